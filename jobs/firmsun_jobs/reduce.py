@@ -1,0 +1,57 @@
+"""Sizes for other prices, limits or confidence, from a store's curves."""
+
+from functools import partial
+
+from firmsun.errors import InputError
+from firmsun.settings.sizing import CostSettings, SizingSettings
+from firmsun.sizing.methods import check_settings
+from firmsun_cluster import EngineSettings, start_engine
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run, open_run
+from firmsun_jobs.size import reduce_stage, stored_settings
+from firmsun_jobs.size_summary import NUMBERS, sizes_outcome, stored_sizes_outcome
+from firmsun_jobs.stage import Stage, compute_rows, map_batches, run_stage
+from firmsun_jobs.summary import Record, home_records
+from firmsun_schemas import Store
+from firmsun_schemas.sizing import TRACES
+
+
+def reduce_store(
+    address: str,
+    changes: CostSettings,
+    engine: EngineSettings,
+    out: str | None,
+    *,
+    overwrite: bool,
+) -> Outcome:
+    """The store itself changes only if it is also `out`, and `overwrite` is set."""
+    source = Store(address)
+    settings = stored_settings(source).model_copy(update=changes.model_dump(exclude_unset=True))
+    check_settings(settings)
+    if out is None:
+        with start_engine(engine) as started:
+            return _without_storing(Run(source, started, engine, None), settings)
+    if Store.exists(out) and not overwrite:
+        raise InputError(f"{out}: already holds a store; replace it with --overwrite")
+    with open_run(out, engine, overwrite=overwrite) as run:
+        run.store.copy_root_from(source)
+        stage = reduce_stage(settings)
+        run.store.declare(stage.writes, stage.settings, stage.sizes)
+        run_stage(run, stage)
+        return stored_sizes_outcome(run, settings)
+
+
+def _without_storing(run: Run, settings: SizingSettings) -> Outcome:
+    homes = home_records(run.store, TRACES)
+    task = partial(_answers, run.store, reduce_stage(settings))
+    for batch, answers in map_batches(run, "reduce", task, run.store.batches):
+        for home, answer in zip(homes[batch], answers, strict=True):
+            home.update(answer)
+    return sizes_outcome(run, homes, settings, run.stored_line())
+
+
+def _answers(store: Store, stage: Stage, batch: slice) -> list[Record]:
+    return [
+        {"status": row.status, "reason": row.reason} | {key: row.values.get(key) for key in NUMBERS}
+        for row in compute_rows(store, stage, batch)
+    ]

@@ -1,0 +1,45 @@
+"""A per-home table as records, and what every job says about its homes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from firmsun_jobs.terminal import listed
+from firmsun_jobs.traces import number_or_none
+from firmsun_schemas import Store
+from firmsun_schemas.sizing import TRACES
+from firmsun_schemas.table import Table
+
+Record = dict[str, Any]
+_NAMED_HOMES = 3
+
+
+def home_records(store: Store, table: Table, numbers: Sequence[str] = ()) -> list[Record]:
+    """Each home's id, status, reason, the named numbers, and the notes from reading it."""
+    columns = {
+        "home": store.homes(),
+        "status": store.column(table, table.status).tolist(),
+        "reason": store.column(table, table.reason).tolist(),
+        **{name: list(map(number_or_none, store.column(table, name))) for name in numbers},
+        "notes": [notes.splitlines() for notes in store.column(TRACES, "notes")],
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def attention_lines(homes: Sequence[Record]) -> list[str]:
+    """The homes without a result, and the repairs made in reading."""
+    faults = [f"{h['home']} ({h['status']}): {h['reason']}" for h in homes if h["status"] != "ok"]
+    noted = defaultdict(list)
+    for home in homes:
+        for note in home["notes"]:
+            noted[note].append(home["home"])
+    notes = [
+        f"{', '.join(names) if len(names) <= _NAMED_HOMES else f'{len(names):,} homes'}: {note}"
+        for note, names in noted.items()
+    ]
+    return [*listed("Homes that need attention", faults), *listed("Notes from reading", notes)]
+
+
+def exit_code(homes: Sequence[Record]) -> int:
+    """1 if no home could be done. That a home is infeasible is an answer."""
+    return 0 if any(home["status"] in ("ok", "infeasible") for home in homes) else 1

@@ -1,0 +1,42 @@
+"""Between the library's traces and the store's rows."""
+
+from typing import Any
+
+import numpy as np
+
+from firmsun.trace import Trace
+from firmsun_jobs.stage import Values
+
+
+def trace_values(trace: Trace) -> dict[str, Any]:
+    return {
+        "load_kw": trace.load_kw,
+        "pv_kw_per_kw": trace.pv_kw_per_kw,
+        "start": int(trace.start.astype(np.int64)),
+        "step_minutes": trace.step_minutes,
+        "step_count": len(trace.load_kw),
+        "utc_offset_minutes": trace.utc_offset_minutes,
+        "max_pv_kw": trace.max_pv_kw,
+        "max_battery_kwh": trace.max_battery_kwh,
+        "notes": "\n".join(trace.notes),
+    }
+
+
+def stored_trace(home: str, values: Values) -> Trace:
+    steps, offset = int(values["step_count"]), number_or_none(values["utc_offset_minutes"])
+    return Trace(
+        home=home,
+        start=np.datetime64(int(values["start"]), "m"),
+        step_minutes=int(values["step_minutes"]),
+        load_kw=values["load_kw"][:steps],
+        pv_kw_per_kw=values["pv_kw_per_kw"][:steps],
+        utc_offset_minutes=None if offset is None else int(offset),
+        notes=tuple(values["notes"].splitlines()),
+        max_pv_kw=number_or_none(values["max_pv_kw"]),
+        max_battery_kwh=number_or_none(values["max_battery_kwh"]),
+    )
+
+
+def number_or_none(value: float | None) -> float | None:
+    """A stored number as JSON and Python want it: NaN is None."""
+    return None if value is None or np.isnan(value) else float(value)

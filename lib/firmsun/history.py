@@ -1,0 +1,118 @@
+"""A trace as whole days, and the periods that can be cut from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmsun.arrays import Floats, Ints
+from firmsun.errors import InputError
+from firmsun.trace import MINUTES_PER_DAY, Trace
+
+DAYS_PER_YEAR = 365
+# A year of readings that starts or ends within a day has only 364 whole ones.
+MIN_CALENDAR_DAYS = 364
+_CALENDAR_DAYS = 366
+_LEAP_DAY = 59
+_MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A home's complete days in order, as `(day, step of day)` arrays. Dates may skip."""
+
+    home: str
+    dates: NDArray[np.datetime64]
+    load_kw: Floats
+    pv_kw_per_kw: Floats
+
+    @property
+    def steps_per_day(self) -> int:
+        return int(self.load_kw.shape[1])
+
+    @property
+    def step_h(self) -> float:
+        return 24 / self.steps_per_day
+
+    @cached_property
+    def calendar_day(self) -> Ints:
+        """Each day's place in a leap year's calendar, from 0 to 365."""
+        months = self.dates.astype("datetime64[M]")
+        place: Ints = _MONTH_STARTS[months.astype(int) % 12] + (self.dates - months).astype(int)
+        return place
+
+    @cached_property
+    def successor(self) -> Ints:
+        """The day that follows each day in a period.
+
+        That is the next date, or where it is missing, the next calendar day of the earliest
+        year that has it. One year thus closes into a circle, and seasons never jump.
+        """
+        following = np.arange(1, len(self.dates) + 1)
+        consecutive = np.append(np.diff(self.dates) == np.timedelta64(1, "D"), False)
+        for day in np.flatnonzero(~consecutive):
+            ahead = (self.calendar_day - self.calendar_day[day] - 1) % _CALENDAR_DAYS
+            following[day] = np.argmin(ahead)
+        return following
+
+    def start_days(self) -> Ints:
+        """Days on which periods start: as many for each date of the year as there are years.
+
+        A date seen less often is repeated, so that a year and a half favours no season.
+        """
+        years = max(1, round(len(self.dates) / DAYS_PER_YEAR))
+        dates = np.setdiff1d(self.calendar_day, [_LEAP_DAY])
+        latest_first = [np.flatnonzero(self.calendar_day == date)[::-1] for date in dates]
+        return np.sort(np.concatenate([np.resize(days, years) for days in latest_first]))
+
+    def periods(self, start_days: Ints, period_days: int) -> Ints:
+        """The days of the period that begins on each start day, as `(day, period)`."""
+        days = [start_days]
+        for _ in range(period_days - 1):
+            days.append(self.successor[days[-1]])
+        return np.stack(days)
+
+
+def whole_days(trace: Trace) -> History:
+    """The trace's complete days, or an `InputError` if a home cannot be sized from them."""
+    _check_values(trace)
+    to_midnight = -int(trace.start.astype(np.int64)) % MINUTES_PER_DAY
+    first = -(-to_midnight // trace.step_minutes)
+    count = max(0, len(trace.load_kw) - first) // trace.steps_per_day
+    load_kw, pv_kw_per_kw = (
+        series[first : first + count * trace.steps_per_day].reshape(count, trace.steps_per_day)
+        for series in (trace.load_kw, trace.pv_kw_per_kw)
+    )
+    dates = trace.time_at(first).astype("datetime64[D]") + np.arange(count)
+    complete = ~np.isnan(load_kw + pv_kw_per_kw).any(axis=1)
+    history = History(trace.home, dates[complete], load_kw[complete], pv_kw_per_kw[complete])
+    _check_year(history)
+    return history
+
+
+def _check_values(trace: Trace) -> None:
+    for name, values, cure in (
+        ("load", trace.load_kw, "give what the home consumes, not its net import"),
+        ("PV yield", trace.pv_kw_per_kw, "set an inverter's night-time draw to 0"),
+    ):
+        for fault, wrong in (("negative", values < 0), ("infinite", np.isinf(values))):
+            if wrong.any():
+                step = int(np.argmax(wrong))
+                raise InputError(
+                    f"{name} is {fault} in {wrong.sum()} steps, first at {trace.time_at(step)} "
+                    f"({values[step]:g}); {cure if fault == 'negative' else 'correct them'}"
+                )
+
+
+def _check_year(history: History) -> None:
+    covered = len(np.unique(history.calendar_day))
+    if covered < MIN_CALENDAR_DAYS:
+        raise InputError(
+            f"less than a year of data: complete days cover {covered} dates of the year, and "
+            "sizing needs every season; give at least a year"
+        )
+    if not history.pv_kw_per_kw.any():
+        raise InputError("PV yield is zero throughout; give the output of 1 kW of array")
+    if not history.load_kw.any():
+        raise InputError("load is zero throughout; check the meter and the column")

@@ -1,0 +1,138 @@
+"""ARMA scenarios: each month's own trend and daily cycle, with new noise (Sun et al., 6.1)."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+from firmsun.arrays import Arrays, Floats, Ints
+from firmsun.history import History
+from firmsun.scenarios.arma_fit import MAX_ORDER, SILENT, Arma, fit_batched
+from firmsun.scenarios.decomposition import decompose
+from firmsun.scenarios.periods import Scenarios, along_periods
+
+MIN_MONTH_DAYS = 14
+# A time of day is night in a month if the yield never passes this share of the home's peak.
+_DARK_SHARE = 0.002
+_IMPULSE_STEPS = 2000
+
+
+def month_slices(history: History) -> list[slice]:
+    """The days of each month of each year. A stub too short to fit joins its neighbour."""
+    months = history.dates.astype("datetime64[M]")
+    edges = [0]
+    for day in np.flatnonzero(months[1:] != months[:-1]) + 1:
+        if day - edges[-1] >= MIN_MONTH_DAYS and len(months) - day >= MIN_MONTH_DAYS:
+            edges.append(int(day))
+    return [slice(*pair) for pair in pairwise([*edges, len(months)])]
+
+
+def residuals(history: History) -> list[Floats]:
+    """The noise to be fitted: every month of load, then every month of PV."""
+    return [
+        decompose(values[days]).noise.ravel()
+        for values in (history.load_kw, history.pv_kw_per_kw)
+        for days in month_slices(history)
+    ]
+
+
+def fit(history: History, fitter: Callable[[Floats], Arma] = fit_batched) -> Arrays:
+    """A model for each series and month, as `(series, month)` arrays."""
+    return to_arrays(
+        [fitter(noise) if noise.std() > 1e-9 else SILENT for noise in residuals(history)]
+    )
+
+
+def to_arrays(fits: list[Arma]) -> Arrays:
+    """Stack fits that come in the order of `residuals`."""
+    ar = [np.pad(each.ar, (0, MAX_ORDER - len(each.ar))) for each in fits]
+    return {
+        "arma_order": np.reshape([len(each.ar) for each in fits], (2, -1)),
+        "arma_ar": np.reshape(ar, (2, -1, MAX_ORDER)),
+        "arma_ma": np.reshape([each.ma for each in fits], (2, -1)),
+        "arma_variance": np.reshape([each.variance for each in fits], (2, -1)),
+    }
+
+
+def generate(model: Arrays, history: History, days: Ints, rng: np.random.Generator) -> Scenarios:
+    """New load and PV for the `(day, period)` table of `History.periods`."""
+    months = month_slices(history)
+    peak = history.pv_kw_per_kw.max()
+    pv_ceiling = np.empty_like(history.pv_kw_per_kw)
+    for month in months:
+        lit = history.pv_kw_per_kw[month].max(axis=0) > _DARK_SHARE * peak
+        pv_ceiling[month] = np.where(lit, peak, 0)[None]
+    load_ceiling = np.full_like(history.load_kw, 100 * history.load_kw.max())
+    load_kw, pv_kw_per_kw = (
+        _series(values, ceiling, _month_models(model, series, len(months)), months, days, rng)
+        for series, (values, ceiling) in enumerate(
+            [(history.load_kw, load_ceiling), (history.pv_kw_per_kw, pv_ceiling)]
+        )
+    )
+    return Scenarios(load_kw, pv_kw_per_kw, history.step_h)
+
+
+def _month_models(model: Arrays, series: int, count: int) -> list[Arma]:
+    ar, ma, variance = (model[f"arma_{name}"][series] for name in Arma._fields)
+    return [Arma(ar[month], ma[month], variance[month]) for month in range(count)]
+
+
+def _series(
+    values: Floats,
+    ceiling: Floats,
+    models: list[Arma],
+    months: list[slice],
+    days: Ints,
+    rng: np.random.Generator,
+) -> Floats:
+    """Trend, cycle and noise, clipped to `[0, ceiling]` and scaled to keep monthly energy."""
+    centre, scale = np.empty_like(values), np.empty((len(values), 1), np.float32)
+    month_of_day = np.empty(len(values), int)
+    for index, (month, model) in enumerate(zip(months, models, strict=True)):
+        centre[month] = values[month] - decompose(values[month]).noise
+        expected = _clipped_mean(centre[month], _stationary_sd(model), ceiling[month]).sum()
+        scale[month] = values[month].sum() / expected if expected > 0 else 0
+        month_of_day[month] = index
+    series = _noise(models, month_of_day[days], values.shape[1], rng)
+    series += along_periods(centre, days)
+    np.clip(series, 0, along_periods(ceiling, days), out=series)
+    by_day = series.reshape(len(days), values.shape[1], -1)
+    by_day *= scale[days].transpose(0, 2, 1)
+    return series
+
+
+def _noise(models: list[Arma], month: Ints, steps_per_day: int, rng: np.random.Generator) -> Floats:
+    """ARMA noise as `(step, period)`, each day by its month's model, after a day's run-in."""
+    month = np.vstack([month[:1], month])
+    oldest_first = np.array([model.ar[::-1] for model in models], np.float32).T
+    ma = np.array([model.ma for model in models], np.float32)[month]
+    sd = np.sqrt(np.array([model.variance for model in models], np.float32))[month]
+    noise = np.zeros((MAX_ORDER + len(month) * steps_per_day, month.shape[1]), np.float32)
+    shocks = np.zeros((steps_per_day + 1, month.shape[1]), np.float32)
+    for day, today in enumerate(month):
+        shocks[0] = shocks[-1]
+        shocks[1:] = rng.standard_normal(shocks[1:].shape, np.float32) * sd[day][None]
+        moving = shocks[1:] + ma[day][None] * shocks[:-1]
+        ar = np.ascontiguousarray(oldest_first[:, today])
+        for step, shock in enumerate(moving, MAX_ORDER + day * steps_per_day):
+            noise[step] = np.einsum("lp,lp->p", ar, noise[step - MAX_ORDER : step]) + shock
+    return noise[MAX_ORDER + steps_per_day :]
+
+
+def _stationary_sd(model: Arma) -> float:
+    impulse = lfilter([1, model.ma], np.r_[1, -model.ar], np.eye(1, _IMPULSE_STEPS)[0])
+    return float(np.sqrt(model.variance * np.sum(impulse**2)))
+
+
+def _clipped_mean(mean: Floats, sd: float, ceiling: Floats) -> Floats:
+    """The mean of a normal variable clipped to `[0, ceiling]`."""
+
+    def above(level: Floats | float) -> Floats:
+        gap = (mean - level).astype(np.float64)
+        z = gap / max(sd, 1e-12)
+        excess: Floats = gap * ndtr(z) + sd * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return excess
+
+    return above(0.0) - above(ceiling)

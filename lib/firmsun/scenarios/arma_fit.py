@@ -1,0 +1,104 @@
+"""Fit ARMA(p, 1), with p from 1 to 10 chosen by BIC: batched, or through statsmodels.
+
+The model is `y[t] = sum_i ar[i] * y[t-1-i] + e[t] + ma * e[t-1]`, with `e ~ N(0, variance)`.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import solve_triangular
+from scipy.signal import lfilter
+
+from firmsun.arrays import Floats
+
+MAX_ORDER = 10
+_ORDERS = np.arange(1, MAX_ORDER + 1)
+# ma = sin(angle) packs the grid near -1, where smoothed residuals put many of their optima.
+_ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 33)
+_MAX_MA = 1 - 1e-6
+_MAX_ROOT = 1 - 1e-6
+
+
+class Arma(NamedTuple):
+    """One fitted model; the order is `len(ar)`."""
+
+    ar: Floats
+    ma: float
+    variance: float
+
+
+SILENT = Arma(np.zeros(1), 0.0, 0.0)
+
+
+def fit_batched(noise: Floats) -> Arma:
+    """Search all orders and MA coefficients at once.
+
+    Given `ma`, the likelihood is least squares in `ar`, and one Cholesky factor holds the
+    residuals of every order. So a grid over `ma` finds each order's global optimum, which a
+    parabola refines. Values before the start count as zero; the shock before it is integrated out.
+    """
+    scale = float(noise.std())
+    unit = noise / scale
+    coarse = _deviance(*_factorise(unit, _ma(_ANGLES)), len(unit))
+    ma = _ma(_parabola_minimum(coarse))
+    factors, log_det = _factorise(unit, ma)
+    bic = np.diag(_deviance(factors, log_det, len(unit))) + _ORDERS * np.log(len(unit))
+    for best in np.argsort(bic):
+        used = best + 2  # the earlier shock and `best + 1` lags
+        factor = factors[best]
+        ar = solve_triangular(factor[:used, :used].T, factor[-1, :used])[1:]
+        if np.abs(np.roots(np.r_[1, -ar])).max() < _MAX_ROOT:
+            variance = np.sum(factor[-1, used:] ** 2) / len(unit) * scale**2
+            return Arma(ar, float(ma[best]), float(variance))
+    return Arma(np.zeros(1), 0.0, scale**2)  # no order is stationary: white noise
+
+
+def fit_statsmodels(noise: Floats) -> Arma:
+    """The reference: exact maximum likelihood for each order in turn."""
+    from statsmodels.tsa.arima.model import ARIMA
+
+    with warnings.catch_warnings():
+        # It warns of its starting values and of optima on the boundary; BIC judges the outcome.
+        warnings.simplefilter("ignore")
+        fits = [ARIMA(noise, order=(int(p), 0, 1), trend="n").fit() for p in _ORDERS]
+    *ar, ma, variance = min(fits, key=lambda fit: fit.bic).params
+    return Arma(np.array(ar), float(ma), float(variance))
+
+
+def _ma(angles: Floats) -> Floats:
+    return np.sin(angles) * _MAX_MA
+
+
+def _factorise(noise: Floats, ma: Floats) -> tuple[Floats, Floats]:
+    """For each `ma`: the Cholesky factor of the Gram matrix of (earlier shock, lags, series)
+    once the MA term is undone, and the log determinant of that term's covariance."""
+    steps = len(noise)
+    padded = np.r_[np.zeros(MAX_ORDER), noise]
+    undone = np.stack([lfilter([1.0], [1.0, value], padded) for value in ma])
+    columns = np.empty((len(ma), MAX_ORDER + 2, steps))
+    columns[:, 0] = np.cumprod(np.broadcast_to(-ma[:, None], (len(ma), steps)), axis=1)
+    columns[:, 1:-1] = sliding_window_view(undone, steps, axis=1)[:, -2::-1]
+    columns[:, -1] = undone[:, MAX_ORDER:]
+    gram = columns @ columns.transpose(0, 2, 1)
+    gram[:, 0, 0] += 1  # the earlier shock's own prior
+    gram += 1e-9 * steps * np.eye(MAX_ORDER + 2)[None]  # a repeating series is singular
+    return np.linalg.cholesky(gram), np.log(gram[:, 0, 0])
+
+
+def _deviance(factors: Floats, log_det: Floats, steps: int) -> Floats:
+    """-2 log likelihood up to a constant, as `(ma, order)`."""
+    unexplained = np.cumsum(factors[:, -1, ::-1] ** 2, axis=1)[:, ::-1]
+    deviance: Floats = steps * np.log(unexplained[:, 2:]) + log_det[:, None]
+    return deviance
+
+
+def _parabola_minimum(deviance: Floats) -> Floats:
+    """Each order's best angle. The likelihood is symmetric about `ma = -1` and `ma = 1`."""
+    mirrored = np.pad(deviance, ((1, 1), (0, 0)), mode="reflect")
+    best = deviance.argmin(axis=0)
+    left, middle, right = (mirrored[best + shift, _ORDERS - 1] for shift in range(3))
+    offset = (left - right) / np.maximum(2 * (left - 2 * middle + right), 1e-12)
+    angles: Floats = _ANGLES[best] + offset * (_ANGLES[1] - _ANGLES[0])
+    return angles

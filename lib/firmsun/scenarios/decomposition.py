@@ -1,0 +1,40 @@
+"""A month as trend, daily cycle and noise (Sun et al. 2019, equations 17 to 19)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from firmsun.arrays import Floats
+
+SMOOTHING_PER_HOUR = 0.4
+
+
+class Decomposition(NamedTuple):
+    """`values = trend + cycle + noise`; the cycle is one day, the others `(day, step of day)`."""
+
+    trend: Floats
+    cycle: Floats
+    noise: Floats
+
+
+def decompose(values: Floats) -> Decomposition:
+    """Take out the daily cycle, then smooth what is left exponentially to get the trend."""
+    values = values.astype(np.float64)
+    cycle = _daily_cycle(values)
+    rest = (values - cycle[None]).ravel()
+    # The same memory in hours, whatever the step.
+    keep = (1 - SMOOTHING_PER_HOUR) ** (24 / values.shape[1])
+    trend = lfilter([1 - keep], [1, -keep], rest, zi=[keep * rest[0]])[0]
+    return Decomposition(trend.reshape(values.shape), cycle, (rest - trend).reshape(values.shape))
+
+
+def _daily_cycle(values: Floats) -> Floats:
+    """Equation 18: mean departure from a centred one-day moving average, summing to zero."""
+    period = values.shape[1]
+    weights = np.r_[0.5, np.ones(period - 1), 0.5] / period
+    inner = slice(period // 2, -(period // 2))
+    departure = np.full(values.size, np.nan)
+    departure[inner] = values.ravel()[inner] - np.convolve(values.ravel(), weights, "valid")
+    cycle: Floats = np.nanmean(departure.reshape(values.shape), axis=0)
+    return cycle - float(cycle.mean())

@@ -1,0 +1,46 @@
+"""The form in which every method hands its scenarios to the simulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsun.arrays import Floats, Ints
+from firmsun.history import History
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Periods as `(step, scenario)` arrays: with scenarios fastest, a step is one vector."""
+
+    load_kw: Floats
+    pv_kw_per_kw: Floats
+    step_h: float
+
+    @property
+    def count(self) -> int:
+        return int(self.load_kw.shape[1])
+
+
+def along_periods(by_day: Floats, days: Ints) -> Floats:
+    """Lay `(day, step of day)` values along the `(day, period)` table of `History.periods`."""
+    steps = np.ascontiguousarray(by_day[days].transpose(0, 2, 1), dtype=np.float32)
+    return steps.reshape(-1, days.shape[1])
+
+
+def recorded(history: History, days: Ints) -> Scenarios:
+    """The periods as they were measured."""
+    return Scenarios(
+        along_periods(history.load_kw, days),
+        along_periods(history.pv_kw_per_kw, days),
+        history.step_h,
+    )
+
+
+def draw_start_days(history: History, count: int, rng: np.random.Generator) -> Ints:
+    """Start days spread evenly over the history from a random offset.
+
+    Each day is as likely as under independent draws, but the mix of seasons, which drives the
+    spread of sizes, no longer changes with the seed.
+    """
+    starts = history.start_days()
+    return starts[((np.arange(count) + rng.random()) * len(starts) / count).astype(int)]

@@ -1,0 +1,168 @@
+"""From many sizing curves to one robust size (Sun et al. 2019, section 4.2)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.errors import InfeasibleError, InputError
+from firmsun.settings.sizing import CostSettings
+from firmsun.sizing.curves import Curves
+
+GRID_POINTS = 256
+_SEARCH_POINTS = 4096
+
+
+class Frontier(NamedTuple):
+    """A line through `(battery_kwh, pv_kw)` points, NaN where it does not exist."""
+
+    battery_kwh: Floats
+    pv_kw: Floats
+
+
+class Spread(NamedTuple):
+    """How much of one part the scenarios need, at each `given` size of the other."""
+
+    given: Floats
+    mean: Floats
+    sd: Floats
+    worst: Floats
+
+
+class Spreads(NamedTuple):
+    """All that the choice of a size needs from the curves, at any price and confidence."""
+
+    scenarios: int
+    pv_kw: Spread
+    battery_kwh: Spread
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sizing:
+    """The cheapest system, and where the method has them, the Chebyshev curves behind it."""
+
+    pv_kw: float
+    battery_kwh: float
+    cost: float
+    pv_bound: Frontier | None = None
+    battery_bound: Frontier | None = None
+    envelope: Frontier | None = None
+
+
+def chebyshev_factor(scenarios: int, confidence: float) -> float:
+    """The least lambda for which a new scenario needs at most `mean + lambda * sd`.
+
+    This inverts the sample Chebyshev inequality of Saw, Yang and Mo (the paper's equation 12):
+    with `k = floor((1 - confidence)(N + 1))`, lambda is just above
+    `sqrt((N + 1)(N^2 - 1) / ((k + 1)N^2 - N(N + 1)))`.
+    """
+    n = scenarios
+    k = math.floor((1 - confidence) * (n + 1) + 1e-9)
+    if k == 0 or n < 2:
+        needed = max(2, math.ceil(1 / (1 - confidence) - 1e-9) - 1)
+        raise InputError(
+            f"too few scenarios: a confidence of {confidence:g} needs at least {needed}, and "
+            f"there are {n}; use more scenarios or a lower confidence"
+        )
+    return math.sqrt((n + 1) * (n**2 - 1) / ((k + 1) * n**2 - n * (n + 1))) * (1 + 1e-12)
+
+
+def spreads(curves: Curves) -> Spreads:
+    """Summarise the curves on both axes."""
+    return Spreads(
+        len(curves.pv_kw),
+        _spread(curves.battery_kwh, curves.pv_kw),
+        _spread(curves.pv_kw[:, ::-1], curves.battery_kwh[:, ::-1]),
+    )
+
+
+def _spread(given: Floats, needed: Floats) -> Spread:
+    """From the least size that serves every scenario: leaving some out would drop the hardest.
+
+    Past its end a curve is held level, which errs on the safe side.
+    """
+    least = max(float(given[:, 0].max()), 1e-12)
+    most = max(float(given[:, -1].max()), 1000 * least)
+    # Denser at the low end, where the curves are steep.
+    grid = least * (most / least) ** np.linspace(0, 1, GRID_POINTS) ** 1.5
+    needs = np.array([np.interp(grid, x, y) for x, y in zip(given, needed, strict=True)])
+    return Spread(grid, needs.mean(axis=0), needs.std(axis=0, ddof=1), needs.max(axis=0))
+
+
+def robust_size(spread: Spreads, settings: CostSettings) -> Sizing:
+    """The cheapest point on the upper envelope of the two Chebyshev curves, within the limits."""
+    factor = chebyshev_factor(spread.scenarios, settings.confidence)
+    max_kw, max_kwh = settings.max_pv_kw or np.inf, settings.max_battery_kwh or np.inf
+    pv_bound = Frontier(spread.pv_kw.given, _bound(spread.pv_kw, factor))
+    battery_bound = Frontier(_bound(spread.battery_kwh, factor), spread.battery_kwh.given)
+    line = _envelope(pv_bound, battery_bound, spread, max_kw, max_kwh)
+    if not len(line.pv_kw):
+        raise InfeasibleError(_binding_limit(pv_bound, battery_bound, spread, max_kw, max_kwh))
+    cost = settings.pv_cost * line.pv_kw + settings.battery_cost * line.battery_kwh
+    best = int(np.argmin(cost))
+    kept = np.linspace(0, len(cost) - 1, GRID_POINTS - 1).round().astype(int)
+    kept = np.sort(np.append(kept, best))
+    return Sizing(
+        pv_kw=float(line.pv_kw[best]),
+        battery_kwh=float(line.battery_kwh[best]),
+        cost=float(cost[best]),
+        pv_bound=pv_bound,
+        battery_bound=battery_bound,
+        envelope=Frontier(line.battery_kwh[kept], line.pv_kw[kept]),
+    )
+
+
+def _bound(spread: Spread, factor: float) -> Floats:
+    """Equation 13. A size that is enough stays enough when the other part grows."""
+    return np.minimum.accumulate(spread.mean + factor * spread.sd)
+
+
+def _envelope(
+    pv_bound: Frontier, battery_bound: Frontier, spread: Spreads, max_kw: float, max_kwh: float
+) -> Frontier:
+    """The least array that satisfies both bounds for each battery, as far as limits allow."""
+    least_kwh = max(pv_bound.battery_kwh[0], battery_bound.battery_kwh[-1])
+    least_kwh = max(least_kwh, _least_given(spread.pv_kw.given, spread.pv_kw.worst, max_kw))
+    least_kwh = max(least_kwh, _least_given(*pv_bound, max_kw))
+    least_kwh = max(least_kwh, _at(max_kw, battery_bound.pv_kw, battery_bound.battery_kwh))
+    least_kw = _least_given(spread.battery_kwh.given, spread.battery_kwh.worst, max_kwh)
+    if np.isinf(least_kwh + least_kw) or least_kwh > max_kwh or least_kw > max_kw:
+        return Frontier(np.empty(0), np.empty(0))
+    most_kwh = max(least_kwh, pv_bound.battery_kwh[-1], battery_bound.battery_kwh[0])
+    battery_kwh = np.geomspace(least_kwh, min(most_kwh, max_kwh), _SEARCH_POINTS)
+    pv_kw = np.maximum(
+        np.interp(battery_kwh, *pv_bound),
+        _least_given(battery_bound.pv_kw, battery_bound.battery_kwh, battery_kwh),
+    )
+    return Frontier(battery_kwh, np.clip(pv_kw, least_kw, max_kw))
+
+
+def _at(size: float, given: Floats, needed: Floats) -> float:
+    return float(np.interp(size, given, needed, left=np.inf))
+
+
+def _least_given(given: Floats, needed: Floats, available: Floats | float) -> Floats:
+    """The least `given` at which a falling `needed` is at most `available`; inf if none."""
+    return np.asarray(np.interp(available, needed[::-1], given[::-1], left=np.inf))
+
+
+def _binding_limit(
+    pv_bound: Frontier, battery_bound: Frontier, spread: Spreads, max_kw: float, max_kwh: float
+) -> str:
+    """Say which limit rules the home out, and what it would have to be."""
+    any_roof = _envelope(pv_bound, battery_bound, spread, np.inf, max_kwh)
+    any_battery = _envelope(pv_bound, battery_bound, spread, max_kw, np.inf)
+    roof = f"the roof limit of {max_kw:g} kW (max_pv_kw)"
+    battery = f"the battery limit of {max_kwh:g} kWh (max_battery_kwh)"
+    if not len(any_roof.pv_kw):
+        free = _envelope(pv_bound, battery_bound, spread, np.inf, np.inf)
+        return f"{battery} is too small: any array needs {free.battery_kwh[0]:.1f} kWh or more"
+    needs_kw = f"the target needs {any_roof.pv_kw[-1]:.1f} kW or more"
+    if not len(any_battery.pv_kw):
+        return f"{roof} is too small: {needs_kw}"
+    return (
+        f"{roof} and {battery} together are too small: with that battery {needs_kw}, and with "
+        f"that roof {any_battery.battery_kwh[0]:.1f} kWh or more"
+    )

@@ -1,0 +1,78 @@
+"""Simulated households under the real typical year that pvlib ships, for the demo and tests."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+from scipy.signal import lfilter
+
+from firmsun.arrays import Floats
+from firmsun.seeds import random_stream
+from firmsun.trace import Trace
+
+_YEAR = 2023
+_SYSTEM_LOSS = 0.14
+
+
+def simulated_fleet(homes: int, seed: int = 0) -> list[Trace]:
+    """A year of hours for each home, with its own habits, heating, cooling and roof."""
+    return [_home(f"simulated-{number + 1:02d}", seed) for number in range(homes)]
+
+
+def to_plain_table(trace: Trace) -> pd.DataFrame:
+    """A trace as `time,load_kw,pv_kw_per_kw`."""
+    times = pd.date_range(trace.start, periods=len(trace.load_kw), freq=f"{trace.step_minutes}min")
+    stamps = np.datetime_as_string(times.to_numpy(), "m")
+    if (offset := trace.utc_offset_minutes) is not None:
+        stamps = (
+            stamps + f"{'-' if offset < 0 else '+'}{abs(offset) // 60:02d}:{abs(offset) % 60:02d}"
+        )
+    columns = {"time": stamps, "load_kw": trace.load_kw, "pv_kw_per_kw": trace.pv_kw_per_kw}
+    return pd.DataFrame(columns)
+
+
+@cache
+def _weather() -> pd.DataFrame:
+    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+    weather, site = pvlib.iotools.read_tmy3(path, coerce_year=_YEAR, map_variables=True)
+    weather.index -= pd.Timedelta(minutes=30)  # stamps end the hour; the sun is taken mid-hour
+    sun = pvlib.solarposition.get_solarposition(weather.index, site["latitude"], site["longitude"])
+    return weather.join(sun)
+
+
+def _home(home: str, seed: int) -> Trace:
+    rng = random_stream(seed, home)
+    return Trace(
+        home=home,
+        start=np.datetime64(f"{_YEAR}-01-01T00:00"),
+        step_minutes=60,
+        load_kw=_load_kw(rng).round(4),
+        pv_kw_per_kw=_yield(rng.uniform(15, 35), rng.uniform(150, 210)).round(4),
+        utc_offset_minutes=-300,
+    )
+
+
+def _yield(tilt: float, azimuth: float) -> Floats:
+    at = _weather()
+    plane = pvlib.irradiance.get_total_irradiance(
+        tilt, azimuth, at["apparent_zenith"], at["azimuth"], at["dni"], at["ghi"], at["dhi"]
+    )["poa_global"]
+    cell = pvlib.temperature.faiman(plane, at["temp_air"], at["wind_speed"])
+    return np.asarray(pvlib.pvsystem.pvwatts_dc(plane, cell, 1, -0.004)) * (1 - _SYSTEM_LOSS)
+
+
+def _load_kw(rng: np.random.Generator) -> Floats:
+    """Standby, morning and evening peaks, and heating and cooling, under persistent noise."""
+    air = _weather()["temp_air"].to_numpy()
+    hour = np.arange(len(air)) % 24
+    peaks = sum(
+        rng.uniform(*height_kw) * np.exp(-(((hour - rng.normal(at, 0.7)) / width_h) ** 2))
+        for at, width_h, height_kw in ((7, 1.5, (0.2, 0.7)), (19, 2.5, (0.5, 1.4)))
+    )
+    heating = rng.uniform(0, 0.05) * np.maximum(14 - air, 0)
+    cooling = rng.uniform(0.03, 0.2) * np.maximum(air - 22, 0)
+    noise = lfilter([0.25], [1, -0.7], rng.standard_normal(len(air)))
+    load_kw: Floats = (rng.uniform(0.15, 0.45) + peaks + heating + cooling) * np.exp(noise)
+    return load_kw

@@ -1,0 +1,66 @@
+"""The tables of a sizing study. They share the root group, so one `open_zarr` shows them all."""
+
+from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, per_home
+
+TRACES = Table(
+    "traces",
+    "Each home's load and solar yield, from its own start.",
+    {
+        "load_kw": per_home("kW", "mean load in the step; NaN if left out", "step"),
+        "pv_kw_per_kw": per_home("kW/kW", "mean output of 1 kW of array; NaN if left out", "step"),
+        "start": per_home(MINUTES_SINCE_1970, "start of step 0, standard time", dtype="float64"),
+        "step_minutes": per_home("min", "length of a step", dtype="int32"),
+        "step_count": per_home("1", "steps before the padding", dtype="int32"),
+        "utc_offset_minutes": per_home("min", "standard time less UTC; NaN if unknown"),
+        "max_pv_kw": per_home("kW", "the home's own roof limit; NaN if none", dtype="float64"),
+        "max_battery_kwh": per_home("kWh", "its own battery limit; NaN if none", dtype="float64"),
+        "notes": per_home(None, "repairs and assumptions made in reading, one a line", dtype=TEXT),
+    },
+    prefix="trace_",
+)
+
+_FITTED = ("series", "month")
+ARMA_MODELS = Table(
+    "models",
+    "ARMA(p, 1) noise models, one for each series and each month of the trace, in order.",
+    {
+        "series": Variable(("series",), None, "load or pv", TEXT),
+        "arma_order": per_home("1", "p, chosen by BIC", *_FITTED, dtype="int32"),
+        "arma_ar": per_home("1", "AR coefficients from lag 1", *_FITTED, "lag", dtype="float64"),
+        "arma_ma": per_home("1", "MA coefficient", *_FITTED, dtype="float64"),
+        "arma_variance": per_home(
+            "kW2", "variance of the shocks (for pv, of 1 kW of array)", *_FITTED, dtype="float64"
+        ),
+    },
+    prefix="model_",
+)
+
+CURVES = Table(
+    "curves",
+    "For each scenario, the smallest systems that meet the target, by growing battery.",
+    {
+        "curve_pv_kw": per_home("kW", "array", "scenario", "point"),
+        "curve_battery_kwh": per_home("kWh", "battery", "scenario", "point"),
+        "scenario_count": per_home("1", "scenarios before the padding", dtype="int32"),
+    },
+    prefix="curve_",
+)
+
+SIZES = Table(
+    "sizes",
+    "The cheapest robust system, and the Chebyshev curves and envelope that it lies on.",
+    {
+        "pv_kw": per_home("kW", "array to install", dtype="float64"),
+        "battery_kwh": per_home("kWh", "battery to install", dtype="float64"),
+        "cost": per_home("currency", "capital cost, in the prices' currency", dtype="float64"),
+        **{
+            f"{line}_{part}": per_home(units, f"{noun} along {description}", "knot")
+            for line, description in {
+                "pv_bound": "the Chebyshev curve on the array",
+                "battery_bound": "the Chebyshev curve on the battery",
+                "envelope": "the upper envelope of both, within the limits",
+            }.items()
+            for part, units, noun in (("pv_kw", "kW", "array"), ("battery_kwh", "kWh", "battery"))
+        },
+    },
+)

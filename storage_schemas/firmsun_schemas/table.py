@@ -1,0 +1,70 @@
+"""How a stored dataset is described, and the form of one home's part of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+Status = Literal["ok", "infeasible", "bad_data", "failed"]
+TEXT = "text"
+MINUTES_SINCE_1970 = "minutes since 1970-01-01"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One array. A variable named like its only dimension is that dimension's labels."""
+
+    dims: tuple[str, ...]
+    units: str | None
+    description: str
+    dtype: str = "float32"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Variables that one stage writes together, into one Zarr group.
+
+    A table whose variables lead with `home` is written a batch of homes at a time, one chunk a
+    variable, and gains `<prefix>status` and `<prefix>reason`. Tables may share a group.
+    """
+
+    name: str
+    description: str
+    variables: Mapping[str, Variable]
+    group: str = ""
+    prefix: str = ""
+
+    @property
+    def status(self) -> str:
+        return f"{self.prefix}status"
+
+    @property
+    def reason(self) -> str:
+        return f"{self.prefix}reason"
+
+    def path(self, name: str) -> str:
+        return f"{self.group}/{name}".lstrip("/")
+
+    def under(self, group: str) -> Self:
+        """The same table in another group, for a job that needs it more than once."""
+        return replace(self, group=group)
+
+    def outcome_variables(self) -> dict[str, Variable]:
+        states = "ok, infeasible, bad_data or failed; empty until the home's batch is written"
+        return {
+            self.reason: Variable(("home",), None, "why the status is not ok", TEXT),
+            self.status: Variable(("home",), None, states, TEXT),
+        }
+
+
+@dataclass(frozen=True)
+class Row:
+    """One home's part of a table. Stored values are padded with NaN to the fleet's largest."""
+
+    home: str
+    status: Status = "ok"
+    reason: str = ""
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
+def per_home(units: str | None, description: str, *dims: str, dtype: str = "float32") -> Variable:
+    return Variable(("home", *dims), units, description, dtype)

@@ -1,0 +1,43 @@
+"""Independent answers: the battery and the sizing curve in plain float64, from the paper."""
+
+import numpy as np
+
+from firmsun import Battery
+
+
+def reference_metrics(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, step_h=1.0, battery=None):
+    """EUE and LOLP of one period for arrays of systems."""
+    cell = battery or Battery()
+    pv_kw, capacity = np.broadcast_arrays(np.asarray(pv_kw, float), np.asarray(battery_kwh, float))
+    energy = cell.initial_share * capacity
+    unmet, short = np.zeros_like(energy), np.zeros_like(energy)
+    for load, sun in zip(load_kw.astype(float), pv_kw_per_kw.astype(float), strict=True):
+        surplus, deficit = np.maximum(sun * pv_kw - load, 0), np.maximum(load - sun * pv_kw, 0)
+        room = (cell.ceiling_share * capacity - energy) / (
+            cell.charge_efficiency * step_h - cell.ceiling_slope_h
+        )
+        stock = (energy - cell.floor_share * capacity) / (
+            cell.discharge_factor * step_h + cell.floor_slope_h
+        )
+        charge = np.minimum(np.minimum(surplus, room), cell.charge_rate_per_h * capacity)
+        discharge = np.minimum(np.minimum(deficit, stock), cell.discharge_rate_per_h * capacity)
+        energy = energy + step_h * (
+            cell.charge_efficiency * charge - cell.discharge_factor * discharge
+        )
+        unmet += deficit - discharge
+        short += deficit - discharge > 1e-9
+    return {"eue": unmet / load_kw.sum(dtype=float), "lolp": short / len(load_kw)}
+
+
+def cost_errors(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, settings):
+    """How much more each system costs than the least multiple of it that meets the target.
+
+    Brute force over multiples 0.05% apart; errors beyond -1% and +2% are cut off there.
+    """
+    multiples = np.arange(0.98, 1.0101, 0.0005)[:, None]
+    metrics = reference_metrics(
+        load_kw, pv_kw_per_kw, multiples * pv_kw, multiples * battery_kwh, battery=settings.battery
+    )
+    meets = metrics[settings.metric] <= settings.target + 1e-12
+    meets[-1] = True
+    return 1 / multiples[meets.argmax(axis=0), 0] - 1
