@@ -65,7 +65,7 @@ def _store_for(out: str | None, overwrite: bool, inputs: Sequence[str]) -> Itera
             yield store
     elif overwrite:
         _check_inputs_outside(Store(out).address, inputs)
-        with _new_store(f"{Store(out).address}.new") as store:
+        with _new_store(f"{Store(out).address}.firmsun-replacement") as store:
             yield store
         store.move_to(out)
     else:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmsun.arrays import Arrays
 from firmsun_schemas import Store
 from firmsun_schemas.table import Row
 
@@ -17,7 +18,8 @@ FOLDER = "staging"
 
 
 def park(store: Store, part: str, rows: Sequence[Row]) -> None:
-    arrays, small = {}, []
+    arrays: Arrays = {}
+    small = []
     for index, row in enumerate(rows):
         large = {name: v for name, v in row.values.items() if isinstance(v, np.ndarray)}
         arrays |= {f"{index}/{name}": value for name, value in large.items()}

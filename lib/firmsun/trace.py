@@ -34,7 +34,7 @@ class Trace:
         # float32 is what a store keeps, so a home sizes the same with and without one.
         for name in ("load_kw", "pv_kw_per_kw"):
             object.__setattr__(self, name, np.asarray(getattr(self, name), np.float32))
-        object.__setattr__(self, "start", np.datetime64(self.start, "m"))
+        object.__setattr__(self, "start", np.datetime64(self.start).astype("datetime64[m]"))
         if self.load_kw.ndim != 1 or self.load_kw.shape != self.pv_kw_per_kw.shape:
             raise InputError(f"home {self.home}: load and PV must be two series of equal length")
         if self.step_minutes < 1 or 60 % self.step_minutes:
@@ -68,7 +68,7 @@ def resample(
     The new steps are aligned with midnight. Each keeps its energy exactly, and is NaN if any
     part of it was.
     """
-    first_minute = int(np.datetime64(start, "m").astype(np.int64))
+    first_minute = int(start.astype("datetime64[m]").astype(np.int64))
     skipped = -first_minute % to_minutes
     if step_minutes == to_minutes and not skipped:
         return start, power

@@ -160,7 +160,8 @@ class Store:
             block = np.full((len(rows), *array.shape[1:]), array.fill_value, array.dtype)
             for index, row in enumerate(rows):
                 if (value := row.values.get(name)) is not None:
-                    block[(index, *map(slice, np.shape(value)))] = value
+                    place: tuple[int | slice, ...] = (index, *(slice(n) for n in np.shape(value)))
+                    block[place] = value
             array[batch] = block
         self._array(table.path(table.reason))[batch] = np.array([row.reason for row in rows], "T")
         self._array(table.path(table.status))[batch] = np.array([row.status for row in rows], "T")

@@ -10,3 +10,6 @@ def demo(engine: EngineSettings, out: Out = None, overwrite: Overwrite = False) 
     from firmsun_jobs.demo import run_demo
 
     return run_demo(engine, out, overwrite=overwrite)
+
+
+COMMANDS = (demo,)

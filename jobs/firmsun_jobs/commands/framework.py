@@ -15,7 +15,7 @@ from firmsun_jobs.commands.flags import from_flags, is_model, parameters
 from firmsun_jobs.outcome import Outcome
 
 Inputs = Annotated[
-    list[str], typer.Argument(metavar="INPUT...", help="Files, folders of them, or one store.")
+    list[str], typer.Argument(metavar="INPUT", help="Files, folders of them, or one store.")
 ]
 StoreAddress = Annotated[str, typer.Argument(metavar="STORE", help="A store.")]
 Out = Annotated[

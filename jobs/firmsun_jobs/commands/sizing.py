@@ -64,3 +64,6 @@ def ingest(
     with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
         ingest_fleet(run, inputs, reading)
         return ingest_outcome(run)
+
+
+COMMANDS = (size, reduce, ingest)

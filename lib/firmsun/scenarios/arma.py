@@ -17,6 +17,7 @@ MIN_MONTH_DAYS = 14
 # A time of day is night in a month if the yield never passes this share of the home's peak.
 _DARK_SHARE = 0.002
 _IMPULSE_STEPS = 2000
+_MONTH_DRIFT = 0.025
 
 
 def month_slices(history: History) -> list[slice]:
@@ -88,7 +89,7 @@ def _series(
     rng: np.random.Generator,
 ) -> Floats:
     """Trend, cycle and noise, clipped to `[0, ceiling]` and scaled to keep monthly energy."""
-    centre, scale = np.empty_like(values), np.empty((len(values), 1), np.float32)
+    centre, scale = np.empty_like(values), np.empty(len(values), np.float32)
     month_of_day = np.empty(len(values), int)
     for index, (month, model) in enumerate(zip(months, models, strict=True)):
         centre[month] = values[month] - decompose(values[month]).noise
@@ -99,8 +100,21 @@ def _series(
     series += along_periods(centre, days)
     np.clip(series, 0, along_periods(ceiling, days), out=series)
     by_day = series.reshape(len(days), values.shape[1], -1)
-    by_day *= scale[days].transpose(0, 2, 1)
+    energy = by_day.sum(axis=1) * scale[days]
+    by_day *= (scale[days] * _whole_month_limit(energy, values, month_of_day, days))[:, None]
     return series
+
+
+def _whole_month_limit(energy: Floats, values: Floats, month_of_day: Ints, days: Ints) -> Floats:
+    """The factor on each `(day, period)` that keeps whole months near their real energy."""
+    real, lengths = np.bincount(month_of_day, values.sum(axis=1)), np.bincount(month_of_day)
+    month = month_of_day[days]
+    spell = month * days.shape[1] + np.arange(days.shape[1])[None]  # one month of one period
+    generated = np.bincount(spell.ravel(), energy.ravel())[spell]
+    whole = (np.bincount(spell.ravel())[spell] == lengths[month]) & (generated > 0)
+    allowed = np.clip(generated, real[month] * (1 - _MONTH_DRIFT), real[month] * (1 + _MONTH_DRIFT))
+    factor: Floats = np.divide(allowed, generated, out=np.ones_like(generated), where=whole)
+    return factor.astype(np.float32)
 
 
 def _noise(models: list[Arma], month: Ints, steps_per_day: int, rng: np.random.Generator) -> Floats:

@@ -43,4 +43,5 @@ def draw_start_days(history: History, count: int, rng: np.random.Generator) -> I
     spread of sizes, no longer changes with the seed.
     """
     starts = history.start_days()
-    return starts[((np.arange(count) + rng.random()) * len(starts) / count).astype(int)]
+    places: Ints = ((np.arange(count) + rng.random()) * len(starts) / count).astype(int)
+    return starts[places]

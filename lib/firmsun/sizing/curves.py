@@ -105,7 +105,8 @@ def _next_rays(points: Floats, count: int, smooth: bool) -> Rays:
 
     def meets(chords: slice, gaps: slice) -> Floats:
         along = per_pv[chords] * ray_pv[gaps] + per_battery[chords] * ray_battery[gaps]
-        return -np.log(np.maximum(along, 1e-300))
+        log_scale: Floats = -np.log(np.maximum(along, 1e-300))
+        return log_scale
 
     every, earlier, later = slice(None), slice(None, -1), slice(1, None)
     chord = meets(every, every)

@@ -49,7 +49,8 @@ def _shortfall(
             return (reach, state[1] + short), None
 
         start = (jnp.float32(model.initial_reach), jnp.float32(0))
-        return jax.lax.scan(advance, start, (load_kw, pv_kw_per_kw))[0][1]
+        total: Array = jax.lax.scan(advance, start, (load_kw, pv_kw_per_kw))[0][1]
+        return total
 
     return jax.vmap(period, in_axes=1)(load_kw, pv_kw_per_kw, systems)
 
@@ -87,7 +88,8 @@ class Simulator:
 
 
 def _capacity_kwh(battery_kwh: Floats | float, load_kw: Floats, settings: SizingSettings) -> Floats:
-    return np.maximum(battery_kwh * settings.battery.end_of_life_share, _NO_BATTERY_H * load_kw)
+    worn_kwh = battery_kwh * settings.battery.end_of_life_share
+    return np.asarray(np.maximum(worn_kwh, _NO_BATTERY_H * load_kw))
 
 
 def _in_blocks(values: Floats) -> list[Floats]:

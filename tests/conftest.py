@@ -1,0 +1,70 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Real data, which its licences keep out of the repository."""
+    if not SHARED.is_dir():
+        pytest.skip("the real data in ../shared is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def austin_year(shared):
+    """The first year of an Austin home."""
+    from firmsun import read_trace
+
+    return lambda home: read_trace(shared / f"data/austin/clean/{home}.csv.gz").between(0, 8760)
+
+
+@pytest.fixture(scope="session")
+def fleet():
+    """Three simulated homes, a year of hours each."""
+    from firmsun.synthetic import simulated_fleet
+
+    return simulated_fleet(3)
+
+
+@pytest.fixture(scope="session")
+def fleet_folder(fleet, tmp_path_factory):
+    """The simulated homes as plain tables. Read only."""
+    from firmsun.synthetic import to_plain_table
+
+    folder = tmp_path_factory.mktemp("fleet")
+    for trace in fleet:
+        to_plain_table(trace).to_csv(folder / f"{trace.home}.csv", index=False)
+    return folder
+
+
+@dataclass
+class Ran:
+    code: int
+    data: dict
+    shown: str
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run a command with --json in this process. Pass `--workers 0` to keep its tasks here too."""
+    from firmsun_jobs.cli import app
+
+    def run(*arguments):
+        result = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+        assert result.stdout, result.stderr
+        return Ran(result.exit_code, json.loads(result.stdout), result.stderr)
+
+    return run
