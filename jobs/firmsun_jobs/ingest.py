@@ -1,6 +1,5 @@
 """Files, or another store, to the traces table."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import count, islice
@@ -8,10 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from firmsun.errors import InputError
-from firmsun.readers import Refusal, list_files, read_homes
+from firmsun.readers import Refusal, read_homes
 from firmsun.readers.plain import home_of
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
+from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import map_batches
@@ -36,8 +36,8 @@ def ingest_fleet(run: Run, inputs: Sequence[str], settings: ReadSettings) -> Non
     if any(map(Store.exists, inputs)):
         _copy_traces(run, inputs, settings)
         return
-    store, files = run.store, list_files(inputs)
-    made_with = {**settings.model_dump(mode="json"), "input_sha256": _fingerprint(files)}
+    store, files = run.store, list_inputs(inputs)
+    made_with = {**settings.model_dump(mode="json"), "input_sha256": fingerprint(files)}
     declared = store.require(TRACES, made_with)
     if not declared or store.pending(TRACES):
         parked = _read_files(run, files, settings)
@@ -59,25 +59,12 @@ def ingest_outcome(run: Run) -> Outcome:
     )
 
 
-def _fingerprint(files: Sequence[Path]) -> str:
-    """Of names and contents, so that moving or touching the input changes nothing."""
-    digest = hashlib.sha256()
-    for path in files:
-        digest.update(path.name.encode(errors="surrogateescape"))
-        try:
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        except OSError:
-            continue  # reading it fails too, and names the cause
-    return digest.hexdigest()[:24]
-
-
-def _read_files(run: Run, files: Sequence[Path], settings: ReadSettings) -> list[_Parked]:
+def _read_files(run: Run, files: Sequence[str], settings: ReadSettings) -> list[_Parked]:
     by_file: dict[int, list[_Parked]] = {}
     unreadable = []
     with progress("read", len(files)) as advance:
         for finished in run.engine.map(partial(_park_file, run.store, settings), enumerate(files)):
-            index, path = finished.item
+            index, path = finished.item[0], Path(finished.item[1])
             try:
                 by_file[index] = finished.result()
             except InputError as error:
@@ -96,9 +83,9 @@ def _read_files(run: Run, files: Sequence[Path], settings: ReadSettings) -> list
     return [each for _, parked in sorted(by_file.items()) for each in parked]
 
 
-def _park_file(store: Store, settings: ReadSettings, file: tuple[int, Path]) -> list[_Parked]:
-    index, path = file
-    rows, parked = _rows(path, settings), []
+def _park_file(store: Store, settings: ReadSettings, file: tuple[int, str]) -> list[_Parked]:
+    index, address = file
+    rows, parked = _rows(address, settings), []
     for part in (f"{index}-{number}" for number in count()):
         if not (some := list(islice(rows, _HOMES_PER_PART))):
             break
@@ -107,12 +94,13 @@ def _park_file(store: Store, settings: ReadSettings, file: tuple[int, Path]) -> 
     return parked
 
 
-def _rows(path: Path, settings: ReadSettings) -> Iterator[Row]:
-    for found in read_homes(path, settings):
-        if isinstance(found, Refusal):
-            yield Row(found.home, "bad_data", found.reason)
-        else:
-            yield Row(found.home, values=trace_values(found))
+def _rows(address: str, settings: ReadSettings) -> Iterator[Row]:
+    with local_file(address) as path:
+        for found in read_homes(path, settings):
+            if isinstance(found, Refusal):
+                yield Row(found.home, "bad_data", found.reason)
+            else:
+                yield Row(found.home, values=trace_values(found))
 
 
 def _write_batch(store: Store, task: tuple[slice, set[str]]) -> None:

@@ -1,49 +1,48 @@
 """The sizing job: fit, simulate and reduce, as stages over a store of traces."""
 
 from functools import partial
-from typing import Any
 
 from firmsun.history import whole_days
-from firmsun.scenarios.arma_fit import MAX_ORDER
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.sizing import methods
 from firmsun.sizing.chebyshev import GRID_POINTS
 from firmsun.sizing.curves import POINTS, Curves, sizing_curves
-from firmsun.trace import MINUTES_PER_DAY
+from firmsun_jobs.fit import fit_models
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.size_summary import stored_sizes_outcome
 from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_jobs.traces import stored_trace
+from firmsun_jobs.traces import longest_days, stored_trace
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.sizing import ARMA_MODELS, CURVES, SIZES, TRACES
+from firmsun_schemas.sizing import CURVES, SIZES, TRACES
+from firmsun_schemas.table import Table
 
 
 def size_fleet(run: Run, settings: SizingSettings) -> Outcome:
     """Size the homes whose traces the run's store holds."""
-    stages = sizing_stages(run.store, settings)
-    for stage in stages:  # refuse other settings before any work is done
-        run.store.require(stage.writes, stage.settings)
-    for stage in stages:
-        run_stage(run, stage)
+    # Refuse other settings before any work is done.
+    run.store.require(CURVES, settings.only(FIT_KEYS | CURVE_KEYS))
+    run.store.require(SIZES, settings.only(CHOICE_KEYS))
+    simulate_curves(run, settings, fit_models(run, settings))
+    run_stage(run, reduce_stage(settings))
     return stored_sizes_outcome(run, settings)
 
 
-def sizing_stages(store: Store, settings: SizingSettings) -> list[Stage]:
-    days = _longest_days(store)
-    fits = _fit_stages(days, settings)
-    simulate = Stage(
+def simulate_curves(
+    run: Run, settings: SizingSettings, models: tuple[Table, ...], group: str = ""
+) -> Table:
+    """Make `group` hold the sizing curves, from the tables that `fit_models` returned."""
+    scenarios = methods.scenario_limit(longest_days(run.store), settings)
+    stage = Stage(
         label="simulate",
-        reads=(TRACES, *(stage.writes for stage in fits)),
-        writes=CURVES,
+        reads=(TRACES, *models),
+        writes=CURVES.under(group),
         compute=partial(_simulate, settings),
-        settings=_only(settings, FIT_KEYS | CURVE_KEYS),
-        sizes={
-            "scenario": methods.scenario_limit(days, settings),
-            "point": POINTS[settings.metric],
-        },
+        settings=settings.only(FIT_KEYS | CURVE_KEYS),
+        sizes={"scenario": scenarios, "point": POINTS[settings.metric]},
     )
-    return [*fits, simulate, reduce_stage(settings)]
+    run_stage(run, stage)
+    return stage.writes
 
 
 def reduce_stage(settings: SizingSettings) -> Stage:
@@ -52,7 +51,7 @@ def reduce_stage(settings: SizingSettings) -> Stage:
         reads=(TRACES, CURVES),
         writes=SIZES,
         compute=partial(_choose, settings),
-        settings=_only(settings, CHOICE_KEYS),
+        settings=settings.only(CHOICE_KEYS),
         sizes={"knot": GRID_POINTS},
     )
 
@@ -68,34 +67,6 @@ def stored_settings(store: Store) -> SizingSettings:
 def stored_curves(values: Values) -> Curves:
     count = int(values["scenario_count"])
     return Curves(values["curve_pv_kw"][:count], values["curve_battery_kwh"][:count])
-
-
-def _fit_stages(days: int, settings: SizingSettings) -> list[Stage]:
-    if settings.method != "arma":
-        return []
-    fit = Stage(
-        label="fit",
-        reads=(TRACES,),
-        writes=ARMA_MODELS,
-        compute=partial(_fit, settings),
-        settings=_only(settings, FIT_KEYS),
-        sizes={"month": days // 30 + 2, "lag": MAX_ORDER},
-        labels={"series": ["load", "pv"]},
-    )
-    return [fit]
-
-
-def _longest_days(store: Store) -> int:
-    minutes = store.column(TRACES, "step_count") * store.column(TRACES, "step_minutes")
-    return int(minutes.max()) // MINUTES_PER_DAY
-
-
-def _only(settings: SizingSettings, keys: frozenset[str]) -> dict[str, Any]:
-    return settings.model_dump(mode="json", include=set(keys))
-
-
-def _fit(settings: SizingSettings, home: str, values: Values) -> Values:
-    return methods.fit_model(whole_days(stored_trace(home, values)), settings)
 
 
 def _simulate(settings: SizingSettings, home: str, values: Values) -> Values:

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.trace import Trace
+from firmsun.trace import MINUTES_PER_DAY, Trace
 from firmsun_jobs.stage import Values
+from firmsun_schemas import Store
+from firmsun_schemas.sizing import TRACES
 
 
 def trace_values(trace: Trace) -> dict[str, Any]:
@@ -35,6 +37,11 @@ def stored_trace(home: str, values: Values) -> Trace:
         max_pv_kw=number_or_none(values["max_pv_kw"]),
         max_battery_kwh=number_or_none(values["max_battery_kwh"]),
     )
+
+
+def longest_days(store: Store) -> int:
+    minutes = store.column(TRACES, "step_count") * store.column(TRACES, "step_minutes")
+    return int(minutes.max()) // MINUTES_PER_DAY
 
 
 def number_or_none(value: float | None) -> float | None:

@@ -41,9 +41,12 @@ def residuals(history: History) -> list[Floats]:
 
 def fit(history: History, fitter: Callable[[Floats], Arma] = fit_batched) -> Arrays:
     """A model for each series and month, as `(series, month)` arrays."""
-    return to_arrays(
-        [fitter(noise) if noise.std() > 1e-9 else SILENT for noise in residuals(history)]
-    )
+    return to_arrays([fit_month(noise, fitter) for noise in residuals(history)])
+
+
+def fit_month(noise: Floats, fitter: Callable[[Floats], Arma]) -> Arma:
+    """One model. A month that repeats exactly, such as a dark one, has no noise to fit."""
+    return fitter(noise) if noise.std() > 1e-9 else SILENT
 
 
 def to_arrays(fits: list[Arma]) -> Arrays:

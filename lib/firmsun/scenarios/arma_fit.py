@@ -4,6 +4,7 @@ The model is `y[t] = sum_i ar[i] * y[t-1-i] + e[t] + ma * e[t-1]`, with `e ~ N(0
 """
 
 import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -59,10 +60,12 @@ def fit_statsmodels(noise: Floats) -> Arma:
     """The reference: exact maximum likelihood for each order in turn."""
     from statsmodels.tsa.arima.model import ARIMA
 
-    with warnings.catch_warnings():
-        # It warns of its starting values and of optima on the boundary; BIC judges the outcome.
-        warnings.simplefilter("ignore")
-        fits = [ARIMA(noise, order=(int(p), 0, 1), trend="n").fit() for p in _ORDERS]
+    fits = []
+    for order in _ORDERS:
+        # It warns of starting values and of optima on the boundary, which BIC judges. Near a
+        # unit root it can break down for one order, which then drops out.
+        with warnings.catch_warnings(action="ignore"), suppress(np.linalg.LinAlgError):
+            fits.append(ARIMA(noise, order=(int(order), 0, 1), trend="n").fit())
     *ar, ma, variance = min(fits, key=lambda fit: fit.bic).params
     return Arma(np.array(ar), float(ma), float(variance))
 
