@@ -1,5 +1,6 @@
 """The interface that every engine shares."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -16,6 +17,14 @@ _TASKS_PER_WORKER = 2
 
 class EngineError(Exception):
     """An engine cannot start or go on. The message is written for the user."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What one task occupies while it runs."""
+
+    cpus: int = 1
+    gpus: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,9 +53,11 @@ class Engine(ABC):
         """Stop the workers that this engine started."""
 
     def map(
-        self, task: Callable[[Item], Value], items: Iterable[Item]
+        self, task: Callable[[Item], Value], items: Iterable[Item], needs: Needs | None = None
     ) -> Iterator[Finished[Item, Value]]:
         """Run `task` on each item, a bounded number at a time, yielding them as they end."""
+        if needs and needs.gpus:
+            logging.getLogger(__name__).warning("No GPU is available; running on CPUs instead.")
         waiting = iter(items)
         running: dict[Future[Value], Item] = {}
         while True:
