@@ -1,22 +1,26 @@
-"""The interface that every engine shares."""
+"""The interface that every engine shares, with its bound on tasks in flight and its retries."""
 
-import logging
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar, cast
+
+from firmsun_cluster.faults import is_disk_full, is_transient
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 # Two tasks a worker hide the hand-over, and keep the driver's memory flat.
 _TASKS_PER_WORKER = 2
-
-
-class EngineError(Exception):
-    """An engine cannot start or go on. The message is written for the user."""
+# The attempts that a task gets beside others. It then gets a last one alone.
+_SHARED_ATTEMPTS = 2
+# So many tasks that await their last attempt point to a common fault: find out at once.
+_MAX_SUSPECTS = 16
+_RECOUNT_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Needs:
     """What one task occupies while it runs."""
 
     cpus: int = 1
-    gpus: int = 0
+    gpus: Literal[0, 1] = 0
 
 
 @dataclass(frozen=True)
@@ -32,44 +36,110 @@ class Finished(Generic[Item, Value]):
     """A task that has ended, well or badly."""
 
     item: Item
-    future: Future[Value]
+    value: Value | None = None
+    error: Exception | None = None
 
     def result(self) -> Value:
         """The task's value, or the error that it raised."""
-        return self.future.result()
+        if self.error is not None:
+            raise self.error
+        return cast(Value, self.value)
 
 
 class Engine(ABC):
     """Runs picklable functions on workers. Use it as a context manager."""
 
     workers: int
-
-    @abstractmethod
-    def submit(self, task: Callable[[Item], Value], item: Item) -> Future[Value]:
-        """Start one task."""
-
-    @abstractmethod
-    def close(self) -> None:
-        """Stop the workers that this engine started."""
+    gpus: int
+    _has_fallen_back = False
 
     def map(
         self, task: Callable[[Item], Value], items: Iterable[Item], needs: Needs | None = None
     ) -> Iterator[Finished[Item, Value]]:
-        """Run `task` on each item, a bounded number at a time, yielding them as they end."""
-        if needs and needs.gpus:
-            logging.getLogger(__name__).warning("No GPU is available; running on CPUs instead.")
-        waiting = iter(items)
-        running: dict[Future[Value], Item] = {}
+        """Run `task` on each item, a bounded number at a time, yielding them as they end.
+
+        A task is tried three times if its worker dies or it meets a transient fault, so it must
+        be safe to repeat. The last attempt runs alone, so that no task is blamed for another.
+        """
+        waiting, granted = iter(items), self._grant(needs or Needs())
+        while suspects := (yield from self._map_together(task, waiting, granted)):
+            for item in suspects:
+                future = self._submit(task, item, granted)
+                wait([future])
+                yield self._finish(item, future)
+
+    @abstractmethod
+    def close(self) -> None:
+        """Stop this engine's tasks, and the workers that it started."""
+
+    @abstractmethod
+    def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
+        """Start one task."""
+
+    @abstractmethod
+    def _collect(self, future: Future[Any]) -> Any:
+        """The value of an ended task. Raises its error, or `WorkerLostError`."""
+
+    def _recount(self) -> None:  # noqa: B027
+        """Bring `workers` and `gpus` up to date, where they can change."""
+
+    def _grant(self, needs: Needs) -> Needs:
+        self._recount()
+        if needs.gpus and not self.gpus:
+            if not self._has_fallen_back:
+                announce("No GPU is available, so tasks that ask for one run on CPUs.")
+            self._has_fallen_back, needs = True, replace(needs, gpus=0)
+        return replace(needs, cpus=min(needs.cpus, max(1, self.workers)))
+
+    def _room(self, needs: Needs) -> int:
+        """How many tasks may be in flight. Wide tasks get no queue, which caps those running."""
+        slots = self.workers // needs.cpus if needs.cpus > 1 else _TASKS_PER_WORKER * self.workers
+        return max(1, _TASKS_PER_WORKER * self.gpus if needs.gpus and needs.cpus == 1 else slots)
+
+    def _map_together(
+        self, task: Callable[[Item], Value], waiting: Iterator[Item], needs: Needs
+    ) -> Generator[Finished[Item, Value], None, list[Item]]:
+        """Yield the tasks that end for good, and return the items that are due a last attempt."""
+        running: dict[Future[Any], tuple[Item, int]] = {}
+        again: deque[tuple[Item, int]] = deque()
+        suspects: list[Item] = []
         while True:
-            room = max(1, _TASKS_PER_WORKER * self.workers) - len(running)
-            running |= {self.submit(task, item): item for item in islice(waiting, room)}
+            while len(running) < self._room(needs):
+                if not again and len(suspects) < _MAX_SUSPECTS:
+                    again.extend((item, 1) for item in islice(waiting, 1))
+                if not again:
+                    break
+                item, attempt = again.popleft()
+                running[self._submit(task, item, needs)] = item, attempt
             if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield Finished(running.pop(future), future)
+                return suspects
+            for future in wait(running, _RECOUNT_S, FIRST_COMPLETED).done:
+                item, attempt = running.pop(future)
+                finished = self._finish(item, future)
+                if not _deserves_retry(finished.error):
+                    yield finished
+                elif attempt < _SHARED_ATTEMPTS:
+                    again.append((item, attempt + 1))
+                else:
+                    suspects.append(item)
+            self._recount()
+
+    def _finish(self, item: Item, future: Future[Any]) -> Finished[Item, Any]:
+        try:
+            return Finished(item, self._collect(future))
+        except Exception as error:
+            return Finished(item, error=error)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def announce(statement: str) -> None:
+    print(statement, file=sys.stderr, flush=True)
+
+
+def _deserves_retry(error: Exception | None) -> bool:
+    return error is not None and is_transient(error) and not is_disk_full(error)

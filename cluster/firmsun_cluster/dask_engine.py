@@ -1,0 +1,111 @@
+"""Tasks on Dask. A worker offers a GPU as the resource `GPU`."""
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack
+from typing import Any
+
+import dask.config
+from distributed import Client, KilledWorker, Nanny, Scheduler, SpecCluster
+
+from firmsun_cluster.calls import execute, pack, unpack
+from firmsun_cluster.engine import Item, Needs
+from firmsun_cluster.faults import EngineError, WorkerLostError
+from firmsun_cluster.machine import LOOPBACK, ONE_THREAD, environment, worker_devices
+from firmsun_cluster.remote import JOIN_TIMEOUT_S, ClusterEngine
+
+_EMBEDDED: dict[str, Any] = {
+    "distributed.scheduler.allowed-failures": 0,  # all engines retry alike, in `Engine.map`
+    "distributed.scheduler.worker-saturation": 1.0,
+    "distributed.scheduler.worker-ttl": None,  # a long call into C is no sign of death
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # The default also sets a trim threshold for malloc, which slows array code down.
+    "distributed.nanny.pre-spawn-environ": {},
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+_ANY_PORT = f"{LOOPBACK}:0"
+_LOST_SCHEDULER = "the Dask scheduler is gone; run the same command again to go on"
+
+
+class DaskEngine(ClusterEngine):
+    """One Dask task a call."""
+
+    def _embed(self, workers: int, gpus: int | None, stack: ExitStack) -> None:
+        folder = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="dask-", ignore_cleanup_errors=True)
+        )
+        stack.enter_context(dask.config.set({**_EMBEDDED, "temporary-directory": folder}))
+        stack.enter_context(environment(ONE_THREAD))
+        scheduler = {"host": LOOPBACK, "port": 0, "dashboard_address": _ANY_PORT}
+        cluster = SpecCluster(
+            workers=dict(enumerate(map(_worker_spec, worker_devices(workers, gpus)))),
+            scheduler={"cls": Scheduler, "options": {**scheduler, "dashboard": False}},
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        stack.callback(cluster.sync, _kill_workers, list(cluster.workers.values()))
+        self._client = stack.enter_context(Client(cluster, set_as_default=False))
+
+    def _join(self, address: str, stack: ExitStack) -> None:
+        try:
+            client = Client(address, timeout=JOIN_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise EngineError(f"no Dask scheduler answers at {address}: {error}") from None
+        self._client = stack.enter_context(client)
+
+    def _count(self) -> tuple[int, int]:
+        if self._client.status != "running":
+            raise EngineError(_LOST_SCHEDULER)
+        try:
+            workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        except OSError:
+            raise EngineError(_LOST_SCHEDULER) from None
+        gpus = sum(worker["resources"].get("GPU", 0) for worker in workers)
+        return sum(worker["nthreads"] for worker in workers), int(gpus)
+
+    def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
+        if self._client.status != "running":
+            raise EngineError(_LOST_SCHEDULER)
+        resources = {"GPU": needs.gpus} if needs.gpus else None
+        executor = self._client.get_executor(pure=False, resources=resources)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large call
+            future: Future[Any] = executor.submit(execute, self._prepare, pack((task, item)))
+        return future
+
+    def _collect(self, future: Future[Any]) -> Any:
+        try:
+            reply = future.result()
+        except KilledWorker:
+            raise WorkerLostError from None
+        except CancelledError:
+            raise EngineError(_LOST_SCHEDULER) from None
+        except Exception as error:
+            raise EngineError(
+                f"Dask could not run a task; is Firmsun installed on every worker?\n{error}"
+            ) from None
+        return unpack(reply)
+
+
+def _worker_spec(device: str) -> dict[str, Any]:
+    options = {
+        "host": LOOPBACK,
+        "nthreads": 1,
+        "memory_limit": 0,  # a paused worker would wait for ever, as it has nothing to spill
+        "dashboard_address": _ANY_PORT,
+        "resources": {"GPU": 1} if device else {},
+        "env": {"CUDA_VISIBLE_DEVICES": device},
+        "silence_logs": logging.CRITICAL,
+    }
+    return {"cls": Nanny, "options": options}
+
+
+async def _kill_workers(nannies: list[Nanny]) -> None:
+    """A worker that is asked to close waits for its task; this does not."""
+    for nanny in nannies:
+        await nanny.close(timeout=0.1)

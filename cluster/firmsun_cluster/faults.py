@@ -1,0 +1,29 @@
+"""What can go wrong around a task, as opposed to within it."""
+
+import errno
+import re
+
+# jax and torch report a failed allocation as a RuntimeError.
+_NO_MEMORY = re.compile(r"RESOURCE_EXHAUSTED|out of memory|can't allocate memory", re.IGNORECASE)
+
+
+class EngineError(Exception):
+    """An engine cannot start or go on. The message is written for the user."""
+
+
+class WorkerLostError(EngineError):
+    """The worker died while it held the task."""
+
+    def __str__(self) -> str:
+        return "a task's worker died on every attempt; it may have run out of memory"
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether the error speaks of the machine, and not of the task's input."""
+    if isinstance(error, RuntimeError):
+        return bool(_NO_MEMORY.search(str(error)))
+    return isinstance(error, OSError | MemoryError | WorkerLostError)
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)

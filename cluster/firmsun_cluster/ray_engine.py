@@ -1,0 +1,146 @@
+"""Tasks on Ray. Ray reads much of its environment on import, so it is imported late."""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from firmsun_cluster.calls import execute, pack, unpack
+from firmsun_cluster.engine import Item, Needs
+from firmsun_cluster.faults import EngineError, WorkerLostError
+from firmsun_cluster.machine import ONE_THREAD, environment, gpu_devices
+from firmsun_cluster.remote import JOIN_TIMEOUT_S, ClusterEngine
+
+_KEEP_TO_ITSELF = {
+    "RAY_AUTH_MODE": "token",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled:",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this means loopback only
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+# Results go to the store, so Ray's own holds next to nothing.
+_OBJECT_STORE_BYTES = 200 * 2**20
+# Ray's sockets lie some 70 characters below its folder, and a socket's path ends at 103.
+_MAX_TEMP_PATH = 12
+
+
+class RayEngine(ClusterEngine):
+    """One Ray task a call. Ray's own retries are off, so that all engines retry alike."""
+
+    def _embed(self, workers: int, gpus: int | None, stack: ExitStack) -> None:
+        parent = None if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
+        folder = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
+        )
+        stack.enter_context(
+            environment({**_KEEP_TO_ITSELF, "RAY_AUTH_TOKEN": secrets.token_hex(32)})
+        )
+        # A head asks cloud metadata addresses where it runs unless its home holds this file.
+        # So Ray's daemons get a home of their own, and tasks get the user's back.
+        Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
+        self._steps.insert(0, partial(_restore_home, os.path.expanduser("~")))  # noqa: PTH111
+        with environment({**ONE_THREAD, "HOME": folder, "PYTHONUSERBASE": site.getuserbase()}):
+            self._connect(
+                stack,
+                address="local",
+                num_cpus=workers,
+                num_gpus=len(gpu_devices(gpus)),
+                include_dashboard=False,
+                object_store_memory=_OBJECT_STORE_BYTES,
+                _temp_dir=folder,
+            )
+
+    def _join(self, address: str, stack: ExitStack) -> None:
+        if address != "auto":
+            _check_reachable(address)
+        self._connect(stack, address=address)
+
+    def _connect(self, stack: ExitStack, **options: Any) -> None:
+        import ray
+
+        if ray.is_initialized():
+            raise EngineError("this process is connected to Ray already; call ray.shutdown() first")
+        _reread_environment()
+        stack.callback(_shut_down)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # it leaves files for the collector
+                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        except Exception as error:
+            raise EngineError(f"Ray at {options['address']}: {error}") from error
+        self._execute = ray.remote(max_retries=0)(execute)
+
+    def _count(self) -> tuple[int, int]:
+        import ray
+
+        resources = ray.cluster_resources()  # type: ignore[no-untyped-call]
+        return int(resources.get("CPU", 0)), int(resources.get("GPU", 0))
+
+    def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
+        placed = self._execute.options(num_cpus=needs.cpus, num_gpus=needs.gpus)
+        future: Future[Any] = placed.remote(self._prepare, pack((task, item))).future()
+        return future
+
+    def _collect(self, future: Future[Any]) -> Any:
+        from ray import exceptions as ray
+
+        try:
+            reply = future.result()
+        except (
+            ray.WorkerCrashedError,
+            ray.NodeDiedError,
+            ray.OutOfMemoryError,
+            ray.ObjectLostError,
+            ray.LocalRayletDiedError,
+        ):
+            raise WorkerLostError from None
+        except ray.RayError as error:
+            raise EngineError(
+                f"Ray could not run a task; is Firmsun installed on every worker?\n{error}"
+            ) from None
+        return unpack(reply)
+
+
+def _restore_home(home: str) -> None:
+    os.environ["HOME"] = home
+
+
+def _reread_environment() -> None:
+    """Without this, a Ray that was imported earlier would listen everywhere, with no token."""
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+
+    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(  # type: ignore[no-untyped-call]
+        ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, not ray_constants.IS_WINDOWS_OR_OSX
+    )
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
+def _shut_down() -> None:
+    import ray
+
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        ray.shutdown()
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would go on trying for many minutes."""
+    try:
+        parts = urlsplit(f"//{address}")
+        if "://" in address or not parts.port:
+            raise ValueError
+        socket.create_connection((parts.hostname, parts.port), JOIN_TIMEOUT_S).close()
+    except ValueError:
+        raise EngineError(f"{address}: give Ray's address as HOST:PORT, or auto") from None
+    except OSError as error:
+        raise EngineError(f"no Ray head answers at {address}: {error}") from None
