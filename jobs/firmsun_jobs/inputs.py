@@ -1,32 +1,73 @@
-"""Input files by address. Every job lists, opens and fingerprints its files through here."""
+"""Input files by address: a path or `s3://`. Every job lists, opens and fingerprints its files
+through here."""
 
 import hashlib
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
+from firmsun.errors import InputError
 from firmsun.readers import list_files
+from firmsun.readers.plain import is_table
+from firmsun_schemas.addresses import is_s3, resolve
+from firmsun_schemas.s3 import S3Backend
 
 
 def list_inputs(inputs: Sequence[str]) -> list[str]:
     """The files named and those in the folders named, as addresses that any worker can open."""
-    return [str(path.absolute()) for path in list_files(inputs)]
+    return [address for name in inputs for address in _list(str(name))]
 
 
 @contextmanager
 def local_file(address: str) -> Iterator[Path]:
     """A path at which the file can be read, under its own name."""
-    yield Path(address)
+    if not is_s3(resolved := resolve(str(address))):
+        yield Path(address)
+        return
+    with tempfile.TemporaryDirectory(prefix="firmsun-") as folder:
+        copy = Path(folder, Path(resolved).name)
+        try:
+            S3Backend(resolved).download(copy)
+        except FileNotFoundError:
+            raise InputError(f"{resolved}: no such file") from None
+        try:
+            yield copy
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), resolved)) from error
 
 
 def fingerprint(addresses: Sequence[str]) -> str:
-    """A digest of names and contents, so that moving or touching the input changes nothing."""
-    digest = hashlib.sha256()
-    for path in map(Path, addresses):
-        digest.update(path.name.encode(errors="surrogateescape"))
-        try:
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        except OSError:
-            continue  # reading it fails too, and names the cause
+    """A digest of names and contents, so that moving or touching the input changes nothing.
+
+    On S3 an object's ETag stands for its contents, which spares the driver the download.
+    """
+    digest, tags = hashlib.sha256(), cache(lambda folder: S3Backend(folder).file_tags())
+    for address in map(str, addresses):
+        digest.update(Path(address).name.encode(errors="surrogateescape"))
+        if is_s3(resolved := resolve(address)):
+            folder, _, name = resolved.rpartition("/")
+            digest.update(tags(folder).get(name, "").encode())
+        else:
+            digest.update(_file_digest(Path(address)))
     return digest.hexdigest()[:24]
+
+
+def _list(name: str) -> list[str]:
+    if not is_s3(address := resolve(name)):
+        return [str(path.absolute()) for path in list_files([name])]
+    backend = S3Backend(address)
+    if backend.is_object():
+        return [address]
+    if not (names := sorted(name for name in backend.file_tags() if is_table(Path(name)))):
+        raise InputError(f"{address}: no such file, nor a folder that holds meter files")
+    return [f"{address}/{name}" for name in names]
+
+
+def _file_digest(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError:
+        return b""  # reading it fails too, and names the cause

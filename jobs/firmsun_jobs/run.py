@@ -1,6 +1,8 @@
 """The store and engine that a job works with."""
 
+import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,10 +12,12 @@ from pathlib import Path
 from firmsun.errors import InputError
 from firmsun_cluster import Engine, EngineSettings, start_engine
 from firmsun_schemas import Store
-from firmsun_schemas.backend import Backend
+from firmsun_schemas.addresses import resolve
+from firmsun_schemas.claim import claim_store
 
 _MAX_BATCH_SIZE = 32
 _MIN_BATCHES = 12
+_MIN_BATCHES_PER_WORKER = 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,8 @@ class Run:
 
     def batch_size(self, homes: int) -> int:
         """Large enough to keep objects few, and small enough to keep all workers busy."""
-        return self.settings.batch_size or min(_MAX_BATCH_SIZE, max(1, homes // _MIN_BATCHES))
+        batches = max(_MIN_BATCHES, _MIN_BATCHES_PER_WORKER * self.engine.workers)
+        return self.settings.batch_size or min(_MAX_BATCH_SIZE, max(1, homes // batches))
 
     def stored_line(self, *files: str) -> str:
         """Where the results are."""
@@ -47,50 +52,43 @@ def open_run(
 ) -> Iterator[Run]:
     """Start the engine on the store at `out`, which is created, continued or replaced.
 
-    A store that `overwrite` replaces stays whole until the job has succeeded.
+    The store is locked against other drivers. One that `overwrite` replaces stays whole until
+    the job has succeeded.
     """
-    _use_compilation_cache()
     with ExitStack() as stack:
-        store = stack.enter_context(_store_for(out, overwrite, inputs))
-        yield Run(store, stack.enter_context(start_engine(settings)), settings, out)
+        address = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="firmsun-"))
+        if overwrite:
+            _check_inputs_outside(resolve(address), inputs)
+        request = _this_command() if overwrite else None
+        store = stack.enter_context(
+            claim_store(address, replace_for=request, refusals=(InputError,))
+        )
+        yield Run(store, stack.enter_context(start_workers(settings)), settings, out)
 
 
-@contextmanager
-def _store_for(out: str | None, overwrite: bool, inputs: Sequence[str]) -> Iterator[Store]:
-    if out is None:
-        with tempfile.TemporaryDirectory(prefix="firmsun-") as folder:
-            yield Store.create(folder)
-    elif not Store.exists(out):
-        with _new_store(out) as store:
-            yield store
-    elif overwrite:
-        _check_inputs_outside(Store(out).address, inputs)
-        with _new_store(f"{Store(out).address}.firmsun-replacement") as store:
-            yield store
-        store.move_to(out)
-    else:
-        yield Store(out)
+def start_workers(settings: EngineSettings) -> Engine:
+    """The engine, with each worker set up for simulation."""
+    _use_compilation_cache()
+    return start_engine(settings, _prepare_worker)
 
 
-@contextmanager
-def _new_store(address: str) -> Iterator[Store]:
-    """A new store, taken away again if the input turns out to be unusable."""
-    store = Store.create(address, overwrite=True)
-    try:
-        yield store
-    except InputError:
-        store.backend.delete("")
-        raise
+def _this_command() -> str:
+    return hashlib.sha256(repr([os.getcwd(), *sys.argv[1:]]).encode()).hexdigest()  # noqa: PTH109
 
 
 def _check_inputs_outside(address: str, inputs: Sequence[str]) -> None:
     for name in inputs:
-        if Backend(name).address.startswith(address + os.sep):
+        if resolve(name).startswith(f"{address}/"):
             raise InputError(f"{name}: lies inside the store that --overwrite replaces; move it")
 
 
+def _prepare_worker() -> None:
+    os.environ["JAX_PLATFORMS"] = "cpu"  # GPUs are for training, and would round otherwise
+    _use_compilation_cache()
+
+
 def _use_compilation_cache() -> None:
-    """Let workers, and later runs, load the compiled simulation instead of compiling it."""
+    """Let this machine's processes load the compiled simulation instead of compiling it."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "firmsun" / "jax"
     try:
         cache.mkdir(parents=True, exist_ok=True)

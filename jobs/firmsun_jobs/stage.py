@@ -1,17 +1,22 @@
 """Map a function of one home over the fleet, from tables in the store to another."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from firmsun.errors import InfeasibleError, InputError
+from firmsun_cluster import EngineError, Needs, WorkerLostError
+from firmsun_cluster.faults import is_transient
 from firmsun_jobs.run import Run
 from firmsun_jobs.terminal import progress
-from firmsun_schemas import Store
+from firmsun_schemas import Store, StoreError
 from firmsun_schemas.table import Row, Table
 
 Values = Mapping[str, Any]
+# If so many homes of a batch crash their workers and none succeeds, the machines are at fault.
+_TOO_MANY_CRASHES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +24,7 @@ class Stage:
     """`compute` gets a home's id and its values from all of `reads`, and returns those of `writes`.
 
     It must be picklable. `settings` holds all that changes its result; `sizes` and `labels`
-    give the dimensions beside `home`.
+    give the dimensions beside `home`; `needs` is what a batch occupies.
     """
 
     label: str
@@ -29,27 +34,49 @@ class Stage:
     settings: Mapping[str, Any]
     sizes: Mapping[str, int] = field(default_factory=dict)
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    needs: Needs = field(default_factory=Needs)
 
 
 def run_stage(run: Run, stage: Stage) -> None:
-    """Compute and store the batches that the store lacks."""
-    store = run.store
+    """Compute and store the batches that the store lacks.
+
+    A batch that keeps crashing its worker is done home by home, so that the culprit fails alone.
+    """
+    store, pending, crashing = run.store, pending_batches(run.store, stage), []
+    with homes_progress(stage.label, pending) as advance:
+        for finished in run.engine.map(partial(_write, store, stage), pending, stage.needs):
+            if isinstance(finished.error, WorkerLostError):
+                crashing.append(finished.item)
+            else:
+                finished.result()
+                advance(finished.item)
+        for batch in crashing:
+            store.write_rows(stage.writes, batch, _home_by_home(run, stage, batch))
+            advance(batch)
+
+
+def pending_batches(store: Store, stage: Stage) -> list[slice]:
+    """The batches still to do, once the stage's table is declared."""
     if not store.require(stage.writes, stage.settings):
         store.declare(stage.writes, stage.settings, stage.sizes, stage.labels)
-    for _ in map_batches(
-        run, stage.label, partial(_write, store, stage), store.pending(stage.writes)
-    ):
-        pass
+    return store.pending(stage.writes)
+
+
+@contextmanager
+def homes_progress(label: str, batches: Sequence[slice]) -> Iterator[Callable[[slice], None]]:
+    """A bar that counts homes, and the function that advances it by a batch."""
+    with progress(label, sum(batch.stop - batch.start for batch in batches)) as advance:
+        yield lambda batch: advance(batch.stop - batch.start)
 
 
 def map_batches(
     run: Run, label: str, task: Callable[[slice], Any], batches: Sequence[slice]
 ) -> Iterator[tuple[slice, Any]]:
     """Each batch with the task's value, as they end, under a progress bar."""
-    with progress(label, sum(batch.stop - batch.start for batch in batches)) as advance:
+    with homes_progress(label, batches) as advance:
         for finished in run.engine.map(task, batches):
             yield finished.item, finished.result()
-            advance(finished.item.stop - finished.item.start)
+            advance(finished.item)
 
 
 def compute_rows(store: Store, stage: Stage, batch: slice) -> list[Row]:
@@ -62,6 +89,24 @@ def _write(store: Store, stage: Stage, batch: slice) -> None:
     store.write_rows(stage.writes, batch, compute_rows(store, stage, batch))
 
 
+def _home_by_home(run: Run, stage: Stage, batch: slice) -> list[Row]:
+    homes = dict(enumerate(run.store.homes(batch), batch.start))
+    singles = (slice(index, index + 1) for index in homes)
+    rows, crashes = {}, 0
+    for finished in run.engine.map(partial(compute_rows, run.store, stage), singles, stage.needs):
+        index = finished.item.start
+        if isinstance(finished.error, WorkerLostError):
+            rows[index], crashes = failure_row(stage, homes[index], finished.error), crashes + 1
+        else:
+            [rows[index]] = finished.result()
+    if crashes >= _TOO_MANY_CRASHES and all(row.status != "ok" for row in rows.values()):
+        raise EngineError(
+            f"{stage.label}: every home crashes its worker; give the workers more memory, "
+            "then run the same command again to go on"
+        )
+    return [rows[index] for index in homes]
+
+
 def _compute_row(stage: Stage, upstream: Sequence[Row]) -> Row:
     home = upstream[0].home
     for row in upstream:
@@ -70,9 +115,18 @@ def _compute_row(stage: Stage, upstream: Sequence[Row]) -> Row:
     values = {name: value for row in upstream for name, value in row.values.items()}
     try:
         return Row(home, values=stage.compute(home, values))
-    except InfeasibleError as error:
-        return Row(home, "infeasible", str(error))
-    except InputError as error:
-        return Row(home, "bad_data", str(error))
     except Exception as error:  # one home never fails the fleet
-        return Row(home, "failed", f"{stage.label}: {type(error).__name__}: {error}")
+        return failure_row(stage, home, error)
+
+
+def failure_row(stage: Stage, home: str, error: Exception) -> Row:
+    """What an error makes of a home. One that is no fault of the home's is raised again."""
+    if isinstance(error, InfeasibleError):
+        return Row(home, "infeasible", str(error))
+    if isinstance(error, InputError):
+        return Row(home, "bad_data", str(error))
+    if isinstance(error, WorkerLostError):
+        return Row(home, "failed", f"{stage.label}: crashed its worker on every attempt")
+    if is_transient(error) or isinstance(error, EngineError | StoreError | ImportError):
+        raise error
+    return Row(home, "failed", f"{stage.label}: {type(error).__name__}: {error}")

@@ -2,18 +2,20 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.errors import ZarrUserWarning
 
-from firmsun_schemas.backend import Backend
+from firmsun_schemas.backend import Backend, open_backend
 from firmsun_schemas.errors import StoreError
+from firmsun_schemas.lock import Driver, last_driver, live_driver
 from firmsun_schemas.table import TEXT, Row, Table, Variable
 from firmsun_schemas.versions import FORMAT_VERSION, check_format, software_versions
 
@@ -24,52 +26,70 @@ _HOME = Variable(("home",), None, "the home's id", TEXT)
 _IDS_PER_CHUNK = 4096
 
 
-class Store:
-    """A study's traces, results and settings. `Store(address)` opens an existing one."""
+class Fence(NamedTuple):
+    """Stops the tasks of a dead or displaced driver from writing into its successor's store."""
 
-    def __init__(self, address: str | Path) -> None:
-        self.backend = Backend(str(address))
+    address: str
+    claim: str
+
+    def check(self) -> None:
+        driver = last_driver(open_backend(self.address))
+        if driver is None or driver.claim != self.claim:
+            raise StoreError(f"{self.address}: this driver has lost the store to another")
+
+
+class Store:
+    """A study's traces, results and settings. `Store(address)` opens an existing one.
+
+    Opening takes no lock, so a store can be read while a driver works on it.
+    """
+
+    def __init__(self, address: str | Path, fence: Fence | None = None) -> None:
+        self.backend, self._fence = open_backend(address), fence
         self.address = self.backend.address
         check_format(str(address), _root_attributes(self.backend).get("firmsun_format"))
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
-        return type(self), (self.address,)  # a task gets only the address
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _on_worker, (self.address, self._fence)  # a task gets only the address
 
     @staticmethod
     def exists(address: str | Path) -> bool:
-        return "firmsun_format" in _root_attributes(Backend(str(address)))
+        return "firmsun_format" in _root_attributes(open_backend(address))
 
     @classmethod
-    def create(cls, address: str | Path, *, overwrite: bool = False) -> Self:
-        """An empty store. `overwrite` replaces a Firmsun store, and never anything else."""
-        backend = Backend(str(address))
-        if not backend.is_vacant():
-            if not cls.exists(address):
-                raise StoreError(f"{address}: exists and is not a Firmsun store; choose another")
-            if not overwrite:
-                raise StoreError(f"{address}: already holds a store; replace it with --overwrite")
-            backend.delete("")
+    def create(cls, address: str | Path) -> Self:
+        """An empty store, where there is nothing yet."""
+        backend = open_backend(address)
+        check_ours(backend)
+        if cls.exists(address):
+            raise StoreError(f"{address}: already holds a store; replace it with --overwrite")
         attributes = {"firmsun_format": FORMAT_VERSION, "versions": software_versions()}
         zarr.create_group(backend.zarr, attributes=attributes)
         return cls(address)
 
+    def driver(self) -> Driver | None:
+        """The driver that is working on the store now, if any."""
+        return live_driver(self.backend)
+
     def copy_root_from(self, source: "Store") -> None:
         """Take over another store's sizing study, but not the jobs' results that rest on it."""
-        arrays = set(source.open().variables)
-        for key in source.backend.keys():  # noqa: SIM118
-            if key.split("/")[0] in arrays:
+        for name in source.open().variables:
+            for key in source.backend.keys(str(name)):
                 self.backend.put(key, source.backend.get(key) or b"")
         self._group("").attrs.update(_root_attributes(source.backend))
-
-    def move_to(self, address: str | Path) -> None:
-        """Take the place of the store at `address`."""
-        self.backend.move_over(Store(address).backend)
 
     def open(self, group: str = "") -> "xr.Dataset":
         """A group as a lazy xarray dataset; the root holds the sizing study."""
         import xarray as xr
 
-        dataset: xr.Dataset = xr.open_zarr(self.backend.zarr, group=group or None, chunks=None)
+        with _without_zarr_remarks():
+            dataset: xr.Dataset = xr.open_zarr(
+                self.backend.zarr,
+                group=group or None,
+                chunks=None,
+                consolidated=self.is_consolidated(),
+                zarr_format=3,
+            )
         return dataset
 
     # The fleet
@@ -84,8 +104,17 @@ class Store:
 
     @cached_property
     def batches(self) -> list[slice]:
-        count, size = self._array("home").shape[0], _root_attributes(self.backend)["batch_size"]
-        return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+        return [self._batch_at(first) for first in range(0, *self._fleet_and_batch_size)]
+
+    @cached_property
+    def _fleet_and_batch_size(self) -> tuple[int, int]:
+        return self._array("home").shape[0], _root_attributes(self.backend)["batch_size"]
+
+    def _batch_at(self, index: int) -> slice:
+        """The batch that a home is in."""
+        count, size = self._fleet_and_batch_size
+        first = index - index % size
+        return slice(first, min(first + size, count))
 
     # Tables
 
@@ -95,6 +124,13 @@ class Store:
         attributes = json.loads(found)["attributes"] if found else {}
         settings: dict[str, Any] | None = attributes.get("settings", {}).get(table.name)
         return settings
+
+    def holds_tables(self) -> bool:
+        """Whether any table has been declared or written."""
+        with _without_zarr_remarks():
+            root = self._group("")
+            nodes = [root, *(node for _, node in root.members(max_depth=None))]
+        return any(node.attrs.get("settings") for node in nodes)
 
     def require(self, table: Table, settings: Mapping[str, Any]) -> bool:
         """Whether the store holds the table; an error if it does, but from other settings."""
@@ -144,8 +180,9 @@ class Store:
 
     def pending(self, table: Table) -> list[slice]:
         """The batches of a declared table that are not yet written."""
-        status = self.column(table, table.status)
-        return [batch for batch in self.batches if not status[batch.start]]
+        # A status chunk exists once it is written, and one listing is cheaper than reading all.
+        written = set(self.backend.children(f"{table.path(table.status)}/c"))
+        return [batch for chunk, batch in enumerate(self.batches) if str(chunk) not in written]
 
     def column(self, table: Table, name: str) -> NDArray[Any]:
         """One variable for the whole fleet: meant for those with one value a home."""
@@ -153,8 +190,9 @@ class Store:
 
     def write_rows(self, table: Table, batch: slice, rows: Sequence[Row]) -> None:
         """Write one batch. The status goes last, so a batch with a status is whole."""
-        if batch not in self.batches or [row.home for row in rows] != self.homes(batch):
+        if batch != self._batch_at(batch.start) or [row.home for row in rows] != self.homes(batch):
             raise ValueError(f"rows do not match a batch of {table.name}")
+        self._check_fence()
         for name in _row_variables(table):
             array = self._array(table.path(name))
             block = np.full((len(rows), *array.shape[1:]), array.fill_value, array.dtype)
@@ -178,6 +216,10 @@ class Store:
         ]
 
     # Zarr
+
+    def _check_fence(self) -> None:
+        if self._fence:
+            self._fence.check()
 
     def _group(self, group: str) -> zarr.Group:
         return zarr.open_group(self.backend.zarr, path=group, use_consolidated=False, zarr_format=3)
@@ -213,6 +255,9 @@ class Store:
 
     def _record(self, table: Table, settings: Mapping[str, Any] | None) -> None:
         """Enter a table in its group's settings, or with None take it out while it is rewritten."""
+        self._check_fence()
+        if table.group and self.is_consolidated():
+            self._group("").update_attributes({})  # drops the root's copy, which would go stale
         group = self._group(table.group)
         held: dict[str, Any] = dict(group.attrs).get("settings", {})  # type: ignore[assignment]
         others = {name: value for name, value in held.items() if name != table.name}
@@ -221,18 +266,49 @@ class Store:
             self.consolidate()
 
     def consolidate(self) -> None:
-        """Gather all metadata in the root, where `xarray.open_zarr` looks first."""
-        with warnings.catch_warnings():
-            # Zarr remarks on sizes.csv, and that consolidation is not yet in its specification.
-            warnings.simplefilter("ignore", ZarrUserWarning)
-            zarr.consolidate_metadata(self.backend.zarr)
+        """Gather all metadata in the root, where `xarray.open_zarr` looks first.
+
+        This lists groups only, and never an array's chunks.
+        """
+        with _without_zarr_remarks():
+            zarr.consolidate_metadata(self.backend.zarr, zarr_format=3)
+
+    def is_consolidated(self) -> bool:
+        """The root's copy of the metadata is either current or absent."""
+        return _root_metadata(self.backend).get("consolidated_metadata") is not None
+
+
+def check_ours(backend: Backend) -> None:
+    """Refuse to write where there is anything but a store."""
+    if "firmsun_format" not in _root_attributes(backend) and backend.contents():
+        raise StoreError(f"{backend.address}: exists and is not a Firmsun store; choose another")
+
+
+def _on_worker(address: str, fence: Fence | None) -> Store:
+    if not Store.exists(address):
+        raise StoreError(
+            f"{address}: a worker finds no store there; on a cluster, --out must be on a file "
+            "system that all machines share, or at s3://"
+        )
+    return Store(address, fence)
+
+
+@contextmanager
+def _without_zarr_remarks() -> Iterator[None]:
+    """Zarr remarks on sizes.csv, and that consolidation is not yet in its specification."""
+    with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):
+        yield
+
+
+def _root_metadata(backend: Backend) -> dict[str, Any]:
+    try:
+        return dict(json.loads(backend.get("zarr.json") or b"{}"))
+    except (ValueError, TypeError):
+        raise StoreError(f"{backend.address}: zarr.json is damaged; restore it or rerun") from None
 
 
 def _root_attributes(backend: Backend) -> dict[str, Any]:
-    try:
-        return dict(json.loads(backend.get("zarr.json") or b"{}").get("attributes", {}))
-    except ValueError:
-        raise StoreError(f"{backend.address}: zarr.json is damaged; restore it or rerun") from None
+    return dict(_root_metadata(backend).get("attributes", {}))
 
 
 def _row_variables(table: Table) -> Iterable[str]:

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from firmsun_schemas import Store, StoreError
+from firmsun_schemas.claim import claim_store
 from firmsun_schemas.table import Row, Table, per_home
 
 TABLE = Table("notes", "A table for tests.", {"level": per_home("kW", "a level", "slot")}, "extra")
@@ -43,7 +44,7 @@ def test_other_settings_are_refused_by_name(store):
 def test_overwrite_spares_what_is_not_a_store(tmp_path):
     (tmp_path / "thesis.txt").write_text("mine")
     with pytest.raises(StoreError, match="not a Firmsun store"):
-        Store.create(tmp_path, overwrite=True)
+        claim_store(tmp_path, replace_for="x").__enter__()
     assert (tmp_path / "thesis.txt").read_text() == "mine"
 
 
