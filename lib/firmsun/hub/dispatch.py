@@ -1,0 +1,198 @@
+"""The cheapest way to run a given system, exactly, in one pass forward and one back.
+
+The least cost of holding `s` kWh after a step is convex and piecewise linear in `s`. Its pieces
+are *offers*: some kWh that an earlier step could have left in the battery, at a price. Each step
+discharges all it can, and offers to do less, or to charge, at its own prices. The cheapest offers
+are taken as far as the battery would be below empty, and the dearest are dropped as far as it
+would be above full. The prices at which that happens bound the value of stored energy, which
+gives the linear program's dual solution, and so the slope of the cost in each size.
+
+The list of offers changes its length in every step, so this is compiled by numba, not by jax.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from firmsun.arrays import Floats
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+# The columns of an offer.
+_PRICE, _KWH, _STEP = range(3)
+_OFFERS_PER_STEP = 4
+# Offers are kept in the units of a past step, so that decay need not touch them until then.
+_RESCALE_BELOW = 1e-100
+
+
+class Market(NamedTuple):
+    """Each step's load and sun, and prices per kWh with `0 <= buy >= sell` and `0 <= pv_price`."""
+
+    load_kwh: Floats
+    pv_kwh_per_kw: Floats
+    buy: Floats
+    sell: Floats
+    pv_price: float
+    max_export_kwh: float
+    efficiency: float
+    retention: float
+
+
+def _compiled(function: _Function) -> _Function:
+    try:
+        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # nowhere to write the cache, so each process compiles
+        return cast(_Function, numba.njit(error_model="numpy")(function))
+
+
+@_compiled
+def dispatch(
+    market: Market, pv_kw: float, battery_kwh: float, start_kwh: float
+) -> tuple[Floats, Floats]:
+    """The best flows for a battery that starts and ends with `start_kwh`, and the cost's slopes.
+
+    The flows are rows of kWh, in the order of `Flows`. The slopes are a subgradient of the cost in
+    `pv_kw`, `battery_kwh` and `start_kwh`.
+    """
+    gain_kwh, floor, ceiling = _trade(market, pv_kw, battery_kwh, start_kwh)
+    return _flows(market, pv_kw, gain_kwh), _slopes(market, pv_kw, floor, ceiling)
+
+
+@_compiled
+def _sources(
+    buy: float, sell: float, export_kwh: float, pv_price: float, pv_kwh: float
+) -> tuple[tuple[float, float], tuple[float, float], tuple[float, float]]:
+    """Price and kWh of the ways to supply a step, cheapest first, starting from full export."""
+    sun = (min(pv_price, buy), pv_kwh if pv_price <= buy else 0.0)
+    unsold = (max(sell, 0.0), export_kwh)
+    return (sun, unsold, (buy, np.inf)) if sun[0] < unsold[0] else (unsold, sun, (buy, np.inf))
+
+
+@_compiled
+def _trade(
+    market: Market, pv_kw: float, battery_kwh: float, start_kwh: float
+) -> tuple[Floats, Floats, Floats]:
+    """Each step's gain in stored kWh, and the prices of the last offer taken and dropped."""
+    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, retention = market
+    steps = len(load_kwh)
+    gain_kwh, floor, ceiling = np.empty(steps), np.zeros(steps), np.zeros(steps)
+    offers = np.empty((2 * _OFFERS_PER_STEP * (steps + 1), 3))
+    first = stop = len(offers) // 2
+    least_kwh, offered_kwh, scale = start_kwh, 0.0, 1.0
+    for step in range(steps):
+        scale *= retention
+        if scale < _RESCALE_BELOW:
+            for at in range(first, stop):
+                offers[at, _PRICE] /= scale
+                offers[at, _KWH] *= scale
+            scale = 1.0
+        export_kwh = max_export_kwh if sell[step] > 0 else 0.0
+        wanted_kwh = load_kwh[step] + export_kwh
+        gain_kwh[step] = -wanted_kwh / efficiency
+        least_kwh = least_kwh * retention + gain_kwh[step]
+        offered_kwh *= retention
+
+        pv_kwh = pv_kw * pv_kwh_per_kw[step]
+        for price, kwh in _sources(buy[step], sell[step], export_kwh, pv_price, pv_kwh):
+            spared_kwh = min(kwh, wanted_kwh)
+            wanted_kwh -= spared_kwh
+            # More than fills the battery, so that every step drops an offer and has a ceiling.
+            charged_kwh = min((kwh - spared_kwh) * efficiency, battery_kwh + 1.0)
+            for offer_price, offer_kwh in (
+                (price * efficiency, spared_kwh / efficiency),
+                (price / efficiency, charged_kwh),
+            ):
+                if offer_kwh > 0:
+                    offered_kwh += offer_kwh
+                    at, first, stop = _make_room(offers, first, stop, offer_price * scale)
+                    offers[at, _PRICE] = offer_price * scale
+                    offers[at, _KWH] = offer_kwh / scale
+                    offers[at, _STEP] = step
+
+        must_kwh = start_kwh if step == steps - 1 else 0.0
+        while least_kwh < must_kwh and first < stop:
+            held_kwh = offers[first, _KWH] * scale
+            taken_kwh = min(held_kwh, must_kwh - least_kwh)
+            gain_kwh[int(offers[first, _STEP])] += taken_kwh / retention ** (
+                step - offers[first, _STEP]
+            )
+            floor[step] = offers[first, _PRICE] / scale
+            offered_kwh -= taken_kwh
+            if taken_kwh < held_kwh:
+                offers[first, _KWH] -= taken_kwh / scale
+                least_kwh = must_kwh
+            else:
+                first += 1
+                least_kwh += taken_kwh
+
+        while first < stop:
+            held_kwh = offers[stop - 1, _KWH] * scale
+            excess_kwh = least_kwh + offered_kwh - battery_kwh
+            if excess_kwh <= 0:
+                break
+            ceiling[step] = offers[stop - 1, _PRICE] / scale
+            offered_kwh -= min(held_kwh, excess_kwh)
+            if excess_kwh < held_kwh:
+                offers[stop - 1, _KWH] -= excess_kwh / scale
+                break
+            stop -= 1
+    return gain_kwh, floor, ceiling
+
+
+@_compiled
+def _make_room(offers: Floats, first: int, stop: int, price: float) -> tuple[int, int, int]:
+    """Free the place of a price in the sorted `offers[first:stop]`, moving the shorter side."""
+    if first == stop or price <= offers[(first + stop) // 2, _PRICE]:
+        at = first - 1
+        while at + 1 < stop and offers[at + 1, _PRICE] < price:
+            for column in range(3):
+                offers[at, column] = offers[at + 1, column]
+            at += 1
+        return at, first - 1, stop
+    at = stop
+    while offers[at - 1, _PRICE] > price:
+        for column in range(3):
+            offers[at, column] = offers[at - 1, column]
+        at -= 1
+    return at, first, stop + 1
+
+
+@_compiled
+def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
+    """Supply the load and the battery from the cheapest sources."""
+    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, _ = market
+    flows = np.empty((5, len(gain_kwh)))
+    for step, gain in enumerate(gain_kwh):
+        charge, discharge = max(gain, 0.0) / efficiency, max(-gain, 0.0) * efficiency
+        wanted = load_kwh[step] + charge - discharge
+        export_kwh = max_export_kwh if sell[step] > 0 else 0.0
+        useful = max(0.0, wanted + export_kwh if pv_price < sell[step] else wanted)
+        pv = min(pv_kw * pv_kwh_per_kw[step], useful) if pv_price <= buy[step] else 0.0
+        flows[0, step] = pv
+        flows[1, step] = max(wanted - pv, 0.0)
+        flows[2, step] = min(max(pv - wanted, 0.0), export_kwh)
+        flows[3, step] = charge
+        flows[4, step] = discharge
+    return flows
+
+
+@_compiled
+def _slopes(market: Market, pv_kw: float, floor: Floats, ceiling: Floats) -> Floats:
+    """Carry the value of a stored kWh back in time, between each step's floor and ceiling."""
+    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, retention = market
+    pv_slope, battery_slope, later = 0.0, 0.0, floor[-1]
+    for step in range(len(floor) - 1, -1, -1):
+        value = min(max(later, floor[step]), ceiling[step])
+        battery_slope -= max(later - value, 0.0)
+        later = value * retention
+        export_kwh = max_export_kwh if sell[step] > 0 else 0.0
+        wanted_kwh, pv_kwh = load_kwh[step] + export_kwh, pv_kw * pv_kwh_per_kw[step]
+        idle_price = buy[step]
+        for price, kwh in _sources(buy[step], sell[step], export_kwh, pv_price, pv_kwh):
+            wanted_kwh -= kwh
+            if wanted_kwh < 0:
+                idle_price = min(idle_price, price)
+        price = min(max(idle_price, value * efficiency), value / efficiency)
+        pv_slope -= pv_kwh_per_kw[step] * max(price - pv_price, 0.0)
+    return np.array([pv_slope, battery_slope, floor[-1] - later])

@@ -1,0 +1,47 @@
+"""The energy hub as one linear program in cvxpy: the reference model."""
+
+from typing import Any
+
+import numpy as np
+
+from firmsun.errors import FirmsunError
+from firmsun.hub.model import Flows, Hub, System
+
+
+def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
+    """Equations 1 to 6 of Ledee et al., with the signs of 2 corrected; None if infeasible."""
+    import cvxpy as cp
+
+    settings, grid = hub.settings, hub.grid.convex()
+    sizes = cp.Variable(2, nonneg=True)
+    pv, bought, sold, charge, discharge, stored = (
+        cp.Variable(len(hub.load_kw), nonneg=True) for _ in range(6)
+    )
+    gain = charge * settings.battery_efficiency - discharge / settings.battery_efficiency
+    constraints = [
+        pv + bought + discharge == hub.load_kw + charge + sold,
+        stored == hub.retention * cp.hstack([stored[-1:], stored[:-1]]) + hub.step_h * gain,
+        pv <= hub.pv_kw_per_kw * sizes[0],
+        stored <= sizes[1],
+        sold <= hub.max_export_kw,
+        sizes <= np.array(hub.size_limits),
+    ]
+    if settings.off_grid:
+        constraints.append(bought == 0)
+    elif np.isfinite(carbon_limit_kg):
+        carbon = grid.carbon_kg @ (bought - settings.export_carbon_share * sold)
+        constraints.append(hub.hours_a_year * carbon <= carbon_limit_kg)
+    bill = grid.import_price @ bought - grid.export_price @ sold
+    running = hub.hours_a_year * (bill + settings.pv_upkeep_per_kwh * cp.sum(pv))
+    if not _solved(cp.Problem(cp.Minimize(np.array(hub.size_costs) @ sizes + running), constraints)):
+        return None
+    flows = Flows(*(np.maximum(flow.value, 0) for flow in (pv, bought, sold, charge, discharge)))
+    pv_kw, battery_kwh = np.maximum(sizes.value, 0).tolist()
+    return System(pv_kw, battery_kwh, hub.netted(flows))
+
+
+def _solved(problem: Any) -> bool:
+    problem.solve(solver="HIGHS")
+    if problem.status not in ("optimal", "infeasible"):
+        raise FirmsunError(f"HiGHS ended with status {problem.status}; try the solver `planes`")
+    return bool(problem.status == "optimal")

@@ -1,0 +1,124 @@
+"""The energy hub's data, and a system with its flows. Both solvers read and return these."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.settings.hub import HubSettings
+
+HOURS_PER_YEAR = 8760
+# Without limits of the user's, sizes end at these multiples of the mean load, far beyond any use.
+_MAX_PV_PER_LOAD = 1e4
+_MAX_BATTERY_H = 1e5
+
+
+class Grid(NamedTuple):
+    """Per kWh in each step: what buying costs, what selling earns, and the kg of CO2 bought."""
+
+    import_price: Floats
+    export_price: Floats
+    carbon_kg: Floats
+
+    def convex(self) -> "Grid":
+        """The prices to plan with.
+
+        Below an import price of zero, or an export price above it, a linear program would
+        profit from flows that cancel: charging while discharging, or selling while buying.
+        """
+        import_price = np.maximum(self.import_price, 0)
+        return Grid(import_price, np.minimum(self.export_price, import_price), self.carbon_kg)
+
+
+class Flows(NamedTuple):
+    """Mean kW in each step: `pv + import + discharge = load + charge + export`."""
+
+    pv_kw: Floats
+    import_kw: Floats
+    export_kw: Floats
+    charge_kw: Floats
+    discharge_kw: Floats
+
+
+class System(NamedTuple):
+    """An array and a battery, and how they run."""
+
+    pv_kw: float
+    battery_kwh: float
+    flows: Flows
+
+
+@dataclass(frozen=True, eq=False)
+class Hub:
+    """One home over a cycle of equal steps, in float64."""
+
+    load_kw: Floats
+    pv_kw_per_kw: Floats
+    step_h: float
+    grid: Grid
+    settings: HubSettings
+
+    @property
+    def hours_a_year(self) -> float:
+        """The hours of a year that one step stands for."""
+        return HOURS_PER_YEAR / len(self.load_kw)
+
+    @property
+    def retention(self) -> float:
+        """The share of stored energy that outlasts a step."""
+        return float((1 - self.settings.battery_decay_per_h) ** self.step_h)
+
+    @property
+    def max_export_kw(self) -> float:
+        return 0.0 if self.settings.off_grid else self.settings.max_export_kw
+
+    @property
+    def size_limits(self) -> tuple[float, float]:
+        """The most kW of array and kWh of battery."""
+        pv_kw, battery_kwh = self.settings.max_pv_kw, self.settings.max_battery_kwh
+        load_kw = float(self.load_kw.mean())
+        return (
+            _MAX_PV_PER_LOAD * load_kw if pv_kw is None else pv_kw,
+            _MAX_BATTERY_H * load_kw if battery_kwh is None else battery_kwh,
+        )
+
+    @property
+    def size_costs(self) -> tuple[float, float]:
+        """The cost a year of a kW of array and of a kWh of battery."""
+        at, rate = self.settings, self.settings.discount_rate
+        return (
+            at.pv_cost * annuity(rate, at.pv_life_years),
+            at.battery_cost * annuity(rate, at.battery_life_years) + at.battery_upkeep_per_kwh,
+        )
+
+    def yearly(self, power_kw: Floats) -> float:
+        """A year's kWh, or with the power weighted by a price or intensity, its money or kg."""
+        return float(power_kw.sum()) * self.hours_a_year
+
+    def carbon_kg(self, flows: Flows) -> float:
+        """Equation 6, a year."""
+        net_kw = flows.import_kw - self.settings.export_carbon_share * flows.export_kw
+        return self.yearly(self.grid.carbon_kg * net_kw)
+
+    def netted(self, flows: Flows) -> Flows:
+        """The same stored energy with no flow against another, at no more cost or carbon."""
+        round_trip = self.settings.battery_efficiency**2
+        cycled_kw = np.minimum(flows.charge_kw * round_trip, flows.discharge_kw)
+        spared_kw = cycled_kw / round_trip - cycled_kw
+        bought_kw = flows.import_kw - flows.export_kw
+        unbought_kw = np.clip(bought_kw, 0, spared_kw)
+        curtailed_kw = np.minimum(flows.pv_kw, spared_kw - unbought_kw)
+        bought_kw = bought_kw - (spared_kw - curtailed_kw)
+        return Flows(
+            pv_kw=flows.pv_kw - curtailed_kw,
+            import_kw=np.maximum(bought_kw, 0),
+            export_kw=np.maximum(-bought_kw, 0),
+            charge_kw=np.maximum(flows.charge_kw - cycled_kw / round_trip, 0),
+            discharge_kw=flows.discharge_kw - cycled_kw,
+        )
+
+
+def annuity(rate: float, years: float) -> float:
+    """The yearly payment that repays 1: `rate / (1 - (1 + rate)^-years)`."""
+    return float(rate / -np.expm1(-years * np.log1p(rate))) if rate else 1 / years

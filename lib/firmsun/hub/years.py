@@ -1,0 +1,111 @@
+"""Size every load year against every weather year: the experiments of Ledee et al."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.stats import wasserstein_distance
+
+from firmsun.arrays import Floats
+from firmsun.errors import InfeasibleError, InputError
+from firmsun.history import DAYS_PER_YEAR, whole_days
+from firmsun.hub.front import cost_carbon_front
+from firmsun.hub.model import HOURS_PER_YEAR, Grid
+from firmsun.settings.hub import HubSettings
+from firmsun.trace import Trace
+
+QUANTITIES = ("annual_cost", "pv_kw", "battery_kwh")
+INDICATORS = ("cross_correlation", "demand", "irradiation")
+
+
+class LoadYear(NamedTuple):
+    """A year of load, with each weather year's yield and the typical year's on its steps.
+
+    `matched` is the place in `yields` of the weather that the load happened under, if any.
+    """
+
+    trace: Trace
+    grid: Grid
+    yields: Sequence[Floats]
+    typical_yield: Floats
+    matched: int | None
+
+
+def year_slices(trace: Trace) -> list[slice]:
+    """Each block of 365 days from the trace's start that is complete enough to be sized."""
+    length = DAYS_PER_YEAR * trace.steps_per_day
+    blocks = [slice(at, at + length) for at in range(0, len(trace.load_kw) - length + 1, length)]
+    return [block for block in blocks if _is_usable(trace.between(block.start, block.stop))]
+
+
+def _is_usable(year: Trace) -> bool:
+    try:
+        whole_days(year)
+    except InputError:
+        return False
+    return True
+
+
+def typical_yield(year: Trace, yields: Sequence[Floats]) -> Floats:
+    """A typical year of real months, in the manner of the Sandia method.
+
+    Each month comes from the year whose daily yields are distributed most like all years'.
+    """
+    days = np.nan_to_num(yields).reshape(len(yields), -1, year.steps_per_day)
+    dates = year.start.astype("datetime64[D]") + np.arange(days.shape[1])
+    months, totals = dates.astype("datetime64[M]").astype(int) % 12, days.sum(axis=2)
+    chosen = np.empty(len(months), int)
+    for month in range(12):
+        samples = totals[:, months == month]
+        distances = [wasserstein_distance(sample, samples.ravel()) for sample in samples]
+        chosen[months == month] = np.argmin(distances)
+    typical: Floats = days[chosen, np.arange(len(chosen))].ravel()
+    return typical
+
+
+def size_pairs(years: Sequence[LoadYear], settings: HubSettings) -> xr.Dataset:
+    """The front of every pair; NaN where a carbon limit cannot be met."""
+    pairs = [[_paired(year.trace, each) for each in year.yields] for year in years]
+    sized = [
+        [_size(pair, year.grid, settings) for pair in row]
+        for year, row in zip(years, pairs, strict=True)
+    ]
+    typical = [_size(_paired(y.trace, y.typical_yield), y.grid, settings) for y in years]
+    pair, result = ("load_year", "weather_year"), ("carbon_reduction", "quantity")
+    return xr.Dataset(
+        {
+            "sized": ((*pair, *result), sized),
+            "typical": (("load_year", *result), typical),
+            "matched": (pair, [[at == y.matched for at in range(len(y.yields))] for y in years]),
+            "indicator_value": ((*pair, "indicator"), [list(map(_indicators, r)) for r in pairs]),
+        },
+        {
+            "carbon_reduction": settings.reductions,
+            "quantity": list(QUANTITIES),
+            "indicator": list(INDICATORS),
+        },
+    )
+
+
+def _paired(year: Trace, pv_kw_per_kw: Floats) -> Trace:
+    """The load under other weather. The day that a weather year may lack stays the load's own."""
+    filled = np.where(np.isnan(pv_kw_per_kw), year.pv_kw_per_kw, pv_kw_per_kw)
+    return replace(year, pv_kw_per_kw=filled)
+
+
+def _size(pair: Trace, grid: Grid, settings: HubSettings) -> Floats:
+    try:
+        points = cost_carbon_front(pair, settings, grid).points
+    except InfeasibleError:
+        return np.full((1, len(QUANTITIES)), np.nan)
+    return np.array([[getattr(p.figures, name, np.nan) for name in QUANTITIES] for p in points])
+
+
+def _indicators(pair: Trace) -> list[float]:
+    """Pearson's correlation of load and yield, kWh of demand, and kWh per kW for irradiation."""
+    days = whole_days(pair)
+    load, sun = (values.ravel().astype(np.float64) for values in (days.load_kw, days.pv_kw_per_kw))
+    correlation = np.corrcoef(load, sun)[0, 1] if np.ptp(load) and np.ptp(sun) else np.nan
+    return [float(correlation), HOURS_PER_YEAR * load.mean(), HOURS_PER_YEAR * sun.mean()]
