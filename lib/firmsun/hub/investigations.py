@@ -49,12 +49,14 @@ def investigate(pairs: xr.Dataset) -> xr.Dataset:
         **{f"{name}_variation": abs(change).mean(_PAIR) for name, change in changes.items()},
         **_second_measures(found),
     }
-    found["finding"] = xr.Dataset({name: measures[name] for name in MEASURES}).to_dataarray("measure")
+    found["finding"] = xr.Dataset({name: measures[name] for name in MEASURES}).to_dataarray(
+        "measure"
+    )
     return found
 
 
 def _intervals(unmatched: xr.DataArray) -> dict[str, xr.DataArray]:
-    """Half widths: equation 7's `t(0.95) s / sqrt(n)`, and `t(0.975) s sqrt(1 + 1/n)` for a year."""
+    """Half widths: equation 7, `t(0.95) s / sqrt(n)`; for a year, `t(0.975) s sqrt(1 + 1/n)`."""
     mean, count = unmatched.mean("weather_year"), unmatched.count("weather_year")
     freedom = (count - 1).where(count > 1)
     deviation = (((unmatched - mean) ** 2).sum("weather_year") / freedom) ** 0.5

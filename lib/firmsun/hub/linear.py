@@ -33,7 +33,9 @@ def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
         constraints.append(hub.hours_a_year * carbon <= carbon_limit_kg)
     bill = grid.import_price @ bought - grid.export_price @ sold
     running = hub.hours_a_year * (bill + settings.pv_upkeep_per_kwh * cp.sum(pv))
-    if not _solved(cp.Problem(cp.Minimize(np.array(hub.size_costs) @ sizes + running), constraints)):
+    if not _solved(
+        cp.Problem(cp.Minimize(np.array(hub.size_costs) @ sizes + running), constraints)
+    ):
         return None
     flows = Flows(*(np.maximum(flow.value, 0) for flow in (pv, bought, sold, charge, discharge)))
     pv_kw, battery_kwh = np.maximum(sizes.value, 0).tolist()

@@ -80,7 +80,6 @@ class Planes:
         master = highspy.Highs()  # type: ignore[no-untyped-call]
         master.setOptionValue("output_flag", False)
         master.setOptionValue("presolve", "off")
-        master.setOptionValue("threads", 1)
         max_pv, max_battery = np.array(self._hub.size_limits) / self._load_kw
         export = self._hub.max_export_kw / self._load_kw
         most_income = export * self._hub.yearly(np.maximum(self._sell, 0))

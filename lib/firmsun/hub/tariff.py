@@ -67,4 +67,8 @@ def _clock_times(trace: Trace, timezone: str | None) -> pd.DatetimeIndex:
     times = pd.date_range(trace.start, periods=len(trace.load_kw), freq=f"{trace.step_minutes}min")
     if timezone is None or trace.utc_offset_minutes is None:
         return times
-    return (times - pd.Timedelta(minutes=trace.utc_offset_minutes)).tz_localize("UTC").tz_convert(timezone)
+    return (
+        (times - pd.Timedelta(minutes=trace.utc_offset_minutes))
+        .tz_localize("UTC")
+        .tz_convert(timezone)
+    )
