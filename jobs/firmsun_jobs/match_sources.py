@@ -1,0 +1,255 @@
+"""Producers and consumers from files or a fleet's store.
+
+Workers cut each series down to its slots and park it in the run's store. The driver gathers the
+producers' slots; the consumers' stay parked, and are worked on a block at a time.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from firmsun.errors import InputError
+from firmsun.matching.slots import Side, SlotPower, read_side, sample_slots, stack
+from firmsun.readers import Series
+from firmsun.settings.matching import Slot
+from firmsun.settings.reading import ReadSettings
+from firmsun_jobs import staging
+from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
+from firmsun_jobs.run import Run
+from firmsun_jobs.terminal import progress
+from firmsun_jobs.traces import stored_trace
+from firmsun_schemas import Store, StoreError
+from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.table import Row
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+_FOLDER = "matching"
+_MAX_PER_TASK = 256
+_TASKS_PER_WORKER = 4
+
+
+@dataclass(frozen=True)
+class _Fault:
+    """A home or file that cannot be used, and keeps its place in the order."""
+
+    id: str
+    reason: str
+
+
+# What a source yields for each home or file: its series and notes.
+_Found = Iterator[tuple[Sequence[Series], Sequence[str]] | _Fault]
+
+
+@dataclass(frozen=True)
+class Files:
+    addresses: Sequence[str]
+    side: Side
+    reading: ReadSettings
+
+    def record(self) -> dict[str, Any]:
+        return {"files": fingerprint(self.addresses), **self.reading.model_dump(mode="json")}
+
+    def split(self, workers: int) -> list[Callable[[], _Found]]:
+        parts = _slices(len(self.addresses), workers, 1)
+        return [replace(self, addresses=self.addresses[part])._read for part in parts]
+
+    def _read(self) -> _Found:
+        for address in self.addresses:
+            try:
+                with local_file(address) as path:
+                    found = read_side(path, self.side, self.reading)
+            except InputError as error:
+                yield _Fault(Path(address).name.partition(".")[0], str(error))
+            else:
+                yield found
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Each home consumes its load, and produces its yield times the array it was sized."""
+
+    store: Store
+    side: Side
+
+    def __post_init__(self) -> None:
+        table, command = (SIZES, "size") if self.side == "pv" else (TRACES, "ingest")
+        if self.store.settings(table) is None or self.store.pending(table):
+            raise StoreError(
+                f"{self.store.address}: holds no finished {table.name}; run `firmsun {command}` "
+                "first, or give --producers and --consumers as files"
+            )
+
+    def record(self) -> dict[str, Any]:
+        record = {"traces": self.store.settings(TRACES)}
+        if self.side == "load":
+            return record
+        digest = hashlib.sha256(self.store.column(SIZES, "pv_kw").tobytes()).hexdigest()[:24]
+        return record | {"sizes": self.store.settings(SIZES), "pv_kw": digest}
+
+    def split(self, workers: int) -> list[Callable[[], _Found]]:
+        batches = self.store.batches
+        return [
+            partial(self._read, part)
+            for part in _slices(batches[-1].stop, workers, batches[0].stop)
+        ]
+
+    def _read(self, homes: slice) -> _Found:
+        traces = self.store.read_rows(TRACES, homes)
+        judged = self.store.read_rows(SIZES, homes) if self.side == "pv" else traces
+        for row, verdict in zip(traces, judged, strict=True):
+            if verdict.status != "ok":
+                yield _Fault(row.home, f"{verdict.status}: {verdict.reason}")
+                continue
+            trace, is_load = stored_trace(row.home, row.values), self.side == "load"
+            series = Series(
+                id=row.home,
+                quantity=self.side,
+                start=trace.start,
+                step_minutes=trace.step_minutes,
+                values=trace.load_kw if is_load else trace.pv_kw_per_kw * verdict.values["pv_kw"],
+                utc_offset_minutes=trace.utc_offset_minutes,
+            )
+            yield [series], ()
+
+
+Source = Files | Fleet
+
+
+def sources(run: Run, names: Sequence[str], side: Side, reading: ReadSettings) -> list[Source]:
+    """Each store and each run of files, in order; with no names, the run's own fleet."""
+    found: list[Source] = []
+    for name in names:
+        if Store.exists(name):
+            found.append(Fleet(Store(name), side))
+        else:
+            joined = found.pop() if found and isinstance(found[-1], Files) else None
+            earlier = joined.addresses if isinstance(joined, Files) else ()
+            found.append(Files([*earlier, *list_inputs([name])], side, reading))
+    return found or [Fleet(run.store, side)]
+
+
+@dataclass
+class _Receipt:
+    """What was parked. `clocks` holds the series' UTC offsets in order, None if unknown."""
+
+    ids: list[str] = field(default_factory=list)
+    parts: list[str] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)
+    clocks: dict[int | None, None] = field(default_factory=dict)
+
+    def add(self, other: "_Receipt") -> None:
+        self.ids += other.ids
+        self.parts += other.parts
+        self.faults |= other.faults
+        self.notes |= other.notes
+        self.clocks |= other.clocks
+
+
+@dataclass(frozen=True)
+class Parked:
+    """One side's series in the store. As consumers, it maps work over the engine."""
+
+    run: Run
+    receipt: _Receipt
+
+    @property
+    def ids(self) -> Sequence[str]:
+        return self.receipt.ids
+
+    @property
+    def clock(self) -> int | None:
+        return _first_known(self.receipt)
+
+    def map(self, task: Callable[[SlotPower], Value]) -> Iterator[Value]:
+        return _in_order(self.run, partial(_on_block, self.run.store, task), self.receipt.parts)
+
+    def gather(self) -> SlotPower:
+        return stack([_collect(self.run.store, part) for part in self.receipt.parts])
+
+
+def park(run: Run, given: Sequence[Source], slots: Sequence[Slot], clock: int | None) -> Parked:
+    """Sample one side. Without a `clock`, the first series that knows its UTC offset sets it."""
+    side, receipt = given[0].side, _Receipt()
+    readers = [read for source in given for read in source.split(run.engine.workers)]
+    named = [(f"{_FOLDER}/{side}-{number}", read) for number, read in enumerate(readers)]
+    with progress(f"read {side}", len(named)) as advance:
+        for part in _in_order(run, partial(_park, run.store, slots, clock), named):
+            receipt.add(part)
+            advance(1)
+    if len(receipt.faults) == len(receipt.ids):
+        raise InputError(next(iter(receipt.faults.values())))
+    if clock is None and len(receipt.clocks.keys() - {None}) > 1:
+        return park(run, given, slots, _first_known(receipt))
+    return Parked(run, receipt)
+
+
+def clear_parked(store: Store) -> None:
+    store.backend.delete(f"{staging.FOLDER}/{_FOLDER}")
+    if not store.backend.keys(staging.FOLDER):
+        store.backend.delete(staging.FOLDER)
+
+
+def _first_known(receipt: _Receipt) -> int | None:
+    return next((clock for clock in receipt.clocks if clock is not None), None)
+
+
+def _slices(count: int, workers: int, multiple: int) -> list[slice]:
+    size = min(_MAX_PER_TASK, count // (_TASKS_PER_WORKER * max(1, workers)))
+    size = max(1, size // multiple) * multiple
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def _park(
+    store: Store, slots: Sequence[Slot], clock: int | None, item: tuple[str, Callable[[], _Found]]
+) -> _Receipt:
+    (name, read), receipt, sampled = item, _Receipt(), []
+    for found in read():
+        if isinstance(found, _Fault):
+            receipt.faults[found.id] = found.reason
+            sampled.append(_without_readings(found.id, len(slots)))
+        else:
+            series, notes = found
+            sampled.append(sample_slots(series, slots, clock))
+            receipt.notes |= dict.fromkeys([*notes, *sampled[-1].notes])
+            receipt.clocks |= dict.fromkeys(each.utc_offset_minutes for each in series)
+    for number, block in enumerate(stack(sampled).blocks()):
+        receipt.ids += block.ids
+        receipt.parts.append(f"{name}-{number}")
+        values = {"ids": block.ids, "days": block.days, "kw": block.kw, "kwh": block.kwh}
+        staging.park(store, receipt.parts[-1], [Row(name, values=values)])
+    return receipt
+
+
+def _without_readings(name: str, slots: int) -> SlotPower:
+    gaps = np.full((1, slots, 1), np.nan, np.float32)
+    return SlotPower([name], np.zeros(1, "M8[D]"), gaps, gaps[:, 0])
+
+
+def _collect(store: Store, part: str) -> SlotPower:
+    return SlotPower(**staging.collect(store, part)[0].values)
+
+
+def _on_block(store: Store, task: Callable[[SlotPower], Value], part: str) -> Value:
+    return task(_collect(store, part))
+
+
+def _in_order(run: Run, task: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    """The engine's values in the items' order; those that end early wait their turn."""
+    early: dict[int, Value] = {}
+    due = 0
+    for finished in run.engine.map(partial(_on_numbered, task), enumerate(items)):
+        early[finished.item[0]] = finished.result()
+        while due in early:
+            yield early.pop(due)
+            due += 1
+
+
+def _on_numbered(task: Callable[[Item], Value], numbered: tuple[int, Item]) -> Value:
+    return task(numbered[1])

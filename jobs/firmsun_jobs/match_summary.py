@@ -1,0 +1,142 @@
+"""A stored matching as JSON, CSV and lines for a person."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from firmsun.matching.contracts import CYCLE_DAYS
+from firmsun.settings.matching import MatchSettings
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.summary import Record
+from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.traces import number_or_none
+from firmsun_schemas.matching import FIGURES, MATCHING
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from rich.console import RenderableType
+
+_CONTRACTS_CSV, _CONSUMERS_CSV = "contracts.csv", "consumers.csv"
+_CONSUMER_KEYS = ("admitted", "priority", "alpha", "solar_kw", "granted_kwh", "cause", "reason")
+_SOLUTIONS = {
+    "exact": "are multiples of one another, so the exact one-variable solution was used",
+    "cone": "are not multiples, so the cone program with their full covariance was used",
+    "lp": "are not multiples, so the linear program was used",
+    "pooled": "are not multiples, so each consumer draws evenly on a pool of them",
+}
+_FIGURE_COLUMNS = {
+    "scheme": ("scheme", ""),
+    "feasible": ("admitted_share", ".0%"),
+    "mean alpha": ("mean_alpha", ".3f"),
+    "reach alpha": ("reached_share", ".0%"),
+    "x oracle": ("solar_vs_oracle", ".2f"),
+    "x hindsight": ("solar_vs_hindsight", ".2f"),
+}
+
+
+def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:
+    """Write the two CSV files from the stored matching, and report it."""
+    stored = run.store.open(MATCHING.group)
+    consumers = _consumers(stored)
+    if run.out is not None:
+        _write_csv(run, consumers)
+    data = {
+        "method": settings.method,
+        "slots": list(settings.slots),
+        **{key: stored[key].values.item() for key in ("solution", "deviation", "unallocated_kwh")},
+        "consumers": consumers,
+        "producers": _records(stored, "producer", ("mean_kw", "allocated_share")),
+        "schemes": _schemes(stored),
+        "notes": stored["notes"].values.item().splitlines(),
+    }
+    shown = [*_shown(data), run.stored_line(_CONTRACTS_CSV, _CONSUMERS_CSV)]
+    return Outcome(data, shown, int(all(each["cause"] == "bad_data" for each in consumers)))
+
+
+def _records(stored: "xr.Dataset", dim: str, keys: Sequence[str]) -> list[Record]:
+    columns = (stored[key].values.tolist() for key in (dim, *keys))
+    return [dict(zip(("id", *keys), row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _consumers(stored: "xr.Dataset") -> list[Record]:
+    by_id = {each["id"]: each for each in _records(stored, "consumer", _CONSUMER_KEYS)}
+    schemes, overall = stored["scheme"].values.tolist(), stored["overall_alpha"].values.T
+    for each, achieved in zip(by_id.values(), overall.tolist(), strict=True):
+        each["achieved_alpha"] = dict(zip(schemes, map(number_or_none, achieved), strict=True))
+        each["shares"] = {}
+    # One string for each producer, not one for each of its contracts.
+    names = {name: name for name in stored["producer"].values.tolist()}
+    columns = (stored[f"contract_{key}"].values for key in ("producer", "consumer", "share"))
+    for producer, consumer, share in zip(*columns, strict=True):
+        by_id[consumer]["shares"][names[producer]] = float(share)
+    return list(by_id.values())
+
+
+def _schemes(stored: "xr.Dataset") -> dict[str, Record]:
+    return {
+        each["id"]: {key: number_or_none(each[key]) for key in FIGURES}
+        | {key: int(each[key]) for key in ("months", "feasible_months")}
+        for each in _records(stored, "scheme", tuple(FIGURES))
+    }
+
+
+def _write_csv(run: Run, consumers: Sequence[Record]) -> None:
+    # Shares are written in full: rounded ones could add up to more than a producer has.
+    contracts = (
+        {"producer": producer, "consumer": each["id"], "share": repr(share)}
+        for each in consumers
+        for producer, share in each["shares"].items()
+    )
+    run.store.backend.put(_CONTRACTS_CSV, to_csv(contracts, ("producer", "consumer", "share")))
+    run.store.backend.put(_CONSUMERS_CSV, to_csv(consumers, ("id", *_CONSUMER_KEYS)))
+
+
+def _shown(data: dict[str, Any]) -> list["RenderableType"]:
+    consumers = data["consumers"]
+    rows = [
+        each | {"admitted": "yes" if each["admitted"] else "no", "contracts": len(each["shares"])}
+        for each in consumers
+    ]
+    columns = {"id": "", "admitted": "", "alpha": "g", "solar_kw": ",.2f", "contracts": ","}
+    if any(each["priority"] == 2 for each in consumers):
+        columns |= {"priority": "d", "granted_kwh": ",.0f"}
+    return [
+        table(rows, columns),
+        *_headlines(data),
+        *listed("Refusals and warnings", _reasons(consumers)),
+        _figures(data["schemes"]),
+        "history is these contracts on the days they were made from"
+        + ("." if len(data["schemes"]) > 1 else "; --backtest forward tests unseen months."),
+        *listed("Notes", data["notes"]),
+    ]
+
+
+def _headlines(data: dict[str, Any]) -> list[str]:
+    consumers, producers = data["consumers"], data["producers"]
+    sold = sum(each["solar_kw"] for each in consumers) / sum(each["mean_kw"] for each in producers)
+    return [
+        f"{data['method']} admitted {sum(each['admitted'] for each in consumers):,} of "
+        f"{len(consumers):,} consumers to {sold:.0%} of the solar in {', '.join(data['slots'])}; "
+        f"{data['unallocated_kwh']:,.0f} kWh of the last {CYCLE_DAYS} days remain for Priority II.",
+        f"The producers ({len(producers):,}) deviate from one shape by up to "
+        f"{data['deviation']:.2%}: they {_SOLUTIONS[data['solution']]}.",
+    ]
+
+
+def _reasons(consumers: Sequence[Record]) -> list[str]:
+    counts = Counter(each["reason"] for each in consumers if each["reason"])
+    first = {each["reason"]: each["id"] for each in reversed(consumers)}
+    return [
+        first[reason] + (f" and {count - 1:,} more" if count > 1 else "") + f": {reason}"
+        for reason, count in counts.items()
+    ]
+
+
+def _figures(schemes: dict[str, Record]) -> "RenderableType":
+    rows = [
+        {title: (figures | {"scheme": name})[key] for title, (key, _) in _FIGURE_COLUMNS.items()}
+        for name, figures in schemes.items()
+    ]
+    return table(rows, {title: style for title, (_, style) in _FIGURE_COLUMNS.items()})

@@ -1,0 +1,202 @@
+"""How contracts would have fared, month by month."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from firmsun.arrays import Bools, Floats, Ints
+from firmsun.errors import InputError
+from firmsun.matching.contracts import Asked, Matching, match_on, resolve_terms
+from firmsun.matching.models import ranked_ratio
+from firmsun.matching.slots import Consumers, Days, SlotPower
+from firmsun.matching.supply import solar_days, supply_on
+from firmsun.settings.matching import MatchSettings, Scheme, Terms
+
+MIN_TRAINING_DAYS = 28
+# A share of days that equals alpha reaches it, however the division rounds.
+_TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Backtest:
+    """Results for Priority I by [consumer, month]; counts of days are by [consumer, month, slot].
+
+    `days` have readings, and on `covered_days` the contract met the load; without a contract it
+    met none. `oracle_kwh` is the least fixed share of the whole fleet that covers every day of the
+    month, and `hindsight_kwh[consumer]` the least that reaches alpha over all the months. Neither
+    is limited by supply, and either is infinite if the fleet was dark too often.
+    """
+
+    months: Days
+    alpha: Floats
+    admitted: Bools
+    days: Ints
+    covered_days: Ints
+    allocated_kwh: Floats
+    oracle_kwh: Floats
+    hindsight_kwh: Floats
+
+    @property
+    def achieved_alpha(self) -> Floats:
+        """The share of days covered in the worst slot; NaN without a contract or readings."""
+        return np.where(self.admitted, _worst_share(self.covered_days, self.days), np.nan)
+
+    @property
+    def overall_alpha(self) -> Floats:
+        """Each consumer's over all the months."""
+        return _worst_share(self.covered_days.sum(axis=1), self.days.sum(axis=1))
+
+    def summary(self) -> dict[str, float | None]:
+        """The fleet's figures. Ratios are over those admitted, where the yardstick is finite."""
+        overall, tested = self.overall_alpha, self.days.any(axis=2)
+        scored, always = np.isfinite(overall), (self.admitted | ~tested).all(axis=1)
+        return {
+            "months": int(tested.any(axis=0).sum()),
+            "feasible_months": int(
+                (tested.any(axis=0) & (self.admitted | ~tested).all(axis=0)).sum()
+            ),
+            "admitted_share": _mean(self.admitted[tested]),
+            "mean_alpha": _mean(overall[scored]),
+            "reached_share": _mean((overall + _TIE >= self.alpha)[scored]),
+            "solar_vs_oracle": _ratio(self.allocated_kwh, self.oracle_kwh, self.admitted),
+            "solar_vs_hindsight": _ratio(
+                self.allocated_kwh.sum(axis=1), self.hindsight_kwh, always & scored
+            ),
+        }
+
+
+def backtest(
+    producers: SlotPower,
+    consumers: Consumers,
+    scheme: Scheme,
+    settings: MatchSettings | None = None,
+    terms: Mapping[str, Terms] | None = None,
+) -> Backtest:
+    """Match anew for each month: from all other months (`folds`), or earlier ones (`forward`).
+
+    Months with under 28 days to train on are not tested. The oracle trains on the month itself.
+    """
+    settings = settings or MatchSettings()
+    scorer = _Scorer(producers, consumers, settings, resolve_terms(consumers.ids, settings, terms))
+    tested = []
+    for month in scorer.months:
+        within = scorer.days.astype("M8[M]") == month
+        training = scorer.days[~within if scheme == "folds" else scorer.days < month]
+        if len(training) >= MIN_TRAINING_DAYS:
+            test, matching = scorer.days[within], None
+            known, middle = test if settings.method == "oracle" else training, test[len(test) // 2]
+            with suppress(InputError):  # these days allow no contract, which is a result
+                matching = match_on(known, middle, producers, consumers, settings, scorer.asked)
+            scorer.score(matching, test)
+            tested.append(test)
+    if not tested:
+        raise InputError(
+            f"a backtest takes {MIN_TRAINING_DAYS} days of history beside the month it tests"
+        )
+    return scorer.finish(np.concatenate(tested))
+
+
+def replay(
+    matching: Matching, producers: SlotPower, consumers: Consumers, settings: MatchSettings
+) -> Backtest:
+    """One set of contracts in every month of the history that they were made from."""
+    asked = Asked(matching.alpha, matching.priority, np.ones(len(matching.alpha)))
+    scorer = _Scorer(producers, consumers, settings, asked)
+    scorer.score(matching, scorer.days)
+    return scorer.finish(scorer.days)
+
+
+class _Scorer:
+    def __init__(
+        self, producers: SlotPower, consumers: Consumers, settings: MatchSettings, asked: Asked
+    ) -> None:
+        self._producers, self._consumers, self.asked = producers, consumers, asked
+        self.days = solar_days(producers)
+        self.months = np.unique(self.days.astype("M8[M]"))
+        self._hours = np.array([(slot.stop - slot.first) / 60 for slot in settings.daily_slots])
+        self._fleet_kw = supply_on(producers, self.days, settings).kw.sum(axis=0)
+        shape = (len(consumers.ids), len(self.months))
+        self._admitted, self._allocated_kwh = np.zeros(shape, bool), np.zeros(shape)
+        self._counted, self._covered = np.zeros((2, *shape, len(self._hours)), np.int32)
+        self._oracle_kwh = np.full(shape, np.nan)
+
+    def score(self, matching: Matching | None, days: Days) -> None:
+        """A day on which the load or any producer under contract has a gap is not counted."""
+        solar, fleet_kw = self._producers.on(days).kw.clip(min=0), self._fleet_on(days)
+        solar = solar.reshape(len(solar), -1).astype(np.float64)
+        months = np.searchsorted(self.months, days.astype("M8[M]"))
+        if matching:
+            self._admitted[:, np.unique(months)] = (matching.admitted & self._first)[:, None]
+        for rows, load in self._loads(days):
+            given = matching.shares[rows] @ solar if matching else np.zeros(load.shape)
+            given = given.reshape(load.shape)
+            load = np.where(np.isfinite(given), load, np.nan)
+            for month in np.unique(months):
+                within = months == month
+                parts = load[..., within], given[..., within], fleet_kw[..., within]
+                self._score_month((rows, int(month)), *parts)
+
+    def finish(self, tested: Days) -> Backtest:
+        hindsight_kwh, fleet_kw = np.empty(len(self._first)), self._fleet_on(tested)
+        for rows, load in self._loads(tested):
+            days = np.isfinite(load).sum(axis=-1)
+            rank = np.ceil(days * (self.asked.alpha[rows, None] - _TIE)).astype(int)
+            hindsight_kwh[rows] = self._least_kwh(load, fleet_kw, rank)
+        return Backtest(
+            months=self.months,
+            alpha=self.asked.alpha,
+            admitted=self._admitted,
+            days=self._counted,
+            covered_days=self._covered,
+            allocated_kwh=self._allocated_kwh,
+            oracle_kwh=self._oracle_kwh,
+            hindsight_kwh=hindsight_kwh,
+        )
+
+    @property
+    def _first(self) -> Bools:
+        return np.asarray(self.asked.priority == 1)
+
+    def _fleet_on(self, days: Days) -> Floats:
+        return np.asarray(self._fleet_kw[None, :, np.searchsorted(self.days, days)])
+
+    def _loads(self, days: Days) -> Iterator[tuple[slice, Floats]]:
+        first, applies = 0, self._first
+        for load in self._consumers.map(partial(_kw_on, days)):
+            rows = slice(first, first := first + len(load))
+            yield rows, np.where(applies[rows, None, None], load, np.nan)
+
+    def _score_month(
+        self, at: tuple[slice, int], load: Floats, given: Floats, fleet_kw: Floats
+    ) -> None:
+        counted = np.isfinite(load)
+        self._counted[at] = counted.sum(axis=-1)
+        self._covered[at] = (load <= given).sum(axis=-1) * self._admitted[at][:, None]
+        self._allocated_kwh[at] = np.where(counted, given, 0).sum(axis=-1) @ self._hours
+        self._oracle_kwh[at] = self._least_kwh(load, fleet_kw, self._counted[at])
+
+    def _least_kwh(self, load: Floats, fleet_kw: Floats, rank: Ints) -> Floats:
+        fleet_kwh = (np.isfinite(load) * fleet_kw).sum(axis=-1) @ self._hours
+        share = ranked_ratio(load, fleet_kw, rank)
+        return np.asarray(share * np.where(np.isinf(share), 1, fleet_kwh))
+
+
+def _kw_on(days: Days, block: SlotPower) -> Floats:
+    return block.on(days).kw
+
+
+def _worst_share(covered: Ints, days: Ints) -> Floats:
+    return np.asarray((covered / np.where(days, days, np.nan)).min(axis=-1))
+
+
+def _mean(values: Floats | Bools) -> float | None:
+    return float(values.mean()) if values.size else None
+
+
+def _ratio(kwh: Floats, yardstick_kwh: Floats, among: Bools) -> float | None:
+    among = among & np.isfinite(yardstick_kwh)
+    total = yardstick_kwh[among].sum()
+    return float(kwh[among].sum() / total) if total else None

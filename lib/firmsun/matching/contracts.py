@@ -1,0 +1,246 @@
+"""From histories to contracts: fit the consumers, admit Priority I, then Priority II."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from firmsun.arrays import Bools, Floats, Ints
+from firmsun.errors import InputError
+from firmsun.matching import pools, programs
+from firmsun.matching.admission import QUEUED, Applicants, Refusal, too_large
+from firmsun.matching.models import MIN_DAYS, Model, Oracle, model_for
+from firmsun.matching.slots import Consumers, Days, SlotPower, check_ids, known_mean
+from firmsun.matching.supply import Supply, solar_days, supply_on
+from firmsun.settings.matching import MatchSettings, Terms
+
+Solution = Literal["exact", "cone", "lp", "pooled"]
+CYCLE_DAYS = 30
+_YEAR_DAYS = 365.25
+_CONSTANT = "its load is the same on every day; the contract holds for that, but check the meter"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Matching:
+    """`shares[consumer, producer]` is the part of a producer's output in the slots that is sold.
+
+    `refusals` (cause and reason) and `remarks` are by consumer id. `deviation` is how far the
+    producers are from multiples of one another, which decides the `solution`. `mean_kw` is each
+    producer's mean in the slots. Priority II consumers hold no shares: they get `granted_kwh` of
+    the last billing cycle's `unallocated_kwh`.
+    """
+
+    producers: Sequence[str]
+    consumers: Sequence[str]
+    shares: csr_array
+    refusals: Mapping[str, Refusal]
+    alpha: Floats
+    priority: Ints
+    solution: Solution
+    deviation: float
+    mean_kw: Floats
+    unallocated_kwh: float
+    granted_kwh: Floats
+    remarks: Mapping[str, str]
+    notes: tuple[str, ...]
+
+    @property
+    def admitted(self) -> Bools:
+        return np.array([name not in self.refusals for name in self.consumers])
+
+    def contracts(self) -> Iterator[tuple[str, str, float]]:
+        """Each (producer, consumer, share), by consumer."""
+        table = self.shares.tocoo()
+        for producer, consumer, share in zip(table.col, table.row, table.data, strict=True):
+            yield self.producers[producer], self.consumers[consumer], float(share)
+
+
+class Asked(NamedTuple):
+    """The terms of every consumer, in order."""
+
+    alpha: Floats
+    priority: Ints
+    fraction: Floats
+
+
+def match(
+    producers: SlotPower,
+    consumers: Consumers,
+    settings: MatchSettings | None = None,
+    terms: Mapping[str, Terms] | None = None,
+) -> Matching:
+    """The least solar with Pr(load <= solar) >= alpha in each slot, for consumers in order.
+
+    `terms` holds, by id, the consumers with their own alpha or of Priority II.
+    """
+    settings = settings or MatchSettings()
+    check_ids(producers.ids, "producer")
+    days, asked = solar_days(producers), resolve_terms(consumers.ids, settings, terms)
+    if len(days) < MIN_DAYS and settings.method != "oracle":
+        raise InputError(f"the producers have {len(days)} days of history; give {MIN_DAYS} or more")
+    if settings.month is None:
+        middle = days[-1] + np.timedelta64(CYCLE_DAYS // 2, "D")
+    else:
+        middle = np.datetime64(f"{str(days[-1])[:4]}-{settings.month:02d}-15")
+    return match_on(days, middle, producers, consumers, settings, asked)
+
+
+def resolve_terms(
+    ids: Sequence[str], settings: MatchSettings, terms: Mapping[str, Terms] | None
+) -> Asked:
+    check_ids(ids, "consumer")
+    terms, usual = terms or {}, Terms()
+    if unknown := sorted(set(terms) - set(ids)):
+        raise InputError(f"the terms name {unknown[0]!r}, which is not among the consumers")
+    each = [terms.get(name, usual) for name in ids]
+    return Asked(
+        np.array([own.alpha or settings.alpha for own in each]),
+        np.array([own.priority for own in each]),
+        np.array([own.fraction for own in each], float),
+    )
+
+
+def match_on(
+    days: Days,
+    middle: np.datetime64,
+    producers: SlotPower,
+    consumers: Consumers,
+    settings: MatchSettings,
+    asked: Asked,
+) -> Matching:
+    """Train on `days`, for a billing cycle around the day `middle`."""
+    supply = supply_on(producers, _by_season(days, middle), settings)
+    model, cycle, ids = model_for(settings, len(days)), days[-CYCLE_DAYS:], consumers.ids
+    deviation, intake = supply.deviation(), _Intake(asked, model)
+    solution = _choose_solution(supply, len(ids), model, deviation <= settings.multiples_tolerance)
+    admit = {"exact": pools.admit_exactly, "pooled": pools.admit_to_pools}.get(
+        solution, programs.admit_by_program
+    )
+    fits = consumers.map(partial(_fit, model, supply.days, cycle))
+    shares, refusals = admit(intake.queue(fits), len(ids), supply, model, settings)
+    if not intake.overlaps:
+        raise InputError(
+            f"the series do not overlap: no consumer has readings in the slots from {days[0]} to "
+            f"{days[-1]}, the producers' days; give both for the same dates"
+        )
+    shares.eliminate_zeros()
+    unallocated_kwh = _unallocated_kwh(producers.on(cycle), shares, settings)
+    wanted_kwh = np.concatenate(intake.cycle_kwh) * asked.fraction
+    granted_kwh, second = _admit_second(wanted_kwh, asked.priority, unallocated_kwh, settings.skip)
+    refusals |= intake.refusals | second
+    return Matching(
+        producers=producers.ids,
+        consumers=ids,
+        shares=shares,
+        refusals={ids[place]: why for place, why in sorted(refusals.items())},
+        alpha=asked.alpha,
+        priority=asked.priority,
+        solution=solution,
+        deviation=deviation,
+        mean_kw=supply.mean_kw,
+        unallocated_kwh=unallocated_kwh,
+        granted_kwh=granted_kwh,
+        remarks={ids[place]: _CONSTANT for place in intake.constant if place not in refusals},
+        notes=supply.notes,
+    )
+
+
+class _Fits(NamedTuple):
+    loads: Floats
+    days: Ints
+    idle: Bools
+    constant: Bools
+    cycle_kwh: Floats
+
+
+def _fit(model: Model, days: Days, cycle: Days, block: SlotPower) -> _Fits:
+    """The work on a block of consumers that does not depend on any other."""
+    kw = block.on(days).kw
+    counts = np.isfinite(kw).sum(axis=-1).min(axis=1)
+    kw[counts == 0] = 0
+    highest, lowest = np.nanmax(kw, axis=-1), np.nanmin(kw, axis=-1)
+    constant = np.isclose(highest, lowest, atol=0).all(axis=1)
+    cycle_kwh = known_mean(block.on(cycle).kwh).clip(min=0) * len(cycle)
+    return _Fits(model.fit(kw), counts, (highest <= 0).all(axis=1), constant, cycle_kwh)
+
+
+@dataclass
+class _Intake:
+    """Passes on the Priority I consumers whose data can be used, and remembers the rest."""
+
+    asked: Asked
+    model: Model
+    overlaps: bool = False
+    refusals: dict[int, Refusal] = field(default_factory=dict)
+    constant: list[int] = field(default_factory=list)
+    cycle_kwh: list[Floats] = field(default_factory=list)
+
+    def queue(self, blocks: Iterator[_Fits]) -> Iterator[Applicants]:
+        first = 0
+        for fits in blocks:
+            places = first + np.arange(len(fits.days))
+            first += len(places)
+            self.overlaps |= bool(fits.days.any())
+            self.cycle_kwh.append(fits.cycle_kwh)
+            usable = self._screen(fits, places)
+            self.constant += places[usable & fits.constant].tolist()
+            if usable.any():
+                yield Applicants(
+                    places[usable], fits.loads[usable], self.asked.alpha[places[usable]]
+                )
+
+    def _screen(self, fits: _Fits, places: Ints) -> Bools:
+        applies = self.asked.priority[places] == 1
+        least = self.model.min_days(self.asked.alpha[places])
+        short = fits.days < least
+        for at in np.flatnonzero(applies & (short | fits.idle)):
+            reason = (
+                f"only {fits.days[at]} days overlap with the producers'; it takes {least[at]}"
+                if short[at]
+                else "it draws nothing in the slots on any day; check the meter"
+            )
+            self.refusals[int(places[at])] = Refusal("bad_data", reason)
+        return np.asarray(applies & ~short & ~fits.idle)
+
+
+def _by_season(days: Days, middle: np.datetime64) -> Days:
+    """The days from the nearest in the year to the farthest, the later first among equals."""
+    apart = (days - middle).astype(int) % _YEAR_DAYS
+    return days[np.lexsort([-days.astype(int), np.minimum(apart, _YEAR_DAYS - apart).round()])]
+
+
+def _choose_solution(supply: Supply, count: int, model: Model, multiples: bool) -> Solution:
+    if multiples:
+        return "exact"
+    if not programs.fits_a_program(supply, count, model):
+        return "pooled"
+    return "lp" if isinstance(model, Oracle) else "cone"
+
+
+def _unallocated_kwh(cycle: SlotPower, shares: csr_array, settings: MatchSettings) -> float:
+    """Equation 18: all energy of the cycle, less that under contract. A gap counts as nothing."""
+    hours = np.array([(slot.stop - slot.first) / 60 for slot in settings.daily_slots])
+    sold_kwh = shares.sum(axis=0)[:, None] * np.tensordot(cycle.kw, hours, axes=(1, 0))
+    return max(0.0, float(np.nansum(cycle.kwh - sold_kwh)))
+
+
+def _admit_second(
+    wanted_kwh: Floats, priority: Ints, left_kwh: float, skip: bool
+) -> tuple[Floats, dict[int, Refusal]]:
+    """Section 5.2: each Priority II consumer's energy in the last cycle, while it lasts."""
+    granted_kwh, refusals, stopped = np.zeros(len(priority)), {}, False
+    for place in np.flatnonzero(priority == 2).tolist():
+        if np.isnan(kwh := wanted_kwh[place]):
+            reason = f"it has no whole day among the producers' last {CYCLE_DAYS}"
+            refusals[place] = Refusal("bad_data", reason)
+        elif stopped:
+            refusals[place] = QUEUED
+        elif kwh <= left_kwh:
+            granted_kwh[place], left_kwh = kwh, left_kwh - kwh
+        else:
+            refusals[place] = too_large(f"needs {kwh:,.1f} kWh, and {left_kwh:,.1f} are left")
+            stopped = not skip
+    return granted_kwh, refusals

@@ -1,0 +1,160 @@
+"""All that matching keeps of a series: its power in each day's slots, and each day's energy."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, Protocol, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmsun.arrays import Floats
+from firmsun.errors import InputError
+from firmsun.readers import Series, read_file
+from firmsun.settings.matching import MatchSettings, Slot
+from firmsun.settings.reading import ReadSettings
+from firmsun.trace import MINUTES_PER_DAY
+
+Days = NDArray[np.datetime64]
+Side = Literal["pv", "load"]
+Value = TypeVar("Value")
+BLOCK_SIZE = 512
+_METERED = {"pv": "export", "load": "import"}
+
+
+class Consumers(Protocol):
+    """Consumers in order of priority, in blocks that need not be in memory together."""
+
+    @property
+    def ids(self) -> Sequence[str]: ...
+
+    def map(self, task: Callable[["SlotPower"], Value]) -> Iterator[Value]:
+        """The task's value for each block, in order."""
+
+
+@dataclass(frozen=True, eq=False)
+class SlotPower:
+    """Mean power `kw[series, slot, day]` and whole days' energy `kwh[series, day]`.
+
+    NaN marks a gap, and `days` ascend. `notes` lists each repair and assumption made in reading.
+    """
+
+    ids: Sequence[str]
+    days: Days
+    kw: Floats
+    kwh: Floats
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        shape = (len(self.ids), len(self.days))
+        if self.kw.ndim != 3 or self.kw.shape[::2] != shape or self.kwh.shape != shape:
+            raise InputError("kw must be [series, slot, day] and kwh [series, day]")
+
+    def on(self, days: Days) -> Self:
+        """The same series on other days, in any order; NaN on those that they lack."""
+        at = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
+        held = self.days[at] == days
+        kw, kwh = (np.where(held, each[..., at], np.nan) for each in (self.kw, self.kwh))
+        return replace(self, days=days, kw=kw, kwh=kwh)
+
+    def blocks(self) -> Iterator[Self]:
+        for first in range(0, len(self.ids), BLOCK_SIZE):
+            part = slice(first, first + BLOCK_SIZE)
+            yield replace(self, ids=self.ids[part], kw=self.kw[part], kwh=self.kwh[part])
+
+    def map(self, task: Callable[["SlotPower"], Value]) -> Iterator[Value]:
+        return map(task, self.blocks())
+
+
+def read_slots(
+    path: str | Path,
+    quantity: Side,
+    settings: MatchSettings | None = None,
+    reading: ReadSettings | None = None,
+) -> SlotPower:
+    """A file's producers (`pv`) or consumers (`load`), in their own standard time."""
+    series, repairs = read_side(Path(path), quantity, reading or ReadSettings())
+    power = sample_slots(series, (settings or MatchSettings()).daily_slots)
+    return replace(power, notes=(*repairs, *power.notes))
+
+
+def read_side(path: Path, quantity: Side, reading: ReadSettings) -> tuple[list[Series], list[str]]:
+    """A file's series of one quantity, and the repairs and assumptions made in reading it."""
+    found = read_file(path, reading, quantity=quantity)
+    notes = list(found.repairs)
+    if not (series := [each for each in found.series if each.quantity == quantity]):
+        series = [each for each in found.series if each.quantity == _METERED[quantity]]
+        notes.append(f"there is no {quantity}, so {_METERED[quantity]} at the meter was matched")
+    if not series:
+        held = ", ".join(sorted({each.quantity for each in found.series}))
+        raise InputError(
+            f"{path}: holds {held} but no {quantity}; give a time column and one kW column each"
+        )
+    if any(each.array_kw == 1 for each in series):
+        notes.append("a yield per kW was taken as the output of a 1 kW array")
+    return series, notes
+
+
+def sample_slots(
+    series: Sequence[Series], slots: Sequence[Slot], utc_offset_minutes: int | None = None
+) -> SlotPower:
+    """Slots are on the clock `utc_offset_minutes`, where it and the series' own are known."""
+    return stack([_sample(each, slots, utc_offset_minutes) for each in series])
+
+
+def stack(parts: Sequence[SlotPower]) -> SlotPower:
+    """Several sets of series as one, on all their days."""
+    days = np.unique(np.concatenate([part.days for part in parts]))
+    aligned = [part if len(part.days) == len(days) else part.on(days) for part in parts]
+    return SlotPower(
+        [name for part in parts for name in part.ids],
+        days,
+        np.concatenate([part.kw for part in aligned]),
+        np.concatenate([part.kwh for part in aligned]),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+
+
+def check_ids(ids: Sequence[str], side: str) -> None:
+    if not ids:
+        raise InputError(f"there are no {side}s to match")
+    [(name, count)] = Counter(ids).most_common(1)
+    if count > 1:
+        raise InputError(f"{count} {side}s are called {name!r}; give each an id of its own")
+
+
+def known_mean(values: Floats) -> Floats:
+    """The mean over the last axis, gaps aside; NaN, without a warning, if all are gaps."""
+    count = np.isfinite(values).sum(axis=-1)
+    mean: Floats = np.nansum(values, axis=-1, dtype=np.float64) / np.where(count, count, np.nan)
+    return mean
+
+
+def _sample(series: Series, slots: Sequence[Slot], clock: int | None) -> SlotPower:
+    start, step, notes = int(series.start.astype("M8[m]").astype(int)), series.step_minutes, []
+    if clock is not None and (own := series.utc_offset_minutes) not in (None, clock):
+        start += clock - (own or 0)
+        notes.append(f"series in another time zone were put on UTC{clock / 60:+g}")
+    last = start + step * len(series.values) - 1
+    days = np.arange(start // MINUTES_PER_DAY, last // MINUTES_PER_DAY + 1)
+    spans = np.array([*slots, (0, MINUTES_PER_DAY)])
+    edges = (spans[:, :, None] + days * MINUTES_PER_DAY - start) / step
+    if (edges[:-1] % 1).any():
+        notes.append(f"slots cut through {step}-minute steps, within which power is taken as even")
+    kw = _mean_between(series.values, edges[:, 0], edges[:, 1]).astype(np.float32)
+    return SlotPower(
+        [series.id], days.astype("M8[D]"), kw[None, :-1], 24 * kw[None, -1], tuple(notes)
+    )
+
+
+def _mean_between(values: Floats, first: Floats, stop: Floats) -> Floats:
+    """The mean between positions counted in steps; NaN if any part is missing."""
+    known, steps = np.isfinite(values), np.arange(len(values) + 1)
+
+    def integral(of: Floats) -> Floats:
+        running = np.concatenate([[0], np.cumsum(of, dtype=np.float64)])
+        return np.asarray(np.interp(stop, steps, running) - np.interp(first, steps, running))
+
+    whole = np.isclose(integral(known.astype(float)), stop - first)
+    return np.where(whole, integral(np.where(known, values, 0)) / (stop - first), np.nan)

@@ -1,0 +1,137 @@
+"""How solar is matched to consumers."""
+
+import re
+from itertools import pairwise
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import AfterValidator, Field, field_validator
+
+from firmsun.settings import Settings
+
+Method = Literal["gaussian", "gmm2", "gmm", "robust", "empirical", "oracle"]
+Scheme = Literal["folds", "forward"]
+_MINUTES_PER_DAY = 1440
+
+
+class Slot(NamedTuple):
+    """A part of every day, in minutes from midnight."""
+
+    first: int
+    stop: int
+
+    def __str__(self) -> str:
+        return "-".join(f"{minute // 60:02d}:{minute % 60:02d}" for minute in self)
+
+
+def parse_slot(text: str) -> Slot:
+    found = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", text)
+    if not found:
+        raise ValueError(f"{text!r} is not a slot like 12:00-13:00")
+    slot = Slot(int(found[1]) * 60 + int(found[2]), int(found[3]) * 60 + int(found[4]))
+    if not slot.first < slot.stop <= _MINUTES_PER_DAY:
+        raise ValueError(f"slot {text.strip()} must end after it starts, and by 24:00")
+    return slot
+
+
+def _is_likely(alpha: float) -> float:
+    if not 0.5 < alpha < 1:
+        raise ValueError(f"alpha must lie above 0.5 and below 1, like 0.9, and is {alpha:g}")
+    return alpha
+
+
+Alpha = Annotated[float, AfterValidator(_is_likely)]
+
+
+class Terms(Settings):
+    """What one consumer asks for, where that differs from the rest."""
+
+    alpha: Alpha | None = Field(None, description="Priority I: its own alpha.")
+    priority: int = Field(
+        1, ge=1, le=2, description="1 for a contract in the slots, 2 for left-over energy."
+    )
+    fraction: float = Field(
+        1, gt=0, le=1, description="Priority II: the part of its energy to be covered."
+    )
+
+
+class MatchSettings(Settings):
+    """The promise made to consumers, and how the solar that keeps it is found."""
+
+    method: Method = Field("empirical", description="What is assumed of solar and load.")
+    slots: tuple[str, ...] = Field(
+        ("12:00-13:00",),
+        min_length=1,
+        description="Part of each day, in standard time, whose energy is covered. "
+        "Repeat it, or join several with commas.",
+    )
+    alpha: Alpha = Field(0.9, description="Share of days on which solar must cover each slot.")
+    skip: bool = Field(False, description="Go on admitting after a consumer that does not fit.")
+    backtest: tuple[Scheme, ...] = Field(
+        (),
+        description="Test on each month, trained on all others (folds) or on earlier ones "
+        "(forward). Repeatable.",
+    )
+    month: int | None = Field(
+        None,
+        ge=1,
+        le=12,
+        description="empirical: month that the contracts are for; unset, the 30 days after "
+        "the history.",
+    )
+    season_days: int = Field(
+        90,
+        ge=14,
+        le=366,
+        description="empirical: days of each year of history that are used, the nearest to that "
+        "month; 366 makes contracts for any season.",
+    )
+    confidence: float = Field(
+        0.8, ge=0.5, lt=1, description="empirical: chance that a contract truly reaches alpha."
+    )
+    max_components: int = Field(5, ge=1, le=8, description="gmm: most components in a mixture.")
+    multiples_tolerance: float = Field(
+        0.002,
+        ge=0,
+        le=0.1,
+        description="Relative RMS deviation up to which producers are multiples of one another.",
+    )
+    pool_size: int = Field(
+        20, ge=1, description="Producers that a pool takes in at a time, where pools are used."
+    )
+
+    @field_validator("slots", "backtest", mode="before")
+    @classmethod
+    def _split_at_commas(cls, given: Any) -> Any:
+        texts = [given] if isinstance(given, str) else given
+        if not isinstance(texts, list | tuple):
+            return given
+        return tuple(dict.fromkeys(part for text in texts for part in str(text).split(",")))
+
+    @field_validator("slots")
+    @classmethod
+    def _are_disjoint(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        slots = sorted(map(parse_slot, texts))
+        for earlier, later in pairwise(slots):
+            if later.first < earlier.stop:
+                raise ValueError(f"slots {earlier} and {later} overlap")
+        return tuple(map(str, slots))
+
+    @property
+    def daily_slots(self) -> tuple[Slot, ...]:
+        return tuple(map(parse_slot, self.slots))
+
+
+class MatchInputs(Settings):
+    """Where producers and consumers come from. A side that is not given is the sized fleet."""
+
+    producers: tuple[str, ...] = Field(
+        (),
+        description="File with a time column and one kW column a producer, a folder of such "
+        "files, or a sized fleet's store. Repeatable.",
+    )
+    consumers: tuple[str, ...] = Field(
+        (), description="The same for consumers, who are admitted in the order given."
+    )
+    terms: str | None = Field(
+        None, description="CSV of consumers' own terms: consumer, alpha, priority, fraction."
+    )
