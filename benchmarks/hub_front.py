@@ -79,7 +79,7 @@ def pypsa_front(hub: Hub) -> tuple[list[float], float]:
     cheapest_kg = float(carbon.solution)
     limit = model.add_constraints(carbon <= cheapest_kg, name="carbon")
     for share in hub.settings.reductions[1:]:
-        limit.rhs = (1 - share) * cheapest_kg
+        limit.update(rhs=(1 - share) * cheapest_kg)
         seconds += cpu_seconds(solve)
     return costs, seconds
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from firmsun.hub.front import Figures, cost_carbon_front
 from firmsun.hub.tariff import grid_for
-from firmsun.settings.hub import HubSettings
+from firmsun.settings.hub import HubSettings, YearsSettings
 from firmsun_jobs.hub_summary import fronts_outcome
+from firmsun_jobs.hub_years import study_years
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import Stage, Values, run_stage
@@ -16,7 +17,7 @@ from firmsun_schemas.hub import FRONTS
 from firmsun_schemas.sizing import TRACES
 
 
-def hub_fleet(run: Run, settings: HubSettings) -> Outcome:
+def hub_fleet(run: Run, settings: HubSettings, years: YearsSettings | None = None) -> Outcome:
     """Find the front of each home whose trace the run's store holds."""
     stage = Stage(
         label="hub",
@@ -27,7 +28,11 @@ def hub_fleet(run: Run, settings: HubSettings) -> Outcome:
         sizes={"level": 1 if settings.has_one_target else len(settings.reductions)},
     )
     run_stage(run, stage)
-    return fronts_outcome(run, settings)
+    fronts = fronts_outcome(run, settings)
+    if not (years and years.years):
+        return fronts
+    study = study_years(run, settings)
+    return Outcome(fronts.data | study.data, [*fronts.shown, *study.shown], study.exit_code)
 
 
 def _front(settings: HubSettings, home: str, values: Values) -> Values:

@@ -1,6 +1,6 @@
 """`hub`."""
 
-from firmsun.settings.hub import HubSettings
+from firmsun.settings.hub import HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Inputs, Out, Overwrite
@@ -10,6 +10,7 @@ from firmsun_jobs.outcome import Outcome
 def hub(
     inputs: Inputs,
     settings: HubSettings,
+    years: YearsSettings,
     reading: ReadSettings,
     engine: EngineSettings,
     out: Out = None,
@@ -22,7 +23,7 @@ def hub(
 
     with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
         ingest_fleet(run, inputs, reading)
-        return hub_fleet(run, settings)
+        return hub_fleet(run, settings, years)
 
 
 COMMANDS = (hub,)

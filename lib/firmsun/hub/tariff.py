@@ -59,7 +59,7 @@ def _time_of_use(trace: Trace, settings: HubSettings, timezone: str | None) -> F
     by_step = by_minute.reshape(12, 7, -1, trace.step_minutes).mean(axis=3)
     clock = _clock_times(trace, timezone)
     step_of_day = (60 * clock.hour + clock.minute) // trace.step_minutes
-    prices: Floats = by_step[clock.month - 1, clock.weekday, step_of_day]
+    prices: Floats = by_step[clock.month - 1, clock.day_of_week, step_of_day]
     return prices
 
 
