@@ -1,0 +1,184 @@
+"""The smoothing job: decompose on the driver, then fan out the windows and the forecasts."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.errors import InputError
+from firmsun.predictability import Analysis, Clock, analyse, hurst_exponents, size_window, smooth
+from firmsun.predictability.battery import LIMITS
+from firmsun.predictability.costs import SCENARIOS
+from firmsun.predictability.filters import window_steps
+from firmsun.predictability.forecasts import FORECASTERS, HORIZONS, forecast_rmse
+from firmsun.predictability.hurst import ESTIMATORS
+from firmsun.predictability.study import DECOMPOSITIONS
+from firmsun.settings.predictability import (
+    DECOMPOSITION_KEYS,
+    FORECAST_KEYS,
+    SIZE_KEYS,
+    SmoothSettings,
+)
+from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.inputs import fingerprint
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.smooth_input import asked_step, read_plant
+from firmsun_jobs.smooth_summary import smoothing_outcome
+from firmsun_jobs.stage import Values
+from firmsun_jobs.terminal import progress
+from firmsun_schemas import Store
+from firmsun_schemas.smooth import BATTERIES, DECOMPOSITION, FORECASTS, GROUP
+
+# A decomposition's name, and a window in minutes or None for the unfiltered remainder.
+_Case = tuple[str, int | None]
+_NO_HURST = [np.nan] * len(ESTIMATORS)
+
+
+def smooth_plant(run: Run, settings: SmoothSettings, file: str, reading: ReadSettings) -> Outcome:
+    """Size a battery for each window, and measure how much better the plant is then forecast."""
+    source = {
+        "input": fingerprint([file]),
+        **reading.model_dump(mode="json"),
+        "step_minutes": asked_step(reading),
+    }
+    tables = [
+        (
+            DECOMPOSITION,
+            source | settings.only(DECOMPOSITION_KEYS),
+            partial(_decompose, file, reading),
+        ),
+        (BATTERIES, settings.only(SIZE_KEYS), partial(_size_windows, run)),
+    ]
+    if settings.forecasts:
+        tables.append((FORECASTS, settings.only(FORECAST_KEYS), partial(_study_forecasts, run)))
+    # Refuse other settings before any work is done.
+    held = {table.name for table, made_with, _ in tables if run.store.require(table, made_with)}
+    for table, made_with, compute in tables:
+        if table.name not in held:
+            run.store.write_table(table, made_with, compute(settings))
+    return smoothing_outcome(run, settings)
+
+
+def _decompose(file: str, reading: ReadSettings, settings: SmoothSettings) -> Values:
+    series, plant, notes = read_plant(file, settings.series, reading)
+    try:
+        _check_windows(plant.clock, settings)
+        analysis = analyse(plant, settings)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    parts = [_part(analysis, name, plant.clock, settings) for name in DECOMPOSITIONS]
+    return {
+        "series_id": series.id,
+        "notes": "\n".join(notes),
+        "start": series.start.astype("M8[m]").astype(float),
+        "step_minutes": plant.step_minutes,
+        "train_steps": plant.clock.train_steps,
+        "period_steps": analysis.period_steps,
+        "output_kw": plant.power_kw,
+        "autocorrelation": analysis.autocorrelation,
+        "decomposition": list(DECOMPOSITIONS),
+        "estimator": list(ESTIMATORS),
+        **{key: [part[key] for part in parts] for key in parts[0]},
+    }
+
+
+def _part(analysis: Analysis, name: str, clock: Clock, settings: SmoothSettings) -> Values:
+    parts, tests = analysis.decompositions[name], analysis.stationarity[name]
+    objection = tests.objection(settings.significance)
+    hurst = hurst_exponents(parts.remainder_kw[: clock.train_steps])
+    return {
+        **parts._asdict(),
+        **tests._asdict(),
+        "objection": objection,
+        "remainder_hurst": _NO_HURST if objection else list(hurst.values()),
+    }
+
+
+def _check_windows(clock: Clock, settings: SmoothSettings) -> None:
+    for minutes in settings.window_minutes:
+        window_steps(minutes, clock, settings.filter)
+
+
+def _size_windows(run: Run, settings: SmoothSettings) -> Values:
+    windows = settings.window_minutes
+    sized = _fan_out(run, "size", partial(_size, run.store, settings), windows)
+    return {
+        "window_minutes": windows,
+        "scenario": list(SCENARIOS),
+        "limit": LIMITS,
+        **{
+            key: [[sized[name, minutes][key] for minutes in windows] for name in DECOMPOSITIONS]
+            for key in next(iter(sized.values()))
+        },
+    }
+
+
+def _study_forecasts(run: Run, settings: SmoothSettings) -> Values:
+    windows = (None, *settings.window_minutes)
+    errors = _fan_out(run, "forecast", partial(_forecast, run.store, settings), windows)
+    rmse_kw = np.array([[errors[name, minutes] for minutes in windows] for name in DECOMPOSITIONS])
+    return {
+        "forecaster": list(FORECASTERS),
+        "horizon": HORIZONS,
+        "remainder_rmse_kw": rmse_kw[:, 0],
+        "rmse_kw": rmse_kw[:, 1:],
+    }
+
+
+def _fan_out(
+    run: Run, label: str, task: Callable[[Any], Any], windows: Iterable[int | None]
+) -> Mapping[_Case, Any]:
+    """One task for each decomposition and window."""
+    cases, values = list(product(DECOMPOSITIONS, windows)), {}
+    with progress(label, len(cases)) as advance:
+        for finished in run.engine.map(task, cases):
+            values[finished.item] = finished.result()
+            advance(1)
+    return values
+
+
+def _stored_remainder(store: Store, decomposition: str) -> tuple[Floats, Clock]:
+    stored = store.open(GROUP).sel(decomposition=decomposition)
+    clock = Clock(stored.sizes["step"], int(stored["step_minutes"]))
+    return stored["remainder_kw"].values, clock
+
+
+def _size(store: Store, settings: SmoothSettings, case: tuple[str, int]) -> Values:
+    name, minutes = case
+    window = size_window(*_stored_remainder(store, name), minutes, settings)
+    stored = store.open(GROUP).sel(decomposition=name)
+    charging_kw = window.battery_kw.clip(0)
+    from_grid_kw = (charging_kw - stored["output_kw"].values.clip(0)).clip(0)
+    return {
+        **window.size._asdict(),
+        "window_steps": window.window_steps,
+        "unadjusted_energy_kwh": window.unadjusted_energy_kwh,
+        "adjustment_kw": window.adjustment.best_kw,
+        "life_years": window.life_years,
+        "grid_charge_share": from_grid_kw.sum() / charging_kw.sum(),
+        "levelised_cost": list(window.levelised_costs.values()),
+        "hurst": _NO_HURST if stored["objection"].item() else list(window.hurst.values()),
+        "violation_steps": [violation.steps for violation in window.violations.values()],
+        "violation_worst": [violation.worst for violation in window.violations.values()],
+        "tried_kw": window.adjustment.tried_kw,
+        "tried_energy_kwh": window.adjustment.tried_energy_kwh,
+        "battery_kw": window.battery_kw.astype(np.float32),
+        "stored_kwh": window.stored_kwh.astype(np.float32),
+        "capacity_kwh": window.capacity_kwh.astype(np.float32),
+    }
+
+
+def _forecast(store: Store, settings: SmoothSettings, case: _Case) -> list[list[float]]:
+    name, minutes = case
+    series_kw, clock = _stored_remainder(store, name)
+    if minutes is not None:
+        steps = window_steps(minutes, clock, settings.filter)
+        series_kw = smooth(series_kw, steps, settings.filter)
+    return [
+        list(forecast_rmse(series_kw, clock, method, settings.seed).values())
+        for method in FORECASTERS
+    ]

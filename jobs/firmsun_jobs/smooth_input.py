@@ -1,0 +1,66 @@
+"""The one series of a file that the smoothing job works on."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from firmsun.errors import InputError
+from firmsun.predictability.plant import Plant, fill_gaps
+from firmsun.readers import Reading, Series, read_file
+from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.inputs import local_file
+from firmsun_jobs.terminal import printable
+
+_POWER = ("pv", "export", "load", "import")
+_MAX_LISTED = 10
+
+
+def read_plant(
+    file: str, series_id: str | None, reading: ReadSettings
+) -> tuple[Series, Plant, list[str]]:
+    """The series, the plant that it makes once its gaps are filled, and every repair."""
+    with local_file(file) as path:
+        found = read_file(path, reading, quantity="pv")
+    try:
+        series = _choose(found, series_id)
+        notes = [*found.repairs, *_assumptions(series)]
+        if (step_minutes := asked_step(reading) or series.step_minutes) != series.step_minutes:
+            notes.append(f"steps of {series.step_minutes} minutes were averaged to {step_minutes}")
+            series = _averaged(series, step_minutes)
+        plant, filled = fill_gaps(series.values, series.start, series.step_minutes)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    return series, plant, [*notes, *filled]
+
+
+def asked_step(reading: ReadSettings) -> int | None:
+    """The default step suits sizing homes, and would average away what this job is about."""
+    return reading.step_minutes if "step_minutes" in reading.model_fields_set else None
+
+
+def _choose(found: Reading, series_id: str | None) -> Series:
+    """The PV series if there is one, else the export, and so on."""
+    powers = [series for series in found.series if series.quantity in _POWER]
+    if not powers:
+        raise InputError("holds no power; give a time column and a column of output in kW")
+    named = [series for series in powers if series_id in (None, series.id)]
+    first = min((series.quantity for series in named), key=_POWER.index, default=None)
+    if len(chosen := [series for series in named if series.quantity == first]) != 1:
+        ids = list(dict.fromkeys(printable(series.id) for series in chosen or powers))
+        more = ", ..." if len(ids) > _MAX_LISTED else ""
+        raise InputError(f"choose a series with --series: {', '.join(ids[:_MAX_LISTED])}{more}")
+    return chosen[0]
+
+
+def _assumptions(series: Series) -> Iterator[str]:
+    if series.quantity != "pv":
+        yield f"the series is {series.quantity}, and was treated as a plant's output"
+    if series.array_kw == 1:
+        yield "the series is a yield, so all sizes are for 1 kW of array"
+
+
+def _averaged(series: Series, step_minutes: int) -> Series:
+    count, left = divmod(step_minutes, series.step_minutes)
+    if left:
+        raise InputError(f"--step-minutes must be a multiple of its step, {series.step_minutes}")
+    values = series.values[: len(series.values) // count * count].reshape(-1, count).mean(axis=1)
+    return replace(series, step_minutes=step_minutes, values=values)

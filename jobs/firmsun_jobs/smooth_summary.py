@@ -1,0 +1,182 @@
+"""A stored smoothing study as JSON, and as tables for a person."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import xarray as xr
+from rich.console import RenderableType
+
+from firmsun.settings.predictability import SmoothSettings
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.terminal import listed, printable, table
+from firmsun_schemas.smooth import GROUP
+
+_Record = dict[str, Any]
+_TESTS = ("adf_statistic", "adf_p", "kpss_statistic", "kpss_p")
+_SIZES = {
+    "window_minutes": "d",
+    "energy_kwh": ",.2f",
+    "unadjusted_energy_kwh": ",.2f",
+    "power_kw": ",.2f",
+    "adjustment_kw": ",.4f",
+}
+_OTHERS = ("window_steps", "initial_kwh", "life_years", "grid_charge_share")
+_TITLES = {
+    "stl": "STL, as in the paper: it looks ahead, so no plant could run it",
+    "causal": "Causal decomposition: past readings only",
+}
+
+
+def smoothing_outcome(run: Run, settings: SmoothSettings) -> Outcome:
+    """The paper's results at the top level, and the same keys under `causal`."""
+    stored = run.store.open(GROUP)
+    step_minutes, train_steps = int(stored["step_minutes"]), int(stored["train_steps"])
+    parts = {name: _part(stored.sel(decomposition=name), settings) for name in _TITLES}
+    data = {
+        "series": stored["series_id"].item(),
+        "repairs": stored["notes"].item().splitlines(),
+        "step_minutes": step_minutes,
+        "period_minutes": int(stored["period_steps"]) * step_minutes,
+        "train_steps": train_steps,
+        "test_steps": stored.sizes["step"] - train_steps,
+        "filter": settings.filter,
+        "imbalance_price": settings.imbalance_price,
+        **parts["stl"],
+        "causal": parts["causal"],
+    }
+    shown = [
+        *_introduction(data),
+        *(line for name, part in parts.items() for line in _section(_TITLES[name], part)),
+        *(_forecast_tables(parts) if settings.forecasts else ()),
+        *_verdicts(parts, settings.imbalance_price),
+        run.stored_line(),
+    ]
+    return Outcome(data, shown)
+
+
+def _part(stored: xr.Dataset, settings: SmoothSettings) -> _Record:
+    objection = stored["objection"].item()
+    return {
+        "stationary": not objection,
+        "reason": objection,
+        **{key: stored[key].item() for key in _TESTS},
+        "hurst": None if objection else _nested(stored["remainder_hurst"]),
+        "rmse_kw": _nested(stored["remainder_rmse_kw"]) if settings.forecasts else None,
+        "windows": [
+            _window(stored.sel(window_minutes=minutes), settings)
+            for minutes in settings.window_minutes
+        ],
+    }
+
+
+def _window(stored: xr.Dataset, settings: SmoothSettings) -> _Record:
+    costs, price = _nested(stored["levelised_cost"]), settings.imbalance_price
+    worst = _nested(stored["violation_worst"])
+    return {
+        **{key: stored[key].item() for key in (*_SIZES, *_OTHERS)},
+        "hurst": None if stored["objection"].item() else _nested(stored["hurst"]),
+        "violations": {
+            limit: {"steps": steps, "worst": worst[limit]}
+            for limit, steps in _nested(stored["violation_steps"]).items()
+        },
+        "levelised_cost": costs,
+        "below_imbalance_price": price and {name: cost < price for name, cost in costs.items()},
+        "rmse_kw": _nested(stored["rmse_kw"]) if settings.forecasts else None,
+    }
+
+
+def _nested(array: xr.DataArray) -> Any:
+    """The values in dictionaries, one level a dimension, keyed by its labels."""
+    if not array.dims:
+        return array.item()
+    return {str(row[array.dims[0]].item()): _nested(row) for row in array.load()}
+
+
+def _introduction(data: _Record) -> list[str]:
+    step = data["step_minutes"]
+    rounded = [
+        f"the window of {window['window_minutes']} minutes became {minutes}, in whole steps"
+        for window in data["windows"]
+        if (minutes := window["window_steps"] * step) != window["window_minutes"]
+    ]
+    return [
+        f"{printable(data['series'])}: period {data['period_minutes']:,} minutes; "
+        f"{data['train_steps']:,} training and {data['test_steps']:,} test steps of {step} min.",
+        *listed("Repairs and assumptions:", [*data["repairs"], *rounded]),
+    ]
+
+
+def _section(title: str, part: _Record) -> Iterator[RenderableType]:
+    yield f"\n{title}"
+    yield table(part["windows"], _SIZES)
+    if part["stationary"]:
+        yield (
+            f"The remainder is stationary (ADF statistic {part['adf_statistic']:.1f}, "
+            f"KPSS {part['kpss_statistic']:.2f}). Hurst exponents:"
+        )
+        rows = [{"window": label, **record["hurst"]} for label, record in _by_window(part)]
+        yield table(rows, {"window": "", **dict.fromkeys(part["hurst"], ".2f")})
+        if any(not 0 < row[name] < 1 for row in rows for name in part["hurst"]):
+            yield "An estimate outside 0 to 1 shows a series that is not self-similar."
+    else:
+        yield f"The remainder is not stationary, so it has no Hurst exponent: {part['reason']}."
+    yield from listed(
+        "On the test days the profile would take the battery past its limits:",
+        list(_violations(part)),
+    ) or ["No limit was passed on the test days."]
+
+
+def _by_window(part: _Record) -> list[tuple[str, _Record]]:
+    return [("none", part), *((str(each["window_minutes"]), each) for each in part["windows"])]
+
+
+def _violations(part: _Record) -> Iterator[str]:
+    for window in part["windows"]:
+        for limit, passed in window["violations"].items():
+            if passed["steps"]:
+                name, unit = limit.replace("kw", "kW").split("_")
+                yield (
+                    f"{window['window_minutes']} minutes: {name} limit in {passed['steps']:,} "
+                    f"steps, by up to {passed['worst']:,.2f} {unit}"
+                )
+
+
+def _forecast_tables(parts: dict[str, _Record]) -> Iterator[RenderableType]:
+    rows: dict[str, dict[str, _Record]] = {}
+    for name, part in parts.items():
+        for label, record in _by_window(part):
+            for method, errors in record["rmse_kw"].items():
+                row = rows.setdefault(method, {}).setdefault(label, {"window": label})
+                row.update({f"{name} {horizon}": error for horizon, error in errors.items()})
+    yield "\nForecast error on the test days (RMSE, kW), by decomposition and steps ahead"
+    for method, by_window in rows.items():
+        yield f"{method.replace('_', ' ')}:"
+        yield table(
+            list(by_window.values()), dict.fromkeys(by_window["none"], "#.3g") | {"window": ""}
+        )
+
+
+def _verdicts(parts: dict[str, _Record], price: float | None) -> Iterator[RenderableType]:
+    rows = [
+        {
+            "": name,
+            "window": window["window_minutes"],
+            **window["levelised_cost"],
+            "life_years": window["life_years"],
+            "below price": " ".join(
+                scenario
+                for scenario, below in (window["below_imbalance_price"] or {}).items()
+                if below
+            )
+            or "none",
+        }
+        for name, part in parts.items()
+        for window in part["windows"]
+    ]
+    costs = dict.fromkeys(parts["stl"]["windows"][0]["levelised_cost"], ",.2f")
+    against = f"against {price:g} for imbalance" if price else "to compare with --imbalance-price"
+    yield f"Levelised cost by scenario ($/MWh), {against}"
+    columns = {"": "", "window": "d", **costs, "life_years": ",.1f"}
+    yield table(rows, columns | ({"below price": ""} if price else {}))
+    yield "These costs assume that all rated cycles get used, which at this duty takes life_years."

@@ -1,0 +1,38 @@
+"""Batteries that make a plant's output predictable.
+
+After Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
+"""
+
+from firmsun.predictability.costs import levelised_costs
+from firmsun.predictability.decomposition import Decomposition, causal_decomposition, stl
+from firmsun.predictability.filters import smooth
+from firmsun.predictability.forecasts import forecast_rmse
+from firmsun.predictability.hurst import hurst_exponents
+from firmsun.predictability.period import find_period
+from firmsun.predictability.plant import Clock, Plant, fill_gaps
+from firmsun.predictability.stationarity import Stationarity, assess_stationarity
+from firmsun.predictability.study import Analysis, WindowSize, analyse, size_window
+from firmsun.settings.predictability import PlantBattery, SmoothSettings
+
+__all__ = [
+    "Analysis",
+    "Clock",
+    "Decomposition",
+    "Plant",
+    "PlantBattery",
+    "SmoothSettings",
+    "Stationarity",
+    "WindowSize",
+    "analyse",
+    "assess_stationarity",
+    "causal_decomposition",
+    "fill_gaps",
+    "find_period",
+    "forecast_rmse",
+    "hurst_exponents",
+    "levelised_costs",
+    "size_window",
+    "smooth",
+    "stl",
+]
