@@ -43,17 +43,17 @@ def fronts_outcome(run: Run, settings: HubSettings) -> Outcome:
         "assumptions": assumed,
         "store": run.out,
     }
+    points = table(
+        [{heading: row[key] for heading, key, _ in _SHOWN} for row in rows],
+        {heading: style for heading, _, style in _SHOWN},
+    )
     shown = [
-        table(
-            [{heading: row[key] for heading, key, _ in _SHOWN} for row in rows],
-            {heading: style for heading, _, style in _SHOWN},
-        ),
         _total(homes),
         *listed("Limits that cannot be met", _unmet_limits(homes)),
         *attention_lines(homes),
         *listed("Assumptions", assumed),
     ]
-    return Outcome(data, [*shown, run.stored_line(_CSV)], exit_code(homes))
+    return Outcome(data, [points, *shown, run.stored_line(_CSV)], exit_code(homes))
 
 
 def front_records(store: Store) -> list[Record]:

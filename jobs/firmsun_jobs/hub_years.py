@@ -64,7 +64,7 @@ def _study(settings: HubSettings, home: str, values: Values) -> Values:
         ("weather_year", names),
     )
     return {
-        name: array.transpose(*YEAR_PAIRS.variables[str(name)].dims[1:]).to_numpy()
+        str(name): array.transpose(*YEAR_PAIRS.variables[str(name)].dims[1:]).to_numpy()
         for name, array in found.items()
     }
 

@@ -236,4 +236,7 @@ def _notes(hub: Hub, points: list[Point]) -> list[str]:
             f"export reaches its limit of {limit_kw:g} kW, which may decide the sizes; "
             "set max_export_kw and max_pv_kw to the home's own"
         )
+    largest_kw = max((point.figures.pv_kw for point in points if point.figures), default=0)
+    if hub.settings.max_pv_kw is None and np.isclose(largest_kw, hub.size_limits[0]):
+        notes.append("at these prices a larger array always pays; set max_pv_kw")
     return notes
