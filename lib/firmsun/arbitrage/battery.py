@@ -1,0 +1,115 @@
+"""What a battery's trades cost, and the few levels of charge that an optimum can visit.
+
+The charge moves by `b += u`, with `u` measured at the cells and limited by the power. The grid
+sees `u / eta_c` on charge and `u * eta_d` on discharge.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.errors import InputError
+from firmsun.settings.arbitrage import TradingBattery
+
+KWH_PER_MWH = 1000
+MAX_GRAINS = 600
+_SAME_LEVEL = 1e-9  # in grains
+# The worth of charge that must be there at the end: above any price, and finite in float32.
+_PRICELESS = 1e15
+
+
+class Quotes(NamedTuple):
+    """What one MWh at the cells costs to store, and what it earns when drawn."""
+
+    buy: Floats
+    sell: Floats
+
+    def concave(self) -> "Quotes":
+        """Without the gain from buying and selling at once, which a negative price offers."""
+        return Quotes(self.buy, np.minimum(self.sell, self.buy))
+
+
+def quotes(price_per_mwh: Floats, battery: TradingBattery) -> Quotes:
+    """`buy = (p + fee) / eta_c` and `sell = (p - fee) * eta_d - wear` (equation 2, with costs)."""
+    wear_per_mwh = battery.wear_cost_per_kwh * KWH_PER_MWH
+    return Quotes(
+        (price_per_mwh + battery.fee_per_mwh) / battery.charge_efficiency,
+        (price_per_mwh - battery.fee_per_mwh) * battery.discharge_efficiency - wear_per_mwh,
+    )
+
+
+class Reach(NamedTuple):
+    """How many levels one step at full power climbs, and how many it descends."""
+
+    up: int
+    down: int
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The levels that lie whole steps at full power from the floor, the ceiling or the end charge.
+
+    Between two visits to a bound an optimum has at most one step at part power, so it stays on
+    these levels, and the worth of a further kWh is constant along each segment between them.
+    """
+
+    levels_kwh: Floats
+    reach: Reach
+    rise_kwh: float
+    fall_kwh: float
+    start_kwh: float
+    end_kwh: float
+
+    def end_worth(self) -> Floats:
+        """The worth of each segment after the last step."""
+        middles_kwh = (self.levels_kwh[1:] + self.levels_kwh[:-1]) / 2
+        return np.where(middles_kwh < self.end_kwh, _PRICELESS, 0.0)
+
+    def index(self, level_kwh: float) -> int:
+        return int(np.abs(self.levels_kwh - level_kwh).argmin())
+
+
+def lattice(battery: TradingBattery, step_h: float, *, through_start: bool = False) -> Lattice:
+    """A battery's levels. `through_start` adds those that lie whole steps from its start."""
+    floor, ceiling, start, end = (
+        share * battery.capacity_kwh
+        for share in (
+            battery.floor_share,
+            battery.ceiling_share,
+            battery.start_share,
+            battery.end_share or battery.floor_share,
+        )
+    )
+    down, up = battery.ramp_ratio.as_integer_ratio()
+    grain_kwh = min(battery.power_kw * step_h / up, ceiling - floor)
+    grains = (ceiling - floor) / grain_kwh
+    if grains > MAX_GRAINS:
+        raise InputError(
+            f"the battery is too slow for prices every {step_h * 60:g} minutes: its range is "
+            f"{grains:,.0f} steps of power, and {MAX_GRAINS} is the limit; check --capacity-kwh "
+            "and --power-kw, or give prices at a longer step"
+        )
+    anchors = np.array([floor, ceiling, end, *([start] if through_start else [])])
+    offsets = _distinct_offsets((anchors - floor) / grain_kwh)
+    ladder = np.add.outer(np.arange(int(grains) + 2), offsets).ravel()
+    levels_kwh = np.minimum(floor + grain_kwh * ladder[ladder <= grains + 2 * _SAME_LEVEL], ceiling)
+    reach = Reach(up * len(offsets), down * len(offsets))
+    return Lattice(levels_kwh, reach, up * grain_kwh, down * grain_kwh, start, end)
+
+
+def check_end_is_reachable(battery: TradingBattery, hours: float) -> None:
+    needed_kwh = ((battery.end_share or 0) - battery.start_share) * battery.capacity_kwh
+    if needed_kwh > battery.power_kw * hours * (1 + _SAME_LEVEL):
+        raise InputError(
+            f"the battery cannot gain {needed_kwh:g} kWh in {hours:g} hours at "
+            f"{battery.power_kw:g} kW; lower --end-share or lengthen the test"
+        )
+
+
+def _distinct_offsets(grains: Floats) -> Floats:
+    """The fractional parts, in order, with those that differ only by rounding merged."""
+    parts = np.sort(np.maximum(grains - np.floor(grains + _SAME_LEVEL), 0))
+    distinct: Floats = parts[np.diff(parts, prepend=-1) > _SAME_LEVEL]
+    return distinct

@@ -1,0 +1,72 @@
+"""A sized home's battery as a trader: the reserve that it keeps, and what is left to trade."""
+
+import numpy as np
+
+from firmsun.errors import InputError
+from firmsun.settings.arbitrage import ArbitrageSettings
+from firmsun.settings.sizing import SizingSettings
+from firmsun.trace import Trace
+
+# Reserves are rounded up to twentieths of the battery, so a fleet has few distinct batteries.
+_RESERVE_STEPS = 20
+
+
+def outage_need_kwh(trace: Trace, pv_kw: float, hours: int, sizing: SizingSettings) -> float:
+    """The charge that carries a home through an outage, for the `confidence` share of the moments
+    in its history at which one could have started.
+
+    An outage needs the peak of the running sum of what load less solar draws from the cells.
+    """
+    battery, steps = sizing.battery, hours * 60 // trace.step_minutes
+    net_kw = trace.load_kw - pv_kw * sizing.pv_end_of_life_share * trace.pv_kw_per_kw
+    intake_kw = np.minimum(net_kw, 0) * battery.charge_efficiency
+    drawn_kwh = (
+        (np.maximum(net_kw, 0) * battery.discharge_factor + intake_kw) * trace.step_minutes / 60
+    )
+    need_kwh = np.zeros(len(drawn_kwh) + 1)
+    for _ in range(min(steps, len(need_kwh))):
+        need_kwh = np.maximum(drawn_kwh[: len(need_kwh) - 1] + need_kwh[1:], 0)
+    if not (known := need_kwh[np.isfinite(need_kwh)]).size:
+        raise InputError(f"has no {hours} hours without a gap; lower --outage-hours")
+    return float(np.quantile(known, sizing.confidence))
+
+
+def reserve_share(
+    need_kwh: float, capacity_kwh: float, sizing: SizingSettings, settings: ArbitrageSettings
+) -> float:
+    """The state of charge below which a home does not trade.
+
+    Unless the settings say otherwise it is at least the charge that sizing assumed at the start of
+    a period, so that the sizing's target holds whenever the grid fails.
+    """
+    battery = sizing.battery
+    least = battery.initial_share if settings.reserve_share is None else settings.reserve_share
+    share = max(least, battery.floor_share + need_kwh / max(capacity_kwh, 1e-9))
+    return min(
+        float(np.ceil(share * _RESERVE_STEPS - 1e-9)) / _RESERVE_STEPS, battery.ceiling_share
+    )
+
+
+def unit_battery(
+    reserve: float, sizing: SizingSettings, settings: ArbitrageSettings
+) -> ArbitrageSettings:
+    """The settings for 1 kWh of a sized battery. It starts at its reserve, so sells no free energy.
+
+    Profit is proportional to size, so all homes with this reserve share its backtest.
+    """
+    battery = sizing.battery
+    hardware = {
+        "capacity_kwh": 1.0,
+        "power_kw": min(
+            battery.charge_rate_per_h * battery.charge_efficiency,
+            battery.discharge_rate_per_h * battery.discharge_factor,
+        ),
+        "discharge_power_kw": None,
+        "charge_efficiency": battery.charge_efficiency,
+        "discharge_efficiency": 1 / battery.discharge_factor,
+        "floor_share": reserve,
+        "ceiling_share": battery.ceiling_share,
+        "start_share": reserve,
+        "end_share": None,
+    }
+    return settings.model_copy(update=hardware)
