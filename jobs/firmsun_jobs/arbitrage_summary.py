@@ -1,0 +1,149 @@
+"""What a backtest says: each controller's result, the assumptions, and the CSV files."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from firmsun.arbitrage.backtesting import Trial
+from firmsun.arbitrage.prices import stamp
+from firmsun.settings.sizing import SizingSettings
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
+from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.traces import number_or_none
+from firmsun_schemas import Store
+from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, HOME_PROFITS, RESERVES
+from firmsun_schemas.table import Table
+
+_BATTERY_CSV, _FLEET_CSV = "arbitrage.csv", "fleet_arbitrage.csv"
+_RESERVE_NUMBERS = ("capacity_kwh", "reserve_kwh", "outage_need_kwh")
+
+
+def battery_outcome(run: Run, trial: Trial) -> Outcome:
+    """Report the stored backtest of one battery, and write its profit by month as CSV."""
+    battery, results = trial.settings, _controller_records(run.store, BACKTEST)
+    end = "free" if battery.end_share is None else f"at least {battery.end_share:.0%}"
+    out_kw = f" ({battery.discharge_power_kw:g} kW out)" if battery.discharge_power_kw else ""
+    described = (
+        f"Battery: {battery.capacity_kwh:g} kWh and {battery.power_kw:g} kW{out_kw}, kept between "
+        f"{battery.floor_share:.0%} and {battery.ceiling_share:.0%}, "
+        f"{battery.charge_efficiency * battery.discharge_efficiency:.0%} round trip. It starts "
+        f"{battery.start_share:.0%} full, and its end charge is {end}."
+    )
+    run.store.backend.put(_BATTERY_CSV, to_csv(_month_records(results), ("month", *results)))
+    data, shown = _report(run, BACKTEST, trial, results, [described])
+    return Outcome(data, [*shown, run.stored_line(_BATTERY_CSV)])
+
+
+def fleet_outcome(run: Run, trial: Trial, sizing: SizingSettings) -> Outcome:
+    """Report the stored backtest of a fleet, and write its homes as CSV."""
+    results = _controller_records(run.store, FLEET_BACKTEST)
+    homes = _home_records(run.store, list(results))
+    rows = [home | home["profit"] for home in homes]
+    columns = ("home", "status", *_RESERVE_NUMBERS, *results, "reason")
+    run.store.backend.put(_FLEET_CSV, to_csv(rows, columns))
+    data, shown = _report(
+        run, FLEET_BACKTEST, trial, results, _fleet_assumptions(trial, sizing, homes)
+    )
+    styles = {"home": "", "capacity_kwh": ",.1f", "reserve_kwh": ",.1f"}
+    by_home = table(rows, styles | dict.fromkeys(results, ",.2f"))
+    return Outcome(
+        {**data, "homes": homes},
+        [by_home, *attention_lines(homes), *shown, run.stored_line(_FLEET_CSV)],
+        exit_code(homes),
+    )
+
+
+def _report(
+    run: Run, books: Table, trial: Trial, results: dict[str, Record], batteries: Sequence[str]
+) -> tuple[dict[str, Any], list[Any]]:
+    assumed = [*batteries, *_assumptions(trial)]
+    data = {
+        "controllers": results,
+        "settings": run.store.settings(books),
+        "assumptions": assumed,
+        "notes": list(trial.prices.notes),
+        "store": run.out,
+    }
+    money = ",.2f" if abs(results["perfect"]["profit"]) >= 10 else ".4f"
+    columns = {
+        "controller": "",
+        "profit": money,
+        "regret": ".3f",
+        "cycles": ",.1f",
+        "end_kwh": ",.2f",
+    }
+    return data, [
+        table([{"controller": name, **result} for name, result in results.items()], columns),
+        table(_month_records(results), {"month": ""} | dict.fromkeys(results, money)),
+        *listed("Notes on the prices", trial.prices.notes),
+        *listed("Assumptions", assumed),
+    ]
+
+
+def _controller_records(store: Store, books: Table) -> dict[str, Record]:
+    names = ("controller", "month", "profit", "regret", "cycles", "monthly_profit", "stored_kwh")
+    held = {name: store.column(books, name) for name in names}
+    return {
+        str(name): {
+            **{key: number_or_none(held[key][at]) for key in ("profit", "regret", "cycles")},
+            "end_kwh": float(held["stored_kwh"][at, -1]),
+            "profit_by_month": dict(
+                zip(held["month"].tolist(), held["monthly_profit"][at].tolist(), strict=True)
+            ),
+        }
+        for at, name in enumerate(held["controller"])
+    }
+
+
+def _month_records(results: dict[str, Record]) -> list[Record]:
+    return [
+        {"month": month} | {name: each["profit_by_month"][month] for name, each in results.items()}
+        for month in results["perfect"]["profit_by_month"]
+    ]
+
+
+def _home_records(store: Store, controllers: Sequence[str]) -> list[Record]:
+    homes = home_records(store, RESERVES, _RESERVE_NUMBERS)
+    for key in ("profit", "cycles"):
+        for home, row in zip(homes, store.column(HOME_PROFITS, f"home_{key}"), strict=True):
+            home[key] = dict(zip(controllers, map(number_or_none, row), strict=True))
+    return homes
+
+
+def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Record]) -> list[str]:
+    settings, battery = trial.settings, sizing.battery
+    least = battery.initial_share if settings.reserve_share is None else settings.reserve_share
+    sized = [home for home in homes if home["status"] == "ok"]
+    whole = sum(h["reserve_kwh"] >= battery.ceiling_share * h["capacity_kwh"] for h in sized)
+    return [
+        f"Batteries: as sized, with {settings.power_kw:.3g} kW per kWh and "
+        f"{settings.charge_efficiency * settings.discharge_efficiency:.0%} round trip. Each starts "
+        "at its reserve, and its end charge is free. The home's own load and solar do not use it.",
+        f"Reserve: enough for {sizing.confidence:.0%} of the {settings.outage_hours}-hour outages "
+        f"in the home's own history, and at least {least:.0%} of the battery (sizing assumed "
+        f"{battery.initial_share:.0%} when the grid fails). {whole:,} of {len(sized):,} homes "
+        "have nothing left to trade.",
+    ]
+
+
+def _assumptions(trial: Trial) -> list[str]:
+    prices, settings, times = trial.prices, trial.settings, trial.prices.times(extra=1)
+    ahead = f", and day-ahead prices from {settings.published_at:%H:%M} the day before"
+    kept = f", {settings.keep_scenarios} kept by {settings.removal} removal"
+    scenarios = (
+        f"Scenarios: {settings.scenarios:,} from the {settings.scenario_source}"
+        f"{kept if settings.keep_scenarios else ''}."
+    )
+    return [
+        f"Test: {stamp(times[trial.first])} to {stamp(times[-1])} in {prices.step_minutes}-minute "
+        f"steps, after {trial.first / prices.steps_per_day:,.0f} days of history.",
+        f"Costs: {settings.wear_cost_per_kwh:g} of wear per kWh cycled, and a fee of "
+        f"{settings.fee_per_mwh:g} per MWh bought or sold.",
+        "Price taker: every trade settles at the real-time price, and does not move it.",
+        "Controllers see the current and earlier real-time prices"
+        f"{'' if prices.day_ahead is None else ahead}. Only perfect sees the future; regret is "
+        "the share of its profit that is missed.",
+        *([scenarios] if "scenario" in settings.controller else []),
+    ]
