@@ -53,7 +53,8 @@ def analyse(plant: Plant, settings: SmoothSettings) -> Analysis:
     """
     clock = plant.clock
     training = slice(clock.train_steps)
-    period = find_period(plant.power_kw[training], clock.steps_per_day)
+    correlation = autocorrelation(plant.power_kw[training], clock.steps_per_day)
+    period = _period(plant.power_kw[training], clock, settings.significance)
     parts, tests = {}, {}
     for name, decompose in DECOMPOSITIONS.items():
         parts[name] = decompose(plant.power_kw, period, settings.seasonal_cycles)
@@ -66,7 +67,6 @@ def analyse(plant: Plant, settings: SmoothSettings) -> Analysis:
             f"the series is not stationary once its trend and season are removed: {objection}. "
             "This method gives no size for it; fewer --seasonal-cycles follow a change faster"
         )
-    correlation = autocorrelation(plant.power_kw[training], clock.steps_per_day)
     return Analysis(period, correlation, parts, tests)
 
 
@@ -100,3 +100,12 @@ def size_window(
         stored_kwh=size.initial_kwh + operation.gained_kwh,
         capacity_kwh=size.energy_kwh - operation.faded_kwh,
     )
+
+
+def _period(training_kw: Floats, clock: Clock, significance: float) -> int:
+    try:
+        return find_period(training_kw, clock.steps_per_day)
+    except InputError as error:
+        if objection := assess_stationarity(training_kw).objection(significance):
+            raise InputError(f"{error}. It is also not stationary: {objection}") from None
+        raise
