@@ -5,9 +5,9 @@ from functools import partial
 from firmsun.errors import InputError
 from firmsun.settings.sizing import CostSettings, SizingSettings
 from firmsun.sizing.methods import check_settings
-from firmsun_cluster import EngineSettings, start_engine
+from firmsun_cluster import EngineSettings
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.run import Run, open_run
+from firmsun_jobs.run import Run, open_run, start_workers
 from firmsun_jobs.size import reduce_stage, stored_settings
 from firmsun_jobs.size_summary import NUMBERS, sizes_outcome, stored_sizes_outcome
 from firmsun_jobs.stage import Stage, compute_rows, map_batches, run_stage
@@ -29,7 +29,7 @@ def reduce_store(
     settings = stored_settings(source).model_copy(update=changes.model_dump(exclude_unset=True))
     check_settings(settings)
     if out is None:
-        with start_engine(engine) as started:
+        with start_workers(engine) as started:
             return _without_storing(Run(source, started, engine, None), settings)
     if Store.exists(out) and not overwrite:
         raise InputError(f"{out}: already holds a store; replace it with --overwrite")

@@ -2,12 +2,14 @@
 
 from functools import partial
 
+from firmsun.arrays import Arrays
 from firmsun.history import whole_days
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.sizing import methods
 from firmsun.sizing.chebyshev import GRID_POINTS
 from firmsun.sizing.curves import POINTS, Curves, sizing_curves
-from firmsun_jobs.fit import fit_models
+from firmsun_jobs.fit import fit_models, split_models
+from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.size_summary import stored_sizes_outcome
@@ -21,6 +23,7 @@ from firmsun_schemas.table import Table
 def size_fleet(run: Run, settings: SizingSettings) -> Outcome:
     """Size the homes whose traces the run's store holds."""
     # Refuse other settings before any work is done.
+    methods.check_settings(settings, stored_step_minutes(run.store))
     run.store.require(CURVES, settings.only(FIT_KEYS | CURVE_KEYS))
     run.store.require(SIZES, settings.only(CHOICE_KEYS))
     simulate_curves(run, settings, fit_models(run, settings))
@@ -33,11 +36,12 @@ def simulate_curves(
 ) -> Table:
     """Make `group` hold the sizing curves, from the tables that `fit_models` returned."""
     scenarios = methods.scenario_limit(longest_days(run.store), settings)
+    per_home, shared = split_models(run.store, models)
     stage = Stage(
         label="simulate",
-        reads=(TRACES, *models),
+        reads=(TRACES, *per_home),
         writes=CURVES.under(group),
-        compute=partial(_simulate, settings),
+        compute=partial(_simulate, settings, shared),
         settings=settings.only(FIT_KEYS | CURVE_KEYS),
         sizes={"scenario": scenarios, "point": POINTS[settings.metric]},
     )
@@ -69,9 +73,9 @@ def stored_curves(values: Values) -> Curves:
     return Curves(values["curve_pv_kw"][:count], values["curve_battery_kwh"][:count])
 
 
-def _simulate(settings: SizingSettings, home: str, values: Values) -> Values:
-    history = whole_days(stored_trace(home, values))
-    curves = sizing_curves(methods.make_scenarios(dict(values), history, settings), settings)
+def _simulate(settings: SizingSettings, shared: Arrays, home: str, values: Values) -> Values:
+    history, model = whole_days(stored_trace(home, values)), shared or dict(values)
+    curves = sizing_curves(methods.make_scenarios(model, history, settings), settings)
     return {
         "curve_pv_kw": curves.pv_kw,
         "curve_battery_kwh": curves.battery_kwh,

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 
-from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.calibration import Calibration
+from firmsun.settings.sizing import QuestionSettings, SizingSettings
+from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.sizing import SIZES
 
 NUMBERS = ("pv_kw", "battery_kwh", "cost")
 _CSV = "sizes.csv"
@@ -47,8 +49,14 @@ def sizes_outcome(
 
 def assumptions(store: Store, settings: SizingSettings) -> list[str]:
     """What the sizes rest on, in sentences."""
+    target, *others = question_lines(store, settings)
+    return [target, confidence_statement(settings), *others]
+
+
+def question_lines(store: Store, settings: QuestionSettings) -> list[str]:
+    """The target, prices and equipment, in sentences."""
     battery = settings.battery
-    step_minutes = (store.settings(TRACES) or {})["step_minutes"]
+    step_minutes = stored_step_minutes(store)
     short = "of the energy goes unmet" if settings.metric == "eue" else "of the steps fall short"
     limits = [
         f"{limit:g} {unit}"
@@ -58,7 +66,6 @@ def assumptions(store: Store, settings: SizingSettings) -> list[str]:
     return [
         f"Target: off the grid, at most {_percent(settings.target)} {short} in "
         f"{settings.period_days} days, simulated in {step_minutes}-minute steps.",
-        confidence_statement(settings),
         f"Prices: {settings.pv_cost:,g} per kW of array and {settings.battery_cost:,g} per kWh of "
         f"battery. Limits: {' and '.join(limits) or 'none'}.",
         f"Battery: {battery.charge_efficiency / battery.discharge_factor:.0%} round trip, "
@@ -75,9 +82,33 @@ def confidence_statement(settings: SizingSettings) -> str:
             "Confidence: none. Non-boosting fits a few recorded periods exactly, and often "
             "misses the target in others."
         )
+    if settings.calibration:
+        return calibration_statement(settings.calibration)
+    source = f"the {settings.method} scenarios"
+    if settings.method == "boosting":
+        source += ", one from each recorded day whatever --scenarios says"
     return (
-        f"Confidence: {_percent(settings.confidence)} over the {settings.method} scenarios. It "
-        "speaks of those scenarios, not of next year, whose weather and household may differ."
+        f"Confidence: {_percent(settings.confidence)} over {source}. It speaks of those "
+        "scenarios, not of next year, whose weather and household may differ. `firmsun validate` "
+        "measures how often the target is missed in unseen years."
+    )
+
+
+def calibration_statement(calibration: Calibration) -> str:
+    """What a calibration has shown, and what it has not."""
+    measured = ""
+    if record := calibration.measured:
+        low, high = record.failed_window_interval
+        measured = (
+            f" Left out one at a time, they failed {record.failed_window_share:.1%} of periods "
+            f"(95% interval {low:.1%} to {high:.1%})."
+        )
+    return (
+        f"Confidence: {_percent(calibration.holds_for['confidence'])} of periods in unseen years, "
+        f"on average over homes like the {calibration.homes:,} that it was calibrated on."
+        f"{measured} So many homes certify {calibration.certified_confidence:.1%}. It is no "
+        "promise for any one home, for another climate, or for weather worse than that of the "
+        "calibration's years; where a limit binds, the rate was not measured."
     )
 
 

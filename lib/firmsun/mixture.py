@@ -14,7 +14,7 @@ from firmsun.arrays import Floats
 
 # A share of a series' variance, which keeps a component from shrinking onto one value.
 _VARIANCE_FLOOR = 1e-3
-_TOLERANCE = 1e-3
+_TOLERANCE = 5e-4
 _MAX_ITERATIONS = 100
 _K_MEANS_ITERATIONS = 5
 _LEAST_SCALE = 1e-12
@@ -30,12 +30,12 @@ class Mixture(NamedTuple):
 
 
 def fit_mixture(samples: Floats, components: int) -> Mixture:
-    """EM from k-means, until a series' mean log likelihood gains less than 0.001."""
+    """EM from k-means, until a series' mean log likelihood gains less than 0.0005."""
     return _fit_standardised(samples, components, _em)
 
 
 def fit_mixture_scikit_learn(samples: Floats, components: int) -> Mixture:
-    """The reference: one `GaussianMixture` for each series, with the same floor and tolerance."""
+    """The reference: one `GaussianMixture` for each series, with the same floor on variances."""
     return _fit_standardised(samples, components, _scikit_learn)
 
 
@@ -76,7 +76,7 @@ def _scikit_learn(unit: Floats, present: Floats, components: int) -> Floats:
     from sklearn.mixture import GaussianMixture
 
     fitted = np.empty((3, len(unit), components))
-    model = GaussianMixture(components, tol=_TOLERANCE, reg_covar=_VARIANCE_FLOOR, random_state=0)
+    model = GaussianMixture(components, reg_covar=_VARIANCE_FLOOR, random_state=0)
     for row, draws in enumerate(unit):
         # It warns of series with fewer distinct values than components, which BIC judges.
         with warnings.catch_warnings(action="ignore"):
@@ -103,16 +103,11 @@ def _em(unit: Floats, present: Floats, components: int) -> Floats:
 
 
 def _k_means(unit: Floats, present: Floats, components: int) -> Floats:
-    """Memberships as `(series, component, draw)`.
-
-    Centres start halfway between even quantiles and even steps of the range, so that both a
-    dense bulk and a few far draws get some.
-    """
+    """Memberships as `(series, component, draw)`, from centres at even quantiles."""
     places = (np.arange(components)[None] + 0.5) / components
     ordered = np.sort(np.where(present > 0, unit, np.inf), axis=1)
     ranks = (places * present.sum(axis=1, keepdims=True)).astype(int)
-    low, high = unit.min(axis=1, keepdims=True), unit.max(axis=1, keepdims=True)
-    centres = (low + (high - low) * places + np.take_along_axis(ordered, ranks, 1)) / 2
+    centres = np.take_along_axis(ordered, ranks, 1)
     for _ in range(_K_MEANS_ITERATIONS):
         nearest = (unit[:, None] > (centres[:, 1:, None] + centres[:, :-1, None]) / 2).sum(axis=1)
         members: Floats = (nearest[:, None] == np.arange(components)[None, :, None]) * present[

@@ -35,6 +35,29 @@ ARMA_MODELS = Table(
     prefix="model_",
 )
 
+_MIXED = ("day_kind", "step_of_day", "component")
+GMM_MODELS = Table(
+    "mixtures",
+    "Gaussian mixtures, one for each kind of day and step of the day.",
+    {
+        "day_kind": Variable(("day_kind",), None, "series, days of the week and season", TEXT),
+        "gmm_weight": per_home("1", "weight; 0 if BIC left it out", *_MIXED, dtype="float64"),
+        "gmm_mean": per_home("kW", "mean (for pv, of 1 kW of array)", *_MIXED, dtype="float64"),
+        "gmm_sd": per_home("kW", "standard deviation", *_MIXED, dtype="float64"),
+    },
+    prefix="mixture_",
+)
+
+GAN_WEIGHTS = Table(
+    "generator",
+    "The generator of the fleet's normalised days.",
+    {
+        "gan_tensor": Variable(("gan_tensor",), None, "name of each tensor", TEXT),
+        "gan_shape": Variable(("gan_tensor",), None, "its lengths, separated by spaces", TEXT),
+        "gan_weight": Variable(("gan_place",), "1", "all tensors, flattened, one after another"),
+    },
+)
+
 CURVES = Table(
     "curves",
     "For each scenario, the smallest systems that meet the target, by growing battery.",

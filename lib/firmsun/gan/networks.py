@@ -36,7 +36,7 @@ class Generator(nn.Module):
 
     def forward(self, noise: Tensor, conditions: Tensor) -> Tensor:
         steps = self.centre.shape[2]
-        hidden = leaky_relu(self.mix(torch.cat([noise, conditions], dim=1)), _SLOPE)
+        hidden: Tensor = leaky_relu(self.mix(torch.cat([noise, conditions], dim=1)), _SLOPE)
         hidden = self.spread(hidden).view(len(noise), -1, _coarse(steps))
         for layer in (self.middle, self.fine, self.out):
             hidden = layer(leaky_relu(hidden, _SLOPE))

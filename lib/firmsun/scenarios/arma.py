@@ -1,33 +1,19 @@
 """ARMA scenarios: each month's own trend and daily cycle, with new noise (Sun et al., 6.1)."""
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import ndtr
 
 from firmsun.arrays import Arrays, Floats, Ints
 from firmsun.history import History
 from firmsun.scenarios.arma_fit import MAX_ORDER, SILENT, Arma, fit_batched
+from firmsun.scenarios.bounds import ceilings, clipped_mean, month_slices
 from firmsun.scenarios.decomposition import decompose
 from firmsun.scenarios.periods import Scenarios, along_periods
 
-MIN_MONTH_DAYS = 14
-# A time of day is night in a month if the yield never passes this share of the home's peak.
-_DARK_SHARE = 0.002
 _IMPULSE_STEPS = 2000
 _MONTH_DRIFT = 0.025
-
-
-def month_slices(history: History) -> list[slice]:
-    """The days of each month of each year. A stub too short to fit joins its neighbour."""
-    months = history.dates.astype("datetime64[M]")
-    edges = [0]
-    for day in np.flatnonzero(months[1:] != months[:-1]) + 1:
-        if day - edges[-1] >= MIN_MONTH_DAYS and len(months) - day >= MIN_MONTH_DAYS:
-            edges.append(int(day))
-    return [slice(*pair) for pair in pairwise([*edges, len(months)])]
 
 
 def residuals(history: History) -> list[Floats]:
@@ -63,16 +49,10 @@ def to_arrays(fits: list[Arma]) -> Arrays:
 def generate(model: Arrays, history: History, days: Ints, rng: np.random.Generator) -> Scenarios:
     """New load and PV for the `(day, period)` table of `History.periods`."""
     months = month_slices(history)
-    peak = history.pv_kw_per_kw.max()
-    pv_ceiling = np.empty_like(history.pv_kw_per_kw)
-    for month in months:
-        lit = history.pv_kw_per_kw[month].max(axis=0) > _DARK_SHARE * peak
-        pv_ceiling[month] = np.where(lit, peak, 0)[None]
-    load_ceiling = np.full_like(history.load_kw, 100 * history.load_kw.max())
     load_kw, pv_kw_per_kw = (
         _series(values, ceiling, _month_models(model, series, len(months)), months, days, rng)
         for series, (values, ceiling) in enumerate(
-            [(history.load_kw, load_ceiling), (history.pv_kw_per_kw, pv_ceiling)]
+            zip((history.load_kw, history.pv_kw_per_kw), ceilings(history), strict=True)
         )
     )
     return Scenarios(load_kw, pv_kw_per_kw, history.step_h)
@@ -96,7 +76,7 @@ def _series(
     month_of_day = np.empty(len(values), int)
     for index, (month, model) in enumerate(zip(months, models, strict=True)):
         centre[month] = values[month] - decompose(values[month]).noise
-        expected = _clipped_mean(centre[month], _stationary_sd(model), ceiling[month]).sum()
+        expected = clipped_mean(centre[month], _stationary_sd(model), ceiling[month]).sum()
         scale[month] = values[month].sum() / expected if expected > 0 else 0
         month_of_day[month] = index
     series = _noise(models, month_of_day[days], values.shape[1], rng)
@@ -141,15 +121,3 @@ def _noise(models: list[Arma], month: Ints, steps_per_day: int, rng: np.random.G
 def _stationary_sd(model: Arma) -> float:
     impulse = lfilter([1, model.ma], np.r_[1, -model.ar], np.eye(1, _IMPULSE_STEPS)[0])
     return float(np.sqrt(model.variance * np.sum(impulse**2)))
-
-
-def _clipped_mean(mean: Floats, sd: float, ceiling: Floats) -> Floats:
-    """The mean of a normal variable clipped to `[0, ceiling]`."""
-
-    def above(level: Floats | float) -> Floats:
-        gap = (mean - level).astype(np.float64)
-        z = gap / max(sd, 1e-12)
-        excess: Floats = gap * ndtr(z) + sd * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-        return excess
-
-    return above(0.0) - above(ceiling)

@@ -21,6 +21,11 @@ class Scenarios:
         return int(self.load_kw.shape[1])
 
 
+def months_of_year(history: History) -> Ints:
+    """Each day's month, from 0 for January."""
+    return history.dates.astype("datetime64[M]").astype(int) % 12
+
+
 def along_periods(by_day: Floats, days: Ints) -> Floats:
     """Lay `(day, step of day)` values along the `(day, period)` table of `History.periods`."""
     steps = np.ascontiguousarray(by_day[days].transpose(0, 2, 1), dtype=np.float32)

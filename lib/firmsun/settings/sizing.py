@@ -1,12 +1,15 @@
 """The sizing question: target, prices, limits and battery."""
 
-from typing import Literal, Self
+from pathlib import Path
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from firmsun.settings import Settings
+from firmsun.settings.calibration import Calibration
+from firmsun.settings.gan import GanSettings
 
-MethodName = Literal["arma", "boosting", "non-boosting"]
+MethodName = Literal["arma", "gmm", "gan", "boosting", "non-boosting", "calibrated"]
 Metric = Literal["eue", "lolp"]
 
 
@@ -57,27 +60,55 @@ class CostSettings(Settings):
     max_battery_kwh: float | None = Field(None, gt=0, description="Largest battery allowed.")
 
 
-class SizingSettings(CostSettings):
-    """Everything that decides a home's size."""
+class QuestionSettings(CostSettings):
+    """What a size must achieve, whichever method finds it."""
 
-    method: MethodName = Field("arma", description="Where the scenarios come from.")
-    fitter: Literal["batched", "statsmodels"] = Field(
-        "batched", description="How models are fitted: the fast way, or the reference library."
-    )
     metric: Metric = Field(
         "eue", description="eue: share of energy unmet. lolp: share of steps with unmet load."
     )
     target: float = Field(0.05, ge=0, lt=1, description="Most that the metric may be in a period.")
     period_days: int = Field(100, ge=1, le=365, description="Days over which the target holds.")
-    scenarios: int = Field(500, ge=2, le=20_000, description="Scenarios that a model generates.")
-    seed: int = Field(0, ge=0, description="Seed of all random draws.")
     pv_end_of_life_share: float = Field(
         1.0, gt=0, le=1, description="Share of the array's yield left at its end of life."
     )
     battery: Battery = Battery()
 
 
+class ModelSettings(QuestionSettings):
+    """The question, and the options of the methods that answer it."""
+
+    fitter: Literal["batched", "statsmodels", "scikit-learn"] = Field(
+        "batched",
+        description="How models are fitted: the fast way, or the reference for arma or for gmm.",
+    )
+    scenarios: int = Field(500, ge=2, le=20_000, description="Scenarios that a model generates.")
+    seed: int = Field(0, ge=0, description="Seed of all random draws.")
+    gan: GanSettings = GanSettings()
+    calibration: Calibration | None = Field(
+        None, description="File from `firmsun calibrate`, for the calibrated method."
+    )
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _read_calibration(cls, given: Any) -> Any:
+        """The settings carry the file's content, so a store and its workers never need the file."""
+        return Calibration.read(given) if isinstance(given, str | Path) else given
+
+
+class SizingSettings(ModelSettings):
+    """Everything that decides a home's size."""
+
+    method: MethodName = Field("boosting", description="Where the scenarios come from.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _calibration_names_its_method(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("calibration") is not None:
+            return {"method": "calibrated", **given}
+        return given
+
+
 # The settings that change each step's result. Later steps also depend on the earlier ones'.
-FIT_KEYS = frozenset({"method", "fitter"})
+FIT_KEYS = frozenset({"method", "fitter", "gan"})
 CHOICE_KEYS = frozenset(CostSettings.model_fields)
 CURVE_KEYS = frozenset(SizingSettings.model_fields) - FIT_KEYS - CHOICE_KEYS

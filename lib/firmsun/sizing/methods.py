@@ -1,16 +1,26 @@
-"""The three steps from a history to a size, for each method: fit, simulate, choose.
+"""The table of methods, and the three steps from a history to a size: fit, simulate, choose.
 
 A fleet's stages call the same three functions as `size_home`, with the store in between.
 """
 
-from firmsun.arrays import Arrays
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from firmsun.arrays import Arrays, Ints
 from firmsun.errors import InputError
-from firmsun.history import History, whole_days
-from firmsun.scenarios import arma, resampling
-from firmsun.scenarios.arma_fit import fit_batched, fit_statsmodels
+from firmsun.gan import require_torch
+from firmsun.history import DAYS_PER_YEAR, History, whole_days
+from firmsun.mixture import fit_mixture, fit_mixture_scikit_learn
+from firmsun.scenarios import arma, arma_fit, gan_days, gmm, resampling
 from firmsun.scenarios.periods import Scenarios, draw_start_days
+from firmsun.scenarios.weather_years import under_weather
 from firmsun.seeds import random_stream
-from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.calibration import Calibration
+from firmsun.settings.sizing import MethodName, SizingSettings
+from firmsun.sizing.calibration import calibrated_size, check_holds, needs_kw
 from firmsun.sizing.chebyshev import Sizing, chebyshev_factor, robust_size, spreads
 from firmsun.sizing.curves import Curves, sizing_curves
 from firmsun.sizing.optimal import costliest_optimum
@@ -18,17 +28,30 @@ from firmsun.trace import Trace
 
 # Scenarios times steps: about 4 GB while a home is simulated.
 MAX_SCENARIO_STEPS = 200_000_000
-_RESAMPLERS = {"boosting": resampling.boosting, "non-boosting": resampling.non_boosting}
+Chooser = Callable[[SizingSettings], Sizing]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """All that sets one method apart. `count` is its scenarios for so many days of history."""
+
+    count: Callable[[int, SizingSettings], int]
+    scenarios: Callable[[Arrays, History, SizingSettings], Scenarios]
+    chooser: Callable[[Curves, Trace, SizingSettings], Chooser]
+    fit: Callable[[History, SizingSettings], Arrays] | None = None
+    reference_fitter: str | None = None
+    checks: tuple[Callable[[SizingSettings], object], ...] = ()
 
 
 def size_home(trace: Trace, settings: SizingSettings | None = None) -> Sizing:
     """The cheapest array and battery that meet the target for one home.
 
     Raises `InputError` if the trace cannot be used, and `InfeasibleError` if a limit rules
-    every size out. The confidence speaks of the method's scenarios, not of next year.
+    every size out. Only a calibrated confidence speaks of next year; the others speak of the
+    method's scenarios. The GAN is trained on this home alone.
     """
     settings = settings or SizingSettings()
-    check_settings(settings)
+    check_settings(settings, trace.step_minutes)
     history = whole_days(trace)
     curves = sizing_curves(
         make_scenarios(fit_model(history, settings), history, settings), settings
@@ -36,30 +59,33 @@ def size_home(trace: Trace, settings: SizingSettings | None = None) -> Sizing:
     return choose_size(curves, trace, settings)
 
 
-def check_settings(settings: SizingSettings) -> None:
+def check_settings(settings: SizingSettings, step_minutes: int | None = None) -> None:
     """Refuse, before any work, settings that no home could be sized with."""
-    if settings.method not in _RESAMPLERS:
-        chebyshev_factor(settings.scenarios, settings.confidence)
+    method = METHODS[settings.method]
+    if settings.fitter not in ("batched", method.reference_fitter):
+        owner = next(name for name in METHODS if METHODS[name].reference_fitter == settings.fitter)
+        raise InputError(f"the fitter {settings.fitter} is for the method {owner}; choose that too")
+    for check in method.checks:
+        check(settings)
+    if settings.calibration:
+        if settings.method != "calibrated":
+            raise InputError(f"a calibration is for the method calibrated, not {settings.method}")
+        check_holds(settings.calibration, settings, step_minutes)
 
 
 def fit_model(history: History, settings: SizingSettings) -> Arrays:
     """The method's model of a home; resampling has none."""
-    if settings.method in _RESAMPLERS:
-        return {}
-    return arma.fit(history, fit_batched if settings.fitter == "batched" else fit_statsmodels)
+    fit = METHODS[settings.method].fit
+    return fit(history, settings) if fit else {}
 
 
 def scenario_limit(days: int, settings: SizingSettings) -> int:
     """The most scenarios that the method makes from a history of this many days."""
-    if settings.method == "boosting":
-        return 365 * max(1, round(days / 365))
-    if settings.method == "non-boosting":
-        return max(1, days // settings.period_days)
-    return settings.scenarios
+    return METHODS[settings.method].count(days, settings)
 
 
 def make_scenarios(model: Arrays, history: History, settings: SizingSettings) -> Scenarios:
-    """The home's scenarios; random ones depend only on the seed and the home's id."""
+    """The home's scenarios; random ones depend only on the model, the seed and the home's id."""
     count = scenario_limit(len(history.dates), settings)
     steps = settings.period_days * history.steps_per_day
     if count * steps > MAX_SCENARIO_STEPS:
@@ -67,25 +93,116 @@ def make_scenarios(model: Arrays, history: History, settings: SizingSettings) ->
             f"{count} scenarios of {steps} steps are past the limit of {MAX_SCENARIO_STEPS:,} "
             "steps in all; use a longer step, a shorter period or fewer scenarios"
         )
-    if settings.method in _RESAMPLERS:
-        return _RESAMPLERS[settings.method](history, settings.period_days)
-    rng = random_stream(settings.seed, history.home)
-    days = history.periods(draw_start_days(history, count, rng), settings.period_days)
-    return arma.generate(model, history, days, rng)
+    return METHODS[settings.method].scenarios(model, history, settings)
 
 
 def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizing:
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
-    settings = _with_home_limits(settings, trace)
-    if settings.method == "non-boosting":
-        periods = resampling.non_boosting(whole_days(trace), settings.period_days)
-        return costliest_optimum(periods, curves, settings)
-    return robust_size(spreads(curves), settings)
+    return size_chooser(curves, trace, settings)(settings)
 
 
-def _with_home_limits(settings: SizingSettings, trace: Trace) -> SizingSettings:
+def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
+    """`choose_size` for many prices, limits and confidences, which summarises the curves once."""
+    choose = METHODS[settings.method].chooser(curves, trace, settings)
+    return lambda chosen: choose(with_home_limits(chosen, trace))
+
+
+def with_home_limits(settings: SizingSettings, trace: Trace) -> SizingSettings:
+    """The settings with the tighter of the study's limits and the home's own."""
     limits = {
         name: min(filter(None, (getattr(settings, name), getattr(trace, name))), default=None)
         for name in ("max_pv_kw", "max_battery_kwh")
     }
     return settings.model_copy(update=limits)
+
+
+def _generative(
+    fit: Callable[[History, SizingSettings], Arrays],
+    generate: Callable[[Arrays, History, Ints, np.random.Generator], Scenarios],
+    reference_fitter: str | None = None,
+) -> Method:
+    def scenarios(model: Arrays, history: History, settings: SizingSettings) -> Scenarios:
+        rng = random_stream(settings.seed, history.home)
+        starts = draw_start_days(history, settings.scenarios, rng)
+        return generate(model, history, history.periods(starts, settings.period_days), rng)
+
+    return Method(
+        count=lambda _, settings: settings.scenarios,
+        scenarios=scenarios,
+        chooser=_chebyshev_chooser,
+        fit=fit,
+        reference_fitter=reference_fitter,
+        checks=(lambda settings: chebyshev_factor(settings.scenarios, settings.confidence),),
+    )
+
+
+def _fit_arma(history: History, settings: SizingSettings) -> Arrays:
+    batched = settings.fitter == "batched"
+    return arma.fit(history, arma_fit.fit_batched if batched else arma_fit.fit_statsmodels)
+
+
+def _fit_gmm(history: History, settings: SizingSettings) -> Arrays:
+    batched = settings.fitter == "batched"
+    return gmm.fit(history, fit_mixture if batched else fit_mixture_scikit_learn)
+
+
+def _one_a_day(days: int, _: SizingSettings) -> int:
+    return DAYS_PER_YEAR * max(1, round(days / DAYS_PER_YEAR))
+
+
+def _calibration(settings: SizingSettings) -> Calibration:
+    if settings.calibration is None:
+        raise InputError(
+            "the method calibrated needs --calibration FILE; `firmsun calibrate` makes one from "
+            "homes with two or more years"
+        )
+    return settings.calibration
+
+
+def _calibrated_scenarios(_: Arrays, history: History, settings: SizingSettings) -> Scenarios:
+    if weather := _calibration(settings).weather:
+        return under_weather(history, weather, settings.period_days)
+    return resampling.boosting(history, settings.period_days)
+
+
+def _chebyshev_chooser(curves: Curves, *_: object) -> Chooser:
+    return partial(robust_size, spreads(curves))
+
+
+def _optimum_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
+    periods = resampling.non_boosting(whole_days(trace), settings.period_days)
+    return partial(costliest_optimum, periods, curves)
+
+
+def _calibrated_chooser(curves: Curves, *_: object) -> Chooser:
+    base_kw = needs_kw(curves).mean(axis=0)
+
+    def choose(settings: SizingSettings) -> Sizing:
+        check_holds(_calibration(settings), settings)
+        return calibrated_size(base_kw, _calibration(settings), settings)
+
+    return choose
+
+
+_GAN = _generative(lambda history, settings: gan_days.train([history], settings), gan_days.generate)
+METHODS: dict[MethodName, Method] = {
+    "arma": _generative(_fit_arma, arma.generate, "statsmodels"),
+    "gmm": _generative(_fit_gmm, gmm.generate, "scikit-learn"),
+    "gan": replace(_GAN, checks=(*_GAN.checks, lambda _: require_torch())),
+    "boosting": Method(
+        count=_one_a_day,
+        scenarios=lambda _, history, settings: resampling.boosting(history, settings.period_days),
+        chooser=_chebyshev_chooser,
+    ),
+    "non-boosting": Method(
+        count=lambda days, settings: max(1, days // settings.period_days),
+        scenarios=lambda _, history, s: resampling.non_boosting(history, s.period_days),
+        chooser=_optimum_chooser,
+    ),
+    "calibrated": Method(
+        count=_one_a_day,
+        scenarios=_calibrated_scenarios,
+        chooser=_calibrated_chooser,
+        checks=(_calibration,),
+    ),
+}

@@ -1,0 +1,80 @@
+"""Scenarios of a home's recorded load under many years of its site's weather."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmsun.arrays import Bools, Floats
+from firmsun.errors import InputError
+from firmsun.history import DAYS_PER_YEAR, History
+from firmsun.scenarios.periods import Scenarios, along_periods
+from firmsun.settings.calibration import Weather
+
+_CLEAR_DAY_QUANTILE = 0.95
+# Years cut from a home's trace drift against the calendar, by a day for each leap year.
+_SLACK_DAYS = 7
+
+
+def calendar_years(start: np.datetime64, step_minutes: int, pv_kw_per_kw: Floats) -> Weather:
+    """The complete calendar years of a yield that starts on a step, less their leap days."""
+    times = start + np.arange(len(pv_kw_per_kw)) * np.timedelta64(step_minutes, "m")
+    kept = ~np.isnan(pv_kw_per_kw) & ~_is_leap_day(times.astype("datetime64[D]"))
+    years, counts = np.unique(times[kept].astype("datetime64[Y]"), return_counts=True)
+    whole = years[counts == DAYS_PER_YEAR * 24 * 60 // step_minutes]
+    if len(whole) < 2:
+        raise InputError(f"the weather covers {len(whole)} whole calendar years; give two or more")
+    values = pv_kw_per_kw[kept & np.isin(times.astype("datetime64[Y]"), whole)]
+    return _weather([f"{year}-01-01" for year in whole], values)
+
+
+def without(weather: Weather, first_days: Sequence[np.datetime64]) -> Weather:
+    """The weather less its years that overlap the years that begin on these days."""
+    starts = np.array(weather.first_days, "datetime64[D]")
+    apart = np.abs(starts[:, None] - np.array(first_days, "datetime64[D]")[None]).astype(int)
+    kept = (apart >= DAYS_PER_YEAR - _SLACK_DAYS).all(axis=1)
+    if not kept.any():
+        raise InputError("every year of the weather overlaps a test year; give more years")
+    return _weather(list(map(str, starts[kept])), _by_year(weather)[kept].ravel())
+
+
+def under_weather(history: History, weather: Weather, period_days: int) -> Scenarios:
+    """One period from each day, as in boosting, with the weather's years taken in turn.
+
+    The weather is scaled to yield what the home's array does on clear days.
+    """
+    sun = _by_year(weather).reshape(-1, history.steps_per_day)
+    sun = sun * (_clear_day(history.pv_kw_per_kw) / max(_clear_day(sun), 1e-12))
+    starts = history.start_days()
+    years = np.arange(len(starts)) % len(weather.first_days)
+    day_of_year = history.calendar_day[starts] - (history.calendar_day[starts] > 58)
+    sun_days = (years * DAYS_PER_YEAR + day_of_year)[None] + np.arange(period_days)[:, None]
+    return Scenarios(
+        along_periods(history.load_kw, history.periods(starts, period_days)),
+        along_periods(sun, sun_days % len(sun)),
+        history.step_h,
+    )
+
+
+def _weather(first_days: Sequence[str], pv_kw_per_kw: Floats) -> Weather:
+    values = pv_kw_per_kw.astype(np.float64).round(4)
+    digest = hashlib.sha256(values.tobytes()).hexdigest()[:24]
+    return Weather(first_days=tuple(first_days), sha256=digest, pv_kw_per_kw=tuple(values.tolist()))
+
+
+def _by_year(weather: Weather) -> Floats:
+    values = np.array(weather.pv_kw_per_kw)
+    if hashlib.sha256(values.tobytes()).hexdigest()[:24] != weather.sha256:
+        raise InputError("the calibration's weather is missing or damaged; give its original file")
+    return values.reshape(len(weather.first_days), -1)
+
+
+def _clear_day(days: Floats) -> float:
+    return float(np.quantile(days.sum(axis=1), _CLEAR_DAY_QUANTILE))
+
+
+def _is_leap_day(dates: NDArray[np.datetime64]) -> Bools:
+    months = dates.astype("datetime64[M]")
+    leap: Bools = (months.astype(int) % 12 == 1) & ((dates - months).astype(int) == 28)
+    return leap
