@@ -1,0 +1,70 @@
+"""The calibration job: learn the margin from a fleet's years, and measure how it holds."""
+
+from firmsun.errors import InputError
+from firmsun.settings.calibration import Calibration, Measured, Weather
+from firmsun.settings.validation import CalibrateSettings
+from firmsun.sizing.calibration import calibrate
+from firmsun_jobs.fleet_sample import stored_step_minutes
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.size_summary import calibration_statement, question_lines
+from firmsun_jobs.summary import attention_lines, home_records
+from firmsun_jobs.terminal import listed
+from firmsun_jobs.trials import Trial
+from firmsun_jobs.validate import run_trial
+from firmsun_jobs.validate_summary import fleet_result
+from firmsun_jobs.years import fleet_evidence, study_years
+from firmsun_schemas.validation import YEARS
+
+FILE = "calibration.json"
+
+
+def calibrate_fleet(
+    run: Run, settings: CalibrateSettings, weather: Weather | None = None
+) -> Outcome:
+    """Calibrate on the homes whose traces the run's store holds, which then holds `FILE` too."""
+    if settings.calibration:
+        raise InputError("--calibration is for `size`; name the new calibration's file with --out")
+    store = run.store
+    calibration = _measured_calibration(run, settings, weather)
+    store.backend.put(FILE, calibration.to_json().encode())
+    homes = home_records(store, YEARS)
+    assumed = [*question_lines(store, settings), calibration_statement(calibration)]
+    record = calibration.measured.model_dump() if calibration.measured else {}
+    data = {
+        "margin": calibration.margin,
+        "calibration_homes": calibration.homes,
+        "certified_confidence": calibration.certified_confidence,
+        **record,
+        "holds_for": calibration.holds_for,
+        "homes": homes,
+        "assumptions": assumed,
+    }
+    lines = [
+        f"Calibrated on {calibration.homes:,} of {len(homes):,} homes: {calibration.margin:.3f} "
+        "times the system that a year's periods need on average."
+    ]
+    if record:
+        lines.append(
+            f"In unseen years that cost {record['cost_vs_hindsight']:.3f} times hindsight."
+        )
+    return Outcome(data, [*lines, *attention_lines(homes), *listed("Assumptions", assumed)])
+
+
+def _measured_calibration(
+    run: Run, settings: CalibrateSettings, weather: Weather | None
+) -> Calibration:
+    study_years(run, settings, weather)
+    evidence, step_minutes = fleet_evidence(run.store), stored_step_minutes(run.store)
+    exceeding = evidence.total / evidence.homes
+    calibration = calibrate(exceeding, evidence.homes, settings, step_minutes, weather)
+    sizing = settings.sizing("calibrated", fitter="batched")
+    trial = Trial(
+        settings=sizing, years_from=settings.years_from, evidence=evidence, weather=weather
+    )
+    run_trial(run, trial)
+    result = fleet_result(run.store, trial)
+    record = {name: result[name] for name in Measured.model_fields}
+    if None in record.values():  # the limits left nothing to test
+        return calibration
+    return calibration.model_copy(update={"measured": Measured(**record)})

@@ -1,0 +1,138 @@
+"""One method's trial: size each home from each of its years, and test on all the others."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from firmsun.arrays import Arrays, Floats
+from firmsun.errors import InfeasibleError
+from firmsun.history import History, whole_days
+from firmsun.scenarios import fidelity
+from firmsun.scenarios.bills import totals_of, trace_from_bills
+from firmsun.scenarios.periods import Scenarios
+from firmsun.settings.calibration import Calibration, Weather
+from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.validation import Totals
+from firmsun.sizing import methods
+from firmsun.sizing.calibration import calibrate
+from firmsun.sizing.chebyshev import Sizing
+from firmsun.sizing.curves import sizing_curves
+from firmsun.sizing.simulation import Simulator
+from firmsun.sizing.validation import first_day, split_years, windows
+from firmsun.trace import Trace
+from firmsun_jobs.stage import Values
+from firmsun_jobs.traces import stored_trace
+from firmsun_jobs.years import Evidence, unseen_weather
+from firmsun_schemas.table import Table
+from firmsun_schemas.validation import GROUP, TRIALS
+
+_BY_YEAR = ("pv_kw", "battery_kwh", "cost", "failed_windows", "tested_windows")
+# A loss of load that equals the target meets it.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A method, and all that it takes from other homes.
+
+    `generators` and `references` are keyed by a year's first day, and hold nothing from outside
+    that year. `evidence` is the fleet's, for a calibration that leaves the home itself out.
+    """
+
+    settings: SizingSettings
+    years_from: date | None
+    totals: Totals | None = None
+    generators: Mapping[str, Arrays] = field(default_factory=dict)
+    references: Mapping[str, Sequence[History]] = field(default_factory=dict)
+    evidence: Evidence | None = None
+    weather: Weather | None = None
+
+    @property
+    def name(self) -> str:
+        return "-".join(filter(None, (self.settings.method, self.totals)))
+
+    @property
+    def table(self) -> Table:
+        return TRIALS.under(f"{GROUP}/{self.name}")
+
+
+def try_home(trial: Trial, home: str, values: Values) -> Values:
+    """A home's row of the trial's table, from its trace and its row of the years table."""
+    years = split_years(stored_trace(home, values), trial.years_from)
+    real = [windows(whole_days(year), trial.settings.period_days) for year in years]
+    simulators = [Simulator(each, trial.settings) for each in real]
+    calibration = _calibration(trial, values)
+    row = {name: np.full(len(years), np.nan) for name in _BY_YEAR}
+    row["score"] = np.full((len(years), len(fidelity.QUANTILE_LEVELS)), np.nan)
+    statistics = []
+    for index, year in enumerate(years):
+        settings = _blind_settings(trial, calibration, years, year)
+        known = _known(trial, year)
+        scenarios = _scenarios(trial, known, settings, str(first_day(year)))
+        statistics.append(fidelity.compare(real[index], scenarios))
+        with suppress(InfeasibleError):
+            size = methods.choose_size(sizing_curves(scenarios, settings), known, settings)
+            others = simulators[:index] + simulators[index + 1 :]
+            for name, value in _tested(size, others, settings.target).items():
+                row[name][index] = value
+    return row | _fidelity(statistics)
+
+
+def _calibration(trial: Trial, values: Values) -> Calibration | None:
+    """The one that was given, or the one that all other homes make."""
+    if trial.evidence is None:
+        return trial.settings.calibration
+    others = trial.evidence.homes - 1
+    exceeding = (trial.evidence.total - values["exceedance"]) / others
+    step_minutes = int(values["step_minutes"])
+    return calibrate(exceeding, others, trial.settings, step_minutes, trial.weather)
+
+
+def _blind_settings(
+    trial: Trial, calibration: Calibration | None, years: Sequence[Trace], training: Trace
+) -> SizingSettings:
+    if calibration and calibration.weather:
+        weather = unseen_weather(calibration.weather, years, training)
+        calibration = calibration.model_copy(update={"weather": weather})
+    return trial.settings.model_copy(update={"calibration": calibration})
+
+
+def _known(trial: Trial, year: Trace) -> Trace:
+    """The training year as the method gets it: whole, or as totals of load with hourly sun."""
+    if trial.totals is None:
+        return year
+    history, reference = whole_days(year), trial.references.get(str(first_day(year)), ())
+    made = trace_from_bills(totals_of(history, trial.totals), reference, sun=history)
+    return replace(year, start=made.start, load_kw=made.load_kw, pv_kw_per_kw=made.pv_kw_per_kw)
+
+
+def _scenarios(trial: Trial, year: Trace, settings: SizingSettings, day: str) -> Scenarios:
+    history = whole_days(year)
+    if trial.generators:
+        return methods.make_scenarios(trial.generators[day], history, settings)
+    return methods.make_scenarios(methods.fit_model(history, settings), history, settings)
+
+
+def _tested(size: Sizing, others: Sequence[Simulator], target: float) -> dict[str, Floats | float]:
+    scores = np.concatenate([score(size.pv_kw, size.battery_kwh) for score in others])
+    return {
+        "pv_kw": size.pv_kw,
+        "battery_kwh": size.battery_kwh,
+        "cost": size.cost,
+        "failed_windows": int(np.sum(scores > target + _ROUNDING)),
+        "tested_windows": len(scores),
+        "score": np.quantile(scores, fidelity.QUANTILE_LEVELS),
+    }
+
+
+def _fidelity(years: Sequence[tuple[fidelity.Statistics, fidelity.Statistics]]) -> Arrays:
+    """Means over the training years."""
+    means = {
+        f"{source}_{name}": np.mean([getattr(pair[side], name) for pair in years], axis=0)
+        for side, source in enumerate(("real", "made"))
+        for name in fidelity.Statistics._fields
+    }
+    return means | {"fidelity_error": np.mean([fidelity.errors(*pair) for pair in years], axis=0)}

@@ -1,0 +1,132 @@
+"""The validation job: how each method's sizes do in the years that it has not seen."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from firmsun.arrays import Arrays
+from firmsun.errors import InputError
+from firmsun.history import History, whole_days
+from firmsun.scenarios import fidelity
+from firmsun.settings.calibration import Weather
+from firmsun.settings.sizing import MethodName, SizingSettings
+from firmsun.settings.validation import ValidationSettings, YearSettings
+from firmsun.sizing.methods import METHODS, check_settings
+from firmsun.sizing.validation import first_day, split_years
+from firmsun_jobs.fleet_sample import sample_traces, stored_step_minutes
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.stage import Stage, run_stage
+from firmsun_jobs.train_gan import Training, stored_weights, train_generators
+from firmsun_jobs.trials import Trial, try_home
+from firmsun_jobs.validate_summary import validation_outcome
+from firmsun_jobs.years import fleet_evidence, most_years, study_years
+from firmsun_schemas import Store
+from firmsun_schemas.sizing import GAN_WEIGHTS, TRACES
+from firmsun_schemas.validation import GROUP, YEARS
+
+_MAX_GENERATORS = 12
+# Every task carries the reference homes' years.
+_MAX_REFERENCE_HOMES = 40
+_LABELS = {
+    "quantile": fidelity.QUANTILE_LEVELS.tolist(),
+    "series": ["load", "pv"],
+    "measure": fidelity.MEASURES,
+    "lag_hours": range(1, fidelity.HOURLY_LAGS + 1),
+    "lag_days": range(1, fidelity.DAILY_LAGS + 1),
+}
+
+
+def validate_fleet(
+    run: Run, settings: ValidationSettings, weather: Weather | None = None
+) -> Outcome:
+    """Compare the methods on the homes whose traces the run's store holds."""
+    check_validation(settings, stored_step_minutes(run.store))
+    study_years(run, settings, weather)
+    trials = [trial for name in settings.method for trial in _trials(run, settings, name, weather)]
+    for trial in trials:
+        run_trial(run, trial)
+    return validation_outcome(run, settings, trials)
+
+
+def check_validation(settings: ValidationSettings, step_minutes: int | None = None) -> None:
+    """Refuse, before any work, settings that no home could be tested with."""
+    fitters = {_sizing(settings, name).fitter for name in settings.method}
+    if settings.fitter not in {"batched", *fitters}:
+        raise InputError(f"none of the methods has the fitter {settings.fitter}")
+    if (settings.calibration or settings.weather_years) and "calibrated" not in settings.method:
+        raise InputError("a calibration and years of weather are for the method calibrated")
+    if settings.calibration and settings.weather_years:
+        raise InputError("a calibration holds its own weather; leave out the years of weather")
+    for name in settings.method:
+        if name != "calibrated" or settings.calibration:
+            check_settings(_sizing(settings, name), step_minutes)
+
+
+def run_trial(run: Run, trial: Trial) -> None:
+    """Make the store hold the trial's table."""
+    stage = Stage(
+        label=trial.name,
+        reads=(TRACES, YEARS),
+        writes=trial.table,
+        compute=partial(try_home, trial),
+        settings=trial.settings.model_dump(mode="json"),
+        sizes={"year": most_years(run.store)},
+        labels=_LABELS,
+    )
+    run_stage(run, stage)
+
+
+def _sizing(settings: YearSettings, name: MethodName) -> SizingSettings:
+    """A reference fitter applies to the method that it is for."""
+    mine = settings.fitter == METHODS[name].reference_fitter
+    return settings.sizing(name, fitter=settings.fitter if mine else "batched")
+
+
+def _trials(
+    run: Run, settings: ValidationSettings, name: MethodName, weather: Weather | None
+) -> Iterator[Trial]:
+    trial = Trial(settings=_sizing(settings, name), years_from=settings.years_from)
+    if name == "gan":
+        trial = replace(trial, generators=_generators(run, settings))
+    if name == "calibrated" and not settings.calibration:
+        trial = replace(trial, evidence=fleet_evidence(run.store), weather=weather)
+    yield trial
+    references = _references(run.store, settings) if settings.totals else {}
+    yield from (replace(trial, totals=each, references=references) for each in settings.totals)
+
+
+def _homes_by_year(store: Store) -> dict[str, list[int]]:
+    """The places of the homes that have a year from each first day."""
+    homes, starts = defaultdict(list), store.column(YEARS, "year_start")
+    for place, year in np.argwhere(np.isfinite(starts)).tolist():
+        day = np.datetime64(int(starts[place, year]), "m").astype("datetime64[D]")
+        homes[str(day)].append(place)
+    return homes
+
+
+def _generators(run: Run, settings: YearSettings) -> dict[str, Arrays]:
+    """One GAN for each training year, from the fleet's days within that year alone."""
+    trainings = {
+        day: Training(GAN_WEIGHTS.under(f"{GROUP}/generator-{day}"), homes, np.datetime64(day))
+        for day, homes in _homes_by_year(run.store).items()
+    }
+    if len(trainings) > _MAX_GENERATORS:
+        raise InputError(
+            f"the homes' years begin on {len(trainings)} different days, and each needs a GAN of "
+            f"its own, past the limit of {_MAX_GENERATORS}; align them with --years-from"
+        )
+    train_generators(run, settings, list(trainings.values()))
+    return {day: stored_weights(run.store, each.table) for day, each in trainings.items()}
+
+
+def _references(store: Store, settings: YearSettings) -> dict[str, list[History]]:
+    places = sorted({place for homes in _homes_by_year(store).values() for place in homes})
+    references = defaultdict(list)
+    for trace in sample_traces(store, places, _MAX_REFERENCE_HOMES):
+        for year in split_years(trace, settings.years_from):
+            references[str(first_day(year))].append(whole_days(year))
+    return references

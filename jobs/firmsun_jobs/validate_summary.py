@@ -1,0 +1,195 @@
+"""What a validation says: the fleet's comparison, each home's years, and `validation.csv`."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from rich.console import RenderableType
+from rich.table import Table
+
+from firmsun.arrays import Floats
+from firmsun.scenarios.fidelity import MEASURES
+from firmsun.settings.validation import ValidationSettings
+from firmsun.sizing.validation import failed_share_interval, geometric_mean
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.size_summary import question_lines
+from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
+from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.traces import number_or_none
+from firmsun_jobs.trials import Trial
+from firmsun_schemas import Store
+from firmsun_schemas.validation import COMPARISON, YEARS
+
+_CSV = "validation.csv"
+_SIZE = ("pv_kw", "battery_kwh", "cost")
+_COUNTS = ("failed_windows", "tested_windows")
+
+
+def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[Trial]) -> Outcome:
+    """Store the comparison and the spreadsheet, and report them."""
+    store = run.store
+    methods = {trial.name: fleet_result(store, trial) for trial in trials}
+    homes = _homes(store, trials)
+    rows = [
+        {"home": home["home"], "method": name, **year}
+        for home in homes
+        for name, years in home["methods"].items()
+        for year in years
+    ]
+    columns = ("home", "method", "training_year", *_SIZE, "hindsight_cost", *_COUNTS)
+    store.backend.put(_CSV, to_csv(rows, columns))
+    _store_comparison(store, settings, methods)
+    assumed = [*question_lines(store, settings), *_caveats(settings, methods)]
+    data = {
+        "methods": methods,
+        "homes": homes,
+        "settings": settings.model_dump(mode="json"),
+        "assumptions": assumed,
+        "store": run.out,
+    }
+    shown: list[RenderableType] = [
+        "Cost (failed windows) when sized from one year and tested on the others:",
+        _years_table(rows, list(methods)),
+        "Scenarios against the training year, as mean absolute error (0 is alike):",
+        _fidelity_table(methods),
+        f"Failed windows in unseen years, asked at most {100 * (1 - settings.confidence):.4g}%:",
+        _comparison_table(methods),
+        *attention_lines(homes),
+        *listed("Assumptions", assumed),
+        run.stored_line(_CSV),
+    ]
+    return Outcome(data, shown, exit_code(homes))
+
+
+def fleet_result(store: Store, trial: Trial) -> Record:
+    """One method over all homes and training years; None where nothing could be tested."""
+    done = store.column(trial.table, trial.table.status) == "ok"
+    cost, failed, tested = (store.column(trial.table, name) for name in ("cost", *_COUNTS))
+    failed, tested = (np.nansum(each, axis=1, dtype=float) for each in (failed, tested))
+    failed, tested = failed[tested > 0], tested[tested > 0]
+    years = np.isfinite(store.column(YEARS, "year_start")[done])
+    result: Record = {
+        "failed_window_share": float(failed.sum() / tested.sum()) if len(tested) else None,
+        "failed_window_interval": failed_share_interval(failed, tested) if len(tested) else None,
+        "cost_vs_hindsight": geometric_mean(cost / store.column(YEARS, "hindsight_cost")),
+        "homes": len(tested),
+        "tested_windows": int(tested.sum()),
+        "infeasible_years": int(np.sum(years & np.isnan(cost[done]))),
+        "fidelity": _fidelity(store.column(trial.table, "fidelity_error")[done]),
+    }
+    if trial.totals:
+        hourly = Trial(settings=trial.settings, years_from=trial.years_from)
+        result["cost_vs_hourly"] = geometric_mean(cost / store.column(hourly.table, "cost"))
+    return result
+
+
+def _fidelity(errors: Floats) -> Record | None:
+    if not len(errors):
+        return None
+    return {
+        series: dict(zip(MEASURES, map(number_or_none, means), strict=True))
+        for series, means in zip(("load", "pv"), errors.mean(axis=0), strict=True)
+    }
+
+
+def _homes(store: Store, trials: Sequence[Trial]) -> list[Record]:
+    """Each home with the paper's Table 2. A method that it has no result for says why."""
+    homes = [home | {"methods": {}} for home in home_records(store, YEARS)]
+    for trial in trials:
+        outcomes = home_records(store, trial.table)
+        for home, outcome, years in zip(homes, outcomes, _years(store, trial), strict=True):
+            if outcome["status"] == "ok":
+                home["methods"][trial.name] = years
+            elif home["status"] == "ok":
+                home.update(status=outcome["status"], reason=f"{trial.name}: {outcome['reason']}")
+    return homes
+
+
+def _years(store: Store, trial: Trial) -> Iterator[list[Record]]:
+    columns = {name: store.column(trial.table, name) for name in (*_SIZE, *_COUNTS)}
+    columns["hindsight_cost"] = store.column(YEARS, "hindsight_cost")
+    for place, starts in enumerate(store.column(YEARS, "year_start")):
+        years = []
+        for year in np.flatnonzero(np.isfinite(starts)):
+            numbers = {name: number_or_none(each[place, year]) for name, each in columns.items()}
+            counts = {name: int(n) for name in _COUNTS if (n := numbers[name]) is not None}
+            day = np.datetime64(int(starts[year]), "m").astype("datetime64[D]")
+            years.append({"training_year": str(day), **numbers, **counts})
+        yield years
+
+
+def _store_comparison(
+    store: Store, settings: ValidationSettings, methods: dict[str, Record]
+) -> None:
+    intervals = np.array(
+        [each["failed_window_interval"] or (None, None) for each in methods.values()], float
+    )
+    values = {
+        name: np.array([each[name] for each in methods.values()], float)
+        for name in ("failed_window_share", "cost_vs_hindsight")
+    }
+    values |= {"failed_window_low": intervals[:, 0], "failed_window_high": intervals[:, 1]}
+    store.write_table(
+        COMPARISON, settings.model_dump(mode="json"), {"method": list(methods), **values}
+    )
+
+
+def _years_table(rows: Sequence[Record], names: Sequence[str]) -> Table:
+    """The paper's Table 2: a line for each training year, and a column for each method."""
+    lines: dict[tuple[str, str], Record] = {}
+    for row in rows:
+        blank = {"home": row["home"], "year from": row["training_year"], **dict.fromkeys(names)}
+        line = lines.setdefault((row["home"], row["training_year"]), blank)
+        cell = "infeasible" if row["cost"] is None else "{cost:,.0f} ({failed_windows})"
+        line[row["method"]] = cell.format_map(row)
+    return table(list(lines.values()), dict.fromkeys(("home", "year from", *names), ""))
+
+
+def _comparison_table(methods: dict[str, Record]) -> Table:
+    rows = [
+        {
+            "method": name,
+            "failed": each["failed_window_share"],
+            "95% interval": " to ".join(
+                f"{end:.1%}" for end in each["failed_window_interval"] or ()
+            ),
+            "cost / hindsight": each["cost_vs_hindsight"],
+            "cost / hourly": each.get("cost_vs_hourly"),
+            "homes": each["homes"],
+        }
+        for name, each in methods.items()
+    ]
+    columns = {"method": "", "failed": ".1%", "95% interval": "", "cost / hindsight": ".3f"}
+    if any(row["cost / hourly"] for row in rows):
+        columns["cost / hourly"] = ".3f"
+    return table(rows, columns | {"homes": ",d"})
+
+
+def _fidelity_table(methods: dict[str, Record]) -> Table:
+    headings = dict(zip(MEASURES, ("distribution", "hourly acf", "daily acf"), strict=True))
+    rows = [
+        {"method": name, "series": series} | {headings[key]: errors[key] for key in MEASURES}
+        for name, each in methods.items()
+        for series, errors in (each["fidelity"] or {}).items()
+    ]
+    return table(rows, {"method": "", "series": ""} | dict.fromkeys(headings.values(), ".3f"))
+
+
+def _caveats(settings: ValidationSettings, methods: dict[str, Record]) -> Iterator[str]:
+    yield (
+        "Each home is sized from each of its years, and tested on the period from every day of "
+        "its other years. The failed share is what the confidence was worth on these homes and "
+        "years; its interval allows for other homes, but not for other weather."
+    )
+    yield "Hindsight is the cheapest system that passes every tested window."
+    if settings.calibration:
+        yield "The calibration was given: it is tested only if these are not its own homes."
+    elif "calibrated" in settings.method:
+        yield (
+            "Calibrated leaves each home out of its own calibration. The other homes' years are "
+            "in it, and so, through the margin, is the weather that they share with the test."
+        )
+    for name, each in methods.items():
+        if count := each["infeasible_years"]:
+            yield f"{name}: {count:,} training years have no size within the limits, and no test."

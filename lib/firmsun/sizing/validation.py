@@ -1,0 +1,93 @@
+"""Test a size on years that its method has not seen (Sun et al. 2019, section 7)."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+from scipy import stats
+
+from firmsun.arrays import Floats
+from firmsun.errors import InfeasibleError, InputError
+from firmsun.history import DAYS_PER_YEAR, History, whole_days
+from firmsun.scenarios.periods import Scenarios, recorded
+from firmsun.settings.sizing import CostSettings
+from firmsun.sizing.calibration import needs_kw
+from firmsun.sizing.curves import Curves
+from firmsun.sizing.optimal import cheapest_on_curve
+from firmsun.trace import MINUTES_PER_DAY, Trace
+
+INTERVAL_LEVEL = 0.95
+_HINDSIGHT_RAYS_KWH_PER_KW = np.geomspace(0.01, 1000, 800)
+
+
+def split_years(trace: Trace, years_from: date | None = None) -> list[Trace]:
+    """Each block of 365 days that a home could be sized from; it must have two or more.
+
+    Blocks are counted from the trace's first midnight, or both ways from `years_from`.
+    """
+    start = int(trace.start.astype(np.int64))
+    to_first = -start % MINUTES_PER_DAY
+    if years_from:
+        anchor = int(np.datetime64(years_from, "m").astype(np.int64))
+        to_first = (anchor - start) % (DAYS_PER_YEAR * MINUTES_PER_DAY)
+    steps, years = DAYS_PER_YEAR * trace.steps_per_day, []
+    for first in range(-(-to_first // trace.step_minutes), len(trace.load_kw), steps):
+        with suppress(InputError):
+            whole_days(year := trace.between(first, first + steps))
+            years.append(year)
+    if len(years) < 2:
+        raise InputError(
+            f"{len(years)} whole year of data, and a test needs one to size on and another to "
+            "test on; give two or more blocks of 365 days without gaps"
+        )
+    return years
+
+
+def first_day(year: Trace) -> np.datetime64:
+    return np.datetime64(year.start, "D")
+
+
+def windows(year: History, period_days: int) -> Scenarios:
+    """The period from each day of a year, with its ends joined."""
+    return recorded(year, year.periods(np.arange(len(year.dates)), period_days))
+
+
+def hindsight_costs(years: Sequence[Curves], settings: CostSettings) -> Floats:
+    """For each year, the cost of the cheapest system that passes every window of the others.
+
+    It is NaN where the limits allow none.
+    """
+    rays = _HINDSIGHT_RAYS_KWH_PER_KW
+    worst_kw = np.array([needs_kw(curves, rays).max(axis=0) for curves in years])
+    costs = np.full(len(years), np.nan)
+    for year in range(len(years)):
+        pv_kw = np.delete(worst_kw, year, axis=0).max(axis=0)
+        with suppress(InfeasibleError):
+            costs[year] = cheapest_on_curve(pv_kw, pv_kw * rays, settings).cost
+    return costs
+
+
+def failed_share_interval(failed: Floats, tested: Floats) -> tuple[float, float]:
+    """A 95% interval for the share of failed windows, from each home's counts.
+
+    Windows overlap and homes are the independent units, so this is the interval of Korn and
+    Graubard (1998): Clopper-Pearson, for as many trials as the variance between homes is worth.
+    Where homes do not differ, as when none fails, each counts as one trial.
+    """
+    homes, share = len(tested), failed.sum() / tested.sum()
+    tail, trials = (1 - INTERVAL_LEVEL) / 2, float(homes)
+    if (squares := np.sum((failed - share * tested) ** 2)) > 1e-9:
+        variance = homes / (homes - 1) * squares / tested.sum() ** 2
+        few_homes = (stats.norm.ppf(tail) / stats.t.ppf(tail, homes - 1)) ** 2
+        trials = min(share * (1 - share) / variance * few_homes, tested.sum())
+    hits = share * trials
+    low = stats.beta.ppf(tail, hits, trials - hits + 1) if share > 0 else 0
+    high = stats.beta.ppf(1 - tail, hits + 1, trials - hits) if share < 1 else 1
+    return float(low), float(high)
+
+
+def geometric_mean(ratios: Floats) -> float | None:
+    """Of the ratios that exist."""
+    known = ratios[np.isfinite(ratios) & (ratios > 0)]
+    return float(stats.gmean(known)) if len(known) else None
