@@ -169,3 +169,11 @@ def test_a_misspelt_rate_is_refused(rate):
 def test_unusable_series_are_refused(series, message):
     with pytest.raises(InputError, match=message):
         grid_for(steady_home(), HubSettings(), **series)
+
+
+@pytest.mark.parametrize("dirty", [HOUR < 6, HOUR >= 18])
+def test_among_flows_of_equal_cost_the_lowest_cost_system_takes_the_cleanest(dirty):
+    home = steady_home()
+    grid = grid_for(home, HubSettings(), carbon_g_per_kwh=np.where(dirty, 500, 100))
+    front = cheapest(home, grid, battery_efficiency=1, battery_decay_per_h=0, max_battery_kwh=6)
+    assert front.points[0].figures.carbon_kg == pytest.approx(0.1 * 6 * 365, rel=2e-2)

@@ -22,6 +22,8 @@ _COST_TOLERANCE = 1e-7
 _CARBON_TOLERANCE = 1e-8
 # The search for carbon's price stops once its own gap is this share of the gap between the bounds.
 _PRICE_SEARCH_SHARE = 0.3
+# A price on carbon that only chooses among flows of equal cost.
+_TIE_BREAK = 1e-8
 _MAX_ROUNDS = 500
 _COLUMNS = np.arange(5, dtype=np.int32)
 _PV, _BATTERY, _START, _RUNNING_COST, _CARBON = range(5)
@@ -73,7 +75,9 @@ class Planes:
             if plan and (best is None or capital + plan.cost < best[0]):
                 best = (capital + plan.cost, sizes, plan)
             if best and best[0] - capital - running_cost <= _cost_tolerance(best[0]):
-                return self._system(*best[1:])
+                _, sizes, plan = best
+                cleanest = plan if np.isfinite(limit) else self._cut(sizes, 1.0, _TIE_BREAK)
+                return self._system(sizes, cleanest)
         raise FirmsunError("the cutting planes did not converge; use the solver `lp`")
 
     def _new_master(self) -> highspy.Highs:
