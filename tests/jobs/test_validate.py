@@ -1,0 +1,162 @@
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from firmsun import SizingSettings, size_home
+from firmsun.synthetic import to_plain_table
+from tests.reference import reference_metrics
+
+QUICK = ("--period-days", 10, "--workers", 0, "--batch-size", 4)
+TINY_GAN = ("--method", "gan", "--gan-steps", 6, "--gan-width", 2, "--scenarios", 40)
+METHODS = ("--method", "boosting", "--method", "calibrated")
+
+
+def write_years(fleet, folder, growth=(1.6, 1.1, 0.9), spike=1):
+    """Each home's year, then the same with other days of sun and its load grown."""
+    folder.mkdir()
+    traces = []
+    for trace, factor in zip(fleet, growth, strict=True):
+        later = trace.load_kw * factor * np.where(np.arange(8760) % 24 == 3, spike, 1)
+        sun = np.r_[trace.pv_kw_per_kw, np.roll(trace.pv_kw_per_kw, 120)]
+        traces.append(replace(trace, load_kw=np.r_[trace.load_kw, later], pv_kw_per_kw=sun))
+        to_plain_table(traces[-1]).to_parquet(folder / f"{trace.home}.parquet")
+    return traces
+
+
+@pytest.fixture(scope="module")
+def two_years(fleet, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("years") / "meters"
+    traces = write_years(fleet, folder)
+    to_plain_table(fleet[0]).to_parquet(folder / "young.parquet")
+    return folder, traces
+
+
+@pytest.fixture(scope="module")
+def validated(cli, two_years):
+    out = two_years[0].parent / "validated.zarr"
+    return out, cli("validate", two_years[0], *METHODS, "--totals", "monthly", *QUICK, "--out", out)
+
+
+@pytest.fixture(scope="module")
+def calibrated(cli, two_years):
+    out = two_years[0].parent / "calibration.json"
+    return out, cli("calibrate", two_years[0], *QUICK, "--out", out)
+
+
+def test_a_year_is_sized_alone_and_tested_on_every_circular_window(validated, two_years):
+    trace, first = two_years[1][0], validated[1].data["homes"][0]["methods"]["boosting"][0]
+    size = size_home(trace.between(0, 8760), SizingSettings(period_days=10))
+    hours = 8760 + (np.arange(240)[:, None] + 24 * np.arange(365)[None]) % 8760
+    unmet = reference_metrics(
+        trace.load_kw[hours], trace.pv_kw_per_kw[hours], np.full(365, size.pv_kw), size.battery_kwh
+    )["eue"]
+    assert (first["cost"], first["tested_windows"]) == (size.cost, 365)
+    assert first["failed_windows"] == np.sum(unmet > 0.05) > 0
+
+
+def test_the_fleets_figures_follow_from_the_homes_and_are_stored(validated):
+    out, ran = validated
+    with (out / "validation.csv").open(encoding="utf-8-sig") as file:
+        rows = [row for row in csv.DictReader(file) if row["method"] == "boosting"]
+    failed, tested, cost, hindsight = (
+        np.array([float(row[key]) for row in rows])
+        for key in ("failed_windows", "tested_windows", "cost", "hindsight_cost")
+    )
+    result = ran.data["methods"]["boosting"]
+    assert result["failed_window_share"] == failed.sum() / tested.sum()
+    assert result["cost_vs_hindsight"] == pytest.approx(np.exp(np.log(cost / hindsight).mean()))
+    stored = xr.open_zarr(out, group="validation").sel(method="boosting")
+    assert stored["failed_window_share"] == result["failed_window_share"]
+    assert [home["status"] for home in ran.data["homes"]] == ["ok", "ok", "ok", "bad_data"]
+    assert 0.7 < ran.data["methods"]["boosting-monthly"]["cost_vs_hourly"] < 1.3
+
+
+def test_a_homes_test_year_does_not_move_its_size(cli, validated, fleet, tmp_path):
+    write_years(fleet, tmp_path / "other", growth=(3, 1.1, 0.9))
+    ran = cli("validate", tmp_path / "other", *METHODS, "--totals", "monthly", *QUICK)
+    before, after = (each.data["homes"] for each in (validated[1], ran))
+    for name, years in after[0]["methods"].items():
+        assert years[0]["cost"] == pytest.approx(before[0]["methods"][name][0]["cost"], rel=1e-9)
+    # The other homes are calibrated on it.
+    assert (
+        after[1]["methods"]["calibrated"][0]["cost"] > before[1]["methods"]["calibrated"][0]["cost"]
+    )
+
+
+def test_no_homes_test_year_reaches_the_gan(cli, fleet, tmp_path):
+    pytest.importorskip("torch")
+    weights = []
+    for spike in (1, 9):
+        folder, out = tmp_path / f"in-{spike}", tmp_path / f"{spike}.zarr"
+        write_years(fleet, folder, spike=spike)
+        assert cli("validate", folder, *TINY_GAN, *QUICK, "--out", out).code == 0
+        groups = (f"validation/generator-{year}-01-01" for year in (2023, 2024))
+        weights.append([xr.open_zarr(out, group=each)["gan_weight"].values for each in groups])
+    assert [np.array_equal(*pair) for pair in zip(*weights, strict=True)] == [True, False]
+
+
+def test_gan_training_goes_on_from_its_checkpoint(cli, fleet_folder, tmp_path, monkeypatch):
+    training = pytest.importorskip("firmsun.gan.training")
+    whole = cli("size", fleet_folder, *TINY_GAN, *QUICK)
+    step, steps = training.Trainer._step, []
+
+    def interrupted_once(trainer, number):
+        steps.append(number)
+        if len(steps) == 6:
+            raise KeyboardInterrupt
+        step(trainer, number)
+
+    monkeypatch.setattr(training, "CHECKPOINT_STEPS", 4)
+    monkeypatch.setattr(training.Trainer, "_step", interrupted_once)
+    command = ("size", fleet_folder, *TINY_GAN, *QUICK, "--out", tmp_path / "gan.zarr")
+    assert cli(*command).code == 130
+    assert cli(*command).data["homes"] == whole.data["homes"]
+    assert steps == [0, 1, 2, 3, 4, 5, 4, 5]
+    assert not list((tmp_path / "gan.zarr").glob("*.npz"))
+
+
+def test_gmm_through_the_store_is_the_librarys(cli, fleet_folder, fleet):
+    ran = cli("size", fleet_folder, "--method", "gmm", "--scenarios", 40, *QUICK)
+    alone = size_home(fleet[0], SizingSettings(method="gmm", scenarios=40, period_days=10))
+    assert ran.data["homes"][0]["cost"] == pytest.approx(alone.cost, rel=1e-6)
+
+
+def test_calibrate_records_what_validate_measures(calibrated, validated):
+    out, ran = calibrated
+    content, measured = json.loads(out.read_text()), validated[1].data["methods"]["calibrated"]
+    assert content["measured"]["failed_window_share"] == measured["failed_window_share"]
+    assert (content["homes"], content["holds_for"]["period_days"]) == (3, 10)
+    assert ran.data["certified_confidence"] == pytest.approx(0.97 * 3 / 4)
+
+
+def test_a_calibration_sizes_and_reduces_only_for_its_settings(
+    cli, calibrated, fleet_folder, tmp_path
+):
+    out, given = tmp_path / "sized.zarr", ("--calibration", calibrated[0], *QUICK)
+    sized = cli("size", fleet_folder, *given, "--out", out)
+    assert (sized.code, sized.data["settings"]["method"]) == (0, "calibrated")
+    assert "certify 72.8%" in " ".join(sized.data["assumptions"])
+    doubled = cli("reduce", out, "--pv-cost", 5000, "--battery-cost", 920, "--workers", 0)
+    assert doubled.data["fleet"]["cost"] == pytest.approx(2 * sized.data["fleet"]["cost"])
+    for refused, said in (
+        (cli("reduce", out, "--confidence", 0.9), "confidence 0.97, not 0.9"),
+        (cli("size", fleet_folder, *given, "--step-minutes", 30), "step_minutes 60, not 30"),
+        (cli("size", fleet_folder, "--method", "calibrated"), "needs --calibration"),
+        (cli("size", fleet_folder, "--calibration", tmp_path / "none"), "No such file"),
+    ):
+        assert (refused.code, said in refused.data["error"]) == (2, True)
+
+
+def test_calibrate_replaces_only_a_calibration_and_needs_years(cli, calibrated, fleet_folder):
+    meter = next(fleet_folder.iterdir())
+    for options, said in (
+        (("--out", calibrated[0]), "--overwrite"),
+        (("--out", meter, "--overwrite"), "not a calibration"),
+        ((), "3 or more homes with two whole years"),
+    ):
+        ran = cli("calibrate", fleet_folder, *QUICK, *options)
+        assert (ran.code, said in ran.data["error"]) == (2, True)

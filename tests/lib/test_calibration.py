@@ -1,0 +1,176 @@
+import json
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+
+from benchmarks import calibration as austin
+from firmsun import InfeasibleError, InputError, SizingSettings, size_home
+from firmsun.history import whole_days
+from firmsun.scenarios import resampling, weather_years
+from firmsun.settings.calibration import RAY_COUNT, Calibration
+from firmsun.sizing.calibration import MULTIPLES, calibrate, margin, needs_kw
+from firmsun.sizing.curves import sizing_curves
+from firmsun.sizing.validation import (
+    failed_share_interval,
+    first_day,
+    hindsight_costs,
+    split_years,
+    windows,
+)
+from tests.reference import cost_errors, reference_metrics
+
+QUICK = SizingSettings(period_days=10)
+PARETO = np.minimum(1, MULTIPLES**-3.0)
+
+
+def calibration_for(settings, **more):
+    return calibrate(np.tile(PARETO, (RAY_COUNT + 1, 1)), 19, settings, 60, **more)
+
+
+def repeated(trace, years):
+    return replace(
+        trace,
+        load_kw=np.tile(trace.load_kw, years),
+        pv_kw_per_kw=np.tile(trace.pv_kw_per_kw, years),
+    )
+
+
+def test_needs_lie_on_the_brute_force_curve(fleet):
+    periods = windows(whole_days(fleet[0]), 10)
+    rays = np.array([0.7, 2.0, 5.0, 20.0])
+    pv_kw = needs_kw(sizing_curves(periods, QUICK), rays)[17]
+    errors = cost_errors(
+        periods.load_kw[:, 17], periods.pv_kw_per_kw[:, 17], pv_kw, pv_kw * rays, QUICK
+    )
+    assert np.all((errors > -0.003) & (errors < 0.012))
+
+
+def test_hindsight_is_the_cheapest_that_passes_the_other_years(fleet):
+    years = [windows(whole_days(trace), 10) for trace in fleet[:2]]
+    costs = hindsight_costs([sizing_curves(each, QUICK) for each in years], QUICK)
+    load, sun = (x[:, :, None] for x in (years[1].load_kw, years[1].pv_kw_per_kw))
+    share = np.linspace(0.2, 0.9, 71)
+    for scale, passes in ((0.99, False), (1.005, True)):
+        pv_kw, battery_kwh = scale * costs[0] * share / 2500, scale * costs[0] * (1 - share) / 460
+        worst = reference_metrics(load, sun, np.tile(pv_kw, (365, 1)), battery_kwh)["eue"].max(
+            axis=0
+        )
+        assert (worst <= 0.05).any() == passes
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.97, 0.99])
+def test_the_margin_is_a_known_tails_quantile(confidence):
+    assert margin(PARETO, confidence) == pytest.approx((1 - confidence) ** (-1 / 3), rel=0.005)
+
+
+def test_the_margin_is_never_below_the_homes_own_quantile():
+    bounded = np.clip(2 - MULTIPLES, 0, 1)
+    assert margin(bounded, 0.95) == pytest.approx(1.95, rel=0.002)
+    assert margin(np.full_like(MULTIPLES, 0.04), 0.97) is None
+
+
+def test_a_calibrated_size_is_the_mean_need_times_the_margin(fleet):
+    calibration = calibration_for(QUICK)
+    size = size_home(fleet[0], SizingSettings(period_days=10, calibration=calibration))
+    curves = sizing_curves(resampling.boosting(whole_days(fleet[0]), 10), QUICK)
+    mean_kw = needs_kw(curves, np.array([size.battery_kwh / size.pv_kw])).mean()
+    assert size.pv_kw == pytest.approx(mean_kw * 0.03 ** (-1 / 3), rel=0.005)
+    assert calibration.certified_confidence == pytest.approx(1 - (19 * 0.03 + 1) / 20)
+
+
+def test_limits_move_a_calibrated_size_or_rule_it_out(fleet):
+    settings = SizingSettings(period_days=10, calibration=calibration_for(QUICK))
+    free = size_home(fleet[0], settings)
+    held = size_home(replace(fleet[0], max_pv_kw=0.8 * free.pv_kw), settings)
+    assert held.pv_kw == pytest.approx(0.8 * free.pv_kw)
+    assert held.cost > free.cost
+    with pytest.raises(InfeasibleError, match="roof limit"):
+        size_home(replace(fleet[0], max_pv_kw=1, max_battery_kwh=5), settings)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"target": 0.1}, "target 0.05, not 0.1"),
+        ({"confidence": 0.9}, "confidence 0.97, not 0.9"),
+        ({"battery_cost": 200}, "battery_cost 460.0, not 200"),
+        ({"battery": {"initial_share": 1}}, "battery_initial_share 0.5, not 1"),
+        ({"method": "arma"}, "not arma"),
+    ],
+)
+def test_other_settings_are_refused(fleet, change, said):
+    with pytest.raises(InputError, match=said):
+        size_home(
+            fleet[0], SizingSettings(period_days=10, calibration=calibration_for(QUICK), **change)
+        )
+
+
+def test_a_file_keeps_everything_and_a_bad_one_is_named(fleet, tmp_path):
+    weather = weather_years.calendar_years(
+        np.datetime64("2001-01-01T00:00"), 60, np.tile(fleet[0].pv_kw_per_kw, 2)
+    )
+    calibration, path = calibration_for(QUICK, weather=weather), tmp_path / "c.json"
+    path.write_text(calibration.to_json())
+    assert Calibration.read(path) == calibration
+    content = json.loads(path.read_text())
+    for text, said in (
+        ("a,b", "not a calibration"),
+        (json.dumps(content | {"firmsun_calibration": 2}), "format 2"),
+        (json.dumps(content | {"margin": -1}), "damaged at margin"),
+    ):
+        path.write_text(text)
+        with pytest.raises(ValueError, match=said):
+            Calibration.read(path)
+
+
+def test_weather_years_are_taken_in_turn_and_test_years_left_out(fleet):
+    history, sun = whole_days(fleet[0]), fleet[0].pv_kw_per_kw
+    series = 3 * np.concatenate([sun, sun, np.where(np.arange(8760) < 744, 0, sun)])
+    weather = weather_years.calendar_years(np.datetime64("2001-01-01T00:00"), 60, series)
+    made = weather_years.under_weather(history, weather, 2)
+    assert made.pv_kw_per_kw[:, :6].any(axis=0).tolist() == [True, True, False] * 2
+    rest = weather_years.without(weather, [np.datetime64("2002-12-31")])
+    assert rest.first_days == ("2001-01-01", "2002-01-01")
+    made, real = weather_years.under_weather(history, rest, 10), resampling.boosting(history, 10)
+    np.testing.assert_allclose(made.pv_kw_per_kw, real.pv_kw_per_kw, atol=1e-3)
+
+
+def test_years_are_blocks_without_gaps(fleet):
+    trace = repeated(fleet[0], 4)
+    trace.load_kw[9000:9200] = np.nan
+    starts = [str(first_day(year)) for year in split_years(trace)]
+    assert starts == ["2023-01-01", "2024-12-31", "2025-12-31"]
+    starts = [str(first_day(year)) for year in split_years(trace, date(2025, 7, 1))]
+    assert starts == ["2024-07-01", "2025-07-01"]
+    with pytest.raises(InputError, match="two or more"):
+        split_years(fleet[0])
+
+
+def test_the_interval_counts_homes_and_not_windows():
+    tested = np.full(20, 1000.0)
+    assert failed_share_interval(0 * tested, tested) == pytest.approx(
+        tuple(binomtest(0, 20).proportion_ci())
+    )
+    rng = np.random.default_rng(0)
+    fleets = [(rng.beta(0.5, 9.5, 20) * tested, tested) for _ in range(400)]
+    low, high = np.array([failed_share_interval(*each) for each in fleets]).T
+    assert 0.9 < np.mean((low < 0.05) & (high > 0.05)) < 0.99
+
+
+def test_the_confidence_holds_in_austin_and_costs_less_than_boosting(shared):
+    folder = shared / "data/austin"
+    homes = austin.read_fleet(folder / "clean", pd.read_csv(folder / "quality.csv"))
+    shown = austin.evidence(homes)
+
+    def left_out(confidence):
+        return austin.tested(homes, austin.calibrated(homes, shown, confidence, strict=False))
+
+    for confidence in (0.9, 0.95, 0.97):
+        assert left_out(confidence)[0] <= 1 - confidence + 0.01
+    (failed, cost), boosting = left_out(0.961), austin.tested(homes, austin.boosting(homes))
+    assert failed <= boosting[0]
+    assert cost <= 0.97 * boosting[1]
