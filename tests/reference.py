@@ -26,7 +26,7 @@ def reference_metrics(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, step_h=1.0, bat
         )
         unmet += deficit - discharge
         short += deficit - discharge > 1e-9
-    return {"eue": unmet / load_kw.sum(dtype=float), "lolp": short / len(load_kw)}
+    return {"eue": unmet / load_kw.sum(axis=0, dtype=float), "lolp": short / len(load_kw)}
 
 
 def cost_errors(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, settings):

@@ -131,7 +131,7 @@ def _store_comparison(
     }
     values |= {"failed_window_low": intervals[:, 0], "failed_window_high": intervals[:, 1]}
     store.write_table(
-        COMPARISON, settings.model_dump(mode="json"), {"method": list(methods), **values}
+        COMPARISON, settings.model_dump(mode="json"), {"method_name": list(methods), **values}
     )
 
 

@@ -60,12 +60,12 @@ TRIALS = Table(
     group=f"{GROUP}/trials",
 )
 
-_BY_METHOD = ("method",)
+_BY_METHOD = ("method_name",)  # `method` is a keyword of xarray's `sel`
 COMPARISON = Table(
     "comparison",
     "The fleet's result for each method of the last validation.",
     {
-        "method": Variable(_BY_METHOD, None, "the method, with the totals it was given", TEXT),
+        "method_name": Variable(_BY_METHOD, None, "the method, and any totals it was given", TEXT),
         **{
             name: Variable(_BY_METHOD, "1", description, "float64")
             for name, description in {

@@ -69,7 +69,7 @@ def test_the_fleets_figures_follow_from_the_homes_and_are_stored(validated):
     result = ran.data["methods"]["boosting"]
     assert result["failed_window_share"] == failed.sum() / tested.sum()
     assert result["cost_vs_hindsight"] == pytest.approx(np.exp(np.log(cost / hindsight).mean()))
-    stored = xr.open_zarr(out, group="validation").sel(method="boosting")
+    stored = xr.open_zarr(out, group="validation").sel(method_name="boosting")
     assert stored["failed_window_share"] == result["failed_window_share"]
     assert [home["status"] for home in ran.data["homes"]] == ["ok", "ok", "ok", "bad_data"]
     assert 0.7 < ran.data["methods"]["boosting-monthly"]["cost_vs_hourly"] < 1.3
