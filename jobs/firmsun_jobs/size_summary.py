@@ -22,6 +22,7 @@ def stored_sizes_outcome(run: Run, settings: SizingSettings) -> Outcome:
     homes = home_records(run.store, SIZES, NUMBERS)
     rows = ({**home, "notes": "; ".join(home["notes"])} for home in homes)
     run.store.backend.put(_CSV, to_csv(rows, ("home", "status", *NUMBERS, "reason", "notes")))
+    run.store.set_assumptions(SIZES, assumptions(run.store, settings))
     return sizes_outcome(run, homes, settings, run.stored_line(_CSV))
 
 

@@ -120,10 +120,16 @@ class Store:
 
     def settings(self, table: Table) -> dict[str, Any] | None:
         """What a table was made with; None if the store does not hold it."""
-        found = self.backend.get(table.path("zarr.json"))
-        attributes = json.loads(found)["attributes"] if found else {}
-        settings: dict[str, Any] | None = attributes.get("settings", {}).get(table.name)
+        settings: dict[str, Any] | None = self._entry(table, "settings")
         return settings
+
+    def assumptions(self, table: Table) -> list[str]:
+        """What a table's figures rest on, in the sentences that its job printed."""
+        return list(self._entry(table, "assumptions") or [])
+
+    def set_assumptions(self, table: Table, sentences: Sequence[str]) -> None:
+        """Keep a job's statement with its results, for whoever opens the store later."""
+        self._set_entry(table, "assumptions", list(sentences))
 
     def holds_tables(self) -> bool:
         """Whether any table has been declared or written."""
@@ -255,14 +261,22 @@ class Store:
 
     def _record(self, table: Table, settings: Mapping[str, Any] | None) -> None:
         """Enter a table in its group's settings, or with None take it out while it is rewritten."""
+        self._set_entry(table, "settings", settings)
+
+    def _entry(self, table: Table, kind: str) -> Any:
+        found = self.backend.get(table.path("zarr.json"))
+        attributes = json.loads(found)["attributes"] if found else {}
+        return attributes.get(kind, {}).get(table.name)
+
+    def _set_entry(self, table: Table, kind: str, entry: Any) -> None:
         self._check_fence()
         if table.group and self.is_consolidated():
             self._group("").update_attributes({})  # drops the root's copy, which would go stale
         group = self._group(table.group)
-        held: dict[str, Any] = dict(group.attrs).get("settings", {})  # type: ignore[assignment]
+        held: dict[str, Any] = dict(group.attrs).get(kind, {})  # type: ignore[assignment]
         others = {name: value for name, value in held.items() if name != table.name}
-        group.attrs["settings"] = others if settings is None else {**others, table.name: settings}
-        if settings is not None:
+        group.attrs[kind] = others if entry is None else {**others, table.name: entry}
+        if entry is not None:
             self.consolidate()
 
     def consolidate(self) -> None:
