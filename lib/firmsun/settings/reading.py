@@ -1,8 +1,15 @@
 """How files become traces."""
 
+import codecs
+import re
+from typing import Literal
+from zoneinfo import ZoneInfo
+
 from pydantic import Field, field_validator
 
 from firmsun.settings import Settings
+
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
 
 
 class ReadSettings(Settings):
@@ -11,6 +18,50 @@ class ReadSettings(Settings):
     step_minutes: int = Field(
         60, ge=1, le=60, description="Step that traces are averaged to and simulated at."
     )
+    timezone: str | None = Field(
+        None,
+        description="The home's time zone: Europe/Paris, or +01:00 for a clock that never changes.",
+    )
+    unit: str | None = Field(
+        None, description="Unit of values that a file gives without one: kW, kWh, W, Wh, EUR/MWh..."
+    )
+    stamp: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a time marks, where a file does not say."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="Order of day, month and year, where the dates do not show it."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="Decimal mark, where the numbers do not show it."
+    )
+    encoding: str | None = Field(None, description="Encoding of text that is not Unicode.")
+    column: tuple[str, ...] = Field(
+        (),
+        description="Read only this column of values; NAME=load, import, export, net, pv or price "
+        "also says what it holds, and NAME=home or time names those columns. Repeatable.",
+    )
+    solar: str | None = Field(None, description="PV series or weather file for the homes' yield.")
+    generation: str | None = Field(
+        None, description="Output of a home's own panels, to rebuild load from import and export."
+    )
+    import_as_load: bool = Field(
+        False, description="Size for a home's import even though it also exports."
+    )
+    array_kw: float | None = Field(
+        None, gt=0, description="Size of the array behind a PV series that does not give it."
+    )
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="Degrees north, for weather that does not give its site."
+    )
+    longitude: float | None = Field(
+        None, ge=-180, le=180, description="Degrees east, for weather that does not give its site."
+    )
+    tilt: float | None = Field(
+        None, ge=0, le=90, description="Panels' degrees from level, for weather; else the latitude."
+    )
+    azimuth: float | None = Field(
+        None, ge=0, le=360, description="Panels' bearing (180 is south); else facing the equator."
+    )
 
     @field_validator("step_minutes")
     @classmethod
@@ -18,3 +69,23 @@ class ReadSettings(Settings):
         if 60 % minutes:
             raise ValueError("must divide an hour, like 5, 15, 30 or 60")
         return minutes
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None and not FIXED_OFFSET.fullmatch(name):
+            try:
+                ZoneInfo(name)
+            except (KeyError, ValueError, OSError):
+                raise ValueError("must be a name like Europe/Paris, UTC, or like +01:00") from None
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "a".encode(codecs.lookup(name).name)
+        except (LookupError, ValueError):
+            raise ValueError("must be an encoding like cp1252, cp1250 or utf-16") from None
+        return name
