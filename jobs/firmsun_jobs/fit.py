@@ -35,6 +35,14 @@ def split_models(store: Store, models: tuple[Table, ...]) -> tuple[tuple[Table, 
     return models, {}
 
 
+def stored_model(store: Store, method: MethodName, place: int) -> Arrays:
+    """The model that the store's sizing study used for one home."""
+    if method == "gan":
+        return stored_weights(store, GAN_WEIGHTS)
+    table = ARMA_MODELS if method == "arma" else GMM_MODELS
+    return dict(store.read_rows(table, slice(place, place + 1))[0].values)
+
+
 def _arma(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:
     sizes = {"month": longest_days(run.store) // 30 + 2, "lag": MAX_ORDER}
     stage = _stage(ARMA_MODELS.under(group), settings, sizes, {"series": ["load", "pv"]})

@@ -28,16 +28,26 @@ def home_records(store: Store, table: Table, numbers: Sequence[str] = ()) -> lis
 
 def attention_lines(homes: Sequence[Record]) -> list[str]:
     """The homes without a result, and the repairs made in reading."""
-    faults = [f"{h['home']} ({h['status']}): {h['reason']}" for h in homes if h["status"] != "ok"]
+    return [
+        *listed("Homes that need attention", faults(homes)),
+        *listed("Notes from reading", reading_notes(homes)),
+    ]
+
+
+def faults(homes: Sequence[Record]) -> list[str]:
+    return [f"{h['home']} ({h['status']}): {h['reason']}" for h in homes if h["status"] != "ok"]
+
+
+def reading_notes(homes: Sequence[Record]) -> list[str]:
+    """Each note once, after the homes that it is about."""
     noted = defaultdict(list)
     for home in homes:
         for note in home["notes"]:
             noted[note].append(home["home"])
-    notes = [
+    return [
         f"{', '.join(names) if len(names) <= _NAMED_HOMES else f'{len(names):,} homes'}: {note}"
         for note, names in noted.items()
     ]
-    return [*listed("Homes that need attention", faults), *listed("Notes from reading", notes)]
 
 
 def exit_code(homes: Sequence[Record]) -> int:

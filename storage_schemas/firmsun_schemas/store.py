@@ -71,6 +71,10 @@ class Store:
         """The driver that is working on the store now, if any."""
         return live_driver(self.backend)
 
+    def versions(self) -> dict[str, str]:
+        """The software that created the store."""
+        return dict(_root_attributes(self.backend)["versions"])
+
     def copy_root_from(self, source: "Store") -> None:
         """Take over another store's sizing study, but not the jobs' results that rest on it."""
         for name in source.open().variables:
@@ -130,6 +134,10 @@ class Store:
     def set_assumptions(self, table: Table, sentences: Sequence[str]) -> None:
         """Keep a job's statement with its results, for whoever opens the store later."""
         self._set_entry(table, "assumptions", list(sentences))
+
+    def is_finished(self, table: Table) -> bool:
+        """Whether the store holds all of a table."""
+        return self.settings(table) is not None and not (table.is_per_home and self.pending(table))
 
     def holds_tables(self) -> bool:
         """Whether any table has been declared or written."""

@@ -41,6 +41,10 @@ class Table:
     def reason(self) -> str:
         return f"{self.prefix}reason"
 
+    @property
+    def is_per_home(self) -> bool:
+        return any(variable.dims[:1] == ("home",) for variable in self.variables.values())
+
     def path(self, name: str) -> str:
         return f"{self.group}/{name}".lstrip("/")
 

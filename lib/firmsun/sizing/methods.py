@@ -96,6 +96,13 @@ def make_scenarios(model: Arrays, history: History, settings: SizingSettings) ->
     return METHODS[settings.method].scenarios(model, history, settings)
 
 
+def scenario_days(history: History, settings: SizingSettings) -> tuple[Ints, np.random.Generator]:
+    """The days that a generator fills, as `(day, period)`, and the stream that it goes on with."""
+    rng = random_stream(settings.seed, history.home)
+    starts = draw_start_days(history, settings.scenarios, rng)
+    return history.periods(starts, settings.period_days), rng
+
+
 def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizing:
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
     return size_chooser(curves, trace, settings)(settings)
@@ -122,9 +129,7 @@ def _generative(
     reference_fitter: str | None = None,
 ) -> Method:
     def scenarios(model: Arrays, history: History, settings: SizingSettings) -> Scenarios:
-        rng = random_stream(settings.seed, history.home)
-        starts = draw_start_days(history, settings.scenarios, rng)
-        return generate(model, history, history.periods(starts, settings.period_days), rng)
+        return generate(model, history, *scenario_days(history, settings))
 
     return Method(
         count=lambda _, settings: settings.scenarios,

@@ -1,0 +1,64 @@
+"""Plots of a sized fleet."""
+
+from contextlib import suppress
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from firmsun.errors import InfeasibleError, InputError
+from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.methods import size_chooser
+from firmsun_jobs.plots.stored import Source, StoredHome, as_store, results
+from firmsun_jobs.plots.style import BLUE, INK, panels, with_legend
+from firmsun_jobs.size import stored_curves, stored_settings
+from firmsun_schemas.sizing import CURVES, SIZES
+
+SAMPLED_HOMES = 25
+_CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99)
+
+
+def fleet_sizes(store: Source) -> Figure:
+    """Each sized home's array against its battery."""
+    sizes = results(store, SIZES, "size")
+    figure, [axes] = panels()
+    crowd = max(1, sizes.sizes["home"] / 50) ** -0.3
+    axes.scatter(sizes["battery_kwh"], sizes["pv_kw"], 36 * crowd, BLUE, alpha=0.8 * crowd, lw=0)
+    axes.set(xlabel="Battery (kWh)", ylabel="Array (kW)", xlim=(0, None), ylim=(0, None))
+    return figure
+
+
+def cost_against_confidence(store: Source) -> Figure:
+    """The mean cost of a home at other confidences, over a sample of the sized homes.
+
+    A confidence is left out where a limit, or the number of scenarios, rules it out for any.
+    """
+    sizes, store = results(store, SIZES, "size"), as_store(store)
+    settings, sized = stored_settings(store), np.flatnonzero(sizes["status"].values == "ok")
+    if not (len(sized) and has_other_confidences(settings)):
+        raise InputError(f"{store.address}: has no sizes that could be made at other confidences")
+    levels = sorted({*_CONFIDENCES, settings.confidence})
+    places = sized[:: -(-len(sized) // SAMPLED_HOMES)]
+    cost = np.mean([_costs(StoredHome(store, int(at)), levels) for at in places], axis=0)
+    figure, [axes] = panels()
+    axes.plot(100 * np.array(levels), cost, color=BLUE, marker=".", label="other confidences")
+    chosen = cost[levels.index(settings.confidence)]
+    axes.plot(100 * settings.confidence, chosen, "o", color=INK, markersize=8, label="chosen")
+    axes.set(xlabel="Confidence over the scenarios (%)", ylabel="Mean cost of a home (currency)")
+    axes.set_ylim(0, 1.08 * np.nanmax(cost))
+    return with_legend(figure)
+
+
+def has_other_confidences(settings: SizingSettings) -> bool:
+    """A calibration holds for one confidence, and non-boosting has none."""
+    return settings.method not in ("calibrated", "non-boosting")
+
+
+def _costs(at: StoredHome, confidences: list[float]) -> list[float]:
+    choose = size_chooser(stored_curves(at.values(CURVES)), at.trace, at.settings)
+    costs = dict.fromkeys(confidences, np.nan)
+    for confidence in confidences:
+        with suppress(InfeasibleError, InputError):
+            costs[confidence] = choose(
+                at.settings.model_copy(update={"confidence": confidence})
+            ).cost
+    return list(costs.values())

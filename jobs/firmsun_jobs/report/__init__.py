@@ -1,0 +1,5 @@
+"""The report: one HTML file that opens offline, with a section for each job in a store."""
+
+from firmsun_jobs.report.writing import write_report
+
+__all__ = ["write_report"]

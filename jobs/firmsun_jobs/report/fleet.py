@@ -1,0 +1,160 @@
+"""The report's opening and end: the answer, the homes, and the assumptions."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from firmsun_jobs import plots
+from firmsun_jobs.plots.sizing import SAMPLED_HOMES, has_other_confidences
+from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
+from firmsun_jobs.size import stored_settings
+from firmsun_jobs.size_summary import NUMBERS, confidence_statement, question_lines
+from firmsun_jobs.summary import Record, faults, home_records, reading_notes
+from firmsun_schemas import Store
+from firmsun_schemas.catalogue import held_tables
+from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.validation import COMPARISON
+
+# A home that costs so many times the median is named, as its meter or its roof may be at fault.
+_OUTLIER_TIMES = 4
+_NAMED_HOMES = 10
+_HOME, _STATUS = Column("home", "Home"), Column("status", "Status")
+_SIZES = (
+    Column("pv_kw", "Array (kW)", ",.1f"),
+    Column("battery_kwh", "Battery (kWh)", ",.1f"),
+    Column("cost", "Cost", ",.0f"),
+)
+_REMARK = Column("remark", "Reason or notes")
+
+
+def warnings(store: Store) -> list[str]:
+    """What a reader must know before any figure."""
+    unfinished = {table.name for table in held_tables(store) if not store.is_finished(table)}
+    said = f"Unfinished, and left out: {', '.join(sorted(unfinished))}. Run the job again."
+    return [*store.assumptions(TRACES), *([said] if unfinished else [])]
+
+
+def opening(store: Store) -> Iterator[Section]:
+    """The sizes; or without them, which homes could be read."""
+    if store.is_finished(SIZES):
+        homes = home_records(store, SIZES, NUMBERS)
+        yield Section("The answer", list(_answer(store, homes)))
+        yield Section("Homes", [_table(homes, _SIZES), *_pictures(store, homes)])
+    elif store.is_finished(TRACES):
+        homes = home_records(store, TRACES)
+        usable = sum(home["status"] == "ok" for home in homes)
+        tiles = Tiles({"homes with usable data": f"{usable:,} of {len(homes):,}"})
+        yield Section("Homes", [tiles, *_attention(homes, faults(homes)), _table(homes, ())])
+
+
+def _answer(store: Store, homes: Sequence[Record]) -> Iterator[Block]:
+    sized, settings = [home for home in homes if home["status"] == "ok"], stored_settings(store)
+    pv_kw, battery_kwh, cost = (sum(home[name] for home in sized) for name in NUMBERS)
+    yield Tiles(
+        {
+            "of solar array": f"{_mega(pv_kw)} MW",
+            "of battery": f"{_mega(battery_kwh)} MWh",
+            "capital cost, in the prices' currency": f"{cost:,.0f}",
+            "homes sized": f"{len(sized):,} of {len(homes):,}",
+        }
+    )
+    yield Text(question_lines(store, settings)[0])
+    yield Text(confidence_statement(settings))
+    yield from _measured(store, settings.model_dump(mode="json"))
+    yield from _attention(homes, [*faults(homes), *_outliers(sized)])
+
+
+def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[Text]:
+    """What validation found for this method, if it asked the same question."""
+    if not store.is_finished(COMPARISON):
+        return
+    asked, compared = store.settings(COMPARISON) or {}, store.open(COMPARISON.group)
+    is_same = all(
+        asked.get(key, value) == value for key, value in sizing.items() if key != "method"
+    )
+    if is_same and sizing["method"] in compared["method_name"].values.tolist():
+        one = compared.sel(method_name=sizing["method"])
+        share, low, high = (float(one[f"failed_window_{end}"]) for end in ("share", "low", "high"))
+        if np.isfinite(share):
+            yield Text(
+                f"Measured: sized from one year, these homes missed the target in {share:.1%} of "
+                f"the periods of their other years (95% interval {low:.1%} to {high:.1%})."
+            )
+
+
+def _outliers(sized: Sequence[Record]) -> list[str]:
+    median = np.median([home["cost"] for home in sized]) if sized else 0
+    return [
+        f"{home['home']} (ok): costs {home['cost'] / median:.1f} times the median home; check its "
+        "meter's unit and its solar yield"
+        for home in sorted(sized, key=lambda home: -home["cost"])
+        if home["cost"] > _OUTLIER_TIMES * median > 0
+    ]
+
+
+def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]:
+    counts = Counter(home["status"] for home in homes if home["status"] != "ok")
+    if counts:
+        kinds = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+        yield Text(f"Left out of every total: {kinds}.", is_warning=True)
+    if not lines:
+        yield Text("No home needs attention.")
+    more = len(lines) - _NAMED_HOMES
+    rest = [f"and {more:,} more: sort or search the table of homes"] if more > 0 else []
+    yield Lines("Homes that need attention", [*lines[:_NAMED_HOMES], *rest])
+
+
+def _table(homes: Sequence[Record], numbers: Sequence[Column]) -> Grid:
+    records = [home | {"remark": home["reason"] or "; ".join(home["notes"])} for home in homes]
+    remark = [_REMARK] if any(record["remark"] for record in records) else []
+    return Grid("Every home", (_HOME, _STATUS, *numbers, *remark), records, of_homes=True)
+
+
+def _pictures(store: Store, homes: Sequence[Record]) -> Iterator[Pictures]:
+    if not (count := sum(home["status"] == "ok" for home in homes)):
+        return
+    figures = {"Each home's array and battery.": plots.fleet_sizes(store)}
+    if has_other_confidences(stored_settings(store)):
+        sample = f", over a sample of up to {SAMPLED_HOMES} homes" if count > SAMPLED_HOMES else ""
+        figures[f"What more or less confidence would cost{sample}."] = (
+            plots.cost_against_confidence(store)
+        )
+    yield Pictures.of(figures)
+
+
+def assumptions(store: Store) -> Section:
+    """What the sizes rest on, each repair in reading, and every stored setting."""
+    homes = home_records(store, TRACES) if store.is_finished(TRACES) else []
+    settings = {
+        (table.group.partition("/")[0] or "size", name, value): None
+        for table in held_tables(store)
+        if "/" not in table.group
+        for name, value in _flat(store.settings(table) or {})
+    }
+    columns = (Column("job", "Job"), Column("name", "Setting"), Column("value", "Value"))
+    records = [dict(zip(("job", "name", "value"), row, strict=True)) for row in settings]
+    versions = ", ".join(f"{name} {number}" for name, number in store.versions().items())
+    return Section(
+        "Assumptions",
+        [
+            Lines("Sizing", store.assumptions(SIZES)),
+            Lines("Repairs and assumptions in reading", reading_notes(homes)),
+            Grid("Every setting", columns, records),
+            Text(f"Computed with {versions}."),
+        ],
+    )
+
+
+def _flat(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{above}{name}.")
+        elif value not in (None, []):
+            yield f"{above}{name}", value if isinstance(value, str) else json.dumps(value)
+
+
+def _mega(kilo: float) -> str:
+    return f"{kilo / 1000:,.3f}" if kilo < 10_000 else f"{kilo / 1000:,.1f}"

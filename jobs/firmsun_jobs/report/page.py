@@ -1,0 +1,118 @@
+"""The parts that a report is made of. Every string in them is plain text."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+_DPI = 150
+_WIDE_PIXELS = 1200
+_COLOURS = 96
+# Longer text is cut in a table, which bounds a report's size. A home's page has all of it.
+_MAX_CELL = 160
+_MAX_LINES = 30
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A heading over a list; nothing is shown if the list is empty."""
+
+    heading: str
+    lines: Sequence[str]
+
+    @property
+    def shown(self) -> list[str]:
+        more = len(self.lines) - _MAX_LINES
+        return [*self.lines[:_MAX_LINES], *([f"and {more:,} more"] if more > 0 else [])]
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Headline figures, as what each is and its value."""
+
+    tiles: Mapping[str, str]
+
+
+class Picture(NamedTuple):
+    caption: str
+    png_base64: str
+    is_wide: bool
+
+
+@dataclass(frozen=True)
+class Pictures:
+    pictures: Sequence[Picture]
+
+    @classmethod
+    def of(cls, figures: Mapping[str, Figure]) -> Self:
+        """From figures by caption."""
+        return cls([_picture(caption, figure) for caption, figure in figures.items()])
+
+
+class Column(NamedTuple):
+    """`style` is a number format, or "" for text."""
+
+    key: str
+    heading: str
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sortable table. In one `of_homes`, the first cell of a row leads to that home's page."""
+
+    caption: str
+    columns: Sequence[Column]
+    records: Sequence[Mapping[str, Any]]
+    of_homes: bool = False
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return [
+            [_cell(record[column.key], column.style, at) for at, column in enumerate(self.columns)]
+            for record in self.records
+        ]
+
+
+@dataclass(frozen=True)
+class HomePage:
+    home: str
+    summary: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | Lines | Tiles | Pictures | Grid | HomePage
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block] = field(default_factory=tuple)
+
+
+def _cell(value: Any, style: str, column: int) -> str:
+    if value is None or value != value:
+        return ""
+    text = format(value, style)
+    return f"{text[: _MAX_CELL - 1]}…" if column and len(text) > _MAX_CELL else text
+
+
+def _picture(caption: str, figure: Figure) -> Picture:
+    """A PNG with a palette, which is a third of the size and looks the same."""
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="tiff", dpi=_DPI)
+    image = Image.open(full).convert("RGB")
+    image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        small, "png"
+    )
+    return Picture(caption, base64.b64encode(small.getvalue()).decode(), image.width > _WIDE_PIXELS)
