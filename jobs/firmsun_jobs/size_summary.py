@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.sizing import QuestionSettings, SizingSettings
+from firmsun_jobs.doubts import doubts
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
@@ -37,6 +38,7 @@ def sizes_outcome(
         "fleet": fleet,
         "settings": settings.model_dump(mode="json"),
         "assumptions": assumed,
+        "doubts": doubts(homes),
         "store": run.out,
     }
     columns = {"home": "", "status": "", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
@@ -44,7 +46,13 @@ def sizes_outcome(
         f"{len(sized):,} of {len(homes):,} homes sized: {fleet['pv_kw']:,.1f} kW of array, "
         f"{fleet['battery_kwh']:,.1f} kWh of battery, costing {fleet['cost']:,.0f}."
     )
-    shown = [total, *attention_lines(homes), *listed("Assumptions", assumed), last_line]
+    shown = [
+        total,
+        *listed("Sizes to check", doubts(homes)),
+        *attention_lines(homes),
+        *listed("Assumptions", assumed),
+        last_line,
+    ]
     return Outcome(data, [table(homes, columns), *shown], exit_code(homes))
 
 

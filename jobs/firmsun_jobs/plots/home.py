@@ -112,7 +112,7 @@ def cost_against_reliability(store: Source, home: str) -> Figure:
     axes.plot(cost * multiples, np.median(percent, axis=1), "--", color=BLUE, label="median period")
     axes.axhline(100 * at.settings.target, color=GREEN, linestyle=":", label="target")
     axes.axvline(cost, color=INK, linewidth=1, label="chosen")
-    axes.set(xlabel="Capital cost (currency)", ylabel=_METRICS[at.settings.metric], ylim=(0, None))
+    axes.set(xlabel="Capital cost (currency)", ylabel=_METRICS[at.settings.metric])
     axes.locator_params(axis="x", nbins=5)
     return with_legend(figure, 4)
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun_jobs.plots.stored import Source, as_store, results, stored_home
-from firmsun_jobs.plots.style import BLUE, INK, dated, line, mark, panels, with_legend
+from firmsun_jobs.plots.style import BLUE, INK, dated, from_zero, line, mark, panels, with_legend
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST
 from firmsun_schemas.hub import FRONTS
 from firmsun_schemas.matching import MATCHING
@@ -73,7 +73,7 @@ def carbon_front(store: Source, home: str | None = None) -> Figure:
     for axes, (name, label) in zip(stacked, _FRONT.items(), strict=True):
         axes.plot(percent, values[name].sum(axis=0), color=BLUE, marker="o", label="with a system")
         axes.set_ylabel(label)
-        axes.update_datalim([(0, 0)])
+        from_zero(axes)
     bill = values["bill_without_system"].sum()
     stacked[0].axhline(bill, color=INK, linestyle=":", label="bill without one")
     stacked[-1].set_xlabel("Carbon cut from the lowest-cost system (%)")
@@ -101,6 +101,7 @@ def smoothing_sizes(store: Source) -> Figure:
     for axes, (name, label) in zip(stacked, labels.items(), strict=True):
         for index, method in enumerate(sizes["decomposition"].values):
             axes.plot(sizes["window_minutes"], sizes[name][index], label=method, **mark(index))
-        axes.set(ylabel=label, ylim=(0, None))
+        axes.set_ylabel(label)
+        from_zero(axes)
     stacked[-1].set_xlabel("Window (minutes)")
     return with_legend(figure)

@@ -9,7 +9,7 @@ from firmsun.errors import InfeasibleError, InputError
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.methods import size_chooser
 from firmsun_jobs.plots.stored import Source, StoredHome, as_store, results
-from firmsun_jobs.plots.style import BLUE, INK, panels, with_legend
+from firmsun_jobs.plots.style import BLUE, INK, from_zero, panels, with_legend
 from firmsun_jobs.size import stored_curves, stored_settings
 from firmsun_schemas.sizing import CURVES, SIZES
 
@@ -23,7 +23,8 @@ def fleet_sizes(store: Source) -> Figure:
     figure, [axes] = panels()
     crowd = max(1, sizes.sizes["home"] / 50) ** -0.3
     axes.scatter(sizes["battery_kwh"], sizes["pv_kw"], 36 * crowd, BLUE, alpha=0.8 * crowd, lw=0)
-    axes.set(xlabel="Battery (kWh)", ylabel="Array (kW)", xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="Battery (kWh)", ylabel="Array (kW)")
+    from_zero(axes, both=True)
     return figure
 
 
@@ -44,7 +45,7 @@ def cost_against_confidence(store: Source) -> Figure:
     chosen = cost[levels.index(settings.confidence)]
     axes.plot(100 * settings.confidence, chosen, "o", color=INK, markersize=8, label="chosen")
     axes.set(xlabel="Confidence over the scenarios (%)", ylabel="Mean cost of a home (currency)")
-    axes.set_ylim(0, 1.08 * np.nanmax(cost))
+    from_zero(axes)
     return with_legend(figure)
 
 

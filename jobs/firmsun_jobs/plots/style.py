@@ -49,6 +49,12 @@ def mark(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
+def from_zero(axes: Axes, *, both: bool = False) -> None:
+    """Take in 0 on the vertical axis, or on both, with room for what is drawn at the edges."""
+    axes.update_datalim([(0, 0)], updatex=both)
+    axes.autoscale_view()
+
+
 def dated(axes: Axes, label: str) -> None:
     """Make the horizontal axis one of dates."""
     locator: Any = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun_jobs.plots.stored import Source, as_store, results
-from firmsun_jobs.plots.style import INK, line, mark, panels, with_legend
+from firmsun_jobs.plots.style import INK, from_zero, line, mark, panels, with_legend
 from firmsun_schemas.validation import COMPARISON, GROUP
 
 _STATISTICS = {
@@ -31,7 +31,7 @@ def validation(store: Source) -> Figure:
     axes.set(xlabel="Cost (x the cheapest in hindsight)", ylabel="Failed windows (%)")
     axes.margins(x=0.15)
     axes.locator_params(axis="x", nbins=6)
-    axes.set_ylim(0, None)
+    from_zero(axes)
     return with_legend(figure)
 
 

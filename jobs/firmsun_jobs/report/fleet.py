@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from firmsun_jobs import plots
+from firmsun_jobs.doubts import doubts
 from firmsun_jobs.plots.sizing import SAMPLED_HOMES, has_other_confidences
 from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
 from firmsun_jobs.size import stored_settings
@@ -18,8 +19,6 @@ from firmsun_schemas.catalogue import held_tables
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.validation import COMPARISON
 
-# A home that costs so many times the median is named, as its meter or its roof may be at fault.
-_OUTLIER_TIMES = 4
 _NAMED_HOMES = 10
 _HOME, _STATUS = Column("home", "Home"), Column("status", "Status")
 _SIZES = (
@@ -64,7 +63,7 @@ def _answer(store: Store, homes: Sequence[Record]) -> Iterator[Block]:
     yield Text(question_lines(store, settings)[0])
     yield Text(confidence_statement(settings))
     yield from _measured(store, settings.model_dump(mode="json"))
-    yield from _attention(homes, [*faults(homes), *_outliers(sized)])
+    yield from _attention(homes, [*faults(homes), *doubts(homes)])
 
 
 def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[Text]:
@@ -83,16 +82,6 @@ def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[Text]:
                 f"Measured: sized from one year, these homes missed the target in {share:.1%} of "
                 f"the periods of their other years (95% interval {low:.1%} to {high:.1%})."
             )
-
-
-def _outliers(sized: Sequence[Record]) -> list[str]:
-    median = np.median([home["cost"] for home in sized]) if sized else 0
-    return [
-        f"{home['home']} (ok): costs {home['cost'] / median:.1f} times the median home; check its "
-        "meter's unit and its solar yield"
-        for home in sorted(sized, key=lambda home: -home["cost"])
-        if home["cost"] > _OUTLIER_TIMES * median > 0
-    ]
 
 
 def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]:

@@ -10,13 +10,14 @@ from importlib.resources import files
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup, escape
 
 from firmsun.errors import InputError
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.plots.stored import stored_home
 from firmsun_jobs.report import fleet, jobs
 from firmsun_jobs.report.home import featured_homes, home_page
-from firmsun_jobs.report.page import HomePage, Section
+from firmsun_jobs.report.page import Section
 from firmsun_jobs.run import Run
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import is_s3
@@ -73,12 +74,12 @@ def _html(store: Store, address: str, sections: Sequence[Section]) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["prose"] = _prose
     environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
     style, script = (
         (files(__package__) / "templates" / name).read_text("utf-8")
         for name in ("report.css", "report.js")
     )
-    blocks = [block for section in sections for block in section.blocks]
     return (
         environment.get_template("report.html")
         .render(
@@ -86,7 +87,6 @@ def _html(store: Store, address: str, sections: Sequence[Section]) -> bytes:
             version=version("firmsun"),
             warnings=fleet.warnings(store),
             sections=sections,
-            paged=[block.home for block in blocks if isinstance(block, HomePage)],
             command=f"firmsun report {shlex.quote(address)}",
             style=style,
             script=script,
@@ -94,6 +94,11 @@ def _html(store: Store, address: str, sections: Sequence[Section]) -> bytes:
         )
         .encode(errors="replace")
     )
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, with the commands that it quotes set as code."""
+    return Markup(re.sub("`(firmsun [a-z]+)`", r"<code>\1</code>", escape(text)))
 
 
 def _page_file(homes: Sequence[str]) -> str:
