@@ -6,34 +6,17 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import linprog
-from scipy.signal import lfilter
-from scipy.special import expit
 
 from benchmarks.measure import cpu_seconds, report, run_firmsun, use_one_core
 from firmsun import ReadSettings
 from firmsun.arrays import Floats
-from firmsun.predictability import Plant, PlantBattery, smooth, stl
+from firmsun.predictability import PlantBattery, smooth, stl
 from firmsun.predictability.battery import best_adjustment, smallest_battery
+from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun_jobs.smooth_input import read_plant
 
-PAPER_DAYS, PAPER_KW = 973, 3275
-
-
-def synthetic_plant(days: int, step_minutes: int, seed: int = 0) -> Plant:
-    """A plant of the paper's size, under seasons and clouds that last about an hour."""
-    day = np.arange(days * 1440 // step_minutes) * step_minutes / 1440
-    sun = (0.1 * np.cos(2 * np.pi * day / 365) - np.cos(2 * np.pi * day)).clip(0) / 1.1
-    memory = np.exp(-step_minutes / 60)
-    shocks = np.random.default_rng(seed).normal(size=len(day))
-    clouds = lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)
-    return Plant(PAPER_KW * sun * expit(1 + 1.5 * clouds), step_minutes)
-
-
-def plant_table(plant: Plant) -> pd.DataFrame:
-    time = pd.date_range("2015-06-01", periods=len(plant.power_kw), freq=f"{plant.step_minutes}min")
-    return pd.DataFrame({"time": time, "pv_kw": plant.power_kw})
+PAPER_DAYS = 973
 
 
 def size_by_lp(battery_kw: Floats, step_h: float, battery: PlantBattery) -> tuple[float, float]:

@@ -1,31 +1,67 @@
-"""The demo: a simulated fleet, written as files and sized like any other."""
+"""The demo: simulated homes, prices and a plant, written as files and run like any study."""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
-from firmsun.settings.reading import ReadSettings
-from firmsun.settings.sizing import SizingSettings
+from firmsun.arbitrage.simulated import simulated_prices, write_prices
+from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.ingest import ingest_fleet
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.run import open_run
-from firmsun_jobs.size import size_fleet
+from firmsun_jobs.study.chain import run_study
+from firmsun_jobs.study.file import StudyFile
 
-_HOMES = 8
-_ORIGIN = (
-    "These households are simulated. The weather is real: the typical year for Greensboro, "
-    "North Carolina (NREL TMY3) that pvlib ships."
-)
+_HOMES = 6
+_YEARS = 2
+_PLANT_DAYS, _PLANT_STEP_MINUTES = 30, 15
+_STUDY = '''
+description = """\\
+A demonstration on simulated data: the households, the prices and the solar plant stand for no \\
+real ones. The homes' first year has real weather, the typical year for Greensboro, North \\
+Carolina (NREL TMY3) that pvlib ships; their second has its days in another order."""
+inputs = "meters"
+
+[validate]
+method = ["boosting", "non-boosting", "arma"]
+scenarios = 200
+
+[sweep]
+target = [0.02, 0.05, 0.1]
+battery_cost = [300, 460, 600]
+
+[match]
+backtest = "folds"
+
+[arbitrage]
+prices = "real_time.csv"
+day_ahead = "day_ahead.csv"
+scenario_source = "bootstrap"
+
+[hub]
+levels = 5
+
+[smooth]
+file = "plant.csv"
+window_minutes = [120, 240]
+'''
 
 
-def run_demo(engine: EngineSettings, out: str | None, *, overwrite: bool) -> Outcome:
-    with tempfile.TemporaryDirectory() as folder, open_run(out, engine, overwrite=overwrite) as run:
-        for trace in simulated_fleet(_HOMES):
-            to_plain_table(trace).to_csv(Path(folder, f"{trace.home}.csv"), index=False)
-        ingest_fleet(run, [folder], ReadSettings())
-        outcome = size_fleet(run, SizingSettings())
-    return replace(
-        outcome, data={**outcome.data, "origin": _ORIGIN}, shown=[_ORIGIN, *outcome.shown]
-    )
+def run_demo(engine: EngineSettings, out: str, *, overwrite: bool) -> Outcome:
+    with tempfile.TemporaryDirectory(prefix="firmsun-") as folder:
+        file = StudyFile.read(_write_study(Path(folder)))
+        study = file.study().model_copy(update={"engine": engine, "out": out})
+        results = run_study(file, study, overwrite=overwrite)
+    others = f"The report also holds the results of: {', '.join(results.later)}."
+    shown = [study.description, *results.size.shown, "", others, *results.last_lines]
+    return Outcome(results.data, shown, results.exit_code)
+
+
+def _write_study(folder: Path) -> Path:
+    (folder / "meters").mkdir()
+    for trace in simulated_fleet(_HOMES, years=_YEARS):
+        to_plain_table(trace).to_csv(folder / "meters" / f"{trace.home}.csv", index=False)
+    write_prices(simulated_prices(), folder)
+    plant = plant_table(synthetic_plant(_PLANT_DAYS, _PLANT_STEP_MINUTES))
+    plant.to_csv(folder / "plant.csv", index=False)
+    (path := folder / "demo.toml").write_text(_STUDY)
+    return path

@@ -8,17 +8,24 @@ import pandas as pd
 import pvlib
 from scipy.signal import lfilter
 
-from firmsun.arrays import Floats
+from firmsun.arrays import Floats, Ints
 from firmsun.seeds import random_stream
 from firmsun.trace import Trace
 
 _YEAR = 2023
+_DAYS = 365
+_SHUFFLE_DAYS = 14
 _SYSTEM_LOSS = 0.14
 
 
-def simulated_fleet(homes: int, seed: int = 0) -> list[Trace]:
-    """A year of hours for each home, with its own habits, heating, cooling and roof."""
-    return [_home(f"simulated-{number + 1:02d}", seed) for number in range(homes)]
+def simulated_fleet(homes: int, seed: int = 0, *, years: int = 1) -> list[Trace]:
+    """Years of hours for each home, with its own habits, heating, cooling and roof.
+
+    Years after the first take its days of weather in another order, each within two weeks of
+    its date.
+    """
+    hours = _weather_hours(years, seed)
+    return [_home(f"simulated-{number + 1:02d}", seed, hours) for number in range(homes)]
 
 
 def to_plain_table(trace: Trace) -> pd.DataFrame:
@@ -42,14 +49,22 @@ def _weather() -> pd.DataFrame:
     return weather.join(sun)
 
 
-def _home(home: str, seed: int) -> Trace:
+def _weather_hours(years: int, seed: int) -> Ints:
+    """For each simulated hour, the hour of the typical year whose weather it has."""
+    rng, dates = random_stream(seed, "weather"), np.arange(_DAYS)
+    later = [np.argsort(dates + rng.uniform(0, _SHUFFLE_DAYS, _DAYS)) for _ in range(years - 1)]
+    hours: Ints = (24 * np.concatenate([dates, *later])[:, None] + np.arange(24)).ravel()
+    return hours
+
+
+def _home(home: str, seed: int, hours: Ints) -> Trace:
     rng = random_stream(seed, home)
     return Trace(
         home=home,
         start=np.datetime64(f"{_YEAR}-01-01T00:00"),
         step_minutes=60,
-        load_kw=_load_kw(rng).round(4),
-        pv_kw_per_kw=_yield(rng.uniform(15, 35), rng.uniform(150, 210)).round(4),
+        load_kw=_load_kw(rng, hours).round(4),
+        pv_kw_per_kw=_yield(rng.uniform(15, 35), rng.uniform(150, 210))[hours].round(4),
         utc_offset_minutes=-300,
     )
 
@@ -63,9 +78,9 @@ def _yield(tilt: float, azimuth: float) -> Floats:
     return np.asarray(pvlib.pvsystem.pvwatts_dc(plane, cell, 1, -0.004)) * (1 - _SYSTEM_LOSS)
 
 
-def _load_kw(rng: np.random.Generator) -> Floats:
+def _load_kw(rng: np.random.Generator, hours: Ints) -> Floats:
     """Standby, morning and evening peaks, and heating and cooling, under persistent noise."""
-    air = _weather()["temp_air"].to_numpy()
+    air = _weather()["temp_air"].to_numpy()[hours]
     hour = np.arange(len(air)) % 24
     peaks = sum(
         rng.uniform(*height_kw) * np.exp(-(((hour - rng.normal(at, 0.7)) / width_h) ** 2))

@@ -192,6 +192,15 @@ class Store:
             self._write_whole(table.path(name), variable, np.asarray(values[name]))
         self._record(table, settings)
 
+    def discard_group(self, group: str) -> None:
+        """Remove a group and all below it. It counts as gone from the first step."""
+        if self.backend.children(group):
+            self._check_fence()
+            self._group("").update_attributes({})  # drops the root's copy, which would go stale
+            self.backend.delete(f"{group}/zarr.json")
+            self.backend.delete(group)
+            self.consolidate()
+
     def pending(self, table: Table) -> list[slice]:
         """The batches of a declared table that are not yet written."""
         # A status chunk exists once it is written, and one listing is cheaper than reading all.

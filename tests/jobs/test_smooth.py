@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.smoothing import plant_table, size_by_lp, synthetic_plant
+from benchmarks.smoothing import size_by_lp
 from firmsun.predictability import PlantBattery
+from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun_jobs import smooth as job
 from firmsun_schemas import Store
 

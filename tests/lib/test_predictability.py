@@ -5,7 +5,6 @@ import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.seasonal import STL
 
-from benchmarks.smoothing import synthetic_plant
 from firmsun import InputError
 from firmsun.predictability import (
     Clock,
@@ -22,6 +21,7 @@ from firmsun.predictability import (
     stl,
 )
 from firmsun.predictability.forecasts import FORECASTERS, forecasts
+from firmsun.predictability.simulated import synthetic_plant
 
 START = np.datetime64("2020-01-01T00:00")
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.smoothing import size_by_lp, synthetic_plant
+from benchmarks.smoothing import size_by_lp
 from firmsun.predictability import (
     PlantBattery,
     SmoothSettings,
@@ -20,6 +20,7 @@ from firmsun.predictability.battery import (
     smallest_battery,
     violations,
 )
+from firmsun.predictability.simulated import synthetic_plant
 
 batteries = st.builds(
     PlantBattery,

@@ -10,6 +10,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from firmsun.errors import InputError
+from firmsun_jobs.layers import Model, laid_over
+
+Flags = dict[str, Any]
 
 
 def is_model(annotation: Any) -> TypeGuard[type[BaseModel]]:
@@ -35,7 +38,7 @@ def leaves(
 def parameters(model: type[BaseModel]) -> Iterator[inspect.Parameter]:
     """One option for each setting. Values stay text: the model alone converts and checks them."""
     for path, field in leaves(model):
-        kind = _without_none(field.annotation)
+        kind = without_none(field.annotation)
         repeatable = get_origin(kind) in (tuple, list)
         flag = flag_name(path)
         option = typer.Option(
@@ -53,33 +56,51 @@ def parameters(model: type[BaseModel]) -> Iterator[inspect.Parameter]:
         )
 
 
-def from_flags(model: type[BaseModel], flags: Mapping[str, Any]) -> BaseModel:
-    """The model from the flags that were given; all its problems are reported at once."""
-    values: dict[str, Any] = {}
+def given_flags(model: type[BaseModel], flags: Mapping[str, Any]) -> Flags:
+    """The model's flags that were given, nested as its settings are."""
+    values: Flags = {}
     for path, _ in leaves(model):
         if (value := flags["_".join(path)]) not in (None, []):
             section = values
             for name in path[:-1]:
                 section = section.setdefault(name, {})
             section[path[-1]] = value
+    return values
+
+
+def from_flags(model: type[Model], flags: Flags, base: Model | None = None) -> Model:
+    """The model from flags, laid over any `base`; all its problems are reported at once."""
     try:
-        return model.model_validate(values)
+        return model.model_validate(flags) if base is None else laid_over(model, base, flags)
     except ValidationError as error:
-        problems = []
-        for problem in error.errors():
-            path = tuple(part for part in problem["loc"] if isinstance(part, str))
-            message = problem["msg"].removeprefix("Value error, ")
-            problems.append(f"{flag_name(path)}: {message}" if path else message)
-        raise InputError("\n".join(problems)) from None
+        lines = (f"{flag_name(path)}: {what}" if path else what for path, what in problems(error))
+        raise InputError("\n".join(lines)) from None
 
 
-def _without_none(annotation: Any) -> Any:
+def problems(error: ValidationError) -> list[tuple[tuple[str, ...], str]]:
+    """Each setting at fault, and what is wrong with it. No value is repeated: it may be secret."""
+    return [
+        (
+            tuple(part for part in problem["loc"] if isinstance(part, str)),
+            "is required"
+            if problem["type"] == "missing"
+            else problem["msg"].removeprefix("Value error, "),
+        )
+        for problem in error.errors()
+        # A list whose only item is wrong is also reported as too short.
+        if not (problem["type"] == "too_short" and problem["input"])
+    ]
+
+
+def without_none(annotation: Any) -> Any:
     if get_origin(annotation) in (Union, UnionType):
         return next(part for part in get_args(annotation) if part is not type(None))
     return annotation
 
 
 def _metavar(kind: Any) -> str:
+    if get_origin(kind) is Annotated:
+        return _metavar(get_args(kind)[0])
     if get_origin(kind) is Literal:
         return "|".join(map(str, get_args(kind)))
     return {int: "N", float: "X"}.get(kind, "TEXT")

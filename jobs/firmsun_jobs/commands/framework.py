@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from pydantic import BaseModel
 
 from firmsun.errors import FirmsunError, InputError
 from firmsun_cluster import EngineError
-from firmsun_jobs.commands.flags import from_flags, is_model, parameters
+from firmsun_jobs.commands.flags import from_flags, given_flags, is_model, parameters
 from firmsun_jobs.outcome import Outcome
 
 Inputs = Annotated[
@@ -33,13 +34,21 @@ _INTERRUPTED = 130
 
 
 def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
-    """Add a command. Each parameter that is a settings model becomes that model's flags."""
+    """Add a command. Each parameter that is a settings model becomes that model's flags.
+
+    One declared as `Annotated[Flags, model]` gets them unchecked, to lay over a study file's.
+    """
     declared = inspect.signature(command).parameters
-    models = {name: each.annotation for name, each in declared.items() if is_model(each.annotation)}
+    models = {name: model for name, each in declared.items() if (model := _model(each.annotation))}
     plain = {name: each for name, each in declared.items() if name not in models}
 
     def call(flags: dict[str, Any]) -> Outcome:
-        settings = {name: from_flags(model, flags) for name, model in models.items()}
+        settings: dict[str, Any] = {}
+        for name, model in models.items():
+            given = given_flags(model, flags)
+            settings[name] = (
+                from_flags(model, given) if declared[name].annotation is model else given
+            )
         return command(**{name: flags[name] for name in plain}, **settings)
 
     def run(as_json: bool, **flags: Any) -> None:
@@ -50,6 +59,10 @@ def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
     run.__signature__ = inspect.Signature([*own, _JSON, *options])  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in [*own, _JSON, *options]}
     app.command(command.__name__, help=command.__doc__)(run)
+
+
+def _model(annotation: Any) -> type[BaseModel] | None:
+    return next(filter(is_model, [annotation, *getattr(annotation, "__metadata__", ())]), None)
 
 
 def _finish(job: Callable[[], Outcome], as_json: bool) -> int:

@@ -1,0 +1,56 @@
+"""`demo`, `init` and `run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firmsun_cluster import EngineSettings
+from firmsun_jobs.commands.flags import Flags, from_flags
+from firmsun_jobs.commands.framework import Overwrite
+from firmsun_jobs.outcome import Outcome
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, like study.toml.")]
+
+
+def demo(
+    engine: EngineSettings,
+    out: Annotated[str, typer.Option(metavar="STORE", help="Store to write.")] = "demo.zarr",
+    overwrite: Overwrite = False,
+) -> Outcome:
+    """Run a whole study on simulated homes and prices, and write its report."""
+    from firmsun_jobs.demo import run_demo
+
+    return run_demo(engine, out, overwrite=overwrite)
+
+
+def init(file: StudyPath = Path("study.toml")) -> Outcome:
+    """Write a commented study file, to edit and then run."""
+    from firmsun_jobs.study.template import write_template
+
+    return write_template(file)
+
+
+def run(
+    study_file: StudyPath,
+    engine: Annotated[Flags, EngineSettings],
+    out: Annotated[
+        str | None, typer.Option(metavar="STORE", help="Store to write, instead of the study's.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> Outcome:
+    """Run a study, from meter files to the report. Running it again does only what is missing.
+
+    Flags win over the file's [engine] section, and another --engine sets that aside.
+    """
+    from firmsun_jobs.study.chain import run_study, study_outcome
+    from firmsun_jobs.study.file import StudyFile
+
+    file = StudyFile.read(study_file)
+    study = file.study()
+    base = study.engine if engine.get("engine") in (None, study.engine.engine) else None
+    changes = {"engine": from_flags(EngineSettings, engine, base), "out": out or study.out}
+    return study_outcome(run_study(file, study.model_copy(update=changes), overwrite=overwrite))
+
+
+COMMANDS = (demo, init, run)

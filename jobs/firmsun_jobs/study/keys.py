@@ -1,0 +1,56 @@
+"""The keys that a study file may hold, and what to say about one that it may not."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from firmsun_jobs.commands.flags import is_model, without_none
+from firmsun_jobs.study.model import PATH_KEYS, Study
+
+KeyPath = tuple[str, ...]
+
+
+def fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """A model's fields, by their keys in the file."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
+
+
+def section_model(key: str, field: FieldInfo) -> type[BaseModel] | None:
+    """The model of a key that is a table. A calibration is a model too, but is given as a file."""
+    kind: Any = without_none(field.annotation)
+    return kind if is_model(kind) and key not in PATH_KEYS else None
+
+
+def every_key(
+    model: type[BaseModel] = Study, above: KeyPath = ()
+) -> Iterator[tuple[KeyPath, FieldInfo]]:
+    """Every key and section, each section before what it holds."""
+    for key, field in fields(model).items():
+        yield (*above, key), field
+        if section := section_model(key, field):
+            yield from every_key(section, (*above, key))
+
+
+def suggestion(path: KeyPath) -> str:
+    """What an unknown key may have been meant to be, or where it belongs."""
+    *above, written = path
+    key, known = written.lower().replace("-", "_"), dict(every_key())
+    # A nested key by its flag's spelling too: battery_initial_share is battery.initial_share.
+    near = {
+        "_".join(each[len(above) :]): ".".join(each[len(above) :])
+        for each in known
+        if list(each[: len(above)]) == above and 0 < len(each) - len(above) <= 1 + bool(above)
+    }
+    homes = [each[:-1] for each in known if each[-1] == key]
+    if homes and key not in near:
+        depth = min(map(len, homes))
+        places = (f"in [{'.'.join(h)}]" if h else "before the first section" for h in homes)
+        nearest = [place for place, home in zip(places, homes, strict=True) if len(home) == depth]
+        return f"it belongs {' or '.join(nearest)}"
+    begun = [name for name in near if name.startswith(key) or key.startswith(name)]
+    if close := get_close_matches(key, near, n=1) or begun:
+        return f"did you mean {near[close[0]]}?"
+    return f"the keys here are {', '.join(name for name in near.values() if '.' not in name)}"
