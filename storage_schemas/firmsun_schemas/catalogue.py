@@ -5,7 +5,7 @@ from importlib import import_module
 from firmsun_schemas.store import Store
 from firmsun_schemas.table import Table
 
-_MODULES = ("sizing", "validation", "matching", "arbitrage", "hub", "smooth")
+_MODULES = ("study", "sizing", "validation", "sweep", "matching", "arbitrage", "hub", "smooth")
 
 TABLES: tuple[Table, ...] = tuple(
     each

@@ -19,6 +19,7 @@ from firmsun_jobs.ingest import ingest_fleet
 from firmsun_jobs.layers import part
 from firmsun_jobs.match import match_fleet
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.report import write_report
 from firmsun_jobs.run import Run, open_run
 from firmsun_jobs.size import size_fleet
 from firmsun_jobs.smooth import smooth_plant
@@ -71,7 +72,7 @@ def run_study(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
         run.store.write_table(STUDY, plan, plan)
         size = size_fleet(run, study.size)
         later = {name: _attempt(job, run) for name, job in jobs.items()}
-        return Results(size, later, "")
+        return Results(size, later, write_report(run))
 
 
 def study_outcome(results: Results) -> Outcome:
