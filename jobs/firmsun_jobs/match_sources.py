@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from firmsun.errors import InputError
-from firmsun.matching.slots import Side, SlotPower, read_side, sample_slots, stack
+from firmsun.matching.slots import Side, SlotPower, home_series, read_side, sample_slots, stack
 from firmsun.readers import Series
 from firmsun.settings.matching import Slot
 from firmsun.settings.reading import ReadSettings
@@ -105,17 +105,9 @@ class Fleet:
         for row, verdict in zip(traces, judged, strict=True):
             if verdict.status != "ok":
                 yield _Fault(row.home, f"{verdict.status}: {verdict.reason}")
-                continue
-            trace, is_load = stored_trace(row.home, row.values), self.side == "load"
-            series = Series(
-                id=row.home,
-                quantity=self.side,
-                start=trace.start,
-                step_minutes=trace.step_minutes,
-                values=trace.load_kw if is_load else trace.pv_kw_per_kw * verdict.values["pv_kw"],
-                utc_offset_minutes=trace.utc_offset_minutes,
-            )
-            yield [series], ()
+            else:
+                trace = stored_trace(row.home, row.values)
+                yield [home_series(trace, self.side, verdict.values.get("pv_kw", 1))], ()
 
 
 Source = Files | Fleet

@@ -14,7 +14,7 @@ from firmsun.errors import InputError
 from firmsun.readers import Series, read_file
 from firmsun.settings.matching import MatchSettings, Slot
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import MINUTES_PER_DAY
+from firmsun.trace import MINUTES_PER_DAY, Trace
 
 Days = NDArray[np.datetime64]
 Side = Literal["pv", "load"]
@@ -94,6 +94,18 @@ def read_side(path: Path, quantity: Side, reading: ReadSettings) -> tuple[list[S
     if any(each.array_kw == 1 for each in series):
         notes.append("a yield per kW was taken as the output of a 1 kW array")
     return series, notes
+
+
+def home_series(trace: Trace, quantity: Side, pv_kw: float = 1) -> Series:
+    """A home as a consumer, or as a producer with an array of `pv_kw`."""
+    return Series(
+        id=trace.home,
+        quantity=quantity,
+        start=trace.start,
+        step_minutes=trace.step_minutes,
+        values=trace.load_kw if quantity == "load" else trace.pv_kw_per_kw * pv_kw,
+        utc_offset_minutes=trace.utc_offset_minutes,
+    )
 
 
 def sample_slots(

@@ -86,7 +86,7 @@ class MatchSettings(Settings):
         "month; 366 makes contracts for any season.",
     )
     confidence: float = Field(
-        0.8, ge=0.5, lt=1, description="empirical: chance that a contract truly reaches alpha."
+        0.85, ge=0.5, lt=1, description="empirical: chance that a contract truly reaches alpha."
     )
     max_components: int = Field(5, ge=1, le=8, description="gmm: most components in a mixture.")
     multiples_tolerance: float = Field(

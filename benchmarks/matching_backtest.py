@@ -1,0 +1,117 @@
+"""Backtests of every matching method on real homes, and the choice of `empirical`'s settings.
+
+`choose` sees only the first Austin year; `publish` sees only the other three, and California.
+Every home consumes its load and produces its roof's yield, on an array so large that supply never
+binds: a refusal then means that no amount of solar would do.
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from benchmarks.measure import report
+from firmsun.matching import Backtest, MatchSettings, SlotPower, backtest, read_slots
+from firmsun.matching.slots import Side, home_series, sample_slots
+from firmsun.matching.supply import solar_days, supply_on
+from firmsun.readers import list_files, read_trace
+from firmsun.settings.matching import Method, Scheme
+
+ARRAY_KW = 1000
+MAX_SOLAR = 1.5
+SEASON_DAYS = (30, 45, 60, 75, 90, 105, 120, 150, 180, 366)
+CONFIDENCES = (0.5, 0.7, 0.8, 0.85, 0.9, 0.95)
+FAULTY_IN_CALIFORNIA = {"pv": (14, 15), "load": (7, 12, 14, 15)}
+Case = tuple[SlotPower, SlotPower]
+
+
+def austin(data: Path) -> Case:
+    traces = list(map(read_trace, list_files([data / "austin/clean"])))
+    slots = MatchSettings().daily_slots
+    return (
+        sample_slots([home_series(trace, "pv", ARRAY_KW) for trace in traces], slots),
+        sample_slots([home_series(trace, "load") for trace in traces], slots),
+    )
+
+
+def california(data: Path) -> Case:
+    def side(name: str, quantity: Side) -> SlotPower:
+        power = read_slots(data / f"california/{name}.csv.gz", quantity)
+        sound = [at for at in range(len(power.ids)) if at + 1 not in FAULTY_IN_CALIFORNIA[quantity]]
+        return SlotPower([power.ids[at] for at in sound], power.days, power.kw[sound], power.kwh[sound])
+
+    return _enlarged(side("pv_kw_per_kw", "pv")), side("load_kw", "load")
+
+
+def years(case: Case, first: int, stop: int) -> Case:
+    producers, consumers = case
+    year = producers.days.astype("M8[Y]").astype(int) + 1970
+    days = producers.days[(year >= first) & (year < stop)]
+    return producers.on(days), consumers.on(days)
+
+
+def together(tests: Sequence[Backtest]) -> dict[str, Any]:
+    """The figures of several backtests, with each consumer-year as one consumer."""
+    fields = ("alpha", "admitted", "days", "covered_days", "allocated_kwh", "oracle_kwh")
+    joined = {
+        name: np.concatenate([getattr(test, name) for test in tests])
+        for name in (*fields, "hindsight_kwh")
+    }
+    figures: dict[str, Any] = replace(tests[0], **joined).summary()
+    counts = ("months", "feasible_months")
+    return figures | {name: sum(test.summary()[name] or 0 for test in tests) for name in counts}
+
+
+def choose(data: Path) -> None:
+    """Within the limit on solar, the most consumers reaching alpha; then the least solar.
+
+    Each setting is judged by the worse of its two backtests.
+    """
+    case, candidates = years(austin(data), 2014, 2015), []
+    for days, confidence in product(SEASON_DAYS, CONFIDENCES):
+        settings = MatchSettings(season_days=days, confidence=confidence)
+        figures = [backtest(*case, scheme, settings).summary() for scheme in get_args(Scheme)]
+        reached = min(each["reached_share"] or 0 for each in figures)
+        solar = max(each["solar_vs_hindsight"] or np.inf for each in figures)
+        report(season_days=days, confidence=confidence, reached_share=reached, solar=solar)
+        candidates.append((solar > MAX_SOLAR, -reached, solar, days, confidence))
+    *_, days, confidence = min(candidates)
+    report(chosen_season_days=days, chosen_confidence=confidence)
+
+
+def publish(data: Path, methods: Sequence[Method]) -> None:
+    texas = austin(data)
+    places = {
+        "austin": [years(texas, year, year + 1) for year in (2015, 2016, 2017)],
+        "california": [california(data)],
+    }
+    report(**{place: [supply_on(p, solar_days(p), MatchSettings()).deviation() for p, _ in cases] for place, cases in places.items()})
+    for place, method, scheme in product(places, methods, get_args(Scheme)):
+        tests = [backtest(*case, scheme, MatchSettings(method=method)) for case in places[place]]
+        report(place=place, method=method, scheme=scheme, **together(tests))
+    test = backtest(*years(texas, 2015, 2018), "forward")
+    report(place="austin as one history", method="empirical", scheme="forward", **test.summary())
+
+
+def _enlarged(power: SlotPower) -> SlotPower:
+    return replace(power, kw=power.kw * ARRAY_KW, kwh=power.kwh * ARRAY_KW)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task", choices=("choose", "publish"))
+    parser.add_argument("data", type=Path, help="the folder that holds austin/ and california/")
+    parser.add_argument("--method", action="append", choices=get_args(Method))
+    given = parser.parse_args()
+    if given.task == "choose":
+        choose(given.data)
+    else:
+        publish(given.data, given.method or get_args(Method))
+
+
+if __name__ == "__main__":
+    main()
