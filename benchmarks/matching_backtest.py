@@ -19,30 +19,38 @@ from firmsun.matching import Backtest, MatchSettings, SlotPower, backtest, read_
 from firmsun.matching.slots import Side, home_series, sample_slots
 from firmsun.matching.supply import solar_days, supply_on
 from firmsun.readers import list_files, read_trace
-from firmsun.settings.matching import Method, Scheme
+from firmsun.settings.matching import Method, Scheme, parse_slot
+from firmsun.trace import Trace
 
 ARRAY_KW = 1000
 MAX_SOLAR = 1.5
-SEASON_DAYS = (30, 45, 60, 75, 90, 105, 120, 150, 180, 366)
-CONFIDENCES = (0.5, 0.7, 0.8, 0.85, 0.9, 0.95)
+SEASON_DAYS, CONFIDENCES, CATCH_UPS = (60, 90, 150), (0.7, 0.8, 0.85), (0, 0.005, 0.01)
+# One slot of 19 homes is too few cases to choose on.
+TRIAL_SLOTS = ("09:00-10:00", "10:00-11:00", "12:00-13:00", "14:00-15:00", "15:00-16:00")
+WITHOUT_CATCH_UP = MatchSettings(catch_up=0, confidence=0.85)
 FAULTY_IN_CALIFORNIA = {"pv": (14, 15), "load": (7, 12, 14, 15)}
 Case = tuple[SlotPower, SlotPower]
 
 
-def austin(data: Path) -> Case:
-    traces = list(map(read_trace, list_files([data / "austin/clean"])))
-    slots = MatchSettings().daily_slots
+def austin(traces: Sequence[Trace], slot: str = "12:00-13:00") -> Case:
+    slots = [parse_slot(slot)]
     return (
         sample_slots([home_series(trace, "pv", ARRAY_KW) for trace in traces], slots),
         sample_slots([home_series(trace, "load") for trace in traces], slots),
     )
 
 
+def austin_traces(data: Path) -> list[Trace]:
+    return list(map(read_trace, list_files([data / "austin/clean"])))
+
+
 def california(data: Path) -> Case:
     def side(name: str, quantity: Side) -> SlotPower:
         power = read_slots(data / f"california/{name}.csv.gz", quantity)
         sound = [at for at in range(len(power.ids)) if at + 1 not in FAULTY_IN_CALIFORNIA[quantity]]
-        return SlotPower([power.ids[at] for at in sound], power.days, power.kw[sound], power.kwh[sound])
+        return SlotPower(
+            [power.ids[at] for at in sound], power.days, power.kw[sound], power.kwh[sound]
+        )
 
     return _enlarged(side("pv_kw_per_kw", "pv")), side("load_kw", "load")
 
@@ -57,7 +65,7 @@ def years(case: Case, first: int, stop: int) -> Case:
 def together(tests: Sequence[Backtest]) -> dict[str, Any]:
     """The figures of several backtests, with each consumer-year as one consumer."""
     fields = ("alpha", "admitted", "days", "covered_days", "allocated_kwh", "oracle_kwh")
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([getattr(test, name) for test in tests])
         for name in (*fields, "hindsight_kwh")
     }
@@ -69,32 +77,64 @@ def together(tests: Sequence[Backtest]) -> dict[str, Any]:
 def choose(data: Path) -> None:
     """Within the limit on solar, the most consumers reaching alpha; then the least solar.
 
-    Each setting is judged by the worse of its two backtests.
+    Each setting is judged by the worse of its two backtests. The roofs would make one pool, so
+    they are summed beforehand.
     """
-    case, candidates = years(austin(data), 2014, 2015), []
-    for days, confidence in product(SEASON_DAYS, CONFIDENCES):
-        settings = MatchSettings(season_days=days, confidence=confidence)
-        figures = [backtest(*case, scheme, settings).summary() for scheme in get_args(Scheme)]
-        reached = min(each["reached_share"] or 0 for each in figures)
-        solar = max(each["solar_vs_hindsight"] or np.inf for each in figures)
-        report(season_days=days, confidence=confidence, reached_share=reached, solar=solar)
-        candidates.append((solar > MAX_SOLAR, -reached, solar, days, confidence))
-    *_, days, confidence = min(candidates)
-    report(chosen_season_days=days, chosen_confidence=confidence)
+    traces, candidates = austin_traces(data), []
+    cases = {slot: _as_one_roof(years(austin(traces, slot), 2014, 2015)) for slot in TRIAL_SLOTS}
+    for days, confidence, catch_up in product(SEASON_DAYS, CONFIDENCES, CATCH_UPS):
+        tried: dict[str, Any] = {
+            "season_days": days,
+            "confidence": confidence,
+            "catch_up": catch_up,
+        }
+        figures = [
+            together(
+                [
+                    backtest(*case, scheme, MatchSettings(slots=(slot,), **tried))
+                    for slot, case in cases.items()
+                ]
+            )
+            for scheme in get_args(Scheme)
+        ]
+        reached = min(each["reached_share"] for each in figures)
+        solar = max(each["solar_vs_hindsight"] for each in figures)
+        report(**tried, reached_share=reached, solar=solar)
+        candidates.append(((solar > MAX_SOLAR, -reached, solar), tried))
+    report(chosen=min(candidates, key=lambda candidate: candidate[0])[1])
 
 
 def publish(data: Path, methods: Sequence[Method]) -> None:
-    texas = austin(data)
+    texas = austin(austin_traces(data))
     places = {
         "austin": [years(texas, year, year + 1) for year in (2015, 2016, 2017)],
         "california": [california(data)],
     }
-    report(**{place: [supply_on(p, solar_days(p), MatchSettings()).deviation() for p, _ in cases] for place, cases in places.items()})
+    for place, cases in places.items():
+        supplies = (supply_on(sun, solar_days(sun), MatchSettings()) for sun, _ in cases)
+        report(place=place, deviation=max(supply.deviation() for supply in supplies))
     for place, method, scheme in product(places, methods, get_args(Scheme)):
         tests = [backtest(*case, scheme, MatchSettings(method=method)) for case in places[place]]
         report(place=place, method=method, scheme=scheme, **together(tests))
+    for place, scheme in product(places, get_args(Scheme)):
+        tests = [backtest(_first_roof(roofs), homes, scheme) for roofs, homes in places[place]]
+        report(place=f"{place}, one roof", method="empirical", scheme=scheme, **together(tests))
+    for place, scheme in product(places, get_args(Scheme)):
+        tests = [backtest(*case, scheme, WITHOUT_CATCH_UP) for case in places[place]]
+        report(place=place, method="empirical, no catch-up", scheme=scheme, **together(tests))
     test = backtest(*years(texas, 2015, 2018), "forward")
     report(place="austin as one history", method="empirical", scheme="forward", **test.summary())
+
+
+def _first_roof(roofs: SlotPower) -> SlotPower:
+    """The paper's case: producers that are multiples of one real roof."""
+    return SlotPower(roofs.ids[:1], roofs.days, 20 * roofs.kw[:1], 20 * roofs.kwh[:1])
+
+
+def _as_one_roof(case: Case) -> Case:
+    roofs, consumers = case
+    summed = (each.sum(axis=0, keepdims=True) for each in (roofs.kw, roofs.kwh))
+    return SlotPower(["all"], roofs.days, *summed), consumers
 
 
 def _enlarged(power: SlotPower) -> SlotPower:

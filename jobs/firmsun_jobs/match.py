@@ -25,6 +25,10 @@ from firmsun_schemas.addresses import resolve
 from firmsun_schemas.matching import FIGURES, MATCHING
 
 _BY_SCHEME = ("achieved_alpha", "allocated_kwh", "oracle_kwh", "overall_alpha", "hindsight_kwh")
+_EVEN_ORACLE = (
+    "the portfolio is too large for the oracle's linear program, so its solar is that of an even "
+    "share of all producers, which is more"
+)
 
 
 def match_fleet(
@@ -108,10 +112,11 @@ def _compute(
             records[scheme] = backtest(producers, consumers, scheme, settings, terms)
             advance(1)
     faults = {name: Refusal("bad_data", why) for name, why in consumers.receipt.faults.items()}
+    yardstick = [] if records["history"].oracle_blends else [_EVEN_ORACLE]
     matching = replace(
         matching,
         refusals={**matching.refusals, **faults},
-        notes=(*_reading_notes(parked, consumers), *matching.notes),
+        notes=(*_reading_notes(parked, consumers), *matching.notes, *yardstick),
     )
     return _matching_values(matching) | _record_values(records)
 

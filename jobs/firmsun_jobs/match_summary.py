@@ -1,5 +1,6 @@
 """A stored matching as JSON, CSV and lines for a person."""
 
+from calendar import month_name
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -24,7 +25,19 @@ _SOLUTIONS = {
     "exact": "are multiples of one another, so the exact one-variable solution was used",
     "cone": "are not multiples, so the cone program with their full covariance was used",
     "lp": "are not multiples, so the linear program was used",
-    "pooled": "are not multiples, so each consumer draws evenly on a pool of them",
+    "pooled": "are not multiples, and this method or size has no convex program, so each "
+    "consumer draws evenly on a pool of them, which may take more solar than the best blend",
+}
+_INDEPENDENT = "independent of one another and alike on all days of the year"
+_PREMISES = {
+    "gaussian": f"Solar and load are taken as Gaussian, {_INDEPENDENT}.",
+    "gmm2": f"Solar and load are taken as mixtures of two Gaussians, {_INDEPENDENT}.",
+    "gmm": f"Solar and load are taken as the best Gaussian mixtures by BIC, {_INDEPENDENT}.",
+    "robust": f"Solar and load may have any distribution, but are taken as {_INDEPENDENT}.",
+    "oracle": "The oracle covers every recorded day, whatever alpha is; it promises no other day.",
+    "empirical": "The contracts are for {period}: match again for each month. They reach alpha "
+    "with confidence {confidence:.0%} if days are independent and like those of that season in "
+    "the history.",
 }
 _FIGURE_COLUMNS = {
     "scheme": ("scheme", ""),
@@ -51,6 +64,8 @@ def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:
         "schemes": _schemes(stored),
         "notes": stored["notes"].values.item().splitlines(),
     }
+    data["assumptions"] = _assumptions(data, settings)
+    run.store.set_assumptions(MATCHING, [*_headlines(data), *data["assumptions"]])
     shown = [*_shown(data), run.stored_line(_CONTRACTS_CSV, _CONSUMERS_CSV)]
     return Outcome(data, shown, int(all(each["cause"] == "bad_data" for each in consumers)))
 
@@ -107,8 +122,7 @@ def _shown(data: dict[str, Any]) -> list["RenderableType"]:
         *_headlines(data),
         *listed("Refusals and warnings", _reasons(consumers)),
         _figures(data["schemes"]),
-        "history is these contracts on the days they were made from"
-        + ("." if len(data["schemes"]) > 1 else "; --backtest forward tests unseen months."),
+        *listed("Assumptions", data["assumptions"]),
         *listed("Notes", data["notes"]),
     ]
 
@@ -122,6 +136,16 @@ def _headlines(data: dict[str, Any]) -> list[str]:
         f"{data['unallocated_kwh']:,.0f} kWh of the last {CYCLE_DAYS} days remain for Priority II.",
         f"The producers ({len(producers):,}) deviate from one shape by up to "
         f"{data['deviation']:.2%}: they {_SOLUTIONS[data['solution']]}.",
+    ]
+
+
+def _assumptions(data: dict[str, Any], settings: MatchSettings) -> list[str]:
+    period = month_name[settings.month] if settings.month else "the month after the history"
+    return [
+        _PREMISES[settings.method].format(period=period, confidence=settings.confidence),
+        "Alpha holds for each slot's energy on its own, in standard time.",
+        "The scheme `history` is these contracts on all recorded days, which is no test"
+        + ("." if len(data["schemes"]) > 1 else "; --backtest forward tests unseen months."),
     ]
 
 

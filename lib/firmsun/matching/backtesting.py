@@ -10,12 +10,13 @@ import numpy as np
 from firmsun.arrays import Bools, Floats, Ints
 from firmsun.errors import InputError
 from firmsun.matching.contracts import Asked, Matching, match_on, resolve_terms
-from firmsun.matching.models import ranked_ratio
+from firmsun.matching.models import Oracle, ranked_ratio
+from firmsun.matching.programs import fits_a_program, least_covering_kwh
+from firmsun.matching.seasons import MIN_TRAINING_DAYS
 from firmsun.matching.slots import Consumers, Days, SlotPower
 from firmsun.matching.supply import solar_days, supply_on
 from firmsun.settings.matching import MatchSettings, Scheme, Terms
 
-MIN_TRAINING_DAYS = 28
 # A share of days that equals alpha reaches it, however the division rounds.
 _TIE = 1e-9
 
@@ -25,9 +26,10 @@ class Backtest:
     """Results for Priority I by [consumer, month]; counts of days are by [consumer, month, slot].
 
     `days` have readings, and on `covered_days` the contract met the load; without a contract it
-    met none. `oracle_kwh` is the least fixed share of the whole fleet that covers every day of the
-    month, and `hindsight_kwh[consumer]` the least that reaches alpha over all the months. Neither
-    is limited by supply, and either is infinite if the fleet was dark too often.
+    met none. `oracle_kwh` is the least solar that covers every day of the month: from the best
+    blend of producers if `oracle_blends`, else from an even share of them all. `hindsight_kwh` is
+    each consumer's least fixed, even share that reaches alpha over all the months. Neither is
+    limited by supply, and either is infinite if the fleet was dark too often.
     """
 
     months: Days
@@ -37,6 +39,7 @@ class Backtest:
     covered_days: Ints
     allocated_kwh: Floats
     oracle_kwh: Floats
+    oracle_blends: bool
     hindsight_kwh: Floats
 
     @property
@@ -117,7 +120,10 @@ class _Scorer:
         self.days = solar_days(producers)
         self.months = np.unique(self.days.astype("M8[M]"))
         self._hours = np.array([(slot.stop - slot.first) / 60 for slot in settings.daily_slots])
-        self._fleet_kw = supply_on(producers, self.days, settings).kw.sum(axis=0)
+        supply = supply_on(producers, self.days, settings)
+        self._fleet_kw, multiples = supply.kw.sum(axis=0), supply.are_multiples(settings)
+        self._blends = multiples or fits_a_program(supply, len(consumers.ids), Oracle())
+        self._unlike_kw = supply.kw if self._blends and not multiples else None
         shape = (len(consumers.ids), len(self.months))
         self._admitted, self._allocated_kwh = np.zeros(shape, bool), np.zeros(shape)
         self._counted, self._covered = np.zeros((2, *shape, len(self._hours)), np.int32)
@@ -138,6 +144,7 @@ class _Scorer:
                 within = months == month
                 parts = load[..., within], given[..., within], fleet_kw[..., within]
                 self._score_month((rows, int(month)), *parts)
+                self._blend_oracle((rows, int(month)), parts[0], days[within])
 
     def finish(self, tested: Days) -> Backtest:
         hindsight_kwh, fleet_kw = np.empty(len(self._first)), self._fleet_on(tested)
@@ -153,6 +160,7 @@ class _Scorer:
             covered_days=self._covered,
             allocated_kwh=self._allocated_kwh,
             oracle_kwh=self._oracle_kwh,
+            oracle_blends=self._blends,
             hindsight_kwh=hindsight_kwh,
         )
 
@@ -177,6 +185,13 @@ class _Scorer:
         self._covered[at] = (load <= given).sum(axis=-1) * self._admitted[at][:, None]
         self._allocated_kwh[at] = np.where(counted, given, 0).sum(axis=-1) @ self._hours
         self._oracle_kwh[at] = self._least_kwh(load, fleet_kw, self._counted[at])
+
+    def _blend_oracle(self, at: tuple[slice, int], load: Floats, days: Days) -> None:
+        """Among unlike producers, the linear program does better than an even share."""
+        kwh = self._oracle_kwh[at]
+        if self._unlike_kw is not None and (served := np.isfinite(kwh) & (kwh > 0)).any():
+            solar_kw = self._unlike_kw[..., np.searchsorted(self.days, days)]
+            kwh[served] = least_covering_kwh(solar_kw, load[served], self._hours)
 
     def _least_kwh(self, load: Floats, fleet_kw: Floats, rank: Ints) -> Floats:
         fleet_kwh = (np.isfinite(load) * fleet_kw).sum(axis=-1) @ self._hours

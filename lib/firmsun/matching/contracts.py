@@ -13,13 +13,13 @@ from firmsun.errors import InputError
 from firmsun.matching import pools, programs
 from firmsun.matching.admission import QUEUED, Applicants, Refusal, too_large
 from firmsun.matching.models import MIN_DAYS, Model, Oracle, model_for
+from firmsun.matching.seasons import by_season
 from firmsun.matching.slots import Consumers, Days, SlotPower, check_ids, known_mean
 from firmsun.matching.supply import Supply, solar_days, supply_on
 from firmsun.settings.matching import MatchSettings, Terms
 
 Solution = Literal["exact", "cone", "lp", "pooled"]
 CYCLE_DAYS = 30
-_YEAR_DAYS = 365.25
 _CONSTANT = "its load is the same on every day; the contract holds for that, but check the meter"
 
 
@@ -84,7 +84,9 @@ def match(
     if settings.month is None:
         middle = days[-1] + np.timedelta64(CYCLE_DAYS // 2, "D")
     else:
-        middle = np.datetime64(f"{str(days[-1])[:4]}-{settings.month:02d}-15")
+        last = days[-1].astype("M8[M]")
+        ahead = (settings.month - 2 - last.astype(int)) % 12 + 1
+        middle = last + np.timedelta64(ahead, "M") + np.timedelta64(14, "D")
     return match_on(days, middle, producers, consumers, settings, asked)
 
 
@@ -112,10 +114,10 @@ def match_on(
     asked: Asked,
 ) -> Matching:
     """Train on `days`, for a billing cycle around the day `middle`."""
-    supply = supply_on(producers, _by_season(days, middle), settings)
-    model, cycle, ids = model_for(settings, len(days)), days[-CYCLE_DAYS:], consumers.ids
-    deviation, intake = supply.deviation(), _Intake(asked, model)
-    solution = _choose_solution(supply, len(ids), model, deviation <= settings.multiples_tolerance)
+    supply = supply_on(producers, days[by_season(days, middle)], settings)
+    model, cycle, ids = model_for(settings, supply.days, middle), days[-CYCLE_DAYS:], consumers.ids
+    intake = _Intake(asked, model)
+    solution = _choose_solution(supply, len(ids), model, supply.are_multiples(settings))
     admit = {"exact": pools.admit_exactly, "pooled": pools.admit_to_pools}.get(
         solution, programs.admit_by_program
     )
@@ -139,7 +141,7 @@ def match_on(
         alpha=asked.alpha,
         priority=asked.priority,
         solution=solution,
-        deviation=deviation,
+        deviation=supply.deviation(),
         mean_kw=supply.mean_kw,
         unallocated_kwh=unallocated_kwh,
         granted_kwh=granted_kwh,
@@ -204,12 +206,6 @@ class _Intake:
             )
             self.refusals[int(places[at])] = Refusal("bad_data", reason)
         return np.asarray(applies & ~short & ~fits.idle)
-
-
-def _by_season(days: Days, middle: np.datetime64) -> Days:
-    """The days from the nearest in the year to the farthest, the later first among equals."""
-    apart = (days - middle).astype(int) % _YEAR_DAYS
-    return days[np.lexsort([-days.astype(int), np.minimum(apart, _YEAR_DAYS - apart).round()])]
 
 
 def _choose_solution(supply: Supply, count: int, model: Model, multiples: bool) -> Solution:

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import bdtr, bdtrik, ndtr, ndtri
 
 from firmsun.arrays import Floats, Ints
-from firmsun.matching.slots import known_mean
+from firmsun.matching.seasons import PastMonth, past_months
+from firmsun.matching.slots import Days, known_mean
 from firmsun.mixture import best_mixture, fit_mixture
 from firmsun.settings.matching import MatchSettings
 
@@ -22,6 +23,8 @@ _ROUNDING = 1 + 1e-6
 # Multiples of (load / solar) at which a mixture's probability is scanned for its first crossing.
 _SCAN = np.geomspace(0.25, 1e6, 80)
 _BISECTIONS = 24
+# A consumer is behind once its missed days exceed this part of those that alpha allows.
+_PACE = 0.7
 
 
 class Model(ABC):
@@ -112,30 +115,56 @@ class Empirical(Model):
     BinomialCDF(k - 1; n, alpha): a one-sided tolerance bound. k is the least that makes this
     `confidence`. Days come best first, and each consumer uses its first `window_days`, or as many
     as its alpha takes.
+
+    Days are not independent, so the rule is also replayed on the `past` months. For each day by
+    which a consumer has fallen behind in them, k rises by `catch_up` n. It never falls, so the
+    bound still holds.
     """
 
     confidence: float
     window_days: int
+    catch_up: float = 0
+    past: tuple[PastMonth, ...] = ()
 
     def min_days(self, alpha: Floats) -> Ints:
         days = np.ceil(np.log1p(-self.confidence) / np.log(alpha))
         return np.asarray(days.clip(min=MIN_DAYS), int)
 
     def need(self, loads: Floats, sun: Floats, alpha: Floats) -> Floats:
-        known = np.isfinite(loads)
-        wanted = self.min_days(alpha).clip(min=self.window_days)[:, None, None]
-        used = known & (known.cumsum(axis=-1) <= wanted)
-        rank = self._rank(used.sum(axis=-1), alpha[:, None])
-        return ranked_ratio(np.where(used, loads, np.nan), sun, rank)
+        ratios, behind = _ratios(loads, sun), np.zeros(loads.shape[:2])
+        gaps = int(np.isnan(ratios).sum(axis=-1).max())
+        least = self.min_days(alpha)[:, None]
+        wanted = least.clip(min=self.window_days)
+        reach = int(wanted.max()) + gaps
+        for month in self.past:
+            need, days = self._bound(ratios[..., month.known[:reach]], wanted, alpha, behind)
+            seen = ratios[..., month.days]
+            allowed = _PACE * (1 - alpha[:, None]) * (~np.isnan(seen)).sum(axis=-1)
+            behind += np.where(days >= least, (seen > need[:, None, None]).sum(-1) - allowed, 0)
+        return self._bound(ratios[..., :reach], wanted, alpha, behind)[0]
 
     def obstacle(self, sun: Floats, alpha: float) -> str:
         return f"the producers gave nothing on too many days of the season for alpha {alpha:g}"
 
+    def _bound(
+        self, ratios: Floats, wanted: Ints, alpha: Floats, behind: Floats
+    ) -> tuple[Floats, Ints]:
+        """Each consumer's s from its first `wanted` days, and the days used in each slot."""
+        known = ~np.isnan(ratios)
+        used = np.where(known.cumsum(axis=-1) <= wanted[..., None], ratios, np.nan)
+        days = np.minimum(known.sum(axis=-1), wanted)
+        rank = self._rank(days, np.broadcast_to(alpha[:, None], days.shape))
+        # Catching up stops short of the worst sunlit day, whose ratio can be of any size.
+        raised = np.minimum(rank + self.catch_up * behind * days, np.isfinite(used).sum(-1) - 1)
+        return _ranked(used, np.maximum(rank, raised.round().astype(int))), days
+
     def _rank(self, days: Ints, alpha: Floats) -> Ints:
+        _, first, same = np.unique(days + alpha, return_index=True, return_inverse=True)
+        count, share = days.flat[first], alpha.flat[first]
         # bdtrik inverts the CDF numerically, so start just below and step up if that falls short.
-        below = np.nan_to_num(bdtrik(self.confidence, days, alpha)).astype(int)
-        rank = below + 1 + (bdtr(below, days, alpha) < self.confidence)
-        return np.asarray(np.minimum(rank, days))
+        below = np.nan_to_num(bdtrik(self.confidence, count, share)).astype(int)
+        rank = below + 1 + (bdtr(below, count, share) < self.confidence)
+        return np.asarray(np.minimum(rank, count)[same].reshape(days.shape))
 
 
 class Oracle(Model):
@@ -151,25 +180,23 @@ class Oracle(Model):
         return "the oracle covers every day, and on some the producers gave nothing"
 
 
-def model_for(settings: MatchSettings, history_days: int) -> Model:
-    window_days = round(settings.season_days * max(1, history_days / 365))
+def model_for(settings: MatchSettings, days: Days, middle: np.datetime64) -> Model:
+    """The method's model, for samples of `days` in that order and a cycle around `middle`."""
+    window_days = round(settings.season_days * max(1, len(days) / 365))
+    past = past_months(days, middle) if settings.catch_up else ()
     return {
         "gaussian": Moments(robust=False),
         "robust": Moments(robust=True),
         "gmm2": Mixtures(2, by_bic=False),
         "gmm": Mixtures(settings.max_components, by_bic=True),
-        "empirical": Empirical(settings.confidence, window_days),
+        "empirical": Empirical(settings.confidence, window_days, settings.catch_up, past),
         "oracle": Oracle(),
     }[settings.method]
 
 
 def ranked_ratio(loads: Floats, sun: Floats, rank: Ints) -> Floats:
     """The least s that covers `rank[consumer, slot]` days in every slot, gaps in load aside."""
-    ratio = np.where(loads > 0, np.inf, loads.clip(min=0)).astype(np.float64)
-    np.divide(loads, sun, out=ratio, where=(loads > 0) & (sun > 0))
-    ratio.sort(axis=-1)
-    chosen = np.take_along_axis(ratio, rank[..., None].clip(min=1) - 1, axis=-1)
-    return np.asarray(chosen.max(axis=(1, 2)) * _ROUNDING)
+    return _ranked(_ratios(loads, sun), rank)
 
 
 def covered_probability(loads: Floats, sun: Floats, s: Floats) -> Floats:
@@ -179,6 +206,17 @@ def covered_probability(loads: Floats, sun: Floats, s: Floats) -> Floats:
     s = s[:, None, None, None]
     margin = (s * solar - load) / np.sqrt(load_std**2 + (s * solar_std) ** 2 + 1e-30)
     return np.asarray((load_weight * solar_weight * ndtr(margin)).sum(axis=(2, 3)).min(axis=1))
+
+
+def _ratios(loads: Floats, sun: Floats) -> Floats:
+    """The s that covers each day: infinite in the dark, NaN in a gap."""
+    ratios = np.where(loads > 0, np.inf, loads.clip(min=0)).astype(np.float64)
+    return np.asarray(np.divide(loads, sun, out=ratios, where=(loads > 0) & (sun > 0)))
+
+
+def _ranked(ratios: Floats, rank: Ints) -> Floats:
+    chosen = np.take_along_axis(np.sort(ratios), rank[..., None].clip(min=1) - 1, axis=-1)
+    return np.asarray(chosen.max(axis=(1, 2)) * _ROUNDING)
 
 
 def _magnitude(mixtures: Floats) -> Floats:

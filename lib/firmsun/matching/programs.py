@@ -12,7 +12,8 @@ from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.optimize import linprog
+from scipy.sparse import csr_array, eye_array, kron
 
 from firmsun.arrays import Floats
 from firmsun.errors import FirmsunError
@@ -54,6 +55,23 @@ def admit_by_program(
     if admitted:
         shares[places[admitted]] = program.contracts(admitted)
     return csr_array(shares), {int(places[at]): why for at, why in refusals.items()}
+
+
+def least_covering_kwh(solar_kw: Floats, load_kw: Floats, hours: Floats) -> Floats:
+    """The oracle's energy for each consumer, from any blend of producers of unlimited size.
+
+    Both are [series, slot, day]. Gaps in load are not counted, and no load may be in the dark.
+    """
+    solar = solar_kw[solar_kw.any(axis=(1, 2))]
+    solar = solar / solar.mean(axis=(1, 2), keepdims=True)
+    unit_kw = np.nan_to_num(load_kw).max(axis=(1, 2)).clip(min=1e-12)
+    kwh = np.einsum("csd,psd,s->cp", np.isfinite(load_kw), solar, hours)
+    covers = kron(eye_array(len(load_kw)), solar.reshape(len(solar), -1).T)
+    wanted = np.nan_to_num(load_kw) / unit_kw[:, None, None]
+    solved = linprog(kwh.ravel(), -covers, -wanted.ravel())
+    if not solved.success:
+        raise _failure(f"HiGHS, for the oracle: {solved.message}")
+    return np.asarray(unit_kw * (kwh * solved.x.reshape(kwh.shape)).sum(axis=1))
 
 
 class _Program:
@@ -116,7 +134,7 @@ class _Program:
         if not isinstance(self._model, Moments):
             return taken @ sun >= np.nan_to_num(loads)
         mean = sun.mean(axis=1)
-        factor = np.linalg.qr((sun.T - mean) / np.sqrt(sun.shape[1]), mode="r")
+        factor = np.linalg.qr((sun.T - mean) / np.sqrt(sun.shape[1])).R
         margin = cp.multiply(taken @ mean - loads[:, 0], 1 / self._model.safety_factor(alpha))
         return cp.SOC(margin, cp.hstack([loads[:, 1:], taken @ factor.T]), axis=1)
 
@@ -182,5 +200,5 @@ def _run(problem: Any, solver: str) -> bool:
 
 def _failure(detail: str) -> FirmsunError:
     return FirmsunError(
-        f"the solver failed ({detail}), so no contract was made; --method empirical needs no solver"
+        f"the solver failed ({detail}), so no contract was made; try another --method"
     )

@@ -38,10 +38,13 @@ class Supply:
         distances = np.linalg.norm(self.shapes() - fleet, axis=(1, 2))
         return float(distances.max() / np.linalg.norm(fleet))
 
+    def are_multiples(self, settings: MatchSettings) -> bool:
+        return self.deviation() <= settings.multiples_tolerance
+
 
 def solar_days(producers: SlotPower) -> Days:
     """The days on which at least half of the producers have readings in every slot."""
-    known = np.isfinite(producers.kw).all(axis=1)
+    known = np.asarray(np.isfinite(producers.kw).all(axis=1))
     present = known[known.any(axis=1)]
     days: Days = producers.days[2 * present.sum(axis=0) >= max(1, len(present))]
     if not len(days):
@@ -90,7 +93,7 @@ def _check_daylight(kw: Floats, daily_kwh: Floats, settings: MatchSettings) -> N
     if kw.shape[1] != len(settings.slots):
         raise InputError("the series were sampled in other slots than the settings name")
     for slot, mean_kw in zip(settings.slots, kw.sum(axis=0).mean(axis=1), strict=True):
-        if mean_kw <= _NIGHT * max(0, np.nansum(daily_kwh)) / 24:
+        if mean_kw <= _NIGHT * max(0.0, float(np.nansum(daily_kwh))) / 24:
             raise InputError(
                 f"the producers give next to nothing in slot {slot}, as at night; choose slots "
                 "in daylight, or check the time zone"
@@ -98,5 +101,5 @@ def _check_daylight(kw: Floats, daily_kwh: Floats, settings: MatchSettings) -> N
 
 
 def _named(producers: SlotPower, which: Bools) -> str:
-    first, *others = np.flatnonzero(which)
+    first, *others = np.flatnonzero(which).tolist()
     return f"producer {producers.ids[first]}" + (f" and {len(others):,} more" if others else "")

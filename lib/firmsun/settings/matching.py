@@ -86,7 +86,17 @@ class MatchSettings(Settings):
         "month; 366 makes contracts for any season.",
     )
     confidence: float = Field(
-        0.85, ge=0.5, lt=1, description="empirical: chance that a contract truly reaches alpha."
+        0.7,
+        ge=0.5,
+        lt=1,
+        description="empirical: least chance that a month's contract truly reaches alpha.",
+    )
+    catch_up: float = Field(
+        0.01,
+        ge=0,
+        le=0.05,
+        description="empirical: share of days covered in addition, for each day by which a "
+        "consumer fell behind in the past months; 0 ignores them.",
     )
     max_components: int = Field(5, ge=1, le=8, description="gmm: most components in a mixture.")
     multiples_tolerance: float = Field(

@@ -1,0 +1,96 @@
+"""Matching against the paper's cone program, and the command's time and memory on portfolios.
+
+Portfolios are simulated: a year of noon hours, in Parquet files of 500 series each.
+"""
+
+import argparse
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from benchmarks.matching_paper import moment_program
+from benchmarks.measure import cpu_seconds, report, run_firmsun
+from firmsun.arrays import Floats
+from firmsun.matching import MatchSettings, SlotPower, match
+
+DAYS = np.datetime64("2023-01-01") + np.arange(365)
+SERIES_PER_FILE = 500
+SUN = np.random.default_rng(0).beta(5, 2, len(DAYS))
+
+
+def loads(count: int, rng: np.random.Generator) -> Floats:
+    return rng.uniform(0.5, 2, (count, 1)) * rng.lognormal(0, 0.3, (count, len(DAYS)))
+
+
+def in_memory(name: str, kw: Floats) -> SlotPower:
+    return SlotPower([f"{name}{at}" for at in range(len(kw))], DAYS, kw[:, None], kw)
+
+
+def against_the_paper() -> None:
+    rng = np.random.default_rng(1)
+    beta, load = rng.uniform(20, 60, 50), loads(500, rng)
+    case = in_memory("p", np.outer(beta, SUN)), in_memory("c", load)
+    settings, theirs = MatchSettings(method="gaussian"), []
+    paper_s = cpu_seconds(lambda: theirs.append(moment_program(beta, SUN, load, ndtri(0.9))), 2)
+    exact_s = cpu_seconds(lambda: match(*case, settings), 5)
+    assert theirs[0] is not None
+    difference = np.abs(match(*case, settings).shares @ beta / (theirs[0] @ beta) - 1).max()
+    report(paper_s=paper_s, exact_s=exact_s, ratio=paper_s / exact_s, difference=float(difference))
+
+
+def write_files(folder: Path, count: int, producers: bool, local_clouds: float) -> None:
+    """Hourly series that hold the noon value from 09:00 to 15:00."""
+    folder.mkdir()
+    rng, hours = np.random.default_rng(count), np.arange(24)
+    times = pd.date_range(DAYS[0], periods=24 * len(DAYS), freq="h", name="time")
+    shape = np.where((hours >= 9) & (hours < 15), 1, 0 if producers else 0.5)
+    for first in range(0, count, SERIES_PER_FILE):
+        size = (min(SERIES_PER_FILE, count - first), len(DAYS))
+        noon: Floats
+        if producers:
+            noon = rng.uniform(20, 60, (size[0], 1)) * SUN * rng.lognormal(0, local_clouds, size)
+        else:
+            noon = loads(size[0], rng)
+        kw = (noon[:, :, None] * shape).reshape(size[0], -1).T.astype(np.float32)
+        names = [f"{folder.name[0]}{first + at}" for at in range(size[0])]
+        table = pd.DataFrame(kw, times, names).reset_index()
+        table.to_parquet(folder / f"{first:06d}.parquet", compression="zstd", use_dictionary=False)
+
+
+def portfolios(given: argparse.Namespace) -> None:
+    # A child's peak memory starts from its parent's, so another process writes the files.
+    with tempfile.TemporaryDirectory() as name, ProcessPoolExecutor(1) as writer:
+        producers, files = Path(name, "producers"), Path(name, "consumers")
+        writer.submit(write_files, producers, given.producers, True, given.local_clouds).result()
+        writer.submit(write_files, files, max(given.consumers), False, 0).result()
+        for count in given.consumers:
+            chosen = sorted(files.iterdir())[: count // SERIES_PER_FILE]
+            cost = run_firmsun(
+                *("match", "--producers", producers, "--method", given.method, "--json"),
+                *(part for path in chosen for part in ("--consumers", path)),
+                *("--out", Path(name, f"{count}.zarr"), "--workers", given.workers),
+            )
+            report(producers=given.producers, consumers=count, **cost._asdict())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task", choices=("paper", "portfolios"))
+    parser.add_argument("--producers", type=int, default=10_000)
+    parser.add_argument("--consumers", type=int, nargs="+", default=[25_000, 50_000, 100_000])
+    parser.add_argument("--method", default="empirical")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--local-clouds", type=float, default=0, help="0 makes multiples")
+    given = parser.parse_args()
+    if given.task == "paper":
+        against_the_paper()
+    else:
+        portfolios(given)
+
+
+if __name__ == "__main__":
+    main()
