@@ -1,62 +1,147 @@
 """A file to its series."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from firmsun.errors import InputError
-from firmsun.readers import plain
+from firmsun.readers import flows, formats
+from firmsun.readers.assembly import assemble
+from firmsun.readers.containers import DAMAGE, ENDINGS, Member, home_of, members
 from firmsun.readers.series import Quantity, Reading, Series
+from firmsun.readers.table.reader import Table, read_tables
+from firmsun.readers.table.spool import Scratch
 from firmsun.settings.reading import ReadSettings
+from firmsun.trace import MINUTES_PER_DAY
 
-_WEATHER = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "Temperature": "temp_air"}
-_WORDS: dict[str, Quantity] = {"mwh": "price", "price": "price", "pv": "pv", "load": "load"}
+
+@dataclass(frozen=True)
+class Contents:
+    """A file that has been read through. Each home's series are built when they are asked for.
+
+    `repairs` concern the whole file; each series has its own `notes`.
+    """
+
+    format: str
+    repairs: tuple[str, ...]
+    homes: Mapping[str, Callable[[], list[Series]]]
+
+
+@dataclass
+class _Home:
+    tables: list[tuple[Table, str]] = field(default_factory=list)  # with its id in each
+    series: list[Series] = field(default_factory=list)
 
 
 def read_file(
     path: str | Path, settings: ReadSettings | None = None, *, quantity: Quantity | None = None
 ) -> Reading:
-    """Every series in a file, at the file's own step.
+    """Every series in a file, at the file's own step, with every repair and assumption.
 
     `quantity` is what the caller expects where the file does not say. Columns without a unit
-    are then taken as kW, or as prices per MWh.
+    are then taken as kW, or as prices per MWh, and the repairs say so.
     """
-    path = Path(path)
+    contents = open_file(path, settings or ReadSettings(), quantity=quantity)
+    series = tuple(each for load in contents.homes.values() for each in load())
+    notes = (note for each in series for note in each.notes)
+    return Reading(contents.format, tuple(dict.fromkeys((*contents.repairs, *notes))), series)
+
+
+def open_file(
+    path: str | Path, settings: ReadSettings, *, quantity: Quantity | None = None
+) -> Contents:
+    """As `read_file`, for tables too large to hold. A faulty home raises only when it is loaded."""
+    notes: list[str] = []
+    with _named(str(path)):
+        readings, tables = _read_members(Path(path), settings, quantity, notes)
+        homes: dict[str, _Home] = defaultdict(_Home)
+        for name, reading in readings:
+            notes += reading.repairs
+            for series in reading.series:
+                homes[series.id or name].series.append(series)
+        nameless = _nameless_homes([each for each in tables if "" in each.homes], home_of(path))
+        for table in tables:
+            for home in table.homes:
+                homes[home or nameless[table]].tables.append((table, home))
+        if not homes:
+            raise InputError(f"holds no power, energy or prices ({'; '.join(notes)}); see --column")
+    names = [each.format for _, each in readings] + [t.layout.description.name for t in tables]
+    where = {name: f"{path}: {name}" if len(homes) > 1 else str(path) for name in homes}
+    return Contents(
+        ", ".join(dict.fromkeys(names)),
+        tuple(dict.fromkeys(notes)),
+        {name: partial(_load, name, home, settings, where[name]) for name, home in homes.items()},
+    )
+
+
+@contextmanager
+def _named(place: str) -> Iterator[None]:
     try:
-        rows = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-        offset = None
-        if "GHI" in rows:
-            parts = rows[["Month", "Day", "Hour"]].assign(Year=rows["Year"].mode()[0])
-            parts["Year"] = parts["Year"] if rows["Year"].nunique() == 1 else 2023
-            minutes = pd.to_datetime(parts).to_numpy("datetime64[m]").astype(np.int64)
-        elif "measured_on" in rows:
-            stamps = pd.to_datetime(rows["measured_on"], format="%m/%d/%y %H:%M")
-            minutes = stamps.to_numpy("datetime64[m]").astype(np.int64)
-            rows, quantity = rows.iloc[:, :2], "pv"
-        else:
-            minutes, offset = plain._standard_minutes(rows.iloc[:, 0].astype(str))
-        step = int(np.median(np.diff(np.sort(minutes))))
-        index = (minutes - minutes.min()) // step
-        columns = {}
-        for name in _WEATHER if "GHI" in rows else rows.columns[1:]:
-            columns[name] = np.full(index.max() + 1, np.nan)
-            columns[name][index] = rows[name].where(rows[name] > -99999)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: not readable: {error}") from None
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    except DAMAGE as error:
+        raise InputError(f"{place}: is a damaged archive ({error}); fetch it again") from None
 
-    def one(name: str) -> Series:
-        said = (q for word, q in _WORDS.items() if word in f"{name} {path.name}".lower())
-        weather = {_WEATHER[key]: columns[key] for key in _WEATHER} if name == "GHI" else {}
-        return Series(
-            id=name,
-            quantity="irradiance" if weather else quantity or next(said, "load"),
-            start=np.datetime64(int(minutes.min()), "m"),
-            step_minutes=step,
-            values=columns[name],
-            utc_offset_minutes=offset,
-            array_kw=1.0 if "per_kw" in f"{name} {path.name}" else None,
-            weather=weather,
-        )
 
-    return Reading("table", (), tuple(map(one, ["GHI"] if "GHI" in rows else columns)))
+def _read_members(
+    path: Path, settings: ReadSettings, quantity: Quantity | None, notes: list[str]
+) -> tuple[list[tuple[str, Reading]], list[Table]]:
+    readings, tables, scratch = [], list[Table](), Scratch()
+    for member in members(path):
+        try:
+            if reading := _read_special(member, settings):
+                readings.append((home_of(member.name), reading))
+            else:
+                tables += read_tables(member, settings, quantity, scratch, notes)
+        except InputError as error:
+            if member.name == path.name:
+                raise
+            raise InputError(f"{member.name}: {error}") from None
+    if not readings and not tables:
+        raise InputError(f"holds no {', '.join(ENDINGS)} file")
+    return readings, tables
+
+
+def _read_special(member: Member, settings: ReadSettings) -> Reading | None:
+    return next(filter(None, (read(member, settings) for read in formats.READERS)), None)
+
+
+def _nameless_homes(tables: Sequence[Table], file: str) -> dict[Table, str]:
+    """Tables without ids are one home's, unless they give the same thing for the same times."""
+    spans = defaultdict(list)
+    for table in tables:
+        for quantity in {meaning.quantity for _, _, meaning in table.homes[""]}:
+            spans[quantity].append((table.stamps.minutes.min(), table.stamps.minutes.max()))
+    overlap = any(
+        min(before[1], after[1]) - after[0] > min(2 * MINUTES_PER_DAY, (after[1] - after[0]) / 2)
+        for each in spans.values()
+        for before, after in pairwise(sorted(each))
+    )
+    if overlap or len({each.title_id for each in tables} - {""}) > 1:
+        for name_of in (
+            lambda table: table.context.file,
+            lambda table: table.context.sheet,
+            lambda table: table.title_id,
+        ):
+            if len(set(map(name_of, tables))) > 1:
+                return {table: name_of(table) or file for table in tables}
+    return dict.fromkeys(tables, file)
+
+
+def _load(name: str, home: _Home, settings: ReadSettings, place: str) -> list[Series]:
+    with _named(place):
+        channels = [channel for table, key in home.tables for channel in table.channels(key)]
+        found = [replace(each, id=name) for each in home.series]
+        found += assemble(name, channels, settings) if channels else []
+        by_quantity = defaultdict(list)
+        for series in found:
+            by_quantity[series.quantity].append(series)
+        return [
+            flows.end_to_end(parts, "several files hold") if len(parts) > 1 else parts[0]
+            for parts in by_quantity.values()
+        ]

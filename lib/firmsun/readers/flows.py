@@ -1,0 +1,117 @@
+"""Series of one home against each other: sums, joins, and which way the power flows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.errors import InputError
+from firmsun.readers import limits
+from firmsun.readers.series import Quantity, Series
+from firmsun.readers.words import Measured
+
+_NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
+_NOISE_KW = 0.02
+
+
+def noted(series: Series, *notes: str) -> Series:
+    return replace(series, notes=tuple(dict.fromkeys((*series.notes, *notes))))
+
+
+def aligned(series: Sequence[Series]) -> tuple[Series, Floats]:
+    """The values on one clock that spans them all, a row each, and the first on that clock."""
+    first = series[0]
+    offsets = [each.utc_offset_minutes for each in series]
+    shifts = [0 if None in offsets else (offsets[0] or 0) - (each or 0) for each in offsets]
+    starts = np.array([each.first_minute for each in series]) + shifts
+    step = int(np.gcd.reduce([*(each.step_minutes for each in series), *(starts - starts[0])]))
+    begins = (starts - starts.min()) // step
+    ends = begins + [len(each.values) * each.step_minutes // step for each in series]
+    limits.check(ends.max() * len(series), 10 * limits.STEPS, "steps in series to be joined")
+    rows = np.full((len(series), ends.max()), np.nan)
+    for row, each, begin, end in zip(rows, series, begins, ends, strict=True):
+        row[begin:end] = np.repeat(each.values, each.step_minutes // step)
+    start = np.datetime64(int(starts.min()), "m")
+    notes = (note for each in series for note in each.notes)
+    return noted(replace(first, start=start, step_minutes=step), *notes), rows
+
+
+def added(parts: Sequence[Series]) -> Series:
+    """A step is a gap where all parts are, or where the largest is though they run together."""
+    clock, rows = aligned(parts)
+    held = ~np.isnan(rows)
+    together = np.mean(held.sum(axis=0) > 1) > 0.5
+    known = held[np.nansum(np.abs(rows), axis=1).argmax()] if together else held.any(axis=0)
+    return replace(clock, values=np.where(known, np.nansum(rows, axis=0), np.nan))
+
+
+def end_to_end(series: Sequence[Series], subject: str) -> Series:
+    """Stretches of one series, which must agree wherever they overlap."""
+    clock, rows = aligned(series)
+    least, most = np.fmin.reduce(rows), np.fmax.reduce(rows)
+    if (most - least > 1e-6).any() or any(each.weather for each in series):
+        raise InputError(
+            f"{subject} {clock.quantity} for the same times; choose one with --column, "
+            "or give each a file of its own"
+        )
+    return replace(clock, values=most)
+
+
+def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
+    """Tell load from what crosses the meter, whatever the headers call them."""
+    if "export" in found and np.nansum(found["export"].values) < 0:
+        export = replace(found["export"], values=-found["export"].values)
+        found["export"] = noted(export, "export is written below zero, and was made positive")
+    if "net" in found:
+        _settle_net(found, found.pop("net"))
+    elif not gross and "export" not in found:
+        for name in ("load", "import"):
+            if name in found and np.mean(found[name].values < -_NOISE_KW) > _NEGATIVE:
+                found.update(_split(found.pop(name), f"{name} is often below zero, so it is net"))
+    if not gross and "load" in found and "import" not in found:
+        _settle_load(found)
+    return list(found.values())
+
+
+def _settle_net(found: dict[Measured, Series], net: Series) -> None:
+    if "load" in found or "import" in found:
+        return
+    if "pv" not in found or found["pv"].array_kw == 1:
+        found.update(_split(net, "power at the meter is net"))
+        return
+    clock, rows = aligned([net, found["pv"]])
+    load = replace(clock, quantity="load", values=rows.sum(axis=0), array_kw=None)
+    if np.mean(load.values < -_NOISE_KW) > 10 * _NEGATIVE:
+        raise InputError(
+            "net power plus PV is often below zero, so it is not the load; "
+            "import must be above zero and export below"
+        )
+    found["load"] = noted(load, "load is net import plus PV")
+
+
+def _split(net: Series, why: str) -> dict[Measured, Series]:
+    if not (net.values < 0).any():
+        return {"import": replace(net, quantity="import")}
+    net = noted(net, f"{why}: values above zero were taken as import, and those below as export")
+    return {
+        "import": replace(net, quantity="import", values=np.maximum(net.values, 0)),
+        "export": replace(net, quantity="export", values=np.maximum(-net.values, 0)),
+    }
+
+
+def _settle_load(found: dict[Measured, Series]) -> None:
+    """Utilities call import "consumption", and some call export "generation"."""
+
+    def rename(old: Measured, new: Quantity, why: str) -> None:
+        found[new] = noted(replace(found.pop(old), quantity=new), why)
+
+    if "export" in found and "pv" not in found and np.nansum(found["export"].values) > 0:
+        rename("load", "import", "consumption beside export is import, not the home's load")
+    elif "pv" in found and "export" not in found and found["pv"].array_kw is None:
+        _, (load, pv) = aligned([found["load"], found["pv"]])
+        idle, sunny = load == 0, pv > _NOISE_KW
+        if sunny.sum() > 20 and idle[sunny].mean() > 0.2 + 5 * idle[~sunny].sum() / len(idle):
+            why = "consumption stops when there is generation, so they are import and export"
+            rename("load", "import", why)
+            rename("pv", "export", why)

@@ -1,0 +1,132 @@
+"""How long each row lasts, and which end of that its time marks."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from firmsun.arrays import Bools, Ints
+from firmsun.errors import InputError
+from firmsun.readers.channels import Mark, Stamps
+from firmsun.trace import MINUTES_PER_DAY
+
+_USUAL_STEPS = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60])
+_SHORTEST_MONTH = 27 * MINUTES_PER_DAY
+_ROWS_AT_CLOCK_CHANGES = 0.01  # at most this share
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Stamps with each row's `lengths`, and its start on the same clock."""
+
+    stamps: Stamps
+    starts: Ints
+    lengths: Ints
+    mark: Mark
+    notes: tuple[str, ...] = ()
+
+    def take(self, rows: Bools) -> Self:
+        stamps, starts, lengths = self.stamps.take(rows), self.starts[rows], self.lengths[rows]
+        return replace(self, stamps=stamps, starts=starts, lengths=lengths)
+
+
+@lru_cache(4)  # the homes of a long table mostly share their stamps
+def find_intervals(stamps: Stamps, stated: Mark | None) -> Intervals:
+    """`stated` is the user's word, which counts where the file has none."""
+    if stamps.ends is not None and (stamps.ends > stamps.minutes).any():
+        return Intervals(stamps, stamps.minutes, _lengths_given(stamps.ends - stamps.minutes), "start")
+    instants = stamps.minutes if stamps.offsets is None else stamps.minutes - stamps.offsets
+    times = distinct(instants)
+    if len(times) < 2:
+        raise InputError("has only one time, so its step is unknown; export a longer period")
+    step = _usual_step(np.diff(times))
+    if 1 < step <= 60 and not ((stamps.minutes + 1) % step).any() and step % 5 == 0:
+        return find_intervals(replace(stamps, minutes=stamps.minutes + 1, marks="end"), None)
+    mark, notes = _mark(stamps, step, stated)
+    if step >= _SHORTEST_MONTH:
+        lengths = _months(times, mark)[np.searchsorted(times, instants)]
+    elif (local := _local_steps(times, step, mark)) is not None:
+        lengths = local[np.searchsorted(times, instants)]
+    else:
+        lengths = np.full(len(instants), step)
+    starts = stamps.minutes - lengths if mark == "end" else stamps.minutes
+    return Intervals(stamps, starts, lengths, mark, notes)
+
+
+def distinct(times: Ints) -> Ints:
+    """As `np.unique`, but quick on times that are nearly in order."""
+    ordered = np.sort(times, kind="stable")
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
+def commonest(numbers: Ints) -> int:
+    middle = numbers[len(numbers) // 2]
+    if 2 * np.count_nonzero(numbers == middle) > len(numbers):
+        return int(middle)
+    values, counts = np.unique(numbers, return_counts=True)
+    return int(values[counts.argmax()])
+
+
+def _usual_step(gaps: Ints) -> int:
+    """The commonest gap; for a logger with no steady beat, a round step that few gaps exceed."""
+    step = commonest(gaps)
+    if step > 60 or np.mean(gaps == step) >= 0.5 or np.mean(gaps % step == 0) > 0.9 > 1 / step:
+        return step
+    return int(_USUAL_STEPS[np.abs(_USUAL_STEPS - np.median(gaps)).argmin()])
+
+
+def _mark(stamps: Stamps, step: int, stated: Mark | None) -> tuple[Mark, tuple[str, ...]]:
+    if known := stamps.marks or stated or stamps.usual_mark:
+        return known, ()
+    first, last = (int(m) % MINUTES_PER_DAY for m in (stamps.minutes.min(), stamps.minutes.max()))
+    if step >= MINUTES_PER_DAY:
+        return "start", ()
+    if first == step and last == 0:
+        return "end", (
+            "times were taken as ends of intervals, since they run from one step past midnight to "
+            "midnight; if they are starts, give --stamp start",
+        )
+    whole_days = first == 0 and last + step == MINUTES_PER_DAY
+    why = "since they then cover whole days" if whole_days else "though the file does not say"
+    return "start", (
+        f"times were taken as starts of intervals, {why}; if they are ends, give --stamp end",
+    )
+
+
+def _lengths_given(spans: Ints) -> Ints:
+    """End less start on the clock, which is an hour out where the clock changes."""
+    values, counts = np.unique(spans, return_counts=True)
+    rare = (counts <= max(2, _ROWS_AT_CLOCK_CHANGES * len(spans))) | (values <= 0)
+    usual = commonest(spans[spans > 0])
+    common = {usual, *values[~rare].tolist()}
+    lengths = spans.copy()
+    for span in set(values[rare].tolist()) - common:
+        meant = common & {span - 60, span + 60} or ({usual} if span <= 0 else {span})
+        lengths[spans == span] = min(meant)
+    return lengths
+
+
+def _local_steps(times: Ints, step: int, mark: Mark) -> Ints | None:
+    """Each time's step, if the meter kept another one for a day or more."""
+    gaps = np.diff(times)
+    firsts = np.append(0, np.flatnonzero(gaps[1:] != gaps[:-1]) + 1)
+    counts = np.diff(firsts, append=len(gaps))
+    lasting = (gaps[firsts] <= 60) & (counts * gaps[firsts] >= MINUTES_PER_DAY - 60)
+    if not (lasting & (gaps[firsts] != step)).any():
+        return None
+    steps = np.unique(gaps[firsts][lasting])
+    latest = np.maximum.accumulate(np.where(lasting, np.arange(len(firsts)), lasting.argmax()))
+    local = np.repeat(gaps[firsts][latest], counts)
+    local = np.where(np.isin(gaps, steps), np.minimum(gaps, local), local)
+    return np.append(local, local[-1]) if mark == "start" else np.append(local[0], local)
+
+
+def _months(times: Ints, mark: Mark) -> Ints:
+    """Each lasts until the next, unless one is missing between them."""
+    if mark == "end":
+        return _months(-times[::-1], "start")[::-1]
+    months = times.astype("datetime64[m]").astype("datetime64[M]")
+    calendar = ((months + 1).astype("datetime64[m]") - months).astype(np.int64)
+    gaps = np.append(np.diff(times), calendar[-1])
+    return np.where(gaps > 1.5 * np.median(gaps), calendar, gaps)

@@ -1,0 +1,189 @@
+"""What each column of a table is for, from its header and its first cells."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from firmsun.errors import InputError
+from firmsun.readers import words
+from firmsun.readers.formats.descriptions import Description, describe
+from firmsun.readers.table.grids import Block, as_text
+from firmsun.readers.table.numbers import is_blank, is_number, unit_in
+from firmsun.readers.table.sections import Heading
+from firmsun.readers.table.timing import Timing, find_timing
+from firmsun.readers.units import find_unit
+
+_SAMPLE_ROWS = 400
+_ROLES = ("home", "time", "label")
+_WEATHER = {
+    "ghi": r"\bghi\b|global|shortwave|^g h\b",
+    "dni": r"\bdni\b|direct normal|^gb n\b",
+    "dhi": r"\bdhi\b|diffuse|^gd h\b",
+    "temp_air": r"^(air |ambient |dry bulb )?temp(erature)?\b|^t2m\b",
+    "wind_speed": r"^wind ?speed|^ws10m\b",
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What `--column` says of columns and labels, by their folded names."""
+
+    roles: Mapping[str, str]
+
+    @classmethod
+    def parse(cls, options: Sequence[str]) -> "Choices":
+        roles = {}
+        for option in options:
+            name, _, role = option.rpartition("=")
+            known = role.lower() in (*_ROLES, *words.QUANTITIES) and name
+            roles[words.fold(name if known else option)] = role.lower() if known else ""
+        return cls(roles)
+
+    def of(self, name: str) -> str | None:
+        """The role or quantity given; "" if only chosen; None if not named."""
+        return self.roles.get(words.fold(name))
+
+    @property
+    def values(self) -> list[str]:
+        return [name for name, role in self.roles.items() if role not in _ROLES]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns by number. `names` are the headers in the general reader's words.
+
+    `labels` say what a row holds, and `cell_units` are written in the cells of `values`.
+    """
+
+    description: Description
+    headers: Mapping[int, str]
+    names: Mapping[int, str]
+    timing: Timing
+    home: int | None
+    labels: Sequence[int]
+    values: Sequence[int]
+    weather: Mapping[str, int]
+    cell_units: Mapping[int, str]
+    array: int | None
+
+
+def find_layout(heading: Heading, block: Block, choices: Choices, by_name: bool) -> Layout:
+    """`by_name` is for callers that expect a column for each of several named things."""
+    description = describe(heading.names)
+    sample = {at: _cells(column) for at, column in enumerate(block)}
+    headers = dict(enumerate(heading.names + ("",) * (len(block) - len(heading.names))))
+    names = {}
+    for at, header in headers.items():
+        name = description.rename(header)
+        if (name is not None or choices.of(header) is not None) and at < len(block):
+            names[at] = name or header
+    chosen = {role: [at for at in names if choices.of(headers[at]) == role] for role in _ROLES}
+    if chosen["time"]:
+        timed = {at: f"{names[at]} time" for at in chosen["time"]}
+        timing = find_timing(timed, sample, chosen["time"][0])
+    else:
+        timing = find_timing(names, sample, heading.anchor)
+    rest = {at: name for at, name in names.items() if at not in timing.columns}
+    home = next(iter(chosen["home"]), None) if chosen["home"] else _home(rest, sample)
+    rest.pop(home, None)  # type: ignore[arg-type]
+    array = next((at for at, name in rest.items() if words.ARRAY.search(words.fold(name))), None)
+    labels = [at for at in rest if at in chosen["label"] or _is_label(rest[at], sample[at])]
+    numeric = {
+        at: name
+        for at, name in rest.items()
+        if at not in (*labels, array) and _is_numeric(name, sample[at])
+    }
+    values = [at for at in numeric if headers[at] and choices.of(headers[at]) is not None]
+    weather = _weather(numeric) if not values or _weather(numeric).get("ghi") in values else {}
+    if timing.across:
+        values, weather = list(timing.across), {}
+    elif not values:
+        values = _values({at: numeric[at] for at in numeric if at not in weather.values()}, by_name)
+        if weather:
+            values = [at for at in values if words.quantity(names[at]) not in (None, "irradiance")]
+            values.append(weather["ghi"])
+    if not values:
+        raise InputError(
+            f"has no column of power, energy or prices among {listed(headers.values())}; "
+            "name one with --column"
+        )
+    weather.pop("ghi", None)
+    units = {at: next(filter(None, map(unit_in, sample[at][:3])), "") for at in values}
+    return Layout(description, headers, names, timing, home, labels, values, weather, units, array)
+
+
+def listed(names: Iterable[str]) -> str:
+    shown = [repr(name[:40]) for name in names if name]
+    return ", ".join(shown[:8]) + (f" and {len(shown) - 8:,} more" if len(shown) > 8 else "")
+
+
+def _cells(column: pa.Array) -> list[str]:
+    """Distinct cells from the top and from all the way down, which are not blank."""
+    stride = max(1, len(column) // _SAMPLE_ROWS) | 1
+    rows = np.union1d(np.arange(min(len(column), 50)), np.arange(0, len(column), stride))
+    cells = as_text(column.take(rows)).unique()[:60].to_pylist()
+    return [cell for cell in map(words.tidy, cells) if not is_blank(cell)]
+
+
+def _home(names: Mapping[int, str], sample: Mapping[int, list[str]]) -> int | None:
+    for pattern in words.IDS:
+        for at, name in names.items():
+            measured = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in sample[at])
+            alone = len(names) == 1 or find_unit(name)
+            if pattern.search(words.fold(name)) and sample[at] and not (measured or alone):
+                return at
+    return None
+
+
+def _is_label(name: str, cells: Sequence[str]) -> bool:
+    folded = words.fold(name)
+    if not cells or words.REMARK.search(folded) or _is_id(folded):
+        return False
+    if all(map(is_number, cells)):
+        return bool(words.CHANNEL.search(folded)) and all(cell.isdigit() for cell in cells)
+    if any(map(is_number, cells)):
+        return False
+    return bool(words.LABEL.search(folded)) or all(map(words.has_unit_or_quantity, cells))
+
+
+def _is_id(folded: str) -> bool:
+    return any(pattern.search(folded) for pattern in words.IDS)
+
+
+def _is_numeric(name: str, cells: Sequence[str]) -> bool:
+    if find_unit(name) and not words.REMARK.search(words.fold(name)):
+        return not cells or any(map(is_number, cells))
+    return 2 * sum(map(is_number, cells)) > len(cells) or (bool(name) and not cells)
+
+
+def _weather(names: Mapping[int, str]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for at, name in names.items():
+        for key, pattern in _WEATHER.items():
+            if re.search(pattern, folded := words.fold(name)) and "clear" not in folded:
+                if key != "ghi" or words.quantity(name) == "irradiance":
+                    found.setdefault(key, at)
+    return found if "ghi" in found else {}
+
+
+def _values(names: Mapping[int, str], by_name: bool) -> list[int]:
+    """The columns that say they hold values; or all, where they are named after their owners."""
+    folded = {at: words.fold(name) for at, name in names.items()}
+    with_unit = [at for at in names if find_unit(names[at])]
+    if by_name and not with_unit and not any(map(words.VALUE.search, folded.values())):
+        return [at for at in names if names[at] and not words.COUNTER.search(folded[at])] or list(names)
+    fitting = [at for at in names if not words.is_other(names[at]) or (by_name and at in with_unit)]
+    fitting = [at for at in fitting if at in with_unit or not _is_id(folded[at])] or fitting
+    plain = [at for at in fitting if not words.REMARK.search(folded[at]) or words.is_part(names[at])]
+    fitting = plain or [at for at in fitting if at in with_unit]
+    said = [
+        at
+        for at in fitting
+        if at in with_unit or words.quantity(names[at]) or words.VALUE.search(folded[at])
+    ]
+    if said and 2 * len(said) < len(fitting) > 8:
+        return fitting  # a column a home, a few of which happen to have telling names
+    return said or [at for at in fitting if names[at]] or fitting

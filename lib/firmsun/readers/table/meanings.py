@@ -1,0 +1,193 @@
+"""Whose values a column holds, of what quantity and in what unit.
+
+The user's `--column` counts first, then the row's labels and the header, then the title, and last
+the name of the sheet or file.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+from firmsun.errors import InputError
+from firmsun.readers import words
+from firmsun.readers.channels import Meaning
+from firmsun.readers.series import Quantity
+from firmsun.readers.table.layout import Choices, Layout, listed
+from firmsun.readers.table.sections import Row
+from firmsun.readers.units import Unit, find_unit, named_unit
+from firmsun.readers.words import Measured
+
+_BY_UNIT: dict[str, Measured] = {
+    "yield": "pv",
+    "irradiance": "irradiance",
+    "price": "price",
+    "carbon": "carbon",
+}
+_NOT_POWER = {"price": "per MWh", "irradiance": "W/m2", "carbon": "g/kWh"}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is known beside the table: the names of its sheet and file, and what was asked."""
+
+    sheet: str
+    file: str
+    choices: Choices
+    unit: str | None
+    expected: Quantity | None
+    notes: list[str]
+
+
+def find_meanings(
+    layout: Layout, title: Sequence[Row], labels: Row, context: Context
+) -> list[tuple[int, str, Meaning]]:
+    """The columns to read in rows with these labels, each with its owner ("" for none)."""
+    description, choices = layout.description, context.choices
+    said = " ".join(description.relabel(label) for label in labels)
+    named = [role for label in labels if (role := choices.of(label)) is not None]
+    by_header = any(choices.of(header) is not None for header in map(layout.headers.get, layout.values))
+    if choices.values and not (named or by_header):
+        return []
+    if not named and any(words.is_other(description.relabel(label)) for label in labels):
+        context.notes.append(f"left out the rows of {listed([' '.join(labels)])}")
+        return []
+    found = {}
+    for at in layout.values[:1] if layout.timing.across else layout.values:
+        header = "" if layout.timing.across else layout.headers[at]
+        text = f"{said} , {layout.names[at]}"
+        stated = cast("Measured | None", choices.of(header) or next(filter(None, named), None))
+        name = " ".join(filter(None, (header, *labels))) or "values"
+        unit = find_unit(layout.cell_units[at]) or find_unit(said) or find_unit(layout.names[at])
+        quantity = stated or _quantity(text, unit, title, layout, name, context)
+        found[at] = Meaning(
+            name=name,
+            quantity=quantity,
+            unit=_unit(unit, quantity, title, layout, name, context),
+            part=words.is_part(text) and quantity not in _NOT_POWER,
+            register=bool(words.CUMULATIVE.search(words.fold(text))),
+            gross=stated == "load" or description.gross,
+        )
+    return _owned(_without_doubles(found, context), layout, context)
+
+
+def title_quantity(title: Sequence[Row]) -> Measured | None:
+    """From the nearest line that names one, leaving aside names, addresses and dates."""
+    for row in reversed(title):
+        if row and not words.ASIDE.search(words.fold(row[0])):
+            if named := {words.quantity(cell) for cell in row if len(cell) < 80} - {None}:
+                return named.pop() if len(named) == 1 else None
+    return None
+
+
+def _quantity(
+    text: str, unit: Unit | None, title: Sequence[Row], layout: Layout, name: str, context: Context
+) -> Measured:
+    if unit and unit.of in _BY_UNIT:
+        return _BY_UNIT[unit.of]
+    own, expected = words.quantity(text), context.expected
+    if own and not (expected and _is_a_list_of_names(layout) and words.owner(name)):
+        return own
+    if expected:
+        return expected
+    if context.unit and (given := named_unit(context.unit).of) in _BY_UNIT:
+        return _BY_UNIT[given]
+    around = (title_quantity(title), words.quantity(context.sheet), words.quantity(context.file))
+    quantity = next((each for each in around if each and not (unit and each in _NOT_POWER)), None)
+    if quantity is None or quantity not in ("load", around[0]):
+        subject = repr(name) if len(layout.values) == 1 else "unlabelled columns"
+        why = ", after the name of the file or sheet" if quantity else ""
+        context.notes.append(
+            f"{subject} taken as {quantity or 'load'}{why}; else give --column NAME=pv or the like"
+        )
+    return quantity or "load"
+
+
+def _is_a_list_of_names(layout: Layout) -> bool:
+    """Among `school`, `mill` and `solar house`, the last is a name too."""
+    names = (layout.names[at] for at in layout.values)
+    return not layout.labels and not all(map(words.has_unit_or_quantity, names))
+
+
+def _unit(
+    own: Unit | None,
+    quantity: Measured,
+    title: Sequence[Row],
+    layout: Layout,
+    name: str,
+    context: Context,
+) -> Unit:
+    def fits(unit: Unit) -> bool:
+        return _BY_UNIT.get(unit.of) == quantity or (unit.of == "power" and quantity not in _NOT_POWER)
+
+    given = named_unit(context.unit) if context.unit else None
+    if own and fits(own):
+        if given and fits(given) and given != own and given.of == own.of:
+            context.notes.append(f"the file gives its own unit, so --unit {context.unit} was not used")
+        return own
+    if own and quantity == "price" and own.energy:  # as in price_kwh
+        return Unit("price", 1000 / own.scale)
+    if given and fits(given):
+        return given
+    # "5 kW" in a title is the size of something, and not the unit of the table.
+    cells = [cell for row in title for cell in row if not re.search(r"(?i)\d ?[km]?w", " ".join(row))]
+    for texts, source in ((cells, "title"), ([context.sheet], "sheet's name"), ([context.file], "file's name")):
+        units = {unit for text in texts if (unit := find_unit(text)) and fits(unit)}
+        if len(units) == 1 and not re.search(r"(?i)\d ?[km]?w", "".join(texts[:1])):
+            context.notes.append(f"the unit was taken from the {source}; else give --unit")
+            return units.pop()
+    if quantity in _NOT_POWER:
+        if quantity != "irradiance":
+            context.notes.append(f"{quantity} has no unit, and was taken as {_NOT_POWER[quantity]}; else give --unit")
+        return named_unit(_NOT_POWER[quantity])
+    if usual := layout.description.usual_unit or (context.expected and "kW"):
+        context.notes.append(f"values have no unit, and were taken as {usual}; else give --unit")
+        return named_unit(usual)
+    raise InputError(
+        f"does not say whether {name!r} is power or energy; give --unit kW, kWh, W or Wh"
+    )
+
+
+def _without_doubles(found: dict[int, Meaning], context: Context) -> dict[int, Meaning]:
+    """One quantity may come as energy and as peak power, or in parts and as their total."""
+    kept = dict(found)
+    for quantity in {each.quantity for each in found.values()}:
+        same = {at: each for at, each in found.items() if each.quantity == quantity}
+        if len(same) < 2 or context.choices.values:
+            continue
+        energies = {at for at in same if same[at].unit.energy}
+        best = energies if energies and len(same) <= 2 * len(energies) <= 4 else set(same)
+        totals = {at for at in best if words.TOTAL.search(words.fold(same[at].name))}
+        if totals and totals != best:
+            best = totals if any(same[at].part for at in best) else best - totals
+        if left := [kept.pop(at).name for at in same if at not in best]:
+            context.notes.append(f"left out {listed(left)}, since other columns hold {quantity}")
+    return kept
+
+
+def _owned(
+    found: dict[int, Meaning], layout: Layout, context: Context
+) -> list[tuple[int, str, Meaning]]:
+    """Columns of one quantity belong to different homes, unless they are parts of a whole."""
+    wholes = Counter(each.quantity for each in found.values() if not each.part)
+    several = [quantity for quantity, count in wholes.items() if count > 1]
+    headers = {at: layout.headers[at] for at in found}
+    one_kind = len({each.quantity for each in found.values()}) == 1
+    if layout.home is not None or layout.timing.across:
+        owners = dict.fromkeys(found, "")
+    elif one_kind and (several or (context.expected and not layout.labels)):
+        owners = {at: words.without_unit(header) for at, header in headers.items()}
+        if len(found) == 1 and not words.owner(*headers.values()):
+            owners = dict.fromkeys(found, "")
+    elif several:
+        owners = {at: words.owner(header) for at, header in headers.items()}
+    else:
+        owners = dict.fromkeys(found, "")
+    if not any(owners.values()):
+        return [(at, "", each) for at, each in found.items()]
+    if len(set(zip(owners.values(), (each.quantity for each in found.values()), strict=True))) < len(found):
+        raise InputError(f"has columns of the same name among {listed(headers.values())}; rename them")
+    if several and not context.expected:
+        context.notes.append(f"each column is a series of its own: {listed(headers.values())}")
+    return [(at, owners[at], replace(each, part=False)) for at, each in found.items()]

@@ -1,0 +1,156 @@
+"""Times given by number: hour 1 to 24, period 1 to 48, and a column for each part of the day."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmsun.arrays import Ints
+from firmsun.errors import InputError
+from firmsun.readers.channels import Stamps
+from firmsun.readers.intervals import commonest, distinct
+from firmsun.readers.table import dates
+from firmsun.trace import MINUTES_PER_DAY
+
+_STEPS = (60, 30, 15, 10, 5)
+_CLOCK = r"\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?"
+_TIMED = re.compile(rf"(?i)\D*?({_CLOCK})(?:\s*(?:-|\u2013|to|bis)\s*({_CLOCK}))?\D*")
+_NUMBERED = re.compile(r"(\D*?)(\d{1,3})(\D*)")
+_NOT_A_PERIOD = re.compile(r"(?i)home|house|site|meter|cust|build|unit|id|node|cons|prod")
+
+
+def columns_across(names: Mapping[int, str]) -> dict[int, str]:
+    """The columns that are a day's intervals, by their times or their numbers."""
+    timed = {at: name for at, name in names.items() if _TIMED.fullmatch(name)}
+    if len(timed) >= 23:
+        return _commonest_kind(timed, lambda name: re.sub(r"(?i)[\W\d]|[ap]\.?m", "", name))
+    numbered = {at: name for at, name in names.items() if _NUMBERED.fullmatch(name)}
+    numbered = _commonest_kind(numbered, lambda name: re.sub(r"\d", "", name))
+    numbers = [_number(name) for name in numbered.values()]
+    in_order = bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    fills_a_day = any(len(numbers) * step in (24 * 60, 25 * 60) for step in _STEPS)
+    if in_order and fills_a_day and numbers[0] <= 1:
+        return {} if _NOT_A_PERIOD.search(next(iter(numbered.values()))) else numbered
+    return {}
+
+
+def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
+    """A stamp for each header on each day, day by day."""
+    timed = [found for name in headers if (found := _TIMED.fullmatch(name))]
+    count = len(days.minutes)
+    days = days.take(np.repeat(np.arange(count), len(headers)))
+    if not timed:
+        numbers = np.array([_number(name) for name in headers])
+        step = _step(len(headers))
+        return _counted(days, np.tile((numbers - numbers[0]) * step, count), step)
+    clocks = dates.clock_minutes(pa.array([each[1] for each in timed]))
+    if all(each[2] for each in timed):
+        spans = (dates.clock_minutes(pa.array([each[2] for each in timed])) - clocks) % MINUTES_PER_DAY
+        minutes = days.minutes + np.tile(clocks, count)
+        ends = minutes + np.tile(spans + (spans % 5 == 4), count)
+        return replace(days, minutes=minutes, ends=ends, marks="start")
+    if clocks[0] and not clocks[1:].all():
+        clocks = np.where(clocks == 0, MINUTES_PER_DAY, clocks)
+    minutes = days.minutes + np.tile(clocks, count)
+    if clocks.max() == MINUTES_PER_DAY:
+        return replace(days, minutes=minutes, marks="end")
+    return replace(days, minutes=minutes, marks=None if clocks[0] else "start")
+
+
+def counts_hours(clocks: pa.Array) -> bool:
+    """Whether times run from 01:00 to 24:00, and so perhaps to 25:00 on one day."""
+    whole = pc.all(pc.match_substring_regex(clocks, r"^(0?[1-9]|1\d|2[0-5]):00$")).as_py()
+    return bool(whole and pc.any(pc.equal(clocks, "24:00")).as_py())
+
+
+def within_days(days: Stamps, cells: Mapping[str, pa.Array]) -> Stamps:
+    """Dates with an hour, an hour and a minute or period of it, or a period of the day."""
+    if "hour" not in cells:
+        numbers = _numbers(cells["period"])
+        step = _step(int(numbers.max()) + (numbers.min() == 0))
+        return _counted(days, (numbers - min(numbers.min(), 1)) * step, step)
+    hours = _numbers(cells["hour"])
+    if hours.max() > 25:
+        raise InputError(f"{hours.max()} is not an hour of the day; write times like 13:00")
+    from_one = hours.min() > 0 and (hours.max() >= 24 or days.marks == "end")
+    if "minute" in cells:
+        minutes = days.minutes + hours * 60 + _numbers(cells["minute"])
+        return replace(days, minutes=minutes, marks="end" if from_one else days.marks)
+    elapsed = (hours - from_one) * 60
+    if "period" in cells and (parts := _numbers(cells["period"])).max() in (2, 4, 6, 12):
+        step = 60 // int(parts.max())
+        return _counted(days, elapsed + (parts - 1) * step, step)
+    if from_one:
+        return _counted(days, elapsed, 60)
+    return replace(days, minutes=days.minutes + elapsed)
+
+
+def dates_from_parts(cells: Mapping[str, pa.Array]) -> pa.Array:
+    """Without a year, dates go into one that has their days."""
+    month, day = (_numbers(cells[part]) for part in ("month", "day"))
+    leap = ((month == 2) & (day == 29)).any()
+    year = _numbers(cells["year"]) if "year" in cells else np.full(len(day), 2000 if leap else 2001)
+    parts = (np.where(year < 70, year + 2000, year), month, day)
+    return pc.binary_join_element_wise(*(pa.array(each).cast("string") for each in parts), "-")
+
+
+def durations(cells: pa.Array, starts: Ints) -> Ints | None:
+    """Lengths in minutes, from minutes or seconds as the starts bear out, or from `PT30M`."""
+    found = pc.extract_regex(cells, r"(?i)^(?:PT)?(?P<count>\d{1,6})\s*(?P<unit>[hms]?)[a-z]*$")
+    if found.null_count or len(times := distinct(starts)) < 2:
+        return None
+    counts: Ints = pc.cast(found.field("count"), pa.int64()).to_numpy()
+    counts = counts * np.where(pc.match_substring(found.field("unit"), "h", ignore_case=True), 60, 1)
+    step = commonest(np.diff(times))
+    return next((each for each in (counts, counts // 60) if commonest(each) == step), None)
+
+
+def in_one_year(stamps: Stamps) -> Stamps:
+    """A typical year, whose months come from years far apart, moved into one."""
+    months = stamps.minutes.astype("datetime64[m]").astype("datetime64[M]")
+    seen = distinct(months.astype(np.int64))
+    if len(seen) != 12 or len(set(seen % 12)) != 12 or np.ptp(seen) < 24:
+        return stamps
+    within = stamps.minutes - months.astype("datetime64[m]").astype(np.int64)
+    month = months.astype(np.int64) % 12
+    leap = ((month == 1) & (within >= 28 * MINUTES_PER_DAY)).any()
+    moved = (np.datetime64("2000-01" if leap else "2001-01") + month).astype("datetime64[m]")
+    minutes = moved.astype(np.int64) + within
+    ends = None if stamps.ends is None else stamps.ends + minutes - stamps.minutes
+    return replace(stamps, minutes=minutes, ends=ends, typical=True)
+
+
+def _commonest_kind(names: Mapping[int, str], kind_of: Callable[[str], str]) -> dict[int, str]:
+    """Each value may have a quality flag beside it, under a like header."""
+    kinds = {at: kind_of(name) for at, name in names.items()}
+    counts = Counter(kinds.values())
+    return {at: name for at, name in names.items() if kinds[at] == max(counts, key=counts.__getitem__)}
+
+
+def _counted(days: Stamps, elapsed: Ints, step: int) -> Stamps:
+    minutes = days.minutes + elapsed
+    return replace(days, minutes=minutes, ends=minutes + step, elapsed=elapsed, marks="start")
+
+
+def _step(periods: int) -> int:
+    """The step of which a day, or one of 25 hours, has this many."""
+    for step in _STEPS:
+        if 23 * 60 <= periods * step <= 25 * 60:
+            return step
+    raise InputError(f"{periods} numbered periods do not fill a day; write times like 13:00")
+
+
+def _number(cell: str) -> int:
+    if found := re.search(r"\d{1,4}", cell):
+        return int(found[0])
+    if month := dates.month_number(cell):
+        return month
+    raise InputError(f"{cell[:40]!r} is not a number, as a part of a time must be; correct it")
+
+
+def _numbers(cells: pa.Array) -> Ints:
+    return dates.each_distinct(cells, lambda some: [_number(cell) for cell in some])

@@ -1,0 +1,187 @@
+"""Tables to channels: one pass puts the rows aside by home, and each home is fetched when asked."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmsun.arrays import Floats, Ints
+from firmsun.errors import InputError
+from firmsun.readers import words
+from firmsun.readers.channels import Channel, Meaning, Stamps
+from firmsun.readers.containers import Member, home_of
+from firmsun.readers.intervals import distinct
+from firmsun.readers.series import Quantity
+from firmsun.readers.table import dates, periods
+from firmsun.readers.table.grids import Block, as_text, grids
+from firmsun.readers.table.layout import Choices, find_layout, listed
+from firmsun.readers.table.meanings import Context, find_meanings, title_quantity
+from firmsun.readers.table.numbers import Numbers
+from firmsun.readers.table.sections import Heading, Piece, Row, Sections
+from firmsun.readers.table.spool import Codebook, Scratch, Spool
+from firmsun.readers.table.timing import read_stamps
+from firmsun.readers.zones import find_zone
+from firmsun.settings.reading import ReadSettings
+
+
+def read_tables(
+    member: Member,
+    settings: ReadSettings,
+    expected: Quantity | None,
+    scratch: Scratch,
+    notes: list[str],
+) -> Iterator["Table"]:
+    """Each table of a file. A sheet that holds none is passed over, if another does."""
+    choices, failures, found = Choices.parse(settings.column), [], False
+    for sheet, blocks in grids(member, settings.encoding, notes):
+        context = Context(sheet, home_of(member.name), choices, settings.unit, expected, notes)
+        sections, tables = Sections(notes), dict[object, Table]()
+        try:
+            for piece in sections.pieces(blocks):
+                if (key := _identity(piece.heading)) not in tables:
+                    tables[key] = Table(piece, settings, context, scratch)
+                tables[key].add(piece)
+        except InputError as error:
+            if not sheet or tables:
+                raise InputError(f"sheet {sheet!r}: {error}" if sheet else str(error)) from None
+            failures.append(f"sheet {sheet!r}: {error}")
+        for table in tables.values():
+            table.finish()
+            found = True
+            yield table
+    if not found:
+        raise InputError(failures[0] if failures else "is empty; export it again")
+    notes += [f"passed over {failure}" for failure in failures]
+
+
+def _identity(heading: Heading) -> object:
+    """Stacked tables are one if they have the same header, and titles to the same effect."""
+    return heading.names, title_quantity(heading.title), _title_id(heading.title)
+
+
+def _title_id(title: tuple[Row, ...]) -> str:
+    """The id in a line like `Meter number: 123`."""
+    for row in reversed(title):
+        name, *rest = re.split(r"\s*[:,]\s*|\s+(?=\d+$)", ",".join(row), maxsplit=1)
+        if rest and any(pattern.search(words.fold(name)) for pattern in words.IDS[:-1]):
+            return rest[0].strip(" ,")
+    return ""
+
+
+class Table:
+    """One table's rows. After `finish`, `homes` lists its homes; "" is one with no id."""
+
+    def __init__(
+        self, first: Piece, settings: ReadSettings, context: Context, scratch: Scratch
+    ) -> None:
+        self.heading, self.settings, self.context = first.heading, settings, context
+        by_name = context.expected in ("load", "pv")
+        self.layout = layout = find_layout(first.heading, first.columns, context.choices, by_name)
+        self.title_id = _title_id(first.heading.title)
+        self.key_columns = [at for at in (layout.home, layout.array) if at is not None]
+        self.key_columns += layout.labels
+        self.value_columns = [*layout.values, *layout.weather.values()]
+        self.keys, self.times, self.spool = Codebook(), Codebook(), Spool(scratch)
+        self.numbers = Numbers(settings.decimal, context.notes)
+        self.homes: dict[str, list[tuple[int, int, Meaning]]] = defaultdict(list)
+        self.last: tuple[Ints, Stamps] | None = None
+
+    def add(self, piece: Piece) -> None:
+        layout, count = self.layout, len(piece.columns[0])
+        block = piece.columns + [pa.repeat("", count)] * (len(layout.headers) - len(piece.columns))
+        self._check_width(block, piece.line)
+        times = self.times.encode([block[at] for at in layout.timing.roles.values()])
+        keys = np.zeros(count, np.int32)
+        if self.key_columns:
+            keys = self.keys.encode([block[at] for at in self.key_columns])
+        values = [self._numbers(block, at, piece.line) for at in self.value_columns]
+        if width := len(layout.timing.across):
+            times = (times[:, None] * width + np.arange(width)).ravel()
+            keys, values = np.repeat(keys, width), [np.column_stack(values).ravel()]
+        self.spool.add(keys, [times.astype(np.int32, copy=False), *values])
+
+    def finish(self) -> None:
+        self.spool.end_run()
+        self.numbers.report()
+        self.stamps = self._read_stamps()
+        meanings = cache(lambda labels: find_meanings(self.layout, self.heading.title, labels, self.context))
+        place = {at: number for number, at in enumerate(self.value_columns, 1)}
+        cells = [each.to_pylist() for each in self.keys.columns()] if self.key_columns else []
+        for key, row in enumerate(zip(*cells, strict=True) if cells else [()]):
+            by_column = dict(zip(self.key_columns, map(words.tidy, row), strict=True))
+            home, array = (by_column.get(at, "") if at is not None else "" for at in (self.layout.home, self.layout.array))
+            for at, owner, meaning in meanings(tuple(by_column[at] for at in self.layout.labels)):
+                if meaning.quantity == "pv" and re.fullmatch(r"\d+([.,]\d+)?", array):
+                    meaning = replace(meaning, array_kw=float(array.replace(",", ".")) or None)
+                self.homes[home or owner].append((key, place[at], meaning))
+        del self.keys, self.times
+        self._note_unused()
+
+    def channels(self, home: str) -> list[Channel]:
+        found = []
+        for key, column, meaning in self.homes[home]:
+            codes = self.spool.column(key, 0)
+            if self.last is None or not np.array_equal(codes, self.last[0]):
+                self.last = codes, self.stamps.take(codes)
+            weather = self.layout.weather if meaning.quantity == "irradiance" else {}
+            beside = {
+                name: self.spool.column(key, self.value_columns.index(at) + 1)
+                for name, at in weather.items()
+            }
+            found.append(Channel(meaning, self.last[1], self.spool.column(key, column), beside))
+        return found
+
+    def _check_width(self, block: Block, line: int) -> None:
+        """Decimal commas between commas would otherwise be read as whole numbers."""
+        if any(self.heading.names):
+            for column in block[len(self.heading.names) :]:
+                numbers = pc.match_substring_regex(as_text(column), r"^\d+$")
+                if pc.any(numbers).as_py():
+                    raise InputError(
+                        f"line {line + pc.index(numbers, True).as_py()} has more cells than the "
+                        "header; name every column, and put numbers with commas in quotes"
+                    )
+
+    def _numbers(self, block: Block, at: int, line: int) -> Floats:
+        layout = self.layout
+        values = self.numbers.read(block[at], layout.headers[at], line, layout.cell_units.get(at, ""))
+        if status := layout.description.zero_status:
+            marked = [pc.equal(as_text(column), status).to_numpy(False) for column in block]
+            if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
+                self.context.notes.append(f"blank values marked {status!r} were taken as zero")
+                return np.where(zero, 0, values)
+        return values
+
+    def _read_stamps(self) -> Stamps:
+        timing, description = self.layout.timing, self.layout.description
+        order = dates.Order(self.settings.date_order or description.date_order, self.context.notes)
+        cells = dict(zip(timing.roles, self.times.columns(), strict=True))
+        stamps = periods.in_one_year(read_stamps(timing, cells, order))
+        title = "\n".join(" ".join(row) for row in self.heading.title)
+        by_title = (zone for key, zone in description.zone_by_title.items() if re.search(key, title))
+        named = cells["zone"][0].as_py() if "zone" in cells else ""
+        return replace(
+            stamps,
+            zone=stamps.zone or description.zone or find_zone(named),
+            usual_zone=next(by_title, None) or find_zone(title),
+            usual_mark=description.usual_mark,
+            sampled=description.sampled,
+            crowded=3 * len(distinct(stamps.minutes)) < 2 * len(stamps.minutes) and dates.has_seconds(cells),
+        )
+
+    def _note_unused(self) -> None:
+        layout = self.layout
+        used = {*self.value_columns, *self.key_columns, *layout.timing.columns}
+        unused = [name for at, name in layout.headers.items() if at not in used]
+        if self.context.choices.values and not self.homes:
+            raise InputError(
+                f"has no column of values named {listed(self.settings.column)}; "
+                f"--column takes one of {listed(layout.headers.values())}"
+            )
+        if any(unused) and layout.description.name == "table":
+            self.context.notes.append(f"columns not read: {listed(unused)}; see --column")

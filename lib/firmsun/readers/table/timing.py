@@ -1,0 +1,232 @@
+"""Which columns tell the time, and the stamps that they spell."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmsun.arrays import Ints
+from firmsun.errors import InputError
+from firmsun.readers import words
+from firmsun.readers.channels import Mark, Stamps
+from firmsun.readers.table import dates, periods
+from firmsun.readers.zones import find_zone
+from firmsun.trace import MINUTES_PER_DAY
+
+_CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
+_IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
+_LOOSE_CLOCK = re.compile(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d(00)?|0?\.\d+")
+_TO = r"(?:\s+(?:-|to|bis|à|au|tot|till?|a)\s+|\s*[\x{2013}\x{2014}~]\s*)"
+_RANGE = rf"(?i)^(?P<start>.*\d.*?){_TO}(?P<end>.*\d[:.h]\d\d.*)$"
+_TIGHT_RANGE = r"^(?P<start>(?:.*\s)?\d\d?[:.]\d\d)-(?P<end>\d\d?[:.]\d\d)$"
+_LONG_RANGE = r"^(?P<start>\d.{9,})[-/](?P<end>\d{4}-\d\d-\d\d[T ].*)$"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Columns by their role in telling the time, and what their headers say.
+
+    The roles are date, clock, end date, end clock, local, hour, period, duration and those of
+    `words.PARTS_OF_TIME`. `across` has the columns of a table with a row a day.
+    """
+
+    roles: Mapping[str, int]
+    spare: frozenset[int] = frozenset()
+    across: Mapping[int, str] = field(default_factory=dict)
+    marks: Mark | None = None
+    zone: str | None = None
+
+    @property
+    def columns(self) -> set[int]:
+        return {*self.roles.values(), *self.spare, *self.across}
+
+
+def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], anchor: int) -> Timing:
+    """`names` has the columns that may be used, and `sample` some of their cells."""
+    across = periods.columns_across(names)
+    kinds = {at: _kind(name, sample[at], at == anchor) for at, name in names.items() if at not in across}
+    found = {kind: [at for at in kinds if kinds[at] == kind] for kind in kinds.values() if kind}
+    roles = {kind: columns[0] for kind, columns in found.items() if kind not in ("date", "clock")}
+    if "date" in found:
+        roles = {kind: at for kind, at in roles.items() if kind not in ("year", "month", "day")}
+        roles |= _sides("date", found["date"], names, sample)
+    elif not {"month", "day"} <= roles.keys():
+        raise InputError("has no column of dates; name it with --column NAME=time")
+    if "date" in roles and _has_clock(sample[roles["date"]]):
+        roles = {k: at for k, at in roles.items() if k not in ("hour", "period", "minute")}
+        found["clock"] = [at for at in found.get("clock", []) if _side(names[at]) == "end"]
+        roles |= {"end clock": at for at in found["clock"][:1]}
+    elif "clock" in found:
+        roles = {k: at for k, at in roles.items() if k not in ("hour", "period", "minute")}
+        roles |= _sides("clock", found["clock"], names, sample)
+    said = [names[roles[role]] for role in ("clock", "hour", "date") if role in roles]
+    return Timing(
+        roles,
+        frozenset(at for at, kind in kinds.items() if kind),
+        across,
+        next(filter(None, map(_side, said)), None),
+        next(filter(None, map(find_zone, said)), None),
+    )
+
+
+def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
+    """The stamps of the distinct rows of the time columns, which `cells` has by role."""
+    cells = {role: pc.utf8_trim(column, " \t\"'=\u00a0") for role, column in cells.items()}
+    typical = "date" not in cells and "year" not in cells
+    if "date" not in cells:
+        cells["date"] = periods.dates_from_parts(cells)
+    for role in ("date", "clock"):
+        if role in cells and (both := _split_range(cells[role])):
+            cells[role], cells[f"end {role}"] = both
+    if "clock" in cells and periods.counts_hours(cells["clock"]) and "end clock" not in cells:
+        cells["hour"] = cells.pop("clock")
+    times = dates.parse(_text(cells, "date", "clock", "zone"), order)
+    stamps = Stamps(
+        minutes=times.minutes,
+        offsets=times.offsets,
+        marks=timing.marks or ("end" if times.has_24 else None),
+        zone=timing.zone,
+        typical=typical,
+    )
+    if timing.across:
+        return periods.across_days(stamps, list(timing.across.values()))
+    if "hour" in cells or "period" in cells:
+        return periods.within_days(stamps, cells)
+    return _with_ends(_with_local(_midnight_ends_day(stamps), cells, order), cells, order)
+
+
+def _kind(name: str, cells: Sequence[str], is_anchor: bool) -> str | None:
+    folded = words.fold(name)
+
+    def most(pattern: str | re.Pattern[str]) -> bool:
+        return 2 * sum(bool(re.match(pattern, cell)) for cell in cells) > len(cells)
+
+    if words.DURATION.search(folded):
+        return "duration"
+    if most(dates.DATED) and not most("1899|1900"):
+        return "date"
+    for part, named in words.PARTS_OF_TIME.items():
+        if named.search(folded) and cells and (part == "zone" or max(map(len, cells)) < 10):
+            if part == "zone" or most(r"\d{1,4}(\.0)?$" + r"|[^\W\d]" * (part == "month")):
+                return part
+    if most(_IS_CLOCK):
+        return "clock"
+    if not words.is_time(name) or words.has_unit_or_quantity(name):
+        return None
+    if most(r"(?i)(he?)? ?\d{1,3}(\.0)?[*abx]?$|\d\d? ?- ?\d\d?$"):
+        return "hour" if words.HOUR.search(folded) else "period" if words.PERIOD.search(folded) else None
+    if is_anchor or most(r"\d{8,}"):
+        return "date"
+    return "clock" if most(rf"({_LOOSE_CLOCK.pattern})($| ?-)") else None
+
+
+def _side(name: str) -> Mark | None:
+    folded = words.fold(name)
+    start, end = words.START.search(folded), words.END.search(folded)
+    return None if bool(start) == bool(end) else "start" if start else "end"
+
+
+def _has_clock(cells: Sequence[str]) -> bool:
+    """Whether dates come with times other than the midnight that a spreadsheet adds."""
+    return any(re.search(r"\d:\d\d|^\d{9}|^\d{5}\.\d", re.sub(r"\b0?0:00(:00)?.*|12:00(:00)? AM", "", c)) for c in cells)
+
+
+def _sides(
+    kind: str, columns: list[int], names: Mapping[int, str], sample: Mapping[int, list[str]]
+) -> dict[str, int]:
+    """The column to go by, the one that ends its interval, and one with the same in local time."""
+
+    def in_utc(at: int) -> bool:
+        return find_zone(names[at]) == "+00:00" or sample[at][0].endswith("Z")
+
+    def rank(at: int) -> tuple[bool, ...]:
+        aside = bool(words.NOT_THE_TIME.search(words.fold(names[at])))
+        untimed = kind == "date" and not _has_clock(sample[at])
+        return aside, untimed, _side(names[at]) == "end", not in_utc(at)
+
+    first, *others = sorted(columns, key=rank)
+    roles = {kind: first}
+    for at in reversed([at for at in others if rank(at)[:2] == rank(first)[:2]]):
+        if in_utc(at) == in_utc(first):
+            if _side(names[at]) == "end" != _side(names[first]):
+                roles[f"end {kind}"] = at
+        elif kind == "date" and in_utc(first) and _side(names[at]) == _side(names[first]):
+            roles["local"] = at
+    return roles
+
+
+def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array] | None:
+    for pattern in (_RANGE, _TIGHT_RANGE, _LONG_RANGE):
+        if pc.extract_regex(cells[:1], pattern).null_count:
+            continue
+        parts = pc.extract_regex(cells, pattern)
+        # 13:00-05:00 is a time and its offset; the ends of ranges vary.
+        if not parts.null_count and len(parts.field("end").unique()) > 2 * (pattern == _TIGHT_RANGE):
+            if re.search(r"\d[:.h]\d\d", parts.field("start")[0].as_py()[-14:]):
+                return parts.field("start"), parts.field("end")
+    return None
+
+
+def _text(cells: Mapping[str, pa.Array], date: str, clock: str, zone: str) -> pa.Array:
+    parts = [cells[date]]
+    if clock in cells:
+        day = pc.replace_substring_regex(cells[date], r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", "")
+        parts = [day, dates.clock_text(cells[clock])]
+    if zone in cells and dates.clock_time(f"0:00 {cells[zone][0].as_py()}"):
+        parts.append(cells[zone])
+    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, " ")
+
+
+def _midnight_ends_day(stamps: Stamps) -> Stamps:
+    """Some write the end of a day's last interval as 00:00 of that same day."""
+    minutes = stamps.minutes
+    midnight = minutes % MINUTES_PER_DAY == 0
+    forward = np.median(np.diff(minutes)) > 0 if len(minutes) > 1 else True
+    late = np.roll(minutes, 1 if forward else -1) - minutes
+    late[0 if forward else -1] = 0
+    wrapped = midnight & (late >= MINUTES_PER_DAY - 60) & (late < MINUTES_PER_DAY)
+    if wrapped.sum() <= midnight.sum() / 2:
+        return stamps
+    return replace(stamps, minutes=minutes + MINUTES_PER_DAY * midnight, marks="end")
+
+
+def _with_local(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
+    """UTC beside local time gives each row's offset."""
+    if "local" not in cells:
+        return stamps
+    offsets = dates.parse(cells["local"], order).minutes - stamps.minutes
+    if np.ptp(offsets) > 60 or np.abs(offsets).max() > 14 * 60:
+        return stamps
+    return replace(stamps, minutes=stamps.minutes + offsets, offsets=offsets)
+
+
+def _with_ends(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
+    starts = stamps.minutes
+    if "end date" in cells and re.match(dates.DATED + r"|\d{5}", cells["end date"][0].as_py()):
+        ends = dates.parse(_text(cells, "end date", "end clock", ""), order)
+        spans = ends.minutes - starts
+        if stamps.offsets is not None and ends.offsets is not None:
+            spans += stamps.offsets - ends.offsets
+        elif "local" in cells and stamps.offsets is not None:
+            spans += stamps.offsets
+        if "end clock" in cells:  # the day's last interval may end at 00:00 of the same date
+            spans = np.where(spans < -120, spans + MINUTES_PER_DAY, spans)
+    elif (clocks := cells.get("end clock", cells.get("end date"))) is not None:
+        spans = (dates.clock_minutes(clocks) - starts + 120) % MINUTES_PER_DAY - 120
+        spans = np.where(spans == -1, MINUTES_PER_DAY, spans)
+    elif "duration" in cells and stamps.marks != "end":
+        spans = periods.durations(cells["duration"], starts)
+    else:
+        return stamps
+    return stamps if spans is None else replace(stamps, ends=starts + _exclusive(starts, spans), marks="start")
+
+
+def _exclusive(starts: Ints, spans: Ints) -> Ints:
+    """An interval may be written to its last minute, as 00:00 to 00:59, or to its last day."""
+    if not (np.append(starts, spans) % MINUTES_PER_DAY).any():
+        last_day = np.isin(starts + spans + MINUTES_PER_DAY, starts).sum() > np.isin(starts + spans, starts).sum()
+        return spans + MINUTES_PER_DAY * (last_day or not spans.any())
+    return spans + (spans % 5 == 4) * (np.median(spans) > 4 or np.isin(starts + 5, starts).any())
