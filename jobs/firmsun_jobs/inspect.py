@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from rich.table import Table
 
 from firmsun.errors import InputError
 from firmsun.readers import Series
@@ -32,7 +33,8 @@ _UNITS = {
 
 def inspect_file(file: str, settings: ReadSettings) -> Outcome:
     """A home that cannot be read is listed as refused, unless no home can be."""
-    records, refused = [], []
+    records: list[dict[str, Any]] = []
+    refused = []
     with local_file(file) as path:
         contents = open_file(path, settings)
         repairs = dict.fromkeys(contents.repairs)
@@ -47,7 +49,7 @@ def inspect_file(file: str, settings: ReadSettings) -> Outcome:
         if not records:
             raise InputError(refused[0]["reason"])
     units = (_UNITS.get(each["quantity"], "Mean power is in kW.") for each in records)
-    shown = [
+    shown: list[str | Table] = [
         f"Format: {contents.format}",
         table(records, _COLUMNS),
         " ".join(["Each series starts in standard time.", *dict.fromkeys(units)]),
@@ -60,12 +62,12 @@ def inspect_file(file: str, settings: ReadSettings) -> Outcome:
 
 def _record(series: Series) -> dict[str, Any]:
     held = series.values[np.isfinite(series.values)]
-    offset = series.utc_offset_minutes
+    zone = "" if series.utc_offset_minutes is None else offset_name(series.utc_offset_minutes)
     total = held.sum() * series.step_minutes / 60 / (1000 if series.quantity == "irradiance" else 1)
     return {
         "id": series.id,
         "quantity": series.quantity,
-        "start": f"{series.start.astype('datetime64[s]')}{'' if offset is None else offset_name(offset)}",
+        "start": f"{series.start.astype('datetime64[s]')}{zone}",
         "step_minutes": series.step_minutes,
         "count": len(series.values),
         "missing": len(series.values) - len(held),

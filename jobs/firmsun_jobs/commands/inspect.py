@@ -9,7 +9,9 @@ from firmsun_jobs.outcome import Outcome
 
 
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file.")
+    ],
     reading: ReadSettings,
 ) -> Outcome:
     """Say what a file is understood to hold, and what was repaired or assumed in reading it."""

@@ -136,11 +136,11 @@ def _best(rows: Intervals, zone: Zone) -> tuple[int, Ints, Bools]:
 def _spellings(rows: Intervals, zone: Zone) -> Iterator[tuple[Ints, Bools]]:
     """The rows' starts in UTC under each way of writing a change, and the times skipped."""
     stamps, steps = rows.stamps, np.diff(rows.starts)
-    newest_first = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    newest_first = bool(np.sign(steps).sum() < 0)
     yield zone.to_utc(rows.starts, newest_first)
     if stamps.elapsed is not None:  # periods counted from midnight: 23 or 25 hours of them
         midnight = stamps.minutes - stamps.elapsed
-        utc = midnight - zone.offset_at(midnight - zone.standard - 60) + stamps.elapsed
+        utc: Ints = midnight - zone.offset_at(midnight - zone.standard - 60) + stamps.elapsed
         yield utc, np.zeros(len(utc), bool)
     ends = stamps.minutes if rows.mark == "end" else stamps.ends
     if ends is not None:  # what the clock showed at the end, or would have shown unchanged
@@ -154,4 +154,4 @@ def _faults(starts: Ints, lengths: Ints) -> Ints:
     if (starts[1:] < starts[:-1]).any():
         order = np.argsort(starts, kind="stable")
         starts, lengths = starts[order], lengths[order]
-    return starts[1:][starts[1:] != (starts + lengths)[:-1]]
+    return starts[1:].compress(starts[1:] != (starts + lengths)[:-1])

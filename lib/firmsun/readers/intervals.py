@@ -35,7 +35,9 @@ class Intervals:
 def find_intervals(stamps: Stamps, stated: Mark | None) -> Intervals:
     """`stated` is the user's word, which counts where the file has none."""
     if stamps.ends is not None and (stamps.ends > stamps.minutes).any():
-        return Intervals(stamps, stamps.minutes, _lengths_given(stamps.ends - stamps.minutes), "start")
+        return Intervals(
+            stamps, stamps.minutes, _lengths_given(stamps.ends - stamps.minutes), "start"
+        )
     instants = stamps.minutes if stamps.offsets is None else stamps.minutes - stamps.offsets
     times = distinct(instants)
     if len(times) < 2:
@@ -57,7 +59,7 @@ def find_intervals(stamps: Stamps, stated: Mark | None) -> Intervals:
 def distinct(times: Ints) -> Ints:
     """As `np.unique`, but quick on times that are nearly in order."""
     ordered = np.sort(times, kind="stable")
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return ordered.compress(np.append(True, ordered[1:] != ordered[:-1]))
 
 
 def commonest(numbers: Ints) -> int:

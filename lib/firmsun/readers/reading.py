@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 
 from firmsun.errors import InputError
@@ -123,11 +124,7 @@ def _nameless_homes(tables: Sequence[Table], file: str) -> dict[Table, str]:
         for before, after in pairwise(sorted(each))
     )
     if overlap or len({each.title_id for each in tables} - {""}) > 1:
-        for name_of in (
-            lambda table: table.context.file,
-            lambda table: table.context.sheet,
-            lambda table: table.title_id,
-        ):
+        for name_of in map(attrgetter, ("context.file", "context.sheet", "title_id")):
             if len(set(map(name_of, tables))) > 1:
                 return {table: name_of(table) or file for table in tables}
     return dict.fromkeys(tables, file)

@@ -20,10 +20,16 @@ def _any(patterns: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"(?<!\?)<|>", r"\\b", either))
 
 
+def _numbered(things: str) -> str:
+    return f"^({things})_?(id|nr|no|num|number|nummer|numero|serial(_number)?|name)?$ "
+
+
 # The first that matches wins: "surplus generation" is export, and "consumed from grid" import.
 _QUANTITIES: dict[Measured, re.Pattern[str]] = {
     "carbon": _any("carbon <co2 emission"),
-    "price": _any("price preis <prix prijs precio prezzo <preco> <pris> spotpris hinta <cena <lb?mp>"),
+    "price": _any(
+        "price preis <prix prijs precio prezzo <preco> <pris> spotpris hinta <cena <lb?mp>"
+    ),
     "irradiance": _any("irradia <[gd]hi> <dni> <poa> strahlung rayonnement straling radiation"),
     "export": _any(
         """export feed_?in <fed> surplus to_(the_)?grid received <returned <sold> <reverse einspeis
@@ -42,15 +48,15 @@ _QUANTITIES: dict[Measured, re.Pattern[str]] = {
     "net": _any("<net> <netto> <grid> saldo"),
     "load": _any(
         """<load consum consom <conso> usage <use> <used> demand verbrauch <last(gang|profil)?>
-        verbruik forbru[kg] forbrukning anvandning kulutus zuzycie spotreb fogyaszt <carga>
-        <charge> потреблен κατανάλωσ"""
+        verbruik forbru[kg] forbrukning anvandning kulutus zuzycie spotreb fogyaszt <carga> <charge>
+        потреблен κατανάλωσ"""
     ),
 }
 QUANTITIES = tuple(_QUANTITIES)
 # Columns and rows that hold something else.
 _OTHER = _any(
-    """<costs?> kosten <couts?> <coste?> <costo> <importe> <importo> amount_due betrag bedrag montant
-    kostnad koszt <fee> charges <tax <bill reactiv reattiv reaktiv blind <k?varh?> <k?vah?>
+    """<costs?> kosten <couts?> <coste?> <costo> <importe> <importo> amount_due betrag bedrag
+    montant kostnad koszt <fee> charges <tax <bill reactiv reattiv reaktiv blind <k?varh?> <k?vah?>
     apparent induct capacit[ia][vt][ie]?[vf] indukt kapazit volt> voltage spannung tension <amps?>
     ampere <current> <factor> frequen temp> temperat lampotila humid <wind <gas> <gaz> <therms?>
     <water> <m3> self_?consum autoconsum eigenverbrauch batter <soc> <max <min> minim peak_demand
@@ -58,8 +64,8 @@ _OTHER = _any(
     <losses> congestion <dc> percent <pct>"""
 )
 REMARK = _any(
-    """status statut <estado <stato> qualit kvalit <laatu flag estimat validat <notes?> comment remark
-    bemerk opmerk omschrijving <description> address adres <metodo> obtencion <source> uncert
+    """status statut <estado <stato> qualit kvalit <laatu flag estimat validat <notes?> comment
+    remark bemerk opmerk omschrijving <description> address adres <metodo> obtencion <source> uncert
     currency tarif <plan> <rate> <missing>"""
 )
 VALUE = _any(
@@ -73,7 +79,8 @@ LABEL = _any(
 )
 _PART = _any(
     """peak> shoulder controlled <day> <night> <dag> <nacht> <tag> <jour> <nuit> <[hn]t> <h[pc]>
-    <[tfp][1-6]> tariff?_?[1-6] <dal> normaal <low> <high> <part> pleines creuses punta valle llano"""
+    <[tfp][1-6]> tariff?_?[1-6] <dal> normaal <low> <high> <part> pleines creuses punta valle
+    llano"""
 )
 CHANNEL = _any("^(channel|kanal|canal|register)(_?(id|no|number))?$")
 COUNTER = _any("^(index|row|seq|unnamed)>")
@@ -91,20 +98,28 @@ IDS = (
     ),
     _any("^(id|node|node_id|location|region|region_?id|settlement_?point|price_?area)$"),
     _any(
-        """^(meter|customer|consumer|client|cliente|account|kunden?|klant|za(e)?hler|compteur|contador|device|system|user)_?(id|nr|no|num|number|nummer|numero|serial(_number)?|name)?$"""
+        _numbered(
+            "meter|customer|consumer|cliente?|account|kunden?|klant|za(e)?hler|compteur|device"
+        )
+        + _numbered("contador|system|user|service|member|participant|producer|plant")
     ),
     _any("^(name|zone)$"),
 )
 
 TIME = _any(
     """time <date date> datum <dato> <data> <fecha <hor[ao] heure <ora> <orario zeit <tijd <tid>
-    tidpunkt tidspunkt <aika paiva <czas <cas> <idopont <day> <tag> <dag> <jour> <dia> <giorno <dzien
-    <period <interval <mtu> <stamp <epoch <unix <ts> <dt> <utc> <local_ <hour <year> <month>
-    <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until> <von> <bis> <van>
-    <debut> <fin> <fra> <fran> <beginn <ende> дата время"""
+    tidpunkt tidspunkt <aika paiva <czas <cas> <idopont <day> <tag> <dag> <jour> <dia> <giorno
+    <dzien <period <interval <mtu> <stamp <epoch <unix <ts> <dt> <utc> <local_ <hour <year> <month>
+    <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until> <von> <bis> <van> <debut>
+    <fin> <fra> <fran> <beginn <ende> дата время"""
 )
-START = _any("start <begin <from> <von> <ab> <van> <debut <inici <inizio <desde> <fran?> <alk[au] <od>")
-END = _any("<end(e|ing)?> endtime enddate endzeit <to> <until> <bis> <tot> <eind <fine?> <hasta> <till?> <slut loppu <do> <he>")
+START = _any(
+    """start <begin <from> <von> <ab> <van> <debut <inici <inizio <desde> <fran?> <alk[au] <od>"""
+)
+END = _any(
+    """<end(e|ing)?> endtime enddate endzeit <to> <until> <bis> <tot> <eind <fine?> <hasta> <till?>
+    <slut loppu <do> <he>"""
+)
 NOT_THE_TIME = _any("revis creat updat modif publish <version insert export download")
 TOTAL = _any("total <sum gesamt <totaal subtotal average")
 PARTS_OF_TIME = {

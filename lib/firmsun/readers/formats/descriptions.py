@@ -76,7 +76,9 @@ DESCRIPTIONS = (
     ),
     Description("Enedis", ("horodate", "valeur"), usual_mark="end"),
     *(
-        Description("Fluvius", signature, zone="Europe/Brussels", date_order="dmy", zero_status=zero)
+        Description(
+            "Fluvius", signature, zone="Europe/Brussels", date_order="dmy", zero_status=zero
+        )
         for signature, zero in (
             (("van datum", "register"), "Geen verbruik"),
             (("from date", "ean code"), "No consumption"),
@@ -91,7 +93,12 @@ DESCRIPTIONS = (
         gross=True,
         date_order="dmy",
     ),
-    Description("Ausgrid", ("gc", "gg"), {"gc": "load part", "cl": "controlled load", "gg": "pv"}, gross=True),
+    Description(
+        "Ausgrid",
+        ("gc", "gg"),
+        {"gc": "load part", "cl": "controlled load", "gg": "pv"},
+        gross=True,
+    ),
     Description(
         "Low Carbon London",
         ("lclid", "kwh hh per half hour"),

@@ -31,7 +31,9 @@ _MONTHS = (
     "dec|dez|dic|déc|des|gru|joulu",
 )
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\d\s,./-]*\.?"
-_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|gi|wo|vr|za|zo)[^\d\s]*\s+)"
+_WEEKDAY = (
+    r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|gi|wo|vr|za|zo)[^\d\s]*\s+)"
+)
 _DATE = (
     r"\d{4}[-/.]\s?\d\d?[-/.]\s?\d\d?\.?|\d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d{4}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th|er|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?(?:\d{{4}}|\d\d)"
@@ -46,12 +48,14 @@ DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?{_WEEKDAY}?(?:{_DATE}|{_COMPACT}[T:_ ]\d\d)
 LOOSELY_DATED = rf"{_LEAD}(?:\d|{_MONTH}(?:[-/ ']+\d|\s*$))"
 _SPLIT = (
     rf"{_LEAD}(?P<before>{_CLOCK_FIRST})?{_WEEKDAY}?"
-    rf"(?P<date>{_DATE}|{_COMPACT}|\d{{4}}[-/.]\d\d?|\d\d?[-/.]\d{{4}}|{_MONTH}[-/ ']+\d+)(?P<rest>.*)$"
+    rf"(?P<date>{_DATE}|{_COMPACT}|\d{{4}}[-/.]\d\d?|\d\d?[-/.]\d{{4}}|{_MONTH}[-/ ']+\d+)"
+    r"(?P<rest>.*)$"
 )
 _TIME = re.compile(
     r"""(?:00:00:00(?:\.0+)?\s+(?=\d))?  # the midnight of a date that a spreadsheet wrote
     (?:(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d)(?P<part>[.,]\d+)?)?)?)?
-    \s*(?:(?P<half>[ap])\.?\s?m\.?|h|uhr|uur|hrs)?\s*\(?(?P<zone>[a-z]{1,4}|(?:utc|gmt)?\s*[+-][\d:]+)?\)?""",
+    \s*(?:(?P<half>[ap])\.?\s?m\.?|h|uhr|uur|hrs)?
+    \s*\(?(?P<zone>[a-z]{1,4}|(?:utc|gmt)?\s*[+-][\d:]+)?\)?""",
     re.VERBOSE | re.ASCII,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?P<seconds>:\d\d)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
@@ -133,7 +137,8 @@ def month_number(name: str) -> int | None:
 def each_distinct(cells: pa.Array, convert: Callable[[list[str]], Sequence[object]]) -> np.ndarray:
     """Convert each distinct cell once."""
     coded = cells.dictionary_encode()
-    return np.asarray(convert(coded.dictionary.to_pylist())).take(coded.indices.to_numpy(), axis=0)
+    converted = np.asarray(convert(coded.dictionary.to_pylist()))
+    return np.asarray(converted.take(coded.indices.to_numpy(), axis=0))
 
 
 def _not_a_time(cell: str) -> InputError:
@@ -180,7 +185,9 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
     if parts.null_count:
         raise _not_a_time(cells.filter(parts.is_null())[0].as_py())
     clocks = pc.binary_join_element_wise(parts.field("before"), parts.field("rest"), "")
-    minutes, offsets = each_distinct(clocks, lambda some: [clock_time(t) or (-1, 0) for t in some]).T
+    minutes, offsets = each_distinct(
+        clocks, lambda some: [clock_time(t) or (-1, 0) for t in some]
+    ).T
     if (minutes < 0).any():
         raise _not_a_time(cells[int(np.argmin(minutes))].as_py())
     if (zoned := offsets != NO_OFFSET).any() and not zoned.all():
@@ -206,7 +213,9 @@ def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
     daily = [name for name, days in fitting.items() if _are_consecutive(days)]
     if len(daily) == 1 and (timed or len(dates) > 12):
         if len(dates) <= 12:
-            order.notes.append(f"dates like {dates[0]} follow day on day only if read as {daily[0]}")
+            order.notes.append(
+                f"dates like {dates[0]} follow day on day only if read as {daily[0]}"
+            )
         return fitting[daily[0]]
     if "dmy" in fitting and re.fullmatch(r"\d+\. ?\d+\. ?\d+|\d+\W[^\W\d]+\W\d+", dates[0]):
         return fitting["dmy"]  # no country puts the month first between dots

@@ -90,9 +90,13 @@ def _parse(block: bytes, separator: str) -> Block:
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(block) + 1, column_names=names
+            ),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+            ),
         )
     except pa.ArrowInvalid:
         return _padded(_split(block.decode(), separator))
@@ -118,11 +122,11 @@ def _padded(rows: Sequence[Sequence[str]]) -> Block:
 
 
 def _parquet(member: Member) -> Iterator[Block]:
-    import pyarrow.parquet
+    from pyarrow.parquet import ParquetFile
 
     packed = not isinstance(member.stream, io.BufferedReader)
     try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(member.whole()) if packed else member.stream)
+        file = ParquetFile(io.BytesIO(member.whole()) if packed else member.stream)
         limits.check(file.metadata.num_rows, limits.ROWS, "rows")
         names = [each.name for each in file.schema_arrow if not pa.types.is_nested(each.type)]
         yield _padded([[re.sub(r"__index_level_\d+__", "", name) for name in names]])

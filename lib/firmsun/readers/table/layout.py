@@ -163,9 +163,9 @@ def _weather(names: Mapping[int, str]) -> dict[str, int]:
     found: dict[str, int] = {}
     for at, name in names.items():
         for key, pattern in _WEATHER.items():
-            if re.search(pattern, folded := words.fold(name)) and "clear" not in folded:
-                if key != "ghi" or words.quantity(name) == "irradiance":
-                    found.setdefault(key, at)
+            named = re.search(pattern, folded := words.fold(name)) and "clear" not in folded
+            if named and (key != "ghi" or words.quantity(name) == "irradiance"):
+                found.setdefault(key, at)
     return found if "ghi" in found else {}
 
 
@@ -174,10 +174,14 @@ def _values(names: Mapping[int, str], by_name: bool) -> list[int]:
     folded = {at: words.fold(name) for at, name in names.items()}
     with_unit = [at for at in names if find_unit(names[at])]
     if by_name and not with_unit and not any(map(words.VALUE.search, folded.values())):
-        return [at for at in names if names[at] and not words.COUNTER.search(folded[at])] or list(names)
+        return [at for at in names if names[at] and not words.COUNTER.search(folded[at])] or list(
+            names
+        )
     fitting = [at for at in names if not words.is_other(names[at]) or (by_name and at in with_unit)]
     fitting = [at for at in fitting if at in with_unit or not _is_id(folded[at])] or fitting
-    plain = [at for at in fitting if not words.REMARK.search(folded[at]) or words.is_part(names[at])]
+    plain = [
+        at for at in fitting if not words.REMARK.search(folded[at]) or words.is_part(names[at])
+    ]
     fitting = plain or [at for at in fitting if at in with_unit]
     said = [
         at

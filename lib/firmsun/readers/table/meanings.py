@@ -47,7 +47,7 @@ def find_meanings(
     description, choices = layout.description, context.choices
     said = " ".join(description.relabel(label) for label in labels)
     named = [role for label in labels if (role := choices.of(label)) is not None]
-    by_header = any(choices.of(header) is not None for header in map(layout.headers.get, layout.values))
+    by_header = any(choices.of(layout.headers[at]) is not None for at in layout.values)
     if choices.values and not (named or by_header):
         return []
     if not named and any(words.is_other(description.relabel(label)) for label in labels):
@@ -75,9 +75,9 @@ def find_meanings(
 def title_quantity(title: Sequence[Row]) -> Measured | None:
     """From the nearest line that names one, leaving aside names, addresses and dates."""
     for row in reversed(title):
-        if row and not words.ASIDE.search(words.fold(row[0])):
-            if named := {words.quantity(cell) for cell in row if len(cell) < 80} - {None}:
-                return named.pop() if len(named) == 1 else None
+        named = {words.quantity(cell) for cell in row if len(cell) < 80} - {None}
+        if named and not words.ASIDE.search(words.fold(row[0])):
+            return named.pop() if len(named) == 1 else None
     return None
 
 
@@ -119,27 +119,39 @@ def _unit(
     context: Context,
 ) -> Unit:
     def fits(unit: Unit) -> bool:
-        return _BY_UNIT.get(unit.of) == quantity or (unit.of == "power" and quantity not in _NOT_POWER)
+        return _BY_UNIT.get(unit.of) == quantity or (
+            unit.of == "power" and quantity not in _NOT_POWER
+        )
 
     given = named_unit(context.unit) if context.unit else None
     if own and fits(own):
         if given and fits(given) and given != own and given.of == own.of:
-            context.notes.append(f"the file gives its own unit, so --unit {context.unit} was not used")
+            context.notes.append(
+                f"the file gives its own unit, so --unit {context.unit} was not used"
+            )
         return own
     if own and quantity == "price" and own.energy:  # as in price_kwh
         return Unit("price", 1000 / own.scale)
     if given and fits(given):
         return given
     # "5 kW" in a title is the size of something, and not the unit of the table.
-    cells = [cell for row in title for cell in row if not re.search(r"(?i)\d ?[km]?w", " ".join(row))]
-    for texts, source in ((cells, "title"), ([context.sheet], "sheet's name"), ([context.file], "file's name")):
+    cells = [
+        cell for row in title for cell in row if not re.search(r"(?i)\d ?[km]?w", " ".join(row))
+    ]
+    for texts, source in (
+        (cells, "title"),
+        ([context.sheet], "sheet's name"),
+        ([context.file], "file's name"),
+    ):
         units = {unit for text in texts if (unit := find_unit(text)) and fits(unit)}
         if len(units) == 1 and not re.search(r"(?i)\d ?[km]?w", "".join(texts[:1])):
             context.notes.append(f"the unit was taken from the {source}; else give --unit")
             return units.pop()
     if quantity in _NOT_POWER:
         if quantity != "irradiance":
-            context.notes.append(f"{quantity} has no unit, and was taken as {_NOT_POWER[quantity]}; else give --unit")
+            context.notes.append(
+                f"{quantity} has no unit, and was taken as {_NOT_POWER[quantity]}; else give --unit"
+            )
         return named_unit(_NOT_POWER[quantity])
     if usual := layout.description.usual_unit or (context.expected and "kW"):
         context.notes.append(f"values have no unit, and were taken as {usual}; else give --unit")
@@ -186,8 +198,12 @@ def _owned(
         owners = dict.fromkeys(found, "")
     if not any(owners.values()):
         return [(at, "", each) for at, each in found.items()]
-    if len(set(zip(owners.values(), (each.quantity for each in found.values()), strict=True))) < len(found):
-        raise InputError(f"has columns of the same name among {listed(headers.values())}; rename them")
+    if len(
+        set(zip(owners.values(), (each.quantity for each in found.values()), strict=True))
+    ) < len(found):
+        raise InputError(
+            f"has columns of the same name among {listed(headers.values())}; rename them"
+        )
     if several and not context.expected:
         context.notes.append(f"each column is a series of its own: {listed(headers.values())}")
     return [(at, owners[at], replace(each, part=False)) for at, each in found.items()]

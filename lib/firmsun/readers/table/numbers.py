@@ -17,7 +17,9 @@ _NUMBER = re.compile(
     (?P<minus>-)?\s?(?P<unit>[kKM]?[wW][hH]?|[$€£])?\)?"?""",
     re.VERBOSE | re.ASCII,
 )
-_BLANK = re.compile(r"\W*(|n\W?[aed]|nan|null|none|nil|missing|unknown|unavailable|no data)\W*", re.I)
+_BLANK = re.compile(
+    r"\W*(|n\W?[aed]|nan|null|none|nil|missing|unknown|unavailable|no data)\W*", re.I
+)
 _PLAIN = r"^-?\d*[.,]?\d+$"
 _MARKS = {"point": ".", "comma": ","}
 
@@ -81,7 +83,7 @@ class Numbers:
             self.unreadable += len(rows)
             if len(rows) > max(10, len(places) // 5):
                 raise InputError(f"many cells are not numbers, as {where}; see --column")
-        return values[places]
+        return np.asarray(values[places])
 
     def _one(self, cell: str, name: str, unit: str) -> float:
         found = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell[:60]))
@@ -91,7 +93,9 @@ class Numbers:
             raise InputError(f"{cell!r} is not in the unit of the rest of {name!r}; convert it")
         mark = self.mark or "."
         digits, other = re.sub("[ '\u2019]", "", found["digits"]), ".,".replace(mark, "")
-        if other in digits and not re.match(rf"[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}|$)", digits):
+        if other in digits and not re.match(
+            rf"[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}|$)", digits
+        ):
             raise InputError(
                 f"{cell!r} in {name!r} does not have {mark!r} as its decimal mark, as the other "
                 "numbers do; correct it, or give --decimal"

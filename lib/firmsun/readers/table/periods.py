@@ -49,7 +49,9 @@ def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
         return _counted(days, np.tile((numbers - numbers[0]) * step, count), step)
     clocks = dates.clock_minutes(pa.array([each[1] for each in timed]))
     if all(each[2] for each in timed):
-        spans = (dates.clock_minutes(pa.array([each[2] for each in timed])) - clocks) % MINUTES_PER_DAY
+        spans = (
+            dates.clock_minutes(pa.array([each[2] for each in timed])) - clocks
+        ) % MINUTES_PER_DAY
         minutes = days.minutes + np.tile(clocks, count)
         ends = minutes + np.tile(spans + (spans % 5 == 4), count)
         return replace(days, minutes=minutes, ends=ends, marks="start")
@@ -104,7 +106,9 @@ def durations(cells: pa.Array, starts: Ints) -> Ints | None:
     if found.null_count or len(times := distinct(starts)) < 2:
         return None
     counts: Ints = pc.cast(found.field("count"), pa.int64()).to_numpy()
-    counts = counts * np.where(pc.match_substring(found.field("unit"), "h", ignore_case=True), 60, 1)
+    counts = counts * np.where(
+        pc.match_substring(found.field("unit"), "h", ignore_case=True), 60, 1
+    )
     step = commonest(np.diff(times))
     return next((each for each in (counts, counts // 60) if commonest(each) == step), None)
 
@@ -128,7 +132,9 @@ def _commonest_kind(names: Mapping[int, str], kind_of: Callable[[str], str]) -> 
     """Each value may have a quality flag beside it, under a like header."""
     kinds = {at: kind_of(name) for at, name in names.items()}
     counts = Counter(kinds.values())
-    return {at: name for at, name in names.items() if kinds[at] == max(counts, key=counts.__getitem__)}
+    return {
+        at: name for at, name in names.items() if kinds[at] == max(counts, key=counts.__getitem__)
+    }
 
 
 def _counted(days: Stamps, elapsed: Ints, step: int) -> Stamps:

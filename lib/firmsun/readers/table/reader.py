@@ -96,7 +96,7 @@ class Table:
         block = piece.columns + [pa.repeat("", count)] * (len(layout.headers) - len(piece.columns))
         self._check_width(block, piece.line)
         times = self.times.encode([block[at] for at in layout.timing.roles.values()])
-        keys = np.zeros(count, np.int32)
+        keys: Ints = np.zeros(count, np.int32)
         if self.key_columns:
             keys = self.keys.encode([block[at] for at in self.key_columns])
         values = [self._numbers(block, at, piece.line) for at in self.value_columns]
@@ -109,12 +109,17 @@ class Table:
         self.spool.end_run()
         self.numbers.report()
         self.stamps = self._read_stamps()
-        meanings = cache(lambda labels: find_meanings(self.layout, self.heading.title, labels, self.context))
+        meanings = cache(
+            lambda labels: find_meanings(self.layout, self.heading.title, labels, self.context)
+        )
         place = {at: number for number, at in enumerate(self.value_columns, 1)}
         cells = [each.to_pylist() for each in self.keys.columns()] if self.key_columns else []
         for key, row in enumerate(zip(*cells, strict=True) if cells else [()]):
             by_column = dict(zip(self.key_columns, map(words.tidy, row), strict=True))
-            home, array = (by_column.get(at, "") if at is not None else "" for at in (self.layout.home, self.layout.array))
+            home, array = (
+                by_column.get(at, "") if at is not None else ""
+                for at in (self.layout.home, self.layout.array)
+            )
             for at, owner, meaning in meanings(tuple(by_column[at] for at in self.layout.labels)):
                 if meaning.quantity == "pv" and re.fullmatch(r"\d+([.,]\d+)?", array):
                     meaning = replace(meaning, array_kw=float(array.replace(",", ".")) or None)
@@ -149,7 +154,9 @@ class Table:
 
     def _numbers(self, block: Block, at: int, line: int) -> Floats:
         layout = self.layout
-        values = self.numbers.read(block[at], layout.headers[at], line, layout.cell_units.get(at, ""))
+        values = self.numbers.read(
+            block[at], layout.headers[at], line, layout.cell_units.get(at, "")
+        )
         if status := layout.description.zero_status:
             marked = [pc.equal(as_text(column), status).to_numpy(False) for column in block]
             if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
@@ -163,7 +170,9 @@ class Table:
         cells = dict(zip(timing.roles, self.times.columns(), strict=True))
         stamps = periods.in_one_year(read_stamps(timing, cells, order))
         title = "\n".join(" ".join(row) for row in self.heading.title)
-        by_title = (zone for key, zone in description.zone_by_title.items() if re.search(key, title))
+        by_title = (
+            zone for key, zone in description.zone_by_title.items() if re.search(key, title)
+        )
         named = cells["zone"][0].as_py() if "zone" in cells else ""
         return replace(
             stamps,
@@ -171,7 +180,8 @@ class Table:
             usual_zone=next(by_title, None) or find_zone(title),
             usual_mark=description.usual_mark,
             sampled=description.sampled,
-            crowded=3 * len(distinct(stamps.minutes)) < 2 * len(stamps.minutes) and dates.has_seconds(cells),
+            crowded=3 * len(distinct(stamps.minutes)) < 2 * len(stamps.minutes)
+            and dates.has_seconds(cells),
         )
 
     def _note_unused(self) -> None:

@@ -96,7 +96,9 @@ class Sections:
             names = names if len(names) > 1 else ("",) * len(row)
             self.heading = Heading(title if any(names) else tuple(above), names, *found)
         elif names == old.names or words.is_time(_cell(names, found[0])):
-            self.heading = old if names == old.names and not title else Heading(title, names, *found)
+            self.heading = (
+                old if names == old.names and not title else Heading(title, names, *found)
+            )
         elif len(above[-1]) == 1 and words.quantity(above[-1][0]):
             self.heading = Heading(tuple(above), old.names, *found)
         else:

@@ -35,13 +35,14 @@ class Codebook:
         if self.known is None:
             self.known = coded.dictionary
             return codes
-        found = pc.index_in(coded.dictionary, self.known).fill_null(-1).to_numpy(False, writable=True)
+        found = (
+            pc.index_in(coded.dictionary, self.known).fill_null(-1).to_numpy(False, writable=True)
+        )
         if (new := found < 0).any():
             found[new] = len(self.known) + np.arange(new.sum())
             self.known = pa.concat_arrays([self.known, coded.dictionary.filter(new)])
             limits.check(len(self.known), limits.STEPS, "distinct times or homes")
-        codes = found.take(codes)
-        return codes
+        return np.asarray(found.take(codes))
 
     def columns(self) -> list[pa.Array]:
         """The distinct rows as text, in the order of their codes."""
@@ -117,6 +118,8 @@ class Spool:
         filled = 0
         for place, first, stop in spans:
             if stop > first:
-                self.scratch.fill(rows[filled : filled + stop - first], place + first * rows.itemsize)
+                self.scratch.fill(
+                    rows[filled : filled + stop - first], place + first * rows.itemsize
+                )
                 filled += stop - first
         return rows

@@ -19,6 +19,7 @@ from firmsun.trace import MINUTES_PER_DAY
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
 _LOOSE_CLOCK = re.compile(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d(00)?|0?\.\d+")
+_PARTS = {"zone": ".", "month": r"\d\d?(\.0)?$|[^\W\d]+\.?$"}
 _TO = r"(?:\s+(?:-|to|bis|à|au|tot|till?|a)\s+|\s*[\x{2013}\x{2014}~]\s*)"
 _RANGE = rf"(?i)^(?P<start>.*\d.*?){_TO}(?P<end>.*\d[:.h]\d\d.*)$"
 _TIGHT_RANGE = r"^(?P<start>(?:.*\s)?\d\d?[:.]\d\d)-(?P<end>\d\d?[:.]\d\d)$"
@@ -47,7 +48,9 @@ class Timing:
 def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], anchor: int) -> Timing:
     """`names` has the columns that may be used, and `sample` some of their cells."""
     across = periods.columns_across(names)
-    kinds = {at: _kind(name, sample[at], at == anchor) for at, name in names.items() if at not in across}
+    kinds = {
+        at: _kind(name, sample[at], at == anchor) for at, name in names.items() if at not in across
+    }
     found = {kind: [at for at in kinds if kinds[at] == kind] for kind in kinds.values() if kind}
     roles = {kind: columns[0] for kind, columns in found.items() if kind not in ("date", "clock")}
     if "date" in found:
@@ -57,8 +60,8 @@ def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], ancho
         raise InputError("has no column of dates; name it with --column NAME=time")
     if "date" in roles and _has_clock(sample[roles["date"]]):
         roles = {k: at for k, at in roles.items() if k not in ("hour", "period", "minute")}
-        found["clock"] = [at for at in found.get("clock", []) if _side(names[at]) == "end"]
-        roles |= {"end clock": at for at in found["clock"][:1]}
+        if ends := [at for at in found.get("clock", []) if _side(names[at]) == "end"]:
+            roles["end clock"] = ends[0]
     elif "clock" in found:
         roles = {k: at for k, at in roles.items() if k not in ("hour", "period", "minute")}
         roles |= _sides("clock", found["clock"], names, sample)
@@ -109,15 +112,20 @@ def _kind(name: str, cells: Sequence[str], is_anchor: bool) -> str | None:
     if most(dates.DATED) and not most("1899|1900"):
         return "date"
     for part, named in words.PARTS_OF_TIME.items():
-        if named.search(folded) and cells and (part == "zone" or max(map(len, cells)) < 10):
-            if part == "zone" or most(r"\d{1,4}(\.0)?$" + r"|[^\W\d]" * (part == "month")):
-                return part
+        if named.search(folded) and most(_PARTS.get(part, r"\d{1,4}(\.0)?$")):
+            return part
     if most(_IS_CLOCK):
         return "clock"
     if not words.is_time(name) or words.has_unit_or_quantity(name):
         return None
     if most(r"(?i)(he?)? ?\d{1,3}(\.0)?[*abx]?$|\d\d? ?- ?\d\d?$"):
-        return "hour" if words.HOUR.search(folded) else "period" if words.PERIOD.search(folded) else None
+        return (
+            "hour"
+            if words.HOUR.search(folded)
+            else "period"
+            if words.PERIOD.search(folded)
+            else None
+        )
     if is_anchor or most(r"\d{8,}"):
         return "date"
     return "clock" if most(rf"({_LOOSE_CLOCK.pattern})($| ?-)") else None
@@ -131,7 +139,10 @@ def _side(name: str) -> Mark | None:
 
 def _has_clock(cells: Sequence[str]) -> bool:
     """Whether dates come with times other than the midnight that a spreadsheet adds."""
-    return any(re.search(r"\d:\d\d|^\d{9}|^\d{5}\.\d", re.sub(r"\b0?0:00(:00)?.*|12:00(:00)? AM", "", c)) for c in cells)
+    return any(
+        re.search(r"\d:\d\d|^\d{9}|^\d{5}\.\d", re.sub(r"\b0?0:00(:00)?.*|12:00(:00)? AM", "", c))
+        for c in cells
+    )
 
 
 def _sides(
@@ -164,16 +175,19 @@ def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array] | None:
             continue
         parts = pc.extract_regex(cells, pattern)
         # 13:00-05:00 is a time and its offset; the ends of ranges vary.
-        if not parts.null_count and len(parts.field("end").unique()) > 2 * (pattern == _TIGHT_RANGE):
-            if re.search(r"\d[:.h]\d\d", parts.field("start")[0].as_py()[-14:]):
-                return parts.field("start"), parts.field("end")
+        varied = len(parts.field("end").unique()) > 2 or pattern != _TIGHT_RANGE
+        timed = re.search(r"\d[:.h]\d\d", parts.field("start")[0].as_py()[-14:])
+        if varied and timed and not parts.null_count:
+            return parts.field("start"), parts.field("end")
     return None
 
 
 def _text(cells: Mapping[str, pa.Array], date: str, clock: str, zone: str) -> pa.Array:
     parts = [cells[date]]
     if clock in cells:
-        day = pc.replace_substring_regex(cells[date], r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", "")
+        day = pc.replace_substring_regex(
+            cells[date], r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", ""
+        )
         parts = [day, dates.clock_text(cells[clock])]
     if zone in cells and dates.clock_time(f"0:00 {cells[zone][0].as_py()}"):
         parts.append(cells[zone])
@@ -205,6 +219,7 @@ def _with_local(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Orde
 
 def _with_ends(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
     starts = stamps.minutes
+    spans: Ints | None
     if "end date" in cells and re.match(dates.DATED + r"|\d{5}", cells["end date"][0].as_py()):
         ends = dates.parse(_text(cells, "end date", "end clock", ""), order)
         spans = ends.minutes - starts
@@ -221,12 +236,19 @@ def _with_ends(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order
         spans = periods.durations(cells["duration"], starts)
     else:
         return stamps
-    return stamps if spans is None else replace(stamps, ends=starts + _exclusive(starts, spans), marks="start")
+    return (
+        stamps
+        if spans is None
+        else replace(stamps, ends=starts + _exclusive(starts, spans), marks="start")
+    )
 
 
 def _exclusive(starts: Ints, spans: Ints) -> Ints:
     """An interval may be written to its last minute, as 00:00 to 00:59, or to its last day."""
     if not (np.append(starts, spans) % MINUTES_PER_DAY).any():
-        last_day = np.isin(starts + spans + MINUTES_PER_DAY, starts).sum() > np.isin(starts + spans, starts).sum()
+        last_day = (
+            np.isin(starts + spans + MINUTES_PER_DAY, starts).sum()
+            > np.isin(starts + spans, starts).sum()
+        )
         return spans + MINUTES_PER_DAY * (last_day or not spans.any())
-    return spans + (spans % 5 == 4) * (np.median(spans) > 4 or np.isin(starts + 5, starts).any())
+    return np.where(spans % 5 == 4, spans + 1, spans)
