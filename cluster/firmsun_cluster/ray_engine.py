@@ -86,7 +86,9 @@ class RayEngine(ClusterEngine):
         return int(resources.get("CPU", 0)), int(resources.get("GPU", 0))
 
     def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
-        placed = self._execute.options(num_cpus=needs.cpus, num_gpus=needs.gpus)
+        # A cluster's GPU nodes may offer no cores, so that CPU tasks do not keep them running.
+        cpus = 0 if needs.gpus and self._settings.address else needs.cpus
+        placed = self._execute.options(num_cpus=cpus, num_gpus=needs.gpus)
         future: Future[Any] = placed.remote(self._prepare, pack((task, item))).future()
         return future
 

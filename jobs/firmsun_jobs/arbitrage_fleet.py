@@ -36,7 +36,7 @@ def backtest_fleet(
     reading: ReadSettings | None = None,
 ) -> Outcome:
     """Backtest the batteries that the run's store has sized, on a file of real-time `prices`."""
-    _refuse_hardware(settings)
+    refuse_hardware(settings)
     sizes, sizing = sizes_fingerprint(run.store), stored_settings(run.store)
     widest = unit_battery(sizing.battery.floor_share, sizing, settings)
     trial = prepare(load_prices(prices, day_ahead, reading), widest)
@@ -78,7 +78,7 @@ def sizes_fingerprint(store: Store) -> str:
     return hashlib.sha256(json.dumps([origin, sizes], sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _refuse_hardware(settings: ArbitrageSettings) -> None:
+def refuse_hardware(settings: ArbitrageSettings) -> None:
     changed = HARDWARE_KEYS & settings.model_dump(exclude_defaults=True).keys()
     if changed:
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in sorted(changed))

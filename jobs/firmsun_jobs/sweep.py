@@ -12,25 +12,38 @@ import numpy as np
 from pydantic import ValidationError
 
 from firmsun.errors import InfeasibleError, InputError
+from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
+from firmsun_cluster import EngineSettings
 from firmsun_jobs.fit import fit_models
 from firmsun_jobs.fleet_sample import stored_step_minutes
+from firmsun_jobs.ingest import ingest_fleet
 from firmsun_jobs.layers import laid_over
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.run import Run
-from firmsun_jobs.size import simulate_curves, stored_curves
+from firmsun_jobs.run import Run, open_run
+from firmsun_jobs.size import simulate_curves, stored_curves, stored_settings
 from firmsun_jobs.size_summary import NUMBERS
 from firmsun_jobs.stage import Stage, Values, map_batches, run_stage
 from firmsun_jobs.sweep_summary import sweep_outcome
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
+from firmsun_schemas.addresses import resolve
 from firmsun_schemas.sizing import CURVES, TRACES
-from firmsun_schemas.sweep import CURVES_GROUP, PARTS_GROUP, SWEEP_PART, sweep_table
+from firmsun_schemas.sweep import (
+    CURVES_GROUP,
+    GROUP,
+    PARTS_GROUP,
+    SWEEP_PART,
+    dimension,
+    sweep_table,
+)
 from firmsun_schemas.table import Row, Table
 
 _BEHIND_CURVES = FIT_KEYS | CURVE_KEYS
+# Each of these belongs to one method, and is left out at the points of the others.
+_OPTIONS = ("calibration", "fitter")
 
 
 @dataclass(frozen=True)
@@ -45,20 +58,53 @@ class Grid:
         return tuple(map(len, self.axes.values()))
 
 
-def sweep_fleet(run: Run, sizing: SizingSettings, settings: SweepSettings) -> Outcome:
-    """Size the store's homes on a grid. What `settings` leaves out comes from `sizing`."""
+def sweep_fleet(
+    run: Run, sizing: SizingSettings, settings: SweepSettings, *, again: bool = False
+) -> Outcome:
+    """Size the store's homes on a grid. What `settings` leaves out comes from `sizing`.
+
+    `again` replaces another sweep that the store holds, and keeps its models and curves.
+    """
     store, grid = run.store, plan_grid(sizing, settings, stored_step_minutes(run.store))
     table, made_with = sweep_table(grid.axes), _recorded(grid)
+    if again and store.settings(table) != made_with:
+        store.discard_group(GROUP)
     if not store.require(table, made_with):
         store.discard_group(PARTS_GROUP)
-        store.declare(table, made_with, {}, grid.axes)
+        labels = {dimension(name): values for name, values in grid.axes.items()}
+        store.declare(table, made_with, {}, labels)
     if pending := store.pending(table):
         parts = [_size_run(run, number, points) for number, points in enumerate(grid.runs)]
         gather = partial(_gather, store, table, parts, grid.shape)
         for _ in map_batches(run, "gather", gather, pending):
             pass
     store.discard_group(PARTS_GROUP)
-    return sweep_outcome(run, table, grid.axes, made_with)
+    return sweep_outcome(run, grid.axes, grid.runs[0][0])
+
+
+def sweep_command(
+    inputs: Sequence[str],
+    settings: SweepSettings,
+    reading: ReadSettings,
+    engine: EngineSettings,
+    out: str | None,
+    *,
+    overwrite: bool,
+) -> Outcome:
+    """A sized store as the input lends its settings, models and curves.
+
+    Where `out` is also the input, `overwrite` replaces its sweep and keeps the rest.
+    """
+    source = Store(inputs[0]) if Store.exists(inputs[0]) else None
+    sized = source if source and source.is_finished(CURVES) else None
+    sizing = stored_settings(sized) if sized else SizingSettings()
+    plan_grid(sizing, settings)
+    in_place = source is not None and out is not None and resolve(out) == source.address
+    with open_run(out, engine, overwrite=overwrite and not in_place, inputs=inputs) as run:
+        if sized and run.store.settings(TRACES) is None:
+            run.store.copy_root_from(sized)
+        ingest_fleet(run, inputs, reading)
+        return sweep_fleet(run, sizing, settings, again=overwrite and in_place)
 
 
 def plan_grid(
@@ -68,8 +114,11 @@ def plan_grid(
     if not (axes := settings.axes):
         raise InputError("nothing to sweep: give a setting several values, like 2000,2500")
     points = [_point(sizing, changes) for changes in settings.points()]
-    if len(axes.get("method", ())) > 1:
-        points = [_own_options(point, axes["method"]) for point in points]
+    for option in _OPTIONS:
+        # One that the sweep itself gives, and none of its methods takes, is refused below.
+        if option not in settings.model_fields_set or any(_takes(p, option) for p in points):
+            unset = {option: SizingSettings.model_fields[option].default}
+            points = [p if _takes(p, option) else p.model_copy(update=unset) for p in points]
     for point in points:
         methods.check_settings(point, step_minutes)
     choices = math.prod(len(values) for name, values in axes.items() if name in CHOICE_KEYS)
@@ -84,29 +133,21 @@ def _point(sizing: SizingSettings, changes: Mapping[str, Any]) -> SizingSettings
         raise InputError(f"at the point with the battery {changes['battery']}: {problem}") from None
 
 
-def _own_options(point: SizingSettings, swept: Sequence[Any]) -> SizingSettings:
-    """A calibration or a reference fitter applies only to the swept method that it is for."""
-    changes: dict[str, Any] = {}
-    if "calibrated" in swept and point.method != "calibrated":
-        changes["calibration"] = None
-    owners = [name for name in swept if methods.METHODS[name].reference_fitter == point.fitter]
-    if owners and point.method not in owners:
-        changes["fitter"] = "batched"
-    return point.model_copy(update=changes)
+def _takes(point: SizingSettings, option: str) -> bool:
+    """Whether the point's calibration, or its reference fitter, is for the point's method."""
+    if option == "calibration":
+        return point.method == "calibrated"
+    return point.fitter == methods.METHODS[point.method].reference_fitter
 
 
 def _recorded(grid: Grid) -> dict[str, Any]:
     """The settings of a sizing, with a list for each that is swept."""
     firsts = [points[0] for points in grid.runs]
     made_with = firsts[0].model_dump(mode="json")
-    for name in ("calibration", "fitter"):  # these may belong to a later method alone
-        made_with |= next((p.only({name}) for p in firsts if _differs_from_default(p, name)), {})
+    for option in _OPTIONS:
+        made_with |= next((point.only({option}) for point in firsts if _takes(point, option)), {})
     battery = {f"battery_{name}": value for name, value in made_with.pop("battery").items()}
     return made_with | battery | {name: list(values) for name, values in grid.axes.items()}
-
-
-def _differs_from_default(point: SizingSettings, name: str) -> bool:
-    return bool(getattr(point, name) != SizingSettings.model_fields[name].default)
 
 
 def _size_run(run: Run, number: int, points: Sequence[SizingSettings]) -> Table:
@@ -126,16 +167,16 @@ def _curves(run: Run, settings: SizingSettings) -> Table:
     """Models and curves lie in the root if its sizing has the same, else in groups of their own."""
     root = run.store.settings(CURVES)
 
-    def group(kind: str, keys: frozenset[str]) -> str:
+    def group(keys: frozenset[str]) -> str:
         wanted = settings.only(keys)
         if root and all(root.get(key) == value for key, value in wanted.items()):
             return ""
         digest = hashlib.sha256(json.dumps(wanted, sort_keys=True).encode()).hexdigest()[:12]
-        return f"{CURVES_GROUP}/{settings.method}-{kind}-{digest}"
+        return f"{CURVES_GROUP}/{settings.method}-{digest}"
 
     fit_keys = FIT_KEYS | {"seed"} if settings.method == "gan" else FIT_KEYS
-    models = fit_models(run, settings, group("models", fit_keys))
-    return simulate_curves(run, settings, models, group("curves", _BEHIND_CURVES))
+    models = fit_models(run, settings, group(fit_keys))
+    return simulate_curves(run, settings, models, group(_BEHIND_CURVES))
 
 
 def _choose_all(

@@ -6,23 +6,26 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from firmsun.arrays import Floats
+from firmsun.settings.sizing import SizingSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import NUMBERS
+from firmsun_jobs.size_summary import NUMBERS, question_lines
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
-from firmsun_jobs.terminal import table
+from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
-from firmsun_schemas.table import Table
+from firmsun_schemas.sweep import SWEEP
 
 Axes = Mapping[str, Sequence[Any]]
-CSV = "sweep.csv"
+_CSV = "sweep.csv"
 # Homes times points up to which the JSON also holds each home's sizes.
 _MAX_LISTED_SIZES = 100_000
 _UNEVEN = (
-    "The points size different homes, so their totals do not compare; `point_reason` in the "
-    "dataset says why a home is left out."
+    "Some homes have a size at some points only, so totals cover different homes and do not "
+    "compare; `point_reason` in the dataset says why a home is left out."
 )
 _CONFIDENCE = (
     "Unless the method is calibrated, a confidence speaks of the method's scenarios, not of next "
@@ -30,56 +33,69 @@ _CONFIDENCE = (
 )
 
 
-def sweep_outcome(run: Run, swept: Table, axes: Axes, made_with: Mapping[str, Any]) -> Outcome:
+def sweep_outcome(run: Run, axes: Axes, first: SizingSettings) -> Outcome:
     """Write `sweep.csv` from the stored sweep, and report it."""
-    homes = home_records(run.store, swept)
-    points, is_uneven = _totals(run.store, swept, axes)
-    run.store.backend.put(CSV, to_csv(points, list(points[0])))
-    is_small = len(homes) * len(points) <= _MAX_LISTED_SIZES
-    for name in NUMBERS:
-        listed = _listed(run.store.column(swept, name)) if is_small else [None] * len(homes)
-        for home, sizes in zip(homes, listed, strict=True):
-            home[name] = sizes
+    store = run.store
+    homes, totals = home_records(store, SWEEP), stored_totals(store)
+    columns = {name: totals[name].to_numpy().ravel().tolist() for name in ("sized", *NUMBERS)}
+    points = [
+        dict(zip([*axes, *columns], [*labels, *sums], strict=True))
+        for labels, *sums in zip(product(*axes.values()), *columns.values(), strict=True)
+    ]
+    store.backend.put(_CSV, to_csv(points, list(points[0])))
+    is_uneven = min(columns["sized"]) < sum(home["status"] == "ok" for home in homes)
+    assumed = [
+        *[_UNEVEN] * is_uneven,
+        _CONFIDENCE,
+        "The first point's settings follow; the other points differ only in what is swept.",
+        f"Method: {first.method}, at a confidence of {100 * first.confidence:g}%.",
+        *question_lines(store, first),
+    ]
+    store.set_assumptions(SWEEP, assumed)
     data = {
         "dimensions": {name: list(values) for name, values in axes.items()},
         "points": points,
-        "homes": homes,
-        "settings": dict(made_with),
+        "homes": _with_sizes(store, homes, len(points)),
+        "settings": store.settings(SWEEP),
+        "assumptions": assumed,
         "store": run.out,
     }
-    columns = {name: "" if isinstance(values[0], str) else ",g" for name, values in axes.items()}
-    columns |= {"sized": ",", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
+    formats = {name: "" if isinstance(values[0], str) else ",g" for name, values in axes.items()}
+    formats |= {"sized": ",", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
     grid = " x ".join(f"{len(values)} {name}" for name, values in axes.items())
     shown = [
-        f"Totals of {len(homes):,} homes at {len(points):,} points: {grid}.",
-        *[_UNEVEN] * is_uneven,
-        _CONFIDENCE,
+        f"Totals over {len(homes):,} homes at {len(points):,} points: {grid}.",
         *attention_lines(homes),
-        run.stored_line(CSV),
+        *listed("Assumptions", assumed),
+        run.stored_line(_CSV),
     ]
-    return Outcome(data, [table(points, columns), *shown], exit_code(homes))
+    return Outcome(data, [table(points, formats), *shown], exit_code(homes))
 
 
-def _totals(store: Store, swept: Table, axes: Axes) -> tuple[list[Record], bool]:
-    """Each point's sums over its sized homes, and whether those homes differ between points."""
-    count = math.prod(map(len, axes.values()))
-    sums = {"sized": np.zeros(count, int), **{name: np.zeros(count) for name in NUMBERS}}
-    stored, is_uneven = store.open(swept.group), False
+def stored_totals(store: Store) -> xr.Dataset:
+    """At each point, the homes that are `sized` and the sums of their sizes and costs."""
+    stored = store.open(SWEEP.group)
+    _, *dims = stored["cost"].dims
+    shape = stored["cost"].shape[1:]
+    sums = {name: np.zeros(math.prod(shape)) for name in ("sized", *NUMBERS)}
     for batch in store.batches:
-        block = {name: stored[name][batch].to_numpy().reshape(-1, count) for name in NUMBERS}
-        sized = np.isfinite(block["cost"])
-        is_uneven |= bool((sized != sized[:, :1]).any())
-        for name, values in {"sized": sized, **block}.items():
+        block = {name: stored[name].variable[batch].to_numpy() for name in NUMBERS}
+        for name, values in {"sized": np.isfinite(block["cost"]), **block}.items():
             for home in np.nan_to_num(values):  # in order, so that batches change no digit
-                sums[name] += home
-    points = [
-        dict(zip(axes, labels, strict=True))
-        | {name: each[at].item() for name, each in sums.items()}
-        for at, labels in enumerate(product(*axes.values()))
-    ]
-    return points, is_uneven
+                sums[name] += home.ravel()
+    totals = xr.Dataset(
+        {name: (dims, each.reshape(shape)) for name, each in sums.items()},
+        {dim: stored[dim] for dim in dims},
+    )
+    return totals.assign(sized=totals["sized"].astype(int))
 
 
-def _listed(sizes: np.ndarray[Any, Any]) -> Any:
-    """Nested lists, with None for NaN."""
+def _with_sizes(store: Store, homes: list[Record], points: int) -> list[Record]:
+    if len(homes) * points > _MAX_LISTED_SIZES:
+        return [home | dict.fromkeys(NUMBERS) for home in homes]
+    sizes = {name: _nested_lists(store.column(SWEEP, name)) for name in NUMBERS}
+    return [home | {name: sizes[name][at] for name in NUMBERS} for at, home in enumerate(homes)]
+
+
+def _nested_lists(sizes: Floats) -> Any:
     return np.where(np.isnan(sizes), np.array(None), sizes).tolist()

@@ -43,6 +43,12 @@ def claim_store(
             yield from _continuing(backend, fence, (StoreError, *refusals))
 
 
+def replacement_under_way(store: Store) -> Store | None:
+    """The store that an unfinished run with `replace_for` has been writing."""
+    address = f"{store.address}/{_REPLACEMENT}"
+    return Store(address) if Store.exists(address) else None
+
+
 def _continuing(backend: Backend, fence: Fence, refusals: Errors) -> Iterator[Store]:
     is_new = not Store.exists(backend.address)
     store = _open_or_create(backend.address, fence)

@@ -139,12 +139,15 @@ class Store:
         """Whether the store holds all of a table."""
         return self.settings(table) is not None and not (table.is_per_home and self.pending(table))
 
-    def holds_tables(self) -> bool:
-        """Whether any table has been declared or written."""
+    def groups(self) -> list[str]:
+        """The groups in which a table has been declared or written."""
         with _without_zarr_remarks():
             root = self._group("")
-            nodes = [root, *(node for _, node in root.members(max_depth=None))]
-        return any(node.attrs.get("settings") for node in nodes)
+            nodes = [("", root), *root.members(max_depth=None)]
+        return sorted(path for path, node in nodes if node.attrs.get("settings"))
+
+    def holds_tables(self) -> bool:
+        return bool(self.groups())
 
     def require(self, table: Table, settings: Mapping[str, Any]) -> bool:
         """Whether the store holds the table; an error if it does, but from other settings."""

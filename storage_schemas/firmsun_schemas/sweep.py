@@ -35,18 +35,22 @@ def _sizes(*dims: str) -> dict[str, Variable]:
     }
 
 
+def dimension(setting: str) -> str:
+    return "method_name" if setting == "method" else setting  # `method` is a keyword of `sel`
+
+
 def sweep_table(axes: Mapping[str, Sequence[Any]]) -> Table:
     """`SWEEP` with a labelled dimension for each swept setting."""
     labels = {}
     for name, values in axes.items():
         dtype = _DTYPES[type(values[0])]
         units = None if dtype == TEXT else _UNITS.get(name, "1")
-        labels[name] = Variable((name,), units, f"the setting {name}", dtype)
+        labels[dimension(name)] = Variable((dimension(name),), units, f"the setting {name}", dtype)
     description = (
         "Each home's size at each point of a grid. Every variable but the status and reason also "
         "has one dimension for each swept setting. A home is ok if any point is."
     )
-    return Table("sweep", description, _sizes(*axes) | labels, group=GROUP)
+    return Table("sweep", description, _sizes(*labels) | labels, group=GROUP)
 
 
 SWEEP = sweep_table({})

@@ -1,4 +1,4 @@
-"""`demo`, `init` and `run`."""
+"""`demo`, `init`, `run`, `status` and `submit`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from firmsun_cluster import EngineSettings
+from firmsun_cluster.kubernetes import KubernetesSettings
 from firmsun_jobs.commands.flags import Flags, from_flags
-from firmsun_jobs.commands.framework import Overwrite
+from firmsun_jobs.commands.framework import Overwrite, StoreAddress
 from firmsun_jobs.outcome import Outcome
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, like study.toml.")]
@@ -53,4 +54,28 @@ def run(
     return study_outcome(run_study(file, study.model_copy(update=changes), overwrite=overwrite))
 
 
-COMMANDS = (demo, init, run)
+def status(store: StoreAddress) -> Outcome:
+    """Show a store's progress and its failures by reason, even while a run is writing to it."""
+    from firmsun_jobs.status import store_status
+
+    return store_status(store)
+
+
+def submit(
+    study_file: StudyPath,
+    kubernetes: Annotated[Flags, KubernetesSettings],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the RayJob instead of creating it.")
+    ] = False,
+) -> Outcome:
+    """Run a study on Kubernetes, by handing a KubeRay RayJob to kubectl.
+
+    Flags win over the file's [kubernetes] section. The study's paths start at the shared volume.
+    """
+    from firmsun_jobs.study.file import StudyFile
+    from firmsun_jobs.study.submit import submit_study
+
+    return submit_study(StudyFile.read(study_file), kubernetes, dry_run=dry_run)
+
+
+COMMANDS = (demo, init, run, status, submit)

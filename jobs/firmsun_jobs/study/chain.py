@@ -13,7 +13,7 @@ from firmsun.settings.hub import HubSettings, YearsSettings
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.sizing.methods import check_settings
-from firmsun_jobs.arbitrage_fleet import backtest_fleet
+from firmsun_jobs.arbitrage_fleet import backtest_fleet, refuse_hardware
 from firmsun_jobs.hub import hub_fleet
 from firmsun_jobs.ingest import ingest_fleet
 from firmsun_jobs.layers import part
@@ -94,6 +94,9 @@ def check_study(file: StudyFile, study: Study) -> None:
     if study.sweep:
         with _in_section(file, "sweep"):
             plan_grid(study.size, study.sweep)
+    if study.arbitrage:
+        with _in_section(file, "arbitrage"):
+            refuse_hardware(study.arbitrage)
 
 
 @contextmanager

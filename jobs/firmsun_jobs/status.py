@@ -1,0 +1,160 @@
+"""How far a store has come, and why homes have no result. It only reads, and takes no lock."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.terminal import listed, printable, table
+from firmsun_schemas import Store
+from firmsun_schemas.arbitrage import HOME_PROFITS
+from firmsun_schemas.catalogue import TABLES
+from firmsun_schemas.claim import replacement_under_way
+from firmsun_schemas.hub import FRONTS
+from firmsun_schemas.matching import MATCHING
+from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES
+from firmsun_schemas.smooth import BATTERIES
+from firmsun_schemas.study import STUDY
+from firmsun_schemas.sweep import SWEEP
+from firmsun_schemas.table import Status, Table
+from firmsun_schemas.validation import COMPARISON
+
+Record = dict[str, Any]
+_STATUSES = get_args(Status)
+# The table that holds each job's answer.
+_ANSWERS = {
+    "size": SIZES,
+    "validate": COMPARISON,
+    "sweep": SWEEP,
+    "match": MATCHING,
+    "arbitrage": HOME_PROFITS,
+    "hub": FRONTS,
+    "smooth": BATTERIES,
+}
+_BEFORE_SIZES = (ARMA_MODELS, GMM_MODELS, GAN_WEIGHTS, CURVES)
+# What differs between homes that fail alike: a file's name, a quoted value, a number or a time.
+_PARTICULARS = re.compile(r"^[^:]*[/.][^:]*:|\S*/\S+|'[^']*'|-?\d[\d.,:T+-]*")
+_NAMED_HOMES = 3
+
+
+def store_status(address: str) -> Outcome:
+    held = Store(address)
+    driver, replacement = held.driver(), replacement_under_way(held)
+    store = replacement or held
+    stages, failures = _survey(store)
+    waiting = _waiting_jobs(store)
+    is_complete = stages and all(stage["finished"] for stage in stages) and not waiting
+    state = "running" if driver else "complete" if is_complete and not replacement else "unfinished"
+    data = {
+        "store": address,
+        "state": state,
+        "driver": driver and {"host": driver.host, "pid": driver.pid, "since": driver.since},
+        "replacing": replacement is not None,
+        "tables": stages,
+        "waiting": waiting,
+        "failures": failures,
+    }
+    return Outcome(data, list(_shown(data)))
+
+
+def _survey(store: Store) -> tuple[list[Record], list[Record]]:
+    """Each table's progress, and the failures, each under the table in which it first shows."""
+    stages: list[Record] = []
+    failures: list[Record] = []
+    homes: list[str] = []
+    seen: set[tuple[str, str, str]] = set()
+    for each in _tables(store):
+        name = each.path(each.name)
+        if not each.is_per_home:
+            counts = dict.fromkeys(["done", "total", *_STATUSES])
+            stages.append({"table": name, "finished": True, **counts})
+            continue
+        homes = homes or store.homes()
+        statuses = store.column(each, each.status).tolist()
+        stages.append(_progress(name, statuses))
+        if set(statuses) - {"ok", ""}:
+            rows = zip(homes, statuses, store.column(each, each.reason).tolist(), strict=True)
+            new = [row for row in rows if row[1] not in ("ok", "") and row not in seen]
+            seen.update(new)
+            failures += _by_reason(name, new)
+    return stages, sorted(failures, key=lambda failure: -len(failure["homes"]))
+
+
+def _tables(store: Store) -> list[Table]:
+    """Those that the store holds, in any group, in the order in which a study makes them."""
+    order = list(dict.fromkeys(_top(each.group) for each in TABLES))
+    groups = sorted(store.groups(), key=lambda group: [*order, _top(group)].index(_top(group)))
+    placed = (each.under(group) for group in groups for each in TABLES if each is not STUDY)
+    return [
+        each
+        for each in placed
+        if store.backend.children(each.path(next(iter(each.variables))))  # two may share a name
+        and store.settings(each) is not None
+    ]
+
+
+def _top(group: str) -> str:
+    return re.split("[/_]", group)[0]
+
+
+def _progress(name: str, statuses: Sequence[str]) -> Record:
+    counts = Counter(statuses)
+    return {
+        "table": name,
+        "finished": not counts[""],
+        "done": len(statuses) - counts[""],
+        "total": len(statuses),
+        **{status: counts[status] for status in _STATUSES},
+    }
+
+
+def _by_reason(name: str, rows: Sequence[tuple[str, str, str]]) -> list[Record]:
+    """Homes whose reasons differ only in particulars, with the first one's reason."""
+    alike = defaultdict(list)
+    for home, status, reason in rows:
+        general = re.sub(rf"(?<!\w){re.escape(home)}(?!\w)", "#", _PARTICULARS.sub("#", reason))
+        alike[status, general].append((home, reason))
+    return [
+        {"table": name, "status": status, "reason": each[0][1], "homes": [h for h, _ in each]}
+        for (status, _), each in alike.items()
+    ]
+
+
+def _waiting_jobs(store: Store) -> list[str]:
+    jobs = store.column(STUDY, "job").tolist() if store.is_finished(STUDY) else []
+    if not jobs and any(store.settings(each) is not None for each in _BEFORE_SIZES):
+        jobs = ["size"]
+    return [job for job in jobs if not store.is_finished(_ANSWERS[job])]
+
+
+def _shown(data: Record) -> Iterator[Any]:
+    if driver := data["driver"]:
+        who = f"process {driver['pid']} on {driver['host']}, since {driver['since']}"
+        yield printable(f"Running: {who}.")
+    elif data["state"] == "complete":
+        yield "Complete: no driver is working, and every table is whole."
+    else:
+        yield "Unfinished, and no driver is working: run the same command again to go on."
+    if data["replacing"]:
+        yield "This is the progress of a run with --overwrite. The old results stay until it ends."
+    if data["tables"]:
+        rows = [{**each, "homes": _homes_done(each)} for each in data["tables"]]
+        yield table(rows, {"table": "", "homes": ">", **dict.fromkeys(_STATUSES, ",")})
+    else:
+        yield "There is no table yet: the first appears once all files have been read."
+    if data["waiting"]:
+        yield f"Jobs without a result so far: {', '.join(data['waiting'])}."
+    yield from listed("Homes without a result, by reason", list(map(_line, data["failures"])))
+
+
+def _homes_done(stage: Record) -> str:
+    return "whole" if stage["total"] is None else f"{stage['done']:,} of {stage['total']:,}"
+
+
+def _line(failure: Record) -> str:
+    homes = failure["homes"]
+    named = ", ".join([*homes[:_NAMED_HOMES], *["..."] * (len(homes) > _NAMED_HOMES)])
+    like = f"like {homes[0]}: " if len(homes) > 1 else ""
+    where = f"{failure['status']} in {failure['table']}"
+    return f"{len(homes):,} {where} ({named}): {like}{failure['reason']}"

@@ -1,0 +1,11 @@
+# Every pod reads and writes the store. The storage class must offer ReadWriteMany and file locks.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: firmsun-data
+spec:
+  accessModes:
+    - ReadWriteMany
+  resources:
+    requests:
+      storage: 100Gi
