@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.measure import HOURS_PER_YEAR, cpu_seconds, report, use_one_core
 from firmsun import Trace, read_trace
 from firmsun.history import whole_days
-from firmsun.mixture import best_mixture, fit_mixture, fit_mixture_scikit_learn
+from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
 from firmsun.scenarios import gmm
 
 
@@ -18,7 +18,7 @@ def compare(trace: Trace) -> None:
     cells = cells[np.nanstd(cells, axis=1) > 0]  # neither fitter fits the night
     fits = [
         partial(best_mixture, cells, gmm.MAX_COMPONENTS, fitter)
-        for fitter in (fit_mixture_scikit_learn, fit_mixture)
+        for fitter in (fit_mixture_scikit_learn, fit_mixture_twice)
     ]
     reference, batched = (float(fit().log_likelihood.sum()) for fit in fits)
     reference_s, batched_s = map(cpu_seconds, fits)

@@ -6,6 +6,7 @@ deterministic, and no row's depends on the others.
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,22 @@ class Mixture(NamedTuple):
 
 def fit_mixture(samples: Floats, components: int) -> Mixture:
     """EM from k-means, until a series' mean log likelihood gains less than 0.0005."""
-    return _fit_standardised(samples, components, _em)
+    return _fit_standardised(samples, components, partial(_em, start=_at_quantiles))
+
+
+def fit_mixture_twice(samples: Floats, components: int) -> Mixture:
+    """The likelier of `fit_mixture` and a fit that starts from centres spread over the range.
+
+    The second finds the rare, high readings of a skewed series, such as a home's load.
+    """
+    first = fit_mixture(samples, components)
+    if components == 1:
+        return first
+    second = _fit_standardised(samples, components, partial(_em, start=_over_range))
+    better = second.log_likelihood > first.log_likelihood
+    for kept, other in zip(first, second, strict=True):
+        kept[better] = other[better]
+    return first
 
 
 def fit_mixture_scikit_learn(samples: Floats, components: int) -> Mixture:
@@ -85,8 +101,12 @@ def _scikit_learn(unit: Floats, present: Floats, components: int) -> Floats:
     return fitted
 
 
-def _em(unit: Floats, present: Floats, components: int) -> Floats:
-    fitted = _maximise(unit, _k_means(unit, present, components))
+def _em(
+    unit: Floats, present: Floats, components: int, start: Callable[[Floats, Floats], Floats]
+) -> Floats:
+    places = (np.arange(components)[None] + 0.5) / components
+    centres = start(np.where(present > 0, unit, np.nan), places)
+    fitted = _maximise(unit, _k_means(unit, present, centres))
     likelihood = np.full(len(unit), -np.inf)
     active = np.arange(len(unit))
     for _ in range(_MAX_ITERATIONS):
@@ -102,17 +122,23 @@ def _em(unit: Floats, present: Floats, components: int) -> Floats:
     return fitted
 
 
-def _k_means(unit: Floats, present: Floats, components: int) -> Floats:
-    """Memberships as `(series, component, draw)`, from centres at even quantiles."""
-    places = (np.arange(components)[None] + 0.5) / components
-    ordered = np.sort(np.where(present > 0, unit, np.inf), axis=1)
-    ranks = (places * present.sum(axis=1, keepdims=True)).astype(int)
-    centres = np.take_along_axis(ordered, ranks, 1)
+def _at_quantiles(draws: Floats, places: Floats) -> Floats:
+    ranks = (places * np.isfinite(draws).sum(axis=1, keepdims=True)).astype(int)
+    return np.take_along_axis(np.sort(draws, axis=1), ranks, 1)
+
+
+def _over_range(draws: Floats, places: Floats) -> Floats:
+    least, most = np.nanmin(draws, axis=1, keepdims=True), np.nanmax(draws, axis=1, keepdims=True)
+    centres: Floats = least + places * (most - least)
+    return centres
+
+
+def _k_means(unit: Floats, present: Floats, centres: Floats) -> Floats:
+    """Memberships as `(series, component, draw)`, from rising centres."""
+    components = np.arange(centres.shape[1])[None, :, None]
     for _ in range(_K_MEANS_ITERATIONS):
         nearest = (unit[:, None] > (centres[:, 1:, None] + centres[:, :-1, None]) / 2).sum(axis=1)
-        members: Floats = (nearest[:, None] == np.arange(components)[None, :, None]) * present[
-            :, None
-        ]
+        members: Floats = (nearest[:, None] == components) * present[:, None]
         weights, means, _ = _maximise(unit, members)
         centres = np.where(weights > 1e-9, means, centres)
     return members

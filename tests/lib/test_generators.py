@@ -6,7 +6,7 @@ from statsmodels.tsa.stattools import acf
 
 from firmsun import InputError, SizingSettings, size_home
 from firmsun.history import whole_days
-from firmsun.mixture import best_mixture, fit_mixture_scikit_learn
+from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
 from firmsun.scenarios import fidelity, gan_days, gmm
 from firmsun.scenarios.periods import Scenarios, months_of_year
 from firmsun.sizing.methods import fit_model, make_scenarios
@@ -39,9 +39,9 @@ def test_gmm_keeps_each_kind_of_days_profile_and_spread(history):
 def test_gmm_is_as_likely_as_scikit_learn(austin_year):
     cells = gmm.cells(whole_days(austin_year(114)))[::3]
     cells = cells[np.nanstd(cells, axis=1) > 0]
-    batched = best_mixture(cells, 4).log_likelihood.sum()
+    batched = best_mixture(cells, 4, fit_mixture_twice).log_likelihood.sum()
     reference = best_mixture(cells, 4, fit_mixture_scikit_learn).log_likelihood.sum()
-    assert np.exp((batched - reference) / np.isfinite(cells).sum()) > 0.99
+    assert np.exp((batched - reference) / np.isfinite(cells).sum()) > 1
 
 
 @pytest.mark.parametrize("method", ["gmm", "gan"])

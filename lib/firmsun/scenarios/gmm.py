@@ -6,7 +6,7 @@ import numpy as np
 
 from firmsun.arrays import Arrays, Floats, Ints
 from firmsun.history import History
-from firmsun.mixture import Mixture, best_mixture, fit_mixture
+from firmsun.mixture import Mixture, best_mixture, fit_mixture_twice
 from firmsun.scenarios.bounds import ceilings, clipped_mean
 from firmsun.scenarios.periods import Scenarios, months_of_year
 
@@ -33,7 +33,7 @@ def cells(history: History) -> Floats:
     return rows.reshape(-1, rows.shape[2])
 
 
-def fit(history: History, fitter: Callable[[Floats, int], Mixture] = fit_mixture) -> Arrays:
+def fit(history: History, fitter: Callable[[Floats, int], Mixture] = fit_mixture_twice) -> Arrays:
     """The mixtures of least BIC, as `(kind of day, step of day, component)` arrays."""
     found = best_mixture(cells(history), MAX_COMPONENTS, fitter)
     parts = {"gmm_weight": found.weights, "gmm_mean": found.means, "gmm_sd": found.stds}

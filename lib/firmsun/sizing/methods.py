@@ -13,7 +13,7 @@ from firmsun.arrays import Arrays, Ints
 from firmsun.errors import InputError
 from firmsun.gan import require_torch
 from firmsun.history import DAYS_PER_YEAR, History, whole_days
-from firmsun.mixture import fit_mixture, fit_mixture_scikit_learn
+from firmsun.mixture import fit_mixture_scikit_learn, fit_mixture_twice
 from firmsun.scenarios import arma, arma_fit, gan_days, gmm, resampling
 from firmsun.scenarios.periods import Scenarios, draw_start_days
 from firmsun.scenarios.weather_years import under_weather
@@ -148,7 +148,7 @@ def _fit_arma(history: History, settings: SizingSettings) -> Arrays:
 
 def _fit_gmm(history: History, settings: SizingSettings) -> Arrays:
     batched = settings.fitter == "batched"
-    return gmm.fit(history, fit_mixture if batched else fit_mixture_scikit_learn)
+    return gmm.fit(history, fit_mixture_twice if batched else fit_mixture_scikit_learn)
 
 
 def _one_a_day(days: int, _: SizingSettings) -> int:
