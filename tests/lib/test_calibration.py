@@ -133,7 +133,10 @@ def test_weather_years_are_taken_in_turn_and_test_years_left_out(fleet):
     weather = weather_years.calendar_years(np.datetime64("2001-01-01T00:00"), 60, series)
     made = weather_years.under_weather(history, weather, 2)
     assert made.pv_kw_per_kw[:, :6].any(axis=0).tolist() == [True, True, False] * 2
-    rest = weather_years.without(weather, [np.datetime64("2002-12-31")])
+    assert weather_years.without(weather, [np.datetime64("2002-12-31")]).first_days == (
+        "2001-01-01",
+    )
+    rest = weather_years.without(weather, [np.datetime64("2003-01-01")])
     assert rest.first_days == ("2001-01-01", "2002-01-01")
     made, real = weather_years.under_weather(history, rest, 10), resampling.boosting(history, 10)
     np.testing.assert_allclose(made.pv_kw_per_kw, real.pv_kw_per_kw, atol=1e-3)

@@ -13,8 +13,6 @@ from firmsun.scenarios.periods import Scenarios, along_periods
 from firmsun.settings.calibration import Weather
 
 _CLEAR_DAY_QUANTILE = 0.95
-# Years cut from a home's trace drift against the calendar, by a day for each leap year.
-_SLACK_DAYS = 7
 
 
 def calendar_years(start: np.datetime64, step_minutes: int, pv_kw_per_kw: Floats) -> Weather:
@@ -32,8 +30,8 @@ def calendar_years(start: np.datetime64, step_minutes: int, pv_kw_per_kw: Floats
 def without(weather: Weather, first_days: Sequence[np.datetime64]) -> Weather:
     """The weather less its years that overlap the years that begin on these days."""
     starts = np.array(weather.first_days, "datetime64[D]")
-    apart = np.abs(starts[:, None] - np.array(first_days, "datetime64[D]")[None]).astype(int)
-    kept = (apart >= DAYS_PER_YEAR - _SLACK_DAYS).all(axis=1)
+    stops, tests = starts.astype("datetime64[Y]") + 1, np.array(first_days, "datetime64[D]")[None]
+    kept = ((stops[:, None] <= tests) | (starts[:, None] >= tests + DAYS_PER_YEAR)).all(axis=1)
     if not kept.any():
         raise InputError("every year of the weather overlaps a test year; give more years")
     return _weather(list(map(str, starts[kept])), _by_year(weather)[kept].ravel())
