@@ -17,6 +17,7 @@ from firmsun.readers.regular import Grid, from_totals, grid_of, to_steps
 from firmsun.readers.series import Series
 from firmsun.readers.words import Measured
 from firmsun.settings.reading import ReadSettings
+from firmsun.trace import MINUTES_PER_DAY
 
 _NINES = [10.0**digits - 1 for digits in range(4, 11)]
 _SENTINELS = np.array([*(-each for each in _NINES), *_NINES[1:], -1e5, -1e6, -9999.9, -9999.99])
@@ -149,6 +150,7 @@ def _series(
         weather={"ghi": steps.values, **weather} if meaning.quantity == "irradiance" else {},
         sample_minutes=into_step,
         typical=rows.stamps.typical,
+        row_starts=grid.placed.starts if steps.step_minutes >= MINUTES_PER_DAY else None,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from firmsun.arrays import Floats
+from firmsun.arrays import Floats, Ints
 
 Quantity = Literal["load", "import", "export", "pv", "irradiance", "price", "carbon"]
 
@@ -31,7 +31,8 @@ class Series:
     PV comes from an array of `array_kw`, which is 1 for a yield per kW. `weather` holds the
     columns that go with irradiance, under pvlib's names; they were sampled `sample_minutes` into
     each step, or else are means over it. A `typical` year's dates have no real year, and
-    `modelled` output has no faults to screen for.
+    `modelled` output has no faults to screen for. Totals over days or more are spread evenly,
+    and `row_starts` keeps the minute since 1970 at which each began.
     """
 
     id: str
@@ -47,6 +48,7 @@ class Series:
     sample_minutes: float | None = None
     typical: bool = False
     modelled: bool = False
+    row_starts: Ints | None = None
 
     @property
     def times(self) -> NDArray[np.datetime64]:

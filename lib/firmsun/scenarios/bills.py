@@ -1,7 +1,7 @@
 """An hourly year for a home of which only totals are known (Sun et al. 2019, section 5)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,11 +9,16 @@ from numpy.typing import NDArray
 
 from firmsun.arrays import Floats, Ints
 from firmsun.errors import InputError
-from firmsun.history import History
-from firmsun.trace import MINUTES_PER_DAY, Trace
+from firmsun.history import DAYS_PER_YEAR, History
+from firmsun.readers.series import Series
+from firmsun.trace import MINUTES_PER_DAY, Trace, resample
 
 NEIGHBOURS = 3
+BORROWED_YIELD = "the yield is that of the nearest reference home; give the site's own with --solar"
 _SPELL_DAYS = 7
+# Twelve bills often fall a few days short of a year.
+_MOST_DAYS_ADDED = 14
+_MAX_YEARS = 30
 Dates = NDArray[np.datetime64]
 
 
@@ -28,6 +33,44 @@ class Bills:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """Metered homes that lend their hours, and a digest of the input that they came from."""
+
+    homes: Sequence[History]
+    sha256: str
+
+    def trace(self, totals: Series) -> Trace:
+        """The trace of a home whose load was read as totals."""
+        made = trace_from_bills(_to_a_year(bills_in(totals)), self.homes)
+        notes = (*made.notes, BORROWED_YIELD)
+        return replace(made, notes=notes, utc_offset_minutes=totals.utc_offset_minutes)
+
+
+def bills_in(totals: Series) -> Bills:
+    """The bills behind a series of totals. Those of less than a day are summed to days."""
+    if len(totals.values) * totals.step_minutes > _MAX_YEARS * 366 * MINUTES_PER_DAY:
+        raise InputError(f"its totals span more than {_MAX_YEARS} years; check their dates")
+    start = totals.start
+    if totals.step_minutes % MINUTES_PER_DAY == 0:
+        start = _nearest_day(np.array([totals.first_minute]))[0]
+    start, mean_kw = resample(totals.values, start, totals.step_minutes, MINUTES_PER_DAY)
+    dates, known = start.astype("datetime64[D]") + np.arange(len(mean_kw)), ~np.isnan(mean_kw)
+    if (mean_kw < 0).any():
+        raise InputError(
+            f"the total from {dates[np.argmax(mean_kw < 0)]} is negative; give what the home "
+            "consumes, not its net import"
+        )
+    if not mean_kw[known].any():
+        raise InputError("its totals hold no consumption; check the column")
+    begins = np.r_[True, ~np.isclose(mean_kw[1:], mean_kw[:-1], rtol=1e-9, atol=0)]
+    begins |= totals.row_starts is None or np.isin(dates, _nearest_day(totals.row_starts))
+    first = np.flatnonzero(begins)
+    stop, kwh = dates[first] + np.diff(first, append=len(dates)), np.add.reduceat(mean_kw, first)
+    kept = known[first]
+    return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], totals.notes)
+
+
 def totals_of(history: History, totals: Literal["monthly", "daily"]) -> Bills:
     """The bills that a history would have had. A day that it lacks ends a bill."""
     dates = history.dates
@@ -38,14 +81,12 @@ def totals_of(history: History, totals: Literal["monthly", "daily"]) -> Bills:
     return Bills(history.home, dates[first], dates[last] + np.timedelta64(1, "D"), kwh)
 
 
-def trace_from_bills(
-    bills: Bills, reference: Sequence[History], sun: History | None = None
-) -> Trace:
+def trace_from_bills(bills: Bills, reference: Sequence[History]) -> Trace:
     """A trace whose load adds up to every bill, in the shape of the nearest reference homes.
 
     The nearest are those whose totals over the same dates, as shares of their sum, differ least
     (equation 15). They give the trace a week each in turn, as their mean would have no peaks.
-    The yield is that of `sun`, or else of the nearest. The home is never its own reference.
+    The yield is that of the nearest. The home is never its own reference.
     """
     others = [each for each in reference if each.home != bills.home]
     if not others:
@@ -54,22 +95,42 @@ def trace_from_bills(
     bill = np.repeat(np.arange(len(lengths)), lengths)
     dates = np.concatenate(list(map(np.arange, bills.first_day, bills.stop_day)))
     nearest = sorted(others, key=lambda each: _distance(each, dates, bill, bills.kwh))[:NEIGHBOURS]
-    shapes = [_keeping(each.load_kw[like_days(each, dates)], bill, bills.kwh) for each in nearest]
+    shapes = [_keeping(each.load_kw[_like_days(each, dates)], bill, bills.kwh) for each in nearest]
     days = np.arange(len(dates))
     load_kw = _keeping(np.array(shapes)[days // _SPELL_DAYS % len(shapes), days], bill, bills.kwh)
-    lit = sun or nearest[0]
-    note = "sized from totals, with the hours of the most similar reference homes"
+    note = "made from totals, with the hours of the nearest reference homes"
     return Trace(
         home=bills.home,
         start=dates.min(),
         step_minutes=MINUTES_PER_DAY // load_kw.shape[1],
         load_kw=_on_the_clock(load_kw, dates),
-        pv_kw_per_kw=_on_the_clock(lit.pv_kw_per_kw[like_days(lit, dates)], dates),
-        notes=(*bills.notes, note if sun else f"{note} and the sun of the nearest"),
+        pv_kw_per_kw=_on_the_clock(nearest[0].pv_kw_per_kw[_like_days(nearest[0], dates)], dates),
+        notes=(*bills.notes, note),
     )
 
 
-def like_days(history: History, dates: Dates) -> Ints:
+def _nearest_day(minutes: Ints) -> Dates:
+    return ((minutes + MINUTES_PER_DAY // 2) // MINUTES_PER_DAY).astype("datetime64[D]")
+
+
+def _to_a_year(bills: Bills) -> Bills:
+    """Add the few days that bills lack of a year, at the rate of the two bills around them."""
+    days = (bills.stop_day - bills.first_day).astype(int)
+    lacking = DAYS_PER_YEAR - int((bills.stop_day[-1] - bills.first_day[0]).astype(int))
+    if not 0 < lacking <= _MOST_DAYS_ADDED:
+        return bills
+    kwh = lacking * float(np.mean((bills.kwh / days)[[0, -1]]))
+    note = f"the totals lack {lacking} days of a year; {kwh:,.0f} kWh were assumed for them"
+    return Bills(
+        bills.home,
+        np.append(bills.first_day, bills.stop_day[-1]),
+        np.append(bills.stop_day, bills.stop_day[-1] + lacking),
+        np.append(bills.kwh, kwh),
+        (*bills.notes, note),
+    )
+
+
+def _like_days(history: History, dates: Dates) -> Ints:
     """For each date, that day of the history, or else its latest at that time of the year."""
     same = np.searchsorted(history.dates, dates).clip(max=len(history.dates) - 1)
     known, latest = np.unique(_day_of_year(history.dates)[::-1], return_index=True)
@@ -83,7 +144,7 @@ def _day_of_year(dates: Dates) -> Ints:
 
 
 def _distance(history: History, dates: Dates, bill: Ints, kwh: Floats) -> tuple[float, str]:
-    totals = np.bincount(bill, history.load_kw.sum(axis=1)[like_days(history, dates)])
+    totals = np.bincount(bill, history.load_kw.sum(axis=1)[_like_days(history, dates)])
     gaps = totals / max(totals.sum(), 1e-12) - kwh / max(kwh.sum(), 1e-12)
     return float(np.abs(gaps).sum()), history.home
 
