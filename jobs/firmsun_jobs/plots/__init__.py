@@ -17,7 +17,8 @@ from firmsun_jobs.plots.jobs import (
     smoothing_sizes,
 )
 from firmsun_jobs.plots.sizing import cost_against_confidence, fleet_sizes
-from firmsun_jobs.plots.validation import fidelity, validation
+from firmsun_jobs.plots.sweeps import sweep
+from firmsun_jobs.plots.trials import fidelity, validation
 
 __all__ = [
     "achieved_alpha",
@@ -31,6 +32,7 @@ __all__ = [
     "real_and_generated",
     "sizing_curves",
     "smoothing_sizes",
+    "sweep",
     "validation",
     "worst_window",
 ]

@@ -40,7 +40,9 @@ def achieved_alpha(store: Source) -> Figure:
         style = {"color": INK, "linestyle": ":", "label": "asked for"}
         axes.axhspan(asked.min(), asked.max(), fill=False, **style)
     axes.set(xlabel="Consumers, worst first (%)", ylabel="Achieved alpha (share of days)")
-    axes.set(xlim=(0, 100), ylim=(-0.02, 1.02))
+    axes.update_datalim([(0, 0.5), (100, 1)])
+    axes.autoscale_view()
+    axes.set_xlim(0, 100)
     return with_legend(figure, 4)
 
 

@@ -14,26 +14,26 @@ from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Secti
 from firmsun_jobs.size import stored_settings
 from firmsun_jobs.size_summary import NUMBERS, confidence_statement, question_lines
 from firmsun_jobs.summary import Record, faults, home_records, reading_notes
+from firmsun_jobs.report.jobs import HOME_COLUMN, SIZE_COLUMNS
+from firmsun_jobs.status import waiting_jobs
+from firmsun_schemas.study import STUDY
 from firmsun_schemas import Store
 from firmsun_schemas.catalogue import held_tables
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.validation import COMPARISON
 
 _NAMED_HOMES = 10
-_HOME, _STATUS = Column("home", "Home"), Column("status", "Status")
-_SIZES = (
-    Column("pv_kw", "Array (kW)", ",.1f"),
-    Column("battery_kwh", "Battery (kWh)", ",.1f"),
-    Column("cost", "Cost", ",.0f"),
-)
+_STATUS = Column("status", "Status")
 _REMARK = Column("remark", "Reason or notes")
 
 
 def warnings(store: Store) -> list[str]:
-    """What a reader must know before any figure."""
-    unfinished = {table.name for table in held_tables(store) if not store.is_finished(table)}
-    said = f"Unfinished, and left out: {', '.join(sorted(unfinished))}. Run the job again."
-    return [*store.assumptions(TRACES), *([said] if unfinished else [])]
+    """What a reader must know before any figure: what the study is, and what it still lacks."""
+    described = store.column(STUDY, "description").item() if store.is_finished(STUDY) else ""
+    unfinished = [table.name for table in held_tables(store) if not store.is_finished(table)]
+    missing = waiting_jobs(store) or unfinished
+    lacks = f"No result for: {', '.join(missing)}. `firmsun status` shows how far the store is."
+    return [*([described] if described else []), *([lacks] if missing else [])]
 
 
 def opening(store: Store) -> Iterator[Section]:
@@ -41,7 +41,7 @@ def opening(store: Store) -> Iterator[Section]:
     if store.is_finished(SIZES):
         homes = home_records(store, SIZES, NUMBERS)
         yield Section("The answer", list(_answer(store, homes)))
-        yield Section("Homes", [_table(homes, _SIZES), *_pictures(store, homes)])
+        yield Section("Homes", [_table(homes, SIZE_COLUMNS), *_pictures(store, homes)])
     elif store.is_finished(TRACES):
         homes = home_records(store, TRACES)
         usable = sum(home["status"] == "ok" for home in homes)
@@ -99,7 +99,7 @@ def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]
 def _table(homes: Sequence[Record], numbers: Sequence[Column]) -> Grid:
     records = [home | {"remark": home["reason"] or "; ".join(home["notes"])} for home in homes]
     remark = [_REMARK] if any(record["remark"] for record in records) else []
-    return Grid("Every home", (_HOME, _STATUS, *numbers, *remark), records, of_homes=True)
+    return Grid("Every home", (HOME_COLUMN, _STATUS, *numbers, *remark), records, of_homes=True)
 
 
 def _pictures(store: Store, homes: Sequence[Record]) -> Iterator[Pictures]:
@@ -120,7 +120,7 @@ def assumptions(store: Store) -> Section:
     settings = {
         (table.group.partition("/")[0] or "size", name, value): None
         for table in held_tables(store)
-        if "/" not in table.group
+        if table is not STUDY
         for name, value in _flat(store.settings(table) or {})
     }
     columns = (Column("job", "Job"), Column("name", "Setting"), Column("value", "Value"))

@@ -8,7 +8,7 @@ from firmsun.errors import InputError
 from firmsun_jobs import plots
 from firmsun_jobs.plots.home import worst_flows
 from firmsun_jobs.plots.stored import StoredHome
-from firmsun_jobs.report.jobs import FRONT_COLUMNS
+from firmsun_jobs.report.jobs import FRONT_COLUMNS, SIZE_COLUMNS
 from firmsun_jobs.report.page import Block, Column, Grid, HomePage, Lines, Pictures, Text
 from firmsun_jobs.size_summary import NUMBERS
 from firmsun_schemas import Store
@@ -21,9 +21,7 @@ _WEEK_DAYS = 7
 _TRIAL_COLUMNS = (
     Column("method", "Method"),
     Column("year", "Year from"),
-    Column("pv_kw", "Array (kW)", ",.1f"),
-    Column("battery_kwh", "Battery (kWh)", ",.1f"),
-    Column("cost", "Cost", ",.0f"),
+    *SIZE_COLUMNS,
     Column("failed_windows", "Failed windows", ",.0f"),
     Column("tested_windows", "Tested windows", ",.0f"),
 )

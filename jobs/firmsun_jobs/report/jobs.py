@@ -9,6 +9,9 @@ from firmsun_jobs import plots
 from firmsun_jobs.hub_findings import fleet_findings
 from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
 from firmsun_jobs.summary import Record
+from firmsun_jobs.plots.sweeps import totals_plot
+from firmsun_jobs.sweep_summary import stored_totals
+from firmsun_schemas.sweep import SWEEP
 from firmsun_schemas import Store
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, HOME_PROFITS
 from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
@@ -20,12 +23,16 @@ from firmsun_schemas.validation import COMPARISON
 if TYPE_CHECKING:
     import xarray as xr
 
-_HOME = Column("home", "Home")
+HOME_COLUMN = Column("home", "Home")
+SIZE_COLUMNS = (
+    Column("pv_kw", "Array (kW)", ",.1f"),
+    Column("battery_kwh", "Battery (kWh)", ",.1f"),
+    Column("cost", "Cost", ",.0f"),
+)
 FRONT_COLUMNS = (
     Column("carbon_reduction", "Carbon cut", ".0%"),
     Column("annual_cost", "Cost a year", ",.0f"),
-    Column("pv_kw", "Array (kW)", ",.1f"),
-    Column("battery_kwh", "Battery (kWh)", ",.1f"),
+    *SIZE_COLUMNS[:2],
     Column("annual_saving", "Saving a year", ",.0f"),
     Column("payback_years", "Payback (years)", ",.1f"),
     Column("net_present_value", "Net present value", ",.0f"),
@@ -45,7 +52,7 @@ def _grid(caption: str, data: "xr.Dataset", columns: Sequence[Column]) -> Grid:
     keys = [column.key for column in columns]
     rows = zip(*(data[key].values.tolist() for key in keys), strict=True)
     records: list[Record] = [dict(zip(keys, row, strict=True)) for row in rows]
-    return Grid(caption, columns, records, of_homes=columns[0] == _HOME)
+    return Grid(caption, columns, records, of_homes=columns[0] == HOME_COLUMN)
 
 
 def _validation(store: Store, compared: "xr.Dataset") -> Iterator[Block]:
@@ -66,6 +73,18 @@ def _validation(store: Store, compared: "xr.Dataset") -> Iterator[Block]:
                 "Solar in the scenarios against the recorded year.": plots.fidelity(store, "pv"),
             }
         )
+
+
+def _sweep(store: Store, _: "xr.Dataset") -> Iterator[Block]:
+    totals = stored_totals(store)
+    dims = [str(dim) for dim in totals["cost"].dims]
+    yield Pictures.of({f"The fleet's cost against {d}.": totals_plot(totals, d) for d in dims})
+    columns = (
+        *(Column(dim, dim, ",g" if totals[dim].dtype.kind in "if" else "") for dim in dims),
+        Column("sized", "Homes sized", ","),
+        *SIZE_COLUMNS,
+    )
+    yield _grid("The fleet at each point", totals.stack(row=dims), columns)
 
 
 def _matching(store: Store, matching: "xr.Dataset") -> Iterator[Block]:
@@ -129,7 +148,7 @@ def _arbitrage(store: Store, backtest: "xr.Dataset") -> Iterator[Block]:
     yield _grid("Profit by month", by_controller("monthly_profit"), months)
     if is_fleet and store.is_finished(HOME_PROFITS):
         battery = Column("capacity_kwh", "Battery (kWh)", ",.1f")
-        homes = (_HOME, battery, Column("reserve_kwh", "Reserve (kWh)", ",.1f"), *profits)
+        homes = (HOME_COLUMN, battery, Column("reserve_kwh", "Reserve (kWh)", ",.1f"), *profits)
         yield _grid("Profit by home", by_controller("home_profit"), homes)
 
 
@@ -141,7 +160,7 @@ def _hub(store: Store, fronts: "xr.Dataset") -> Iterator[Block]:
     if done.any():
         caption = "All homes together, as far as every one can meet the limit."
         yield Pictures.of({caption: plots.carbon_front(store)})
-    columns = (_HOME, Column("bill_without_system", "Bill without", ",.0f"), *FRONT_COLUMNS[1:])
+    columns = (HOME_COLUMN, Column("bill_without_system", "Bill without", ",.0f"), *FRONT_COLUMNS[1:])
     yield _grid("Each home's lowest-cost system", fronts.isel(level=0), columns)
 
 
@@ -174,6 +193,7 @@ def _smoothing(store: Store, study: "xr.Dataset") -> Iterator[Block]:
 
 _JOBS: tuple[tuple[str, Table, Callable[[Store, "xr.Dataset"], Iterator[Block]]], ...] = (
     ("Validation", COMPARISON, _validation),
+    ("Sweep", SWEEP, _sweep),
     ("Matching", MATCHING, _matching),
     ("Fleet arbitrage", FLEET_BACKTEST, _arbitrage),
     ("Battery arbitrage", BACKTEST, _arbitrage),

@@ -98,7 +98,7 @@ def _html(store: Store, address: str, sections: Sequence[Section]) -> bytes:
 
 def _prose(text: str) -> Markup:
     """Escaped text, with the commands that it quotes set as code."""
-    return Markup(re.sub("`(firmsun [a-z]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`(firmsun [a-z]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _page_file(homes: Sequence[str]) -> str:

@@ -1,0 +1,179 @@
+import csv
+import os
+import shlex
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from firmsun import InputError, SizingSettings, simulate
+from firmsun.synthetic import to_plain_table
+from firmsun_jobs import plots
+
+ODD = ["<script>document.title='x'</script>", "../it's $HOME", "007", "Müller & <b>"]
+
+
+@pytest.fixture(scope="module")
+def sized(cli, fleet, tmp_path_factory):
+    """Odd names at rising loads, of which the last is past the limits, and 16 homes without sun."""
+    folder = tmp_path_factory.mktemp("report")
+    year = to_plain_table(fleet[0])
+    homes = [
+        year.assign(home=home, load_kw=year["load_kw"] * scale)
+        for home, scale in zip(ODD, (1, 0.2, 2, 40), strict=True)
+    ]
+    homes += [year[:48].assign(home=f"short-{number}") for number in range(16)]
+    pd.concat(homes).to_csv(folder / "homes.csv", index=False)
+    store = folder / "fleet.zarr"
+    options = ["--method", "arma", "--scenarios", 60, "--period-days", 20, "--workers", 0]
+    limits = ["--max-pv-kw", 100, "--max-battery-kwh", 300]
+    assert cli("size", folder / "homes.csv", "--out", store, *options, *limits).code == 0
+    return store
+
+
+@pytest.fixture(scope="module")
+def report(cli, sized):
+    return cli("report", sized).data["report"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    driver, chromium = shutil.which("chromedriver"), shutil.which("chromium")
+    if not (driver and chromium):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    for flag in ("--headless", "--no-sandbox", "--disable-background-networking"):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
+        yield started
+
+
+def show(browser, path, width=1200):
+    metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    browser.get(f"file://{path}")
+
+
+def texts(browser, selector):
+    return [each.text for each in browser.find_elements(By.CSS_SELECTOR, selector)]
+
+
+def test_it_leads_with_the_totals_of_the_spreadsheet_and_the_homes_at_fault(browser, sized, report):
+    with (sized / "sizes.csv").open(encoding="utf-8-sig") as file:
+        homes = [row for row in csv.DictReader(file) if row["status"] == "ok"]
+    kw, kwh, cost = (sum(float(h[key]) for h in homes) for key in ("pv_kw", "battery_kwh", "cost"))
+    show(browser, report)
+    expected = [f"{kw / 1000:.3f} MW", f"{kwh / 1000:.3f} MWh", f"{cost:,.0f}", "3 of 20"]
+    assert texts(browser, "#the-answer .tiles b") == expected
+    [answer] = texts(browser, "main > section:first-of-type")
+    assert "not of next year" in answer
+    assert f"{ODD[3]} (infeasible): the " in answer
+    assert "<code>" not in answer
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_it_fits_the_screen_and_needs_nothing_else(browser, report, width):
+    show(browser, report, width)
+    found = browser.execute_script(
+        """document.querySelectorAll("details").forEach((page) => (page.open = true));
+        const root = document.documentElement;
+        return [root.scrollWidth - root.clientWidth, performance.getEntriesByType("resource").length,
+          [...document.images].map((image) => image.naturalWidth)]"""
+    )
+    assert found[:2] == [0, 0]
+    assert len(found[2]) > 10
+    assert min(found[2]) > 0
+    assert browser.get_log("browser") == []
+
+
+def test_homes_are_searched_sorted_and_stay_text(browser, report):
+    show(browser, report)
+    names = "#homes tbody td:first-child"
+    assert len(texts(browser, names)) == 15
+    browser.find_element(By.CSS_SELECTOR, "#homes .more button").click()
+    assert len(texts(browser, names)) == 20
+    cost = browser.find_element(By.XPATH, "//*[@id='homes']//th/button[.='Cost']")
+    cost.click()
+    assert texts(browser, names)[:3] == [ODD[1], ODD[0], ODD[2]]
+    cost.click()
+    assert texts(browser, names)[:3] == [ODD[2], ODD[0], ODD[1]]
+    browser.find_element(By.CSS_SELECTOR, "#homes input").send_keys("<SCRIPT>")
+    assert texts(browser, names) == [ODD[0]]
+    assert browser.title == "Firmsun report: fleet.zarr"
+    assert set(texts(browser, "summary b")) == set(ODD)
+
+
+def test_the_command_under_the_table_writes_that_homes_page(browser, cli, sized, report):
+    show(browser, report)
+    browser.find_element(By.CSS_SELECTOR, "#homes input").send_keys("$HOME")
+    browser.find_element(By.CSS_SELECTOR, "#homes td button").click()
+    [command] = texts(browser, "#homes code")
+    page = cli(*shlex.split(command)[1:]).data["report"]
+    assert page.startswith(f"{sized}/home-it-s-home-")
+    show(browser, page)
+    assert texts(browser, "summary b") == [ODD[1]]
+    assert len(texts(browser, "figure")) == 5
+
+
+def test_the_worst_window_is_the_worst_by_simulating_each(sized, fleet):
+    home = xr.open_zarr(sized).sel(home=ODD[0])
+    system = {name: float(home[name]) for name in ("pv_kw", "battery_kwh")}
+    flows = [
+        simulate(fleet[0].between(24 * day, 24 * (day + 20)), **system, settings=SizingSettings())
+        for day in range(0, 345, 3)
+    ]
+    power, charge = plots.worst_window(sized, ODD[0]).axes
+    load_kw = power.lines[0].get_ydata()
+    assert len(load_kw) == 480
+    assert max(charge.lines[0].get_ydata()) <= system["battery_kwh"] * 1.0001
+    worst, _, _, chosen = plots.cost_against_reliability(sized, ODD[0]).axes[0].lines
+    at_choice = np.interp(chosen.get_xdata()[0], *worst.get_data())
+    assert at_choice >= 100 * max(float(each["eue"]) for each in flows) - 1e-3
+    assert (np.diff(worst.get_ydata()) <= 1e-4).all()
+
+
+def test_the_plots_show_the_stored_choice(sized):
+    home = xr.open_zarr(sized).sel(home=ODD[2])
+    drawn = {each.get_label(): each for each in plots.sizing_curves(sized, ODD[2]).axes[0].lines}
+    assert drawn["chosen"].get_xydata().tolist() == [[home["battery_kwh"], home["pv_kw"]]]
+    chosen = plots.cost_against_confidence(sized).axes[0].lines[1].get_xydata()[0]
+    assert chosen == pytest.approx([97, np.nanmean(xr.open_zarr(sized)["cost"])])
+    real, made = (each.get_ydata() for each in plots.real_and_generated(sized, "007").axes[1].lines)
+    assert np.corrcoef(real, made)[0, 1] > 0.8
+
+
+def test_what_a_store_lacks_is_named(cli, sized, tmp_path):
+    with pytest.raises(InputError, match="run `firmsun match` first"):
+        plots.achieved_alpha(sized)
+    assert "one of its homes is '007'" in cli("report", sized, "--home", "07").data["error"]
+    assert cli("report", tmp_path).code == 2
+
+
+def test_only_a_report_is_replaced(cli, sized, tmp_path):
+    (mine := tmp_path / "notes.html").write_text("mine")
+    assert cli("report", sized, "--out", mine).code == 2
+    assert mine.read_text() == "mine"
+    for home in ("short-1", "short-2"):
+        assert cli("report", sized, "--home", home, "--out", tmp_path / "new/r.html").code == 0
+    assert "short-2" in (tmp_path / "new/r.html").read_text()
+
+
+def test_an_unfinished_store_says_so(cli, sized, tmp_path):
+    copy = shutil.copytree(sized, tmp_path / "cut.zarr")
+    (copy / "status/c/0").unlink()
+    ran = cli("report", copy)
+    assert ran.data["sections"] == ["Homes", "Assumptions"]
+    assert "No result for: size" in (copy / "report.html").read_text()
+
+
+def test_a_battery_that_lives_on_its_starting_charge_is_named(cli, sized):
+    ran = cli("reduce", sized, "--max-pv-kw", 5, "--max-battery-kwh", 1e6, "--workers", 0)
+    assert f"{ODD[3]} (ok): " in ran.data["doubts"][0]
+    assert "lives on the charge" in ran.data["doubts"][0]
+    assert not any(line.startswith(ODD[1]) for line in ran.data["doubts"])
