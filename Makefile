@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint check-wheel install install-dev
+.PHONY: demo test lint docs check-wheel install install-dev
 
 demo: install
 	$(BIN)/firmsun demo --out runs/demo.zarr --overwrite
@@ -16,6 +16,9 @@ lint: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 check-wheel: install
 	.ci/check-wheel $(VENV)

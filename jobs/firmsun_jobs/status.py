@@ -43,7 +43,7 @@ def store_status(address: str) -> Outcome:
     driver, replacement = held.driver(), replacement_under_way(held)
     store = replacement or held
     stages, failures = _survey(store)
-    waiting = _waiting_jobs(store)
+    waiting = waiting_jobs(store)
     is_complete = stages and all(stage["finished"] for stage in stages) and not waiting
     state = "running" if driver else "complete" if is_complete and not replacement else "unfinished"
     data = {
@@ -121,7 +121,7 @@ def _by_reason(name: str, rows: Sequence[tuple[str, str, str]]) -> list[Record]:
     ]
 
 
-def _waiting_jobs(store: Store) -> list[str]:
+def waiting_jobs(store: Store) -> list[str]:
     jobs = store.column(STUDY, "job").tolist() if store.is_finished(STUDY) else []
     if not jobs and any(store.settings(each) is not None for each in _BEFORE_SIZES):
         jobs = ["size"]

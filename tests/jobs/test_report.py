@@ -83,8 +83,9 @@ def test_it_fits_the_screen_and_needs_nothing_else(browser, report, width):
     found = browser.execute_script(
         """document.querySelectorAll("details").forEach((page) => (page.open = true));
         const root = document.documentElement;
-        return [root.scrollWidth - root.clientWidth, performance.getEntriesByType("resource").length,
-          [...document.images].map((image) => image.naturalWidth)]"""
+        const fetched = performance.getEntriesByType("resource");
+        const widths = [...document.images].map((image) => image.naturalWidth);
+        return [root.scrollWidth - root.clientWidth, fetched.length, widths];"""
     )
     assert found[:2] == [0, 0]
     assert len(found[2]) > 10
@@ -174,6 +175,6 @@ def test_an_unfinished_store_says_so(cli, sized, tmp_path):
 
 def test_a_battery_that_lives_on_its_starting_charge_is_named(cli, sized):
     ran = cli("reduce", sized, "--max-pv-kw", 5, "--max-battery-kwh", 1e6, "--workers", 0)
-    assert f"{ODD[3]} (ok): " in ran.data["doubts"][0]
+    assert ran.data["doubts"][0].startswith("007 (ok): ")
     assert "lives on the charge" in ran.data["doubts"][0]
     assert not any(line.startswith(ODD[1]) for line in ran.data["doubts"])

@@ -52,7 +52,9 @@ def totals_plot(totals: "xr.Dataset", along: str | None) -> Figure:
         axes.locator_params(axis="x", nbins=6)
     units = cost[along].attrs.get("units", "1")
     axes.set(xlabel=along if units == "1" else f"{along} ({units})", ylabel="Fleet cost (currency)")
-    axes.set_title(", ".join(_at(cost, dim) for dim in others[1:]), fontsize=9, loc="left", wrap=True)
+    axes.set_title(
+        ", ".join(_at(cost, dim) for dim in others[1:]), fontsize=9, loc="left", wrap=True
+    )
     from_zero(axes)
     return with_legend(figure, 2) if others else figure
 

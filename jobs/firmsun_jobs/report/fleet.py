@@ -10,16 +10,16 @@ import numpy as np
 from firmsun_jobs import plots
 from firmsun_jobs.doubts import doubts
 from firmsun_jobs.plots.sizing import SAMPLED_HOMES, has_other_confidences
+from firmsun_jobs.report.jobs import HOME_COLUMN, SIZE_COLUMNS
 from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
 from firmsun_jobs.size import stored_settings
 from firmsun_jobs.size_summary import NUMBERS, confidence_statement, question_lines
-from firmsun_jobs.summary import Record, faults, home_records, reading_notes
-from firmsun_jobs.report.jobs import HOME_COLUMN, SIZE_COLUMNS
 from firmsun_jobs.status import waiting_jobs
-from firmsun_schemas.study import STUDY
+from firmsun_jobs.summary import Record, faults, home_records, reading_notes
 from firmsun_schemas import Store
 from firmsun_schemas.catalogue import held_tables
 from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.study import STUDY
 from firmsun_schemas.validation import COMPARISON
 
 _NAMED_HOMES = 10

@@ -7,16 +7,16 @@ import numpy as np
 
 from firmsun_jobs import plots
 from firmsun_jobs.hub_findings import fleet_findings
+from firmsun_jobs.plots.sweeps import totals_plot
 from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
 from firmsun_jobs.summary import Record
-from firmsun_jobs.plots.sweeps import totals_plot
 from firmsun_jobs.sweep_summary import stored_totals
-from firmsun_schemas.sweep import SWEEP
 from firmsun_schemas import Store
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, HOME_PROFITS
 from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
 from firmsun_schemas.matching import MATCHING
 from firmsun_schemas.smooth import BATTERIES, DECOMPOSITION
+from firmsun_schemas.sweep import SWEEP
 from firmsun_schemas.table import Table
 from firmsun_schemas.validation import COMPARISON
 
@@ -160,7 +160,11 @@ def _hub(store: Store, fronts: "xr.Dataset") -> Iterator[Block]:
     if done.any():
         caption = "All homes together, as far as every one can meet the limit."
         yield Pictures.of({caption: plots.carbon_front(store)})
-    columns = (HOME_COLUMN, Column("bill_without_system", "Bill without", ",.0f"), *FRONT_COLUMNS[1:])
+    columns = (
+        HOME_COLUMN,
+        Column("bill_without_system", "Bill without", ",.0f"),
+        *FRONT_COLUMNS[1:],
+    )
     yield _grid("Each home's lowest-cost system", fronts.isel(level=0), columns)
 
 

@@ -1,0 +1,123 @@
+"""Write the reference pages from the code: `make docs`. A test holds them up to date."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from typer.main import get_command
+
+from firmsun_jobs.cli import app
+from firmsun_jobs.commands.flags import without_none
+from firmsun_jobs.study.keys import fields, section_model
+from firmsun_jobs.study.model import Study
+from firmsun_jobs.study.toml_text import toml_value
+from firmsun_schemas import FORMAT_VERSION
+from firmsun_schemas.catalogue import TABLES
+
+_GENERATED = "<!-- Written by `make docs`. Change the code or docs/generate.py, not this page. -->"
+_SETTINGS = """# Commands and settings
+
+Flags and the keys of a [study file](studies.md) are two spellings of the same settings: `pv_cost`
+in `[size]` is `firmsun size --pv-cost`, and `initial_share` in `[size.battery]` is
+`--battery-initial-share`. The flags of `[reading]` and `[engine]` go with every command that reads
+files or runs tasks. A setting that takes a list is a repeatable flag.
+
+Every command takes `--json`, which puts one JSON object on standard output and all else on
+standard error. It exits with 0 when the job ran, 2 for unusable input or options, and 1 for a
+failure or when no home could be done.
+"""
+_STORE = f"""# The store
+
+A store is a Zarr 3 folder or `s3://` prefix, in format {FORMAT_VERSION}. Every later release opens
+it. `xarray.open_zarr(STORE)` gives the sizing study, and `group=` another job's results.
+
+| Where | What |
+| --- | --- |
+| Root attributes | `firmsun_format`, the software `versions`, and the `batch_size` of the chunks |
+| Each group's attributes | By table, the `settings` that made it and its `assumptions` in words |
+| Each variable's attributes | `long_name`, and `units` where it has one |
+| `*.csv`, `*.html` | Results for a spreadsheet, and the [report](report.md) |
+
+A table whose variables lead with `home` has one chunk for each batch of homes, and is padded with
+NaN to the fleet's largest home. Its status is `ok`, `infeasible`, `bad_data` or `failed`, or empty
+while the batch is unwritten, and its reason says why. "currency" is that of the prices given.
+"""
+
+
+def settings_page() -> str:
+    commands: Any = get_command(app)
+    rows = [
+        (f"`firmsun {name}`", " ".join(command.help.split("\n\n")[0].split()))
+        for name, command in sorted(commands.commands.items())
+    ]
+    return _page(_SETTINGS, _table(("Command", "What it does"), rows), *_sections(Study, "", {}))
+
+
+def _sections(model: type[BaseModel], name: str, seen: dict[Any, str]) -> Iterator[str]:
+    """A section's own keys, then the sections within it. What was told already is referred to."""
+    rows, within, alike = [], [], dict[str, list[str]]()
+    for key, field in fields(model).items():
+        if inner := section_model(key, field):
+            within.append((f"{name}.{key}".lstrip("."), inner))
+        elif (first := seen.setdefault((key, field.description, _default(field)), name)) != name:
+            alike.setdefault(first, []).append(f"`{key}`")
+        else:
+            rows.append((f"`{key}`", _default(field), _meaning(field)))
+    yield f"## `[{name}]`" if name else "## Before the first section"
+    yield " ".join((model.__doc__ or "").split("\n\n")[0].split())
+    yield from (f"As in `[{first}]`: {', '.join(keys)}." for first, keys in alike.items())
+    repeated = [(each, seen[inner]) for each, inner in within if inner in seen]
+    yield from (f"`[{each}]` has the keys of `[{first}]`." for each, first in repeated)
+    yield _table(("Key", "Default", "Meaning"), rows) if rows else ""
+    for each, inner in within:
+        if seen.setdefault(inner, each) == each:
+            yield from _sections(inner, each, seen)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default in (None, (), "") else f"`{toml_value(field.default)}`"
+
+
+def _meaning(field: FieldInfo) -> str:
+    kind = without_none(field.annotation)
+    kind = get_args(kind)[0] if get_origin(kind) is tuple else kind
+    choices = get_args(kind) if get_origin(kind) is Literal else ()
+    listed = f" One of {', '.join(f'`{each}`' for each in choices)}." if choices else ""
+    return f"{field.description}{listed}"
+
+
+def store_page() -> str:
+    parts = [_STORE]
+    for table in TABLES:
+        variables = {**table.variables, **(table.outcome_variables() if table.is_per_home else {})}
+        rows = [
+            (f"`{name}`", ", ".join(each.dims), each.units or "", each.description)
+            for name, each in variables.items()
+        ]
+        parts += [
+            f"## `{table.name}`, in {f'`{table.group}`' if table.group else 'the root'}",
+            table.description,
+            _table(("Variable", "Dimensions", "Units", "Meaning"), rows),
+        ]
+    return _page(*parts)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = (headings, ["---"] * len(headings), *rows)
+    escaped = ([cell.replace("|", "\\|") for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in escaped)
+
+
+def _page(*parts: str) -> str:
+    return "\n\n".join(part.strip() for part in (_GENERATED, *parts) if part) + "\n"
+
+
+PAGES = {"settings.md": settings_page, "store.md": store_page}
+
+if __name__ == "__main__":
+    for file, make in PAGES.items():
+        (Path(__file__).parent / file).write_text(make(), encoding="utf-8")
