@@ -11,13 +11,13 @@ import pandas as pd
 
 from firmsun import gan
 from firmsun.arbitrage.battery import KWH_PER_MWH, check_end_is_reachable, lattice, quotes
-from firmsun.arbitrage.best import best_worth
+from firmsun.arbitrage.best import best_thresholds
 from firmsun.arbitrage.forecasts import Arima, Forecast, day_ahead_forecast
 from firmsun.arbitrage.foresight import perfect_foresight
 from firmsun.arbitrage.prices import Prices, stamp
-from firmsun.arbitrage.receding import receding_worth
+from firmsun.arbitrage.receding import receding_thresholds
 from firmsun.arbitrage.scenarios import ForecastErrors, scenario_forecast
-from firmsun.arbitrage.thresholds import follow, thresholds_at
+from firmsun.arbitrage.thresholds import follow
 from firmsun.arrays import Arrays, Floats
 from firmsun.errors import InputError
 from firmsun.settings.arbitrage import ArbitrageSettings, ControllerName, TradingBattery
@@ -98,14 +98,9 @@ def dispatch(trial: Trial, controller: ControllerName, weights: Arrays | None = 
         return perfect_foresight(prices.real_time[first:], prices.step_minutes, settings)
     levels = lattice(settings, prices.step_h)
     if controller == "best":
-        worth = best_worth(prices, first, settings, levels)
-    else:
-        worth = receding_worth(
-            _forecast(trial, controller, weights), prices, first, settings, levels
-        )
-    return follow(
-        thresholds_at(worth, quotes(prices.real_time[first:], settings).concave()), levels
-    )
+        return follow(best_thresholds(prices, first, settings, levels), levels)
+    forecast = _forecast(trial, controller, weights)
+    return follow(receding_thresholds(forecast, prices, first, settings, levels), levels)
 
 
 def account(trial: Trial, stored_kwh: Mapping[ControllerName, Floats]) -> "xr.Dataset":

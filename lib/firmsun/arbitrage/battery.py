@@ -62,6 +62,10 @@ class Lattice:
     start_kwh: float
     end_kwh: float
 
+    @property
+    def widths_kwh(self) -> Floats:
+        return np.diff(self.levels_kwh)
+
     def end_worth(self) -> Floats:
         """The worth of each segment after the last step."""
         middles_kwh = (self.levels_kwh[1:] + self.levels_kwh[:-1]) / 2

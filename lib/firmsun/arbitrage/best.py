@@ -1,51 +1,150 @@
-"""`best`: stochastic dynamic programming on a price model that is refitted every day."""
+"""`best`: stochastic dynamic programming on a price model that is refitted as time goes on.
 
-from functools import partial
+A plan is made whenever day-ahead prices are published and whenever a market day begins. It gives
+the expected worth of stored energy in each step and each state of the model. Until the next plan,
+each step looks up its own state and trades that worth against the current price.
+"""
 
-import jax
-import jax.numpy as jnp
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
-from jax import Array
 
-from firmsun.arbitrage.battery import Lattice, Reach
-from firmsun.arbitrage.forecasts import daily_profile, day_ahead_forecast
+from firmsun.arbitrage.battery import Lattice, Reach, quotes
+from firmsun.arbitrage.chain import Chain, Place, fit_chain, running_regime
+from firmsun.arbitrage.outlook import FACTOR_LEVELS, Design, Outlook, outlook
 from firmsun.arbitrage.prices import Prices
-from firmsun.arbitrage.receding import open_quotes
-from firmsun.arbitrage.thresholds import step_back
-from firmsun.arrays import Floats
+from firmsun.arbitrage.thresholds import Thresholds, joined, step_back, thresholds_at
+from firmsun.arrays import Floats, Ints
+from firmsun.compiled import compiled
 from firmsun.settings.arbitrage import ArbitrageSettings
 
-_QUANTILES = (0.01, 0.03, 0.07, 0.15, 0.25, 0.4, 0.6, 0.75, 0.85, 0.93, 0.97, 0.985, 0.995)
+_HISTORY_DAYS = 180
 
 
-def best_worth(prices: Prices, first: int, settings: ArbitrageSettings, levels: Lattice) -> Floats:
-    """The expected worth of each segment after each step from `first`."""
+def best_thresholds(
+    prices: Prices,
+    first: int,
+    settings: ArbitrageSettings,
+    levels: Lattice,
+    design: Design | None = None,
+) -> Thresholds:
+    """The decision in each step from `first`."""
+    return joined(_decisions(prices, first, settings, levels, design or Design()))
+
+
+def _decisions(
+    prices: Prices, first: int, settings: ArbitrageSettings, levels: Lattice, design: Design
+) -> Iterator[Thresholds]:
     day, actual = prices.steps_per_day, prices.real_time
-    centre = daily_profile(actual, day, 0.9) if prices.day_ahead is None else prices.day_ahead
-    gap = actual - centre[: len(actual)]
-    blocks = []
-    for start in range(first, len(prices), day // 4):
-        edges = np.quantile(gap[day:start], _QUANTILES)
-        state = np.digitize(gap, edges)
-        counts = 1e-6 * np.eye(len(edges) + 1)
-        np.add.at(counts, (state[day : start - 1], state[day + 1 : start]), 1)
-        means = np.bincount(state[day:start], gap[day:start], len(counts)) / (counts.sum(1) + 1)
-        steps = start + np.arange(day)
-        expected = centre[np.minimum(steps, len(centre) - 1)]
-        if prices.day_ahead is not None:
-            forecast = day_ahead_forecast(prices, settings.published_at, day)
-            expected = forecast(np.array([start - 1]))[0]
-        offers = open_quotes(expected[:, None] + means, steps[:, None] >= len(prices), settings)
-        last = np.outer(levels.end_worth(), np.full(len(counts), steps[-1] >= len(prices) - 1))
-        worth = _expect(last, counts / counts.sum(1, keepdims=True), *offers, levels.reach)
-        seen = state[start : start + day // 4]
-        blocks.append(np.asarray(worth)[np.arange(len(seen)), :, seen])
-    return np.vstack(blocks).T
+    published = prices.published_steps(settings.published_at)
+    unit = float(np.median(np.abs(actual[:first])) or np.abs(actual[:first]).mean() or 1)
+    memory_steps, refit_at = design.regime_hours / prices.step_h, first
+    for start, stop in pairwise(_plan_steps(published, first)):
+        # Whole days are dropped, so that a step keeps its time of day.
+        oldest, end = max(start // day - _HISTORY_DAYS, 0) * day, min(stop + day, len(prices))
+        ahead = None if prices.day_ahead is None else prices.day_ahead[oldest : published[start]]
+        view = outlook(actual[oldest:start], ahead, stop + day - oldest, day, unit, design)
+        gap, factors = view.gap(actual[oldest:stop]), view.factors(design.factors, day)
+        now = start - oldest
+        if start >= refit_at:
+            chain = _fit(gap[day:now], factors[day:now], day, memory_steps, design)
+            refit_at = start + design.refit_days * day
+        places = chain.places(gap[now:], running_regime(gap, memory_steps)[now:])
+        last = levels.end_worth() * (end == len(prices))
+        worth = _worth(
+            view, chain, factors, slice(now, end - oldest), last, places, settings, levels
+        )
+        yield thresholds_at(worth, quotes(actual[start:stop], settings))
 
 
-@partial(jax.jit, static_argnames="reach")
-def _expect(last: Array, chances: Array, buy: Array, sell: Array, reach: Reach) -> Array:
-    def earlier(worth: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.dot(step_back(worth, now[0][None], now[1][None], reach), chances.T), worth
+def _plan_steps(published: Ints, first: int) -> list[int]:
+    """The first step, each publication, each start of a market day, and the end."""
+    steps = np.union1d(np.flatnonzero(np.diff(published)) + 1, published)
+    return [first, *steps[steps > first].tolist()]
 
-    return jax.lax.scan(earlier, last, (buy, sell), reverse=True)[1]
+
+def _fit(gap: Floats, factors: Ints, day: int, memory_steps: float, design: Design) -> Chain:
+    age_days = np.arange(len(gap))[::-1] / day
+    return fit_chain(
+        gap,
+        factors,
+        0.5 ** (age_days / design.half_life_days),
+        classes=design.classes,
+        regimes=design.regimes,
+        memory_steps=memory_steps,
+        factor_levels=FACTOR_LEVELS,
+    )
+
+
+def _worth(
+    view: Outlook,
+    chain: Chain,
+    factors: Ints,
+    horizon: slice,
+    last: Floats,
+    places: tuple[Place, Place],
+    settings: ArbitrageSettings,
+    levels: Lattice,
+) -> Floats:
+    buy, sell = quotes(view.prices(horizon, chain.class_gaps), settings).concave()
+    tilt = chain.tilt(factors[horizon])
+    return _plan(last, buy, sell, tilt, chain.table, chain.drift, *places, levels.reach)
+
+
+@compiled
+def _plan(
+    last: Floats,
+    buy: Floats,
+    sell: Floats,
+    tilt: Floats,
+    table: Floats,
+    drift: Floats,
+    regime: Place,
+    kind: Place,
+    reach: Reach,
+) -> Floats:
+    """Bellman's recursion on quotes and tilts as `(step, class)`. It returns the worth after each
+    of the first steps, interpolated at the place that the step turned out to have."""
+    shape = (table.shape[0], table.shape[1], len(last))
+    after, before, found = np.empty(shape), np.empty(shape), np.zeros((len(kind.low), len(last)))
+    for index in np.ndindex(shape):
+        after[index] = last[index[2]]
+    for step in range(len(buy) - 1, -1, -1):
+        if step < len(found):
+            _interpolate(after, regime, kind, step, found[step])
+        for row in range(shape[0]):
+            for at in range(shape[1]):
+                step_back(after[row, at], buy[step, at], sell[step, at], reach, before[row, at])
+        _expect(before, tilt[step], table, drift, after)
+    return found
+
+
+@compiled
+def _interpolate(worth: Floats, regime: Place, kind: Place, step: int, out: Floats) -> None:
+    down, across = regime.share[step], kind.share[step]
+    for row, row_share in ((regime.low[step], 1 - down), (regime.high[step], down)):
+        for at, share in ((kind.low[step], 1 - across), (kind.high[step], across)):
+            for segment in range(len(out)):
+                out[segment] += row_share * share * worth[row, at, segment]
+
+
+@compiled
+def _expect(worth: Floats, tilt: Floats, table: Floats, drift: Floats, out: Floats) -> None:
+    """Write the mean of `worth[regime, class, segment]` as seen from each state a step earlier."""
+    regimes, classes, segments = worth.shape
+    by_class, chances = np.empty((classes, segments)), np.empty((classes, classes))
+    for row in range(regimes):
+        by_class[:] = 0
+        for at in range(classes):
+            for to in range(regimes):
+                chance = drift[row, at, to]
+                if chance > 0:
+                    for segment in range(segments):
+                        by_class[at, segment] += chance * worth[to, at, segment]
+        totals = table[row] @ tilt
+        for at in range(classes):
+            scale = 1 / totals[at]
+            for to in range(classes):
+                chances[at, to] = table[row, at, to] * tilt[to] * scale
+        np.dot(chances, by_class, out[row])

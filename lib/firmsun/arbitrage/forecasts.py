@@ -29,7 +29,8 @@ def day_ahead_forecast(prices: Prices, published_at: time, leads: int) -> Foreca
     def forecast(now: Ints) -> Floats:
         steps = ahead_of(now, leads)
         days_too_far = np.maximum((steps - published[now, None]) // day + 1, 0)
-        return day_ahead[np.maximum(steps - day * days_too_far, 0)]
+        expected: Floats = day_ahead[np.maximum(steps - day * days_too_far, 0)]
+        return expected
 
     return forecast
 

@@ -12,6 +12,7 @@ import pandas as pd
 from firmsun.arrays import Floats, Ints
 from firmsun.errors import InputError
 from firmsun.readers import Series, read_file
+from firmsun.readers.zones import fixed_offset
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import MINUTES_PER_DAY
 
@@ -164,8 +165,9 @@ def _market_zone(
     Stamps in UTC hide it. Publishing by UTC's days would show an American controller tomorrow's
     prices hours too soon, so the first price is taken to open a market day.
     """
-    if (name := getattr(settings, "timezone", None)) and actual.utc_offset_minutes is not None:
-        return ZoneInfo(name), []
+    if (name := settings.timezone) and actual.utc_offset_minutes is not None:
+        fixed = fixed_offset(name)
+        return ZoneInfo(name) if fixed is None else timezone(timedelta(minutes=fixed)), []
     for series in (ahead, actual):
         if series is not None and series.utc_offset_minutes:
             return _start(series).tzinfo, []

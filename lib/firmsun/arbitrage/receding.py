@@ -1,67 +1,55 @@
 """Receding-horizon control: in every step, plan on a forecast and act on the current price."""
 
-from functools import partial
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from firmsun.arbitrage.battery import KWH_PER_MWH, Lattice, Quotes, Reach, quotes
-from firmsun.arbitrage.forecasts import Forecast, ahead_of
+from firmsun.arbitrage.battery import KWH_PER_MWH, Lattice, Reach, quotes
+from firmsun.arbitrage.forecasts import Forecast
 from firmsun.arbitrage.prices import Prices
-from firmsun.arbitrage.thresholds import COMPILER_OPTIONS, step_back
-from firmsun.arrays import Bools, Floats
+from firmsun.arbitrage.thresholds import Thresholds, joined, step_back, thresholds_at
+from firmsun.arrays import Floats, Ints
+from firmsun.compiled import compiled
 from firmsun.settings.arbitrage import TradingBattery
 
-# Plans do not depend on the charge, so those of many steps are made side by side.
-_LANES = 256
+# Plans do not depend on the charge, so those of many steps are made together.
+_BLOCK = 256
 
 
-def receding_worth(
+def receding_thresholds(
     forecast: Forecast, prices: Prices, first: int, battery: TradingBattery, levels: Lattice
-) -> Floats:
-    """The worth of each segment after each step from `first`, if that step's forecast is right."""
-    blocks = []
-    for start in range(first, len(prices), _LANES):
-        now = np.minimum(start + np.arange(_LANES), len(prices) - 1)
-        expected = forecast(now).T
-        is_over = len(prices) <= ahead_of(now, len(expected) + 1).T
-        last = np.outer(levels.end_worth(), is_over[-1])
-        offers = open_quotes(expected, is_over[:-1], battery)
-        blocks.append(_plan(last, np.diff(levels.levels_kwh), *offers, levels.reach)[0])
-    return np.hstack(blocks)[:, : len(prices) - first]
+) -> Thresholds:
+    """The best decision in each step from `first`, if that step's forecast is right."""
+
+    def decide(now: Ints) -> Thresholds:
+        expected, steps_left = forecast(now), len(prices) - 1 - now
+        leads = np.minimum(steps_left, expected.shape[1])
+        worth = np.outer(leads == steps_left, levels.end_worth())
+        _plan(worth, *quotes(expected, battery).concave(), leads, levels.widths_kwh, levels.reach)
+        return thresholds_at(worth, quotes(prices.real_time[now], battery))
+
+    steps = np.arange(first, len(prices))
+    return joined(map(decide, np.split(steps, range(_BLOCK, len(steps), _BLOCK))))
 
 
 def path_profits(paths: Floats, battery: TradingBattery, levels: Lattice) -> Floats:
     """What a battery that starts empty earns on each of the known `paths[path, step]`."""
-    last = np.zeros((len(levels.levels_kwh) - 1, len(paths)))
-    offers = quotes(paths.T, battery).concave()
-    return (
-        np.asarray(_plan(last, np.diff(levels.levels_kwh), *offers, levels.reach)[1]) / KWH_PER_MWH
-    )
+    worth = np.zeros((len(paths), len(levels.widths_kwh)))
+    leads = np.full(len(paths), paths.shape[1])
+    buy, sell = quotes(paths, battery).concave()
+    return _plan(worth, buy, sell, leads, levels.widths_kwh, levels.reach) / KWH_PER_MWH
 
 
-def open_quotes(expected: Floats, is_over: Bools, battery: TradingBattery) -> Quotes:
-    """Quotes to plan on. Once the test is over, none is worth taking."""
-    buy, sell = quotes(expected, battery).concave()
-    return Quotes(np.where(is_over, np.inf, buy), np.where(is_over, -np.inf, sell))
-
-
-@partial(jax.jit, static_argnames="reach", compiler_options=COMPILER_OPTIONS)
+@compiled
 def _plan(
-    last: Array, lengths: Array, buy: Array, sell: Array, reach: Reach
-) -> tuple[Array, Array]:
-    """For quotes as `(lead, lane)`: the first worth, and the value of an empty battery."""
-
-    def earlier(
-        after: tuple[Array, Array], now: tuple[Array, Array]
-    ) -> tuple[tuple[Array, Array], None]:
-        worth, value = after
-        margin = jnp.maximum(worth[: reach.up] - now[0][None], 0) * lengths[: reach.up, None]
-        return (
-            step_back(worth, now[0][None], now[1][None], reach),
-            value + margin.sum(axis=0),
-        ), None
-
-    return jax.lax.scan(earlier, (last, jnp.zeros(last.shape[1])), (buy, sell), reverse=True)[0]
+    worth: Floats, buy: Floats, sell: Floats, leads: Ints, widths_kwh: Floats, reach: Reach
+) -> Floats:
+    """Take each plan's `worth` back through its quotes, and return an empty battery's values."""
+    values, spare = np.zeros(len(worth)), np.empty(worth.shape[1])
+    for plan in range(len(worth)):
+        after, before = worth[plan].copy(), spare
+        for lead in range(leads[plan] - 1, -1, -1):
+            for at in range(min(reach.up, len(after))):
+                values[plan] += max(after[at] - buy[plan, lead], 0) * widths_kwh[at]
+            step_back(after, buy[plan, lead], sell[plan, lead], reach, before)
+            after, before = before, after
+        worth[plan] = after
+    return values

@@ -106,9 +106,9 @@ def scenario_forecast(
         return mean
 
     def forecast(now: Ints) -> Floats:
-        return errors.arima(now) + np.array(
-            [mean_error(at) for at in first_seen[situation_of[now]]]
-        )
+        bias = [mean_error(at) for at in first_seen[situation_of[now]]]
+        expected: Floats = errors.arima(now) + np.array(bias)
+        return expected
 
     return forecast
 
@@ -116,4 +116,5 @@ def scenario_forecast(
 def _span_edges(leads: int) -> Ints:
     spans = min(_SPANS, leads)
     spare = (leads - spans) * np.linspace(0, 1, spans + 1) ** 4
-    return np.arange(spans + 1) + spare.round().astype(int)
+    edges: Ints = np.arange(spans + 1) + spare.round().astype(int)
+    return edges

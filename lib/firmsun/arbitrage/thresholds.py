@@ -1,25 +1,18 @@
-"""The threshold algorithm (Remark 1 of Chen et al.), in jax.
+"""The threshold algorithm (Remark 1 of Chen et al.).
 
 A battery charges while a further kWh is worth more than it costs, and discharges while its last
 kWh is worth less than it earns. That worth is the paper's shadow price `mu`. One pass backwards
 finds it for every level of charge at once, so no search for `mu` is needed.
 """
 
-from functools import partial
+from collections.abc import Iterable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from firmsun.arbitrage.battery import Lattice, Quotes, Reach
 from firmsun.arrays import Floats, Ints
-
-# Nothing here is NaN. A loop over small arrays runs several times faster compiled as one function.
-COMPILER_OPTIONS = {
-    "xla_cpu_enable_fast_min_max": True,
-}
+from firmsun.compiled import compiled
 
 
 class Thresholds(NamedTuple):
@@ -29,27 +22,35 @@ class Thresholds(NamedTuple):
     discharge_to: Ints
 
 
-def step_back(worth: Array, buy: Array, sell: Array, reach: Reach) -> Array:
-    """The worth of each segment (the first axis) before a trade, from its worth after it.
+@compiled
+def step_back(after: Floats, buy: float, sell: float, reach: Reach, before: Floats) -> None:
+    """Write the worth of each segment `before` a trade, from its worth `after` it.
 
-    `worth'(b) = clip(clip(worth(b), sell, buy), worth(b + rise), worth(b - fall))`, where
+    `before(b) = clip(clip(after(b), sell, buy), after(b + rise), after(b - fall))`, where
     `sell <= buy`.
     """
-    rest = [(0, 0)] * (worth.ndim - 1)
-    above = jnp.pad(worth, [(0, reach.up), *rest], constant_values=-jnp.inf)[reach.up :]
-    below = jnp.pad(worth, [(reach.down, 0), *rest], constant_values=jnp.inf)[: len(worth)]
-    return jnp.clip(jnp.clip(worth, sell, buy), above, below)
+    for at in range(len(after)):
+        before[at] = min(max(after[at], sell), buy)
+    higher, lowered = after[reach.up :], before[reach.down :]
+    for at in range(len(higher)):
+        before[at] = max(before[at], higher[at])
+    for at in range(len(lowered)):
+        lowered[at] = min(lowered[at], after[at])
 
 
 def thresholds_at(worth: Floats, now: Quotes) -> Thresholds:
-    """The decisions for `worth[segment, step]` after each step's trade. On a tie, do nothing."""
-    return Thresholds((worth > now.buy).sum(axis=0), (worth >= now.sell).sum(axis=0))
+    """The decisions for `worth[step, segment]` after each step's trade. On a tie, do nothing."""
+    buy, sell = now.concave()
+    return Thresholds((worth > buy[:, None]).sum(axis=1), (worth >= sell[:, None]).sum(axis=1))
+
+
+def joined(blocks: Iterable[Thresholds]) -> Thresholds:
+    return Thresholds(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def known_price_thresholds(known: Quotes, levels: Lattice) -> Thresholds:
     """The optimal decisions if `sell <= buy` in every step."""
-    with jax.enable_x64(True):
-        return Thresholds(*map(np.asarray, _backward(levels.end_worth(), *known, levels.reach)))
+    return Thresholds(*_backward(levels.end_worth(), known.buy, known.sell, levels.reach))
 
 
 def follow(thresholds: Thresholds, levels: Lattice) -> Floats:
@@ -57,22 +58,28 @@ def follow(thresholds: Thresholds, levels: Lattice) -> Floats:
     steps_left = np.arange(len(thresholds.charge_to))[::-1]
     least_kwh = levels.end_kwh - levels.rise_kwh * steps_left
     low, high = (np.maximum(levels.levels_kwh[each], least_kwh) for each in thresholds)
-    with jax.enable_x64(True):
-        return np.asarray(_forward(levels.start_kwh, low, high, levels.rise_kwh, levels.fall_kwh))
+    return _forward(levels.start_kwh, low, high, levels.rise_kwh, levels.fall_kwh)
 
 
-@partial(jax.jit, static_argnames="reach", compiler_options=COMPILER_OPTIONS)
-def _backward(end_worth: Array, buy: Array, sell: Array, reach: Reach) -> tuple[Array, Array]:
-    def earlier(worth: Array, now: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-        return step_back(worth, *now, reach), ((worth > now[0]).sum(), (worth >= now[1]).sum())
+@compiled
+def _backward(worth: Floats, buy: Floats, sell: Floats, reach: Reach) -> tuple[Ints, Ints]:
+    charge_to, discharge_to = np.empty(len(buy), np.int64), np.empty(len(buy), np.int64)
+    spare = np.empty_like(worth)
+    for step in range(len(buy) - 1, -1, -1):
+        dearer = no_cheaper = 0
+        for at in range(len(worth)):
+            dearer += worth[at] > buy[step]
+            no_cheaper += worth[at] >= sell[step]
+        charge_to[step], discharge_to[step] = dearer, no_cheaper
+        step_back(worth, buy[step], sell[step], reach, spare)
+        worth, spare = spare, worth
+    return charge_to, discharge_to
 
-    return jax.lax.scan(earlier, end_worth, (buy, sell), reverse=True)[1]
 
-
-@partial(jax.jit, compiler_options=COMPILER_OPTIONS)
-def _forward(start: float, low: Array, high: Array, rise: float, fall: float) -> Array:
-    def later(charge: Array, band: tuple[Array, Array]) -> tuple[Array, Array]:
-        charge = jnp.clip(jnp.clip(charge, *band), charge - fall, charge + rise)
-        return charge, charge
-
-    return jax.lax.scan(later, jnp.asarray(start), (low, high))[1]
+@compiled
+def _forward(charge: float, low: Floats, high: Floats, rise: float, fall: float) -> Floats:
+    stored = np.empty(len(low))
+    for step in range(len(low)):
+        wanted = min(max(charge, low[step]), high[step])
+        charge = stored[step] = min(max(wanted, charge - fall), charge + rise)
+    return stored
