@@ -59,6 +59,7 @@ def _report(
     run: Run, books: Table, trial: Trial, results: dict[str, Record], batteries: Sequence[str]
 ) -> tuple[dict[str, Any], list[Any]]:
     assumed = [*batteries, *_assumptions(trial)]
+    run.store.set_assumptions(books, [*assumed, *trial.prices.notes])
     data = {
         "controllers": results,
         "settings": run.store.settings(books),

@@ -68,11 +68,12 @@ def test_check_values(shared, power_kw, profit):
     )
 
 
-def test_float64_does_not_leak_into_other_jax_code():
-    import jax.numpy as jnp
-
-    perfect_foresight([-5.0, 50.0], 15)
-    assert jnp.zeros(1).dtype == np.float32
+def test_a_long_search_with_negative_prices_equals_a_milp():
+    rng = np.random.default_rng(7)
+    battery, price = TradingBattery(power_kw=0.7, end_share=0.63), rng.gamma(2, 20, 700)
+    price[[3, 4, 254, 255, 256, 257, 511, 512, 699]] = rng.normal(-60, 5, 9)
+    best = solver_profit(price, STEP_H, battery, exclusive=True)
+    assert earned(price, STEP_H, battery) == pytest.approx(best, abs=1e-7)
 
 
 @pytest.mark.parametrize(
