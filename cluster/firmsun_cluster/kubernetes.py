@@ -52,7 +52,11 @@ class KubernetesSettings(BaseModel):
     """The cluster that `firmsun submit` asks for. None of this changes a result."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
+        defer_build=True,
     )
 
     name: _JobName | None = Field(None, description="Name of the RayJob; the file's if unset.")

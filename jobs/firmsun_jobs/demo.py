@@ -21,9 +21,12 @@ real ones. The homes' first year has real weather, the typical year for Greensbo
 Carolina (NREL TMY3) that pvlib ships; their second has its days in another order."""
 inputs = "meters"
 
-[validate]
-method = ["boosting", "non-boosting", "arma"]
+[size]
+method = "arma"
 scenarios = 200
+
+[validate]
+method = ["arma", "boosting"]
 
 [sweep]
 target = [0.02, 0.05, 0.1]

@@ -91,6 +91,6 @@ def _explain(error: BaseException) -> tuple[str, int]:
         return "interrupted; run the same command again to go on", _INTERRUPTED
     if isinstance(error, InputError | StoreError):
         return str(error), 2
-    if isinstance(error, FirmsunError | EngineError | OSError):
+    if isinstance(error, FirmsunError | EngineError | OSError) and str(error):
         return str(error), 1
     return f"{type(error).__name__}: {error} (set FIRMSUN_TRACEBACK=1 to see where)", 1

@@ -11,7 +11,7 @@ __all__ = ["Settings"]
 class Settings(BaseModel):
     """Frozen settings that reject unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def only(self, keys: Iterable[str]) -> dict[str, Any]:
         """Some of the settings, as a store records them."""
