@@ -4,17 +4,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
+from firmsun.arrays import Bools, Floats
 from firmsun.errors import InputError
 from firmsun.readers import flows
-from firmsun.readers.channels import Channel, Meaning
+from firmsun.readers.channels import Channel, Mark, Meaning
 from firmsun.readers.clocks import place
 from firmsun.readers.intervals import Intervals, commonest, find_intervals
-from firmsun.readers.regular import Grid, from_totals, grid_of, to_steps
+from firmsun.readers.regular import Grid, from_totals, grid_of, padded, to_steps
 from firmsun.readers.series import Series
+from firmsun.readers.units import KW
 from firmsun.readers.words import Measured
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import MINUTES_PER_DAY
@@ -22,29 +24,50 @@ from firmsun.trace import MINUTES_PER_DAY
 _NINES = [10.0**digits - 1 for digits in range(4, 11)]
 _SENTINELS = np.array([*(-each for each in _NINES), *_NINES[1:], -1e5, -1e6, -9999.9, -9999.99])
 _KW_SENTINELS = np.array([*_SENTINELS, -999, -999.9, -999.99])  # as W or a price, these are real
-_RISING = 0.98  # share of steps in which a running total does not fall
+_FALLS = 0.05  # of a running total, for each rise; meters are replaced, and some count by the day
+
+
+class _Held(NamedTuple):
+    """The `rows` of a channel that have values, and the minutes of blank ones before and after."""
+
+    whole: Channel
+    rows: Intervals
+    which: Bools | slice
+    margins: tuple[int, int]
 
 
 def assemble(home: str, channels: Sequence[Channel], settings: ReadSettings) -> list[Series]:
     notes: list[str] = []
-    kept = []
-    for channel in _joined([_without_sentinels(each, notes) for each in channels]):
-        if (held := np.isfinite(channel.values)).any():
-            totals = _is_running_total(channel.meaning, channel.values, held)
-            rows = find_intervals(channel.stamps, "start" if totals else settings.stamp)
-            kept.append((channel, rows if held.all() else rows.take(held), held, totals))
-    if not kept:
+    joined = _joined([_without_sentinels(each, notes) for each in channels])
+    totals = _running_totals(joined)
+    held = [_held(each, "start" if each in totals else settings.stamp) for each in joined]
+    if not (kept := [each for each in held if each]):
         raise InputError("has times but no values; export it again, or see --column")
     found: dict[Measured, list[tuple[Meaning, Series]]] = defaultdict(list)
-    grids = _grids(tuple(rows for _, rows, _, _ in kept), settings.timezone)
-    for (channel, rows, held, totals), grid in zip(kept, grids, strict=True):
-        if not held.all():
-            weather = {name: column[held] for name, column in channel.weather.items()}
-            channel = replace(channel, values=channel.values[held], weather=weather)
-        series = _series(home, channel, rows, grid, totals, notes)
-        found[channel.meaning.quantity].append((channel.meaning, series))
+    grids = _grids(tuple(each.rows for each in kept), settings.timezone)
+    for each, grid in zip(kept, grids, strict=True):
+        series = _series(home, each, grid, each.whole in totals, notes)
+        found[each.whole.meaning.quantity].append((each.whole.meaning, series))
     gross = any(each.meaning.gross for each in channels)
     return flows.settle({name: _total(parts) for name, parts in found.items()}, gross)
+
+
+def _held(channel: Channel, stated: Mark | None) -> _Held | None:
+    held = ~np.isnan(channel.values)
+    if not held.any():
+        return None
+    rows = find_intervals(channel.stamps, stated)
+    if held.all():
+        return _Held(channel, rows, slice(None), (0, 0))
+    kept = rows.take(held)
+    if channel.stamps.ends is None and 2 < held.sum() <= len(held) / 2 + 1:
+        gaps = np.abs(np.diff(kept.starts))
+        if rows.lengths[0] < (gap := commonest(gaps)) <= 60 and np.mean(gaps == gap) > 0.95:
+            kept = find_intervals(kept.stamps, stated)  # a coarser column among finer ones
+    elapsed = channel.stamps.elapsed  # a column for the 25th hour is blank on most days
+    starts = rows.starts if elapsed is None else rows.starts[held | (elapsed < MINUTES_PER_DAY)]
+    margins = int(kept.starts.min() - starts.min()), int(starts.max() - kept.starts.max())
+    return _Held(channel, kept, held, margins)
 
 
 @lru_cache(2)  # the homes of a long table mostly share their stamps
@@ -105,38 +128,46 @@ def _concatenate(group: Sequence[Channel]) -> Channel:
     )
 
 
-def _is_running_total(meaning: Meaning, values: Floats, held: np.ndarray) -> bool:
-    """Energy that only ever rises, under a name that says so or from far above zero."""
-    if meaning.unit.of != "power" or not meaning.unit.energy:
-        return False
-    values = values if held.all() else values[held]
-    steps = np.diff(values)
-    falls, rises = sorted((np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)))
-    if rises < 3 or falls > (1 - _RISING) * rises:
-        return False
-    return meaning.register or bool(np.median(values) > 50 * np.median(np.abs(steps[steps != 0])))
+def _running_totals(channels: Sequence[Channel]) -> list[Channel]:
+    """Energy that hardly ever falls, and beside it any that never does."""
+    sure, possible = [], []
+    for channel in channels:
+        if channel.meaning.unit.of == "power" and channel.meaning.unit.energy:
+            order = -1 if channel.stamps.minutes[0] > channel.stamps.minutes[-1] else 1
+            values = channel.values[::order]
+            steps = values[1:] - values[:-1]
+            falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+            if falls <= _FALLS * rises:
+                possible.append(channel)
+                if rises >= 3 and _is_a_register(channel.meaning, values, steps[steps > 0]):
+                    sure.append(channel)
+    return possible if sure else []
 
 
-def _series(
-    home: str, channel: Channel, rows: Intervals, grid: Grid, totals: bool, of_home: list[str]
-) -> Series:
-    meaning, unit = channel.meaning, channel.meaning.unit
+def _is_a_register(meaning: Meaning, values: Floats, rises: Floats) -> bool:
+    """By its name, its height above zero, or the length of its uneven climb."""
+    high = np.nanmedian(values) > 50 * np.median(rises) and np.nanmin(values) > 10 * rises.min()
+    return bool(meaning.register or high or (len(rises) >= 48 and np.ptp(rises) > 1e-6))
+
+
+def _series(home: str, held: _Held, grid: Grid, totals: bool, of_home: list[str]) -> Series:
+    meaning, unit, rows = held.whole.meaning, held.whole.meaning.unit, held.rows
     notes = [*of_home, *rows.notes, *grid.placed.notes]
-    values = channel.values if unit.scale == 1 else channel.values * unit.scale
+    values = held.whole.values[held.which]
+    values = values if unit.scale == 1 else values * unit.scale
     if totals:
         notes.append(f"{meaning.name!r} is a running total, so its differences were taken")
         instants = grid.placed.starts + (rows.lengths if rows.mark == "end" else 0)
         steps = from_totals(instants, values, commonest(rows.lengths), notes)
-        if not len(steps.values):
-            raise InputError("its readings span less than one step; export a longer period")
     else:
         notes += grid.notes
         steps = to_steps(grid, values, unit.energy, unit.of in ("power", "yield"), notes)
-    weather = {
-        name: to_steps(grid, column, unit.energy and name in ("dni", "dhi"), False, []).values
-        * (unit.scale if name in ("dni", "dhi") else 1)
-        for name, column in channel.weather.items()
-    }
+    weather = {}
+    for name, column in held.whole.weather.items():
+        light = unit if name in ("dni", "dhi") else KW
+        beside = to_steps(grid, column[held.which] * light.scale, light.energy, False, [])
+        weather[name] = padded(beside, held.margins).values
+    steps = steps if unit.of == "price" else padded(steps, held.margins)
     into_step = steps.first_minute % steps.step_minutes if rows.stamps.sampled else None
     return Series(
         id=home,

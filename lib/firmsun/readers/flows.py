@@ -60,9 +60,12 @@ def end_to_end(series: Sequence[Series], subject: str) -> Series:
 
 def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     """Tell load from what crosses the meter, whatever the headers call them."""
-    if "export" in found and np.nansum(found["export"].values) < 0:
-        export = replace(found["export"], values=-found["export"].values)
-        found["export"] = noted(export, "export is written below zero, and was made positive")
+    for name, series in found.items():
+        if name in ("export", "pv") and np.fmax.reduce(
+            series.values
+        ) <= _NOISE_KW < -np.fmin.reduce(series.values):
+            note = f"{name} is written below zero, and was made positive"
+            found[name] = noted(replace(series, values=0 - series.values), note)
     if "net" in found:
         _settle_net(found, found.pop("net"))
     elif not gross and "export" not in found:

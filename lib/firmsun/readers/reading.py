@@ -15,6 +15,7 @@ from firmsun.readers.assembly import assemble
 from firmsun.readers.containers import DAMAGE, ENDINGS, Member, home_of, members
 from firmsun.readers.series import Quantity, Reading, Series
 from firmsun.readers.table.reader import Table, read_tables
+from firmsun.readers.table.sections import NoTableError
 from firmsun.readers.table.spool import Scratch
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import MINUTES_PER_DAY
@@ -71,7 +72,7 @@ def open_file(
         if not homes:
             raise InputError(f"holds no power, energy or prices ({'; '.join(notes)}); see --column")
     names = [each.format for _, each in readings] + [t.layout.description.name for t in tables]
-    where = {name: f"{path}: {name}" if len(homes) > 1 else str(path) for name in homes}
+    where = {name: f"{path}: {name!r}" if len(homes) > 1 else str(path) for name in homes}
     return Contents(
         ", ".join(dict.fromkeys(names)),
         tuple(dict.fromkeys(notes)),
@@ -93,6 +94,7 @@ def _read_members(
     path: Path, settings: ReadSettings, quantity: Quantity | None, notes: list[str]
 ) -> tuple[list[tuple[str, Reading]], list[Table]]:
     readings, tables, scratch = [], list[Table](), Scratch()
+    passed = []
     for member in members(path):
         try:
             if reading := _read_special(member, settings):
@@ -102,10 +104,25 @@ def _read_members(
         except InputError as error:
             if member.name == path.name:
                 raise
-            raise InputError(f"{member.name}: {error}") from None
+            if not isinstance(error, NoTableError):
+                raise InputError(f"{member.name!r}: {error}") from None
+            passed.append(f"{member.name!r}: {error}")
     if not readings and not tables:
-        raise InputError(f"holds no {', '.join(ENDINGS)} file")
-    return readings, tables
+        raise InputError(passed[0] if passed else f"holds no {', '.join(ENDINGS)} file")
+    notes += [f"passed over {each.partition(';')[0]}" for each in passed]
+    return readings, _without_summaries(tables, notes)
+
+
+def _without_summaries(tables: list[Table], notes: list[str]) -> list[Table]:
+    """Totals by day or month may stand above the intervals, or on a sheet beside them."""
+    if len(tables) < 2 or len({each.context.file for each in tables}) > 2:
+        return tables
+    detailed = {name for each in tables if not each.is_summary for name in each.quantities}
+    detailed |= {"load", "import"} if detailed & {"load", "import"} else set()
+    kept = [each for each in tables if not (each.is_summary and each.quantities & detailed)]
+    if len(kept) < len(tables):
+        notes.append("passed over totals by day or month, since the intervals are given too")
+    return kept
 
 
 def _read_special(member: Member, settings: ReadSettings) -> Reading | None:
@@ -123,8 +140,8 @@ def _nameless_homes(tables: Sequence[Table], file: str) -> dict[Table, str]:
         for each in spans.values()
         for before, after in pairwise(sorted(each))
     )
-    if overlap or len({each.title_id for each in tables} - {""}) > 1:
-        for name_of in map(attrgetter, ("context.file", "context.sheet", "title_id")):
+    if overlap or len({each.heading.home for each in tables} - {""}) > 1:
+        for name_of in map(attrgetter, ("context.file", "context.sheet", "heading.home")):
             if len(set(map(name_of, tables))) > 1:
                 return {table: name_of(table) or file for table in tables}
     return dict.fromkeys(tables, file)

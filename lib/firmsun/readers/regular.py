@@ -87,18 +87,38 @@ def to_steps(grid: Grid, values: Floats, energy: bool, adds: bool, notes: list[s
     return Steps(grid.first_minute, grid.step_minutes, means)
 
 
+def padded(steps: Steps, margins: tuple[int, int]) -> Steps:
+    """With gaps for blank rows at each end, unless they last over a day."""
+    before, after = (each // steps.step_minutes * (each <= MINUTES_PER_DAY) for each in margins)
+    if not (before or after):
+        return steps
+    values = np.pad(steps.values, (before, after), constant_values=np.nan)
+    return Steps(steps.first_minute - before * steps.step_minutes, steps.step_minutes, values)
+
+
 def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> Steps:
     """Mean power between the readings of a register, taken at `instants`."""
     order = np.argsort(instants, kind="stable")
-    instants, used = instants[order], np.diff(totals[order])
-    if resets := int(np.count_nonzero(used < 0)):
-        notes.append(f"the running total falls {resets:,} times; those steps are gaps")
-    unknown = (used < 0) | ((np.diff(instants) > max(2 * step, 120)) & (used > 0))
-    if step >= MINUTES_PER_DAY:
-        step, unknown = MINUTES_PER_DAY, used < 0
+    instants, totals = instants[order], totals[order]
+    dips = np.flatnonzero((totals[1:-1] < totals[:-2]) & (totals[2:] >= totals[:-2])) + 1
+    instants, totals = np.delete(instants, dips), np.delete(totals, dips)
+    used, apart = np.diff(totals), np.diff(instants)
+    restarts = (used < 0) & (totals[1:] <= used.max(initial=0))
+    used = np.where(restarts, totals[1:], used)
+    step = min(step, MINUTES_PER_DAY)
+    unknown = (used < 0) | ((apart > MINUTES_PER_DAY) & (step < MINUTES_PER_DAY) & (used > 0))
+    for count, what in (
+        (len(dips), "dips for one reading, which was dropped"),
+        (restarts.sum(), "starts again from zero"),
+        (unknown.sum(), "falls, or is unread for over a day, which leaves a gap"),
+        (((apart > 2 * step) & (used > 0) & ~unknown).sum(), "is unread, and was spread evenly"),
+    ):
+        notes += [f"in {count:,} places the running total {what}"] if count else []
     first = instants[0] if step > 60 else -(-instants[0] // step) * step
     limits.check((instants[-1] - first) / step, limits.STEPS, "steps in one series")
     edges = np.arange(first, instants[-1] + 1, step)
+    if len(edges) < 2:
+        raise InputError("its readings span less than one step; export a longer period")
 
     def between_edges(amounts: Floats | Bools) -> Floats:
         return np.diff(np.interp(edges, instants, np.append(0, np.cumsum(amounts))))

@@ -34,7 +34,8 @@ _QUANTITIES: dict[Measured, re.Pattern[str]] = {
     "export": _any(
         """export feed_?in <fed> surplus to_(the_)?grid received <returned <sold> <reverse einspeis
         eingespeist rucklief uberschuss inject injec[ac] teruglever <vertid exced immess immission
-        inmatning <oddan <dodavk myynti <salg <obis_2> <as_kwh> grid_out>"""
+        inmatning <oddan <dodavk myynti <salg <obis_2> <as_kwh> grid_out> outflow invoeding
+        <uttak_til retour <abgabe <verkauf"""
     ),
     "pv": _any(
         """<pv solar <solaire generat generac <gerac produ[ckt] produz produccion erzeug ertrag
@@ -43,30 +44,34 @@ _QUANTITIES: dict[Measured, re.Pattern[str]] = {
     "import": _any(
         """import from_(the_)?grid grid_(consum|use|usage|in>) delivered offtake purchas <bought
         <forward bezug bezogen afname <levering soutir prelev preliev uttag <pob[oó]r <pobran <odber
-        <osto <obis_1> <ae_kwh>"""
+        <osto <obis_1> <ae_kwh> inflow <achat acquist <compra"""
     ),
     "net": _any("<net> <netto> <grid> saldo"),
     "load": _any(
         """<load consum consom <conso> usage <use> <used> demand verbrauch <last(gang|profil)?>
         verbruik forbru[kg] forbrukning anvandning kulutus zuzycie spotreb fogyaszt <carga> <charge>
-        потреблен κατανάλωσ"""
+        <cons> ^(home|house)_k?wh?$ потреблен κατανάλωσ"""
     ),
 }
 QUANTITIES = tuple(_QUANTITIES)
-# Columns and rows that hold something else.
+# Columns and rows that hold something else, even in kWh.
 _OTHER = _any(
-    """<costs?> kosten <couts?> <coste?> <costo> <importe> <importo> amount_due betrag bedrag
-    montant kostnad koszt <fee> charges <tax <bill reactiv reattiv reaktiv blind <k?varh?> <k?vah?>
-    apparent induct capacit[ia][vt][ie]?[vf] indukt kapazit volt> voltage spannung tension <amps?>
-    ampere <current> <factor> frequen temp> temperat lampotila humid <wind <gas> <gaz> <therms?>
-    <water> <m3> self_?consum autoconsum eigenverbrauch batter <soc> <max <min> minim peak_demand
-    <seq <index>$ <unnamed <row> <lat(itude)?> <lon(gitude)?> post_?code <zip> clear_?sky zenith
-    <losses> congestion <dc> percent <pct>"""
+    """reactiv reattiv reaktiv blind <biern ^(?!.*<kwh>).*<k?va(rh?|h)?> apparent induct indukt
+    kapazit capacitiv <wind <gas <gaz> <therms?> <m3> self_?consum self_use autoconsum
+    eigenverbrauch eigendeckung batter <soc> <charged discharg <max (?<![0-9]_)<min(im[a-z]+)?>
+    peak_demand clear_?sky <loss(es)?> congestion <dc> <costs?> kosten"""
+)
+# And these, unless they have a unit of power, energy or price.
+_LIKELY_OTHER = _any(
+    """<couts?> <coste?> <costo> <importe> <importo> amount_due betrag bedrag montant kostnad koszt
+    <fee> charges <tax <bill volt> voltage spannung tension <amps?> ampere <current> <factor>
+    frequen temp> temperat lampotila humid <water> <seq> ^index$ <unnamed <row> <lat(itude)?>
+    <lon(gitude)?> post_?code <zip> zenith percent <pct> <ratio> <id>"""
 )
 REMARK = _any(
-    """status statut <estado <stato> qualit kvalit <laatu flag estimat validat <notes?> comment
-    remark bemerk opmerk omschrijving <description> address adres <metodo> obtencion <source> uncert
-    currency tarif <plan> <rate> <missing>"""
+    """status statut <estado <stato> geschat <tou> <dst> <repeated qualit kvalit <laatu flag estimat
+    validat <notes?> comment remark bemerk opmerk omschrijving <description> address adres <metodo>
+    obtencion <source> uncert currency tarif <plan> <rate> <missing>"""
 )
 VALUE = _any(
     """value valeur <valor wert waarde <varde <verdi <vaerdi <arvo wartosc hodnota volum quantit
@@ -74,19 +79,22 @@ VALUE = _any(
 )
 LABEL = _any(
     """type> <typ> <tipo> register channel kanal <canal direction richtung richting <sens> categor
-    <flow> <obis suffix <variable> <measure <quantity> grandeur <unit <uom> einheit eenheid unidad
-    enhe[td] yksikko jednot?s?k"""
+    <flow> <obis suffix <variable> <measure <quantity> entity rodzaj grandeur <unit <uom> einheit
+    eenheid unidad enhe[td] yksikko jednot?s?k"""
 )
 _PART = _any(
     """peak> shoulder controlled <day> <night> <dag> <nacht> <tag> <jour> <nuit> <[hn]t> <h[pc]>
-    <[tfp][1-6]> tariff?_?[1-6] <dal> normaal <low> <high> <part> pleines creuses punta valle
-    llano"""
+    <[tfp][1-6]> tariff?_?[1-6] <dal> normaal <low> <high> <part> pleines creuses punta valle llano
+    <l[123]> <phase> <laag <hoog tarief niedertarif hochtarif <cl[12]?>"""
 )
 CHANNEL = _any("^(channel|kanal|canal|register)(_?(id|no|number))?$")
 COUNTER = _any("^(index|row|seq|unnamed)>")
 ARRAY = _any("^(array|system|pv|generator|installed)_(size|capacity)|^array_kwp?$|^kwp$")
-ASIDE = _any("^(name|address|customer|account|note|disclaimer|date|exported|generated|created)>")
-DURATION = _any("duration <dauer <duree interval_?length ^pas$ resolution")
+ASIDE = _any(
+    """^(name|address|rate|plan|tariff?|price_plan|customer|account|note|disclaimer|date|exported|generated|created)>"""
+)
+DURATION = _any("duration <dauer <duree interval_?length ^pas$ <resolu")
+REGISTER = _any("cumul kumul <reading <index stand> <stand lectura lettura lifetime")
 CUMULATIVE = _any("cumul kumul total reading <index stand> register lectura lettura lifetime")
 # In order of preference, where a table has several.
 IDS = (
@@ -94,7 +102,7 @@ IDS = (
     _any(
         """<nmi> <mp[ra]n> <mpxn> <esi_?id <ean> <cups> <pod> <prm> <pdl> <cpe> <ppe> <gsrn> lclid
         data_?id za(e)?hlpunkt messlokation marktlokation malepunkt metering_?point usage_?point
-        service_?point anlaggning kayttopaikka"""
+        service_?point anlaggning kayttopaikka mittauspiste meter_?point punktu_poboru"""
     ),
     _any("^(id|node|node_id|location|region|region_?id|settlement_?point|price_?area)$"),
     _any(
@@ -170,7 +178,19 @@ def has_unit_or_quantity(text: str) -> bool:
 def is_other(text: str) -> bool:
     """Whether a header or a label names something that is not read, such as a cost."""
     unit = find_unit(text)
-    return bool(_OTHER.search(fold(text))) and not (unit and unit.of == "carbon")
+    if unit is None:
+        return "%" in text or bool(_OTHER.search(fold(text)) or _LIKELY_OTHER.search(fold(text)))
+    return bool(_OTHER.search(fold(text))) and unit.of != "carbon"
+
+
+def quantity_of_whole(title: str) -> Measured | None:
+    """In the name of a file or a table, "export" is mostly what was done to the data."""
+    folded = fold(title)
+    if not re.search(
+        r"^((grid|energy|solar|electricity) )?exports?( (to grid|energy|k?wh?))*$", folded
+    ):
+        folded = re.sub(r"\w*export\w*", "", folded)
+    return quantity(folded)
 
 
 def is_part(text: str) -> bool:
@@ -179,7 +199,7 @@ def is_part(text: str) -> bool:
 
 def without_unit(name: str) -> str:
     """`Home 3` of `Home 3 (kWh)`."""
-    found = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name)
+    found = re.fullmatch(r"(.+?)\s*[(\[\uff08]([^(\[]*)[)\]\uff09]", name)
     return found[1] if found and find_unit(found[2]) else name
 
 

@@ -55,9 +55,9 @@ DESCRIPTIONS = (
         ("type", "date", "start time", "end time"),
         date_order="mdy",
         zone_by_title={  # the service address, in states that have one zone
-            r"\b(CA|WA) +\d{5}\b": "America/Los_Angeles",
-            r"\b(IL|MN|WI|MO|OK) +\d{5}\b": "America/Chicago",
-            r"\b(NY|NJ|PA|MD|DE|DC|VA|MA|CT|RI|NH|VT|ME|OH|NC|SC|GA) +\d{5}\b": "America/New_York",
+            r"\b(CA|WA) +\d{5}": "America/Los_Angeles",
+            r"\b(IL|MN|WI|MO|OK) +\d{5}": "America/Chicago",
+            r"\b(NY|NJ|PA|MD|DE|DC|VA|MA|CT|RI|NH|VT|ME|OH|NC|SC|GA) +\d{5}": "America/New_York",
         },
     ),
     Description(
@@ -67,6 +67,14 @@ DESCRIPTIONS = (
         zone="America/Chicago",
         date_order="mdy",
     ),
+    Description(
+        "SDG&E",
+        ("meter number", "start time", "duration", "consumption", "generation", "net"),
+        {"generation": "export", "net": ""},
+        zone="America/Los_Angeles",
+        usual_unit="kWh",
+        date_order="mdy",
+    ),
     Description("Octopus", ("consumption kwh", "start", "end")),
     Description(
         "ESB Networks",
@@ -74,7 +82,7 @@ DESCRIPTIONS = (
         zone="Europe/Dublin",
         date_order="dmy",
     ),
-    Description("Enedis", ("horodate", "valeur"), usual_mark="end"),
+    Description("Enedis", ("horodate", "valeur"), labels={"prod": "export"}, usual_mark="end"),
     *(
         Description(
             "Fluvius", signature, zone="Europe/Brussels", date_order="dmy", zero_status=zero
@@ -151,7 +159,25 @@ DESCRIPTIONS = (
         zone="America/New_York",
         date_order="mdy",
     ),
-    Description("ENTSO-E", ("mtu*",), {"bzn*": ""}, date_order="dmy"),
+    Description(
+        "ENTSO-E", ("mtu*",), {"bzn*": "", "intraday*": "", "sequence": "type"}, date_order="dmy"
+    ),
+    Description(
+        "ERCOT",
+        ("delivery date", "settlement point price"),
+        {"settlement point name": "node", "settlement point type": ""}
+        | {"settlement point price": "price USD/MWh", "delivery interval": "interval"},
+        zone="America/Chicago",
+        date_order="mdy",
+    ),
+    Description(
+        "PJM",
+        ("datetime beginning utc", "pnode name", "total lmp*"),
+        _same("datetime beginning utc", "datetime beginning ept")
+        | {"pnode name": "node", "total lmp*": "price USD/MWh"},
+        only=True,
+        date_order="mdy",
+    ),
 )
 
 

@@ -73,10 +73,11 @@ class Times(NamedTuple):
 
 
 class Order(NamedTuple):
-    """What settles 01/02/2024 when the column does not: the user's word, or else the format's."""
+    """What settles 01/02/2024 when the column does not: the user, or at last the format."""
 
     stated: str | None
     notes: list[str]
+    usual: str | None = None
 
 
 def parse(cells: pa.Array, order: Order) -> Times:
@@ -86,6 +87,19 @@ def parse(cells: pa.Array, order: Order) -> Times:
     if (wrong := (years < _YEARS.start) | (years >= _YEARS.stop)).any():
         raise _not_a_time(cells[int(np.argmax(wrong))].as_py())
     return times
+
+
+def order_named(headers: Sequence[str]) -> str | None:
+    """The order in a header like `Date (dd/mm/yyyy)`."""
+    found = re.search(r"(?i)\b(?:(dd|tt|jj)\Wmm|(mm)\Wdd)\W[yja]{2}", " ".join(headers))
+    return None if not found else "dmy" if found[1] else "mdy"
+
+
+def date_text(cells: pa.Array) -> pa.Array:
+    """Dates that a time of day can follow: without a spreadsheet's midnight, or its serial form."""
+    if counted := _counted(cells):
+        return pa.array((counted.minutes // MINUTES_PER_DAY).astype("datetime64[D]")).cast("string")
+    return pc.replace_substring_regex(cells, r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", "")
 
 
 def clock_time(text: str) -> tuple[int, int] | None:
@@ -190,7 +204,12 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
     ).T
     if (minutes < 0).any():
         raise _not_a_time(cells[int(np.argmin(minutes))].as_py())
-    if (zoned := offsets != NO_OFFSET).any() and not zoned.all():
+    zoned = offsets != NO_OFFSET
+    if zoned.mean() < 0.1 and not re.search(
+        r"[+-]\d+:?\d\d$|Z$", cells[int(zoned.argmax())].as_py()
+    ):
+        zoned[:] = False  # a name like CEST only where the clock changes, which the order shows too
+    if zoned.any() and not zoned.all():
         lone = cells[int(np.argmin(zoned))].as_py()
         raise InputError(f"{lone!r} has no UTC offset but other times do; give all of them one")
     days = each_distinct(parts.field("date"), lambda some: _days(some, order, bool(minutes.any())))
@@ -212,13 +231,16 @@ def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
         return fitting[order.stated]
     daily = [name for name, days in fitting.items() if _are_consecutive(days)]
     if len(daily) == 1 and (timed or len(dates) > 12):
-        if len(dates) <= 12:
+        if len(dates) <= 12 and daily[0] != order.usual:
             order.notes.append(
-                f"dates like {dates[0]} follow day on day only if read as {daily[0]}"
+                f"dates like {dates[0]} follow day on day only if read as {daily[0]}; "
+                "else give --date-order"
             )
         return fitting[daily[0]]
     if "dmy" in fitting and re.fullmatch(r"\d+\. ?\d+\. ?\d+|\d+\W[^\W\d]+\W\d+", dates[0]):
         return fitting["dmy"]  # no country puts the month first between dots
+    if order.usual in fitting:
+        return fitting[order.usual]
     options = " or ".join(f"--date-order {name}" for name in fitting)
     raise InputError(f"cannot tell day from month in dates like {dates[0]!r}; give {options}")
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from firmsun.errors import InputError
 from firmsun.readers import words
 from firmsun.readers.formats.descriptions import Description, describe
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_blank, is_number, unit_in
-from firmsun.readers.table.sections import Heading
+from firmsun.readers.table.sections import Heading, NoTableError
 from firmsun.readers.table.timing import Timing, find_timing
 from firmsun.readers.units import find_unit
 
@@ -105,8 +104,9 @@ def find_layout(heading: Heading, block: Block, choices: Choices, by_name: bool)
         if weather:
             values = [at for at in values if words.quantity(names[at]) not in (None, "irradiance")]
             values.append(weather["ghi"])
+    values = values if timing.across else _fuller_of_twins(values, headers, block)
     if not values:
-        raise InputError(
+        raise NoTableError(
             f"has no column of power, energy or prices among {listed(headers.values())}; "
             "name one with --column"
         )
@@ -140,8 +140,11 @@ def _home(names: Mapping[int, str], sample: Mapping[int, list[str]]) -> int | No
 
 def _is_label(name: str, cells: Sequence[str]) -> bool:
     folded = words.fold(name)
-    if not cells or words.REMARK.search(folded) or _is_id(folded):
+    if not cells or _is_id(folded):
         return False
+    if words.REMARK.search(folded):
+        said = {words.quantity(cell) for cell in cells if len(cell) < 40}
+        return None not in said and len(said) > 1
     if all(map(is_number, cells)):
         return bool(words.CHANNEL.search(folded)) and all(cell.isdigit() for cell in cells)
     if any(map(is_number, cells)):
@@ -157,6 +160,14 @@ def _is_numeric(name: str, cells: Sequence[str]) -> bool:
     if find_unit(name) and not words.REMARK.search(words.fold(name)):
         return not cells or any(map(is_number, cells))
     return 2 * sum(map(is_number, cells)) > len(cells) or (bool(name) and not cells)
+
+
+def _fuller_of_twins(values: list[int], headers: Mapping[int, str], block: Block) -> list[int]:
+    """Hourly values may stand beside those of each quarter-hour, under the same header."""
+    if len(values) != 2 or headers[values[0]] != headers[values[1]]:
+        return values
+    filled = {at: sum(map(is_number, as_text(block[at][:200]).to_pylist())) for at in values}
+    return [at for at in values if 2 * filled[at] > max(filled.values())] or values
 
 
 def _weather(names: Mapping[int, str]) -> dict[str, int]:
@@ -188,6 +199,20 @@ def _values(names: Mapping[int, str], by_name: bool) -> list[int]:
         for at in fitting
         if at in with_unit or words.quantity(names[at]) or words.VALUE.search(folded[at])
     ]
-    if said and 2 * len(said) < len(fitting) > 8:
+    if said and 2 * len(said) < len(fitting) > 8 and not with_unit:
         return fitting  # a column a home, a few of which happen to have telling names
+    said = said if by_name else _telling(said, names)
     return said or [at for at in fitting if names[at]] or fitting
+
+
+def _telling(columns: list[int], names: Mapping[int, str]) -> list[int]:
+    """Beside `Consumption (kWh)`, leave out `Peak usage` and `Heat pump (kWh)`."""
+    quantities = {at: words.quantity(names[at]) for at in columns}
+    with_unit = {quantities[at] for at in columns if find_unit(names[at])}
+    unknown = [at for at in columns if quantities[at] is None]
+    if with_unit:
+        doubtful = {*with_unit, None, "price"}
+        columns = [at for at in columns if find_unit(names[at]) or quantities[at] not in doubtful]
+    if {"load", "import", "net"} & set(quantities.values()) and len(unknown) <= 8:
+        columns = [at for at in columns if at not in unknown] or columns
+    return columns

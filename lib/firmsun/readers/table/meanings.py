@@ -6,7 +6,7 @@ the name of the sheet or file.
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -15,7 +15,8 @@ from firmsun.readers import words
 from firmsun.readers.channels import Meaning
 from firmsun.readers.series import Quantity
 from firmsun.readers.table.layout import Choices, Layout, listed
-from firmsun.readers.table.sections import Row
+from firmsun.readers.table.numbers import is_blank
+from firmsun.readers.table.sections import Heading, Row
 from firmsun.readers.units import Unit, find_unit, named_unit
 from firmsun.readers.words import Measured
 
@@ -25,6 +26,7 @@ _BY_UNIT: dict[str, Measured] = {
     "price": "price",
     "carbon": "carbon",
 }
+_SUFFIXES = {"E": "import part", "B": "export part"}  # of registers in Australia
 _NOT_POWER = {"price": "per MWh", "irradiance": "W/m2", "carbon": "g/kWh"}
 
 
@@ -41,11 +43,13 @@ class Context:
 
 
 def find_meanings(
-    layout: Layout, title: Sequence[Row], labels: Row, context: Context
+    layout: Layout, heading: Heading, labels: Row, context: Context
 ) -> list[tuple[int, str, Meaning]]:
     """The columns to read in rows with these labels, each with its owner ("" for none)."""
+    labels = tuple(label for label in labels if not is_blank(label))
     description, choices = layout.description, context.choices
     said = " ".join(description.relabel(label) for label in labels)
+    said = re.sub(r"\b[EB][1-9]\b", lambda found: f"{found[0]} {_SUFFIXES[found[0][0]]}", said)
     named = [role for label in labels if (role := choices.of(label)) is not None]
     by_header = any(choices.of(layout.headers[at]) is not None for at in layout.values)
     if choices.values and not (named or by_header):
@@ -58,13 +62,13 @@ def find_meanings(
         header = "" if layout.timing.across else layout.headers[at]
         text = f"{said} , {layout.names[at]}"
         stated = cast("Measured | None", choices.of(header) or next(filter(None, named), None))
-        name = " ".join(filter(None, (header, *labels))) or "values"
+        name = " ".join(filter(None, dict.fromkeys((header, *labels)))) or "values"
         unit = find_unit(layout.cell_units[at]) or find_unit(said) or find_unit(layout.names[at])
-        quantity = stated or _quantity(text, unit, title, layout, name, context)
+        quantity = stated or _quantity(text, unit, heading, layout, name, context)
         found[at] = Meaning(
             name=name,
             quantity=quantity,
-            unit=_unit(unit, quantity, title, layout, name, context),
+            unit=_unit(unit, quantity, heading, layout, name, context),
             part=words.is_part(text) and quantity not in _NOT_POWER,
             register=bool(words.CUMULATIVE.search(words.fold(text))),
             gross=stated == "load" or description.gross,
@@ -72,36 +76,49 @@ def find_meanings(
     return _owned(_without_doubles(found, context), layout, context)
 
 
-def title_quantity(title: Sequence[Row]) -> Measured | None:
-    """From the nearest line that names one, leaving aside names, addresses and dates."""
-    for row in reversed(title):
-        named = {words.quantity(cell) for cell in row if len(cell) < 80} - {None}
-        if named and not words.ASIDE.search(words.fold(row[0])):
-            return named.pop() if len(named) == 1 else None
-    return None
-
-
 def _quantity(
-    text: str, unit: Unit | None, title: Sequence[Row], layout: Layout, name: str, context: Context
+    text: str, unit: Unit | None, heading: Heading, layout: Layout, name: str, context: Context
 ) -> Measured:
     if unit and unit.of in _BY_UNIT:
         return _BY_UNIT[unit.of]
     own, expected = words.quantity(text), context.expected
+    if own in (None, "load") and (way := _direction(heading, layout, context)):
+        return way
     if own and not (expected and _is_a_list_of_names(layout) and words.owner(name)):
         return own
     if expected:
         return expected
-    if context.unit and (given := named_unit(context.unit).of) in _BY_UNIT:
-        return _BY_UNIT[given]
-    around = (title_quantity(title), words.quantity(context.sheet), words.quantity(context.file))
-    quantity = next((each for each in around if each and not (unit and each in _NOT_POWER)), None)
-    if quantity is None or quantity not in ("load", around[0]):
-        subject = repr(name) if len(layout.values) == 1 else "unlabelled columns"
-        why = ", after the name of the file or sheet" if quantity else ""
+    unit = unit or (named_unit(context.unit) if context.unit else None)
+    if unit and unit.of in _BY_UNIT:
+        return _BY_UNIT[unit.of]
+    around = {
+        "title": heading.quantity,
+        "sheet's name": words.quantity_of_whole(context.sheet),
+        "file's name": words.quantity_of_whole(re.sub(r"(?i)^exports?$", "", context.file)),
+    }
+    known = ((k, each) for k, each in around.items() if each and not (unit and each in _NOT_POWER))
+    source, quantity = next(known, ("", "load"))
+    if not source or quantity != "load":
+        subject = f"{name!r} was" if len(layout.values) == 1 else "the columns were"
+        why = f", after the {source}" if source else ""
         context.notes.append(
-            f"{subject} taken as {quantity or 'load'}{why}; else give --column NAME=pv or the like"
+            f"{subject} taken as {quantity}{why}; else give --column NAME=load, pv or the like"
         )
-    return quantity or "load"
+    return quantity
+
+
+def _direction(heading: Heading, layout: Layout, context: Context) -> Measured | None:
+    """Tables of "usage" may come in pairs, told apart by a short title or the time header."""
+    if len(layout.values) > 1 and not layout.timing.across:
+        return None
+    short = [row[0] for row in heading.title[-1:] if len(row) == 1 and len(row[0].split()) <= 3]
+    for text in (layout.headers[heading.anchor], *short, context.sheet):
+        if (way := words.quantity_of_whole(text)) in (
+            "import",
+            "export",
+        ) and text.lower() != "export":
+            return way
+    return None
 
 
 def _is_a_list_of_names(layout: Layout) -> bool:
@@ -113,7 +130,7 @@ def _is_a_list_of_names(layout: Layout) -> bool:
 def _unit(
     own: Unit | None,
     quantity: Measured,
-    title: Sequence[Row],
+    heading: Heading,
     layout: Layout,
     name: str,
     context: Context,
@@ -136,7 +153,10 @@ def _unit(
         return given
     # "5 kW" in a title is the size of something, and not the unit of the table.
     cells = [
-        cell for row in title for cell in row if not re.search(r"(?i)\d ?[km]?w", " ".join(row))
+        cell
+        for row in heading.title
+        for cell in row
+        if not re.search(r"(?i)\d ?[km]?w", " ".join(row))
     ]
     for texts, source in (
         (cells, "title"),
@@ -162,20 +182,38 @@ def _unit(
 
 
 def _without_doubles(found: dict[int, Meaning], context: Context) -> dict[int, Meaning]:
-    """One quantity may come as energy and as peak power, or in parts and as their total."""
-    kept = dict(found)
-    for quantity in {each.quantity for each in found.values()}:
-        same = {at: each for at, each in found.items() if each.quantity == quantity}
-        if len(same) < 2 or context.choices.values:
-            continue
-        energies = {at for at in same if same[at].unit.energy}
-        best = energies if energies and len(same) <= 2 * len(energies) <= 4 else set(same)
-        totals = {at for at in best if words.TOTAL.search(words.fold(same[at].name))}
-        if totals and totals != best:
-            best = totals if any(same[at].part for at in best) else best - totals
-        if left := [kept.pop(at).name for at in same if at not in best]:
-            context.notes.append(f"left out {listed(left)}, since other columns hold {quantity}")
-    return kept
+    """One quantity may come in several forms, of which the best is kept."""
+    if context.choices.values:
+        return found
+    kept: dict[int, Meaning] = {}
+    for quantity in dict.fromkeys(each.quantity for each in found.values()):
+        kept |= _best_form({at: each for at, each in found.items() if each.quantity == quantity})
+    if any(
+        each.unit.energy and each.quantity in ("load", "import", "net") for each in kept.values()
+    ):
+        kept = {at: m for at, m in kept.items() if m.unit.energy or "demand" not in m.name.lower()}
+    if left := [each.name for at, each in found.items() if at not in kept]:
+        context.notes.append(f"left out {listed(left)}, since other columns hold the same")
+    return dict(sorted(kept.items()))
+
+
+def _best_form(same: dict[int, Meaning]) -> dict[int, Meaning]:
+    """Intervals before running totals, energy before power, and a total before its parts."""
+
+    def where(test: Callable[[Meaning], object]) -> dict[int, Meaning]:
+        return {at: each for at, each in same.items() if test(each)}
+
+    if len(same) <= 8:
+        same = where(lambda each: not words.REGISTER.search(words.fold(each.name))) or same
+        if (
+            len({words.owner(each.name).casefold() for each in same.values()}) < len(same)
+            or len(same) == 2
+        ):
+            same = where(lambda each: each.unit.energy) or same
+    totals = where(lambda each: words.TOTAL.search(words.fold(each.name)))
+    if any(each.part for each in same.values()):
+        return totals or same
+    return where(lambda each: each not in totals.values()) or same  # homes, without their sum
 
 
 def _owned(

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.arrays import Floats
+from firmsun.arrays import Floats, Ints
 from firmsun.errors import InputError
 from firmsun.readers.table.grids import as_text
 
@@ -47,24 +47,24 @@ class Numbers:
         self.unreadable = 0
         self.example = ""
 
-    def read(self, column: pa.Array, name: str, line: int, unit: str) -> Floats:
+    def read(self, column: pa.Array, name: str, lines: range | Ints, unit: str) -> Floats:
         """NaN for blanks and for text. `unit` is the only one that cells may carry."""
         if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
             column = as_text(column)
             self.mark = self.mark or self._find_mark(column, name)
             if self.mark == ",":
-                return self._read_distinct(column, name, line, unit)
+                return self._read_distinct(column, name, lines, unit)
         try:
             values: Floats = pc.cast(column, pa.float64(), safe=False).to_numpy(False)
         except pa.ArrowInvalid:
-            return self._read_distinct(column, name, line, unit)
+            return self._read_distinct(column, name, lines, unit)
         return values
 
     def report(self) -> None:
         if self.unreadable:
             self.notes.append(f"{self.unreadable:,} cells are not numbers, {self.example}: gaps")
 
-    def _read_distinct(self, column: pa.Array, name: str, line: int, unit: str) -> Floats:
+    def _read_distinct(self, column: pa.Array, name: str, lines: range | Ints, unit: str) -> Floats:
         coded = column.dictionary_encode()
         cells, places = coded.dictionary, coded.indices.to_numpy()
         plain = pc.match_substring_regex(cells, _PLAIN.replace(".,", self.mark or "."))
@@ -74,11 +74,11 @@ class Numbers:
         wrong = []
         for at, cell in zip(others, cells.take(others).to_pylist(), strict=True):
             values[at] = self._one(cell.strip(), name, unit)
-            if np.isnan(values[at]) and not is_blank(cell):
+            if np.isnan(values[at]) and not is_blank(cell.strip()):
                 wrong.append(at)
         if wrong:
             rows = np.flatnonzero(np.isin(places, wrong))
-            where = f"{column[rows[0]].as_py()[:40]!r} in {name!r} on line {line + rows[0]}"
+            where = f"{column[rows[0]].as_py()[:40]!r} in {name!r} on line {lines[rows[0]]}"
             self.example = self.example or f"first {where}"
             self.unreadable += len(rows)
             if len(rows) > max(10, len(places) // 5):

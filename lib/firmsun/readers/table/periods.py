@@ -25,6 +25,7 @@ _NOT_A_PERIOD = re.compile(r"(?i)home|house|site|meter|cust|build|unit|id|node|c
 
 def columns_across(names: Mapping[int, str]) -> dict[int, str]:
     """The columns that are a day's intervals, by their times or their numbers."""
+    names = _with_colons(names)
     timed = {at: name for at, name in names.items() if _TIMED.fullmatch(name)}
     if len(timed) >= 23:
         return _commonest_kind(timed, lambda name: re.sub(r"(?i)[\W\d]|[ap]\.?m", "", name))
@@ -102,6 +103,8 @@ def dates_from_parts(cells: Mapping[str, pa.Array]) -> pa.Array:
 
 def durations(cells: pa.Array, starts: Ints) -> Ints | None:
     """Lengths in minutes, from minutes or seconds as the starts bear out, or from `PT30M`."""
+    cells = pc.replace_substring_regex(cells, r"^0?0:(\d\d)(:00)?$", r"\1")
+    cells = pc.replace_substring_regex(cells, r"^0?1:00(:00)?$", "60")
     found = pc.extract_regex(cells, r"(?i)^(?:PT)?(?P<count>\d{1,6})\s*(?P<unit>[hms]?)[a-z]*$")
     if found.null_count or len(times := distinct(starts)) < 2:
         return None
@@ -126,6 +129,19 @@ def in_one_year(stamps: Stamps) -> Stamps:
     minutes = moved.astype(np.int64) + within
     ends = None if stamps.ends is None else stamps.ends + minutes - stamps.minutes
     return replace(stamps, minutes=minutes, ends=ends, typical=True)
+
+
+def _with_colons(names: Mapping[int, str]) -> Mapping[int, str]:
+    """`KWH_0030` is a time if it and its like are evenly spaced, and else may be a home."""
+    spelt = {
+        at: re.sub(r"^(\D*[0-2]\d)([0-5]\d\D*)$", r"\1:\2", name) for at, name in names.items()
+    }
+    clocks = [
+        _number(new) * 60 + _number(new.split(":")[-1])
+        for at, new in spelt.items()
+        if new != names[at]
+    ]
+    return spelt if len(set(np.diff(clocks) % MINUTES_PER_DAY)) == 1 else names
 
 
 def _commonest_kind(names: Mapping[int, str], kind_of: Callable[[str], str]) -> dict[int, str]:

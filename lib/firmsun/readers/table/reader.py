@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from firmsun.arrays import Floats, Ints
 from firmsun.errors import InputError
-from firmsun.readers import words
+from firmsun.readers import limits, words
 from firmsun.readers.channels import Channel, Meaning, Stamps
 from firmsun.readers.containers import Member, home_of
 from firmsun.readers.intervals import distinct
@@ -20,11 +20,12 @@ from firmsun.readers.series import Quantity
 from firmsun.readers.table import dates, periods
 from firmsun.readers.table.grids import Block, as_text, grids
 from firmsun.readers.table.layout import Choices, find_layout, listed
-from firmsun.readers.table.meanings import Context, find_meanings, title_quantity
+from firmsun.readers.table.meanings import Context, find_meanings
 from firmsun.readers.table.numbers import Numbers
-from firmsun.readers.table.sections import Heading, Piece, Row, Sections
+from firmsun.readers.table.sections import Heading, NoTableError, Piece, Sections
 from firmsun.readers.table.spool import Codebook, Scratch, Spool
 from firmsun.readers.table.timing import read_stamps
+from firmsun.readers.words import Measured
 from firmsun.readers.zones import find_zone
 from firmsun.settings.reading import ReadSettings
 
@@ -40,37 +41,43 @@ def read_tables(
     choices, failures, found = Choices.parse(settings.column), [], False
     for sheet, blocks in grids(member, settings.encoding, notes):
         context = Context(sheet, home_of(member.name), choices, settings.unit, expected, notes)
-        sections, tables = Sections(notes), dict[object, Table]()
+        place = f"sheet {sheet!r}: " if sheet else ""
         try:
-            for piece in sections.pieces(blocks):
-                if (key := _identity(piece.heading)) not in tables:
-                    tables[key] = Table(piece, settings, context, scratch)
-                tables[key].add(piece)
+            tables = _tables(blocks, settings, context, scratch)
+        except NoTableError as error:
+            failures.append(f"{place}{error}")
         except InputError as error:
-            if not sheet or tables:
-                raise InputError(f"sheet {sheet!r}: {error}" if sheet else str(error)) from None
-            failures.append(f"sheet {sheet!r}: {error}")
-        for table in tables.values():
-            table.finish()
+            raise InputError(f"{place}{error}") from None
+        else:
             found = True
-            yield table
+            yield from tables
     if not found:
-        raise InputError(failures[0] if failures else "is empty; export it again")
-    notes += [f"passed over {failure}" for failure in failures]
+        raise NoTableError(failures[0] if failures else "is empty; export it again")
+    notes += [f"passed over {failure.partition(';')[0]}" for failure in failures]
 
 
-def _identity(heading: Heading) -> object:
-    """Stacked tables are one if they have the same header, and titles to the same effect."""
-    return heading.names, title_quantity(heading.title), _title_id(heading.title)
-
-
-def _title_id(title: tuple[Row, ...]) -> str:
-    """The id in a line like `Meter number: 123`."""
-    for row in reversed(title):
-        name, *rest = re.split(r"\s*[:,]\s*|\s+(?=\d+$)", ",".join(row), maxsplit=1)
-        if rest and any(pattern.search(words.fold(name)) for pattern in words.IDS[:-1]):
-            return rest[0].strip(" ,")
-    return ""
+def _tables(
+    blocks: Iterator[Block], settings: ReadSettings, context: Context, scratch: Scratch
+) -> list["Table"]:
+    tables: dict[Heading, Table] = {}
+    failures: dict[Heading, NoTableError] = {}
+    for piece in Sections(context.notes).pieces(blocks):
+        try:
+            if piece.heading not in tables and piece.heading not in failures:
+                limits.check(len(tables) + len(failures), limits.TABLES, "tables in a sheet")
+                tables[piece.heading] = Table(piece, settings, context, scratch)
+        except NoTableError as error:
+            failures[piece.heading] = error
+        if piece.heading in tables:
+            tables[piece.heading].add(piece)
+    if not tables:
+        raise next(iter(failures.values()))
+    for table in tables.values():
+        table.finish()
+    context.notes.extend(
+        f"passed over a table that {e}".partition(";")[0] for e in failures.values()
+    )
+    return list(tables.values())
 
 
 class Table:
@@ -82,7 +89,6 @@ class Table:
         self.heading, self.settings, self.context = first.heading, settings, context
         by_name = context.expected in ("load", "pv")
         self.layout = layout = find_layout(first.heading, first.columns, context.choices, by_name)
-        self.title_id = _title_id(first.heading.title)
         self.key_columns = [at for at in (layout.home, layout.array) if at is not None]
         self.key_columns += layout.labels
         self.value_columns = [*layout.values, *layout.weather.values()]
@@ -94,12 +100,12 @@ class Table:
     def add(self, piece: Piece) -> None:
         layout, count = self.layout, len(piece.columns[0])
         block = piece.columns + [pa.repeat("", count)] * (len(layout.headers) - len(piece.columns))
-        self._check_width(block, piece.line)
+        self._check_width(block, piece.lines)
         times = self.times.encode([block[at] for at in layout.timing.roles.values()])
         keys: Ints = np.zeros(count, np.int32)
         if self.key_columns:
             keys = self.keys.encode([block[at] for at in self.key_columns])
-        values = [self._numbers(block, at, piece.line) for at in self.value_columns]
+        values = [self._numbers(block, at, piece.lines) for at in self.value_columns]
         if width := len(layout.timing.across):
             times = (times[:, None] * width + np.arange(width)).ravel()
             keys, values = np.repeat(keys, width), [np.column_stack(values).ravel()]
@@ -110,7 +116,7 @@ class Table:
         self.numbers.report()
         self.stamps = self._read_stamps()
         meanings = cache(
-            lambda labels: find_meanings(self.layout, self.heading.title, labels, self.context)
+            lambda labels: find_meanings(self.layout, self.heading, labels, self.context)
         )
         place = {at: number for number, at in enumerate(self.value_columns, 1)}
         cells = [each.to_pylist() for each in self.keys.columns()] if self.key_columns else []
@@ -127,6 +133,16 @@ class Table:
         del self.keys, self.times
         self._note_unused()
 
+    @property
+    def quantities(self) -> set[Measured]:
+        return {meaning.quantity for each in self.homes.values() for _, _, meaning in each}
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether its rows are days or longer."""
+        minutes = self.stamps.minutes
+        return len(minutes) == 1 or np.diff(np.sort(minutes)).min() >= 23 * 60
+
     def channels(self, home: str) -> list[Channel]:
         found = []
         for key, column, meaning in self.homes[home]:
@@ -141,24 +157,26 @@ class Table:
             found.append(Channel(meaning, self.last[1], self.spool.column(key, column), beside))
         return found
 
-    def _check_width(self, block: Block, line: int) -> None:
+    def _check_width(self, block: Block, lines: range | Ints) -> None:
         """Decimal commas between commas would otherwise be read as whole numbers."""
         if any(self.heading.names):
             for column in block[len(self.heading.names) :]:
                 numbers = pc.match_substring_regex(as_text(column), r"^\d+$")
                 if pc.any(numbers).as_py():
                     raise InputError(
-                        f"line {line + pc.index(numbers, True).as_py()} has more cells than the "
+                        f"line {lines[pc.index(numbers, True).as_py()]} has more cells than the "
                         "header; name every column, and put numbers with commas in quotes"
                     )
 
-    def _numbers(self, block: Block, at: int, line: int) -> Floats:
+    def _numbers(self, block: Block, at: int, lines: range | Ints) -> Floats:
         layout = self.layout
         values = self.numbers.read(
-            block[at], layout.headers[at], line, layout.cell_units.get(at, "")
+            block[at], layout.headers[at], lines, layout.cell_units.get(at, "")
         )
         if status := layout.description.zero_status:
-            marked = [pc.equal(as_text(column), status).to_numpy(False) for column in block]
+            marked = [
+                pc.match_substring(as_text(column), status).to_numpy(False) for column in block
+            ]
             if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
                 self.context.notes.append(f"blank values marked {status!r} were taken as zero")
                 return np.where(zero, 0, values)
@@ -166,7 +184,8 @@ class Table:
 
     def _read_stamps(self) -> Stamps:
         timing, description = self.layout.timing, self.layout.description
-        order = dates.Order(self.settings.date_order or description.date_order, self.context.notes)
+        usual = dates.order_named(self.heading.names) or description.date_order
+        order = dates.Order(self.settings.date_order, self.context.notes, usual)
         cells = dict(zip(timing.roles, self.times.columns(), strict=True))
         stamps = periods.in_one_year(read_stamps(timing, cells, order))
         title = "\n".join(" ".join(row) for row in self.heading.title)
@@ -189,7 +208,7 @@ class Table:
         used = {*self.value_columns, *self.key_columns, *layout.timing.columns}
         unused = [name for at, name in layout.headers.items() if at not in used]
         if self.context.choices.values and not self.homes:
-            raise InputError(
+            raise NoTableError(
                 f"has no column of values named {listed(self.settings.column)}; "
                 f"--column takes one of {listed(layout.headers.values())}"
             )

@@ -3,23 +3,28 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from firmsun.arrays import Ints
 from firmsun.errors import InputError
 from firmsun.readers import limits, words
 from firmsun.readers.table.dates import DATED, LOOSELY_DATED
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_number
 from firmsun.readers.units import find_unit
+from firmsun.readers.words import Measured
 
 Row = tuple[str, ...]
 _LOOK_AHEAD = 4
+_CLOCK = r"^\s*\d\d?[:h]\d\d"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Heading:
     """The rows above a table. `anchor` is the column whose cells match `pattern` in data rows."""
 
@@ -28,13 +33,26 @@ class Heading:
     anchor: int
     pattern: str
 
+    @cached_property
+    def home(self) -> str:
+        """The id in a title like `Meter number: 123`."""
+        return _title_id(self.title)
+
+    @cached_property
+    def quantity(self) -> Measured | None:
+        return _title_quantity(self.title)
+
 
 class Piece(NamedTuple):
-    """Consecutive data rows of one table, and the number of the first in the file."""
+    """Data rows of one table, and their numbers in the file."""
 
     heading: Heading
     columns: Block
-    line: int
+    lines: range | Ints
+
+
+class NoTableError(InputError):
+    """Nothing here is meant to be read, as in a sheet of notes."""
 
 
 class Sections:
@@ -43,42 +61,85 @@ class Sections:
     def __init__(self, notes: list[str]) -> None:
         self.notes = notes
         self.heading: Heading | None = None
+        self.headings: dict[object, Heading] = {}
         self.between: list[tuple[int, Row]] = []  # rows since the last data row, by line
         self.strays: list[tuple[int, Row]] = []
         self.lines = 0
+        self.data_rows = 0
+        self.last_date = ""
 
     def pieces(self, blocks: Iterable[Block]) -> Iterator[Piece]:
         for block in blocks:
-            yield from self._cut(block)
+            spans: dict[Heading, list[range]] = {}
+            for heading, rows in self._cut(block):
+                spans.setdefault(heading, []).append(rows)
+                self.data_rows += len(rows)
+            yield from (self._piece(heading, block, rows) for heading, rows in spans.items())
             self.lines += len(block[0])
             limits.check(self.lines, limits.ROWS, "rows")
+            self._check_strays(self.strays, limits.ROWS_WITHOUT_DATA)
         if self.heading is None:
             raise self._no_table()
-        self._report(self.strays + self.between)
+        strays = self.strays + self.between
+        self._check_strays([each for each in strays if sum(map(is_number, each[1]))], 40)
+        self._report(strays)
 
-    def _cut(self, block: Block) -> Iterator[Piece]:
-        at, count, breaks = 0, len(block[0]), None
+    def _piece(self, heading: Heading, block: Block, spans: list[range]) -> Piece:
+        if len(spans) > 1:
+            rows = np.concatenate([np.arange(each.start, each.stop) for each in spans])
+            return Piece(heading, [column.take(rows) for column in block], rows + self.lines + 1)
+        first, stop = spans[0].start, spans[0].stop
+        lines = range(self.lines + first + 1, self.lines + stop + 1)
+        return Piece(heading, [column[first:stop] for column in block], lines)
+
+    def _cut(self, block: Block) -> Iterator[tuple[Heading, range]]:
+        at, count = 0, len(block[0])
+        known: dict[tuple[int, str], Ints] = {}
         while at < count:
-            if self.heading and breaks is None:
-                breaks = _other_rows(block, at, self.heading)
-            stop = at if breaks is None else int(breaks[np.searchsorted(breaks, at)])
+            stop = at
+            if heading := self.heading:
+                if (key := (heading.anchor, heading.pattern)) not in known:
+                    known[key] = self._other_rows(block, heading)
+                stop = int(known[key][np.searchsorted(known[key], at)])
             if stop == at or self.between:
                 row = _row(block, at)
                 if self._begins_table(row, block, at):
-                    breaks = None
                     continue
                 if stop == at:
                     self._set_aside(self.lines + at + 1, row)
                     at += 1
                     continue
-                self.strays, self.between = self.strays + self.between, []
-                self._check_strays(self.strays)
-            assert self.heading
-            yield Piece(self.heading, [column[at:stop] for column in block], self.lines + at + 1)
+                self.strays += self.between
+                self.between = []
+            assert heading
+            yield heading, range(at, stop)
             at = stop
 
+    def _other_rows(self, block: Block, heading: Heading) -> Ints:
+        """The rows that are not the table's data, and then the block's end."""
+        end = len(block[0])
+        if heading.anchor >= len(block):
+            return np.arange(end + 1)
+        self._repeat_dates(block, heading.anchor)
+        return np.append(_undated(block[heading.anchor], heading.pattern), end)
+
+    def _repeat_dates(self, block: Block, anchor: int) -> None:
+        """A spreadsheet may give the date only beside a day's first time."""
+        if anchor + 1 >= len(block) or not re.match(
+            _CLOCK, _text(block[anchor + 1], -1) or _text(block[anchor + 1], len(block[0]) // 2)
+        ):
+            return
+        days = as_text(block[anchor])
+        omitted = pc.and_(
+            pc.equal(days, ""), pc.match_substring_regex(as_text(block[anchor + 1]), _CLOCK)
+        )
+        if pc.any(omitted).as_py():
+            days = pc.fill_null_forward(pc.if_else(omitted, None, days))
+            block[anchor] = days = days.fill_null(self.last_date)
+        self.last_date = _text(days, -1)
+
     def _set_aside(self, line: int, row: Row) -> None:
-        if row:
+        if any(re.search(r"\w", cell) for cell in row):
             self.between.append((line, row))
         if len(self.between) > limits.ROWS_WITHOUT_DATA:
             raise self._no_table()
@@ -90,7 +151,7 @@ class Sections:
         title, names = _split_heading(above)
         ahead = (_row(block, n) for n in range(at + 1, min(at + _LOOK_AHEAD, len(block[0]))))
         found = _anchor(row, next(filter(None, ahead), row), names)
-        if found is None or not re.match(found[1], as_text(block[found[0]][at:][:1])[0].as_py()):
+        if found is None or not re.match(found[1], _text(block[found[0]], at)):
             return False
         if (old := self.heading) is None:
             names = names if len(names) > 1 else ("",) * len(row)
@@ -99,27 +160,30 @@ class Sections:
             self.heading = (
                 old if names == old.names and not title else Heading(title, names, *found)
             )
-        elif len(above[-1]) == 1 and words.quantity(above[-1][0]):
+        elif len(above[-1]) == 1 and words.quantity_of_whole(above[-1][0]):
             self.heading = Heading(tuple(above), old.names, *found)
         else:
             return False
+        # Stacked tables are one if they have the same header, and titles to the same effect.
+        new = self.heading
+        self.heading = self.headings.setdefault((new.names, new.quantity, new.home, found), new)
         self.between = []
         return True
 
     def _no_table(self) -> InputError:
         if not self.between:
-            return InputError("is empty; export it again")
+            return NoTableError("is empty; export it again")
         line, row = self.between[0]
-        return InputError(
+        return (InputError if self.heading else NoTableError)(
             f"no rows of a date and values from line {line} on ({_shown(row)}); a table needs a "
             "column of times like 2024-01-31 13:00 and one of values, as time,load_kw"
         )
 
-    def _check_strays(self, strays: Sequence[tuple[int, Row]]) -> None:
-        if len(strays) > max(limits.ROWS_WITHOUT_DATA, self.lines // 10):
+    def _check_strays(self, strays: Sequence[tuple[int, Row]], few: int) -> None:
+        if len(strays) > max(few, self.data_rows // 5):
             line, row = strays[0]
             raise InputError(
-                f"over {len(strays) - 1:,} rows have no date, the first on line {line} "
+                f"{len(strays):,} rows have no date, the first on line {line} "
                 f"({_shown(row)}); give every row its date"
             )
 
@@ -132,7 +196,7 @@ class Sections:
 
 
 def _row(block: Block, at: int) -> Row:
-    cells = [words.tidy(as_text(column[at : at + 1])[0].as_py()) for column in block]
+    cells = [words.tidy(_text(column, at)) for column in block]
     while cells and not cells[-1]:
         cells.pop()
     return tuple(cells)
@@ -146,26 +210,55 @@ def _shown(row: Row) -> str:
     return repr(",".join(row)[:60])
 
 
-def _other_rows(block: Block, at: int, heading: Heading) -> np.ndarray:
-    """The rows from `at` on that are not the table's data, and then the block's end."""
-    end = len(block[0])
-    if heading.anchor >= len(block):
-        return np.arange(at, end + 1)
-    column = block[heading.anchor][at:]
-    if column.type != "string":
-        return np.append(at + np.flatnonzero(column.is_null()), end)
-    least, most = (each.as_py() or "" for each in pc.min_max(column).values())
-    if least >= "0" and most < ":" and re.match(heading.pattern, least):
-        return np.array([end])  # all begin with a digit, as is usual, and is quick to see
-    dated = pc.match_substring_regex(as_text(column), heading.pattern)
-    return np.append(at + np.flatnonzero(pc.invert(dated)), end)
+def _text(column: pa.Array, at: int) -> str:
+    cell = column[at].as_py()
+    return (
+        ""
+        if cell is None
+        else cell
+        if isinstance(cell, str)
+        else as_text(column[at:][:1])[0].as_py()
+    )
+
+
+def _undated(column: pa.Array, pattern: str) -> Ints:
+    if pa.types.is_dictionary(column.type):  # a large block, whose distinct cells are fewer
+        cells = as_text(column.dictionary)
+        least, most = (each.as_py() or "" for each in pc.min_max(cells).values())
+        lengths = pc.min_max(pc.binary_length(cells)).as_py()
+        alike = lengths["max"] == lengths["min"] and least >= "0" and most < ":"
+        if alike and re.match(pattern, least) and not column.null_count:
+            return np.zeros(0, int)
+        undated = pc.invert(pc.match_substring_regex(cells, pattern))
+        return np.flatnonzero(undated.take(column.indices).fill_null(True))
+    if column.type != pa.string():
+        return np.flatnonzero(column.is_null())
+    return np.flatnonzero(pc.invert(pc.match_substring_regex(as_text(column), pattern)))
+
+
+def _title_id(title: Sequence[Row]) -> str:
+    for row in reversed(title):
+        name, *rest = re.split(r"\s*[:,]\s*|\s+(?=\d+$)", ",".join(row)[:200], maxsplit=1)
+        if rest and any(pattern.search(words.fold(name)) for pattern in words.IDS[:-1]):
+            return rest[0].strip(" ,")
+    return ""
+
+
+def _title_quantity(title: Sequence[Row]) -> Measured | None:
+    """From the nearest line that names one, leaving aside names, addresses and dates."""
+    for row in reversed(title):
+        named = {words.quantity_of_whole(cell) for cell in row if len(cell) < 80} - {None}
+        if named and not words.ASIDE.search(words.fold(row[0])):
+            return named.pop() if len(named) == 1 else None
+    return None
 
 
 def _anchor(row: Row, following: Row, names: Row) -> tuple[int, str] | None:
     """The column that dates both rows, if they are data."""
     for pattern in (DATED, LOOSELY_DATED):
         for at, (cell, below) in enumerate(zip(row, following, strict=False)):
-            if not (re.match(pattern, cell) and re.match(pattern, below)):
+            omitted = not below and re.match(_CLOCK, _cell(following, at + 1))
+            if not (re.match(pattern, cell) and (omitted or re.match(pattern, below))):
                 continue
             named = len(names) > 1 and words.is_time(_cell(names, at))
             valued = any(map(is_number, row[:at] + row[at + 1 :]))
@@ -180,6 +273,7 @@ def _split_heading(above: list[Row]) -> tuple[tuple[Row, ...], Row]:
     if len(above) < 2:
         return (), above[0] if above else ()
     *title, upper, lower = above
+    lower = tuple(cell if re.search(r"\w", cell) else "" for cell in lower)
     values = [cell for cell in lower if cell and not words.is_time(cell)]
     only_units = any(map(find_unit, values)) and all(
         words.is_only_unit(cell) or cell[0] in "[(" for cell in values

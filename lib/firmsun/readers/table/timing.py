@@ -47,7 +47,10 @@ class Timing:
 
 def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], anchor: int) -> Timing:
     """`names` has the columns that may be used, and `sample` some of their cells."""
-    across = periods.columns_across(names)
+    timed = _has_clock(sample[anchor]) or any(
+        re.match(_IS_CLOCK, c) for c in sample.get(anchor + 1, [])[:1]
+    )
+    across = {} if timed else periods.columns_across(names)
     kinds = {
         at: _kind(name, sample[at], at == anchor) for at, name in names.items() if at not in across
     }
@@ -77,7 +80,7 @@ def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], ancho
 
 def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
     """The stamps of the distinct rows of the time columns, which `cells` has by role."""
-    cells = {role: pc.utf8_trim(column, " \t\"'=\u00a0") for role, column in cells.items()}
+    cells = {role: _trimmed(column) for role, column in cells.items()}
     typical = "date" not in cells and "year" not in cells
     if "date" not in cells:
         cells["date"] = periods.dates_from_parts(cells)
@@ -101,6 +104,12 @@ def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Orde
     return _with_ends(_with_local(_midnight_ends_day(stamps), cells, order), cells, order)
 
 
+def _trimmed(cells: pa.Array) -> pa.Array:
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")
+    return pc.utf8_trim(cells, " \t\"'=")
+
+
 def _kind(name: str, cells: Sequence[str], is_anchor: bool) -> str | None:
     folded = words.fold(name)
 
@@ -118,7 +127,7 @@ def _kind(name: str, cells: Sequence[str], is_anchor: bool) -> str | None:
         return "clock"
     if not words.is_time(name) or words.has_unit_or_quantity(name):
         return None
-    if most(r"(?i)(he?)? ?\d{1,3}(\.0)?[*abx]?$|\d\d? ?- ?\d\d?$"):
+    if most(r"(?i)(he?)? ?\d{1,3}(\.0)?[*abx]?$|\d\d?\s?-\s?\d\d?$"):
         return (
             "hour"
             if words.HOUR.search(folded)
@@ -154,7 +163,7 @@ def _sides(
         return find_zone(names[at]) == "+00:00" or sample[at][0].endswith("Z")
 
     def rank(at: int) -> tuple[bool, ...]:
-        aside = bool(words.NOT_THE_TIME.search(words.fold(names[at])))
+        aside = bool(words.NOT_THE_TIME.search(words.fold(names[at]))) or len(sample[at]) == 1
         untimed = kind == "date" and not _has_clock(sample[at])
         return aside, untimed, _side(names[at]) == "end", not in_utc(at)
 
@@ -185,10 +194,7 @@ def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array] | None:
 def _text(cells: Mapping[str, pa.Array], date: str, clock: str, zone: str) -> pa.Array:
     parts = [cells[date]]
     if clock in cells:
-        day = pc.replace_substring_regex(
-            cells[date], r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", ""
-        )
-        parts = [day, dates.clock_text(cells[clock])]
+        parts = [dates.date_text(cells[date]), dates.clock_text(cells[clock])]
     if zone in cells and dates.clock_time(f"0:00 {cells[zone][0].as_py()}"):
         parts.append(cells[zone])
     return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, " ")
@@ -232,7 +238,7 @@ def _with_ends(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order
     elif (clocks := cells.get("end clock", cells.get("end date"))) is not None:
         spans = (dates.clock_minutes(clocks) - starts + 120) % MINUTES_PER_DAY - 120
         spans = np.where(spans == -1, MINUTES_PER_DAY, spans)
-    elif "duration" in cells and stamps.marks != "end":
+    elif "duration" in cells and stamps.marks == "start":
         spans = periods.durations(cells["duration"], starts)
     else:
         return stamps
