@@ -2,6 +2,7 @@
 through here."""
 
 import hashlib
+import posixpath
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,10 +10,11 @@ from functools import cache
 from pathlib import Path
 
 from firmsun.errors import InputError
-from firmsun.readers import list_files
-from firmsun.readers.plain import is_table
-from firmsun_schemas.addresses import is_s3, resolve
+from firmsun.readers.containers import is_table, list_files
+from firmsun_schemas.addresses import S3, is_s3, resolve
 from firmsun_schemas.s3 import S3Backend
+
+_HEAD_BYTES = 4096
 
 
 def list_inputs(inputs: Sequence[str]) -> list[str]:
@@ -36,6 +38,30 @@ def local_file(address: str) -> Iterator[Path]:
             yield copy
         except InputError as error:
             raise InputError(str(error).replace(str(copy), resolved)) from error
+
+
+def file_head(address: str) -> bytes:
+    """The first bytes of a file, without the cost of the rest."""
+    if is_s3(address):
+        return S3Backend(address).first_bytes(_HEAD_BYTES)
+    try:
+        with Path(address).open("rb") as file:
+            return file.read(_HEAD_BYTES)
+    except (OSError, ValueError):
+        return b""  # reading it fails too, and names the cause
+
+
+def beside(address: str, name: str) -> str:
+    """The address of a file that another names, which may be relative to it."""
+    if "://" in name:
+        return resolve(name)
+    bucket, _, key = address.removeprefix(S3).partition("/")
+    if not is_s3(address):
+        bucket, key = "", address
+    joined = posixpath.normpath(
+        posixpath.join("/", posixpath.dirname(key), name.replace("\\", "/"))
+    )
+    return f"{S3}{bucket}{joined}" if bucket else joined
 
 
 def fingerprint(addresses: Sequence[str]) -> str:
@@ -69,5 +95,5 @@ def _file_digest(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").digest()
-    except OSError:
+    except (OSError, ValueError):
         return b""  # reading it fails too, and names the cause

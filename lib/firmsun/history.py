@@ -13,6 +13,8 @@ from firmsun.trace import MINUTES_PER_DAY, Trace
 DAYS_PER_YEAR = 365
 # A year of readings that starts or ends within a day has only 364 whole ones.
 MIN_CALENDAR_DAYS = 364
+# Faults may take some dates out of every year, but not enough to hide a season's worst spell.
+MAX_LOST_DATES, MAX_LOST_IN_A_ROW = 30, 14
 _CALENDAR_DAYS = 366
 _LEAP_DAY = 59
 _MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
@@ -87,7 +89,7 @@ def whole_days(trace: Trace) -> History:
     dates = trace.time_at(first).astype("datetime64[D]") + np.arange(count)
     complete = ~np.isnan(load_kw + pv_kw_per_kw).any(axis=1)
     history = History(trace.home, dates[complete], load_kw[complete], pv_kw_per_kw[complete])
-    _check_year(history)
+    _check_year(history, count)
     return history
 
 
@@ -105,12 +107,19 @@ def _check_values(trace: Trace) -> None:
                 )
 
 
-def _check_year(history: History) -> None:
-    covered = len(np.unique(history.calendar_day))
-    if covered < MIN_CALENDAR_DAYS:
+def _check_year(history: History, days: int) -> None:
+    if days < MIN_CALENDAR_DAYS:
         raise InputError(
-            f"less than a year of data: complete days cover {covered} dates of the year, and "
-            "sizing needs every season; give at least a year"
+            f"less than a year of data: {days} whole days, and sizing needs every season; "
+            "give at least a year"
+        )
+    covered = np.flatnonzero(np.bincount(history.calendar_day))
+    in_a_row = np.diff(covered, append=covered[:1] + _CALENDAR_DAYS).max(initial=1) - 1
+    if len(covered) < DAYS_PER_YEAR - MAX_LOST_DATES or in_a_row > MAX_LOST_IN_A_ROW:
+        raise InputError(
+            f"less than a year of sound data: it covers {len(covered)} dates of the year, and "
+            f"sizing needs all but {MAX_LOST_DATES}, with at most {MAX_LOST_IN_A_ROW} lost in a "
+            "row; give more data for that season"
         )
     if not history.pv_kw_per_kw.any():
         raise InputError("PV yield is zero throughout; give the output of 1 kW of array")

@@ -73,6 +73,12 @@ class S3Backend(Backend):
     def download(self, path: Path) -> None:
         self._wait(self._fs._get_file(self._root, str(path)))
 
+    def first_bytes(self, count: int) -> bytes:
+        """The start of the object at the address; nothing if it is empty."""
+        if not self._wait(self._fs._info(self._root))["size"]:
+            return b""
+        return bytes(self._wait(self._fs._cat_file(self._root, start=0, end=count)))
+
     def get_tagged(self, key: str) -> tuple[bytes, str] | None:
         """An object and its ETag."""
 

@@ -1,59 +1,212 @@
 """Find the homes in files, and bring each to a checked trace."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, lru_cache
 from pathlib import Path
+
+import numpy as np
 
 from firmsun.errors import InputError
 from firmsun.history import whole_days
-from firmsun.readers import plain
+from firmsun.readers.consumption import load_of
+from firmsun.readers.containers import home_of, list_files
+from firmsun.readers.flows import end_to_end, noted
+from firmsun.readers.manifest import Entry
+from firmsun.readers.reading import Contents, open_file
+from firmsun.readers.screening.clocks import in_local_time
+from firmsun.readers.screening.load import screen_load
+from firmsun.readers.series import Quantity, Series
+from firmsun.readers.solar import for_solar, on_calendar, solar_series, yield_per_kw
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import Trace
 
-
-@dataclass(frozen=True)
-class Refusal:
-    """A home whose data cannot be used, and why."""
-
-    home: str
-    reason: str
-
-
-def list_files(inputs: Iterable[str | Path]) -> list[Path]:
-    """The files named, and the tables inside the folders named."""
-    files = []
-    for path in map(Path, inputs):
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-        inside = sorted(filter(plain.is_table, path.iterdir())) if path.is_dir() else [path]
-        if not inside:
-            raise InputError(f"{path}: the folder holds no {', '.join(plain.ENDINGS)} file")
-        files += inside
-    return files
+FAR_KM = 150
+_KEPT_FILES = 128
+# Homes that differ only in these share one reading of a file.
+_AFTER_READING = {
+    name: ReadSettings.model_fields[name].default
+    for name in (
+        *("solar", "generation", "import_as_load", "screen", "array_kw"),
+        *("latitude", "longitude", "tilt", "azimuth"),
+    )
+}
 
 
-def read_homes(path: Path, settings: ReadSettings) -> Iterator[Trace | Refusal]:
-    """Each home in a file. A faulty home is refused alone; an unreadable file raises."""
-    for home, rows in plain.split_homes(path):
+class SolarError(InputError):
+    """A fault of a solar or generation file, and not of the home that uses it."""
+
+
+class HomeReader:
+    """Makes traces, and reads once each file that homes share. Addresses are local paths."""
+
+    def __init__(self) -> None:
+        self._meters, self._others = cache(self._attempt), lru_cache(_KEPT_FILES)(self._attempt)
+        self._by_name, self._solar = cache(self._name_files), lru_cache(8)(self._read_solar)
+
+    def list_files(self, address: str) -> list[str]:
+        """The file, or those in the folder."""
+        return list(map(str, list_files([address])))
+
+    def open_file(
+        self, address: str, settings: ReadSettings, quantity: Quantity | None
+    ) -> Contents:
+        return open_file(address, settings, quantity=quantity)
+
+    def homes_in(self, address: str, settings: ReadSettings) -> list[str]:
+        return list(self._open(address, settings).homes)
+
+    def forget_meters(self) -> None:
+        self._meters.cache_clear()
+
+    def trace(self, entry: Entry) -> Trace:
+        """One home from all its files, or an `InputError` that names them."""
+        listed = (each for name in entry.files for each in self._by_name(name)[None])
+        files = {address: self._open(address, entry.settings) for address in listed}
         try:
-            trace = plain.to_trace(home, rows, settings.step_minutes)
-            whole_days(trace)
+            return self._trace(entry, _held(entry.home, files.values()))
+        except SolarError:
+            raise
         except InputError as error:
-            yield Refusal(home, f"{path}: {error}")
+            if str(error).startswith(tuple(files)):
+                raise
+            more = f" and {len(files) - 1} more" if len(files) > 1 else ""
+            raise InputError(f"{next(iter(files))}{more}: {error}") from None
+
+    def _trace(self, entry: Entry, held: dict[Quantity, Series]) -> Trace:
+        home, settings = entry.home, entry.settings
+        if address := settings.generation:
+            with _blaming(address):
+                held["pv"] = _joined(solar_series(self._beside(address, home, settings), home))
+                if held["pv"].quantity != "pv":
+                    raise InputError("is weather; give the recorded output of the home's panels")
+        load = screen_load(load_of(held, settings), settings)
+        if address := settings.solar:
+            with _blaming(address):
+                own = any(home in each.homes for each in self._beside(address, home, settings))
+                solar = self._solar(address, home if own else None, settings)
+        elif recorded := held.get("pv") or held.get("irradiance"):
+            solar = yield_per_kw([recorded], settings)
         else:
-            yield trace
+            raise InputError("holds no PV; give a PV series or a weather file with --solar")
+        return _checked(entry, load, solar)
+
+    def _read_solar(self, address: str, home: str | None, settings: ReadSettings) -> Series:
+        solar = yield_per_kw(solar_series(self._beside(address, home, settings), home), settings)
+        return noted(solar, f"solar is from {Path(address).name}")
+
+    def _beside(self, address: str, home: str | None, settings: ReadSettings) -> list[Contents]:
+        """A solar file, or those of a folder: the home's own, if any is named for it."""
+        named = self._by_name(address)
+        chosen = named.get(home, named[None])
+        if len(chosen) > _KEPT_FILES:
+            raise InputError(f"holds {len(chosen):,} files, none named for the home; add its own")
+        return [self._open(each, for_solar(settings), "pv") for each in chosen]
+
+    def _name_files(self, address: str) -> dict[str | None, list[str]]:
+        """The files at an address by their names less endings, and under None all of them."""
+        named: dict[str | None, list[str]] = {None: self.list_files(address)}
+        for each in named[None]:
+            named.setdefault(home_of(each), []).append(each)
+        return named
+
+    def _open(
+        self, address: str, settings: ReadSettings, quantity: Quantity | None = None
+    ) -> Contents:
+        kept = self._others if quantity else self._meters
+        found = kept(address, settings.model_copy(update=_AFTER_READING), quantity)
+        if isinstance(found, str):
+            raise InputError(found)
+        return found
+
+    def _attempt(
+        self, address: str, settings: ReadSettings, quantity: Quantity | None
+    ) -> Contents | str:
+        """The contents, or why there are none: that too is worth finding out only once."""
+        try:
+            return self.open_file(address, settings, quantity)
+        except InputError as error:
+            return str(error)
 
 
 def read_trace(
-    path: str | Path, settings: ReadSettings | None = None, *, home: str | None = None
+    path: str | Path | Iterable[str | Path],
+    settings: ReadSettings | None = None,
+    *,
+    home: str | None = None,
 ) -> Trace:
-    """One home's trace from a file; `home` chooses it where the file holds several."""
-    homes = {each.home: each for each in read_homes(Path(path), settings or ReadSettings())}
-    if home is None and len(homes) == 1:
-        [home] = homes
-    if home is None or home not in homes:
-        raise InputError(f"{path}: choose one of its homes with home=: {list(homes)[:10]}")
-    found = homes[home]
-    if isinstance(found, Refusal):
-        raise InputError(found.reason)
-    return found
+    """One home's screened trace from its file or files; `home` chooses it among several."""
+    reader, settings = HomeReader(), settings or ReadSettings()
+    paths = list_files([path] if isinstance(path, str | Path) else path)
+    held = {file: reader.homes_in(file, settings) for file in map(str, paths)}
+    ids = list(dict.fromkeys(each for some in held.values() for each in some))
+    if home is None and max(map(len, held.values()), default=0) == 1:
+        return reader.trace(Entry(ids[0], tuple(held), settings))
+    if home is None or home not in ids:
+        raise InputError(f"{path}: choose one of its homes with home=: {ids[:10]}")
+    return reader.trace(Entry(home, tuple(file for file in held if home in held[file]), settings))
+
+
+@contextmanager
+def _blaming(address: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        named = str(error).startswith(address)
+        raise SolarError(str(error) if named else f"{address}: {error}") from None
+
+
+def _held(home: str, files: Iterable[Contents]) -> dict[Quantity, Series]:
+    """The home's series, each joined across the files."""
+    parts = defaultdict(list)
+    for file in files:
+        if home not in file.homes and len(file.homes) > 1:
+            raise InputError(f"has no home {home}, but {', '.join(list(file.homes)[:3])}...")
+        for series in (file.homes.get(home) or next(iter(file.homes.values())))():
+            parts[series.quantity].append(noted(series, *file.repairs))
+    return {quantity: _joined(stretches) for quantity, stretches in parts.items()}
+
+
+def _joined(stretches: Sequence[Series]) -> Series:
+    if len(stretches) == 1:
+        return stretches[0]
+    if len({each.utc_offset_minutes is None for each in stretches}) > 1:
+        raise InputError("only some of the home's files give their time zone; give --timezone")
+    # Summer's files alone cannot tell standard time from summer time.
+    standard_first = sorted(stretches, key=lambda each: each.utc_offset_minutes or 0)
+    return end_to_end(standard_first, "several files with this home's id hold different")
+
+
+def _checked(entry: Entry, load: Series, solar: Series) -> Trace:
+    notes = [*load.notes, *solar.notes, *_distance(solar, entry.settings)]
+    try:
+        offset = load.utc_offset_minutes
+        pv_kw_per_kw, assumed = on_calendar(solar, load.start, len(load.values), offset)
+        trace = Trace(
+            home=entry.home,
+            start=load.start,
+            step_minutes=load.step_minutes,
+            load_kw=load.values,
+            pv_kw_per_kw=pv_kw_per_kw,
+            utc_offset_minutes=offset,
+            notes=tuple(dict.fromkeys([*notes, *assumed])),
+            max_pv_kw=entry.limits.max_pv_kw,
+            max_battery_kwh=entry.limits.max_battery_kwh,
+        )
+        whole_days(trace)
+    except InputError as error:
+        raise InputError("; ".join(dict.fromkeys([str(error), *notes]))) from None
+    if not entry.settings.screen:
+        return trace
+    utc = offset == 0 and solar.utc_offset_minutes is not None and not entry.settings.timezone
+    return in_local_time(trace, utc=utc)
+
+
+def _distance(solar: Series, settings: ReadSettings) -> Iterator[str]:
+    if solar.site and settings.latitude is not None and settings.longitude is not None:
+        north = solar.site.latitude - settings.latitude
+        east = (solar.site.longitude - settings.longitude + 180) % 360 - 180
+        km = 111.2 * np.hypot(north, east * np.cos(np.radians(settings.latitude)))
+        if km > FAR_KM:
+            yield f"the solar's site is about {round(km, -1):,.0f} km from the home"

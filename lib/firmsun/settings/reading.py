@@ -47,6 +47,9 @@ class ReadSettings(Settings):
     import_as_load: bool = Field(
         False, description="Size for a home's import even though it also exports."
     )
+    screen: bool = Field(
+        True, description="Leave out zero-filled or stuck load, dead inverters and jumps in level."
+    )
     array_kw: float | None = Field(
         None, gt=0, description="Size of the array behind a PV series that does not give it."
     )

@@ -1,0 +1,159 @@
+"""Read a fleet's files on the workers, and park each home's row in the store."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import count, islice
+from typing import NamedTuple
+
+from firmsun.errors import InputError
+from firmsun.readers.containers import home_of
+from firmsun.readers.homes import HomeReader, SolarError
+from firmsun.readers.manifest import Entry
+from firmsun.readers.reading import Contents
+from firmsun.readers.series import Quantity
+from firmsun.settings.reading import ReadSettings
+from firmsun_cluster import WorkerLostError
+from firmsun_cluster.faults import is_transient
+from firmsun_jobs import staging
+from firmsun_jobs.ingest_plan import Plan, files_at
+from firmsun_jobs.inputs import local_file
+from firmsun_jobs.run import Run
+from firmsun_jobs.terminal import progress
+from firmsun_jobs.traces import trace_values
+from firmsun_schemas import Store, StoreError
+from firmsun_schemas.table import Row
+
+_HOMES_PER_PART = 32
+_SHOWN_FAULTS = 10
+
+# A file whose homes are not yet known, or homes that share files.
+Piece = str | list[Entry]
+
+
+class Parked(NamedTuple):
+    """Where a home's row waits. `unusable` is the fault of a whole file that it needs, if any."""
+
+    home: str
+    part: str
+    steps: int
+    piece: int
+    unusable: str
+
+
+class _AnyAddress(HomeReader):
+    """Reads from `s3://` too."""
+
+    def list_files(self, address: str) -> list[str]:
+        return files_at(address)
+
+    def open_file(
+        self, address: str, settings: ReadSettings, quantity: Quantity | None
+    ) -> Contents:
+        with local_file(address) as path:
+            return super().open_file(str(path), settings, quantity)
+
+
+def read_fleet(run: Run, plan: Plan) -> list[Parked]:
+    """Every home, in order. One that turns up in several files is read again from all of them."""
+    fleet: dict[str, Parked] = {}
+    spread: dict[str, list[str]] = {}
+    for each in _read(run, "file", plan.files, plan.settings):
+        if (first := fleet.setdefault(each.home, each)) is not each:
+            spread.setdefault(each.home, [plan.files[first.piece]]).append(plan.files[each.piece])
+    if twice := [entry.home for entry in plan.entries if entry.home in fleet]:
+        file = plan.files[fleet[twice[0]].piece]
+        raise InputError(f"home {twice[0]} is in a manifest and in {file}; list the file there")
+    entries = [Entry(home, tuple(files), plan.settings) for home, files in spread.items()]
+    pieces = _sharing_files([*entries, *plan.entries])
+    known = {each.home: each for each in _read(run, "home", pieces, plan.settings)}
+    fleet |= {entry.home: known[entry.home] for entry in (*entries, *plan.entries)}
+    if all(each.unusable for each in fleet.values()):
+        faults = sorted({each.unusable for each in fleet.values()})
+        raise InputError("\n".join(faults[:_SHOWN_FAULTS]))
+    return list(fleet.values())
+
+
+def _sharing_files(entries: Sequence[Entry]) -> list[Piece]:
+    """The homes in groups that share no meter file, so that each is read once."""
+    leader: dict[str, str] = {}
+
+    def root(file: str) -> str:
+        while leader.setdefault(file, file) != file:
+            leader[file] = file = leader[leader[file]]
+        return file
+
+    for entry in entries:
+        for file in entry.files:
+            leader[root(file)] = root(entry.files[0])
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[root(entry.files[0])].append(entry)
+    return list(groups.values())
+
+
+def _read(run: Run, kind: str, pieces: Sequence[Piece], settings: ReadSettings) -> list[Parked]:
+    """Several pieces make a task. After a crash they go singly, so the culprit fails alone."""
+    numbered, size = list(enumerate(pieces)), run.batch_size(len(pieces))
+    tasks = [numbered[first : first + size] for first in range(0, len(pieces), size)]
+    parked: list[Parked] = []
+    while tasks:
+        singly = []
+        with progress("read", sum(map(len, tasks))) as advance:
+            for done in run.engine.map(partial(_park_pieces, run.store, kind, settings), tasks):
+                if not isinstance(done.error, WorkerLostError | MemoryError):
+                    parked += done.result()
+                elif len(done.item) > 1:
+                    singly += [[piece] for piece in done.item]
+                else:
+                    parked += _park_crashed(run.store, kind, *done.item[0])
+                advance(len(done.item))
+        tasks = singly
+    return sorted(parked, key=lambda each: each.piece)
+
+
+def _park_pieces(
+    store: Store, kind: str, settings: ReadSettings, pieces: Sequence[tuple[int, Piece]]
+) -> list[Parked]:
+    reader, parked = _AnyAddress(), []
+    rows = ((at, *found) for at, piece in pieces for found in _rows(reader, piece, settings))
+    for part in (f"{kind}-{pieces[0][0]}-{number}" for number in count()):
+        if not (some := list(islice(rows, _HOMES_PER_PART))):
+            break
+        staging.park(store, part, [row for _, row, _ in some])
+        for at, row, unusable in some:
+            parked.append(Parked(row.home, part, row.values.get("step_count", 0), at, unusable))
+    return parked
+
+
+def _rows(reader: HomeReader, piece: Piece, settings: ReadSettings) -> Iterator[tuple[Row, str]]:
+    reader.forget_meters()
+    if isinstance(piece, str):
+        try:
+            piece = [Entry(home, (piece,), settings) for home in reader.homes_in(piece, settings)]
+        except Exception as error:  # one file never fails the fleet
+            row = _failure(home_of(str(piece)), error)
+            yield row, row.reason if row.status == "bad_data" else ""
+            return
+    for entry in piece:
+        try:
+            found = Row(entry.home, values=trace_values(reader.trace(entry))), ""
+        except Exception as error:
+            row = _failure(entry.home, error)
+            found = row, row.reason if isinstance(error, SolarError) else ""
+        yield found
+
+
+def _failure(home: str, error: Exception) -> Row:
+    if isinstance(error, InputError):
+        return Row(home, "bad_data", str(error))
+    if is_transient(error) or isinstance(error, StoreError | ImportError):
+        raise error
+    return Row(home, "failed", f"read: {type(error).__name__}: {error}")
+
+
+def _park_crashed(store: Store, kind: str, at: int, piece: Piece) -> list[Parked]:
+    homes = [home_of(piece)] if isinstance(piece, str) else [entry.home for entry in piece]
+    part, reason = f"{kind}-{at}-crashed", "read: crashed its worker or ran out of memory"
+    staging.park(store, part, [Row(home, "failed", reason) for home in homes])
+    return [Parked(home, part, 0, at, "") for home in homes]

@@ -1,0 +1,178 @@
+"""Faults of an array, its inverter or its logger, told from weather by the record alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmsun.arrays import Bools, Floats
+from firmsun.history import DAYS_PER_YEAR
+from firmsun.readers.screening.days import (
+    FILLED_HOURS,
+    UNSCREENED,
+    Days,
+    bridged,
+    marked,
+    ranked,
+    runs,
+    windows,
+)
+from firmsun.readers.series import Series
+from firmsun.settings.reading import ReadSettings
+
+# Shares are of the array's clear-day peak, unless they say per kW.
+MAX_KW_PER_KW = 1.5  # the edge of a cloud adds at most about 40% to full sun
+LOW_PEAK_KW_PER_KW = 0.4
+NIGHT_DRAW_SHARE = 0.05
+DEAD_SHARE = 0.002  # the darkest overcast day gives several times this
+POLAR_SHARE, POLAR_DAYS = 0.05, 10
+MIDNIGHT_SHARE = 0.15
+STEP_DAYS, STEP_FACTOR = 21, 1.25
+CAP_DAYS, CAP_SHARE = 5, 0.88
+LOW_YEAR_DAYS = 90
+_SUDDEN_DAYS = 10
+_SEASON_DAYS = 15
+_SPIKE_TIMES = 5
+
+
+def screen_pv(series: Series, settings: ReadSettings) -> Series:
+    """The output at the settings' step, with faults filled or left out, and each one noted.
+
+    An array of unknown size is given that of its clear-day peak.
+    """
+    days = Days(series, "PV", settings.step_minutes)
+    peaks = np.fmax.reduce(days.values, axis=1)
+    array_kw = series.array_kw or settings.array_kw
+    clear = _clear_peak(days, peaks, array_kw)
+    _remove_impossible(days, clear, array_kw or clear)
+    _zero_absent_nights(days, clear)
+    if settings.screen and not series.modelled:
+        days.remove_stuck(NIGHT_DRAW_SHARE * clear)
+        hours = days.hours() / clear
+        days.remove(_lit_at_night(hours), "has output at midnight")
+        peaks = np.fmax.reduce(hours, axis=1)
+        dead = _dead(peaks)
+        days.remove(dead, "gives nothing all day (a dead inverter)")
+        peaks[dead] = np.nan
+        low = _derated(peaks) | _below_other_years(peaks)
+        days.remove(low, "is held at a lower level (part of the array out, or another unit)")
+    if array_kw is None:
+        days.notes.append(
+            f"the array's size is not given, so its peak of {clear:.3g} kW stands for it; "
+            "give the nameplate with --array-kw"
+        )
+    elif clear < LOW_PEAK_KW_PER_KW * array_kw:
+        days.notes.append(
+            f"PV peaks at only {clear / array_kw:.2g} kW per kW; check the array's size and unit"
+        )
+    return replace(days.finish(settings.step_minutes), array_kw=array_kw or clear)
+
+
+def solar_noon(hours: Floats) -> float:
+    """The middle of daylight, as an hour of the day, from `(day, hour)`.
+
+    Diffuse light reaches panels from dawn to dusk, so this hardly depends on how they face.
+    """
+    profile = np.fmax(hours, 0).sum(axis=0)
+    lit = np.minimum(profile, 0.05 * profile.max())
+    lit = lit if lit.min() < lit.max() else profile  # under the midnight sun
+    return float(np.angle(lit @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) / np.pi * 12 % 24)
+
+
+def _clear_peak(days: Days, peaks: Floats, array_kw: float | None) -> float:
+    if not (peaks > 0).any():
+        raise days.refusal("is zero or negative throughout; give the output of an array")
+    lit = peaks[(peaks > 0) & np.isfinite(peaks)]
+    possible = lit[lit <= (MAX_KW_PER_KW * array_kw if array_kw else np.inf)]
+    if array_kw is None:
+        possible = lit[lit <= _SPIKE_TIMES * ranked(lit[lit > ranked(lit, 0.75) / 100], 0.75)]
+    elif len(possible) < len(lit) / 2:
+        raise days.refusal(
+            f"reaches {ranked(lit, 0.9) / array_kw:.3g} kW per kW of array, which no array can "
+            f"({days.dates(peaks > MAX_KW_PER_KW * array_kw)}); check --array-kw and the unit"
+        )
+    if not len(possible):
+        raise days.refusal(f"has no usable values; {UNSCREENED}")
+    return ranked(possible, 0.98)
+
+
+def _remove_impossible(days: Days, clear: float, array_kw: float) -> None:
+    flat = days.flat
+    if (below := flat < 0).any():
+        if (draw := below & (flat >= -NIGHT_DRAW_SHARE * clear)).any():
+            flat[draw] = 0
+            days.notes.append(f"the inverter's own draw was set to 0 in {draw.sum():,} steps")
+        days.remove(flat < 0, f"is a sentinel in {(flat < 0).sum():,} steps")
+    days.remove_excess(flat > MAX_KW_PER_KW * array_kw)
+
+
+def _zero_absent_nights(days: Days, clear: float) -> None:
+    """Many loggers sleep with their inverter."""
+    absent = np.isnan(days.values)
+    if not absent.reshape(-1)[days.span].any():
+        return
+    padded = np.pad(np.fmax(days.values, 0), ((_SEASON_DAYS, _SEASON_DAYS), (0, 0)))
+    dark = windows(padded, 2 * _SEASON_DAYS + 1).max(axis=-1) < 0.01 * clear
+    night = absent & dark & ~absent.all(axis=1, keepdims=True)
+    days.values[night] = 0
+    if count := night.reshape(-1)[days.span].sum():
+        days.notes.append(f"PV: {count:,} absent steps at night were taken as 0")
+
+
+def _lit_at_night(hours: Floats) -> Bools:
+    """Days on another clock than the rest."""
+    night = (int(solar_noon(hours)) + np.arange(10, 15)) % 24
+    return bridged(np.fmax.reduce(hours[:, night], axis=1) > MIDNIGHT_SHARE)
+
+
+def _dead(peaks: Floats) -> Bools:
+    """Days without output, but for a polar night, which comes and goes by degrees."""
+    dead = peaks <= DEAD_SHARE
+    dead[[0, -1]] &= dead[[1, -2]] if len(dead) > 1 else False  # they may hold only a night
+    first, stop = runs(dead)
+    sudden = [
+        np.fmax.reduce(peaks[max(begins - POLAR_DAYS, 0) : stops + POLAR_DAYS]) > POLAR_SHARE
+        for begins, stops in zip(first, stop, strict=True)
+    ]
+    first, stop = first[sudden], stop[sudden]
+    # The days on which a long fault begins and ends are partly lost too.
+    long = 24 * (stop - first) > FILLED_HOURS
+    return marked(first - long, stop + long, len(peaks))
+
+
+def _derated(peaks: Floats) -> Bools:
+    """Stretches on the low side of a step in the clear-day peak.
+
+    Cloud lowers days by chance amounts, and seasons move the clear-day peak slowly. Only a fault
+    holds many days at one cap, beside many days at a much higher one.
+    """
+    known, low = ~np.isnan(peaks), np.zeros(len(peaks), bool)
+    values = peaks[known]
+    if len(values) >= 2 * STEP_DAYS:
+        low[known] = _after_drops(values) | _after_drops(values[::-1])[::-1]
+    return low
+
+
+def _after_drops(peaks: Floats) -> Bools:
+    """From each drop until the days' cap is nearly back."""
+    spans, low = windows(peaks, STEP_DAYS), np.zeros(len(peaks), bool)
+    caps = np.ascontiguousarray(spans.T).max(axis=0)  # of the days from each one on
+    drops = peaks[STEP_DAYS - 1 : -STEP_DAYS] > STEP_FACTOR * caps[STEP_DAYS:]
+    for before in np.flatnonzero(drops):
+        day = before + STEP_DAYS
+        at_cap = spans[[before, day]] >= CAP_SHARE * caps[[before, day], None]
+        if at_cap.sum(axis=1).min() >= CAP_DAYS and at_cap[1, :_SUDDEN_DAYS].any():
+            back = np.flatnonzero(caps[day:] > 0.9 * peaks[day - 1])
+            low[day : day + back[0] + STEP_DAYS - 1 if len(back) else None] = True
+    return low
+
+
+def _below_other_years(peaks: Floats) -> Bools:
+    """Months on end whose best days fall well short of those of the same dates in another year."""
+    if len(peaks) < DAYS_PER_YEAR + LOW_YEAR_DAYS:
+        return np.zeros(len(peaks), bool)
+    around = np.pad(peaks, _SEASON_DAYS, constant_values=np.nan)
+    caps = np.fmax.reduce(windows(around, 2 * _SEASON_DAYS + 1), axis=1)
+    years = np.pad(caps, (0, -len(caps) % DAYS_PER_YEAR)).reshape(-1, DAYS_PER_YEAR)
+    low = STEP_FACTOR * caps < np.resize(np.fmax.reduce(years), len(caps))
+    first, stop = runs(low, LOW_YEAR_DAYS)
+    return marked(first - _SEASON_DAYS, stop + _SEASON_DAYS, len(peaks)) & ~np.isnan(peaks)

@@ -1,0 +1,135 @@
+"""Weather to the output of 1 kW of array, by pvlib's models with PVWatts' usual parameters."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.errors import InputError
+from firmsun.readers.flows import noted
+from firmsun.readers.series import Series, Site
+from firmsun.readers.zones import offset_name
+from firmsun.settings.reading import ReadSettings
+
+SYSTEM_LOSS = 0.14
+POWER_PER_DEGREE = -0.0037
+DC_TO_AC = 1.2
+INVERTER_EFFICIENCY = 0.96
+_DEFAULTS = {"temp_air": 20.0, "wind_speed": 1.0}
+_MAX_W_M2 = 1600
+_MAX_HOURS_OFF = 1.25
+
+
+def modelled_yield(weather: Series, settings: ReadSettings) -> Series:
+    """AC output in kW per kW of nameplate, at the weather's own step."""
+    import pvlib
+
+    if weather.step_minutes > 60:
+        raise InputError("the weather's steps are longer than an hour; give hourly weather")
+    columns = {"ghi": weather.values, **weather.weather}
+    if "poa_global" in columns:
+        plane = light = _irradiance(columns["poa_global"])
+        how = "on the file's own plane, whatever --tilt and --azimuth say"
+    else:
+        weather = _located(weather, settings)
+        plane, light, how = _on_the_panels(weather, columns, settings)
+    air = {
+        name: np.where(np.abs(columns.get(name, np.nan)) < 80, columns.get(name, usual), usual)
+        for name, usual in _DEFAULTS.items()
+    }
+    mounting = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_glass"]
+    cell = pvlib.temperature.sapm_cell(plane, **air, **mounting)
+    dc = pvlib.pvsystem.pvwatts_dc(light, cell, 1, POWER_PER_DEGREE) * (1 - SYSTEM_LOSS)
+    ac = pvlib.inverter.pvwatts(dc, 1 / DC_TO_AC / INVERTER_EFFICIENCY, INVERTER_EFFICIENCY)
+    values = _mid_step(np.where(np.isnan(plane), np.nan, ac), weather)
+    found = replace(weather, quantity="pv", values=values, array_kw=1.0, modelled=True, weather={})
+    return noted(found, f"yield was modelled from weather with {SYSTEM_LOSS:.0%} losses, {how}")
+
+
+def _irradiance(values: Floats) -> Floats:
+    """Sensors read a little below zero at night; what is further out is a sentinel."""
+    return np.where((values > -50) & (values < _MAX_W_M2), np.maximum(values, 0), np.nan)
+
+
+def _located(weather: Series, settings: ReadSettings) -> Series:
+    if weather.site is None:
+        if settings.latitude is None or settings.longitude is None:
+            raise InputError(
+                "the weather does not say where it is; give --latitude and --longitude"
+            )
+        weather = replace(weather, site=Site(settings.latitude, settings.longitude))
+    if weather.utc_offset_minutes is None and weather.site:
+        offset = 60 * round(weather.site.longitude / 15)
+        note = f"the weather was taken to be in UTC{offset_name(offset)}, from its longitude"
+        weather = noted(replace(weather, utc_offset_minutes=offset), note)
+    return weather
+
+
+def _on_the_panels(
+    weather: Series, columns: dict[str, Floats], settings: ReadSettings
+) -> tuple[Floats, Floats, str]:
+    """Irradiance on the plane by Perez, the part that the glass lets through, and the geometry."""
+    import pvlib
+
+    assert weather.site
+    latitude = weather.site.latitude
+    tilt = round(abs(latitude), 1) if settings.tilt is None else settings.tilt
+    azimuth = (180 if latitude >= 0 else 0) if settings.azimuth is None else settings.azimuth
+    sun = _sun(weather.site, _first_utc(weather), weather.step_minutes, len(weather.values))
+    zenith, ghi = sun["apparent_zenith"], _irradiance(columns["ghi"])
+    _check_daylight(weather, ghi, zenith)
+    if not {"dni", "dhi"} <= columns.keys():
+        columns = pvlib.irradiance.erbs(ghi, zenith, sun["day_of_year"])
+    dni, dhi = _irradiance(columns["dni"]), _irradiance(columns["dhi"])
+    angles = tilt, azimuth, zenith, sun["azimuth"]
+    extra = pvlib.irradiance.get_extra_radiation(sun["day_of_year"])
+    with np.errstate(invalid="ignore", divide="ignore"):  # Perez has no sky at night
+        parts = pvlib.irradiance.get_total_irradiance(
+            *angles, dni, ghi, dhi, extra, albedo=0.2, model="perez"
+        )
+        passed = pvlib.iam.physical(pvlib.irradiance.aoi(*angles))
+    direct = np.where(zenith < 90, parts["poa_direct"], 0) + 0 * (dni + dhi + ghi)  # keeps gaps
+    diffuse = np.nan_to_num(parts["poa_diffuse"])
+    return direct + diffuse, direct * passed + diffuse, f"tilt {tilt:g} and azimuth {azimuth:g}"
+
+
+def _first_utc(weather: Series) -> float:
+    """The minute at which the first value holds."""
+    within = weather.step_minutes / 2 if weather.sample_minutes is None else weather.sample_minutes
+    return weather.first_minute + within - (weather.utc_offset_minutes or 0)
+
+
+@lru_cache(4)  # homes that share weather differ only in their roofs
+def _sun(site: Site, first_utc: float, step_minutes: int, count: int) -> dict[str, Any]:
+    import pandas as pd
+    import pvlib
+
+    seconds = np.round(60 * (first_utc + step_minutes * np.arange(count))).astype("datetime64[s]")
+    times = pd.DatetimeIndex(seconds, tz="UTC")
+    sun = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
+    angles = {name: sun[name].to_numpy() for name in ("apparent_zenith", "azimuth")}
+    return {**angles, "day_of_year": times.dayofyear.to_numpy()}
+
+
+def _check_daylight(weather: Series, ghi: Floats, zenith: Floats) -> None:
+    """A wrong zone or a longitude's wrong sign would tilt the panels towards a dark sky."""
+    turn = np.exp(2j * np.pi * np.arange(len(ghi)) * weather.step_minutes / 1440)
+    light = np.nan_to_num(ghi) @ turn
+    height = np.where(np.isnan(ghi), 0, np.maximum(np.cos(np.radians(zenith)), 0)) @ turn
+    if (hours := abs(np.angle(light * np.conj(height))) * 12 / np.pi) > _MAX_HOURS_OFF:
+        raise InputError(
+            f"the weather's daylight is {hours:.1f} hours from the sun's at its site; check "
+            "--timezone and --longitude, which is negative west of Greenwich"
+        )
+
+
+def _mid_step(values: Floats, weather: Series) -> Floats:
+    """Samples moved to the middle of their steps, where they stand for the mean."""
+    if weather.sample_minutes is None:
+        return values
+    ahead = 0.5 - weather.sample_minutes / weather.step_minutes
+    others = np.roll(values, -1 if ahead > 0 else 1)
+    moved: Floats = values + abs(ahead) * np.nan_to_num(others - values)
+    return moved
