@@ -21,7 +21,8 @@ def load_of(held: Mapping[Quantity, Series], settings: ReadSettings) -> Series:
     meter, export, pv = held.get("load") or held.get("import"), held.get("export"), held.get("pv")
     if meter is None:
         raise InputError(
-            f"holds {' and '.join(held)}, but no load; give a PV or weather file with --solar"
+            f"holds {' and '.join(held)}, but no load, such as a column load_kw; a PV or weather "
+            "file goes with --solar"
         )
     if meter.step_minutes > 60:
         raise InputError(
@@ -41,8 +42,8 @@ def load_of(held: Mapping[Quantity, Series], settings: ReadSettings) -> Series:
         return noted(meter, "import was taken as the load, which leaves out the panels' own share")
     lacking = "its panels' output with --generation" if exports else "its export too"
     raise InputError(
-        f"the home has panels, so its import is not its load; give {lacking}, or size for the "
-        "import alone with --import-as-load"
+        "the home has panels (export, generation or negative load), so its import is not its "
+        f"load; give {lacking}, or size for the import alone with --import-as-load"
     )
 
 

@@ -89,7 +89,10 @@ class HomeReader:
         elif recorded := held.get("pv") or held.get("irradiance"):
             solar = yield_per_kw([recorded], settings)
         else:
-            raise InputError("holds no PV; give a PV series or a weather file with --solar")
+            raise InputError(
+                "holds no PV, such as a column pv_kw_per_kw; give a PV series or a weather file "
+                "with --solar"
+            )
         return _checked(entry, load, solar)
 
     def _read_solar(self, address: str, home: str | None, settings: ReadSettings) -> Series:

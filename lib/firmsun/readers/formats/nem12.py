@@ -1,0 +1,149 @@
+"""AEMO's NEM12: a 200 record opens a meter's channel, and each 300 record holds one of its days."""
+
+import datetime as dt
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firmsun.arrays import Floats
+from firmsun.errors import InputError
+from firmsun.readers import flows, limits
+from firmsun.readers.containers import Member
+from firmsun.readers.formats import common
+from firmsun.readers.series import Quantity, Reading, Series
+from firmsun.readers.words import tidy
+from firmsun.settings.reading import ReadSettings
+from firmsun.trace import MINUTES_PER_DAY
+
+MARKET_OFFSET, WESTERN_OFFSET = 600, 480
+_QUANTITIES: dict[str, Quantity] = {"E": "import", "B": "export"}
+_KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
+_QUALITY = re.compile(r"[AEFNSV]\d{0,2}", re.IGNORECASE)
+_EPOCH = dt.date(1970, 1, 1)
+
+
+@dataclass
+class _Channel:
+    """`days` holds mean kW, at whatever step the meter had on each."""
+
+    days: dict[int, Floats] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+
+
+def read(member: Member, settings: ReadSettings) -> Reading | None:
+    if not common.begins_with(member, r"(100,NEM1[23]\b|200,\w+,\w*,\w*,[A-Z]\w,)"):
+        return None
+    notes: list[str] = []
+    rows = common.rows_of(member, settings, notes)
+    header = next((row for row in rows if row[:1] == ["100"]), [])
+    if header[1:2] == ["NEM13"]:
+        raise InputError("is NEM13, which holds no intervals; ask for the NEM12 file")
+    homes: dict[tuple[str, Quantity], dict[str, _Channel]] = defaultdict(dict)
+    for (nmi, suffix), channel in _channels(rows, notes).items():
+        homes[nmi, _QUANTITIES[suffix[0]]][suffix] = channel
+    if not homes:
+        raise InputError("holds no day of import (E) or export (B) in Wh, kWh or MWh")
+    days = (max(each.days) - min(each.days) for held in homes.values() for each in held.values())
+    limits.check(sum(days) * 288, 10 * limits.STEPS, "steps in a file of this format")
+    series = [
+        common.at_home(_series(nmi, quantity, held, _offset(nmi, header, settings)), settings)
+        for (nmi, quantity), held in homes.items()
+    ]
+    return Reading("NEM12", tuple(notes), tuple(series))
+
+
+def _channels(rows: common.Rows, notes: list[str]) -> dict[tuple[str, str], _Channel]:
+    channels: dict[tuple[str, str], _Channel] = defaultdict(_Channel)
+    skipped = set()
+    for (line, head), records in _blocks(rows):
+        with common.understood(f"NEM12 (line {line})"):
+            nmi, suffix, unit, step = tidy(head[1]), head[4].upper(), head[7], int(head[8])
+            if step < 1 or 60 % step:
+                raise ValueError(f"intervals of {step} minutes")
+            if suffix[0] not in _QUANTITIES or unit.lower() not in _KWH:
+                skipped.add(f"{suffix} ({unit})")
+                continue
+        if records:
+            _read_days(channels[nmi, suffix], records, step, _KWH[unit.lower()] * 60 / step)
+    if skipped:
+        notes.append(f"not active import or export, so not read: {', '.join(sorted(skipped)[:8])}")
+    return channels
+
+
+_Record = tuple[int, list[str]]
+
+
+def _blocks(rows: common.Rows) -> Iterator[tuple[_Record, list[_Record]]]:
+    """Each 200 record, with the 300 and 400 records below it."""
+    blocks: list[tuple[_Record, list[_Record]]] = []
+    for line, row in enumerate(rows, 1):
+        if row[:1] == ["200"]:
+            blocks.append(((line, row), []))
+        elif row[:1] in (["300"], ["400"]) and blocks:
+            blocks[-1][1].append((line, row))
+        elif len(row) > 24 and row[0] not in ("100", "500", "900"):
+            raise InputError(f"line {line} is no NEM12 record of a meter; download it again")
+    return iter(blocks)
+
+
+def _read_days(channel: _Channel, records: list[_Record], step: int, scale: float) -> None:
+    count, today = MINUTES_PER_DAY // step, None
+    for line, row in records:
+        with common.understood(f"NEM12 (line {line})"):
+            if row[0] == "300":
+                day = (dt.date.fromisoformat(row[1]) - _EPOCH).days
+                common.check_span(day * MINUTES_PER_DAY, day * MINUTES_PER_DAY, step)
+                if len(row) < count + 3 or not _QUALITY.fullmatch(row[count + 2]):
+                    raise ValueError(f"a day must have {count} values and then their quality")
+                today = np.array([cell or "nan" for cell in row[2 : count + 2]], float) * scale
+                today[np.isinf(today)] = np.nan
+                earlier, channel.days[day] = channel.days.get(day), today
+                if earlier is not None and not np.array_equal(earlier, today, equal_nan=True):
+                    channel.counts["days come twice, and the later was kept"] += 1
+                _apply_quality(channel, today, row[count + 2])
+            elif today is None or not 1 <= int(row[1]) <= int(row[2]) <= count:
+                raise ValueError("a 400 record must name intervals of the day above it")
+            else:
+                _apply_quality(channel, today[int(row[1]) - 1 : int(row[2])], row[3])
+
+
+def _apply_quality(channel: _Channel, values: Floats, quality: str) -> None:
+    if quality[0] in "Nn":
+        values[:] = np.nan
+        channel.counts["intervals are marked null, and are gaps"] += len(values)
+    elif quality[0] in "EFSefs":
+        channel.counts["intervals are the utility's estimates"] += len(values)
+
+
+def _offset(nmi: str, header: list[str], settings: ReadSettings) -> int:
+    """Western Australia is outside the national market, and keeps its own standard time."""
+    western = settings.timezone in ("Australia/Perth", "Australia/West", "+08:00")
+    western |= nmi.startswith(("8001", "8002")) or any(c.startswith("WPN") for c in header[3:4])
+    return WESTERN_OFFSET if western else MARKET_OFFSET
+
+
+def _series(nmi: str, quantity: Quantity, held: dict[str, _Channel], offset: int) -> Series:
+    parts = []
+    for suffix, channel in held.items():
+        first, last = min(channel.days), max(channel.days)
+        count = int(np.lcm.reduce([len(each) for each in channel.days.values()]))
+        limits.check((last - first + 1) * count, limits.STEPS, "steps in a series")
+        values = np.full((last - first + 1, count), np.nan)
+        for day, readings in channel.days.items():
+            values[day - first] = np.repeat(readings, count // len(readings))
+        part = Series(
+            id=nmi,
+            quantity=quantity,
+            start=np.datetime64(first * MINUTES_PER_DAY, "m"),
+            step_minutes=MINUTES_PER_DAY // count,
+            values=values.ravel(),
+            utc_offset_minutes=offset,
+            notes=tuple(f"{suffix}: {n:,} {what}" for what, n in channel.counts.items()),
+        )
+        parts.append(part)
+    if len(parts) == 1:
+        return parts[0]
+    return flows.noted(flows.added(parts), f"{' and '.join(held)} were added up")

@@ -1,0 +1,69 @@
+"""The European Commission's PVGIS: hourly series and typical years, sampled in UTC."""
+
+import io
+import re
+from dataclasses import replace
+from typing import Any
+
+from firmsun.readers.containers import Member
+from firmsun.readers.formats import common
+from firmsun.readers.series import Reading, Series
+from firmsun.settings.reading import ReadSettings
+
+_STAMP = re.compile(r"\d{8}:\d{4}")
+_PLANE = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
+
+
+def read(member: Member, settings: ReadSettings) -> Reading | None:
+    if not common.begins_with(member, r"Latitude \(decimal degrees\):"):
+        return None
+    notes: list[str] = []
+    rows = list(filter(None, common.rows_of(member, settings, notes)))
+    top, header = common.find_row(rows, "Latitude"), common.find_row(rows, r"time(\(UTC\))?$")
+    titles = [" ".join(row) for row in rows[top:header] if ":" in row[0]]
+    body = [rows[header], *(row for row in rows[header:] if _STAMP.fullmatch(row[0]))]
+    with common.understood("PVGIS"):
+        if rows[header][0].lower() == "time":
+            series = _hourly(titles, body)
+        else:
+            series = _typical(titles, body)
+        return Reading("PVGIS", tuple(notes), (common.at_home(series, settings),))
+
+
+def _hourly(titles: list[str], body: common.Rows) -> Series:
+    from pvlib.iotools import read_pvgis_hourly
+
+    content = "\n".join([*titles, common.as_csv(body)])
+    data, meta = read_pvgis_hourly(io.StringIO(content), pvgis_format="csv")
+    said = meta["inputs"]
+    if "P" in data:
+        [size] = (float(value) for name, value in said.items() if name.startswith("Nominal power"))
+        if not 0 < size < 1e9:
+            raise ValueError(f"an array of {size} kW")
+        return _series(data, {"pv": data["P"] / 1000}, said, array_kw=size, modelled=True)
+    if "poa_global" not in data:
+        data["poa_global"] = data[_PLANE].sum(axis=1, skipna=False)
+    series = _series(data, data, said)
+    return replace(series, sample_minutes=data.index[0].minute)
+
+
+def _typical(titles: list[str], body: common.Rows) -> Series:
+    from pvlib.iotools import read_pvgis_tmy
+
+    if len(body) != 8761:
+        raise ValueError(f"{len(body) - 1:,} rows, where a typical year has 8,760")
+    months = "".join(f"{month},0\n" for month in range(12))  # the stamps say the same
+    content = "\n".join([*titles, f"month,year\n{months}{common.as_csv(body)}"])
+    data, meta = read_pvgis_tmy(io.BytesIO(content.encode()), pvgis_format="csv")
+    said = meta["inputs"]
+    sampled_at = common.offset_minutes(said.get("irradiance time offset", 0))
+    return _series(data, data, said, typical=True, sample_minutes=sampled_at)
+
+
+def _series(data: Any, columns: Any, said: dict[str, Any], **fields: Any) -> Series:
+    at = data.index
+    year = None if fields.get("typical") else at.year
+    minutes, _ = common.minutes_of(year, at.month, at.day, 60 * at.hour)
+    site = common.site_at(said["latitude"], said["longitude"])
+    quantity = "pv" if "pv" in columns else "irradiance"
+    return common.sampled(minutes, columns, quantity, utc_offset_minutes=0, site=site, **fields)  # type: ignore[arg-type]

@@ -1,0 +1,34 @@
+"""NREL's TMY3: times from 01:00 to 24:00 end their hours, in the standard time of line 1."""
+
+import io
+
+import numpy as np
+
+from firmsun.readers.containers import Member
+from firmsun.readers.formats import common
+from firmsun.readers.series import Reading
+from firmsun.settings.reading import ReadSettings
+
+
+def read(member: Member, settings: ReadSettings) -> Reading | None:
+    if not common.begins_with(member, r"Date \(MM/DD/YYYY\),Time \(HH:MM\),ETR "):
+        return None
+    from pvlib.iotools import read_tmy3
+
+    notes: list[str] = []
+    rows = list(filter(None, common.rows_of(member, settings, notes)))
+    header = common.find_row(rows, r"Date \(MM")
+    with common.understood("TMY3"):
+        data, meta = read_tmy3(io.StringIO(common.as_csv(rows[header - 1 :])))
+        # pvlib's index moves the last hour of a leap year's February, so the cells are used.
+        month, day, _ = np.array([cell.split("/") for cell in data.iloc[:, 0]], int).T
+        hour = np.array([cell.split(":")[0] for cell in data.iloc[:, 1]], int)
+        series = common.sampled(
+            common.minutes_of(None, month, day, 60 * (hour - 1))[0],
+            data,
+            "irradiance",
+            utc_offset_minutes=common.offset_minutes(meta["TZ"]),
+            site=common.site_at(meta["latitude"], meta["longitude"]),
+            typical=True,
+        )
+    return Reading("TMY3", tuple(notes), (series,))
