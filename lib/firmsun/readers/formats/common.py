@@ -42,11 +42,9 @@ def rows_of(member: Member, settings: ReadSettings, notes: list[str]) -> Rows:
     commas, points = (sum(map(bool, map(mark.fullmatch, cells))) for mark in (_COMMA, _POINT))
     comma = settings.decimal == "comma" if settings.decimal else commas > points
     # A figure that a spreadsheet left as text keeps its point among decimal commas.
-    changes = {"\u2212": "-", ",": "." if comma else ""} | dict.fromkeys("' \u00a0\u202f", "")
+    changes = str.maketrans("\u2212,", "-.", "' \u00a0\u202f" + ("" if comma else ","))
     plain = {
-        cell: (cell.replace(".", "") if comma and "," in cell else cell).translate(
-            str.maketrans(changes)
-        )
+        cell: (cell.replace(".", "") if comma and "," in cell else cell).translate(changes)
         for cell in filter(_DIGITS.fullmatch, cells)
     }
     for row in rows:

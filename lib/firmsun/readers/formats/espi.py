@@ -32,7 +32,7 @@ class Resource:
 def parse(content: str) -> dict[str, list[Resource]]:
     """The feed's resources by kind, in order. No tree is built."""
     feed = _Feed()
-    parser = DefusedXMLParser(target=feed)  # type: ignore[arg-type]
+    parser = DefusedXMLParser(target=feed)
     try:
         parser.feed(re.sub(r"\A\s*(<\?xml\s[^>]*>)?", "", content))  # it is decoded already
         parser.close()

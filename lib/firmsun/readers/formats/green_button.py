@@ -32,8 +32,8 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
     feed = espi.parse(text.decode(member.whole(), settings.encoding, notes))
     if not feed["IntervalBlock"]:
         raise InputError("is XML or HTML with no Green Button readings; export the usage again")
-    for kind in ("UsagePoint", "MeterReading", "ReadingType"):
-        limits.check(len(feed[kind]), _MAX_METER_READINGS, f"{kind} entries")
+    for name in ("UsagePoint", "MeterReading", "ReadingType"):
+        limits.check(len(feed[name]), _MAX_METER_READINGS, f"{name} entries")
     homes: dict[str, dict[Measured, list[Series]]] = defaultdict(lambda: defaultdict(list))
     with common.understood("Green Button"):
         for meter, blocks in _by_meter(feed).items():

@@ -67,7 +67,7 @@ class Days:
 
     def dates(self, steps: Bools) -> str:
         """The days on which the steps fall; of many stretches, the longest."""
-        first, stop = runs(steps.reshape(len(self.values), -1).any(axis=1))
+        first, stop = runs(steps.reshape(len(self.values), -1).sum(axis=1) > 0)
         shown = np.sort(np.argsort(first - stop, kind="stable")[:_LISTED])
         ends = (np.array([first, stop - 1]).T[shown] + self.first_day).astype("datetime64[D]")
         listed = ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in ends)
