@@ -15,6 +15,10 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--freeze", action="store_true", help="see tests/release/test_release.py")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Real data, which its licences keep out of the repository."""

@@ -1,4 +1,4 @@
-"""The docs' commands and examples run, their links lead somewhere, and generated pages are fresh."""
+"""The docs' commands and examples run, links lead somewhere, and generated pages are fresh."""
 
 import os
 import re

@@ -312,6 +312,17 @@ class Store:
         return _root_metadata(self.backend).get("consolidated_metadata") is not None
 
 
+def open_store(address: str | Path, group: str = "") -> "xr.Dataset":
+    """A group of the store at a path or `s3://`, as a lazy dataset in this release's layout.
+
+    The root holds the sizing study. Raises `StoreError` if there is no such store or group.
+    """
+    store = Store(address)
+    if group not in (groups := store.groups()):
+        raise StoreError(f"{address}: has no group {group!r}; choose one of {groups}")
+    return store.open(group)
+
+
 def check_ours(backend: Backend) -> None:
     """Refuse to write where there is anything but a store."""
     if "firmsun_format" not in _root_attributes(backend) and backend.contents():

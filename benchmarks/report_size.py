@@ -1,0 +1,55 @@
+"""The report's size for a large fleet, made by repeating the homes of the demo's store.
+
+python -m benchmarks.report_size DEMO_STORE [HOMES]
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks.measure import run_firmsun
+from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES
+from firmsun_schemas.hub import FRONTS
+from firmsun_schemas.sizing import ARMA_MODELS, CURVES, SIZES, TRACES
+from firmsun_schemas.store import Store
+from firmsun_schemas.table import Table
+
+_NOTE = "load: filled {} short gaps, the first at 2023-03-12T02:00; " * 4
+
+
+def repeat_homes(source: Store, address: Path, homes: int) -> None:
+    store = Store.create(address)
+    store.set_homes([f"meter-{number:012d}" for number in range(homes)], 32)
+    books = {name: source.column(FLEET_BACKTEST, name) for name in FLEET_BACKTEST.variables}
+    store.write_table(FLEET_BACKTEST, source.settings(FLEET_BACKTEST) or {}, books)
+    for table in (TRACES, ARMA_MODELS, CURVES, SIZES, FRONTS, RESERVES, HOME_PROFITS):
+        if source.is_finished(table):
+            _repeat(source, store, table)
+
+
+def _repeat(source: Store, store: Store, table: Table) -> None:
+    stored, rows = source.open(table.group), source.read_rows(table, slice(None))
+    labels = {str(name): stored[name].values.tolist() for name in stored.coords if name != "home"}
+    sizes = {str(dim): length for dim, length in stored.sizes.items()}
+    store.declare(table, source.settings(table) or {}, sizes, labels)
+    for batch in store.batches:
+        copies = []
+        for place, home in enumerate(store.homes(batch), batch.start):
+            row = rows[place % len(rows)]
+            notes = {"notes": _NOTE.format(*[place] * 4)} if table is TRACES else {}
+            copies.append(replace(row, home=home, values={**row.values, **notes}))
+        store.write_rows(table, batch, copies)
+
+
+def main(demo: str, homes: str = "10000") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "fleet.zarr")
+        repeat_homes(Store(demo), store, int(homes))
+        run_firmsun("match", store, "--out", store)
+        print(run_firmsun("report", store))
+        print(f"{int(homes):,} homes: {(store / 'report.html').stat().st_size / 1e6:.2f} MB")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
