@@ -29,7 +29,7 @@ _REMARK = Column("remark", "Reason or notes")
 
 def warnings(store: Store) -> list[str]:
     """What a reader must know before any figure: what the study is, and what it still lacks."""
-    described = store.column(STUDY, "description").item() if store.is_finished(STUDY) else ""
+    described = (store.settings(STUDY) or {}).get("description")
     unfinished = [table.name for table in held_tables(store) if not store.is_finished(table)]
     missing = waiting_jobs(store) or unfinished
     lacks = f"No result for: {', '.join(missing)}. `firmsun status` shows how far the store is."
