@@ -14,8 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from firmsun.errors import InputError
-from firmsun.matching.slots import Side, SlotPower, home_series, read_side, sample_slots, stack
+from firmsun.matching.files import Fault, read_side
+from firmsun.matching.slots import Side, SlotPower, home_series, sample_slots, stack
 from firmsun.readers import Series
+from firmsun.readers.containers import home_of
 from firmsun.settings.matching import Slot
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
@@ -34,16 +36,8 @@ _MAX_PER_TASK = 256
 _TASKS_PER_WORKER = 4
 
 
-@dataclass(frozen=True)
-class _Fault:
-    """A home or file that cannot be used, and keeps its place in the order."""
-
-    id: str
-    reason: str
-
-
 # What a source yields for each home or file: its series and notes.
-_Found = Iterator[tuple[Sequence[Series], Sequence[str]] | _Fault]
+_Found = Iterator[tuple[Sequence[Series | Fault], Sequence[str]]]
 
 
 @dataclass(frozen=True)
@@ -65,7 +59,7 @@ class Files:
                 with local_file(address) as path:
                     found = read_side(path, self.side, self.reading)
             except InputError as error:
-                yield _Fault(Path(address).name.partition(".")[0], str(error))
+                yield [Fault(home_of(Path(address)), str(error))], ()
             else:
                 yield found
 
@@ -104,7 +98,7 @@ class Fleet:
         judged = self.store.read_rows(SIZES, homes) if self.side == "pv" else traces
         for row, verdict in zip(traces, judged, strict=True):
             if verdict.status != "ok":
-                yield _Fault(row.home, f"{verdict.status}: {verdict.reason}")
+                yield [Fault(row.home, f"{verdict.status}: {verdict.reason}")], ()
             else:
                 trace = stored_trace(row.home, row.values)
                 yield [home_series(trace, self.side, verdict.values.get("pv_kw", 1))], ()
@@ -202,15 +196,16 @@ def _park(
     store: Store, slots: Sequence[Slot], clock: int | None, item: tuple[str, Callable[[], _Found]]
 ) -> _Receipt:
     (name, read), receipt, sampled = item, _Receipt(), []
-    for found in read():
-        if isinstance(found, _Fault):
-            receipt.faults[found.id] = found.reason
-            sampled.append(_without_readings(found.id, len(slots)))
-        else:
-            series, notes = found
-            sampled.append(sample_slots(series, slots, clock))
-            receipt.notes |= dict.fromkeys([*notes, *sampled[-1].notes])
-            receipt.clocks |= dict.fromkeys(each.utc_offset_minutes for each in series)
+    for found, notes in read():
+        for each in found:
+            if isinstance(each, Fault):
+                receipt.faults[each.id] = each.reason
+                sampled.append(_without_readings(each.id, len(slots)))
+            else:
+                sampled.append(sample_slots([each], slots, clock))
+                receipt.clocks[each.utc_offset_minutes] = None
+            receipt.notes |= dict.fromkeys(sampled[-1].notes)
+        receipt.notes |= dict.fromkeys(notes)
     for number, block in enumerate(stack(sampled).blocks()):
         receipt.ids += block.ids
         receipt.parts.append(f"{name}-{number}")

@@ -113,7 +113,7 @@ def test_terms_and_a_broken_file_in_a_folder(cli, files, tmp_path):
     folder, terms = tmp_path / "consumers", tmp_path / "terms.csv"
     folder.mkdir()
     shutil.copy(files[4], folder)
-    (folder / "broken.csv").write_text("")
+    (folder / "broken.csv").write_text("nothing here")
     terms.write_text("consumer,alpha,priority\nsimulated-01,0.8,\nsimulated-02,,2\n")
     ran = cli(*files[:3], "--consumers", folder, "--terms", terms, "--workers", 0)
     broken, first, second, _ = ran.data["consumers"]
@@ -121,6 +121,25 @@ def test_terms_and_a_broken_file_in_a_folder(cli, files, tmp_path):
     assert (first["alpha"], second["shares"], second["granted_kwh"] > 0) == (0.8, {}, True)
     terms.write_text("consumer,alpha\nsimulated-01,90\n")
     assert "row 2, alpha" in cli(*files, "--terms", terms).data["error"]
+
+
+def test_sentinels_and_dead_meters_do_not_shrink_a_contract(cli, files, fleet, tmp_path):
+    load_kw, hours = fleet[0].load_kw, np.arange(8760)
+    columns = {
+        "sound": load_kw,
+        "sentinels": np.where(hours % 1200 == 12, -9999, load_kw),
+        "zero_filled": np.where((hours > 2000) & (hours < 3500), 0, load_kw),
+        "gap": np.where((hours > 2000) & (hours < 3500), np.nan, load_kw),
+        "shop": np.where(abs(hours % 24 - 12) < 5, load_kw, 0),
+        "empty": np.where(hours < 0, load_kw, 0),
+    }
+    consumers = write(tmp_path / "meters.csv", columns)
+    ran = cli(*files[:3], "--consumers", consumers, "--method", "gaussian", "--workers", 0)
+    sound, sentinels, zero_filled, gap, shop, empty = ran.data["consumers"]
+    for found, expected in [(sentinels, sound), (shop, sound), (zero_filled, gap)]:
+        assert found["solar_kw"] == pytest.approx(expected["solar_kw"], 0.005)
+    assert empty["cause"] == "bad_data"
+    assert "zero_filled: load is zero-filled" in "".join(ran.data["notes"])
 
 
 def test_unusable_input_is_explained(cli, files, fleet, tmp_path):

@@ -6,7 +6,8 @@ Loads".
 
 from firmsun.matching.backtesting import Backtest, backtest
 from firmsun.matching.contracts import Matching, match
-from firmsun.matching.slots import SlotPower, read_slots
+from firmsun.matching.files import read_slots
+from firmsun.matching.slots import SlotPower
 from firmsun.settings.matching import MatchSettings, Terms
 
 __all__ = [

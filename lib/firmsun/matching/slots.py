@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Literal, Protocol, Self, TypeVar
 
 import numpy as np
@@ -11,16 +10,14 @@ from numpy.typing import NDArray
 
 from firmsun.arrays import Floats
 from firmsun.errors import InputError
-from firmsun.readers import Series, read_file
-from firmsun.settings.matching import MatchSettings, Slot
-from firmsun.settings.reading import ReadSettings
+from firmsun.readers import Series
+from firmsun.settings.matching import Slot
 from firmsun.trace import MINUTES_PER_DAY, Trace
 
 Days = NDArray[np.datetime64]
 Side = Literal["pv", "load"]
 Value = TypeVar("Value")
 BLOCK_SIZE = 512
-_METERED = {"pv": "export", "load": "import"}
 
 
 class Consumers(Protocol):
@@ -65,35 +62,6 @@ class SlotPower:
 
     def map(self, task: Callable[["SlotPower"], Value]) -> Iterator[Value]:
         return map(task, self.blocks())
-
-
-def read_slots(
-    path: str | Path,
-    quantity: Side,
-    settings: MatchSettings | None = None,
-    reading: ReadSettings | None = None,
-) -> SlotPower:
-    """A file's producers (`pv`) or consumers (`load`), in their own standard time."""
-    series, repairs = read_side(Path(path), quantity, reading or ReadSettings())
-    power = sample_slots(series, (settings or MatchSettings()).daily_slots)
-    return replace(power, notes=(*repairs, *power.notes))
-
-
-def read_side(path: Path, quantity: Side, reading: ReadSettings) -> tuple[list[Series], list[str]]:
-    """A file's series of one quantity, and the repairs and assumptions made in reading it."""
-    found = read_file(path, reading, quantity=quantity)
-    notes = list(found.repairs)
-    if not (series := [each for each in found.series if each.quantity == quantity]):
-        series = [each for each in found.series if each.quantity == _METERED[quantity]]
-        notes.append(f"there is no {quantity}, so {_METERED[quantity]} at the meter was matched")
-    if not series:
-        held = ", ".join(sorted({each.quantity for each in found.series}))
-        raise InputError(
-            f"{path}: holds {held} but no {quantity}; give a time column and one kW column each"
-        )
-    if any(each.array_kw == 1 for each in series):
-        notes.append("a yield per kW was taken as the output of a 1 kW array")
-    return series, notes
 
 
 def home_series(trace: Trace, quantity: Side, pv_kw: float = 1) -> Series:
