@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import dask.config
@@ -108,4 +108,5 @@ def _worker_spec(device: str) -> dict[str, Any]:
 async def _kill_workers(nannies: list[Nanny]) -> None:
     """A worker that is asked to close waits for its task; this does not."""
     for nanny in nannies:
-        await nanny.close(timeout=0.1)
+        with suppress(TimeoutError):  # it is killed all the same, and a busy machine reaps it late
+            await nanny.close(timeout=0.1)

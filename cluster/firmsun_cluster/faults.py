@@ -18,11 +18,16 @@ class WorkerLostError(EngineError):
         return "a task's worker died on every attempt; it may have run out of memory"
 
 
-def is_transient(error: BaseException) -> bool:
-    """Whether the error speaks of the machine, and not of the task's input."""
+def is_crash(error: BaseException | None) -> bool:
+    """Whether the task killed its worker or ran out of memory, which its input may have caused."""
     if isinstance(error, RuntimeError):
         return bool(_NO_MEMORY.search(str(error)))
-    return isinstance(error, OSError | MemoryError | WorkerLostError)
+    return isinstance(error, MemoryError | WorkerLostError)
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether the error may speak of the machine, so that another attempt may succeed."""
+    return is_crash(error) or isinstance(error, OSError)
 
 
 def is_disk_full(error: BaseException) -> bool:

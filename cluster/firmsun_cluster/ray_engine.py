@@ -2,54 +2,33 @@
 
 import logging
 import os
-import secrets
-import site
 import socket
-import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from firmsun_cluster.calls import execute, pack, unpack
 from firmsun_cluster.engine import Item, Needs
 from firmsun_cluster.faults import EngineError, WorkerLostError
-from firmsun_cluster.machine import ONE_THREAD, environment, gpu_devices
+from firmsun_cluster.machine import gpu_devices
+from firmsun_cluster.ray_embedded import janitor, starting_privately
 from firmsun_cluster.remote import JOIN_TIMEOUT_S, ClusterEngine
 
-_KEEP_TO_ITSELF = {
-    "RAY_AUTH_MODE": "token",
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "disabled:",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this means loopback only
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-}
 # Results go to the store, so Ray's own holds next to nothing.
 _OBJECT_STORE_BYTES = 200 * 2**20
-# Ray's sockets lie some 70 characters below its folder, and a socket's path ends at 103.
-_MAX_TEMP_PATH = 12
 
 
 class RayEngine(ClusterEngine):
     """One Ray task a call. Ray's own retries are off, so that all engines retry alike."""
 
     def _embed(self, workers: int, gpus: int | None, stack: ExitStack) -> None:
-        parent = None if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
-        folder = stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
-        )
-        stack.enter_context(
-            environment({**_KEEP_TO_ITSELF, "RAY_AUTH_TOKEN": secrets.token_hex(32)})
-        )
-        # A head asks cloud metadata addresses where it runs unless its home holds this file.
-        # So Ray's daemons get a home of their own, and tasks get the user's back.
-        Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
+        # Ray's daemons get a home of their own, and tasks get the user's back.
         self._steps.insert(0, partial(_restore_home, os.path.expanduser("~")))  # noqa: PTH111
-        with environment({**ONE_THREAD, "HOME": folder, "PYTHONUSERBASE": site.getuserbase()}):
+        with starting_privately(stack) as folder:
             self._connect(
                 stack,
                 address="local",
@@ -59,6 +38,7 @@ class RayEngine(ClusterEngine):
                 object_store_memory=_OBJECT_STORE_BYTES,
                 _temp_dir=folder,
             )
+        stack.enter_context(janitor(folder))
 
     def _join(self, address: str, stack: ExitStack) -> None:
         if address != "auto":
