@@ -8,7 +8,7 @@ from typing import Any
 
 from firmsun.errors import InfeasibleError, InputError
 from firmsun_cluster import EngineError, Needs, WorkerLostError
-from firmsun_cluster.faults import is_transient
+from firmsun_cluster.faults import is_crash, is_transient
 from firmsun_jobs.run import Run
 from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store, StoreError
@@ -42,17 +42,23 @@ def run_stage(run: Run, stage: Stage) -> None:
 
     A batch that keeps crashing its worker is done home by home, so that the culprit fails alone.
     """
-    store, pending, crashing = run.store, pending_batches(run.store, stage), []
+    store, pending = run.store, pending_batches(run.store, stage)
+    hopeless: list[tuple[slice, list[Row]]] = []
     with homes_progress(stage.label, pending) as advance:
         for finished in run.engine.map(partial(_write, store, stage), pending, stage.needs):
-            if isinstance(finished.error, WorkerLostError):
-                crashing.append(finished.item)
+            if is_crash(finished.error):
+                rows = _home_by_home(run, stage, finished.item)
+                if any(row.status == "ok" for row in rows):
+                    store.write_rows(stage.writes, finished.item, rows)
+                else:
+                    hopeless.append((finished.item, rows))
             else:
                 finished.result()
-                advance(finished.item)
-        for batch in crashing:
-            store.write_rows(stage.writes, batch, _home_by_home(run, stage, batch))
-            advance(batch)
+            advance(finished.item)
+    if len(hopeless) == len(store.batches):
+        raise _machines_at_fault(stage)
+    for batch, rows in hopeless:
+        store.write_rows(stage.writes, batch, rows)
 
 
 def pending_batches(store: Store, stage: Stage) -> list[slice]:
@@ -95,16 +101,26 @@ def _home_by_home(run: Run, stage: Stage, batch: slice) -> list[Row]:
     rows, crashes = {}, 0
     for finished in run.engine.map(partial(compute_rows, run.store, stage), singles, stage.needs):
         index = finished.item.start
-        if isinstance(finished.error, WorkerLostError):
-            rows[index], crashes = failure_row(stage, homes[index], finished.error), crashes + 1
+        if is_crash(finished.error):
+            rows[index], crashes = _crash_row(stage, homes[index], finished.error), crashes + 1
         else:
             [rows[index]] = finished.result()
     if crashes >= _TOO_MANY_CRASHES and all(row.status != "ok" for row in rows.values()):
-        raise EngineError(
-            f"{stage.label}: every home crashes its worker; give the workers more memory, "
-            "then run the same command again to go on"
-        )
+        raise _machines_at_fault(stage)
     return [rows[index] for index in homes]
+
+
+def _machines_at_fault(stage: Stage) -> EngineError:
+    """No home is marked for it, so that the next run tries them all again."""
+    return EngineError(
+        f"{stage.label}: every home crashes its worker; give the workers more memory, "
+        "then run the same command again to go on"
+    )
+
+
+def _crash_row(stage: Stage, home: str, error: Exception | None) -> Row:
+    fate = "crashed its worker" if isinstance(error, WorkerLostError) else "ran out of memory"
+    return Row(home, "failed", f"{stage.label}: {fate} on every attempt")
 
 
 def _compute_row(stage: Stage, upstream: Sequence[Row]) -> Row:
@@ -126,7 +142,7 @@ def failure_row(stage: Stage, home: str, error: Exception) -> Row:
     if isinstance(error, InputError):
         return Row(home, "bad_data", str(error))
     if isinstance(error, WorkerLostError):
-        return Row(home, "failed", f"{stage.label}: crashed its worker on every attempt")
+        return _crash_row(stage, home, error)
     if is_transient(error) or isinstance(error, EngineError | StoreError | ImportError):
         raise error
     return Row(home, "failed", f"{stage.label}: {type(error).__name__}: {error}")

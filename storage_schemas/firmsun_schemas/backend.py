@@ -121,7 +121,10 @@ def _write_atomically(root: Path, key: str, data: bytes) -> None:
     target, unfinished = root / key, root / f"{_UNFINISHED}-{uuid.uuid4().hex}"
     try:
         root.mkdir(parents=True, exist_ok=True)
-        unfinished.write_bytes(data)
+        with unfinished.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())  # or a machine that is switched off may leave it empty
         target.parent.mkdir(parents=True, exist_ok=True)
         unfinished.replace(target)
     except OSError as error:

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import logging
 import os
 import socket
 import time
@@ -131,6 +132,10 @@ def _lease(backend: "S3Backend", me: Driver) -> Iterator[Driver]:
 def _await_lapse(backend: "S3Backend") -> str | None:
     """Watch the lease until it is free, and return its ETag. One that is renewed is refused."""
     first, deadline = backend.get_tagged(LOCK), time.monotonic() + LEASE_S
+    if first and live_driver(backend):
+        logging.getLogger(__name__).warning(
+            "%s: waiting up to %d s to see whether its last driver lives", backend.address, LEASE_S
+        )
     while (found := backend.get_tagged(LOCK)) is not None:
         holder = _decode(found[0])
         if found != first:
