@@ -1,6 +1,5 @@
 """The public surface as it is now: Python names, flags, study keys and JSON keys."""
 
-import dataclasses
 import inspect
 import pkgutil
 import shutil
@@ -93,17 +92,24 @@ def _members(owner, found):
     if inspect.isclass(found):
         ours = [each for each in found.__mro__ if each.__module__.startswith("firmsun")]
         for name, member in (item for each in ours for item in vars(each).items()):
-            if not name.startswith(("_", "model_")):
+            if not name.startswith(("_", "model_")) and name != "only":  # the jobs' own
                 yield owner, f".{name}"
                 if inspect.isfunction(member):
                     yield from _members(f"{owner}.{name}", member)
-        if dataclasses.is_dataclass(found):
-            yield from ((owner, f".{field.name}") for field in dataclasses.fields(found))
-        elif not issubclass(found, BaseModel) and "__init__" not in vars(found):
+        if issubclass(found, BaseModel):
+            fields = found.model_fields.items()
+            yield from ((owner, name + "!" * field.is_required()) for name, field in fields)
+            return
+        names = getattr(found, "__dataclass_fields__", getattr(found, "_fields", ()))
+        yield from ((owner, f".{name}") for name in names)
+        if not names and "__init__" not in vars(found):
             return
     elif not inspect.isfunction(found):
         return
-    for place, each in enumerate(inspect.signature(found).parameters.values()):
+    arguments = [
+        each for each in inspect.signature(found).parameters.values() if each.name != "self"
+    ]
+    for place, each in enumerate(arguments):
         position = "" if each.kind is each.KEYWORD_ONLY else f"@{place}"
         yield owner, f"{each.name}{position}{'!' * (each.default is each.empty)}"
 
