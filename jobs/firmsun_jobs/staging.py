@@ -3,14 +3,12 @@
 Files do not come in batches, and the fleet's shape is unknown until all are read.
 """
 
-import io
 import json
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from firmsun.arrays import Arrays
 from firmsun_schemas import Store
 from firmsun_schemas.table import Row
 
@@ -18,22 +16,23 @@ FOLDER = "staging"
 
 
 def park(store: Store, part: str, rows: Sequence[Row]) -> None:
-    arrays: Arrays = {}
-    small = []
-    for index, row in enumerate(rows):
-        large = {name: v for name, v in row.values.items() if isinstance(v, np.ndarray)}
-        arrays |= {f"{index}/{name}": value for name, value in large.items()}
-        rest = {name: value for name, value in row.values.items() if name not in large}
-        small.append(vars(replace(row, values=rest)))
-    packed = io.BytesIO()
-    np.savez(packed, allow_pickle=False, rows=json.dumps(small), **arrays)
-    store.backend.put(f"{FOLDER}/{part}.npz", packed.getvalue())
+    """A line of JSON, then the arrays' bytes: an archive's checksums would cost more than both."""
+    listed, blocks = [], []
+    for row in rows:
+        arrays = {name: v for name, v in row.values.items() if isinstance(v, np.ndarray)}
+        rest = {name: value for name, value in row.values.items() if name not in arrays}
+        layout = [(name, each.dtype.str, each.shape) for name, each in arrays.items()]
+        listed.append(({**vars(row), "values": rest}, layout))
+        blocks += [each.tobytes() for each in arrays.values()]
+    store.backend.put(f"{FOLDER}/{part}", b"".join([json.dumps(listed).encode(), b"\n", *blocks]))
 
 
 def collect(store: Store, part: str) -> list[Row]:
-    with np.load(io.BytesIO(store.backend.get(f"{FOLDER}/{part}.npz") or b"")) as packed:
-        rows = json.loads(packed["rows"].item())
-        for key in set(packed.files) - {"rows"}:
-            index, name = key.split("/")
-            rows[int(index)]["values"][name] = packed[key]
-    return [Row(**row) for row in rows]
+    data = store.backend.get(f"{FOLDER}/{part}") or b""
+    offset, rows = data.index(b"\n") + 1, []
+    for row, layout in json.loads(data[:offset]):
+        for name, dtype, shape in layout:
+            array = np.frombuffer(data, dtype, math.prod(shape), offset)
+            row["values"][name], offset = array.reshape(shape).copy(), offset + array.nbytes
+        rows.append(Row(**row))
+    return rows

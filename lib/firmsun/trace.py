@@ -73,7 +73,15 @@ def resample(
     if step_minutes == to_minutes and not skipped:
         return start, power
     grain = int(np.gcd.reduce([step_minutes, to_minutes, skipped]))
-    fine = np.repeat(power, step_minutes // grain)[skipped // grain :]
-    per_step = to_minutes // grain
-    whole = fine[: len(fine) // per_step * per_step].reshape(-1, per_step)
-    return np.datetime64(first_minute + skipped, "m"), whole.mean(axis=1, dtype=np.float64)
+    fine = power if grain == step_minutes else np.repeat(power, step_minutes // grain)
+    means = mean_of_each(to_minutes // grain, fine[skipped // grain :])
+    return np.datetime64(first_minute + skipped, "m"), means
+
+
+def mean_of_each(count: int, values: Floats) -> Floats:
+    """The mean of each `count` values in turn, less any left over."""
+    stop = len(values) // count * count
+    total = values[:stop:count].astype(np.float64)
+    for place in range(1, count):  # several times quicker than `mean` along a short axis
+        total += values[place:stop:count]
+    return total / count

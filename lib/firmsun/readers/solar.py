@@ -58,6 +58,11 @@ def yield_per_kw(stretches: Sequence[Series], settings: ReadSettings) -> Series:
         for each in stretches
     ]
     output = screened_output(parts, settings)
+    if not (parts[0].array_kw or settings.array_kw):
+        size = (
+            f"the array's size is not given, so its peak of {output.array_kw:.3g} kW stands for it"
+        )
+        output = noted(output, f"{size}; give the nameplate with --array-kw")
     if stretches[0].quantity == "pv" and (settings.tilt, settings.azimuth) != (None, None):
         output = noted(output, "tilt and azimuth apply only to weather, and were not used")
     return replace(output, values=output.values / (output.array_kw or 1), array_kw=1.0)
@@ -74,13 +79,18 @@ def screened_output(parts: Sequence[Series], settings: ReadSettings) -> Series:
 
 
 def on_calendar(
-    solar: Series, start: np.datetime64, count: int, utc_offset_minutes: int | None
+    solar: Series,
+    start: np.datetime64,
+    count: int,
+    utc_offset_minutes: int | None,
+    name: str = "solar",
 ) -> tuple[Floats, list[str]]:
     """The yield in `count` of its own steps from a home's `start`, and what was assumed.
 
-    A date that it does not reach gets the same date of one of its years, taken in turn.
+    A date that it does not reach gets the same date of one of its years, taken in turn. `name`
+    is what messages call the series, which may be of prices too.
     """
-    shift, notes = _clock_shift(solar, utc_offset_minutes)
+    shift, notes = _clock_shift(solar, utc_offset_minutes, name)
     step = solar.step_minutes
     first = int(start.astype("datetime64[m]").astype(np.int64)) + shift - solar.first_minute
     if not solar.typical and first % step == 0 and 0 <= first <= (len(solar.values) - count) * step:
@@ -88,24 +98,25 @@ def on_calendar(
     grain = int(np.gcd(step, first))
     minutes = first + grain * np.arange(count * step // grain)
     outside = (minutes < 0) | (minutes >= len(solar.values) * step)
-    minutes[outside] = _in_its_years(solar, minutes[outside])
+    if outside.any():
+        minutes[outside] = _in_its_years(solar, minutes[outside], name)
     values = np.where(minutes < 0, np.nan, solar.values[np.maximum(minutes, 0) // step])
     if solar.typical:
         notes.append(
-            "a typical year's sun was laid on the load's calendar: it is not the weather that "
-            "the load saw, and it lacks the darkest spells of real years"
+            f"a typical year's {name} was laid on the load's calendar: it is not what those days "
+            "saw, and it lacks the extremes of real years"
         )
     elif outside.sum() * grain > MINUTES_PER_DAY:
         first_day, last_day = solar.times[[0, -1]].astype("datetime64[D]")
         notes.append(
-            f"the sun of another year (from {first_day} to {last_day}) was laid on the load's "
-            f"calendar for {outside.sum() * grain // MINUTES_PER_DAY:,} days: it is not the "
-            "weather that the load saw"
+            f"{name} of another year (from {first_day} to {last_day}) was laid on the load's "
+            f"calendar for {outside.sum() * grain // MINUTES_PER_DAY:,} days: it is not what "
+            "those days saw"
         )
     return values.reshape(count, -1).mean(axis=1), notes
 
 
-def _clock_shift(solar: Series, home_offset: int | None) -> tuple[int, list[str]]:
+def _clock_shift(solar: Series, home_offset: int | None, name: str) -> tuple[int, list[str]]:
     """How far the solar clock is ahead of the home's."""
     offset = solar.utc_offset_minutes
     if offset is not None and home_offset is not None:
@@ -114,21 +125,21 @@ def _clock_shift(solar: Series, home_offset: int | None) -> tuple[int, list[str]
         return 0, []
     far = solar.site and abs(solar.site.longitude) > _MAX_DEGREES_FROM_GREENWICH
     if offset == 0 or (home_offset == 0 and far):
-        in_utc, other = ("solar", "load") if offset == 0 else ("load", "solar")
+        in_utc, other = (name, "load") if offset == 0 else ("load", name)
         raise InputError(
             f"the {in_utc} is in UTC and the {other} in local time, so they may be hours apart; "
             "give the home's --timezone"
         )
     zone = offset_name(offset or home_offset or 0)
-    return 0, [f"load and solar were both taken to be in standard time, UTC{zone}"]
+    return 0, [f"load and {name} were both taken to be in standard time, UTC{zone}"]
 
 
-def _in_its_years(solar: Series, minutes: Ints) -> Ints:
+def _in_its_years(solar: Series, minutes: Ints, name: str) -> Ints:
     """Minutes from the series' start, moved by whole years into it; -1 if it lacks the date."""
     length = len(solar.values) * solar.step_minutes
     if length < MIN_CALENDAR_DAYS * MINUTES_PER_DAY:
         raise InputError(
-            f"less than a year of solar data ({length // MINUTES_PER_DAY} days), which does not "
+            f"less than a year of {name} data ({length // MINUTES_PER_DAY} days), which does not "
             "span the load's dates; give a whole year"
         )
     days, minute = np.divmod(minutes + solar.first_minute, MINUTES_PER_DAY)

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from firmsun.arrays import Bools, Floats, Ints
 from firmsun.errors import InputError
 from firmsun.readers.series import Series
-from firmsun.trace import MINUTES_PER_DAY, resample
+from firmsun.trace import MINUTES_PER_DAY, mean_of_each, resample
 
 INTERPOLATED_HOURS = 3
 FILLED_HOURS = 48
@@ -41,8 +41,7 @@ class Days:
 
     def hours(self) -> Floats:
         """Hourly means, as `(day, hour)`."""
-        means: Floats = self.flat.reshape(-1, self.per_hour) @ np.ones(self.per_hour)
-        return means.reshape(-1, 24) / self.per_hour
+        return mean_of_each(self.per_hour, self.flat).reshape(-1, 24)
 
     def remove(self, faulty: Bools, cause: str) -> None:
         """Blank some steps, or some whole days, and say why and when."""
@@ -55,8 +54,9 @@ class Days:
     def remove_stuck(self, above: float) -> None:
         """A live meter never repeats one value for a day, whatever its resolution."""
         same = (self.flat[1:] == self.flat[:-1]) & (self.flat[1:] > above)
-        first, stop = runs(same, STUCK_HOURS * self.per_hour - 1)
-        self.remove(marked(first, stop + 1, len(self.flat)), "is stuck at one value")
+        if np.count_nonzero(same) >= (repeats := STUCK_HOURS * self.per_hour - 1):
+            first, stop = runs(same, repeats)
+            self.remove(marked(first, stop + 1, len(self.flat)), "is stuck at one value")
 
     def remove_excess(self, above: Bools) -> None:
         """Impossible values. A day with hours of them is in another unit, its low hours too."""
@@ -149,6 +149,8 @@ def marked(first: Ints, stop: Ints, length: int) -> Bools:
 
 def bridged(days: Bools) -> Bools:
     """The days, and any week or less between them, in which the fault only did not show."""
+    if not days.any():
+        return days
     first, stop = runs(~days)
     between = (stop - first <= 7) & (first > 0) & (stop < len(days))
     return days | marked(first[between], stop[between], len(days))
@@ -157,6 +159,12 @@ def bridged(days: Bools) -> Bools:
 def windows(values: Floats, width: int) -> Floats:
     """Each run of `width` along the first axis, as a last axis."""
     return sliding_window_view(values, width, axis=0)
+
+
+def highest(rows: Floats) -> Floats:
+    """Each short row's greatest known value. numpy is several times quicker down columns."""
+    greatest: Floats = np.fmax.reduce(np.ascontiguousarray(rows.T))
+    return greatest
 
 
 def ranked(values: Floats, share: float) -> float:

@@ -11,6 +11,7 @@ from firmsun.readers.screening.days import (
     UNSCREENED,
     Days,
     bridged,
+    highest,
     marked,
     ranked,
     runs,
@@ -32,6 +33,7 @@ LOW_YEAR_DAYS = 90
 _SUDDEN_DAYS = 10
 _SEASON_DAYS = 15
 _SPIKE_TIMES = 5
+_DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
 
 
 def screen_pv(series: Series, settings: ReadSettings) -> Series:
@@ -40,7 +42,7 @@ def screen_pv(series: Series, settings: ReadSettings) -> Series:
     An array of unknown size is given that of its clear-day peak.
     """
     days = Days(series, "PV", settings.step_minutes)
-    peaks = np.fmax.reduce(days.values, axis=1)
+    peaks = highest(days.values)
     array_kw = series.array_kw or settings.array_kw
     clear = _clear_peak(days, peaks, array_kw)
     _remove_impossible(days, clear, array_kw or clear)
@@ -49,18 +51,13 @@ def screen_pv(series: Series, settings: ReadSettings) -> Series:
         days.remove_stuck(NIGHT_DRAW_SHARE * clear)
         hours = days.hours() / clear
         days.remove(_lit_at_night(hours), "has output at midnight")
-        peaks = np.fmax.reduce(hours, axis=1)
+        peaks = highest(hours)
         dead = _dead(peaks)
         days.remove(dead, "gives nothing all day (a dead inverter)")
         peaks[dead] = np.nan
         low = _derated(peaks) | _below_other_years(peaks)
         days.remove(low, "is held at a lower level (part of the array out, or another unit)")
-    if array_kw is None:
-        days.notes.append(
-            f"the array's size is not given, so its peak of {clear:.3g} kW stands for it; "
-            "give the nameplate with --array-kw"
-        )
-    elif clear < LOW_PEAK_KW_PER_KW * array_kw:
+    if array_kw and clear < LOW_PEAK_KW_PER_KW * array_kw:
         days.notes.append(
             f"PV peaks at only {clear / array_kw:.2g} kW per kW; check the array's size and unit"
         )
@@ -72,10 +69,10 @@ def solar_noon(hours: Floats) -> float:
 
     Diffuse light reaches panels from dawn to dusk, so this hardly depends on how they face.
     """
-    profile = np.fmax(hours, 0).sum(axis=0)
+    profile = np.ones(len(hours)) @ np.fmax(hours, 0)
     lit = np.minimum(profile, 0.05 * profile.max())
     lit = lit if lit.min() < lit.max() else profile  # under the midnight sun
-    return float(np.angle(lit @ np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)) / np.pi * 12 % 24)
+    return float(np.angle(lit @ _DIAL) / np.pi * 12 % 24)
 
 
 def _clear_peak(days: Days, peaks: Floats, array_kw: float | None) -> float:
@@ -121,12 +118,13 @@ def _zero_absent_nights(days: Days, clear: float) -> None:
 def _lit_at_night(hours: Floats) -> Bools:
     """Days on another clock than the rest."""
     night = (int(solar_noon(hours)) + np.arange(10, 15)) % 24
-    return bridged(np.fmax.reduce(hours[:, night], axis=1) > MIDNIGHT_SHARE)
+    return bridged(highest(hours[:, night]) > MIDNIGHT_SHARE)
 
 
 def _dead(peaks: Floats) -> Bools:
     """Days without output, but for a polar night, which comes and goes by degrees."""
-    dead = peaks <= DEAD_SHARE
+    if not (dead := peaks <= DEAD_SHARE).any():
+        return dead
     dead[[0, -1]] &= dead[[1, -2]] if len(dead) > 1 else False  # they may hold only a night
     first, stop = runs(dead)
     sudden = [
@@ -155,7 +153,7 @@ def _derated(peaks: Floats) -> Bools:
 def _after_drops(peaks: Floats) -> Bools:
     """From each drop until the days' cap is nearly back."""
     spans, low = windows(peaks, STEP_DAYS), np.zeros(len(peaks), bool)
-    caps = np.ascontiguousarray(spans.T).max(axis=0)  # of the days from each one on
+    caps = highest(spans)  # of the days from each one on
     drops = peaks[STEP_DAYS - 1 : -STEP_DAYS] > STEP_FACTOR * caps[STEP_DAYS:]
     for before in np.flatnonzero(drops):
         day = before + STEP_DAYS
@@ -171,7 +169,7 @@ def _below_other_years(peaks: Floats) -> Bools:
     if len(peaks) < DAYS_PER_YEAR + LOW_YEAR_DAYS:
         return np.zeros(len(peaks), bool)
     around = np.pad(peaks, _SEASON_DAYS, constant_values=np.nan)
-    caps = np.fmax.reduce(windows(around, 2 * _SEASON_DAYS + 1), axis=1)
+    caps = highest(windows(around, 2 * _SEASON_DAYS + 1))
     years = np.pad(caps, (0, -len(caps) % DAYS_PER_YEAR)).reshape(-1, DAYS_PER_YEAR)
     low = STEP_FACTOR * caps < np.resize(np.fmax.reduce(years), len(caps))
     first, stop = runs(low, LOW_YEAR_DAYS)
