@@ -48,6 +48,11 @@ CHANGES: list[list[dict[str, Any]]] = [
     [{"regimes": 5, "regime_hours": hours} for hours in (0.5, 2, 6)],
     [{"classes": 22}],
     [{"refit_days": 2}],
+    # Past the edge of the values above, and what gained a little on the plain chain.
+    [{"regime_hours": 12}],
+    [{"profile_memory": 0.98}],
+    [{"half_life_days": 45}],
+    [{"overshoot": 0.5}],
 ]
 
 

@@ -22,17 +22,17 @@ _SPIKE = 5 / 3
 class Design:
     """The settings of `best`, which `benchmarks/arbitrage_design.py` chose."""
 
-    smooth_minutes: int = 60
-    overshoot: float = 0
-    profile_memory: float = 0.9
-    profile_limit: float = 0.7
-    level_share: float = 0.5
+    smooth_minutes: int = 120  # of the moving mean that takes the steps out of the guide
+    overshoot: float = 0  # how much of those steps to put back, reversed
+    profile_memory: float = 0.95  # a day's weight in the usual gap, against the next day's
+    profile_limit: float = 1.4  # the largest gap that counts towards the usual one
+    level_share: float = 0.25  # of the spread, that grows with the price
     classes: int = 14
-    regimes: int = 1
-    regime_hours: float = 2
-    factors: tuple[Factor, ...] = ()
-    half_life_days: float = 30
-    refit_days: int = 7
+    regimes: int = 5
+    regime_hours: float = 12
+    factors: tuple[Factor, ...] = ("ramp", "hour", "height")
+    half_life_days: float = 365
+    refit_days: int = 2
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,7 @@ def outlook(
     """For `steps` from the start of `past`, of which `day_ahead` covers those published.
 
     The centre is a guide, smoothed, plus the gap that was usual at that time on earlier days. The
-    guide is the day-ahead price, or else the price that was usual at that time. Supply is booked in
-    hourly blocks, so real-time prices overshoot a ramp before the hour turns and lag it after.
+    guide is the day-ahead price, or else the price that was usual at that time.
     """
     if day_ahead is None:
         day_ahead = unit * np.sinh(daily_profile(np.arcsinh(past / unit), day, _GUIDE_MEMORY))
