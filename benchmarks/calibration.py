@@ -5,18 +5,18 @@ A window fails if its sizing curve lies above the system, so each year is simula
 
 import argparse
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from benchmarks.measure import report
-from firmsun import Sizing, SizingSettings, read_trace
+from firmsun import InputError, Sizing, SizingSettings, read_trace
 from firmsun.arrays import Floats
-from firmsun.history import whole_days
+from firmsun.history import History, whole_days
 from firmsun.readers import list_files
 from firmsun.settings.calibration import Calibration
 from firmsun.sizing.calibration import calibrate, calibrated_size, exceedance, needs_kw
@@ -25,11 +25,10 @@ from firmsun.sizing.curves import Curves, sizing_curves
 from firmsun.sizing.validation import hindsight_costs, split_years, windows
 
 SETTINGS = SizingSettings()
-# About the worst that a year of the clean homes shows.
-SOUND = "zero_load_hours <= 12 and dead_pv_days <= 2 and pv_corr_with_fleet >= 0.94"
 
 
 class Year(NamedTuple):
+    history: History
     curves: Curves
     needs_kw: Floats
     hindsight_cost: float
@@ -39,23 +38,18 @@ Fleet = dict[str, dict[int, Year]]
 Sizer = Callable[[str, int, int], Sizing]  # of home, training year and test year
 
 
-def read_fleet(folder: Path, quality: pd.DataFrame) -> Fleet:
-    """The sound years of each home."""
-    fleet, sound = {}, set(quality.query(SOUND)[["home", "year"]].itertuples(index=False))
-    for trace in map(read_trace, list_files([folder])):
-        histories = {
-            int(str(each.dates[180])[:4]): each for each in map(whole_days, split_years(trace))
-        }
-        curves = {
-            year: sizing_curves(windows(history, SETTINGS.period_days), SETTINGS)
-            for year, history in histories.items()
-            if (int(trace.home), year) in sound
-        }
-        costs = hindsight_costs(list(curves.values()), SETTINGS)
-        fleet[trace.home] = {
-            year: Year(each, needs_kw(each), cost)
-            for (year, each), cost in zip(curves.items(), costs, strict=True)
-        }
+def read_fleet(folder: Path) -> Fleet:
+    """The homes that screening leaves two years or more."""
+    fleet = {}
+    for path in list_files([folder]):
+        with suppress(InputError):
+            histories = list(map(whole_days, split_years(read_trace(path))))
+            curves = [sizing_curves(windows(h, SETTINGS.period_days), SETTINGS) for h in histories]
+            years = zip(histories, curves, hindsight_costs(curves, SETTINGS), strict=True)
+            fleet[histories[0].home] = {
+                int(str(history.dates[180])[:4]): Year(history, each, needs_kw(each), cost)
+                for history, each, cost in years
+            }
     return fleet
 
 
@@ -110,12 +104,17 @@ def calibrated(
     return size
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("austin", type=Path, help="folder with clean/, faulty/ and quality.csv")
+def austin_fleets(description: str | None) -> tuple[Fleet, Fleet]:
+    """The clean homes, and the sound years of the others, from the command line's folder."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("austin", type=Path, help="folder with clean/ and faulty/")
     austin = parser.parse_args().austin
-    quality = pd.read_csv(austin / "quality.csv")
-    clean, others = (read_fleet(austin / name, quality) for name in ("clean", "faulty"))
+    return read_fleet(austin / "clean"), read_fleet(austin / "faulty")
+
+
+def main() -> None:
+    clean, others = austin_fleets(__doc__)
+    report(homes=len(clean), other_homes=len(others), their_years=sum(map(len, others.values())))
     shown = evidence(clean)
     for name, fleet, strict in (
         ("home left out", clean, False),
@@ -131,7 +130,8 @@ def main() -> None:
             tested(fleet, calibrated(fleet, shown, confidence, strict=strict))
             for confidence in np.r_[0.99:0.90:-0.005].tolist()
         ]
-        cost = float(np.interp(rate, *zip(*sweep, strict=True), left=np.nan, right=np.nan))
+        shares, costs = np.array(sweep).T
+        cost = float(np.interp(rate, shares, costs, left=np.nan, right=np.nan))
         report(test=name, boosting_failed=rate, boosting_cost=boosting_cost, cost_at_that_rate=cost)
 
 

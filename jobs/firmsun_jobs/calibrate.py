@@ -7,29 +7,30 @@ from firmsun.sizing.calibration import calibrate
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import calibration_statement, question_lines
+from firmsun_jobs.size_summary import calibration_statement, question_lines, weather_lines
 from firmsun_jobs.summary import attention_lines, home_records
 from firmsun_jobs.terminal import listed
 from firmsun_jobs.trials import Trial
 from firmsun_jobs.validate import run_trial
 from firmsun_jobs.validate_summary import fleet_result
-from firmsun_jobs.years import fleet_evidence, study_years
+from firmsun_jobs.weather_years import read_weather_years
+from firmsun_jobs.years import fleet_evidence, repeated_sun_lines, study_years
 from firmsun_schemas.validation import YEARS
 
 FILE = "calibration.json"
 
 
-def calibrate_fleet(
-    run: Run, settings: CalibrateSettings, weather: Weather | None = None
-) -> Outcome:
+def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
     """Calibrate on the homes whose traces the run's store holds, which then holds `FILE` too."""
     if settings.calibration:
         raise InputError("--calibration is for `size`; name the new calibration's file with --out")
     store = run.store
+    weather = read_weather_years(store, settings.weather_years)
     calibration = _measured_calibration(run, settings, weather)
     store.backend.put(FILE, calibration.to_json().encode())
     homes = home_records(store, YEARS)
     assumed = [*question_lines(store, settings), calibration_statement(calibration)]
+    assumed += [*weather_lines(weather), *repeated_sun_lines(store)]
     record = calibration.measured.model_dump() if calibration.measured else {}
     data = {
         "margin": calibration.margin,

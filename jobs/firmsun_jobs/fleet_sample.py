@@ -25,3 +25,8 @@ def sample_traces(store: Store, places: Sequence[int], limit: int) -> list[Trace
 
 def stored_step_minutes(store: Store) -> int:
     return int((store.settings(TRACES) or {})["step_minutes"])
+
+
+def from_totals(store: Store) -> bool:
+    """Whether the store's traces were made from bills."""
+    return "reference_sha256" in (store.settings(TRACES) or {})

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from firmsun.errors import InputError
+from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
 from firmsun_jobs.ingest_plan import plan_reading, recorded
@@ -17,16 +18,22 @@ from firmsun_schemas import Store, StoreError
 from firmsun_schemas.sizing import TRACES
 
 
-def ingest_fleet(run: Run, inputs: Sequence[str], settings: ReadSettings) -> None:
-    """Make the run's store hold the inputs' traces. A store that has them already is left alone."""
+def ingest_fleet(
+    run: Run, inputs: Sequence[str], settings: ReadSettings, reference: Reference | None = None
+) -> None:
+    """Make the run's store hold the inputs' traces. A store that has them already is left alone.
+
+    With a `reference`, homes may come as bills or daily totals.
+    """
     if any(map(Store.exists, inputs)):
         _copy_traces(run, inputs, settings)
         return
     store, plan = run.store, plan_reading(inputs, settings)
     made_with = {**recorded(settings), "input_sha256": plan.digest}
+    made_with |= {"reference_sha256": reference.sha256} if reference else {}
     declared = store.require(TRACES, made_with)
     if not declared or store.pending(TRACES):
-        parked = read_fleet(run, plan)
+        parked = read_fleet(run, plan, reference)
         if not declared:
             store.set_homes([each.home for each in parked], run.batch_size(len(parked)))
             store.declare(TRACES, made_with, {"step": max(each.steps for each in parked)})

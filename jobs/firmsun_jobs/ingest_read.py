@@ -12,6 +12,7 @@ from firmsun.readers.homes import HomeReader, SolarError
 from firmsun.readers.manifest import Entry
 from firmsun.readers.reading import Contents
 from firmsun.readers.series import Quantity
+from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import WorkerLostError
 from firmsun_cluster.faults import is_transient
@@ -54,11 +55,11 @@ class _AnyAddress(HomeReader):
             return super().open_file(str(path), settings, quantity)
 
 
-def read_fleet(run: Run, plan: Plan) -> list[Parked]:
+def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked]:
     """Every home, in order. One that turns up in several files is read again from all of them."""
     fleet: dict[str, Parked] = {}
     spread: dict[str, list[str]] = {}
-    for each in _read(run, "file", plan.files, plan.settings):
+    for each in _read(run, "file", plan.files, plan.settings, reference):
         if (first := fleet.setdefault(each.home, each)) is not each:
             spread.setdefault(each.home, [plan.files[first.piece]]).append(plan.files[each.piece])
     if twice := [entry.home for entry in plan.entries if entry.home in fleet]:
@@ -66,7 +67,7 @@ def read_fleet(run: Run, plan: Plan) -> list[Parked]:
         raise InputError(f"home {twice[0]} is in a manifest and in {file}; list the file there")
     entries = [Entry(home, tuple(files), plan.settings) for home, files in spread.items()]
     pieces = _sharing_files([*entries, *plan.entries])
-    known = {each.home: each for each in _read(run, "home", pieces, plan.settings)}
+    known = {each.home: each for each in _read(run, "home", pieces, plan.settings, reference)}
     fleet |= {entry.home: known[entry.home] for entry in (*entries, *plan.entries)}
     if all(each.unusable for each in fleet.values()):
         faults = sorted({each.unusable for each in fleet.values()})
@@ -92,15 +93,22 @@ def _sharing_files(entries: Sequence[Entry]) -> list[Piece]:
     return list(groups.values())
 
 
-def _read(run: Run, kind: str, pieces: Sequence[Piece], settings: ReadSettings) -> list[Parked]:
+def _read(
+    run: Run,
+    kind: str,
+    pieces: Sequence[Piece],
+    settings: ReadSettings,
+    reference: Reference | None,
+) -> list[Parked]:
     """Several pieces make a task. After a crash they go singly, so the culprit fails alone."""
     numbered, size = list(enumerate(pieces)), run.batch_size(len(pieces))
     tasks = [numbered[first : first + size] for first in range(0, len(pieces), size)]
     parked: list[Parked] = []
+    park = partial(_park_pieces, run.store, kind, settings, reference)
     while tasks:
         singly = []
         with progress("read", sum(map(len, tasks))) as advance:
-            for done in run.engine.map(partial(_park_pieces, run.store, kind, settings), tasks):
+            for done in run.engine.map(park, tasks):
                 if not isinstance(done.error, WorkerLostError | MemoryError):
                     parked += done.result()
                 elif len(done.item) > 1:
@@ -113,9 +121,13 @@ def _read(run: Run, kind: str, pieces: Sequence[Piece], settings: ReadSettings) 
 
 
 def _park_pieces(
-    store: Store, kind: str, settings: ReadSettings, pieces: Sequence[tuple[int, Piece]]
+    store: Store,
+    kind: str,
+    settings: ReadSettings,
+    reference: Reference | None,
+    pieces: Sequence[tuple[int, Piece]],
 ) -> list[Parked]:
-    reader, parked = _AnyAddress(), []
+    reader, parked = _AnyAddress(reference), []
     rows = ((at, *found) for at, piece in pieces for found in _rows(reader, piece, settings))
     for part in (f"{kind}-{pieces[0][0]}-{number}" for number in count()):
         if not (some := list(islice(rows, _HOMES_PER_PART))):

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from firmsun.settings.calibration import Calibration
+from firmsun.settings.calibration import Calibration, Weather
 from firmsun.settings.sizing import QuestionSettings, SizingSettings
+from firmsun.sizing.calibration import certified_confidence
 from firmsun_jobs.doubts import doubts
-from firmsun_jobs.fleet_sample import stored_step_minutes
+from firmsun_jobs.fleet_sample import from_totals, stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spreadsheet import to_csv
@@ -16,6 +17,10 @@ from firmsun_schemas.sizing import SIZES
 
 NUMBERS = ("pv_kw", "battery_kwh", "cost")
 _CSV = "sizes.csv"
+_FROM_TOTALS = (
+    "Totals: the hours are other homes', scaled to each bill. The confidence does not cover how "
+    "the home's own hours differ; `firmsun validate --totals monthly` measures that."
+)
 
 
 def stored_sizes_outcome(run: Run, settings: SizingSettings) -> Outcome:
@@ -59,7 +64,9 @@ def sizes_outcome(
 def assumptions(store: Store, settings: SizingSettings) -> list[str]:
     """What the sizes rest on, in sentences."""
     target, *others = question_lines(store, settings)
-    return [target, confidence_statement(settings), *others]
+    totals = [_FROM_TOTALS] if from_totals(store) else []
+    weather = weather_lines(settings.calibration.weather if settings.calibration else None)
+    return [target, confidence_statement(settings), *weather, *totals, *others]
 
 
 def question_lines(store: Store, settings: QuestionSettings) -> list[str]:
@@ -96,6 +103,8 @@ def confidence_statement(settings: SizingSettings) -> str:
     source = f"the {settings.method} scenarios"
     if settings.method == "boosting":
         source += ", one from each recorded day whatever --scenarios says"
+    elif settings.method in ("gmm", "gan"):
+        source += ", which lack runs of dull days and so give sizes that are far too small"
     return (
         f"Confidence: {_percent(settings.confidence)} over {source}. It speaks of those "
         "scenarios, not of next year, whose weather and household may differ. `firmsun validate` "
@@ -115,10 +124,23 @@ def calibration_statement(calibration: Calibration) -> str:
     return (
         f"Confidence: {_percent(calibration.holds_for['confidence'])} of periods in unseen years, "
         f"on average over homes like the {calibration.homes:,} that it was calibrated on."
-        f"{measured} So many homes certify {calibration.certified_confidence:.1%}. It is no "
-        "promise for any one home, for another climate, or for weather worse than that of the "
-        "calibration's years; where a limit binds, the rate was not measured."
+        f"{measured} So many homes certify {calibration.certified_confidence:.1%} with this "
+        f"margin, and at most {certified_confidence(calibration.homes, 1):.1%} with any. It is no "
+        "promise for any one home, for another climate, for weather worse than that of the "
+        "calibration's years, or under limits other than the calibration's."
     )
+
+
+def weather_lines(weather: Weather | None) -> list[str]:
+    """Which years of weather the calibrated method used, and how they were read."""
+    if weather is None:
+        return []
+    years = [day[:4] for day in weather.first_days]
+    return [
+        f"Weather: {len(years)} years from {years[0]} to {years[-1]} take the place of each home's "
+        "yield, scaled to its clear days. A test leaves out the years that it tests on.",
+        *(f"Weather: {note}" for note in weather.notes),
+    ]
 
 
 def _percent(share: float) -> str:

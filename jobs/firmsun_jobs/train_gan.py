@@ -13,6 +13,7 @@ from firmsun.arrays import Arrays
 from firmsun.history import DAYS_PER_YEAR, whole_days
 from firmsun.scenarios import gan_days
 from firmsun.settings.sizing import ModelSettings
+from firmsun.sizing.validation import step_from
 from firmsun.trace import Trace
 from firmsun_cluster import Needs
 from firmsun_jobs.fleet_sample import sample_traces
@@ -86,5 +87,5 @@ def _train(store: Store, settings: ModelSettings, training: Training) -> Arrays:
 def _seen(trace: Trace, first_day: np.datetime64 | None) -> Trace:
     if first_day is None:
         return trace
-    first = -(-int((first_day - trace.start).astype(np.int64)) // trace.step_minutes)
+    first = step_from(trace, first_day)
     return trace.between(first, first + DAYS_PER_YEAR * trace.steps_per_day)

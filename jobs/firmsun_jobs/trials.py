@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from firmsun.arrays import Arrays, Floats
-from firmsun.errors import InfeasibleError
+from firmsun.errors import InfeasibleError, InputError
 from firmsun.history import History, whole_days
 from firmsun.scenarios import fidelity
 from firmsun.scenarios.bills import totals_of, trace_from_bills
@@ -21,7 +21,7 @@ from firmsun.sizing.calibration import calibrate
 from firmsun.sizing.chebyshev import Sizing
 from firmsun.sizing.curves import sizing_curves
 from firmsun.sizing.simulation import Simulator
-from firmsun.sizing.validation import first_day, split_years, windows
+from firmsun.sizing.validation import first_day, split_years, step_from, windows
 from firmsun.trace import Trace
 from firmsun_jobs.stage import Values
 from firmsun_jobs.traces import stored_trace
@@ -105,8 +105,14 @@ def _known(trial: Trial, year: Trace) -> Trace:
     if trial.totals is None:
         return year
     history, reference = whole_days(year), trial.references.get(str(first_day(year)), ())
-    made = trace_from_bills(totals_of(history, trial.totals), reference, sun=history)
-    return replace(year, start=made.start, load_kw=made.load_kw, pv_kw_per_kw=made.pv_kw_per_kw)
+    if all(each.home == year.home for each in reference):
+        raise InputError(
+            f"no other home has a year from {first_day(year)} to lend its hours; add homes, or "
+            "align their years with --years-from"
+        )
+    made = trace_from_bills(totals_of(history, trial.totals), reference)
+    first = step_from(year, made.start)
+    return replace(year.between(first, first + len(made.load_kw)), load_kw=made.load_kw)
 
 
 def _scenarios(trial: Trial, year: Trace, settings: SizingSettings, day: str) -> Scenarios:

@@ -23,6 +23,7 @@ from firmsun_jobs.stage import Stage, run_stage
 from firmsun_jobs.train_gan import Training, stored_weights, train_generators
 from firmsun_jobs.trials import Trial, try_home
 from firmsun_jobs.validate_summary import validation_outcome
+from firmsun_jobs.weather_years import read_weather_years
 from firmsun_jobs.years import fleet_evidence, most_years, study_years
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import GAN_WEIGHTS, TRACES
@@ -40,11 +41,10 @@ _LABELS = {
 }
 
 
-def validate_fleet(
-    run: Run, settings: ValidationSettings, weather: Weather | None = None
-) -> Outcome:
+def validate_fleet(run: Run, settings: ValidationSettings) -> Outcome:
     """Compare the methods on the homes whose traces the run's store holds."""
     check_validation(settings, stored_step_minutes(run.store))
+    weather = read_weather_years(run.store, settings.weather_years)
     study_years(run, settings, weather)
     trials = [trial for name in settings.method for trial in _trials(run, settings, name, weather)]
     for trial in trials:

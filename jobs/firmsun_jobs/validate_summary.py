@@ -12,12 +12,13 @@ from firmsun.settings.validation import ValidationSettings
 from firmsun.sizing.validation import failed_share_interval, geometric_mean
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import question_lines
+from firmsun_jobs.size_summary import question_lines, weather_lines
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_jobs.trials import Trial
+from firmsun_jobs.years import repeated_sun_lines
 from firmsun_schemas import Store
 from firmsun_schemas.validation import COMPARISON, YEARS
 
@@ -41,6 +42,9 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
     store.backend.put(_CSV, to_csv(rows, columns))
     _store_comparison(store, settings, methods)
     assumed = [*question_lines(store, settings), *_caveats(settings, methods)]
+    assumed += repeated_sun_lines(store)
+    assumed += weather_lines(next((trial.weather for trial in trials if trial.weather), None))
+    store.set_assumptions(COMPARISON, assumed)
     data = {
         "methods": methods,
         "homes": homes,
@@ -189,6 +193,11 @@ def _caveats(settings: ValidationSettings, methods: dict[str, Record]) -> Iterat
         yield (
             "Calibrated leaves each home out of its own calibration. The other homes' years are "
             "in it, and so, through the margin, is the weather that they share with the test."
+        )
+    if settings.totals:
+        yield (
+            "From totals, a home keeps its own hourly sun, and takes its hours of load from the "
+            "other homes in the training year."
         )
     for name, each in methods.items():
         if count := each["infeasible_years"]:

@@ -16,8 +16,15 @@ from firmsun.settings.validation import YearSettings
 from firmsun.sizing.calibration import MIN_HOMES, MULTIPLES, exceedance, needs_kw
 from firmsun.sizing.curves import sizing_curves
 from firmsun.sizing.methods import with_home_limits
-from firmsun.sizing.validation import first_day, hindsight_costs, split_years, windows
+from firmsun.sizing.validation import (
+    first_day,
+    hindsight_costs,
+    repeats_its_sun,
+    split_years,
+    windows,
+)
 from firmsun.trace import Trace
+from firmsun_jobs.fleet_sample import from_totals
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import longest_days, stored_trace
@@ -35,6 +42,8 @@ class Evidence(NamedTuple):
 
 def study_years(run: Run, settings: YearSettings, weather: Weather | None) -> None:
     """Make the store hold the years table."""
+    if from_totals(run.store):
+        raise InputError("traces made from bills cannot test a method; give metered homes")
     recorded = settings.only({*QuestionSettings.model_fields, "years_from"})
     stage = Stage(
         label="years",
@@ -66,6 +75,16 @@ def fleet_evidence(store: Store) -> Evidence:
     return Evidence(total, homes)
 
 
+def repeated_sun_lines(store: Store) -> list[str]:
+    """A warning if homes have the same weather in the years that are meant to differ."""
+    if not (homes := int(np.sum(store.column(YEARS, "repeated_sun") == 1))):
+        return []
+    return [
+        f"Warning: {homes:,} homes have the same sun in more than one year, so their tests do not "
+        "show how weather changes, and fail too seldom. Give the sun of each recorded year."
+    ]
+
+
 def unseen_weather(weather: Weather, years: Sequence[Trace], training: Trace) -> Weather:
     """The weather less the years on which a size from `training` is tested."""
     return weather_years.without(
@@ -76,9 +95,8 @@ def unseen_weather(weather: Weather, years: Sequence[Trace], training: Trace) ->
 def _study(settings: YearSettings, weather: Weather | None, home: str, values: Values) -> Values:
     trace, sizing = stored_trace(home, values), settings.sizing("boosting")
     years = split_years(trace, settings.years_from)
-    curves = [
-        sizing_curves(windows(whole_days(year), sizing.period_days), sizing) for year in years
-    ]
+    histories = list(map(whole_days, years))
+    curves = [sizing_curves(windows(each, sizing.period_days), sizing) for each in histories]
     needs = [needs_kw(each) for each in curves]
     shares = []
     for index, year in enumerate(years):
@@ -91,6 +109,7 @@ def _study(settings: YearSettings, weather: Weather | None, home: str, values: V
         "year_start": [int(year.start.astype(np.int64)) for year in years],
         "hindsight_cost": hindsight_costs(curves, with_home_limits(sizing, trace)),
         "exceedance": np.mean(shares, axis=0),
+        "repeated_sun": int(repeats_its_sun(histories)),
     }
 
 

@@ -15,6 +15,7 @@ YEARS = Table(
             "year",
             dtype="float64",
         ),
+        "repeated_sun": per_home("1", "1 if two years have the same yield", dtype="int32"),
         "multiple": Variable(("multiple",), "1", "of the training year's mean system", "float64"),
         "exceedance": per_home(
             "1",

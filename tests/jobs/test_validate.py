@@ -3,14 +3,17 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from firmsun import SizingSettings, size_home
 from firmsun.synthetic import to_plain_table
+from firmsun_schemas import Store
+from firmsun_schemas.validation import COMPARISON
 from tests.reference import reference_metrics
 
-QUICK = ("--period-days", 10, "--workers", 0, "--batch-size", 4)
+QUICK = ("--period-days", 10, "--workers", 0, "--batch-size", 4, "--no-screen")
 TINY_GAN = ("--method", "gan", "--gan-steps", 6, "--gan-width", 2, "--scenarios", 40)
 METHODS = ("--method", "boosting", "--method", "calibrated")
 
@@ -72,6 +75,7 @@ def test_the_fleets_figures_follow_from_the_homes_and_are_stored(validated):
     stored = xr.open_zarr(out, group="validation").sel(method_name="boosting")
     assert stored["failed_window_share"] == result["failed_window_share"]
     assert [home["status"] for home in ran.data["homes"]] == ["ok", "ok", "ok", "bad_data"]
+    assert "3 homes have the same sun" in " ".join(Store(str(out)).assumptions(COMPARISON))
     assert 0.7 < ran.data["methods"]["boosting-monthly"]["cost_vs_hourly"] < 1.3
 
 
@@ -92,7 +96,7 @@ def test_no_homes_test_year_reaches_the_gan(cli, fleet, tmp_path):
     weights = []
     for spike in (1, 9):
         folder, out = tmp_path / f"in-{spike}", tmp_path / f"{spike}.zarr"
-        write_years(fleet, folder, spike=spike)
+        write_years(fleet[:1], folder, growth=(1.6,), spike=spike)
         assert cli("validate", folder, *TINY_GAN, *QUICK, "--out", out).code == 0
         groups = (f"validation/generator-{year}-01-01" for year in (2023, 2024))
         weights.append([xr.open_zarr(out, group=each)["gan_weight"].values for each in groups])
@@ -160,3 +164,34 @@ def test_calibrate_replaces_only_a_calibration_and_needs_years(cli, calibrated, 
     ):
         ran = cli("calibrate", fleet_folder, *QUICK, *options)
         assert (ran.code, said in ran.data["error"]) == (2, True)
+
+
+def test_a_years_weather_counts_only_where_that_year_is_not_tested(cli, two_years, fleet, tmp_path):
+    costs = []
+    for share in (1, 0.5):  # of the sun in the winter of 2024, the first year's test year
+        sun = np.tile(fleet[0].pv_kw_per_kw, 5)[: 4 * 8760 + 24]
+        sun[2 * 8760 :][:2000] *= share
+        times = pd.date_range("2022-01-01", periods=len(sun), freq="h")
+        pd.DataFrame({"time": times, "pv_kw_per_kw": sun}).to_parquet(tmp_path / "sun.parquet")
+        options = ("--method", "calibrated", "--weather-years", tmp_path / "sun.parquet", *QUICK)
+        ran = cli("validate", two_years[0], *options)
+        assert "4 years from 2022 to 2025" in " ".join(ran.data["assumptions"])
+        costs.append([year["cost"] for year in ran.data["homes"][0]["methods"]["calibrated"]])
+    # The margin is common to both years, so it cancels in their ratio.
+    assert costs[1][1] / costs[1][0] > 1.01 * costs[0][1] / costs[0][0]
+
+
+def test_bills_are_sized_with_their_totals_kept(cli, fleet_folder, tmp_path):
+    edges = (
+        np.datetime64("2023-01-10") + np.r_[0, np.cumsum([29, 33, 28, 31] * 3)] + np.arange(13) // 5
+    )
+    kwh, bills, out = np.linspace(300, 900, 12) % 400 + 300, tmp_path / "b.csv", tmp_path / "b.zarr"
+    pd.DataFrame({"start": edges[:-1], "end": edges[1:], "kwh": kwh}).to_csv(bills, index=False)
+    assert "--reference" in json.dumps(cli("size", bills, *QUICK).data)
+    ran = cli("size", bills, "--reference", fleet_folder, *QUICK, "--out", out)
+    assert ran.data["homes"][0]["status"] == "ok"
+    assert "Totals: the hours are other homes'" in " ".join(ran.data["assumptions"])
+    load_kw = xr.open_zarr(out)["load_kw"].values[0].astype(float)
+    assert np.add.reduceat(load_kw, 24 * (edges[:-1] - edges[0]).astype(int)) == pytest.approx(kwh)
+    refused = cli("validate", out, "--workers", 0)
+    assert (refused.code, "made from bills" in refused.data["error"]) == (2, True)

@@ -3,7 +3,6 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
@@ -165,8 +164,8 @@ def test_the_interval_counts_homes_and_not_windows():
 
 
 def test_the_confidence_holds_in_austin_and_costs_less_than_boosting(shared):
-    folder = shared / "data/austin"
-    homes = austin.read_fleet(folder / "clean", pd.read_csv(folder / "quality.csv"))
+    homes = austin.read_fleet(shared / "data/austin/clean")
+    assert sum(map(len, homes.values())) == 76
     shown = austin.evidence(homes)
 
     def left_out(confidence):

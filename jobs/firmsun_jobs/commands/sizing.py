@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from firmsun.settings.reading import ReadSettings
-from firmsun.settings.sizing import CostSettings, SizingSettings
+from firmsun.settings.sizing import BillSettings, CostSettings, SizingSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Inputs, Out, Overwrite, StoreAddress
 from firmsun_jobs.outcome import Outcome
@@ -15,19 +15,21 @@ def size(
     inputs: Inputs,
     sizing: SizingSettings,
     reading: ReadSettings,
+    bills: BillSettings,
     engine: EngineSettings,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Size each home's array and battery."""
     from firmsun.sizing.methods import check_settings
+    from firmsun_jobs.bills import read_reference
     from firmsun_jobs.ingest import ingest_fleet
     from firmsun_jobs.run import open_run
     from firmsun_jobs.size import size_fleet
 
     check_settings(sizing)
-    with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
-        ingest_fleet(run, inputs, reading)
+    with open_run(out, engine, overwrite=overwrite, inputs=[*inputs, *bills.reference]) as run:
+        ingest_fleet(run, inputs, reading, read_reference(bills.reference, reading))
         return size_fleet(run, sizing)
 
 
@@ -53,16 +55,18 @@ def reduce(
 def ingest(
     inputs: Inputs,
     reading: ReadSettings,
+    bills: BillSettings,
     engine: EngineSettings,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Read and check meter files into a store, which other commands take as their input."""
+    from firmsun_jobs.bills import read_reference
     from firmsun_jobs.ingest import ingest_fleet, ingest_outcome
     from firmsun_jobs.run import open_run
 
-    with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
-        ingest_fleet(run, inputs, reading)
+    with open_run(out, engine, overwrite=overwrite, inputs=[*inputs, *bills.reference]) as run:
+        ingest_fleet(run, inputs, reading, read_reference(bills.reference, reading))
         return ingest_outcome(run)
 
 

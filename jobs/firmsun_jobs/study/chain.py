@@ -14,6 +14,7 @@ from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.sizing.methods import check_settings
 from firmsun_jobs.arbitrage_fleet import backtest_fleet, refuse_hardware
+from firmsun_jobs.bills import read_reference
 from firmsun_jobs.hub import hub_fleet
 from firmsun_jobs.ingest import ingest_fleet
 from firmsun_jobs.layers import part
@@ -67,7 +68,8 @@ def run_study(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
     check_study(file, study)
     inputs, jobs = _existing_inputs(file), dict(_later_jobs(study))
     with open_run(study.out, study.engine, overwrite=overwrite, inputs=inputs) as run:
-        ingest_fleet(run, study.inputs, study.reading)
+        reference = read_reference(study.reference, study.reading)
+        ingest_fleet(run, study.inputs, study.reading, reference)
         plan = {"description": study.description, "job": ["size", *jobs]}
         run.store.write_table(STUDY, plan, plan)
         size = size_fleet(run, study.size)

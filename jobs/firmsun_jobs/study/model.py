@@ -10,7 +10,7 @@ from firmsun.settings.hub import HubSettings, YearsSettings
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.settings.reading import ReadSettings
-from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.sizing import BillSettings, SizingSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun.settings.validation import ValidationSettings
 from firmsun_cluster import EngineSettings
@@ -62,6 +62,9 @@ class Study(Settings):
         min_length=1, description="Meter files, folders of them, or one store."
     )
     out: str = Field(description="Store to write; the study file's name with .zarr if unset.")
+    reference: tuple[str, ...] = Field(
+        (), description=BillSettings.model_fields["reference"].description
+    )
     reading: ReadSettings = ReadSettings()
     size: SizingSettings = SizingSettings()
     validation: ValidationSettings | None = Field(None, alias="validate")

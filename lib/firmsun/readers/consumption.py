@@ -16,15 +16,18 @@ NOISE_KW = 0.05
 MAX_NEGATIVE_SHARE = 0.03
 
 
-def load_of(held: Mapping[Quantity, Series], settings: ReadSettings) -> Series:
-    """The load as given, or import less export plus generation. Not yet screened."""
+def load_of(held: Mapping[Quantity, Series], settings: ReadSettings, *, totals: bool) -> Series:
+    """The load as given, or import less export plus generation. Not yet screened.
+
+    `totals` allows steps of more than an hour.
+    """
     meter, export, pv = held.get("load") or held.get("import"), held.get("export"), held.get("pv")
     if meter is None:
         raise InputError(
             f"holds {' and '.join(held)}, but no load, such as a column load_kw; a PV or weather "
             "file goes with --solar"
         )
-    if meter.step_minutes > 60:
+    if meter.step_minutes > 60 and not totals:
         raise InputError(
             f"readings are {meter.step_minutes / 60:g} hours apart, and sizing needs one an hour; "
             "for bills or daily totals, give `size` a --reference"

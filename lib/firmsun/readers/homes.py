@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from firmsun.readers.series import Quantity, Series
 from firmsun.readers.solar import for_solar, on_calendar, solar_series, yield_per_kw
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import Trace
+
+if TYPE_CHECKING:
+    from firmsun.scenarios.bills import Reference
 
 FAR_KM = 150
 _KEPT_FILES = 128
@@ -41,7 +45,8 @@ class SolarError(InputError):
 class HomeReader:
     """Makes traces, and reads once each file that homes share. Addresses are local paths."""
 
-    def __init__(self) -> None:
+    def __init__(self, reference: "Reference | None" = None) -> None:
+        self._reference = reference
         self._meters, self._others = cache(self._attempt), lru_cache(_KEPT_FILES)(self._attempt)
         self._by_name, self._solar = cache(self._name_files), lru_cache(8)(self._read_solar)
 
@@ -81,13 +86,20 @@ class HomeReader:
                 held["pv"] = _joined(solar_series(self._beside(address, home, settings), home))
                 if held["pv"].quantity != "pv":
                     raise InputError("is weather; give the recorded output of the home's panels")
-        load = screen_load(load_of(held, settings), settings)
+        load, lent = load_of(held, settings, totals=self._reference is not None), None
+        if self._reference and load.step_minutes > 60:
+            load, lent = self._reference.hours(load)  # screening would change its totals
+            held = {name: each for name, each in held.items() if each.step_minutes <= 60}
+        else:
+            load = screen_load(load, settings)
         if address := settings.solar:
             with _blaming(address):
                 own = any(home in each.homes for each in self._beside(address, home, settings))
                 solar = self._solar(address, home if own else None, settings)
         elif recorded := held.get("pv") or held.get("irradiance"):
             solar = yield_per_kw([recorded], settings)
+        elif lent:
+            solar = lent
         else:
             raise InputError(
                 "holds no PV, such as a column pv_kw_per_kw; give a PV series or a weather file "

@@ -14,7 +14,7 @@ from firmsun.readers.series import Series
 from firmsun.trace import MINUTES_PER_DAY, Trace, resample
 
 NEIGHBOURS = 3
-BORROWED_YIELD = "the yield is that of the nearest reference home; give the site's own with --solar"
+_BORROWED_YIELD = "the yield is the nearest reference home's; give the site's own with --solar"
 _SPELL_DAYS = 7
 # Twelve bills often fall a few days short of a year.
 _MOST_DAYS_ADDED = 14
@@ -40,11 +40,14 @@ class Reference:
     homes: Sequence[History]
     sha256: str
 
-    def trace(self, totals: Series) -> Trace:
-        """The trace of a home whose load was read as totals."""
+    def hours(self, totals: Series) -> tuple[Series, Series]:
+        """The load of a home that was read as totals, and the nearest home's yield per kW."""
         made = trace_from_bills(_to_a_year(bills_in(totals)), self.homes)
-        notes = (*made.notes, BORROWED_YIELD)
-        return replace(made, notes=notes, utc_offset_minutes=totals.utc_offset_minutes)
+        clock = replace(totals, start=made.start, step_minutes=made.step_minutes, row_starts=None)
+        return (
+            replace(clock, quantity="load", values=made.load_kw, notes=made.notes),
+            replace(clock, quantity="pv", values=made.pv_kw_per_kw, notes=(_BORROWED_YIELD,)),
+        )
 
 
 def bills_in(totals: Series) -> Bills:

@@ -13,6 +13,7 @@ from firmsun.scenarios.periods import Scenarios, along_periods
 from firmsun.settings.calibration import Weather
 
 _CLEAR_DAY_QUANTILE = 0.95
+_MOST_HOURS_APART = 3  # panels that face east or west account for less
 
 
 def calendar_years(start: np.datetime64, step_minutes: int, pv_kw_per_kw: Floats) -> Weather:
@@ -43,6 +44,11 @@ def under_weather(history: History, weather: Weather, period_days: int) -> Scena
     The weather is scaled to yield what the home's array does on clear days.
     """
     sun = _by_year(weather).reshape(-1, history.steps_per_day)
+    if (apart_h := abs(_noon_h(sun) - _noon_h(history.pv_kw_per_kw))) > _MOST_HOURS_APART:
+        raise InputError(
+            f"the years of weather peak {apart_h:.0f} hours from the home's own yield, so they are "
+            "on another clock; give weather of the home's site, and its --timezone"
+        )
     sun = sun * (_clear_day(history.pv_kw_per_kw) / max(_clear_day(sun), 1e-12))
     starts = history.start_days()
     years = np.arange(len(starts)) % len(weather.first_days)
@@ -66,6 +72,12 @@ def _by_year(weather: Weather) -> Floats:
     if hashlib.sha256(values.tobytes()).hexdigest()[:24] != weather.sha256:
         raise InputError("the calibration's weather is missing or damaged; give its original file")
     return values.reshape(len(weather.first_days), -1)
+
+
+def _noon_h(days: Floats) -> float:
+    """The hour on which the yield is centred."""
+    profile = days.mean(axis=0) + 1e-12
+    return float(np.average(np.arange(len(profile)), weights=profile)) * 24 / len(profile)
 
 
 def _clear_day(days: Floats) -> float:

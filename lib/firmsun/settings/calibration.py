@@ -30,6 +30,7 @@ class Weather(Settings):
 
     first_days: tuple[str, ...] = Field(min_length=1)
     sha256: str
+    notes: tuple[str, ...] = ()
     pv_kw_per_kw: tuple[float, ...] = Field((), exclude=True, repr=False)
 
 

@@ -108,6 +108,14 @@ class SizingSettings(ModelSettings):
         return given
 
 
+class BillSettings(Settings):
+    """What turns bills into traces."""
+
+    reference: tuple[str, ...] = Field(
+        (), description="Metered homes (files, folders or a store) that lend their hours to bills."
+    )
+
+
 # The settings that change each step's result. Later steps also depend on the earlier ones'.
 FIT_KEYS = frozenset({"method", "fitter", "gan"})
 CHOICE_KEYS = frozenset(CostSettings.model_fields)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
+from itertools import combinations
 
 import numpy as np
 from scipy import stats
@@ -44,13 +45,25 @@ def split_years(trace: Trace, years_from: date | None = None) -> list[Trace]:
     return years
 
 
+def step_from(trace: Trace, time: np.datetime64) -> int:
+    """The trace's first step that starts at `time` or later."""
+    return -(int((trace.start - time).astype(np.int64)) // trace.step_minutes)
+
+
 def first_day(year: Trace) -> np.datetime64:
-    return np.datetime64(year.start, "D")
+    day: np.datetime64 = year.start.astype("datetime64[D]")
+    return day
 
 
 def windows(year: History, period_days: int) -> Scenarios:
     """The period from each day of a year, with its ends joined."""
     return recorded(year, year.periods(np.arange(len(year.dates)), period_days))
+
+
+def repeats_its_sun(years: Sequence[History]) -> bool:
+    """Whether most days of some year have another year's very yield, as under a typical year."""
+    days = [{day.tobytes() for day in year.pv_kw_per_kw} for year in years]
+    return any(len(one & other) > len(one) / 2 for one, other in combinations(days, 2))
 
 
 def hindsight_costs(years: Sequence[Curves], settings: CostSettings) -> Floats:

@@ -1,0 +1,40 @@
+"""The metered homes whose hours turn bills or daily totals into traces."""
+
+from collections.abc import Sequence
+
+from firmsun.errors import InputError
+from firmsun.history import whole_days
+from firmsun.scenarios.bills import Reference
+from firmsun.settings.reading import ReadSettings
+from firmsun_cluster import EngineSettings
+from firmsun_jobs.fleet_sample import from_totals, sample_traces, stored_step_minutes, usable_homes
+from firmsun_jobs.ingest import ingest_fleet
+from firmsun_jobs.run import open_run
+from firmsun_schemas import Store
+from firmsun_schemas.sizing import TRACES
+
+# Every task that reads bills carries the reference.
+MAX_REFERENCE_HOMES = 100
+
+
+def read_reference(inputs: Sequence[str], reading: ReadSettings) -> Reference | None:
+    """The reference at the reading's step. The other reading settings are the bills' alone."""
+    if not inputs:
+        return None
+    if len(inputs) == 1 and Store.exists(inputs[0]):
+        return _stored(Store(inputs[0]), inputs[0], reading.step_minutes)
+    with open_run(None, EngineSettings(workers=0)) as run:
+        ingest_fleet(run, inputs, ReadSettings(step_minutes=reading.step_minutes))
+        return _stored(run.store, inputs[0], reading.step_minutes)
+
+
+def _stored(store: Store, name: str, step_minutes: int) -> Reference:
+    if not store.is_finished(TRACES) or from_totals(store) or not (homes := usable_homes(store)):
+        raise InputError(
+            f"{name}: the reference needs homes with a year of metered load and sun; read them "
+            "with `firmsun ingest --out STORE`, which says what they lack, and give that store"
+        )
+    if (step := stored_step_minutes(store)) != step_minutes:
+        raise InputError(f"{name}: has steps of {step} minutes; give --step-minutes {step}")
+    traces = sample_traces(store, homes, MAX_REFERENCE_HOMES)
+    return Reference(list(map(whole_days, traces)), (store.settings(TRACES) or {})["input_sha256"])
