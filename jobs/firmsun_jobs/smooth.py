@@ -15,6 +15,7 @@ from firmsun.predictability.costs import SCENARIOS
 from firmsun.predictability.filters import window_steps
 from firmsun.predictability.forecasts import FORECASTERS, HORIZONS, forecast_rmse
 from firmsun.predictability.hurst import ESTIMATORS
+from firmsun.predictability.output import asked_step
 from firmsun.predictability.study import DECOMPOSITIONS
 from firmsun.settings.predictability import (
     DECOMPOSITION_KEYS,
@@ -26,7 +27,7 @@ from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.inputs import fingerprint
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.smooth_input import asked_step, read_plant
+from firmsun_jobs.smooth_input import read_plant
 from firmsun_jobs.smooth_summary import smoothing_outcome
 from firmsun_jobs.stage import Values
 from firmsun_jobs.terminal import progress

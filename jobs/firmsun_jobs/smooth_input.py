@@ -1,10 +1,9 @@
 """The one series of a file that the smoothing job works on."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from firmsun.errors import InputError
-from firmsun.predictability.plant import Plant, fill_gaps
+from firmsun.predictability import Plant, screened_plant
 from firmsun.readers import Reading, Series, read_file
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.inputs import local_file
@@ -17,24 +16,19 @@ _MAX_LISTED = 10
 def read_plant(
     file: str, series_id: str | None, reading: ReadSettings
 ) -> tuple[Series, Plant, list[str]]:
-    """The series, the plant that it makes once its gaps are filled, and every repair."""
+    """The series, the plant that it makes once it is screened, and every repair."""
     with local_file(file) as path:
         found = read_file(path, reading, quantity="pv")
     try:
-        series = _choose(found, series_id)
-        notes = [*found.repairs, *_assumptions(series)]
-        if (step_minutes := asked_step(reading) or series.step_minutes) != series.step_minutes:
-            notes.append(f"steps of {series.step_minutes} minutes were averaged to {step_minutes}")
-            series = _averaged(series, step_minutes)
-        plant, filled = fill_gaps(series.values, series.start, series.step_minutes)
+        chosen = _choose(found, series_id)
+        plant, series = screened_plant(chosen, reading)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    return series, plant, [*notes, *filled]
-
-
-def asked_step(reading: ReadSettings) -> int | None:
-    """The default step suits sizing homes, and would average away what this job is about."""
-    return reading.step_minutes if "step_minutes" in reading.model_fields_set else None
+    return (
+        series,
+        plant,
+        list(dict.fromkeys([*found.repairs, *_assumptions(chosen), *series.notes])),
+    )
 
 
 def _choose(found: Reading, series_id: str | None) -> Series:
@@ -56,11 +50,3 @@ def _assumptions(series: Series) -> Iterator[str]:
         yield f"the series is {series.quantity}, and was treated as a plant's output"
     if series.array_kw == 1:
         yield "the series is a yield, so all sizes are for 1 kW of array"
-
-
-def _averaged(series: Series, step_minutes: int) -> Series:
-    count, left = divmod(step_minutes, series.step_minutes)
-    if left:
-        raise InputError(f"--step-minutes must be a multiple of its step, {series.step_minutes}")
-    values = series.values[: len(series.values) // count * count].reshape(-1, count).mean(axis=1)
-    return replace(series, step_minutes=step_minutes, values=values)

@@ -10,7 +10,7 @@ from firmsun.settings.predictability import SmoothSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.terminal import listed, printable, table
-from firmsun_schemas.smooth import GROUP
+from firmsun_schemas.smooth import BATTERIES, GROUP
 
 _Record = dict[str, Any]
 _TESTS = ("adf_statistic", "adf_p", "kpss_statistic", "kpss_p")
@@ -44,12 +44,15 @@ def smoothing_outcome(run: Run, settings: SmoothSettings) -> Outcome:
         "imbalance_price": settings.imbalance_price,
         **parts["stl"],
         "causal": parts["causal"],
+        "assumptions": _assumptions(settings),
     }
+    run.store.set_assumptions(BATTERIES, data["assumptions"])
     shown = [
         *_introduction(data),
         *(line for name, part in parts.items() for line in _section(_TITLES[name], part)),
         *(_forecast_tables(parts) if settings.forecasts else ()),
         *_verdicts(parts, settings.imbalance_price),
+        *listed("Assumptions", data["assumptions"]),
         run.stored_line(),
     ]
     return Outcome(data, shown)
@@ -179,4 +182,18 @@ def _verdicts(parts: dict[str, _Record], price: float | None) -> Iterator[Render
     yield f"Levelised cost by scenario ($/MWh), {against}"
     columns = {"": "", "window": "d", **costs, "life_years": ",.1f"}
     yield table(rows, columns | ({"below price": ""} if price else {}))
-    yield "These costs assume that all rated cycles get used, which at this duty takes life_years."
+
+
+def _assumptions(settings: SmoothSettings) -> list[str]:
+    at = settings.battery
+    return [
+        "STL uses later readings, so its sizes and forecast gains are the paper's but no plant "
+        "could run them. Plan with the causal decomposition.",
+        f"The battery takes what a {settings.filter} filter removes from the remainder. It charges "
+        f"at {at.charge_efficiency:.0%}, discharges at {at.discharge_efficiency:.0%}, and stays "
+        f"between {at.floor_share:.0%} and {at.ceiling_share:.0%} of its worn capacity.",
+        "Each size just holds on the first 90% of the days, with a constant extra charge chosen in "
+        "hindsight. It has no margin: see the limits passed on the last 10%.",
+        "Levelised costs are undiscounted, at the paper's prices, and assume that all rated cycles "
+        "get used, which at this duty takes life_years.",
+    ]

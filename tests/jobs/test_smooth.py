@@ -8,6 +8,7 @@ from firmsun.predictability import PlantBattery
 from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun_jobs import smooth as job
 from firmsun_schemas import Store
+from firmsun_schemas.smooth import BATTERIES
 
 QUICK = ("--workers", 0, "--no-forecasts")
 STUDY = ("--window-minutes", 240, "--imbalance-price", 45)
@@ -44,6 +45,7 @@ def test_both_decompositions_get_sizes_forecasts_and_costs(study):
 
 
 def test_the_store_holds_parts_that_add_up(study):
+    assert Store(study[1]).assumptions(BATTERIES) == study[0].data["assumptions"]
     stored = Store(study[1]).open("smooth")
     total_kw = stored.trend_kw + stored.seasonal_kw + stored.remainder_kw
     assert float(abs(total_kw - stored.output_kw).max()) < 1e-3
@@ -103,7 +105,7 @@ def test_a_real_inverter_runs_as_it_is_and_agrees_with_the_lp(cli, shared, tmp_p
     file, store = shared / "data/pv_5min/inverter_2016.csv.gz", tmp_path / "store"
     data = cli("smooth", file, *QUICK, "--window-minutes", 216, "--out", store).data
     assert (data["step_minutes"], data["period_minutes"], data["stationary"]) == (5, 1440, True)
-    assert any("taken as 0 kW" in repair for repair in data["repairs"])
+    assert any("at night were taken as 0" in repair for repair in data["repairs"])
     stored = Store(store).open("smooth")
     assert 0 <= stored.output_kw.min() < stored.output_kw.max() < 5
     battery_kw = stored.battery_kw.values[0, 0, : data["train_steps"]].astype(float)

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.seasonal import STL
 
-from firmsun import InputError
+from firmsun import InputError, ReadSettings
 from firmsun.predictability import (
     Clock,
     Plant,
@@ -13,15 +13,16 @@ from firmsun.predictability import (
     analyse,
     assess_stationarity,
     causal_decomposition,
-    fill_gaps,
     find_period,
     forecast_rmse,
     hurst_exponents,
+    screened_plant,
     smooth,
     stl,
 )
 from firmsun.predictability.forecasts import FORECASTERS, forecasts
 from firmsun.predictability.simulated import synthetic_plant
+from firmsun.readers import Series
 
 START = np.datetime64("2020-01-01T00:00")
 
@@ -45,25 +46,39 @@ def fractional_gaussian_noise(hurst, count, seed):
     return np.fft.fft(np.sqrt(spectrum / (2 * count)) * (real + 1j * imaginary)).real[:count]
 
 
-def test_each_kind_of_gap_is_filled_its_own_way_and_counted():
-    true_kw = np.tile(wave(96, 96).clip(0).round(9), 30)[1:]
+def screened(power_kw, **settings):
+    series = Series(id="plant", quantity="pv", start=START, step_minutes=15, values=power_kw)
+    return screened_plant(series, ReadSettings(**settings))
+
+
+def test_absent_nights_sentinels_and_long_gaps_of_a_solar_plant_are_mended():
+    true_kw = synthetic_plant(60, 15).power_kw
     logged_kw = np.where(true_kw > 0, true_kw, np.nan)
-    nights = np.isnan(logged_kw).sum()
-    logged_kw[96 * 5 + 10] = logged_kw[96 * 20 + 10 : 96 * 20 + 30] = np.nan
-    plant, notes = fill_gaps(logged_kw, START, 15)
-    np.testing.assert_allclose(plant.power_kw, true_kw, atol=2e-3)
-    assert [note.split()[0] for note in notes] == [f"{nights:,}", "1", "20"]
+    logged_kw[96 * 5 + 48], logged_kw[96 * 20 : 96 * 25] = -1e6, np.nan
+    plant, series = screened(logged_kw)
+    true_kw[96 * 5 + 48] = true_kw[[96 * 5 + 47, 96 * 5 + 49]].mean()
+    true_kw[96 * 20 : 96 * 25] = true_kw[96 * 15 : 96 * 20]
+    # An absent step at dawn or dusk may be night or a gap, and is interpolated.
+    sure = (true_kw > 0) | (np.roll(true_kw, 1) + np.roll(true_kw, -1) == 0)
+    np.testing.assert_allclose(plant.power_kw[sure], true_kw[sure])
+    assert all(word in "".join(series.notes) for word in ("night", "sentinel", "5.0 of those"))
+
+
+def test_output_without_nights_keeps_all_but_its_sentinels():
+    true_kw = noise(96 * 30, 0.99)
+    plant, series = screened(np.where(np.arange(96 * 30) == 500, -9999, true_kw))
+    assert np.flatnonzero(plant.power_kw != true_kw).tolist() == [500]
+    assert "sentinel" in "".join(series.notes)
 
 
 @pytest.mark.parametrize(
-    ("missing", "message"),
-    [(slice(960, 1920), "10.0 days from 2020-01-11"), (slice(0, None, 3), "33% of the producing")],
+    ("missing", "message"), [(slice(960, 1920), "33% of its steps"), (slice(1, None, 3), "in 33%")]
 )
 def test_too_much_missing_is_refused(missing, message):
     power_kw = 2 + wave(96 * 30, 96)
     power_kw[missing] = np.nan
     with pytest.raises(InputError, match=message):
-        fill_gaps(power_kw, START, 15)
+        screened(power_kw)
 
 
 def test_the_last_tenth_of_whole_days_is_for_testing():

@@ -9,8 +9,9 @@ from firmsun.predictability.decomposition import Decomposition, causal_decomposi
 from firmsun.predictability.filters import smooth
 from firmsun.predictability.forecasts import forecast_rmse
 from firmsun.predictability.hurst import hurst_exponents
+from firmsun.predictability.output import screened_plant
 from firmsun.predictability.period import find_period
-from firmsun.predictability.plant import Clock, Plant, fill_gaps
+from firmsun.predictability.plant import Clock, Plant
 from firmsun.predictability.stationarity import Stationarity, assess_stationarity
 from firmsun.predictability.study import Analysis, WindowSize, analyse, size_window
 from firmsun.settings.predictability import PlantBattery, SmoothSettings
@@ -27,11 +28,11 @@ __all__ = [
     "analyse",
     "assess_stationarity",
     "causal_decomposition",
-    "fill_gaps",
     "find_period",
     "forecast_rmse",
     "hurst_exponents",
     "levelised_costs",
+    "screened_plant",
     "size_window",
     "smooth",
     "stl",
