@@ -1,11 +1,12 @@
 """What the study of years says: each measure's mean over the homes, and `hub_years.csv`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from rich.table import Table
 
 from firmsun.hub.investigations import MEASURES
+from firmsun.hub.weather import Weather
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spreadsheet import to_csv
@@ -18,9 +19,15 @@ from firmsun_schemas.hub import YEAR_PAIRS
 _CSV = "hub_years.csv"
 # The levels that the paper discusses; the nearest ones are shown.
 _SHOWN_REDUCTIONS = (0.0, 0.8, 1.0)
+_CLAUSES = {
+    "unmatched_bias": "another year's weather changes it by {:+.1%} on average",
+    "spread": "it varies by {:.1%} among those years",
+    "between_years_variation": "the home's own years differ by {:.1%}",
+    "correlation_explains_best": "cross-correlation explains it best in {:.0%} of homes",
+}
 
 
-def findings_outcome(run: Run) -> Outcome:
+def findings_outcome(run: Run, weather: Weather) -> Outcome:
     """Write `hub_years.csv` from the stored study, and report it."""
     homes, findings = home_records(run.store, YEAR_PAIRS), fleet_findings(run.store)
     run.store.backend.put(_CSV, to_csv(findings, ("carbon_reduction", "quantity", *MEASURES)))
@@ -30,13 +37,21 @@ def findings_outcome(run: Run) -> Outcome:
         if home["status"] != "ok"
     ]
     studied = len(homes) - len(left_out)
+    sentences = [*_verdicts(findings), *_assumptions(weather)]
+    run.store.set_assumptions(YEAR_PAIRS, sentences)
     shown = [
         f"Study of years: means over {studied:,} of {len(homes):,} homes.",
         *(_tables(findings) if studied else ()),
+        *listed("Findings and assumptions", sentences),
         *listed("Left out of the study", [f"{h['home']}: {h['reason']}" for h in left_out]),
         run.stored_line(_CSV),
     ]
-    data = {"homes_studied": studied, "left_out": left_out, "findings": findings}
+    data = {
+        "homes_studied": studied,
+        "left_out": left_out,
+        "findings": findings,
+        "assumptions": sentences,
+    }
     return Outcome({"years": data}, shown, exit_code(homes))
 
 
@@ -51,11 +66,39 @@ def fleet_findings(store: Store) -> list[Record]:
     ]
 
 
-def _tables(findings: Sequence[Record]) -> list[Table]:
+def _shown_levels(findings: Sequence[Record]) -> list[float]:
     levels = np.array([finding["carbon_reduction"] for finding in findings])
-    nearest = {levels[np.argmin(abs(levels - wanted))] for wanted in _SHOWN_REDUCTIONS}
+    return sorted({levels[np.argmin(abs(levels - wanted))] for wanted in _SHOWN_REDUCTIONS})
+
+
+def _verdicts(findings: Sequence[Record]) -> Iterator[str]:
+    """The paper's questions, answered for the cost at each level that is shown."""
+    costs = {f["carbon_reduction"]: f for f in findings if f["quantity"] == "annual_cost"}
+    for level in _shown_levels(findings):
+        found = costs[level]
+        parts = [
+            text.format(found[key]) for key, text in _CLAUSES.items() if found[key] is not None
+        ]
+        if parts:
+            yield f"Cost at a cut of {level:.0%}: {'; '.join(parts)}."
+
+
+def _assumptions(weather: Weather) -> list[str]:
+    return [
+        "The weather years come from the files given. A pair is matched if it has the same "
+        "dates, which means something only if the weather is the home's own."
+        if weather.record
+        else "The weather years are each home's own yield.",
+        "The typical year comes from its file."
+        if weather.typical
+        else "The typical year is assembled from the most ordinary months of the weather years.",
+        *(f"Weather: {note}." for note in weather.notes),
+    ]
+
+
+def _tables(findings: Sequence[Record]) -> list[Table]:
     tables = []
-    for level in sorted(nearest):
+    for level in _shown_levels(findings):
         heading = f"CO2 cut of {level:.0%}"
         columns = {f["quantity"]: f for f in findings if f["carbon_reduction"] == level}
         rows = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from firmsun.settings.hub import HubSettings
+from firmsun.hub.hourly import Tariff
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spreadsheet import to_csv
@@ -27,7 +27,7 @@ _SHOWN = (
 )
 
 
-def fronts_outcome(run: Run, settings: HubSettings) -> Outcome:
+def fronts_outcome(run: Run, tariff: Tariff) -> Outcome:
     """Write `hub.csv` from the stored fronts, and report them."""
     homes = front_records(run.store)
     blank = [dict.fromkeys(POINT_NUMBERS)]
@@ -36,10 +36,11 @@ def fronts_outcome(run: Run, settings: HubSettings) -> Outcome:
     run.store.backend.put(
         _CSV, to_csv(({**row, "notes": "; ".join(row["notes"])} for row in rows), columns)
     )
-    assumed = assumptions(settings)
+    assumed = assumptions(tariff)
+    run.store.set_assumptions(FRONTS, assumed)
     data = {
         "homes": homes,
-        "settings": settings.model_dump(mode="json"),
+        "settings": tariff.settings.model_dump(mode="json"),
         "assumptions": assumed,
         "store": run.out,
     }
@@ -87,11 +88,21 @@ def _unmet_limits(homes: Sequence[Record]) -> list[str]:
     ]
 
 
-def assumptions(at: HubSettings) -> list[str]:
+def assumptions(tariff: Tariff) -> list[str]:
     """What the fronts rest on, in sentences."""
+    at = tariff.settings
+    means = {name: series.values.mean() for name, series in tariff.series.items()}
     imports = "; ".join([f"{at.import_price:g} per kWh", *at.time_of_use])
-    exports = f"{at.export_price:g} per kWh"
-    carbon = f"{at.carbon_g_per_kwh:g} g per kWh"
+    exports, carbon = f"{at.export_price:g} per kWh", f"{at.carbon_g_per_kwh:g} g per kWh"
+    if "prices" in means:
+        imports = f"the file's, on average {means['prices'] / 1000:.3g} per kWh"
+        imports += f", plus {at.price_adder:g}"
+    if "export_prices" in means:
+        exports = f"the file's, on average {means['export_prices'] / 1000:.3g} per kWh"
+    if "carbon" in means:
+        carbon = f"the file's, on average {means['carbon']:.0f} g per kWh"
+    if at.time_of_use:
+        imports += f", on the clock of {tariff.timezone or 'standard time'}"
     grid = (
         f"Export: {exports}, up to {at.max_export_kw:g} kW. Carbon: {carbon} bought, and "
         f"{at.export_carbon_share:.0%} of that credited for a kWh sold. A cut is a share of the "
@@ -108,4 +119,9 @@ def assumptions(at: HubSettings) -> list[str]:
         f"capital; payback is in years, undiscounted; NPV is over {at.pv_life_years:g} years.",
         "Foresight: the battery is run knowing the recorded years in advance. Another year, or a "
         "real controller, may cost more and miss the carbon limit.",
+        *(
+            f"File of {name}: {note}."
+            for name, each in tariff.series.items()
+            for note in each.notes
+        ),
     ]

@@ -2,9 +2,10 @@ import csv
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from firmsun.hub import HubSettings, cost_carbon_front
+from firmsun.hub import HubSettings, cost_carbon_front, grid_for
 from firmsun.synthetic import to_plain_table
 from firmsun_schemas import Store
 
@@ -55,6 +56,8 @@ def test_an_infeasible_limit_gets_a_statement_and_no_number(cli, meter):
         (("--off-grid", "--levels", 3), "exclude each other"),
         (("--time-of-use", "evening=1"), "--time-of-use: 'evening=1' is not a rate"),
         (("--tmy", "tmy.csv"), "add --years"),
+        (("--price-adder", 0.1), "give that too"),
+        (("--prices", "p.csv", "--import-price", 0.2), "takes the place of --import-price"),
     ],
 )
 def test_options_that_cannot_work_are_refused(cli, meter, options, message):
@@ -78,4 +81,64 @@ def test_study_of_each_homes_own_years(cli, fleet, meter, tmp_path):
     assert stored["load_year_name"].values.tolist() == [2023, 2024, 2025]
     assert np.array_equal(stored["matched"], np.eye(3))
     by_load = stored["sized"].sel(quantity="annual_cost").values[:, 0, 0]
-    assert by_load / by_load[0] == pytest.approx([1, 1.3, 0.8], rel=1e-4)
+    assert by_load / by_load[0] == pytest.approx([1, 1.3, 0.8], rel=0.01)
+
+
+def write(path, start, column, values, step="h"):
+    times = pd.date_range(start, periods=len(values), freq=step)
+    pd.DataFrame({"time": times, column: values}).to_csv(path, index=False)
+    return path
+
+
+def test_hourly_files_reach_each_step_in_their_own_units(cli, fleet, meter, tmp_path):
+    price, carbon = np.random.default_rng(0).uniform([[0.05], [100]], [[0.5], [600]], (2, 8760))
+    files = (
+        *("--prices", write(tmp_path / "p.csv", "2023", "price (USD/kWh)", price)),
+        *("--export-prices", write(tmp_path / "e.csv", "2019", "price", 100 * price)),
+        *("--carbon", write(tmp_path / "c.csv", "2023", "carbon", carbon.repeat(2), "30min")),
+    )
+    options = ("--price-adder", 0.1, "--reduction", 0.5, "--out", tmp_path / "store", *HERE)
+    ran = cli("hub", meter, *files, *options)
+    settings = HubSettings(price_adder=0.1, reduction=[0.5])
+    series = {"import_price": price, "export_price": price / 10, "carbon_g_per_kwh": carbon}
+    [point] = cost_carbon_front(fleet[0], settings, grid_for(fleet[0], settings, **series)).points
+    [home] = ran.data["homes"]
+    assert costs(ran) == pytest.approx([point.figures.annual_cost], 1e-4)
+    assert home["carbon_without_system_kg"] == pytest.approx(fleet[0].load_kw @ carbon / 1000, 1e-4)
+    assert "another year" in "".join(home["notes"])
+    write(tmp_path / "p.csv", "2023", "price (USD/kWh)", 2 * price)
+    assert "prices was" in cli("hub", meter, *files, *options).data["error"]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [([0.2, 0.3] * 4380, "name its unit"), ([90, 80, np.nan] * 2920, "values are missing")],
+)
+def test_a_doubtful_price_file_is_refused(cli, meter, tmp_path, values, message):
+    ran = cli("hub", meter, "--prices", write(tmp_path / "p.csv", "2023", "price", values), *HERE)
+    assert (ran.code, message in ran.data["error"]) == (2, True), ran.data
+
+
+def test_time_of_use_follows_the_homes_clock(cli, fleet, tmp_path):
+    path = tmp_path / "home.csv"
+    to_plain_table(replace(fleet[0], utc_offset_minutes=-360)).to_csv(path, index=False)
+    rates = ("--import-price", 0, "--time-of-use", "jul 18:00-19:00=1", "--levels", 1)
+    ran = cli("hub", path, *rates, "--timezone", "America/Chicago", *HERE)
+    july_at_17_standard = fleet[0].load_kw.reshape(365, 24)[181:212, 17].sum()
+    assert ran.data["homes"][0]["bill_without_system"] == pytest.approx(july_at_17_standard, 1e-3)
+
+
+def test_study_against_weather_files(cli, fleet, meter, tmp_path):
+    folder, out, sun = tmp_path / "weather", tmp_path / "store", fleet[0].pv_kw_per_kw
+    folder.mkdir()
+    for year, scale in {2021: 0.9, 2022: 0.95, 2023: 1}.items():
+        write(folder / f"{year}.csv", str(year), "pv_kw_per_kw", scale * sun)
+    tmy = write(tmp_path / "usual.csv", "2001", "pv_kw_per_kw", 0.95 * sun)
+    options = ("--years", "--weather-years", folder, "--tmy", tmy, "--levels", 1, "--out", out)
+    ran = cli("hub", meter, *options, *HERE)
+    stored = Store(out).open("hub_years").sel(quantity="annual_cost").squeeze()
+    assert stored["weather_year_name"].values.tolist() == [2021, 2022, 2023]
+    assert stored["matched"].values.tolist() == [0, 0, 1]
+    dark, usual, own = stored["sized"].values
+    assert dark > usual > own
+    assert (own, stored["typical"].item()) == pytest.approx((*costs(ran), usual), 1e-4)

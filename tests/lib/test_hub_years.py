@@ -7,7 +7,7 @@ from scipy import stats
 
 from firmsun.hub import HubSettings, cost_carbon_front, grid_for
 from firmsun.hub.investigations import investigate
-from firmsun.hub.years import INDICATORS, LoadYear, size_pairs, typical_yield, year_slices
+from firmsun.hub.years import INDICATORS, LoadYear, size_pairs, typical_yield, whole_years
 
 PAIR, RESULT = ("load_year", "weather_year"), ("carbon_reduction", "quantity")
 
@@ -91,4 +91,7 @@ def test_a_year_with_a_long_gap_is_not_studied(fleet):
     load_kw, sun = (np.tile(values, 3) for values in (fleet[0].load_kw, fleet[0].pv_kw_per_kw))
     load_kw[9000:9500] = np.nan
     trace = replace(fleet[0], load_kw=load_kw, pv_kw_per_kw=sun)
-    assert year_slices(trace) == [slice(0, 8760), slice(17520, 26280)]
+    assert [str(year.start) for year in whole_years(trace)] == [
+        "2023-01-01T00:00",
+        "2025-01-01T00:00",
+    ]

@@ -9,7 +9,7 @@ from typing import Any
 
 from firmsun.errors import FirmsunError, InputError
 from firmsun.settings.arbitrage import ArbitrageSettings
-from firmsun.settings.hub import HubSettings, YearsSettings
+from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.sizing.methods import check_settings
@@ -129,7 +129,8 @@ def _later_jobs(study: Study) -> Iterator[tuple[str, Job]]:
         trading, files = part(ArbitrageSettings, trade), (trade.prices, trade.day_ahead)
         yield "arbitrage", lambda run: backtest_fleet(run, trading, *files, trade.reading)
     if hub := study.hub:
-        yield "hub", lambda run: hub_fleet(run, part(HubSettings, hub), part(YearsSettings, hub))
+        asked = part(HubSettings, hub), part(YearsSettings, hub), part(HubFiles, hub)
+        yield "hub", lambda run: hub_fleet(run, *asked, study.reading)
     if plant := study.smooth:
         smoothing = part(SmoothSettings, plant)
         yield "smooth", lambda run: smooth_plant(run, smoothing, plant.file, plant.reading)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from firmsun.settings import Settings
 from firmsun.settings.arbitrage import ArbitrageSettings
-from firmsun.settings.hub import HubSettings, YearsSettings
+from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.settings.reading import ReadSettings
@@ -44,7 +44,7 @@ class ArbitrageSection(_OwnFiles, ArbitrageSettings):
     day_ahead: str | None = Field(None, description="File of day-ahead prices for the same span.")
 
 
-class HubSection(YearsSettings, HubSettings):
+class HubSection(YearsSettings, HubFiles, HubSettings):
     """Find each grid-tied home's front of cost against carbon."""
 
 

@@ -10,15 +10,13 @@ gives the linear program's dual solution, and so the slope of the cost in each s
 The list of offers changes its length in every step, so this is compiled by numba, not by jax.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from firmsun.arrays import Floats
+from firmsun.compiled import compiled
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
 # The columns of an offer.
 _PRICE, _KWH, _STEP = range(3)
 _OFFERS_PER_STEP = 4
@@ -39,14 +37,7 @@ class Market(NamedTuple):
     retention: float
 
 
-def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # nowhere to write the cache, so each process compiles
-        return cast(_Function, numba.njit(error_model="numpy")(function))
-
-
-@_compiled
+@compiled
 def dispatch(
     market: Market, pv_kw: float, battery_kwh: float, start_kwh: float
 ) -> tuple[Floats, Floats]:
@@ -59,7 +50,7 @@ def dispatch(
     return _flows(market, pv_kw, gain_kwh), _slopes(market, pv_kw, floor, ceiling)
 
 
-@_compiled
+@compiled
 def _sources(
     buy: float, sell: float, export_kwh: float, pv_price: float, pv_kwh: float
 ) -> tuple[tuple[float, float], tuple[float, float], tuple[float, float]]:
@@ -69,7 +60,7 @@ def _sources(
     return (sun, unsold, (buy, np.inf)) if sun[0] < unsold[0] else (unsold, sun, (buy, np.inf))
 
 
-@_compiled
+@compiled
 def _trade(
     market: Market, pv_kw: float, battery_kwh: float, start_kwh: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -140,7 +131,7 @@ def _trade(
     return gain_kwh, floor, ceiling
 
 
-@_compiled
+@compiled
 def _make_room(offers: Floats, first: int, stop: int, price: float) -> tuple[int, int, int]:
     """Free the place of a price in the sorted `offers[first:stop]`, moving the shorter side."""
     if first == stop or price <= offers[(first + stop) // 2, _PRICE]:
@@ -158,7 +149,7 @@ def _make_room(offers: Floats, first: int, stop: int, price: float) -> tuple[int
     return at, first, stop + 1
 
 
-@_compiled
+@compiled
 def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
     """Supply the load and the battery from the cheapest sources."""
     load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, _ = market
@@ -177,7 +168,7 @@ def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
     return flows
 
 
-@_compiled
+@compiled
 def _slopes(market: Market, pv_kw: float, floor: Floats, ceiling: Floats) -> Floats:
     """Carry the value of a stored kWh back in time, between each step's floor and ceiling."""
     load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, retention = market

@@ -84,7 +84,7 @@ def cost_carbon_front(
         raise InfeasibleError(points[0].reason)
     notes = _notes(hub, points)
     if (left_out := (len(trace.load_kw) - len(steps)) // trace.steps_per_day) > 0:
-        notes.append(f"{left_out:,} days are left out, to count every season equally")
+        notes.append(f"{left_out:,} days are left out, as gaps or to weigh seasons equally")
     return Front(points, _bill_without(hub), _carbon_without(hub), steps, notes)
 
 

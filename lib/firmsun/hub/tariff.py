@@ -6,6 +6,7 @@ import pandas as pd
 from firmsun.arrays import Floats
 from firmsun.errors import InputError
 from firmsun.hub.model import Grid
+from firmsun.readers.zones import fixed_offset
 from firmsun.settings.hub import HubSettings
 from firmsun.settings.time_of_use import parse_rate
 from firmsun.trace import MINUTES_PER_DAY, Trace
@@ -65,8 +66,10 @@ def _time_of_use(trace: Trace, settings: HubSettings, timezone: str | None) -> F
 
 def _clock_times(trace: Trace, timezone: str | None) -> pd.DatetimeIndex:
     times = pd.date_range(trace.start, periods=len(trace.load_kw), freq=f"{trace.step_minutes}min")
-    if timezone is None or trace.utc_offset_minutes is None:
+    if timezone is None or fixed_offset(timezone) is not None:
         return times
+    if trace.utc_offset_minutes is None:
+        raise InputError(f"its readings have no time zone; read them with --timezone {timezone}")
     return (
         (times - pd.Timedelta(minutes=trace.utc_offset_minutes))
         .tz_localize("UTC")

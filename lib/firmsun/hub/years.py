@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,16 @@ from firmsun.arrays import Floats
 from firmsun.errors import InfeasibleError, InputError
 from firmsun.history import DAYS_PER_YEAR, whole_days
 from firmsun.hub.front import cost_carbon_front
+from firmsun.hub.hourly import Tariff
 from firmsun.hub.model import HOURS_PER_YEAR, Grid
+from firmsun.hub.weather import Weather, anniversaries, laid_on
+from firmsun.readers import Series
 from firmsun.settings.hub import HubSettings
 from firmsun.trace import Trace
 
 QUANTITIES = ("annual_cost", "pv_kw", "battery_kwh")
 INDICATORS = ("cross_correlation", "demand", "irradiation")
+_SAME_YEAR = np.timedelta64(1, "D")
 
 
 class LoadYear(NamedTuple):
@@ -33,11 +38,54 @@ class LoadYear(NamedTuple):
     matched: int | None
 
 
-def year_slices(trace: Trace) -> list[slice]:
-    """Each block of 365 days from the trace's start that is complete enough to be sized."""
-    length = DAYS_PER_YEAR * trace.steps_per_day
-    blocks = [slice(at, at + length) for at in range(0, len(trace.load_kw) - length + 1, length)]
-    return [block for block in blocks if _is_usable(trace.between(block.start, block.stop))]
+def pair_years(
+    trace: Trace, tariff: Tariff, weather: Weather
+) -> tuple[list[LoadYear], dict[str, list[int]]]:
+    """Each year of load with every weather year, and the calendar years along both dimensions.
+
+    Without a record of weather, the weather years are the home's own.
+    """
+    loads = whole_years(trace)
+    suns = weather.years_for(trace) if weather.record else list(map(_own_yield, loads))
+    if not loads or len(suns) < 2:
+        raise InputError(
+            f"the study needs one whole year of load and two of weather, and has {len(loads)} and "
+            f"{len(suns)}; give more years, or --weather-years"
+        )
+    years = []
+    for load in loads:
+        yields = [laid_on(load, sun) for sun in suns]
+        typical = laid_on(load, weather.typical) if weather.typical else typical_yield(load, yields)
+        same = (at for at, sun in enumerate(suns) if abs(sun.start - load.start) <= _SAME_YEAR)
+        years.append(LoadYear(load, tariff.for_home(load)[0], yields, typical, next(same, None)))
+    return years, {
+        "load_year": [_middle_year(load.start) for load in loads],
+        "weather_year": [_middle_year(sun.start) for sun in suns],
+    }
+
+
+def whole_years(trace: Trace) -> list[Trace]:
+    """Each year from the trace's start that is complete enough to be sized."""
+    step, count = np.timedelta64(trace.step_minutes, "m"), len(trace.load_kw)
+    dates = anniversaries(trace.start, range(count // trace.steps_per_day // DAYS_PER_YEAR + 2))
+    years = (trace.between(*cut) for cut in pairwise((dates - trace.start) // step))
+    return [year for year in years if len(year.load_kw) and _is_usable(year)]
+
+
+def _own_yield(year: Trace) -> Series:
+    return Series(
+        id=year.home,
+        quantity="pv",
+        start=year.start,
+        step_minutes=year.step_minutes,
+        values=year.pv_kw_per_kw,
+        utc_offset_minutes=year.utc_offset_minutes,
+    )
+
+
+def _middle_year(start: np.datetime64) -> int:
+    middle = start + np.timedelta64(DAYS_PER_YEAR // 2, "D")
+    return int(middle.astype("datetime64[Y]").astype(int)) + 1970
 
 
 def _is_usable(year: Trace) -> bool:
@@ -53,7 +101,8 @@ def typical_yield(year: Trace, yields: Sequence[Floats]) -> Floats:
 
     Each month comes from the year whose daily yields are distributed most like all years'.
     """
-    days = np.nan_to_num(yields).reshape(len(yields), -1, year.steps_per_day)
+    padded = np.pad(yields, ((0, 0), (0, -len(year.load_kw) % year.steps_per_day)))
+    days = np.nan_to_num(padded).reshape(len(yields), -1, year.steps_per_day)
     dates = year.start.astype("datetime64[D]") + np.arange(days.shape[1])
     months, totals = dates.astype("datetime64[M]").astype(int) % 12, days.sum(axis=2)
     chosen = np.empty(len(months), int)
@@ -61,7 +110,7 @@ def typical_yield(year: Trace, yields: Sequence[Floats]) -> Floats:
         samples = totals[:, months == month]
         distances = [wasserstein_distance(sample, samples.ravel()) for sample in samples]
         chosen[months == month] = np.argmin(distances)
-    typical: Floats = days[chosen, np.arange(len(chosen))].ravel()
+    typical: Floats = days[chosen, np.arange(len(chosen))].ravel()[: len(year.load_kw)]
     return typical
 
 
@@ -90,7 +139,7 @@ def size_pairs(years: Sequence[LoadYear], settings: HubSettings) -> xr.Dataset:
 
 
 def _paired(year: Trace, pv_kw_per_kw: Floats) -> Trace:
-    """The load under other weather. The day that a weather year may lack stays the load's own."""
+    """The load under other weather. Days that a weather year lacks stay the load's own."""
     filled = np.where(np.isnan(pv_kw_per_kw), year.pv_kw_per_kw, pv_kw_per_kw)
     return replace(year, pv_kw_per_kw=filled)
 

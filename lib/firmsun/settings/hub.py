@@ -99,8 +99,10 @@ class HubSettings(Settings):
 class HubFiles(Settings):
     """Series that vary by the hour, shared by all homes."""
 
-    prices: str | None = Field(None, description="File of import prices.")
-    export_prices: str | None = Field(None, description="File of export prices.")
+    prices: str | None = Field(
+        None, description="File of import prices; per MWh unless its header says."
+    )
+    export_prices: str | None = Field(None, description="File of export prices, likewise.")
     carbon: str | None = Field(None, description="File of the grid's g of CO2 per kWh.")
 
 
@@ -112,7 +114,8 @@ class YearsSettings(Settings):
         (), description="Files of a weather year each, or a folder; else each home's own years."
     )
     tmy: str | None = Field(
-        None, description="File of the typical year; else it is assembled from the weather years."
+        None,
+        description="File of the typical year; else it is found among the weather years, or made.",
     )
 
     @model_validator(mode="after")
