@@ -42,12 +42,13 @@ class Tariff:
         """The grid on the home's steps, and what was assumed to put it there."""
         per_step, notes = {}, []
         for name, series in self.series.items():
-            _, argument, factor = _FILES[name]
+            quantity, argument, factor = _FILES[name]
             values, assumed = on_calendar(
                 resampled(series, trace.step_minutes),
                 trace.start,
                 len(trace.load_kw),
                 trace.utc_offset_minutes,
+                name=quantity,
             )
             per_step[argument] = factor * values
             notes += assumed
