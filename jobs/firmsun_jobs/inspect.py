@@ -18,7 +18,7 @@ _COLUMNS = {
     "id": "",
     "quantity": "",
     "start": "",
-    "step_minutes": ",",
+    "step": ",",
     "count": ",",
     "missing": ",",
     "total_kwh": ",.3f",
@@ -48,16 +48,24 @@ def inspect_file(file: str, settings: ReadSettings) -> Outcome:
                 repairs |= {note: None for series in found for note in series.notes}
         if not records:
             raise InputError(refused[0]["reason"])
+    if missing := sum(each["missing"] for each in records):
+        repairs[f"{missing:,} steps have no value and are gaps, which totals leave out"] = None
     units = (_UNITS.get(each["quantity"], "Mean power is in kW.") for each in records)
     shown: list[str | Table] = [
         f"Format: {contents.format}",
-        table(records, _COLUMNS),
-        " ".join(["Each series starts in standard time.", *dict.fromkeys(units)]),
+        table([_short(each) for each in records], _COLUMNS),
+        " ".join(["Starts are in standard time, and steps in minutes.", *dict.fromkeys(units)]),
         *listed("Repairs and assumptions:", list(repairs)),
         *listed("Refused:", [each["reason"] for each in refused]),
     ]
     data = {"format": contents.format, "repairs": list(repairs), "series": records}
     return Outcome({**data, "refused": refused}, shown)
+
+
+def _short(record: dict[str, Any]) -> dict[str, Any]:
+    """To fit eighty columns."""
+    start = record["start"].replace("T", " ")
+    return record | {"start": f"{start[:16]} {start[19:]}", "step": record["step_minutes"]}
 
 
 def _record(series: Series) -> dict[str, Any]:

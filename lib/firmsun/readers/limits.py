@@ -12,6 +12,7 @@ LINE_BYTES = 2**22
 COLUMNS = 50_000
 BLOCK_CELLS = 50_000_000  # of a few megabytes of text, once its rows are padded to one width
 ROWS = 2_000_000_000
+SHEET_ROWS = 2**20  # as many as a spreadsheet can have
 ROWS_WITHOUT_DATA = 1_000  # in one run: titles, or a footer
 TABLES = 20_000  # stacked in one sheet, under different headers or ids
 STEPS = 20_000_000  # of one series: 38 years of minutes

@@ -9,6 +9,7 @@ from firmsun.readers import limits
 from firmsun.readers.containers import Member
 
 BLOCK_BYTES = 2**22
+_LEAST_LINES = 1024  # in a block, so that a very wide table is not read a few rows at a time
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,10 +25,14 @@ def blocks(member: Member, encoding: str | None, notes: list[str]) -> Iterator[b
     wide = _wide_encoding(member.head)
     decoder = codecs.getincrementaldecoder(wide)("replace") if wide else None
     rest = b""
-    while data := member.read(BLOCK_BYTES):
-        rest += decoder.decode(data).encode() if decoder else data
-        cut = len(rest) if len(data) < BLOCK_BYTES else _last_line_end(rest)
-        block, rest = rest[:cut], rest[cut:]
+    line_bytes = len(member.head) // (member.head.count(b"\n") + member.head.count(b"\r") + 1)
+    size = max(BLOCK_BYTES, line_bytes * _LEAST_LINES)
+    while data := member.read(size):
+        last = len(data) < size
+        data = decoder.decode(data).encode() if decoder else data
+        cut = len(data) if last else _last_line_end(data, rest.count(b'"'))
+        block = b"".join((rest, memoryview(data)[:cut])) if cut else b""
+        rest = data[cut:] if cut else rest + data
         limits.check(len(rest), limits.LINE_BYTES, "bytes in a line")
         if block:
             yield _as_utf8(block, None if wide else encoding, notes)
@@ -57,16 +62,17 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _last_line_end(data: bytes) -> int:
+def _last_line_end(data: bytes, quotes_before: int) -> int:
     end = (data.rfind(b"\n") + 1) or (data.rfind(b"\r") + 1)
-    if b'"' in data and data.count(b'"', 0, end) % 2:
+    if b'"' in data and (quotes_before + data.count(b'"', 0, end)) % 2:
         opened = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
         return opened if end - opened < len(data) // 2 else end  # a lone quote is only text
     return end
 
 
 def _as_utf8(block: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    block = block.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"")
+    block = block.removeprefix(codecs.BOM_UTF8)
+    block = block.replace(b"\0", b"") if 0 in block else block
     if block.isascii():
         return block
     try:

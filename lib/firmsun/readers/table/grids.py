@@ -1,14 +1,14 @@
 """Delimited text, workbooks and Parquet as blocks of cells, titles and footers included."""
 
 import csv
-import datetime as dt
 import io
 import re
-import warnings
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, zip_longest
-from typing import Any
-from xml.etree.ElementTree import ParseError
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice, zip_longest
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,21 +19,33 @@ from firmsun.readers import limits, text
 from firmsun.readers.containers import Member
 
 Block = list[pa.Array]  # columns of equal length
+NumberColumns = tuple[frozenset[int], str]  # and their decimal mark
+_AHEAD = 2
 _SEPARATORS = "\t;|,"
 _SAMPLE_BYTES = 2**16
+_EDGE_BYTES = 2**13
 _BLOCK_ROWS = 2**17
 
 
+@dataclass
+class Hint:
+    """Once a table's reader knows which columns hold numbers, text is parsed straight to them."""
+
+    numbers: NumberColumns | None = None
+
+
 def grids(
-    member: Member, encoding: str | None, notes: list[str]
+    member: Member, encoding: str | None, hint: Hint, notes: list[str]
 ) -> Iterator[tuple[str, Iterator[Block]]]:
     """Each sheet's name and cells. Only workbooks have names."""
     if member.head.startswith(b"PAR1"):
         yield "", _parquet(member)
     elif member.head.startswith(b"PK"):
-        yield from _sheets(member)
+        from firmsun.readers.table.workbooks import sheets  # openpyxl is slow to import
+
+        yield from ((name, _in_blocks(rows)) for name, rows in sheets(member.stream))
     else:
-        yield "", _delimited(text.blocks(member, encoding, notes))
+        yield "", _delimited(text.blocks(member, encoding, notes), hint)
 
 
 def text_rows(content: str) -> list[list[str]]:
@@ -48,14 +60,32 @@ def as_text(column: pa.Array) -> pa.Array:
     return column.fill_null("") if column.null_count else column
 
 
-def _delimited(blocks: Iterator[bytes]) -> Iterator[Block]:
+def widened(block: Block, width: int) -> Block:
+    """With empty columns up to `width`."""
+    return (
+        block
+        if len(block) >= width
+        else block + [pa.repeat("", len(block[0]))] * (width - len(block))
+    )
+
+
+def _delimited(blocks: Iterator[bytes], hint: Hint) -> Iterator[Block]:
     first = next(blocks, b"")
     if _rows_are_quoted(first[:_SAMPLE_BYTES].decode(errors="ignore")):
         first, blocks = _unquote_rows(first), map(_unquote_rows, blocks)
     separator = _separator(first[:_SAMPLE_BYTES].decode(errors="ignore"))
-    for block in chain([first], blocks):
-        if block:
-            yield _parse(block, separator)
+    if first:
+        yield _parse(first, separator, None)
+    with ThreadPoolExecutor(_AHEAD) as pool:  # pyarrow parses without Python's lock
+        started = (
+            (block, hint.numbers, pool.submit(_parse, block, separator, hint.numbers))
+            for block in blocks
+        )
+        ahead = deque(islice(started, _AHEAD))
+        while ahead:
+            block, numbers, parsed = ahead.popleft()
+            ahead.extend(islice(started, 1))
+            yield parsed.result() if numbers == hint.numbers else _parse(block, separator, None)
 
 
 def _rows_are_quoted(sample: str) -> bool:
@@ -81,26 +111,50 @@ def _separator(sample: str) -> str:
     return max(reversed(_SEPARATORS), key=lambda each: sum(each in line for line in lines))
 
 
-def _parse(block: bytes, separator: str) -> Block:
-    """pyarrow reads rows of one width; the few blocks with titles or footers take longer."""
+def _parse(block: bytes, separator: str, numbers: NumberColumns | None) -> Block:
+    for each in dict.fromkeys((numbers, None)):
+        with suppress(pa.ArrowInvalid):
+            return _even(block, separator, each)
+    return _ragged(block, separator)
+
+
+def _even(block: bytes, separator: str, numbers: NumberColumns | None) -> Block:
+    """Rows of one width."""
     line = re.match(rb"[^\r\n]*", block)
-    width = line.group().count(separator.encode()) + 1 if line else 1
+    width = re.sub(rb'"[^"]*"', b"", line[0]).count(separator.encode()) + 1 if line else 1
     limits.check(width, limits.COLUMNS, "columns")
-    names = [str(number) for number in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=len(block) + 1, column_names=names
-            ),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
-            ),
-        )
-    except pa.ArrowInvalid:
-        return _padded(_split(block.decode(), separator))
+    if width * len(block) > 8 * limits.BLOCK_CELLS:  # an empty line takes a whole row's room
+        lines = max(block.count(b"\n"), block.count(b"\r"))
+        limits.check(width * lines, limits.BLOCK_CELLS, "cells in a block of rows")
+    columns, mark = numbers or (frozenset(), ".")
+    types = {str(at): pa.float64() if at in columns else pa.string() for at in range(width)}
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(
+            use_threads=False, block_size=len(block) + 1, column_names=[*types]
+        ),
+        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(check_utf8=False, column_types=types, decimal_point=mark),
+    )
     return [each.chunk(0) if each.num_chunks == 1 else each.combine_chunks() for each in table]
+
+
+def _ragged(block: bytes, separator: str) -> Block:
+    """Titles and footers are split by hand, and what lies between them by pyarrow if it can."""
+    top, bottom = block.find(b"\n", _EDGE_BYTES) + 1, block.rfind(b"\n", 0, -_EDGE_BYTES) + 1
+    parts = block[:top], block[top:bottom], block[bottom:]
+    if 0 < top < bottom and not any(part.count(b'"') % 2 for part in parts):
+        with suppress(pa.ArrowInvalid):
+            middle = _even(parts[1], separator, None)
+            title, footer = (_padded(_split(part.decode(), separator)) for part in parts[::2])
+            stack = title, middle, footer
+            width = max(map(len, stack))
+            limits.check(width * len(middle[0]), limits.BLOCK_CELLS, "cells in a block of rows")
+            return [
+                pa.concat_arrays(cells)
+                for cells in zip(*(widened(each, width) for each in stack), strict=True)
+            ]
+    return _padded(_split(block.decode(), separator))
 
 
 def _split(content: str, separator: str) -> list[list[str]]:
@@ -138,33 +192,6 @@ def _parquet(member: Member) -> Iterator[Block]:
         raise InputError(f"is a damaged Parquet file ({error}); export it again") from None
 
 
-def _sheets(member: Member) -> Iterator[tuple[str, Iterator[Block]]]:
-    import openpyxl
-
-    def rows(sheet: Any) -> Iterator[list[str]]:
-        sheet.reset_dimensions()  # many exporters declare a wrong size
-        return ([_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
-
-    member.stream.seek(0)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles
-            book = openpyxl.load_workbook(member.stream, read_only=True, data_only=True)
-            sheets = [(sheet.title, list(_in_blocks(rows(sheet)))) for sheet in book.worksheets]
-    except (ParseError, SyntaxError, LookupError, ValueError, TypeError, OSError) as error:
-        if getattr(error, "errno", None):
-            raise
-        raise InputError(f"is not a readable workbook ({error!r}); save it as CSV") from None
-    yield from ((name, iter(blocks)) for name, blocks in sheets if blocks)
-
-
 def _in_blocks(rows: Iterable[list[str]]) -> Iterator[Block]:
-    while some := list(islice(rows, _BLOCK_ROWS // 64)):
+    while some := list(islice(rows, _BLOCK_ROWS)):
         yield _padded(some)
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, dt.timedelta):
-        return "{:02d}:{:02d}".format(*divmod(round(value.total_seconds() / 60), 60))
-    if isinstance(value, dt.datetime):
-        return "24:00" if value.year <= 1900 else value.isoformat(" ", "seconds")
-    return "" if value is None else str(value)

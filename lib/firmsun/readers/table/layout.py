@@ -102,7 +102,9 @@ def find_layout(heading: Heading, block: Block, choices: Choices, by_name: bool)
     elif not values:
         values = _values({at: numeric[at] for at in numeric if at not in weather.values()}, by_name)
         if weather:
-            values = [at for at in values if words.quantity(names[at]) not in (None, "irradiance")]
+            values = [
+                at for at in values if (unit := find_unit(names[at])) and unit.of != "irradiance"
+            ]
             values.append(weather["ghi"])
     values = values if timing.across else _fuller_of_twins(values, headers, block)
     if not values:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmsun.arrays import Floats, Ints
@@ -18,7 +17,7 @@ from firmsun.readers.containers import Member, home_of
 from firmsun.readers.intervals import distinct
 from firmsun.readers.series import Quantity
 from firmsun.readers.table import dates, periods
-from firmsun.readers.table.grids import Block, as_text, grids
+from firmsun.readers.table.grids import Block, Hint, as_text, grids, widened
 from firmsun.readers.table.layout import Choices, find_layout, listed
 from firmsun.readers.table.meanings import Context, find_meanings
 from firmsun.readers.table.numbers import Numbers
@@ -39,11 +38,12 @@ def read_tables(
 ) -> Iterator["Table"]:
     """Each table of a file. A sheet that holds none is passed over, if another does."""
     choices, failures, found = Choices.parse(settings.column), [], False
-    for sheet, blocks in grids(member, settings.encoding, notes):
+    hint = Hint()
+    for sheet, blocks in grids(member, settings.encoding, hint, notes):
         context = Context(sheet, home_of(member.name), choices, settings.unit, expected, notes)
         place = f"sheet {sheet!r}: " if sheet else ""
         try:
-            tables = _tables(blocks, settings, context, scratch)
+            tables = _tables(blocks, hint, settings, context, scratch)
         except NoTableError as error:
             failures.append(f"{place}{error}")
         except InputError as error:
@@ -57,7 +57,7 @@ def read_tables(
 
 
 def _tables(
-    blocks: Iterator[Block], settings: ReadSettings, context: Context, scratch: Scratch
+    blocks: Iterator[Block], hint: Hint, settings: ReadSettings, context: Context, scratch: Scratch
 ) -> list["Table"]:
     tables: dict[Heading, Table] = {}
     failures: dict[Heading, NoTableError] = {}
@@ -68,8 +68,11 @@ def _tables(
                 tables[piece.heading] = Table(piece, settings, context, scratch)
         except NoTableError as error:
             failures[piece.heading] = error
-        if piece.heading in tables:
-            tables[piece.heading].add(piece)
+        hint.numbers = None
+        if table := tables.get(piece.heading):
+            table.add(piece)
+            if table.numbers.mark and len(tables) == 1 and not failures:
+                hint.numbers = frozenset(table.value_columns), table.numbers.mark
     if not tables:
         raise next(iter(failures.values()))
     for table in tables.values():
@@ -99,7 +102,7 @@ class Table:
 
     def add(self, piece: Piece) -> None:
         layout, count = self.layout, len(piece.columns[0])
-        block = piece.columns + [pa.repeat("", count)] * (len(layout.headers) - len(piece.columns))
+        block = widened(piece.columns, len(layout.headers))
         self._check_width(block, piece.lines)
         times = self.times.encode([block[at] for at in layout.timing.roles.values()])
         keys: Ints = np.zeros(count, np.int32)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from firmsun.readers.words import Measured
 
 Row = tuple[str, ...]
 _LOOK_AHEAD = 4
+_MANY_ROWS = 20_000
 _CLOCK = r"^\s*\d\d?[:h]\d\d"
 
 
@@ -95,6 +96,7 @@ class Sections:
     def _cut(self, block: Block) -> Iterator[tuple[Heading, range]]:
         at, count = 0, len(block[0])
         known: dict[tuple[int, str], Ints] = {}
+        filled = cache(lambda: _filled_rows(block))
         while at < count:
             stop = at
             if heading := self.heading:
@@ -107,7 +109,11 @@ class Sections:
                     continue
                 if stop == at:
                     self._set_aside(self.lines + at + 1, row)
-                    at += 1
+                    at = (
+                        at + 1
+                        if _is_filled(row)
+                        else int(filled()[np.searchsorted(filled(), at + 1)])
+                    )
                     continue
                 self.strays += self.between
                 self.between = []
@@ -139,7 +145,7 @@ class Sections:
         self.last_date = _text(days, -1)
 
     def _set_aside(self, line: int, row: Row) -> None:
-        if any(re.search(r"\w", cell) for cell in row):
+        if _is_filled(row):
             self.between.append((line, row))
         if len(self.between) > limits.ROWS_WITHOUT_DATA:
             raise self._no_table()
@@ -202,6 +208,10 @@ def _row(block: Block, at: int) -> Row:
     return tuple(cells)
 
 
+def _is_filled(row: Row) -> bool:
+    return any(re.search(r"[^\W_]", cell) for cell in row)
+
+
 def _cell(row: Row, column: int) -> str:
     return row[column] if column < len(row) else ""
 
@@ -221,19 +231,29 @@ def _text(column: pa.Array, at: int) -> str:
     )
 
 
+def _filled_rows(block: Block) -> Ints:
+    """The rows that hold anything, and then the block's end. Spreadsheets add many that do not."""
+    filled = (pc.match_substring_regex(as_text(column), r"[\pL\pN]") for column in block)
+    return np.append(np.flatnonzero(reduce(pc.or_, filled)), len(block[0]))
+
+
 def _undated(column: pa.Array, pattern: str) -> Ints:
-    if pa.types.is_dictionary(column.type):  # a large block, whose distinct cells are fewer
-        cells = as_text(column.dictionary)
-        least, most = (each.as_py() or "" for each in pc.min_max(cells).values())
-        lengths = pc.min_max(pc.binary_length(cells)).as_py()
-        alike = lengths["max"] == lengths["min"] and least >= "0" and most < ":"
-        if alike and re.match(pattern, least) and not column.null_count:
-            return np.zeros(0, int)
-        undated = pc.invert(pc.match_substring_regex(cells, pattern))
-        return np.flatnonzero(undated.take(column.indices).fill_null(True))
-    if column.type != pa.string():
+    if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type):
         return np.flatnonzero(column.is_null())
-    return np.flatnonzero(pc.invert(pc.match_substring_regex(as_text(column), pattern)))
+    column, first = as_text(column), 0
+    if len(column) > _MANY_ROWS and _all_begin_with_digits(column):
+        first = len(column) - limits.ROWS_WITHOUT_DATA  # a footer may too; any other fails later
+    return first + np.flatnonzero(pc.invert(pc.match_substring_regex(column[first:], pattern)))
+
+
+def _all_begin_with_digits(cells: pa.Array) -> bool:
+    """A look at the bytes, which takes a fiftieth of the time of a pattern."""
+    _, offsets, data = cells.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    if np.diff(starts).min() < len("1/1/24"):
+        return False
+    firsts = np.frombuffer(data, np.uint8).take(starts[:-1])
+    return bool(firsts.min() >= ord("0") and firsts.max() <= ord("9"))
 
 
 def _title_id(title: Sequence[Row]) -> str:

@@ -2,6 +2,7 @@
 
 import tempfile
 import weakref
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from firmsun.arrays import Ints
+from firmsun.arrays import Bools, Ints
 from firmsun.readers import limits
 from firmsun.readers.table.grids import as_text
 
 RUN_BYTES = 2**25
+_LONG_RUN = 64
 _JOINT = "\x1f"
 
 
@@ -25,19 +27,39 @@ class Codebook:
         self.width = 0
 
     def encode(self, columns: list[pa.Array]) -> Ints:
-        self.width, cells = len(columns), columns[0]
-        if self.width > 1:
-            cells = pc.binary_join_element_wise(*map(as_text, columns), _JOINT)
-        elif pa.types.is_dictionary(cells.type):
-            cells = as_text(cells)
+        """Long tables run through their times for each home, or their homes for each time."""
+        self.width = len(columns)
+        if (firsts := _run_starts(columns)) is not None:
+            codes = self._look_up(self._joined([column.take(firsts) for column in columns]))
+            return np.repeat(codes, np.diff(firsts, append=len(columns[0])))
+        cells = self._joined(columns)
+        cycle = self._cycle(cells)
+        return self._look_up(cells) if cycle is None else cycle
+
+    def _joined(self, columns: list[pa.Array]) -> pa.Array:
+        if len(columns) > 1:
+            return pc.binary_join_element_wise(*map(as_text, columns), _JOINT)
+        return columns[0] if pa.types.is_timestamp(columns[0].type) else as_text(columns[0])
+
+    def _cycle(self, cells: pa.Array) -> Ints | None:
+        """The codes, if the cells are the known ones in order, over and over."""
+        if self.known is None or (size := len(self.known)) < _LONG_RUN:
+            return None
+        at = pc.index(self.known, cells[0]).as_py()
+        once = pa.concat_arrays([self.known[at:], self.known[:at]])[: len(cells)]
+        again = max(len(cells) - size, 0)
+        if at < 0 or not (cells[:size].equals(once) and cells[size:].equals(cells[:again])):
+            return None
+        return np.resize(np.roll(np.arange(size, dtype=np.int32), -at), len(cells))
+
+    def _look_up(self, cells: pa.Array) -> Ints:
         coded = cells.dictionary_encode(null_encoding="encode")
         codes: Ints = coded.indices.to_numpy()
         if self.known is None:
             self.known = coded.dictionary
             return codes
-        found = (
-            pc.index_in(coded.dictionary, self.known).fill_null(-1).to_numpy(False, writable=True)
-        )
+        found = pc.index_in(coded.dictionary, self.known).fill_null(-1)
+        found = found.to_numpy(False, writable=True)
         if (new := found < 0).any():
             found[new] = len(self.known) + np.arange(new.sum())
             self.known = pa.concat_arrays([self.known, coded.dictionary.filter(new)])
@@ -50,6 +72,21 @@ class Codebook:
             return [as_text(self.known)]
         cells = pc.split_pattern(self.known, _JOINT)
         return [pc.list_element(cells, at) for at in range(self.width)]
+
+
+def _run_starts(columns: list[pa.Array]) -> Ints | None:
+    """The rows that differ from the one before, if they are few."""
+
+    def changes(count: int) -> Bools:
+        cells = (
+            as_text(c[:count]) if pa.types.is_dictionary(c.type) else c[:count] for c in columns
+        )
+        differ = (pc.not_equal(each[1:], each[:-1]).fill_null(True) for each in cells)
+        return np.asarray(reduce(pc.or_, differ).to_numpy(False))
+
+    if len(columns[0]) <= _LONG_RUN or changes(_LONG_RUN).mean() > 0.25:
+        return None
+    return np.append(0, np.flatnonzero(changes(len(columns[0]))) + 1)
 
 
 class Scratch:
