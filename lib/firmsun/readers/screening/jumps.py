@@ -10,7 +10,7 @@ from firmsun.readers.screening.days import runs
 WEEK = 7
 # Days either side of a step, its least factor, and the least likeness of the daily round. A
 # household that leaves or returns also changes its load severalfold, but not in the same shape.
-JUMPS = ((WEEK, 8.0, -1.0), (2 * WEEK, 5.0, 0.6), (4 * WEEK, 3.0, 0.6))
+JUMPS = ((WEEK, 8.0, -1.0), (2 * WEEK, 5.0, 0.6), (4 * WEEK, 3.5, 0.6))
 AGREEMENT = 0.4  # base, middle and peak may differ by this share of the step, in logs
 _BASE_MIDDLE_PEAK = [2, 12, 21]  # among a day's hours in order of load
 
