@@ -148,10 +148,10 @@ def test_a_year_below_the_others_is_found_without_a_step(pv):
 
 
 def test_a_polar_night_is_weather():
-    from pvlib.solarposition import ephemeris
+    from pvlib.solarposition import get_solarposition
 
     times = pd.date_range("2023-01-01", periods=8760, freq="h", tz="UTC")
-    sun = np.maximum(np.sin(np.radians(ephemeris(times, 70, 0)["elevation"].to_numpy())), 0)
+    sun = np.maximum(np.sin(np.radians(get_solarposition(times, 70, 0)["elevation"].to_numpy())), 0)
     assert (sun.reshape(365, 24).max(axis=1) == 0).sum() > 50
     np.testing.assert_array_equal(screen_pv(series(sun), SETTINGS).values, sun)
 

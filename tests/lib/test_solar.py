@@ -42,7 +42,7 @@ def test_another_year_gives_the_same_date_and_hour():
 
 def test_real_dates_are_kept_and_the_other_years_taken_in_turn():
     times, got, _ = laid(clock("2015", "2018"), "2017", "2021")
-    assert list(got.year[(times.dayofyear == 9) & (times.hour == 0)]) == [2017, 2015, 2016, 2017]
+    assert list(got.year[(times.day_of_year == 9) & (times.hour == 0)]) == [2017, 2015, 2016, 2017]
     assert laid(clock("2015", "2018"), "2016", "2017")[2] == ""
 
 

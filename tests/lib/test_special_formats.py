@@ -229,7 +229,9 @@ def test_damage_yields_only_our_own_errors(read, name):
     for _ in range(60):
         tokens = re.split(r"([,\n<>:])", DAYS[name][0])
         for _ in range(rng.randint(1, 3)):
-            at = int(len(tokens) * rng.random() ** 2)  # headings are the more delicate
+            numbers = [at for at, token in enumerate(tokens) if token[:1].isdigit()]
+            places = rng.choice([numbers or [0], range(len(tokens))])
+            at = places[int(len(places) * rng.random() ** 2)]  # headings are the more delicate
             tokens[at : at + rng.choice((1, 1, 1, 9, 9999))] = [rng.choice(JUNK)]
         try:
             read("".join(tokens))

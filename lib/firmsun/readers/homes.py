@@ -222,6 +222,6 @@ def _distance(solar: Series, settings: ReadSettings) -> Iterator[str]:
     if solar.site and settings.latitude is not None and settings.longitude is not None:
         north = solar.site.latitude - settings.latitude
         east = (solar.site.longitude - settings.longitude + 180) % 360 - 180
-        km = 111.2 * np.hypot(north, east * np.cos(np.radians(settings.latitude)))
+        km = 111.2 * np.hypot(north, east * np.cos(np.radians(settings.latitude + north / 2)))
         if km > FAR_KM:
             yield f"the solar's site is about {round(km, -1):,.0f} km from the home"

@@ -101,16 +101,16 @@ def _first_utc(weather: Series) -> float:
     return weather.first_minute + within - (weather.utc_offset_minutes or 0)
 
 
-@lru_cache(4)  # homes that share weather differ only in their roofs
+@lru_cache(32)  # homes that share weather differ only in their roofs
 def _sun(site: Site, first_utc: float, step_minutes: int, count: int) -> dict[str, Any]:
     import pandas as pd
     import pvlib
 
     seconds = np.round(60 * (first_utc + step_minutes * np.arange(count))).astype("datetime64[s]")
     times = pd.DatetimeIndex(seconds, tz="UTC")
-    sun = pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
+    sun = pvlib.solarposition.get_solarposition(times, site.latitude, site.longitude)
     angles = {name: sun[name].to_numpy() for name in ("apparent_zenith", "azimuth")}
-    return {**angles, "day_of_year": times.dayofyear.to_numpy()}
+    return {**angles, "day_of_year": times.day_of_year.to_numpy()}
 
 
 def _check_daylight(weather: Series, ghi: Floats, zenith: Floats) -> None:

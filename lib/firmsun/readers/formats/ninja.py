@@ -26,8 +26,8 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
     header = common.find_row(rows, "time$")
     with common.understood("renewables.ninja"):
         said = {
-            name: float(value)
-            for name, value in re.findall(r'\b(lat|lon|capacity)"+\W+?(-?\d+\.?\d*)', head)
+            name: float(value.replace(",", "."))
+            for name, value in re.findall(r'\b(lat|lon|capacity)"+\W+?(-?\d+(?:[.,]\d+)?)', head)
         }
         if said.get("capacity", 1) <= 0:
             raise ValueError("an array of no size")

@@ -20,7 +20,7 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
     notes: list[str] = []
     rows = list(filter(None, common.rows_of(member, settings, notes)))
     top, header = common.find_row(rows, "Latitude"), common.find_row(rows, r"time(\(UTC\))?$")
-    titles = [" ".join(row) for row in rows[top:header] if ":" in row[0]]
+    titles = [re.sub(r"(?<=\d),", ".", " ".join(row)) for row in rows[top:header] if ":" in row[0]]
     body = [rows[header], *(row for row in rows[header:] if _STAMP.fullmatch(row[0]))]
     with common.understood("PVGIS"):
         if rows[header][0].lower() == "time":

@@ -55,9 +55,16 @@ def _likeness(before: Floats, after: Floats) -> float:
     return float(2 * first @ second / max(first @ first + second @ second, 1e-12))
 
 
+def _very_day(level: Floats, near: int, size: float) -> int:
+    """The nearby day whose change from the day before is greatest in the step's direction."""
+    first = near - WEEK + 2
+    return first + int(np.argmax(size * np.diff(level[first - 1 : near + WEEK - 1])))
+
+
 def _odd_side(level: Floats, day: int, size: float) -> slice:
     """Of the stretches from a jump to the nearest step back either way, the less usual."""
-    back = _peaks(-np.sign(size) * _steps(level, WEEK), 0.65 * abs(size))
+    returns = _peaks(-np.sign(size) * _steps(level, WEEK), 0.65 * abs(size))
+    day, back = _very_day(level, day, size), [_very_day(level, each, -size) for each in returns]
     before = slice(max((each for each in back if each < day), default=0), day)
     after = slice(day, min((each for each in back if each > day), default=len(level)))
     usual = np.median(level)

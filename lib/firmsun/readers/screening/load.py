@@ -27,6 +27,8 @@ def screen_load(series: Series, settings: ReadSettings) -> Series:
     highest = np.fmax.reduce(days.flat)
     if highest == np.fmin.reduce(days.flat) and highest > ZERO_KW:
         days.notes.append(f"load is {highest:g} kW throughout: a designed load, or a stuck meter")
+    elif settings.screen and settings.import_as_load and series.quantity == "import":
+        days.remove_stuck(ZERO_KW)  # behind panels, zeros and low days are the weather's doing
     elif settings.screen:
         _remove_zeros(days)
         days.remove_stuck(ZERO_KW)
