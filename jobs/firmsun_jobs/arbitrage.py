@@ -32,7 +32,7 @@ def backtest_battery(
     reading: ReadSettings | None = None,
 ) -> Outcome:
     """Backtest the settings' battery on the real-time `prices` in a file."""
-    trial = prepare(load_prices(prices, day_ahead, reading), settings)
+    trial = prepare(load_prices(prices, day_ahead, reading, settings.node), settings)
     made_with = recorded(trial, prices, day_ahead, reading, without=RESERVE_KEYS)
     if not run.store.require(BACKTEST, made_with):
         [books] = run_trials(run, [trial])
@@ -40,11 +40,13 @@ def backtest_battery(
     return battery_outcome(run, trial)
 
 
-def load_prices(prices: str, day_ahead: str | None, reading: ReadSettings | None) -> Prices:
+def load_prices(
+    prices: str, day_ahead: str | None, reading: ReadSettings | None, node: str | None
+) -> Prices:
     with ExitStack() as files:
         actual = files.enter_context(local_file(prices))
         ahead = files.enter_context(local_file(day_ahead)) if day_ahead else None
-        return read_prices(actual, ahead, reading)
+        return read_prices(actual, ahead, reading, node=node)
 
 
 def recorded(

@@ -39,7 +39,7 @@ def backtest_fleet(
     refuse_hardware(settings)
     sizes, sizing = sizes_fingerprint(run.store), stored_settings(run.store)
     widest = unit_battery(sizing.battery.floor_share, sizing, settings)
-    trial = prepare(load_prices(prices, day_ahead, reading), widest)
+    trial = prepare(load_prices(prices, day_ahead, reading, settings.node), widest)
     made_with = recorded(trial, prices, day_ahead, reading, without=HARDWARE_KEYS) | {
         "sizes": sizes
     }

@@ -1,5 +1,6 @@
 """A market's prices on one clock, read from files, and what is known of them at each moment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from pathlib import Path
@@ -17,6 +18,7 @@ from firmsun.settings.reading import ReadSettings
 from firmsun.trace import MINUTES_PER_DAY
 
 MAX_STEPS = 1_100_000
+_NODES_NAMED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,14 +74,21 @@ class Prices:
 
 
 def read_prices(
-    real_time: str | Path, day_ahead: str | Path | None = None, settings: ReadSettings | None = None
+    real_time: str | Path,
+    day_ahead: str | Path | None = None,
+    settings: ReadSettings | None = None,
+    *,
+    node: str | None = None,
 ) -> Prices:
-    """Real-time prices, and day-ahead prices that cover them, from a file each."""
+    """Real-time prices, and day-ahead prices that cover them, from a file each.
+
+    `node` chooses among the series of a file that holds several.
+    """
     settings = settings or ReadSettings()
-    actual, notes = _read_series(Path(real_time), settings)
+    actual, notes = _read_series(Path(real_time), settings, node)
     ahead, values = None, None
     if day_ahead is not None:
-        ahead, more = _read_series(Path(day_ahead), settings)
+        ahead, more = _read_series(Path(day_ahead), settings, node)
         values = _on_steps_of(actual, ahead, Path(real_time).name, Path(day_ahead).name)
         notes += more
     zone, assumed = _market_zone(actual, ahead, settings)
@@ -96,23 +105,38 @@ def read_prices(
         raise InputError(f"{real_time}: {error}") from None
 
 
-def _read_series(path: Path, settings: ReadSettings) -> tuple[Series, list[str]]:
+def _read_series(path: Path, settings: ReadSettings, node: str | None) -> tuple[Series, list[str]]:
     reading = read_file(path, settings, quantity="price")
-    found = [series for series in reading.series if series.quantity == "price"]
-    if len(found) != 1:
-        names = ", ".join(series.id for series in reading.series[:5])
-        raise InputError(
-            f"{path}: holds {len(found)} series of prices (it has {names}); "
-            "give a file with a time column and one price column"
-        )
-    [series] = found
+    series = _at_node(reading.series, node, path)
     if (gaps := np.flatnonzero(~np.isfinite(series.values))).size:
         first = _start(series) + timedelta(minutes=int(gaps[0]) * series.step_minutes)
+        why = f" (in reading it: {'; '.join(series.notes)})" if series.notes else ""
         raise InputError(
-            f"{path}: has gaps: {len(gaps):,} of its prices are missing, the first at "
-            f"{stamp(first)}; fill them in, or cut the file to a stretch without gaps"
+            f"{path}: has gaps: it lacks {len(gaps):,} of {len(series.values):,} prices, the first "
+            f"at {stamp(first)}; fill them in, or cut the file to a stretch without gaps{why}"
         )
-    return series, [f"{path.name}: {repair}" for repair in reading.repairs]
+    notes = list(reading.repairs)
+    if node not in (None, series.id):
+        notes.append(f"its only prices, {series.id!r}, were taken as those of {node!r}")
+    return series, [f"{path.name}: {note}" for note in notes]
+
+
+def _at_node(held: Sequence[Series], node: str | None, path: Path) -> Series:
+    found = [series for series in held if series.quantity == "price"]
+    if not found:
+        quantities = " and ".join(sorted({series.quantity for series in held}))
+        raise InputError(
+            f"{path}: holds {quantities}, and no prices; give a file of prices, or name its "
+            "column with --column NAME=price"
+        )
+    chosen = found if len(found) == 1 else [series for series in found if series.id == node]
+    if len(chosen) != 1:
+        names = ", ".join(repr(series.id) for series in found[:_NODES_NAMED])
+        raise InputError(
+            f"{path}: holds {len(found):,} series of prices; choose one with --node: {names}"
+            f"{', ...' if len(found) > _NODES_NAMED else ''}"
+        )
+    return chosen[0]
 
 
 def stamp(moment: datetime) -> str:
@@ -170,7 +194,11 @@ def _market_zone(
         return ZoneInfo(name) if fixed is None else timezone(timedelta(minutes=fixed)), []
     for series in (ahead, actual):
         if series is not None and series.utc_offset_minutes:
-            return _start(series).tzinfo, []
+            zone = timezone(timedelta(minutes=series.utc_offset_minutes))
+            return zone, [
+                f"market days and months are taken in {zone} all year; if the market has summer "
+                "time, name its zone with --timezone"
+            ]
     if actual.utc_offset_minutes is None:
         return None, []
     opening = _start(ahead or actual).astimezone(UTC)

@@ -76,6 +76,9 @@ class ArbitrageSettings(TradingBattery):
     controller: tuple[ControllerName, ...] = Field(
         (), description="Controller to test; repeatable. All that the prices allow if not given."
     )
+    node: str | None = Field(
+        None, description="Node or zone whose prices to read, where a file holds several."
+    )
     test_from: datetime | None = Field(
         None,
         description="Start of the test, like 2019-07-01T08:00Z; earlier prices are for training. "
