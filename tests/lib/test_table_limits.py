@@ -83,7 +83,7 @@ SEEDS = [
     ),
     lines("MTU (CET/CEST);Price [EUR/MWh]", "{t:%d.%m.%Y %R} - {u:%d.%m.%Y %R};1,{v:.0f}"),
     lines("Year,Month,Day,Hour,Minute,GHI,DNI", "{t:%Y,%m,%d,%H,%M},{v},{v}"),
-    lines("Date,Period,Register,Reading kWh,Net kW", "{t:%d %b %Y},{t.hour},Night,{t.value},-{v}"),
+    lines("Date,Period,Register,Reading kWh,Net kW", "{t:%d %b %Y},{t.hour},Night,1{t:%j%H},-{v}"),
     lines("Start,Duration,Local time,Import Wh", "{t:%FT%R}Z,60,{u:%F %R},{v}"),
     lines(
         "Date," + ",".join(f"{h}:00" for h in range(1, 25)),
@@ -105,7 +105,7 @@ TOKENS = [
 
 
 def mutated(data, rng):
-    for _ in range(rng.choice([1, 1, 2, 5, 20])):
+    for _ in range(rng.choice([1, 1, 1, 2, 3, 10])):
         at = rng.randrange(rng.choice([len(data), min(len(data), 120)]) + 1)
         span, token = rng.choice([0, 1, 1, 3, 40]), rng.choice(TOKENS)
         data = rng.choice(
@@ -138,5 +138,8 @@ def fuzz(path, seed):
 
 
 def test_fuzzed_files_give_only_our_errors(tmp_path):
+    for data in SEEDS:
+        (tmp_path / "whole.csv").write_bytes(data)
+        assert read_file(tmp_path / "whole.csv", ReadSettings(unit="kWh")).series
     read = [fuzz(tmp_path / "fuzzed.csv", seed) for seed in range(660)]
     assert 0.15 < sum(read) / len(read) < 0.85

@@ -191,5 +191,11 @@ def _total(parts: Sequence[tuple[Meaning, Series]]) -> Series:
     meanings, series = zip(*parts, strict=True)
     names = ", ".join(repr(each.name) for each in meanings)
     if sum(not each.part for each in meanings) > 1:
-        return flows.end_to_end(series, f"{names} all hold")
+        joined = flows.end_to_end(series, f"{names} all hold")
+        return flows.noted(joined, f"{names} agree where they overlap, and were counted once")
+    for whole, each in parts:
+        if not whole.part and flows.includes(
+            each, [other for other in series if other is not each]
+        ):
+            return flows.noted(each, f"{whole.name!r} was read alone, as the sum of its parts")
     return flows.noted(flows.added(series), f"{names} were added up")

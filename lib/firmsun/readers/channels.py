@@ -20,7 +20,8 @@ class Stamps:
 
     `marks` is the end of its interval that a time gives, if the file says, and `usual_mark` what
     its format leads one to expect. The clock is `offsets` ahead of UTC, or else is that of `zone`,
-    or else perhaps that of `usual_zone`. Numbered periods began `elapsed` minutes into their day.
+    or else perhaps that of `usual_zone`. It `may_be_fixed` at the zone's standard time all year.
+    Numbered periods began `elapsed` minutes into their day.
     `sampled` values hold at their very minute, and `crowded` rows come several to a minute.
     """
 
@@ -32,6 +33,7 @@ class Stamps:
     usual_mark: Mark | None = None
     zone: str | None = None
     usual_zone: str | None = None
+    may_be_fixed: bool = False
     typical: bool = False
     sampled: bool = False
     crowded: bool = False

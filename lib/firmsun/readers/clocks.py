@@ -12,7 +12,7 @@ import numpy as np
 
 from firmsun.arrays import Bools, Ints
 from firmsun.readers.intervals import Intervals
-from firmsun.readers.zones import STANDARD, Zone, fixed_offset, offset_name, zone_over
+from firmsun.readers.zones import STANDARD, Zone, offset_name, zone_over
 from firmsun.trace import MINUTES_PER_DAY
 
 _RULES = {
@@ -57,10 +57,14 @@ def _place(rows: Intervals, timezone: str | None, rules: str | None) -> Placed:
         notes = () if timezone or stamps.offsets.any() else (_ONLY_UTC,)
         return Placed(rows.starts - stamps.offsets + least, least, notes=notes)
     if rules and _may_change_unsaid(rows, timezone):
-        note = f"the clock changes as in {_RULES[rules]}, so times were brought to standard time"
-        note += "" if name else "; --timezone names the zone"
+        note = (
+            f"the clock changes as in {_RULES[rules]}, so times were brought to standard time; "
+            "--timezone names the zone"
+        )
         placed = _on_clock(rows, zone_over(rules, rows.starts))
-        return placed._replace(offset=_standard(name, rows), notes=(note,))
+        return placed._replace(offset=None, notes=(note,))
+    if stamps.zone and stamps.may_be_fixed:
+        return _changing_or_fixed(rows, stamps.zone, timezone)
     if name in (None, STANDARD):
         offset = _standard(timezone, rows)
         return Placed(rows.starts, offset, notes=(_NO_ZONE,) if offset is None else ())
@@ -68,6 +72,20 @@ def _place(rows: Intervals, timezone: str | None, rules: str | None) -> Placed:
     if not (stamps.zone or timezone):
         return placed._replace(notes=(f"times were taken to be in {name}; else give --timezone",))
     return placed._replace(notes=(_ONLY_UTC,)) if name == "+00:00" and not timezone else placed
+
+
+def _changing_or_fixed(rows: Intervals, name: str, timezone: str | None) -> Placed:
+    zone = zone_over(name, rows.starts)
+    if timezone and (given := zone_over(timezone, rows.starts)).standard == zone.standard:
+        return _on_clock(rows, given)
+    changing = _on_clock(rows, zone)
+    if (margin := len(_faults(rows.starts, rows.lengths)) - _best(rows, zone)[0]) < 0:
+        return Placed(rows.starts, zone.standard)
+    if margin or np.array_equal(changing.starts, rows.starts):
+        return changing
+    fixed = offset_name(zone.standard)
+    note = f"times were taken as summer time in {name}; if they are not, give --timezone {fixed}"
+    return changing._replace(notes=(note,))
 
 
 def _in_zone(placed: Placed, timezone: str) -> Placed:
@@ -91,11 +109,10 @@ def _is_daily(rows: Intervals) -> bool:
 
 
 def _may_change_unsaid(rows: Intervals, timezone: str | None) -> bool:
-    """True with no zone, and under a header like `EST`, which is often written all year."""
     stamps = rows.stamps
     if stamps.offsets is not None or stamps.typical or stamps.crowded or _is_daily(rows):
         return False
-    return bool(fixed_offset(stamps.zone)) if stamps.zone else not (timezone or stamps.usual_zone)
+    return not (stamps.zone or timezone or stamps.usual_zone)
 
 
 def _shown_rules(home: Sequence[Intervals]) -> str | None:

@@ -12,7 +12,14 @@ from firmsun.errors import InputError
 from firmsun.readers import limits
 
 ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".xml", ".epw", ".nem12", ".zip", ".gz")
-DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+DAMAGE = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    UnicodeDecodeError,
+)
 _HEAD_BYTES = 2**14
 _UNREAD = {
     b"%PDF": "a PDF",

@@ -46,14 +46,22 @@ def added(parts: Sequence[Series]) -> Series:
     return replace(clock, values=np.where(known, np.nansum(rows, axis=0), np.nan))
 
 
+def includes(whole: Series, parts: Sequence[Series]) -> bool:
+    """Whether the parts add up to the whole wherever they are not zero."""
+    _, rows = aligned([whole, *parts])
+    total = np.nansum(rows[1:], axis=0)
+    close = np.isclose(rows[0], total, rtol=0.02, atol=_NOISE_KW)[total != 0]
+    return bool(close.size and close.mean() > 0.95)
+
+
 def end_to_end(series: Sequence[Series], subject: str) -> Series:
     """Stretches of one series, which must agree wherever they overlap."""
     clock, rows = aligned(series)
     least, most = np.fmin.reduce(rows), np.fmax.reduce(rows)
     if (most - least > 1e-6).any() or any(each.weather for each in series):
         raise InputError(
-            f"{subject} {clock.quantity} for the same times; choose one with --column, "
-            "or give each a file of its own"
+            f"{subject} {clock.quantity} for the same times; choose one with --column NAME, "
+            "or say what each holds, like --column NAME=export"
         )
     return replace(clock, values=most)
 

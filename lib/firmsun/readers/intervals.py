@@ -34,6 +34,8 @@ class Intervals:
 @lru_cache(4)  # the homes of a long table mostly share their stamps
 def find_intervals(stamps: Stamps, stated: Mark | None) -> Intervals:
     """`stated` is the user's word, which counts where the file has none."""
+    if stamps.ends is not None and np.mean(stamps.ends < stamps.minutes) > 0.5:
+        raise InputError("its periods end before they start; swap the two columns' headers")
     if stamps.ends is not None and (stamps.ends > stamps.minutes).any():
         return Intervals(
             stamps, stamps.minutes, _lengths_given(stamps.ends - stamps.minutes), "start"
@@ -73,7 +75,11 @@ def commonest(numbers: Ints) -> int:
 def _usual_step(gaps: Ints) -> int:
     """The commonest gap; for a logger with no steady beat, a round step that few gaps exceed."""
     step = commonest(gaps)
-    if step > 60 or np.mean(gaps == step) >= 0.5 or np.mean(gaps % step == 0) > 0.9 > 1 / step:
+    if (
+        step > 60
+        or np.mean(gaps == step) >= (0.5 if 60 % step == 0 else 0.9)
+        or np.mean(gaps % step == 0) > 0.9 > 1 / step
+    ):
         return step
     return int(_USUAL_STEPS[np.abs(_USUAL_STEPS - np.median(gaps)).argmin()])
 
@@ -82,6 +88,9 @@ def _mark(stamps: Stamps, step: int, stated: Mark | None) -> tuple[Mark, tuple[s
     if known := stamps.marks or stated or stamps.usual_mark:
         return known, ()
     first, last = (int(m) % MINUTES_PER_DAY for m in (stamps.minutes.min(), stamps.minutes.max()))
+    days = stamps.minutes.astype("datetime64[m]")
+    if step >= _SHORTEST_MONTH and (days != days.astype("datetime64[M]")).any():
+        return "end", ("dates were taken as ends of billing periods; else give --stamp start",)
     if step >= MINUTES_PER_DAY:
         return "start", ()
     if first == step and last == 0:

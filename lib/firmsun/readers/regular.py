@@ -141,6 +141,8 @@ def _put(means: Floats, index: Ints, values: Floats, grid: Grid, notes: list[str
         return
     minutes = grid.first_minute + clashes * grid.step_minutes
     first = written(int(minutes[0]))
+    if grid.spans.min() > 1 and grid.step_minutes >= MINUTES_PER_DAY:
+        raise InputError(f"its periods overlap, first on {first[:10]}; correct their dates")
     if len(clashes) > _CONFLICTS * len(index) and len(clashes) * grid.step_minutes > 120:
         raise InputError(
             f"{len(clashes):,} times occur more than once with different values, first {first}; if "

@@ -31,6 +31,8 @@ def find_unit(text: str) -> Unit | None:
     """The unit that a header or a label names, if any."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:300]))
     text = re.sub(r" ?(?:/| per ) ?", "/", re.sub(r"[_\s]+", " ", text.lower()))
+    # "5kW" is the size of something, and "kW/h" may mean either power or energy.
+    text = re.sub(r"(?<![a-z\d])\d+(kw\b| kw(?= array| system))|\bk?w/h(our|r)?\b", "", text)
     if found := re.search(r"\b(g|kg|t|lbs?) ?(?:co2\w*)?/(k|m)wh", text):
         return Unit("carbon", _GRAMS[found[1]] / _PREFIX[found[2]])
     if found := re.search(rf"(?<![a-z])({_MONEY})[/ ]?(k|m)wh", text):

@@ -94,7 +94,8 @@ ASIDE = _any(
     """^(name|address|rate|plan|tariff?|price_plan|customer|account|note|disclaimer|date|exported|generated|created)>"""
 )
 DURATION = _any("duration <dauer <duree interval_?length ^pas$ <resolu")
-REGISTER = _any("cumul kumul <reading <index stand> <stand lectura lettura lifetime")
+REGISTER = _any("cumul kumul <reading <index stand> lectura lettura lifetime")
+ZONE = _any("time_?zone zeitzone tijdzone fuseau <(times|timestamps|dates|hours)>")
 CUMULATIVE = _any("cumul kumul total reading <index stand> register lectura lettura lifetime")
 # In order of preference, where a table has several.
 IDS = (

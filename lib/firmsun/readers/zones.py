@@ -41,6 +41,12 @@ _REGIONS = {
     r"CET|CEST|MEZ|MESZ": "Europe/Brussels",
     r"EET|EEST": "Europe/Helsinki",
     r"WET/WEST|GMT/BST": "Europe/London",
+    r"E[SDP]T|(?<!AN )EASTERN (STANDARD )?TIME": "America/New_York",
+    r"C[SDP]T|(?<!AN )CENTRAL (STANDARD )?TIME": "America/Chicago",
+    r"M[SDP]T|MOUNTAIN (STANDARD )?TIME": "America/Denver",
+    r"P[SDP]T|PACIFIC (STANDARD )?TIME": "America/Los_Angeles",
+    r"AEDT": "Australia/Sydney",
+    r"NZ[SD]?T": "Pacific/Auckland",
 }
 _MINUTES_PER_YEAR = 525_949
 
@@ -97,6 +103,12 @@ def offset_name(minutes: int) -> str:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
 
 
+def may_be_fixed(text: str) -> bool:
+    """`EST` and `CET` are written both for clocks that change and for those that do not."""
+    names = r"(?<![a-z/])([ecmp]st|[ce]et|mez|nzst|standard)(?![a-z/])"
+    return bool(re.search(names, text.lower()))
+
+
 def find_zone(text: str) -> str | None:
     """The zone that a header or a title names."""
     if found := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/]+", text):
@@ -104,13 +116,14 @@ def find_zone(text: str) -> str | None:
             return ZoneInfo(found[0]).key
         except (KeyError, ValueError, OSError):
             return None
+    text = re.sub(r" (est|cet) ", " ", text)  # French words
     text = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", text).upper()
     if found := re.search(r"\b(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?", text):
         return found[0] if fixed_offset(found[0]) is not None else None
     for names, zone in _REGIONS.items():
         if re.search(rf"\b({names})\b", text):
             return zone
-    named = set(re.findall(r"\b(?:UTC|GMT|A[ECW]ST|NZST|[ECMP]ST(?!/))\b", text))
+    named = set(re.findall(r"\b(?:UTC|GMT|A[ECW]ST)\b", text))
     return offset_name(ABBREVIATIONS[named.pop()]) if len(named) == 1 else None
 
 

@@ -123,6 +123,7 @@ DESCRIPTIONS = (
         )
         for time in ("local 15min", "localminute", "localhour")
     ),
+    Description("Open-Meteo", ("time", "shortwave radiation*"), usual_mark="end"),
     Description("n3rgy", ("timestamp utc", "energy consumption kwh"), usual_mark="end"),
     Description(
         "PVDAQ",

@@ -122,6 +122,11 @@ def clock_text(cells: pa.Array) -> pa.Array:
     if pc.all(pc.match_substring_regex(cells, r"^([01]|0?\.\d+)$")).as_py():
         minutes = np.rint(pc.cast(cells, "double").to_numpy() * MINUTES_PER_DAY).astype(int)
         return pa.array([f"{each // 60}:{each % 60:02d}" for each in minutes.tolist()])
+    if (
+        pc.all(pc.match_substring_regex(cells, r"^\d{1,4}$")).as_py()
+        and pc.max(pc.utf8_length(cells)).as_py() > 2
+    ):
+        return pc.utf8_lpad(cells, 4, "0")
     return pc.replace_substring_regex(cells, r"^(1899-12-3\d|1900-01-01) ", "")
 
 

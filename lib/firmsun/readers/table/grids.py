@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -73,6 +73,8 @@ def _delimited(blocks: Iterator[bytes], hint: Hint) -> Iterator[Block]:
     first = next(blocks, b"")
     if _rows_are_quoted(first[:_SAMPLE_BYTES].decode(errors="ignore")):
         first, blocks = _unquote_rows(first), map(_unquote_rows, blocks)
+    if spaces := _spaces_between(first[:_SAMPLE_BYTES]):
+        first, blocks = spaces(first), map(spaces, blocks)
     separator = _separator(first[:_SAMPLE_BYTES].decode(errors="ignore"))
     if first:
         yield _parse(first, separator, None)
@@ -98,6 +100,18 @@ def _rows_are_quoted(sample: str) -> bool:
 def _unquote_rows(block: bytes) -> bytes:
     rows = re.sub(rb'(?m)^"(.*)"[,;]*\r?$', rb"\1", block)
     return rows.replace(b'""', b'"')
+
+
+def _spaces_between(sample: bytes) -> Callable[[bytes], bytes] | None:
+    """What turns columns set apart by spaces into columns set apart by tabs, if these are."""
+    lines = [line.strip() for line in sample.splitlines()[:200] if line.strip()]
+    if 2 * sum(bool(re.search(rb"[\t;|,]", line)) for line in lines) >= len(lines):
+        return None
+    wide = 2 * sum(b"  " in line for line in lines) > len(lines)
+    between = re.compile(rb"(?<=\S) {%d,}(?=\S)" % (1 + wide))
+    if sum(bool(re.match(rb"\d.* [-.\d]+$", line)) for line in lines) <= len(lines) / 2:
+        return None
+    return lambda block: between.sub(b"\t", block)
 
 
 def _separator(sample: str) -> str:

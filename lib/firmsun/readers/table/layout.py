@@ -12,6 +12,7 @@ from firmsun.readers.formats.descriptions import Description, describe
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_blank, is_number, unit_in
 from firmsun.readers.table.sections import Heading, NoTableError
+from firmsun.readers.table.spool import Codebook
 from firmsun.readers.table.timing import Timing, find_timing
 from firmsun.readers.units import find_unit
 
@@ -69,7 +70,9 @@ class Layout:
     array: int | None
 
 
-def find_layout(heading: Heading, block: Block, choices: Choices, by_name: bool) -> Layout:
+def find_layout(
+    heading: Heading, block: Block, choices: Choices, by_name: bool, notes: list[str]
+) -> Layout:
     """`by_name` is for callers that expect a column for each of several named things."""
     description = describe(heading.names)
     sample = {at: _cells(column) for at, column in enumerate(block)}
@@ -90,6 +93,13 @@ def find_layout(heading: Heading, block: Block, choices: Choices, by_name: bool)
     rest.pop(home, None)  # type: ignore[arg-type]
     array = next((at for at, name in rest.items() if words.ARRAY.search(words.fold(name))), None)
     labels = [at for at in rest if at in chosen["label"] or _is_label(rest[at], sample[at])]
+    if (
+        home is None
+        and not labels
+        and (home := _tells_apart(block, timing, rest, sample)) is not None
+    ):
+        name = rest.pop(home)
+        notes.append(f"{name!r} was taken to tell homes apart; else give --column '{name}=label'")
     numeric = {
         at: name
         for at, name in rest.items()
@@ -133,11 +143,33 @@ def _cells(column: pa.Array) -> list[str]:
 def _home(names: Mapping[int, str], sample: Mapping[int, list[str]]) -> int | None:
     for pattern in words.IDS:
         for at, name in names.items():
-            measured = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in sample[at])
+            measured = any(map(_is_fraction, sample[at]))
             alone = len(names) == 1 or find_unit(name)
             if pattern.search(words.fold(name)) and sample[at] and not (measured or alone):
                 return at
     return None
+
+
+def _tells_apart(
+    block: Block, timing: Timing, names: Mapping[int, str], sample: Mapping[int, list[str]]
+) -> int | None:
+    """The column that makes rows of the same time differ, under a header that is not known."""
+
+    def distinct(columns: Iterable[int]) -> int:
+        return int(Codebook().encode([block[at] for at in columns]).max()) + 1
+
+    rows, times = len(block[0]), list(timing.roles.values())
+    if len(names) + len(timing.across) < 2 or distinct(times) > 0.7 * rows:
+        return None
+    for at in list(names)[:8]:
+        plain = not words.has_unit_or_quantity(names[at]) and not any(map(_is_fraction, sample[at]))
+        if plain and distinct([*times, at]) > 0.98 * rows > 2 * distinct([at]):
+            return at
+    return None
+
+
+def _is_fraction(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell))
 
 
 def _is_label(name: str, cells: Sequence[str]) -> bool:
@@ -211,7 +243,7 @@ def _telling(columns: list[int], names: Mapping[int, str]) -> list[int]:
     """Beside `Consumption (kWh)`, leave out `Peak usage` and `Heat pump (kWh)`."""
     quantities = {at: words.quantity(names[at]) for at in columns}
     with_unit = {quantities[at] for at in columns if find_unit(names[at])}
-    unknown = [at for at in columns if quantities[at] is None]
+    unknown = [at for at in columns if quantities[at] is None and not words.is_part(names[at])]
     if with_unit:
         doubtful = {*with_unit, None, "price"}
         columns = [at for at in columns if find_unit(names[at]) or quantities[at] not in doubtful]

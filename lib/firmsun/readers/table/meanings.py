@@ -27,6 +27,7 @@ _BY_UNIT: dict[str, Measured] = {
     "carbon": "carbon",
 }
 _SUFFIXES = {"E": "import part", "B": "export part"}  # of registers in Australia
+_SHARED = ("yield", "irradiance", "price", "carbon")  # one such column may serve every home
 _NOT_POWER = {"price": "per MWh", "irradiance": "W/m2", "carbon": "g/kWh"}
 
 
@@ -208,6 +209,7 @@ def _best_form(same: dict[int, Meaning]) -> dict[int, Meaning]:
         if (
             len({words.owner(each.name).casefold() for each in same.values()}) < len(same)
             or len(same) == 2
+            or where(lambda each: each.part)
         ):
             same = where(lambda each: each.unit.energy) or same
     totals = where(lambda each: words.TOTAL.search(words.fold(each.name)))
@@ -220,28 +222,31 @@ def _owned(
     found: dict[int, Meaning], layout: Layout, context: Context
 ) -> list[tuple[int, str, Meaning]]:
     """Columns of one quantity belong to different homes, unless they are parts of a whole."""
-    wholes = Counter(each.quantity for each in found.values() if not each.part)
-    several = [quantity for quantity, count in wholes.items() if count > 1]
-    headers = {at: layout.headers[at] for at in found}
-    one_kind = len({each.quantity for each in found.values()}) == 1
-    if layout.home is not None or layout.timing.across:
-        owners = dict.fromkeys(found, "")
-    elif one_kind and (several or (context.expected and not layout.labels)):
-        owners = {at: words.without_unit(header) for at, header in headers.items()}
-        if len(found) == 1 and not words.owner(*headers.values()):
-            owners = dict.fromkeys(found, "")
-    elif several:
-        owners = {at: words.owner(header) for at, header in headers.items()}
-    else:
-        owners = dict.fromkeys(found, "")
-    if not any(owners.values()):
+    owners = _owners(found, layout, context.expected)
+    shared = [at for at in found if not owners.get(at)]
+    if not any(owners.values()) or any(found[at].unit.of not in _SHARED for at in shared):
         return [(at, "", each) for at, each in found.items()]
-    if len(
-        set(zip(owners.values(), (each.quantity for each in found.values()), strict=True))
-    ) < len(found):
-        raise InputError(
-            f"has columns of the same name among {listed(headers.values())}; rename them"
-        )
-    if several and not context.expected:
-        context.notes.append(f"each column is a series of its own: {listed(headers.values())}")
-    return [(at, owners[at], replace(each, part=False)) for at, each in found.items()]
+    headers = listed(layout.headers[at] for at in found)
+    if len({(owners[at], each.quantity) for at, each in found.items()}) < len(found):
+        raise InputError(f"has columns of the same name among {headers}; rename them")
+    if not context.expected:
+        context.notes.append(f"each column is a series of its own: {headers}")
+    own = [(at, owners[at], replace(found[at], part=False)) for at in found if owners[at]]
+    return own + [
+        (at, home, found[at]) for home in dict.fromkeys(o for _, o, _ in own) for at in shared
+    ]
+
+
+def _owners(found: dict[int, Meaning], layout: Layout, expected: Quantity | None) -> dict[int, str]:
+    if layout.home is not None or layout.timing.across:
+        return {}
+    headers = {at: layout.headers[at] for at in found}
+    quantities = {each.quantity for each in found.values()}
+    wholes = Counter(each.quantity for each in found.values() if not each.part)
+    several = max(wholes.values(), default=0) > 1
+    if len(quantities) > 1:
+        return {at: words.owner(header) for at, header in headers.items() if several}
+    named = (
+        quantities == {expected} and not layout.labels and any(map(words.owner, headers.values()))
+    )
+    return {at: words.without_unit(header) for at, header in headers.items() if several or named}

@@ -25,7 +25,7 @@ from firmsun.readers.table.sections import Heading, NoTableError, Piece, Section
 from firmsun.readers.table.spool import Codebook, Scratch, Spool
 from firmsun.readers.table.timing import read_stamps
 from firmsun.readers.words import Measured
-from firmsun.readers.zones import find_zone
+from firmsun.readers.zones import find_zone, may_be_fixed
 from firmsun.settings.reading import ReadSettings
 
 
@@ -91,7 +91,9 @@ class Table:
     ) -> None:
         self.heading, self.settings, self.context = first.heading, settings, context
         by_name = context.expected in ("load", "pv")
-        self.layout = layout = find_layout(first.heading, first.columns, context.choices, by_name)
+        self.layout = layout = find_layout(
+            first.heading, first.columns, context.choices, by_name, context.notes
+        )
         self.key_columns = [at for at in (layout.home, layout.array) if at is not None]
         self.key_columns += layout.labels
         self.value_columns = [*layout.values, *layout.weather.values()]
@@ -133,6 +135,8 @@ class Table:
                 if meaning.quantity == "pv" and re.fullmatch(r"\d+([.,]\d+)?", array):
                     meaning = replace(meaning, array_kw=float(array.replace(",", ".")) or None)
                 self.homes[home or owner].append((key, place[at], meaning))
+        if "" in self.homes and self.layout.home is not None and len(self.homes) > 1:
+            self.context.notes.append("rows with no id were put under the file's name")
         del self.keys, self.times
         self._note_unused()
 
@@ -162,14 +166,13 @@ class Table:
 
     def _check_width(self, block: Block, lines: range | Ints) -> None:
         """Decimal commas between commas would otherwise be read as whole numbers."""
-        if any(self.heading.names):
-            for column in block[len(self.heading.names) :]:
-                numbers = pc.match_substring_regex(as_text(column), r"^\d+$")
-                if pc.any(numbers).as_py():
-                    raise InputError(
-                        f"line {lines[pc.index(numbers, True).as_py()]} has more cells than the "
-                        "header; name every column, and put numbers with commas in quotes"
-                    )
+        for column in block[len(self.heading.names) :]:
+            numbers = pc.match_substring_regex(as_text(column), r"^\d+$")
+            if pc.any(numbers).as_py():
+                raise InputError(
+                    f"line {lines[pc.index(numbers, True).as_py()]} has more cells than the "
+                    "header; name every column, and put numbers with commas in quotes"
+                )
 
     def _numbers(self, block: Block, at: int, lines: range | Ints) -> Floats:
         layout = self.layout
@@ -195,12 +198,14 @@ class Table:
         by_title = (
             zone for key, zone in description.zone_by_title.items() if re.search(key, title)
         )
-        named = cells["zone"][0].as_py() if "zone" in cells else ""
+        in_cells = cells["zone"][0].as_py() if "zone" in cells else ""
+        named = next(filter(find_zone, (timing.zone_text, in_cells, self.heading.zone_text)), "")
         return replace(
             stamps,
-            zone=stamps.zone or description.zone or find_zone(named),
-            usual_zone=next(by_title, None) or find_zone(title),
-            usual_mark=description.usual_mark,
+            zone=find_zone(named) or description.zone,
+            may_be_fixed=may_be_fixed(named),
+            usual_zone=next(by_title, None),
+            usual_mark=self.heading.marks or description.usual_mark,
             sampled=description.sampled,
             crowded=3 * len(distinct(stamps.minutes)) < 2 * len(stamps.minutes)
             and dates.has_seconds(cells),
@@ -215,5 +220,9 @@ class Table:
                 f"has no column of values named {listed(self.settings.column)}; "
                 f"--column takes one of {listed(layout.headers.values())}"
             )
-        if any(unused) and layout.description.name == "table":
+        if (
+            any(unused)
+            and not layout.description.only
+            and layout.description.name.endswith("table")
+        ):
             self.context.notes.append(f"columns not read: {listed(unused)}; see --column")

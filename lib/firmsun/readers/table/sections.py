@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,17 @@ import pyarrow.compute as pc
 from firmsun.arrays import Ints
 from firmsun.errors import InputError
 from firmsun.readers import limits, words
+from firmsun.readers.channels import Mark
 from firmsun.readers.table.dates import DATED, LOOSELY_DATED
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_number
 from firmsun.readers.units import find_unit
 from firmsun.readers.words import Measured
+from firmsun.readers.zones import find_zone
 
 Row = tuple[str, ...]
+_MARK = r"(interval|hour) (ending|beginning)\b(?! \d)|(start|end) of (each|the) (interval|period)$"
+_EPOCH = r"^1\d{9}(\d{3})?$"
 _LOOK_AHEAD = 4
 _MANY_ROWS = 20_000
 _CLOCK = r"^\s*\d\d?[:h]\d\d"
@@ -42,6 +47,25 @@ class Heading:
     @cached_property
     def quantity(self) -> Measured | None:
         return _title_quantity(self.title)
+
+    @property
+    def zone_text(self) -> str:
+        """The line of the title that gives the table's zone, and not that of its download."""
+        lines = [" ".join(row) for row in self.title]
+        lines += [
+            " ".join(pair)
+            for above, row in pairwise(self.title)
+            for pair in zip(above, row, strict=False)
+        ]
+        return next(
+            (each for each in lines if find_zone(each) and words.ZONE.search(words.fold(each))), ""
+        )
+
+    @property
+    def marks(self) -> Mark | None:
+        lines = (words.fold(" ".join(row)) for row in self.title)
+        found = next(filter(None, (re.search(_MARK, each) for each in lines)), None)
+        return None if not found else "end" if "end" in found[0] else "start"
 
 
 class Piece(NamedTuple):
@@ -79,7 +103,7 @@ class Sections:
             self.lines += len(block[0])
             limits.check(self.lines, limits.ROWS, "rows")
             self._check_strays(self.strays, limits.ROWS_WITHOUT_DATA)
-        if self.heading is None:
+        if not self.data_rows:
             raise self._no_table()
         strays = self.strays + self.between
         self._check_strays([each for each in strays if sum(map(is_number, each[1]))], 40)
@@ -126,15 +150,20 @@ class Sections:
         end = len(block[0])
         if heading.anchor >= len(block):
             return np.arange(end + 1)
-        self._repeat_dates(block, heading.anchor)
-        return np.append(_undated(block[heading.anchor], heading.pattern), end)
+        others = [end]
+        if _has_clock_beside(block, heading.anchor):
+            self._repeat_dates(block, heading.anchor)
+            clocks = as_text(block[heading.anchor + 1])
+            if not _all_begin_with_digits(clocks, len("0:00")):  # a day's total, under its date
+                others += np.flatnonzero(pc.match_substring_regex(clocks, r"^\s*\pL{3}")).tolist()
+        last = range(max(end - _LOOK_AHEAD, 0), end)
+        others += [
+            at for at in last if re.fullmatch(r"[^|]* [^\W\d]{5,}[^|]*", "|".join(_row(block, at)))
+        ]
+        return np.union1d(_undated(block[heading.anchor], heading.pattern), others)
 
     def _repeat_dates(self, block: Block, anchor: int) -> None:
         """A spreadsheet may give the date only beside a day's first time."""
-        if anchor + 1 >= len(block) or not re.match(
-            _CLOCK, _text(block[anchor + 1], -1) or _text(block[anchor + 1], len(block[0]) // 2)
-        ):
-            return
         days = as_text(block[anchor])
         omitted = pc.and_(
             pc.equal(days, ""), pc.match_substring_regex(as_text(block[anchor + 1]), _CLOCK)
@@ -160,8 +189,9 @@ class Sections:
         if found is None or not re.match(found[1], _text(block[found[0]], at)):
             return False
         if (old := self.heading) is None:
-            names = names if len(names) > 1 else ("",) * len(row)
-            self.heading = Heading(title if any(names) else tuple(above), names, *found)
+            if len(names) < 2:
+                title, names = tuple(above), tuple(f"column {n + 1}" for n in range(len(row)))
+            self.heading = Heading(title, names, *found)
         elif names == old.names or words.is_time(_cell(names, found[0])):
             self.heading = (
                 old if names == old.names and not title else Heading(title, names, *found)
@@ -231,6 +261,13 @@ def _text(column: pa.Array, at: int) -> str:
     )
 
 
+def _has_clock_beside(block: Block, anchor: int) -> bool:
+    rows = (len(block[0]) * share // 7 for share in range(1, 7))
+    return anchor + 1 < len(block) and any(
+        re.match(_CLOCK, _text(block[anchor + 1], at)) for at in rows
+    )
+
+
 def _filled_rows(block: Block) -> Ints:
     """The rows that hold anything, and then the block's end. Spreadsheets add many that do not."""
     filled = (pc.match_substring_regex(as_text(column), r"[\pL\pN]") for column in block)
@@ -241,16 +278,16 @@ def _undated(column: pa.Array, pattern: str) -> Ints:
     if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type):
         return np.flatnonzero(column.is_null())
     column, first = as_text(column), 0
-    if len(column) > _MANY_ROWS and _all_begin_with_digits(column):
+    if len(column) > _MANY_ROWS and _all_begin_with_digits(column, len("1/1/24")):
         first = len(column) - limits.ROWS_WITHOUT_DATA  # a footer may too; any other fails later
     return first + np.flatnonzero(pc.invert(pc.match_substring_regex(column[first:], pattern)))
 
 
-def _all_begin_with_digits(cells: pa.Array) -> bool:
+def _all_begin_with_digits(cells: pa.Array, least_bytes: int) -> bool:
     """A look at the bytes, which takes a fiftieth of the time of a pattern."""
     _, offsets, data = cells.buffers()
     starts = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
-    if np.diff(starts).min() < len("1/1/24"):
+    if np.diff(starts).min() < least_bytes:
         return False
     firsts = np.frombuffer(data, np.uint8).take(starts[:-1])
     return bool(firsts.min() >= ord("0") and firsts.max() <= ord("9"))
@@ -285,7 +322,10 @@ def _anchor(row: Row, following: Row, names: Row) -> tuple[int, str] | None:
             headed = at == 0 and len(names) > 1 and not any(map(is_number, names))
             if named or (pattern == DATED and (valued or headed)):
                 return at, pattern
-    return None
+    counted = (
+        len(row) > 1 and not names and all(re.match(_EPOCH, each[0]) for each in (row, following))
+    )
+    return (0, _EPOCH) if counted and row[0] != following[0] else None
 
 
 def _split_heading(above: list[Row]) -> tuple[tuple[Row, ...], Row]:

@@ -38,7 +38,7 @@ class Timing:
     spare: frozenset[int] = frozenset()
     across: Mapping[int, str] = field(default_factory=dict)
     marks: Mark | None = None
-    zone: str | None = None
+    zone_text: str = ""
 
     @property
     def columns(self) -> set[int]:
@@ -74,7 +74,7 @@ def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], ancho
         frozenset(at for at, kind in kinds.items() if kind),
         across,
         next(filter(None, map(_side, said)), None),
-        next(filter(None, map(find_zone, said)), None),
+        next(filter(find_zone, said), ""),
     )
 
 
@@ -94,7 +94,6 @@ def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Orde
         minutes=times.minutes,
         offsets=times.offsets,
         marks=timing.marks or ("end" if times.has_24 else None),
-        zone=timing.zone,
         typical=typical,
     )
     if timing.across:
@@ -126,7 +125,10 @@ def _kind(name: str, cells: Sequence[str], is_anchor: bool) -> str | None:
     if most(_IS_CLOCK):
         return "clock"
     if not words.is_time(name) or words.has_unit_or_quantity(name):
-        return None
+        return "date" if is_anchor and most(r"\d{10}") else None
+    whole = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,4}", cell)]
+    if len(whole) == len(cells) and 300 < max(whole, default=0) <= 2400 and not is_anchor:
+        return "clock"
     if most(r"(?i)(he?)? ?\d{1,3}(\.0)?[*abx]?$|\d\d?\s?-\s?\d\d?$"):
         return (
             "hour"
