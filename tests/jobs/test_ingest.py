@@ -9,9 +9,12 @@ import pytest
 
 from firmsun.readers.homes import HomeReader
 from firmsun.synthetic import to_plain_table
+from firmsun_cluster.machine import environment
 from firmsun_jobs.inputs import beside
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_schemas import Store
+from firmsun_schemas.backend import open_backend
+from tests.clusters import s3_server
 
 GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 ODD_IDS = ["=1+1", "../x", "007", "7", "Müller", "NA", "1e3", "a,b"]
@@ -116,6 +119,18 @@ def test_a_change_to_any_file_is_noticed_on_resume(ingest, manifest, tmp_path, n
         file.write("\n")
     ran = ingest(manifest)
     assert (ran.code, "input_sha256" in ran.data["error"]) == (2, True)
+
+
+def test_a_manifest_and_its_files_may_be_on_s3(ingest, manifest, fleet, tmp_path):
+    pytest.importorskip("s3fs")
+    manifest.write_text("".join(manifest.read_text().splitlines(True)[:4]))
+    with s3_server(tmp_path) as (bucket, env), environment(env):
+        for path in (manifest, *tmp_path.glob("in/*")):
+            open_backend(bucket).put(f"fleet/{path.relative_to(tmp_path)}", path.read_bytes())
+        assert statuses(ingest(f"{bucket}/fleet/fleet.csv")) == {"007": "ok", "lost": "bad_data"}
+        np.testing.assert_array_equal(stored(tmp_path).load_kw[0], fleet[0].load_kw)
+        open_backend(bucket).put("fleet/in/inverter.csv", b"changed")
+        assert "input_sha256" in ingest(f"{bucket}/fleet/fleet.csv").data["error"]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What the formats that are not general tables share."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from firmsun.readers import limits, text
 from firmsun.readers.containers import Member
 from firmsun.readers.series import Quantity, Series, Site
 from firmsun.readers.table.grids import text_rows
+from firmsun.readers.words import fold
 from firmsun.readers.zones import zone_over
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import MINUTES_PER_DAY
@@ -24,13 +26,14 @@ _WEATHER = ("ghi", "dni", "dhi", "poa_global", "temp_air", "wind_speed")
 _YEARS = range(1900, 2200)
 _POINT = re.compile(r"-?\d*\.(\d\d?|\d{4,})|-?0?\.\d+")
 _COMMA = re.compile(r"-?\d*,(\d\d?|\d{4,})|-?0?,\d+")
-_DIGITS = re.compile("[-+\u2212]?[\\d.,' \u00a0\u202f]*\\d(?:[eE][-+]?\\d+)?")
+_FIGURE = re.compile(r"([-(\u2212]|\+?)([\d.,' ]*\d(?:[eE][-+]?\d+)?)(-|\)?)")
+_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def begins_with(member: Member, pattern: str) -> bool:
     """Whether a line near the top matches. In the pattern, `,` is any separator and quotes."""
     between = pattern.replace(",", r"""["' ]*[,;\t|]["' ]*""")
-    head = text.preview(member.head).replace("\r", "\n")
+    head = unicodedata.normalize("NFKC", text.preview(member.head)).replace("\r", "\n")
     return re.search(rf"""(?im)^["' ]*{between}""", head) is not None
 
 
@@ -41,16 +44,51 @@ def rows_of(member: Member, settings: ReadSettings, notes: list[str]) -> Rows:
     cells = {cell for row in rows for cell in row}
     commas, points = (sum(map(bool, map(mark.fullmatch, cells))) for mark in (_COMMA, _POINT))
     comma = settings.decimal == "comma" if settings.decimal else commas > points
-    # A figure that a spreadsheet left as text keeps its point among decimal commas.
-    changes = str.maketrans("\u2212,", "-.", "' \u00a0\u202f" + ("" if comma else ","))
-    plain = {
-        cell: (cell.replace(".", "") if comma and "," in cell else cell).translate(changes)
-        for cell in filter(_DIGITS.fullmatch, cells)
-    }
+    plain = {cell: _plain_number(cell, comma) for cell in cells}
     for row in rows:
         while row and not row[-1]:
             row.pop()
-    return [[plain.get(cell, cell) for cell in row] for row in rows]
+    return [[plain[cell] for cell in row] for row in rows]
+
+
+def _plain_number(cell: str, comma: bool) -> str:
+    if len(cell) > 60 or not (found := _FIGURE.fullmatch(unicodedata.normalize("NFKC", cell))):
+        return cell
+    before, digits, after = found.groups()
+    # A figure that a spreadsheet left as text keeps its point among decimal commas.
+    digits = digits.replace(".", "").replace(",", ".") if comma and "," in digits else digits
+    sign = "-" if before.strip("+") or after == "-" else ""
+    return sign + re.sub(r"[,' ]|(?<=\d)\.0+$", "", digits)
+
+
+def columns_of(
+    rows: Rows, times: Sequence[str], values: Sequence[str], notes: list[str]
+) -> tuple[Rows, Rows]:
+    """The rows above the heading that has all of `times`, and the table of the columns named.
+
+    Headings may differ in case and order. Units, totals and footers have no time, and are left
+    out; a value that is not a number becomes `nan`.
+    """
+    headings = (
+        (at, list(map(fold, row))) for at, row in enumerate(rows[: limits.ROWS_WITHOUT_DATA])
+    )
+    wanted = set(map(fold, times))
+    at, heading = next(((at, row) for at, row in headings if wanted <= set(row)), (0, []))
+    if not (values := [name for name in values if fold(name) in heading]):
+        raise InputError(f"has no heading with {', '.join(times)} and values; download it again")
+    places = [heading.index(fold(name)) for name in (*times, *values)]
+    table, wrong = [[*times, *values]], 0
+    for row in rows[at + 1 :]:
+        cells = [row[place] if place < len(row) else "" for place in places]
+        if any(cell[:1].isdigit() for cell in cells[: len(times)]):
+            numbers = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells[len(times) :]]
+            table.append(cells[: len(times)] + numbers)
+            wrong += numbers.count("nan")
+    if len(table) < 3:
+        raise InputError("has fewer than two rows of data; download it again")
+    if wrong:
+        notes.append(f"{wrong:,} cells are empty or not numbers, and are gaps")
+    return rows[:at], table
 
 
 def find_row(rows: Rows, first_cell: str) -> int:
@@ -66,7 +104,7 @@ def as_csv(rows: Sequence[Sequence[str]]) -> str:
 
 
 @contextmanager
-def understood(name: str) -> Iterator[None]:
+def understood(name: str, line: int | None = None) -> Iterator[None]:
     """Turn whatever a parser makes of a damaged file into one refusal."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -80,7 +118,8 @@ def understood(name: str) -> Iterator[None]:
         ValueError,
     ) as e:
         detail = str(e).partition("\n")[0][:120]
-        raise InputError(f"is not a whole {name} file ({detail}); download it again") from None
+        detail = f"line {line}: {detail}" if line else detail
+        raise InputError(f"is not a sound {name} file ({detail}); download it again") from None
 
 
 def site_at(latitude: float, longitude: float) -> Site:

@@ -19,8 +19,9 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
     with common.understood("EPW"):
         if rows[periods][2] != "1":
             raise ValueError("it must have one row an hour")
+        body = [row for row in rows[periods:] if row[0].isdigit()]
         # pvlib counts eight lines of heading, of which it needs only the first.
-        lines = [rows[top], *[["-"]] * 7, *(row[:35] for row in rows[periods + 1 :])]
+        lines = [rows[top], *[["-"]] * 7, *(row[:35] for row in body)]
         data, meta = read_epw(io.StringIO(common.as_csv(lines)))
         minutes, mixed = common.minutes_of(
             data["year"], data["month"], data["day"], 60 * (data["hour"] - 1)

@@ -14,7 +14,7 @@ from firmsun.readers import flows, limits
 from firmsun.readers.containers import Member
 from firmsun.readers.formats import common
 from firmsun.readers.series import Quantity, Reading, Series
-from firmsun.readers.words import tidy
+from firmsun.readers.words import fold, tidy
 from firmsun.settings.reading import ReadSettings
 from firmsun.trace import MINUTES_PER_DAY
 
@@ -59,15 +59,17 @@ def _channels(rows: common.Rows, notes: list[str]) -> dict[tuple[str, str], _Cha
     channels: dict[tuple[str, str], _Channel] = defaultdict(_Channel)
     skipped = set()
     for (line, head), records in _blocks(rows):
-        with common.understood(f"NEM12 (line {line})"):
-            nmi, suffix, unit, step = tidy(head[1]), head[4].upper(), head[7], int(head[8])
+        with common.understood("NEM12", line):
+            nmi, suffix, unit, step = tidy(head[1]), head[4].upper(), fold(head[7]), int(head[8])
             if step < 1 or 60 % step:
                 raise ValueError(f"intervals of {step} minutes")
-            if suffix[0] not in _QUANTITIES or unit.lower() not in _KWH:
-                skipped.add(f"{suffix} ({unit})")
+            if suffix[0] not in _QUANTITIES:
+                skipped.add(f"{suffix} ({head[7]})")
                 continue
+            if unit not in _KWH:
+                raise ValueError(f"{suffix} is in {head[7]!r}, not Wh, kWh or MWh")
         if records:
-            _read_days(channels[nmi, suffix], records, step, _KWH[unit.lower()] * 60 / step)
+            _read_days(channels[nmi, suffix], records, step, _KWH[unit] * 60 / step)
     if skipped:
         notes.append(f"not active import or export, so not read: {', '.join(sorted(skipped)[:8])}")
     return channels
@@ -92,7 +94,7 @@ def _blocks(rows: common.Rows) -> Iterator[tuple[_Record, list[_Record]]]:
 def _read_days(channel: _Channel, records: list[_Record], step: int, scale: float) -> None:
     count, today = MINUTES_PER_DAY // step, None
     for line, row in records:
-        with common.understood(f"NEM12 (line {line})"):
+        with common.understood("NEM12", line):
             if row[0] == "300":
                 day = (dt.date.fromisoformat(row[1]) - _EPOCH).days
                 common.check_span(day * MINUTES_PER_DAY, day * MINUTES_PER_DAY, step)

@@ -23,7 +23,7 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         raise InputError("is not renewables.ninja's solar PV; download that")
     notes: list[str] = []
     rows = list(filter(None, common.rows_of(member, settings, notes)))
-    header = common.find_row(rows, "time$")
+    _, (_, *body) = common.columns_of(rows, ["time"], ["electricity"], notes)
     with common.understood("renewables.ninja"):
         said = {
             name: float(value.replace(",", "."))
@@ -31,11 +31,10 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         }
         if said.get("capacity", 1) <= 0:
             raise ValueError("an array of no size")
-        at, body = rows[header].index("electricity"), rows[header + 1 :]
         order = dates.Order(settings.date_order, notes)
         series = common.sampled(
             dates.parse(pa.array([row[0] for row in body], pa.string()), order).minutes,
-            {"pv": [(row[at : at + 1] or [""])[0] or "nan" for row in body]},
+            {"pv": [row[1] for row in body]},
             "pv",
             utc_offset_minutes=0,
             array_kw=said.get("capacity"),
@@ -43,7 +42,7 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         )
         if {"lat", "lon"} <= said.keys():
             series = replace(series, site=common.site_at(said["lat"], said["lon"]))
-        local = re.search(r"local_time in (\w+/[\w/]+)", head)
+        local = re.search(r"(?i)local.time in (\w+/[\w/]+)", head)
         if zone := settings.timezone or (local and find_zone(local[1])):
             series = common.moved(series, common.standard_offset(zone, series))
     return Reading("renewables.ninja", tuple(notes), (series,))

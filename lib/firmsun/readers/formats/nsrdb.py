@@ -8,6 +8,9 @@ from firmsun.readers.formats import common
 from firmsun.readers.series import Reading
 from firmsun.settings.reading import ReadSettings
 
+_TIMES = ("Year", "Month", "Day", "Hour", "Minute")
+_VALUES = ("GHI", "DNI", "DHI", "Temperature", "Wind Speed")
+
 
 def read(member: Member, settings: ReadSettings) -> Reading | None:
     if not common.begins_with(member, "Source,Location ID,"):
@@ -17,11 +20,12 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
     notes: list[str] = []
     rows = list(filter(None, common.rows_of(member, settings, notes)))
     top = common.find_row(rows, "Source$")
+    _, table = common.columns_of(rows, _TIMES, _VALUES, notes)
     with common.understood("NSRDB"):
-        said = dict(zip(rows[top], rows[top + 1], strict=False))
+        said = dict(zip(map(str.title, rows[top]), rows[top + 1], strict=False))
         # pvlib takes only whole hours and metres, which zones such as India's are not.
         whole = said | dict.fromkeys(("Time Zone", "Local Time Zone", "Elevation"), "0")
-        lines = [list(whole), list(whole.values()), *rows[top + 2 :]]
+        lines = [list(whole), list(whole.values()), *table]
         data, meta = read_nsrdb_psm4(io.StringIO(common.as_csv(lines)))
         minutes, typical = common.minutes_of(
             data["Year"], data["Month"], data["Day"], 60 * data["Hour"] + data["Minute"]

@@ -10,7 +10,7 @@ from firmsun.readers.formats import common
 from firmsun.readers.series import Reading, Series
 from firmsun.settings.reading import ReadSettings
 
-_STAMP = re.compile(r"\d{8}:\d{4}")
+_VALUES = ("P", "G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "G(h)", "Gb(n)", "Gd(h)", "T2m", "WS10m")
 _PLANE = ["poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"]
 
 
@@ -19,21 +19,20 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         return None
     notes: list[str] = []
     rows = list(filter(None, common.rows_of(member, settings, notes)))
-    top, header = common.find_row(rows, "Latitude"), common.find_row(rows, r"time(\(UTC\))?$")
-    titles = [re.sub(r"(?<=\d),", ".", " ".join(row)) for row in rows[top:header] if ":" in row[0]]
-    body = [rows[header], *(row for row in rows[header:] if _STAMP.fullmatch(row[0]))]
+    typical = common.begins_with(member, "month,year")
+    above, table = common.columns_of(rows, ["time(UTC)" if typical else "time"], _VALUES, notes)
+    above = above[common.find_row(above, "Latitude") :]
+    titles = [re.sub(r"(?<=\d),", ".", " ".join(row)) for row in above if ":" in row[0]]
     with common.understood("PVGIS"):
-        if rows[header][0].lower() == "time":
-            series = _hourly(titles, body)
-        else:
-            series = _typical(titles, body)
+        series = (_typical if typical else _hourly)(titles, table)
         return Reading("PVGIS", tuple(notes), (common.at_home(series, settings),))
 
 
 def _hourly(titles: list[str], body: common.Rows) -> Series:
     from pvlib.iotools import read_pvgis_hourly
 
-    content = "\n".join([*titles, common.as_csv(body)])
+    flagged = [[*body[0], "Int"], *([*row, "0"] for row in body[1:])]  # pvlib expects the column
+    content = "\n".join([*titles, common.as_csv(flagged)])
     data, meta = read_pvgis_hourly(io.StringIO(content), pvgis_format="csv")
     said = meta["inputs"]
     if "P" in data:

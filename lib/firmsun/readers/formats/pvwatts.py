@@ -11,7 +11,7 @@ from firmsun.readers.series import Reading, Site
 from firmsun.readers.words import fold
 from firmsun.settings.reading import ReadSettings
 
-_COLUMNS = ("month", "day", "hour", "ac system output w")
+_OUTPUT = "AC System Output (W)"
 
 
 def read(member: Member, settings: ReadSettings) -> Reading | None:
@@ -21,15 +21,12 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         return None
     notes: list[str] = []
     rows = list(filter(None, common.rows_of(member, settings, notes)))
-    header = common.find_row(rows, "Month$")
-    names = list(map(fold, rows[header]))
-    if not set(_COLUMNS) <= set(names):
-        raise InputError("has no AC System Output for each hour; download PVWatts' hourly results")
+    if common.begins_with(member, "PVWatts:? Monthly"):
+        raise InputError("has only monthly totals; download PVWatts' hourly results")
+    above, table = common.columns_of(rows, ("Month", "Day", "Hour"), [_OUTPUT], notes)
     with common.understood("PVWatts"):
-        said = {fold(row[0]): row[1] for row in rows[:header] if len(row) > 1}
-        places = list(map(names.index, _COLUMNS))
-        body = [[row[at] for at in places] for row in rows[header:] if re.match(r"\d", row[0])]
-        month, day, hour, watts = np.array(body, float).T
+        said = {fold(row[0]): row[1] for row in above if len(row) > 1}
+        month, day, hour, watts = np.array(table[1:], float).T
         size = float(said["dc system size kw"]) if "dc system size kw" in said else None
         if size is not None and not 0 < size < 1e9:
             raise ValueError(f"an array of {size} kW")

@@ -9,17 +9,21 @@ from firmsun.readers.formats import common
 from firmsun.readers.series import Reading
 from firmsun.settings.reading import ReadSettings
 
+_TIMES = ("Date (MM/DD/YYYY)", "Time (HH:MM)")
+_VALUES = ("GHI (W/m^2)", "DNI (W/m^2)", "DHI (W/m^2)", "Dry-bulb (C)", "Wspd (m/s)")
+
 
 def read(member: Member, settings: ReadSettings) -> Reading | None:
-    if not common.begins_with(member, r"Date \(MM/DD/YYYY\),Time \(HH:MM\),ETR "):
+    if not common.begins_with(member, r"(?=.*Date \(MM/DD/YYYY\)).*ETRN"):
         return None
     from pvlib.iotools import read_tmy3
 
     notes: list[str] = []
     rows = list(filter(None, common.rows_of(member, settings, notes)))
-    header = common.find_row(rows, r"Date \(MM")
+    above, table = common.columns_of(rows, _TIMES, _VALUES, notes)
     with common.understood("TMY3"):
-        data, meta = read_tmy3(io.StringIO(common.as_csv(rows[header - 1 :])))
+        station = next(row for row in above if row[0].isdigit())
+        data, meta = read_tmy3(io.StringIO(common.as_csv([station, *table])))
         # pvlib's index moves the last hour of a leap year's February, so the cells are used.
         month, day, _ = np.array([cell.split("/") for cell in data.iloc[:, 0]], int).T
         hour = np.array([cell.split(":")[0] for cell in data.iloc[:, 1]], int)

@@ -26,7 +26,7 @@ LOW_PEAK_KW_PER_KW = 0.4
 NIGHT_DRAW_SHARE = 0.05
 DEAD_SHARE = 0.002  # the darkest overcast day gives several times this
 POLAR_SHARE, POLAR_DAYS = 0.05, 5
-MIDNIGHT_SHARE = 0.15
+MIDNIGHT_SHARE, DARK_HALF_SHARE = 0.1, 0.35
 STEP_DAYS, STEP_FACTOR = 21, 1.25
 CAP_DAYS, CAP_SHARE = 5, 0.88
 LOW_YEAR_DAYS = 90
@@ -116,9 +116,13 @@ def _zero_absent_nights(days: Days, clear: float) -> None:
 
 
 def _lit_at_night(hours: Floats) -> Bools:
-    """Days on another clock than the rest."""
-    night = (int(solar_noon(hours)) + np.arange(10, 15)) % 24
-    return bridged(highest(hours[:, night]) > MIDNIGHT_SHARE)
+    """Days on another clock than the rest. A midnight sun gives far less than its day does."""
+    noon = int(solar_noon(hours))
+    lit = highest(hours[:, (noon + np.arange(9, 16)) % 24]) > MIDNIGHT_SHARE
+    if lit.any():
+        dark_half = np.nansum(hours[:, (noon + np.arange(7, 19)) % 24], axis=1)
+        lit &= dark_half > DARK_HALF_SHARE * np.nansum(hours, axis=1)
+    return bridged(lit)
 
 
 def _dead(peaks: Floats) -> Bools:
