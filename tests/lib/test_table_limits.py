@@ -71,7 +71,14 @@ def test_size_and_rows_are_limited(tmp_path, monkeypatch, limit, cause):
 
 def lines(header, line):
     rows = (
-        line.format(t=t, u=t + pd.Timedelta("1h"), v=n * 7 % 11 / 8) for n, t in enumerate(TIMES)
+        line.format(
+            t=t,
+            d=t + pd.Timedelta(hours=23 * n + 12),
+            z=t.tz_convert("UTC"),
+            u=t + pd.Timedelta("1h"),
+            v=n * 7 % 11 / 8,
+        )
+        for n, t in enumerate(TIMES)
     )
     return "\n".join([header, *rows]).encode()
 
@@ -82,12 +89,12 @@ SEEDS = [
         "Name,A\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS", "Usage,{t:%x,%H:%M},{u:%R},{v},kWh"
     ),
     lines("MTU (CET/CEST);Price [EUR/MWh]", "{t:%d.%m.%Y %R} - {u:%d.%m.%Y %R};1,{v:.0f}"),
-    lines("Year,Month,Day,Hour,Minute,GHI,DNI", "{t:%Y,%m,%d,%H,%M},{v},{v}"),
+    lines("Year,Month,Day,Hour,Minute,GHI,DNI", "{z:%Y,%m,%d,%H,%M},{v},{v}"),
     lines("Date,Period,Register,Reading kWh,Net kW", "{t:%d %b %Y},{t.hour},Night,1{t:%j%H},-{v}"),
-    lines("Start,Duration,Local time,Import Wh", "{t:%FT%R}Z,60,{u:%F %R},{v}"),
+    lines("Start,Duration,Local time,Import Wh", "{z:%FT%R}Z,60,{t:%F %R},{v}"),
     lines(
         "Date," + ",".join(f"{h}:00" for h in range(1, 25)),
-        "20{t.hour:02d}-01-{t.day}" + ",{v}" * 24,
+        "{d:%F}" + ",{v}" * 24,
     ),
     gzip.compress(ROWS),
     zipped({"a.csv": ROWS, "b.csv": ROWS}),

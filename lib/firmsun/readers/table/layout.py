@@ -17,6 +17,7 @@ from firmsun.readers.table.timing import Timing, find_timing
 from firmsun.readers.units import find_unit
 
 _SAMPLE_ROWS = 400
+_LEADING_COLUMNS = 40  # the rest of a wide table is values, and needs less of a look
 _ROLES = ("home", "time", "label")
 _WEATHER = {
     "ghi": r"\bghi\b|global|shortwave|^g h\b",
@@ -75,7 +76,9 @@ def find_layout(
 ) -> Layout:
     """`by_name` is for callers that expect a column for each of several named things."""
     description = describe(heading.names)
-    sample = {at: _cells(column) for at, column in enumerate(block)}
+    sample = {
+        at: _cells(column, 60 if at < _LEADING_COLUMNS else 8) for at, column in enumerate(block)
+    }
     headers = dict(enumerate(heading.names + ("",) * (len(block) - len(heading.names))))
     names = {}
     for at, header in headers.items():
@@ -132,11 +135,11 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(shown[:8]) + (f" and {len(shown) - 8:,} more" if len(shown) > 8 else "")
 
 
-def _cells(column: pa.Array) -> list[str]:
+def _cells(column: pa.Array, most: int) -> list[str]:
     """Distinct cells from the top and from all the way down, which are not blank."""
     stride = max(1, len(column) // _SAMPLE_ROWS) | 1
     rows = np.union1d(np.arange(min(len(column), 50)), np.arange(0, len(column), stride))
-    cells = as_text(column.take(rows)).unique()[:60].to_pylist()
+    cells = as_text(column.take(rows)).unique()[:most].to_pylist()
     return [cell for cell in map(words.tidy, cells) if not is_blank(cell)]
 
 

@@ -49,6 +49,8 @@ class Numbers:
 
     def read(self, column: pa.Array, name: str, lines: range | Ints, unit: str) -> Floats:
         """NaN for blanks and for text. `unit` is the only one that cells may carry."""
+        if column.type == pa.float64():
+            return np.asarray(column.to_numpy(False))
         if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
             column = as_text(column)
             self.mark = self.mark or self._find_mark(column, name)

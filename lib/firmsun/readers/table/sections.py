@@ -156,10 +156,9 @@ class Sections:
             clocks = as_text(block[heading.anchor + 1])
             if not _all_begin_with_digits(clocks, len("0:00")):  # a day's total, under its date
                 others += np.flatnonzero(pc.match_substring_regex(clocks, r"^\s*\pL{3}")).tolist()
-        last = range(max(end - _LOOK_AHEAD, 0), end)
-        others += [
-            at for at in last if re.fullmatch(r"[^|]* [^\W\d]{5,}[^|]*", "|".join(_row(block, at)))
-        ]
+        last = range(max(end - _LOOK_AHEAD, 0), end)  # a footer may begin with a date
+        worded = (at for at in last if re.search(r" [^\W\d]{5}", _text(block[heading.anchor], at)))
+        others += [at for at in worded if len(_row(block, at)) == 1]
         return np.union1d(_undated(block[heading.anchor], heading.pattern), others)
 
     def _repeat_dates(self, block: Block, anchor: int) -> None:
