@@ -1,17 +1,22 @@
 """Ingest a long table of half-hours against `pyarrow.csv`, and at ten times the size.
 
-python -m benchmarks.ingest [--homes 1000] [--order home|time] [--no-larger] [--folder DIR]
+python -m benchmarks.ingest [--homes 1000] [--order home|time] [--no-larger] [--all-cores]
+
+Times are CPU seconds on one core, or with --all-cores, seconds on the clock with default workers.
 """
 
 import argparse
 import tempfile
+import time
+import timeit
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.measure import cpu_seconds, report, run_firmsun, use_one_core
+from benchmarks.measure import report, run_firmsun, use_one_core
 from firmsun.synthetic import simulated_fleet
 
 _STEPS = 17_520
@@ -38,27 +43,37 @@ def write_table(path: Path, homes: int, order: str) -> Path:
     return path
 
 
+def written_apart(path: Path, homes: int, order: str) -> Path:
+    """A child's peak memory starts from its parent's, so the parent must stay small."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(write_table, path, homes, order).result()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--homes", type=int, default=1000)
     parser.add_argument("--order", choices=("home", "time"), default="home")
     parser.add_argument("--larger", action=argparse.BooleanOptionalAction, default=True)
-    parser.add_argument("--folder", help="where to write; needs 1.3 GB for each 1,000 homes")
+    parser.add_argument("--folder", help="where to write; needs 12 GB by default")
+    parser.add_argument("--all-cores", action="store_true")
     given = parser.parse_args()
-    use_one_core()
+    workers = () if given.all_cores else ("--workers", 0)
+    if not given.all_cores:
+        use_one_core()
     with tempfile.TemporaryDirectory(dir=given.folder) as folder:
-        table = write_table(Path(folder, "long.csv"), given.homes, given.order)
+        table = written_apart(Path(folder, "long.csv"), given.homes, given.order)
         costs = [
-            run_firmsun("ingest", table, "--workers", 0, "--out", Path(folder, f"{run}.zarr"))
+            run_firmsun("ingest", table, *workers, "--out", Path(folder, f"{run}.zarr"))
             for run in range(3)
         ]
-        ingest_s, peak_mb = min(each.cpu_s for each in costs), min(each.peak_mb for each in costs)
+        ingest_s = min(each.wall_s if given.all_cores else each.cpu_s for each in costs)
+        peak_mb = min(each.peak_mb for each in costs)
         if given.larger:
-            larger = write_table(Path(folder, "larger.csv"), 10 * given.homes, given.order)
-            cost = run_firmsun("ingest", larger, "--workers", 0, "--out", Path(folder, "l.zarr"))
+            larger = written_apart(Path(folder, "larger.csv"), 10 * given.homes, given.order)
+            cost = run_firmsun("ingest", larger, *workers, "--out", Path(folder, "l.zarr"))
             report(homes=10 * given.homes, **cost._asdict(), growth=cost.peak_mb / peak_mb - 1)
-        # Last, as a child's peak memory starts from its parent's.
-        parse_s = cpu_seconds(lambda: pyarrow.csv.read_csv(table), repeats=3)
+        timer = time.perf_counter if given.all_cores else time.process_time
+        parse_s = min(timeit.repeat(lambda: pyarrow.csv.read_csv(table), timer=timer, number=1))
         report(
             homes=given.homes,
             table_mb=table.stat().st_size / 1e6,

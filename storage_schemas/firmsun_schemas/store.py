@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
 from zarr.errors import ZarrUserWarning
 
 from firmsun_schemas.backend import Backend, open_backend
@@ -267,6 +268,7 @@ class Store:
             chunks=chunks,
             dtype=str if variable.dtype == TEXT else variable.dtype,
             fill_value=np.nan if variable.dtype.startswith("float") else None,
+            compressors=ZstdCodec(level=1),  # a quarter of the default's time on meter data
             dimension_names=variable.dims,
             attributes={"long_name": variable.description, **units},
             overwrite=True,
