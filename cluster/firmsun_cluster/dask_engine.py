@@ -10,6 +10,7 @@ from typing import Any
 
 import dask.config
 from distributed import Client, KilledWorker, Nanny, Scheduler, SpecCluster
+from distributed.utils import silence_logging_cmgr
 
 from firmsun_cluster.calls import execute, pack, unpack
 from firmsun_cluster.engine import Item, Needs
@@ -53,6 +54,7 @@ class DaskEngine(ClusterEngine):
         self._client = stack.enter_context(Client(cluster, set_as_default=False))
 
     def _join(self, address: str, stack: ExitStack) -> None:
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # its faults become our errors
         try:
             client = Client(address, timeout=JOIN_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:

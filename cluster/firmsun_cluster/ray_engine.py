@@ -62,7 +62,7 @@ class RayEngine(ClusterEngine):
     def _count(self) -> tuple[int, int]:
         import ray
 
-        resources = ray.cluster_resources()  # type: ignore[no-untyped-call]
+        resources = ray.cluster_resources()
         return int(resources.get("CPU", 0)), int(resources.get("GPU", 0))
 
     def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
@@ -101,7 +101,7 @@ def _reread_environment() -> None:
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
-    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(  # type: ignore[no-untyped-call]
+    ray_constants.ENABLE_RAY_CLUSTER = ray_constants.env_bool(  # type: ignore[attr-defined]
         ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, not ray_constants.IS_WINDOWS_OR_OSX
     )
     Config.initialize("")

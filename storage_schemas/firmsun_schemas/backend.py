@@ -1,5 +1,6 @@
 """Plain objects at a store's address, and the same bytes as Zarr's storage layer sees them."""
 
+import asyncio
 import os
 import shutil
 import uuid
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from zarr.abc.store import Store as ZarrStore
 from zarr.core.buffer import Buffer
+from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
 from firmsun_schemas.addresses import is_s3, resolve
@@ -15,6 +17,7 @@ from firmsun_schemas.addresses import is_s3, resolve
 # What only a driver needs: its lock, and a replacement under way.
 CONTROL = ".firmsun"
 _UNFINISHED = ".firmsun-partial"
+_SETTLE_S = 10
 
 
 class Backend(ABC):
@@ -59,6 +62,16 @@ def open_backend(address: str | Path) -> Backend:
 
         return S3Backend(resolved)
     return LocalBackend(Path(resolved))
+
+
+def settle_writes() -> None:
+    """Wait for Zarr's own thread, which goes on writing when its caller is interrupted."""
+
+    async def settled() -> None:
+        if others := asyncio.all_tasks() - {asyncio.current_task()}:
+            await asyncio.wait(others, timeout=_SETTLE_S)
+
+    sync(settled())
 
 
 class LocalBackend(Backend):

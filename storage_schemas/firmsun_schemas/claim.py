@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from firmsun_schemas.backend import CONTROL, Backend, open_backend
+from firmsun_schemas.backend import CONTROL, Backend, open_backend, settle_writes
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import locked
 from firmsun_schemas.store import Fence, Store, check_ours
@@ -37,10 +37,13 @@ def claim_store(
     with locked(backend) as driver:
         fence = Fence(backend.address, driver.claim)
         _put_replacement_in_place(backend)
-        if replace_for is not None and Store.exists(address):
-            yield from _replacing(backend, fence, replace_for.encode(), (StoreError, *refusals))
-        else:
-            yield from _continuing(backend, fence, (StoreError, *refusals))
+        try:
+            if replace_for is not None and Store.exists(address):
+                yield from _replacing(backend, fence, replace_for.encode(), (StoreError, *refusals))
+            else:
+                yield from _continuing(backend, fence, (StoreError, *refusals))
+        finally:
+            settle_writes()  # while the lock is still held
 
 
 def replacement_under_way(store: Store) -> Store | None:

@@ -191,6 +191,11 @@ def _file_system(_settings: tuple[tuple[str, str], ...]) -> Any:
         from s3fs import S3FileSystem
     except ImportError:
         raise StoreError("s3:// needs the cloud extra: pip install 'firmsun[cloud]'") from None
-    fs = S3FileSystem(asynchronous=True, use_listings_cache=False, skip_instance_cache=True)
+    fs = S3FileSystem(
+        asynchronous=True,
+        use_listings_cache=False,
+        skip_instance_cache=True,
+        max_concurrency=1,  # to read an object in parts, it would first ask for each one's size
+    )
     atexit.register(lambda: fs._s3 and sync(fs._s3.close()))
     return fs
