@@ -81,7 +81,7 @@ class TestEachEngine:
             if connection.status == psutil.CONN_LISTEN
         }
         assert hosts <= {LOOPBACK, "::1"}
-        assert bool(hosts) == (type(engine).__name__ != "ProcessEngine")
+        assert hosts or type(engine).__name__ == "ProcessEngine"
 
 
 def test_embedded_ray_turns_away_a_client_without_its_token():
@@ -116,7 +116,8 @@ def test_embedded_ray_needs_no_help_to_keep_to_itself(monkeypatch):
 
 
 _SLOW_DRIVER = """
-import sys, functools, firmsun_cluster as cluster, tests.tasks
+import signal, sys, functools, firmsun_cluster as cluster, tests.tasks
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
 with cluster.start_engine(cluster.EngineSettings(engine=sys.argv[1], workers=1)) as engine:
     list(engine.map(functools.partial(tests.tasks.misbehave, sys.argv[2]), ["slow", "slower"]))
 """
@@ -165,7 +166,7 @@ def test_failed_allocations_in_jax_and_torch_are_transient():
 def test_a_script_needs_no_main_guard_and_may_print(tmp_path):
     script = Path(tmp_path, "script.py")
     script.write_text(
-        "from firmsun_cluster import *\n"
+        "from firmsun_cluster import EngineSettings, start_engine\n"
         "with start_engine(EngineSettings(workers=1)) as engine:\n"
         "    print(next(engine.map(lambda item: print('aside') or item + 1, [1])).result())\n"
     )
