@@ -20,6 +20,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="a folder of real homes")
     parser.add_argument("--homes", type=int, default=200, help="homes to derive from them")
     parser.add_argument("--method", default="boosting")
+    parser.add_argument("--rounds", type=int, default=2, help="runs of each; the least counts")
     given = parser.parse_args()
     years = home_years(given.folder)
     with tempfile.TemporaryDirectory() as folder:
@@ -27,10 +28,14 @@ def main() -> None:
         # So that neither command pays for compiling the simulation.
         run_firmsun("size", write_derived_fleet(years, 1, Path(folder, "warm-up")), *options)
         fleet = write_derived_fleet(years, given.homes, Path(folder, "fleet"))
-        size_s = run_firmsun("size", fleet, *options).cpu_s
-        for name, grid in GRIDS.items():
-            sweep_s = run_firmsun("sweep", fleet, *options, *grid).cpu_s
-            report(grid=name, size_cpu_s=size_s, sweep_cpu_s=sweep_s, ratio=sweep_s / size_s)
+        commands = {"size": ("size",)} | {name: ("sweep", *grid) for name, grid in GRIDS.items()}
+        rounds = [
+            {name: run_firmsun(*each, fleet, *options).cpu_s for name, each in commands.items()}
+            for _ in range(given.rounds)
+        ]
+    least_s = {name: min(each[name] for each in rounds) for name in commands}
+    for name, cpu_s in least_s.items():
+        report(command=name, cpu_s=cpu_s, ratio=cpu_s / least_s["size"])
 
 
 if __name__ == "__main__":
