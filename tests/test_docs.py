@@ -21,7 +21,7 @@ def examples(page):
     return [each for each in BLOCK.findall(page.read_text()) if not each[1].startswith("make ")]
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES_OF_DOCS), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES_OF_DOCS)], ids=lambda page: page.name)
 def test_the_examples_run(page, fleet_folder, tmp_path):
     shutil.copytree(fleet_folder, tmp_path / "meters")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
