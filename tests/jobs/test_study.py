@@ -32,9 +32,10 @@ def study(fleet_folder, tmp_path):
 
 def test_the_demo_needs_no_torch_and_ends_with_a_report_of_every_job(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "torch", None)
+    monkeypatch.delitem(sys.modules, "torch", raising=False)
     ran = cli("demo", "--workers", 0)
-    assert ran.code == 0
+    assert ran.code == 0, ran.data.get("error")
+    assert "torch" not in sys.modules
     assert ran.shown.splitlines()[-1] == "Report: demo.zarr/report.html"
     assert "simulated data" in ran.shown
     assert (tmp_path / ran.data["report"]).stat().st_size

@@ -13,7 +13,7 @@ from firmsun.errors import InputError
 from firmsun_jobs.cli import app
 from firmsun_jobs.study.file import MAX_BYTES, StudyFile
 from firmsun_jobs.study.keys import every_key, section_model
-from firmsun_jobs.study.model import PATH_KEYS
+from firmsun_jobs.study.model import PATH_KEYS, Study
 from firmsun_jobs.study.toml_text import to_toml
 
 INPUTS = 'inputs = "meters"\n'
@@ -102,7 +102,7 @@ def test_every_flag_of_a_command_is_a_key(command):
     flags = {each.name for each in typer.main.get_command(app).commands[command].params}
     sections = (command, "reading", "engine")
     keys = {"_".join(path[1:]) for path, _ in every_key() if path[0] in sections}
-    assert flags - keys <= {"inputs", "out", "overwrite", "as_json", "fleet"}
+    assert flags - keys - set(Study.model_fields) <= {"overwrite", "as_json", "fleet"}
 
 
 def test_every_key_that_names_a_file_starts_at_the_study():
