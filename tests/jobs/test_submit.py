@@ -13,12 +13,12 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
-from tests.clusters import PATIENCE_S, ray_cluster, running
 from typer.testing import CliRunner
 
 from firmsun_cluster.rayjob import FILES_FOLDER, USER_ID
 from firmsun_jobs.cli import app
 from firmsun_schemas import Store
+from tests.clusters import PATIENCE_S, ray_cluster, running
 
 K8S = Path(__file__).resolve().parents[2] / "k8s"
 EVERY_OPTION = shlex.split(
