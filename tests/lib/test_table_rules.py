@@ -1,6 +1,7 @@
 """What a table does not say is never guessed silently, and no energy is lost."""
 
 import gzip
+import re
 import zipfile
 
 import numpy as np
@@ -217,6 +218,9 @@ def test_a_caller_who_expects_load_gets_each_column_by_its_name(read, names):
         table("time,kWh").replace("\n", "\r\r\n") + "\n," * 5000,
         table("time,Usage kWh,Peak usage kWh,Off-peak usage kWh", "{t},{v},0,{v}"),
         table("time,L1 (kWh),L2 (kWh),Voltage (V)", "{t},{v},0,230"),
+        table("time,cooling usage kWh,total usage kWh", "{t},0.1,{v}"),
+        table("id,time,kWh", "{t:%d%H%M},{t},{v}"),
+        table("time,Consumption kWh,Generation kWh,Price", "{t},{v},0,3"),
         table("time,kWh,kW,kVArh,Cost", "{t},{v},7,7,$7"),
         table("Times mark the end of each interval\ntime,kWh", start="2024-01-01 00:30"),
         table("time,kWh,kWh", "{t},-,{v}").replace(":00:00,-", ":00:00,9", 40),
@@ -255,6 +259,46 @@ def test_one_yield_serves_a_column_for_each_home(read):
     assert [(each.id, each.quantity) for each in found] == [
         (home, quantity) for home in "ab" for quantity in ("load", "pv")
     ]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_consumption_that_stops_in_the_sun_is_import(read, sign):
+    sun = np.resize(np.repeat([0, 3, 0], 16), len(USE))
+    cells = [f"{max(net, 0):.3f},{sign * max(-net, 0):.3f}" for net in USE - sun]
+    found = read(table("start,Consumption (kW),Generation (kW)", values=cells)).series
+    assert [each.quantity for each in found] == ["import", "export"]
+    np.testing.assert_allclose(found[0].values - found[1].values, USE - sun)
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+@pytest.mark.parametrize("zone", ["Europe/Paris", "UTC"])
+def test_parquet_keeps_the_zone_of_its_index(tmp_path, zone, unit):
+    times = pd.date_range("2024-10-15", periods=len(USE), freq="h", tz=zone, unit=unit)
+    pd.DataFrame({"home": 7, "load_kw": USE}, times).to_parquet(tmp_path / "a.parquet")
+    [series] = read_file(tmp_path / "a.parquet").series
+    start = series.start - np.timedelta64(series.utc_offset_minutes, "m")
+    assert (series.id, start) == ("7", times[0].to_datetime64())
+    assert series.utc_offset_minutes == (0 if zone == "UTC" else 60)
+    np.testing.assert_array_equal(series.values, USE)
+
+
+def test_a_stacked_table_is_read_by_its_own_header(read):
+    later = table(",Wh", start="2024-01-03", values=1000 * USE[96:192])
+    np.testing.assert_allclose(read(f"{table(',kWh')}\n\n{later}").series[0].values / 2, USE[:192])
+
+
+def test_energyplus_gives_a_typical_year(read):
+    content = table("Date/Time,Electricity [kW]", " {t:%m/%d}  {t:%H}:59:00,{v}", step=60)
+    [series] = read(re.sub(r"(\d\d):59", lambda hour: f"{int(hour[1]) + 1:02d}:00", content)).series
+    assert (series.start, series.typical) == (np.datetime64("2001-01-01"), True)
+    np.testing.assert_array_equal(series.values, USE[:96])
+
+
+def test_a_row_a_day_has_an_id_and_may_have_columns_for_a_25th_hour(read):
+    header = ",".join(f"HR{hour:02d}00_KWH" for hour in range(1, 26))
+    found = read(table(f"Customer,Date,{header}", "7,{t:%F}" + ",{v}" * 24 + ",", step=1440)).series
+    assert [each.id for each in found] == ["7"]
+    np.testing.assert_array_equal(found[0].values[: 24 * 60], np.repeat(USE[:60], 24))
 
 
 IDS = ["=1+1", "../x", "007", "7", "Müller", "1e3", "NA", "a,b", "2024-01-01", "TRUE", "-1", "@x"]

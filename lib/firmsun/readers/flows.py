@@ -12,6 +12,7 @@ from firmsun.readers.series import Quantity, Series
 from firmsun.readers.words import Measured
 
 _NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
+_STOPPED = 0.1  # of consumption in the dark: no home's load falls this low whenever the sun shines
 _NOISE_KW = 0.02
 
 
@@ -75,7 +76,7 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
             note = f"{name} is written below zero, and was made positive"
             found[name] = noted(replace(series, values=0 - series.values), note)
     if "net" in found:
-        _settle_net(found, found.pop("net"))
+        _settle_net(found, found.pop("net"), gross)
     elif not gross and "export" not in found:
         for name in ("load", "import"):
             if name in found and np.mean(found[name].values < -_NOISE_KW) > _NEGATIVE:
@@ -85,8 +86,11 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     return list(found.values())
 
 
-def _settle_net(found: dict[Measured, Series], net: Series) -> None:
+def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None:
     if "load" in found or "import" in found:
+        return
+    if gross and "pv" not in found and np.nanmin(net.values) > -_NOISE_KW:
+        found["load"] = replace(net, quantity="load")
         return
     if "pv" not in found or found["pv"].array_kw == 1:
         found.update(_split(net, "power at the meter is net"))
@@ -119,10 +123,15 @@ def _settle_load(found: dict[Measured, Series]) -> None:
 
     if "export" in found and "pv" not in found and np.nansum(found["export"].values) > 0:
         rename("load", "import", "consumption beside export is import, not the home's load")
+    elif "pv" in found and not np.nansum(found["pv"].values):
+        del found["pv"]
+        found["load"] = noted(found["load"], "generation is always zero, and was left out")
     elif "pv" in found and "export" not in found and found["pv"].array_kw is None:
         _, (load, pv) = aligned([found["load"], found["pv"]])
-        idle, sunny = load == 0, pv > _NOISE_KW
-        if sunny.sum() > 20 and idle[sunny].mean() > 0.2 + 5 * idle[~sunny].sum() / len(idle):
+        both = ~np.isnan(load + pv)
+        load, pv = load[both], pv[both]
+        dark, sunny = load[pv <= _NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), _NOISE_KW)]
+        if min(len(dark), len(sunny)) > 20 and np.median(sunny) < _STOPPED * np.median(dark):
             why = "consumption stops when there is generation, so they are import and export"
             rename("load", "import", why)
             rename("pv", "export", why)

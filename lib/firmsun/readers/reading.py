@@ -9,6 +9,8 @@ from itertools import pairwise
 from operator import attrgetter
 from pathlib import Path
 
+import pyarrow as pa
+
 from firmsun.errors import InputError
 from firmsun.readers import flows, formats
 from firmsun.readers.assembly import assemble
@@ -86,6 +88,12 @@ def _named(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    except pa.ArrowException as error:
+        if isinstance(error, MemoryError):
+            raise
+        raise InputError(
+            f"{place}: has cells that cannot be read ({error}); save it as CSV"
+        ) from None
     except DAMAGE as error:
         raise InputError(f"{place}: is a damaged archive ({error}); fetch it again") from None
 

@@ -34,8 +34,8 @@ _QUANTITIES: dict[Measured, re.Pattern[str]] = {
     "export": _any(
         """export feed_?in <fed> surplus to_(the_)?grid received <returned <sold> <reverse einspeis
         eingespeist rucklief uberschuss inject injec[ac] teruglever <vertid exced immess immission
-        inmatning <oddan <dodavk myynti <salg <obis_2> <as_kwh> grid_out> outflow invoeding
-        <uttak_til retour <abgabe <verkauf"""
+        inmatning <oddan <dodavk myynti <salg <obis_2> <as_kwh> grid_out> outflow vorku_antud
+        invoeding <uttak_til retour <abgabe <verkauf"""
     ),
     "pv": _any(
         """<pv solar <solaire generat generac <gerac produ[ckt] produz produccion erzeug ertrag
@@ -50,7 +50,7 @@ _QUANTITIES: dict[Measured, re.Pattern[str]] = {
     "load": _any(
         """<load consum consom <conso> usage <use> <used> demand verbrauch <last(gang|profil)?>
         verbruik forbru[kg] forbrukning anvandning kulutus zuzycie spotreb fogyaszt <carga> <charge>
-        <cons> ^(home|house)_k?wh?$ потреблен κατανάλωσ"""
+        <cons> tarbi ^(home|house)_k?wh?$ потреблен κατανάλωσ"""
     ),
 }
 QUANTITIES = tuple(_QUANTITIES)
@@ -64,9 +64,9 @@ _OTHER = _any(
 # And these, unless they have a unit of power, energy or price.
 _LIKELY_OTHER = _any(
     """<couts?> <coste?> <costo> <importe> <importo> amount_due betrag bedrag montant kostnad koszt
-    <fee> charges <tax <bill volt> voltage spannung tension <amps?> ampere <current> <factor>
-    frequen temp> temperat lampotila humid <water> <seq> ^index$ <unnamed <row> <lat(itude)?>
-    <lon(gitude)?> post_?code <zip> zenith percent <pct> <ratio> <id>"""
+    <fee> charges <tax <bill(s|ing)?> volt> voltage spannung tension <amps?> ampere <current>
+    <factor> frequen temp> temperat lampotila humid <water> <seq> ^index$ <unnamed <row>
+    <lat(itude)?> <lon(gitude)?> post_?code <zip> zenith percent <pct> <ratio> <id>"""
 )
 REMARK = _any(
     """status statut <estado <stato> geschat <tou> <dst> <repeated qualit kvalit <laatu flag estimat
@@ -85,7 +85,7 @@ LABEL = _any(
 _PART = _any(
     """peak> shoulder controlled <day> <night> <dag> <nacht> <tag> <jour> <nuit> <[hn]t> <h[pc]>
     <[tfp][1-6]> tariff?_?[1-6] <dal> normaal <low> <high> <part> pleines creuses punta valle llano
-    <l[123]> <phase> <laag <hoog tarief niedertarif hochtarif <cl[12]?>"""
+    <l[123]> <phase> <laag <hoog tarief niedertarif hochtarif <cl[12]?> <billed>"""
 )
 CHANNEL = _any("^(channel|kanal|canal|register)(_?(id|no|number))?$")
 COUNTER = _any("^(index|row|seq|unnamed)>")
@@ -206,6 +206,8 @@ def without_unit(name: str) -> str:
 
 def owner(name: str) -> str:
     """Whose column it is: `home_3` of `home_3_load_kw`, and nobody's of `load_kw`."""
-    said = "load|consumption|usage|pv|solar|generation|import|export|net|power|energy|value|price"
+    said = (
+        "load|consumption|usage|pv|solar|generation|import|export|grid|net|power|energy|value|price"
+    )
     kept = re.sub(rf"(?i)(?<![^\W_])({said}|[km]?wh?|per|kwp)(?![^\W_])|[\[\]()/]", "", name)
     return kept.strip(" _-.:")

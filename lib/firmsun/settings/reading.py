@@ -38,7 +38,7 @@ class ReadSettings(Settings):
     column: tuple[str, ...] = Field(
         (),
         description="Read only this column of values; NAME=load, import, export, net, pv or price "
-        "also says what it holds, and NAME=home or time names those columns. Repeatable.",
+        "also says what it holds, and NAME=home, time or label names those. Repeatable.",
     )
     solar: str | None = Field(None, description="PV series or weather file for the homes' yield.")
     generation: str | None = Field(

@@ -119,6 +119,7 @@ DESCRIPTIONS = (
             ("dataid", time),
             {"dataid": "home", time: "start", "use": "load kW", "grid": "net kW"}
             | {"solar": "pv part 1 kW", "solar2": "pv part 2 kW"},
+            gross=True,
             only=True,
         )
         for time in ("local 15min", "localminute", "localhour")

@@ -199,6 +199,7 @@ def _parquet(member: Member) -> Iterator[Block]:
         names = [each.name for each in file.schema_arrow if not pa.types.is_nested(each.type)]
         yield _padded([[re.sub(r"__index_level_\d+__", "", name) for name in names]])
         for batch in file.iter_batches(_BLOCK_ROWS, columns=names, use_threads=False):
+            batch.validate(full=True)
             yield list(batch.columns)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from firmsun.readers import words
 from firmsun.readers.formats.descriptions import Description, describe
+from firmsun.readers.series import Quantity
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_blank, is_number, unit_in
 from firmsun.readers.table.sections import Heading, NoTableError
@@ -72,60 +73,48 @@ class Layout:
 
 
 def find_layout(
-    heading: Heading, block: Block, choices: Choices, by_name: bool, notes: list[str]
+    heading: Heading, block: Block, choices: Choices, expected: Quantity | None, notes: list[str]
 ) -> Layout:
-    """`by_name` is for callers that expect a column for each of several named things."""
+    """`expected` is the quantity that the caller wants, if any."""
     description = describe(heading.names)
     sample = {
         at: _cells(column, 60 if at < _LEADING_COLUMNS else 8) for at, column in enumerate(block)
     }
     headers = dict(enumerate(heading.names + ("",) * (len(block) - len(heading.names))))
-    names = {}
-    for at, header in headers.items():
-        name = description.rename(header)
-        if (name is not None or choices.of(header) is not None) and at < len(block):
-            names[at] = name or header
+    names = {
+        at: name or header
+        for at, header in headers.items()
+        if ((name := description.rename(header)) is not None or choices.of(header) is not None)
+        and at < len(block)
+    }
     chosen = {role: [at for at in names if choices.of(headers[at]) == role] for role in _ROLES}
-    if chosen["time"]:
-        timed = {at: f"{names[at]} time" for at in chosen["time"]}
-        timing = find_timing(timed, sample, chosen["time"][0])
-    else:
-        timing = find_timing(names, sample, heading.anchor)
+    timed = {at: f"{names[at]} time" for at in chosen["time"]}
+    timing = find_timing(timed or names, sample, next(iter(timed), heading.anchor))
     rest = {at: name for at, name in names.items() if at not in timing.columns}
-    home = next(iter(chosen["home"]), None) if chosen["home"] else _home(rest, sample)
-    rest.pop(home, None)  # type: ignore[arg-type]
+    home = chosen["home"][0] if chosen["home"] else _home(block, timing, rest, sample)
     array = next((at for at, name in rest.items() if words.ARRAY.search(words.fold(name))), None)
-    labels = [at for at in rest if at in chosen["label"] or _is_label(rest[at], sample[at])]
-    if (
-        home is None
-        and not labels
-        and (home := _tells_apart(block, timing, rest, sample)) is not None
-    ):
-        name = rest.pop(home)
-        notes.append(f"{name!r} was taken to tell homes apart; else give --column '{name}=label'")
+    labels = [
+        at
+        for at in rest
+        if at != home and (at in chosen["label"] or _is_label(rest[at], sample[at]))
+    ]
+    if home is None and not labels:
+        home = _tells_apart(block, timing, rest, sample, notes)
     numeric = {
         at: name
         for at, name in rest.items()
-        if at not in (*labels, array) and _is_numeric(name, sample[at])
+        if at not in (home, array, *labels) and _is_numeric(name, sample[at])
     }
-    values = [at for at in numeric if headers[at] and choices.of(headers[at]) is not None]
-    weather = _weather(numeric) if not values or _weather(numeric).get("ghi") in values else {}
-    if timing.across:
-        values, weather = list(timing.across), {}
-    elif not values:
-        values = _values({at: numeric[at] for at in numeric if at not in weather.values()}, by_name)
-        if weather:
-            values = [
-                at for at in values if (unit := find_unit(names[at])) and unit.of != "irradiance"
-            ]
-            values.append(weather["ghi"])
-    values = values if timing.across else _fuller_of_twins(values, headers, block)
+    values, weather = list(timing.across), dict[str, int]()
+    if not values:
+        asked = [at for at in numeric if headers[at] and choices.of(headers[at]) is not None]
+        values, weather = _values_and_weather(numeric, asked, expected)
+        values = _fuller_of_twins(values, headers, block)
     if not values:
         raise NoTableError(
             f"has no column of power, energy or prices among {listed(headers.values())}; "
             "name one with --column"
         )
-    weather.pop("ghi", None)
     units = {at: next(filter(None, map(unit_in, sample[at][:3])), "") for at in values}
     return Layout(description, headers, names, timing, home, labels, values, weather, units, array)
 
@@ -143,30 +132,46 @@ def _cells(column: pa.Array, most: int) -> list[str]:
     return [cell for cell in map(words.tidy, cells) if not is_blank(cell)]
 
 
-def _home(names: Mapping[int, str], sample: Mapping[int, list[str]]) -> int | None:
+def _distinct(block: Block, columns: Iterable[int]) -> int:
+    return int(Codebook().encode([block[at] for at in columns]).max()) + 1
+
+
+def _home(
+    block: Block, timing: Timing, names: Mapping[int, str], sample: Mapping[int, list[str]]
+) -> int | None:
+    def counts_rows(at: int) -> bool:
+        rows = len(block[0])
+        return (
+            rows == _distinct(block, [at]) > 2
+            and _distinct(block, timing.roles.values()) > rows / 2
+        )
+
     for pattern in words.IDS:
         for at, name in names.items():
-            measured = any(map(_is_fraction, sample[at]))
-            alone = len(names) == 1 or find_unit(name)
-            if pattern.search(words.fold(name)) and sample[at] and not (measured or alone):
-                return at
+            if pattern.search(words.fold(name)) and sample[at] and not find_unit(name):
+                alone = len(names) == 1 and not timing.across
+                if not (alone or any(map(_is_fraction, sample[at])) or counts_rows(at)):
+                    return at
     return None
 
 
 def _tells_apart(
-    block: Block, timing: Timing, names: Mapping[int, str], sample: Mapping[int, list[str]]
+    block: Block,
+    timing: Timing,
+    names: Mapping[int, str],
+    sample: Mapping[int, list[str]],
+    notes: list[str],
 ) -> int | None:
     """The column that makes rows of the same time differ, under a header that is not known."""
-
-    def distinct(columns: Iterable[int]) -> int:
-        return int(Codebook().encode([block[at] for at in columns]).max()) + 1
-
     rows, times = len(block[0]), list(timing.roles.values())
-    if len(names) + len(timing.across) < 2 or distinct(times) > 0.7 * rows:
+    if len(names) + len(timing.across) < 2 or _distinct(block, times) > 0.7 * rows:
         return None
     for at in list(names)[:8]:
         plain = not words.has_unit_or_quantity(names[at]) and not any(map(_is_fraction, sample[at]))
-        if plain and distinct([*times, at]) > 0.98 * rows > 2 * distinct([at]):
+        if plain and _distinct(block, [*times, at]) > 0.98 * rows > 2 * _distinct(block, [at]):
+            notes.append(
+                f"{names[at]!r} was taken to tell homes apart; else give --column NAME=label"
+            )
             return at
     return None
 
@@ -207,6 +212,18 @@ def _fuller_of_twins(values: list[int], headers: Mapping[int, str], block: Block
     return [at for at in values if 2 * filled[at] > max(filled.values())] or values
 
 
+def _values_and_weather(
+    names: Mapping[int, str], asked: list[int], expected: Quantity | None
+) -> tuple[list[int], dict[str, int]]:
+    """The columns of values, and those that only go with irradiance."""
+    weather = _weather(names)
+    ghi = weather.pop("ghi", None)
+    if ghi is None or asked:
+        return asked or _values(names, expected), weather if ghi in asked else {}
+    units = {at: find_unit(names[at]) for at in _values(names, expected)}
+    return [ghi, *(at for at, unit in units.items() if unit and unit.of != "irradiance")], weather
+
+
 def _weather(names: Mapping[int, str]) -> dict[str, int]:
     found: dict[str, int] = {}
     for at, name in names.items():
@@ -217,8 +234,9 @@ def _weather(names: Mapping[int, str]) -> dict[str, int]:
     return found if "ghi" in found else {}
 
 
-def _values(names: Mapping[int, str], by_name: bool) -> list[int]:
+def _values(names: Mapping[int, str], expected: Quantity | None) -> list[int]:
     """The columns that say they hold values; or all, where they are named after their owners."""
+    by_name = expected in ("load", "pv")  # perhaps a column for each of several named things
     folded = {at: words.fold(name) for at, name in names.items()}
     with_unit = [at for at in names if find_unit(names[at])]
     if by_name and not with_unit and not any(map(words.VALUE.search, folded.values())):
@@ -238,7 +256,7 @@ def _values(names: Mapping[int, str], by_name: bool) -> list[int]:
     ]
     if said and 2 * len(said) < len(fitting) > 8 and not with_unit:
         return fitting  # a column a home, a few of which happen to have telling names
-    said = said if by_name else _telling(said, names)
+    said = said if expected else _telling(said, names)
     return said or [at for at in fitting if names[at]] or fitting
 
 
@@ -247,6 +265,7 @@ def _telling(columns: list[int], names: Mapping[int, str]) -> list[int]:
     quantities = {at: words.quantity(names[at]) for at in columns}
     with_unit = {quantities[at] for at in columns if find_unit(names[at])}
     unknown = [at for at in columns if quantities[at] is None and not words.is_part(names[at])]
+    unknown += [at for at in columns if quantities[at] == "price" and not find_unit(names[at])]
     if with_unit:
         doubtful = {*with_unit, None, "price"}
         columns = [at for at in columns if find_unit(names[at]) or quantities[at] not in doubtful]

@@ -213,9 +213,10 @@ def _best_form(same: dict[int, Meaning]) -> dict[int, Meaning]:
         ):
             same = where(lambda each: each.unit.energy) or same
     totals = where(lambda each: words.TOTAL.search(words.fold(each.name)))
-    if any(each.part for each in same.values()):
+    if len(same) - len(totals) < 2 or any(each.part for each in same.values()):
         return totals or same
-    return where(lambda each: each not in totals.values()) or same  # homes, without their sum
+    homes = where(lambda each: each not in totals.values())
+    return same if any(words.quantity(each.name) for each in homes.values()) else homes
 
 
 def _owned(

@@ -44,10 +44,9 @@ def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
     timed = [found for name in headers if (found := _TIMED.fullmatch(name))]
     count = len(days.minutes)
     days = days.take(np.repeat(np.arange(count), len(headers)))
-    if not timed:
-        numbers = np.array([_number(name) for name in headers])
+    if not timed or timed[-1][1] == "25:00":
         step = _step(len(headers))
-        return _counted(days, np.tile((numbers - numbers[0]) * step, count), step)
+        return _counted(days, np.tile(np.arange(len(headers)) * step, count), step)
     clocks = dates.clock_minutes(pa.array([each[1] for each in timed]))
     if all(each[2] for each in timed):
         spans = (

@@ -90,9 +90,8 @@ class Table:
         self, first: Piece, settings: ReadSettings, context: Context, scratch: Scratch
     ) -> None:
         self.heading, self.settings, self.context = first.heading, settings, context
-        by_name = context.expected in ("load", "pv")
         self.layout = layout = find_layout(
-            first.heading, first.columns, context.choices, by_name, context.notes
+            first.heading, first.columns, context.choices, context.expected, context.notes
         )
         self.key_columns = [at for at in (layout.home, layout.array) if at is not None]
         self.key_columns += layout.labels

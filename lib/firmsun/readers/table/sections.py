@@ -26,6 +26,7 @@ Row = tuple[str, ...]
 _MARK = r"(interval|hour) (ending|beginning)\b(?! \d)|(start|end) of (each|the) (interval|period)$"
 _EPOCH = r"^1\d{9}(\d{3})?$"
 _LOOK_AHEAD = 4
+_FEW_TOTALS = 40  # rows with numbers but no date, which a short table may have
 _MANY_ROWS = 20_000
 _CLOCK = r"^\s*\d\d?[:h]\d\d"
 
@@ -106,7 +107,7 @@ class Sections:
         if not self.data_rows:
             raise self._no_table()
         strays = self.strays + self.between
-        self._check_strays([each for each in strays if sum(map(is_number, each[1]))], 40)
+        self._check_strays([each for each in strays if any(map(is_number, each[1]))], _FEW_TOTALS)
         self._report(strays)
 
     def _piece(self, heading: Heading, block: Block, spans: list[range]) -> Piece:
@@ -133,11 +134,9 @@ class Sections:
                     continue
                 if stop == at:
                     self._set_aside(self.lines + at + 1, row)
-                    at = (
-                        at + 1
-                        if _is_filled(row)
-                        else int(filled()[np.searchsorted(filled(), at + 1)])
-                    )
+                    at += 1
+                    if not _is_filled(row):
+                        at = int(filled()[np.searchsorted(filled(), at)])
                     continue
                 self.strays += self.between
                 self.between = []
@@ -191,7 +190,7 @@ class Sections:
             if len(names) < 2:
                 title, names = tuple(above), tuple(f"column {n + 1}" for n in range(len(row)))
             self.heading = Heading(title, names, *found)
-        elif names == old.names or words.is_time(_cell(names, found[0])):
+        elif names == old.names or _is_header(names, found[0]):
             self.heading = (
                 old if names == old.names and not title else Heading(title, names, *found)
             )
@@ -250,14 +249,7 @@ def _shown(row: Row) -> str:
 
 
 def _text(column: pa.Array, at: int) -> str:
-    cell = column[at].as_py()
-    return (
-        ""
-        if cell is None
-        else cell
-        if isinstance(cell, str)
-        else as_text(column[at:][:1])[0].as_py()
-    )
+    return str(as_text(column[at:][:1])[0].as_py())
 
 
 def _has_clock_beside(block: Block, anchor: int) -> bool:
@@ -307,6 +299,11 @@ def _title_quantity(title: Sequence[Row]) -> Measured | None:
         if named and not words.ASIDE.search(words.fold(row[0])):
             return named.pop() if len(named) == 1 else None
     return None
+
+
+def _is_header(names: Row, anchor: int) -> bool:
+    worded = len(names) > 1 and not any(map(is_number, names))
+    return words.is_time(_cell(names, anchor)) or (worded and any(map(find_unit, names[1:])))
 
 
 def _anchor(row: Row, following: Row, names: Row) -> tuple[int, str] | None:

@@ -84,6 +84,8 @@ def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Orde
     typical = "date" not in cells and "year" not in cells
     if "date" not in cells:
         cells["date"] = periods.dates_from_parts(cells)
+    if re.match(r"\d\d/\d\d +\d\d:\d\d:00$", cells["date"][0].as_py()):  # as EnergyPlus writes
+        cells["date"], typical = pc.binary_join_element_wise("2001", cells["date"], "/"), True
     for role in ("date", "clock"):
         if role in cells and (both := _split_range(cells[role])):
             cells[role], cells[f"end {role}"] = both
