@@ -14,10 +14,12 @@ from contextlib import suppress
 from threading import Condition, Lock
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from firmsun_cluster.calls import Prepare, pack, unpack
 from firmsun_cluster.engine import Engine, Item, Needs
 from firmsun_cluster.faults import EngineError, WorkerLostError
-from firmsun_cluster.machine import ONE_THREAD, gpu_devices, worker_devices
+from firmsun_cluster.machine import ONE_THREAD, environment, gpu_devices, worker_devices
 
 
 class _Worker:
@@ -128,7 +130,9 @@ class InlineEngine(Engine):
     def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
         future: Future[Any] = Future()
         try:
-            future.set_result(task(item))
+            # As on a worker: sums that are split among threads round differently.
+            with environment(ONE_THREAD), threadpool_limits(1):
+                future.set_result(task(item))
         except Exception as error:
             future.set_exception(error)
         return future

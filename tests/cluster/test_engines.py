@@ -8,12 +8,14 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from functools import partial
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 
 import psutil
 import pytest
 from pydantic import ValidationError
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from firmsun_cluster import EngineSettings, Needs, WorkerLostError, start_engine
 from firmsun_cluster.faults import is_transient
@@ -135,6 +137,20 @@ def test_workers_end_with_their_driver_in_mid_task(name, how, tmp_path):
             os.killpg(driver.pid, signal.SIGINT)
         driver.wait(PATIENCE_S)  # the task would take ten minutes
         wait_until(lambda: not family(driver))
+
+
+def test_a_task_in_the_driver_has_one_thread_too():
+    def pools(_):
+        return {int(os.environ["OMP_NUM_THREADS"]), *(p["num_threads"] for p in threadpool_info())}
+
+    import_module("numpy")
+    with (
+        environment(dict.fromkeys(ONE_THREAD, "2")),
+        threadpool_limits(2),
+        start_engine(EngineSettings(workers=0)) as engine,
+    ):
+        assert results(engine, pools, [0]) == [{1}]
+        assert 2 in pools(0)
 
 
 def test_without_a_gpu_tasks_run_on_cpus_and_it_is_said_once(capsys):
