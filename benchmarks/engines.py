@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ ENGINES = ("local", "ray", "dask")
 PARTS = ("engines", "fleet")
 PROJECTED_HOMES = (100_000, 1_000_000)
 _POLL_S = 0.05
+
+Options = tuple[str, ...]
 
 
 class Sized(NamedTuple):
@@ -36,7 +39,8 @@ class Sized(NamedTuple):
     sizes_csv: bytes
 
 
-def size(fleet: Path, engine: str, workers: int, options: Sequence[str]) -> Sized:
+@cache  # both parts need the small fleet on two local workers
+def size(fleet: Path, engine: str, workers: int, options: Options) -> Sized:
     """Run the command as a user would, from its start to its exit, into a new store."""
     out = fleet.with_suffix(".zarr")
     command = [sys.executable, "-m", "firmsun_jobs", "size", str(fleet), "--out", str(out)]
@@ -63,11 +67,10 @@ def _peak_mb(pid: int) -> float:
     return 0.0
 
 
-def compare_engines(fleet: Path, engines: Sequence[str], options: Sequence[str]) -> None:
+def compare_engines(fleet: Path, engines: Sequence[str], options: Options) -> None:
     local = size(fleet, "local", 2, options)
     for engine in engines:
-        two = local if engine == "local" else size(fleet, engine, 2, options)
-        one = size(fleet, engine, 1, options)
+        two, one = (size(fleet, engine, workers, options) for workers in (2, 1))
         report(
             engine=engine,
             derived_homes=two.homes,
@@ -79,7 +82,7 @@ def compare_engines(fleet: Path, engines: Sequence[str], options: Sequence[str])
         )
 
 
-def grow_fleet(fleets: Sequence[Path], options: Sequence[str]) -> None:
+def grow_fleet(fleets: Sequence[Path], options: Options) -> None:
     """Two fleets on two local workers, and the straight line through them."""
     small, large = (size(fleet, "local", 2, options) for fleet in fleets)
     for run in (small, large):
@@ -108,8 +111,8 @@ def main() -> None:
     parser.add_argument("--engines", nargs="+", choices=ENGINES, default=ENGINES)
     parser.add_argument("--homes", type=int, default=500)
     parser.add_argument("--large-homes", type=int, default=5000)
-    asked, options = parser.parse_known_args()
-    years = home_years(asked.real_homes)
+    asked, others = parser.parse_known_args()
+    years, options = home_years(asked.real_homes), tuple(others)
     report(real_home_years=len(years), options=options)
     with tempfile.TemporaryDirectory() as folder:
         size(write_derived_fleet(years, 1, Path(folder, "compile")), "local", 1, options)
