@@ -91,7 +91,8 @@ def grow_fleet(fleets: Sequence[Path], options: Options) -> None:
     for homes in PROJECTED_HOMES:
         share = (homes - small.homes) / (large.homes - small.homes)
         wall_s, driver_mb, store_mb, objects = (
-            low + share * (high - low) for low, high in zip(small[1:5], large[1:5], strict=True)
+            low + share * max(0, high - low)  # noise must not make a flat line fall
+            for low, high in zip(small[1:5], large[1:5], strict=True)
         )
         report(
             projected_homes=homes,
