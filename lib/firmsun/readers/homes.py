@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -109,7 +110,8 @@ class HomeReader:
 
     def _read_solar(self, address: str, home: str | None, settings: ReadSettings) -> Series:
         solar = yield_per_kw(solar_series(self._beside(address, home, settings), home), settings)
-        return noted(solar, f"solar is from {Path(address).name}")
+        notes = (f"solar is from {Path(address).name}", *(f"solar: {n}" for n in solar.notes))
+        return replace(solar, notes=notes)
 
     def _beside(self, address: str, home: str | None, settings: ReadSettings) -> list[Contents]:
         """A solar file, or those of a folder: the home's own, if any is named for it."""

@@ -41,13 +41,14 @@ def solar_series(files: Sequence[Contents], home: str | None = None) -> list[Ser
     found = []
     for file in [file for file in files if home in file.homes] or files:
         ids = [home] if home and home in file.homes else list(file.homes)
-        if len(ids) > 1:
-            some = ", ".join(ids[:3])
-            raise InputError(f"holds {len(ids):,} series ({some}...); give one, or the home's own")
-        held = {each.quantity: each for each in file.homes[ids[0]]()}
-        if not (series := held.get("pv") or held.get("irradiance")):
-            raise InputError(f"holds {' and '.join(held)}, but neither PV output nor irradiance")
-        found.append(noted(series, *file.repairs))
+        for name in ids:  # an archive may hold a site's weather in a file for each year
+            held = {each.quantity: each for each in file.homes[name]()}
+            if len(ids) > 1 and "irradiance" not in held:
+                count = f"{len(ids):,} series ({', '.join(ids[:3])}...)"
+                raise InputError(f"holds {count}; give one, or name the home's own after it")
+            if not (series := held.get("pv") or held.get("irradiance")):
+                raise InputError(f"holds {' and '.join(held)}, but no PV output or irradiance")
+            found.append(noted(series, *file.repairs))
     return [each for each in found if not each.typical] or found
 
 

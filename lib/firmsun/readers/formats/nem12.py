@@ -22,6 +22,7 @@ MARKET_OFFSET, WESTERN_OFFSET = 600, 480
 _QUANTITIES: dict[str, Quantity] = {"E": "import", "B": "export"}
 _KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}", re.IGNORECASE)
+_MAX_ABSENT_DAYS = 200_000  # each takes memory, though the file is small
 _EPOCH = dt.date(1970, 1, 1)
 
 
@@ -46,8 +47,9 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         homes[nmi, _QUANTITIES[suffix[0]]][suffix] = channel
     if not homes:
         raise InputError("holds no day of import (E) or export (B) in Wh, kWh or MWh")
-    days = (max(each.days) - min(each.days) for held in homes.values() for each in held.values())
-    limits.check(sum(days) * 288, 10 * limits.STEPS, "steps in a file of this format")
+    channels = [each.days for held in homes.values() for each in held.values()]
+    absent_days = sum(max(days) - min(days) + 1 - len(days) for days in channels)
+    limits.check(absent_days, _MAX_ABSENT_DAYS, "absent days between a NEM12 file's readings")
     series = [
         common.at_home(_series(nmi, quantity, held, _offset(nmi, header, settings)), settings)
         for (nmi, quantity), held in homes.items()
