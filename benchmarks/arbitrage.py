@@ -19,7 +19,7 @@ from firmsun.arbitrage.battery import quotes
 from firmsun.arrays import Arrays, Floats
 from firmsun.settings.arbitrage import ControllerName
 
-KEPT = (1, 10, 100, 500, 900)
+KEPT = (1, 10, 100, 500)
 RANDOM_SEEDS = 10
 WEEK_ENDS = HELD_OUT_FROM.replace(day=8)
 

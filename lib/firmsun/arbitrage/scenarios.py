@@ -23,6 +23,7 @@ _TIMES_OF_DAY = 12
 _LAST_ERROR_QUANTILES = (0.01, 0.1, 0.5, 0.9, 0.99)
 _RECENT_ERROR_QUANTILES = (0.2, 0.8)
 _RECENT_STEPS = 12
+_SPIKE_DEVIATIONS = 3
 _MIN_NEIGHBOURS = 200
 _MAX_EXAMPLES = 60_000
 _BLOCK = 2048
@@ -42,11 +43,13 @@ class ForecastErrors:
         blocks = np.split(self.origins, range(_BLOCK, len(self.origins), _BLOCK))
         self.examples = np.vstack([self._errors(prices.real_time, now) for now in blocks])
         self._scale = max(float(np.median(np.abs(self.examples))), 1e-6)
+        self._spike = max(_SPIKE_DEVIATIONS * float(self.examples.std()), 1e-6)
         self.conditions, self.situations = self._describe(prices.steps_per_day)
 
     def train_gan(self, settings: ArbitrageSettings) -> Arrays:
-        """A generator of errors. It learns `asinh` of them, as spikes would swamp the rest."""
-        samples = np.arcsinh(self.examples / self._scale)[:, None]
+        """A generator of errors. Only spikes are compressed for it, as undoing that magnifies its
+        mistakes, and with them those in the scenarios' mean."""
+        samples = np.arcsinh(self.examples / self._spike)[:, None]
         return gan.train(samples, self.conditions[self.origins], settings.gan, seed=settings.seed)
 
     def draw(self, examples: Ints, weights: Arrays | None, rng: np.random.Generator) -> Floats:
@@ -54,8 +57,8 @@ class ForecastErrors:
         errors = self.examples[examples]
         if weights is not None:
             made = gan.sample(weights, self.conditions[self.origins[examples]], rng)[:, 0]
-            seen = np.arcsinh(np.array([self.examples.min(), self.examples.max()]) / self._scale)
-            errors = self._scale * np.sinh(np.clip(made, *seen))
+            seen = np.arcsinh(np.array([self.examples.min(), self.examples.max()]) / self._spike)
+            errors = self._spike * np.sinh(np.clip(made, *seen))
         return np.repeat(errors, np.diff(self._edges), axis=1)
 
     def alike(self, step: int) -> Ints:
