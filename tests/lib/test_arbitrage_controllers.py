@@ -87,7 +87,7 @@ def test_day_ahead_prices_count_from_their_publication_and_else_the_last_day_rep
 @pytest.mark.parametrize("end_share", [None, 0.9])
 def test_each_receding_decision_starts_an_optimum_of_its_own_lp(end_share):
     rng = np.random.default_rng(1)
-    prices = replace(PRICES.until(16), real_time=rng.gamma(2, 20, 16))
+    prices = replace(PRICES, real_time=rng.gamma(2, 20, 16), day_ahead=None)
     guesses, battery = rng.gamma(2, 20, (16, 6)), settings(end_share=end_share, fee_per_mwh=1)
     levels = lattice(battery, STEP_H)
     stored = follow(receding_thresholds(guesses.__getitem__, prices, 0, battery, levels), levels)
@@ -182,7 +182,6 @@ def test_random_removal_follows_the_seed_and_strays_further_the_less_it_keeps():
 
 
 def test_scenarios_are_conditioned_on_the_latest_error():
-    """Spikes fade faster than everyday noise, so after one ARIMA expects too much."""
     prices = simulated_prices(days=120, step_minutes=30)
     errors = ForecastErrors(prices, 100 * DAY, DAY)
     forecast = scenario_forecast(errors, None, settings(scenarios=1000), STEP_H)

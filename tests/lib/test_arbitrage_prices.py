@@ -6,6 +6,7 @@ import pytest
 
 from firmsun import InputError, ReadSettings
 from firmsun.arbitrage import read_prices
+from firmsun.arbitrage.prices import published_steps
 
 
 @pytest.fixture
@@ -28,7 +29,7 @@ def test_files_in_two_zones_are_matched_by_the_instant(write):
 @pytest.mark.parametrize("zone", [None, "-07:00", "America/Los_Angeles"])
 def test_day_ahead_prices_are_published_on_the_markets_clock(write, zone):
     prices = read_prices(write("now.csv"), write("ahead.csv", 60), ReadSettings(timezone=zone))
-    assert prices.published_steps(time(13))[[0, 51, 52, 96]].tolist() == [96, 96, 192, 192]
+    assert published_steps(prices, time(13))[[0, 51, 52, 96]].tolist() == [96, 96, 192, 192]
     assert any("market days are taken" in note for note in prices.notes) == (zone is None)
 
 

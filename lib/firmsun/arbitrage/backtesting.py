@@ -14,7 +14,7 @@ from firmsun.arbitrage.battery import KWH_PER_MWH, check_end_is_reachable, latti
 from firmsun.arbitrage.best import best_thresholds
 from firmsun.arbitrage.forecasts import Arima, Forecast, day_ahead_forecast
 from firmsun.arbitrage.foresight import perfect_foresight
-from firmsun.arbitrage.prices import Prices, stamp
+from firmsun.arbitrage.prices import Prices, stamp, until
 from firmsun.arbitrage.receding import receding_thresholds
 from firmsun.arbitrage.scenarios import ForecastErrors, scenario_forecast
 from firmsun.arbitrage.thresholds import follow
@@ -63,7 +63,7 @@ def prepare(prices: Prices, settings: ArbitrageSettings) -> Trial:
     controllers = _controllers(prices, settings)
     learners = [name for name in controllers if name in _LEARNERS]
     if settings.test_until is not None:
-        prices = prices.until(_step_at(prices, settings.test_until, "--test-until", 1))
+        prices = until(prices, _step_at(prices, settings.test_until, "--test-until", 1))
     day = prices.steps_per_day
     first = len(prices) // day // 2 * day if learners else 0
     if settings.test_from is not None:

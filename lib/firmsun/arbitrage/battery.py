@@ -11,7 +11,7 @@ import numpy as np
 
 from firmsun.arrays import Floats
 from firmsun.errors import InputError
-from firmsun.settings.arbitrage import TradingBattery
+from firmsun.settings.arbitrage import TradingBattery, ramp_ratio
 
 KWH_PER_MWH = 1000
 MAX_GRAINS = 600
@@ -86,7 +86,7 @@ def lattice(battery: TradingBattery, step_h: float, *, through_start: bool = Fal
             battery.end_share or battery.floor_share,
         )
     )
-    down, up = battery.ramp_ratio.as_integer_ratio()
+    down, up = ramp_ratio(battery).as_integer_ratio()
     grain_kwh = min(battery.power_kw * step_h / up, ceiling - floor)
     grains = (ceiling - floor) / grain_kwh
     if grains > MAX_GRAINS:

@@ -13,7 +13,7 @@ import numpy as np
 from firmsun.arbitrage.battery import Lattice, Reach, quotes
 from firmsun.arbitrage.chain import Chain, Place, fit_chain, running_regime
 from firmsun.arbitrage.outlook import FACTOR_LEVELS, Design, Outlook, outlook
-from firmsun.arbitrage.prices import Prices
+from firmsun.arbitrage.prices import Prices, published_steps
 from firmsun.arbitrage.thresholds import Thresholds, joined, step_back, thresholds_at
 from firmsun.arrays import Floats, Ints
 from firmsun.compiled import compiled
@@ -37,7 +37,7 @@ def _decisions(
     prices: Prices, first: int, settings: ArbitrageSettings, levels: Lattice, design: Design
 ) -> Iterator[Thresholds]:
     day, actual = prices.steps_per_day, prices.real_time
-    published = prices.published_steps(settings.published_at)
+    published = published_steps(prices, settings.published_at)
     unit = float(np.median(np.abs(actual[:first])) or np.abs(actual[:first]).mean() or 1)
     memory_steps, refit_at = design.regime_hours / prices.step_h, first
     for start, stop in pairwise(_plan_steps(published, first)):

@@ -7,7 +7,7 @@ from datetime import time
 import numpy as np
 from scipy.signal import lfilter
 
-from firmsun.arbitrage.prices import Prices
+from firmsun.arbitrage.prices import Prices, published_steps
 from firmsun.arrays import Floats, Ints
 from firmsun.scenarios.arma import fit_month
 from firmsun.scenarios.arma_fit import Arma, fit_batched
@@ -24,7 +24,7 @@ def day_ahead_forecast(prices: Prices, published_at: time, leads: int) -> Foreca
     """Day-ahead prices where they are published, and beyond that those of the last known day."""
     day_ahead, day = prices.day_ahead, prices.steps_per_day
     assert day_ahead is not None
-    published = prices.published_steps(published_at)
+    published = published_steps(prices, published_at)
 
     def forecast(now: Ints) -> Floats:
         steps = ahead_of(now, leads)

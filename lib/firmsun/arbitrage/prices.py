@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from pathlib import Path
-from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -60,17 +59,19 @@ class Prices:
         """The start of each step, and of `extra` more, in the market's zone."""
         return pd.date_range(self.start, periods=len(self) + extra, freq=f"{self.step_minutes}min")
 
-    def until(self, stop: int) -> Self:
-        day_ahead = None if self.day_ahead is None else self.day_ahead[:stop]
-        return replace(self, real_time=self.real_time[:stop], day_ahead=day_ahead)
 
-    def published_steps(self, published_at: time) -> Ints:
-        """For each step, how many steps from `start` have a day-ahead price by then."""
-        clock = self.times().tz_localize(None)
-        days = clock.normalize()
-        is_out = clock - days >= timedelta(hours=published_at.hour, minutes=published_at.minute)
-        known: Ints = days.searchsorted(days + pd.to_timedelta(1 + is_out, "D"))
-        return known
+def until(prices: Prices, stop: int) -> Prices:
+    day_ahead = None if prices.day_ahead is None else prices.day_ahead[:stop]
+    return replace(prices, real_time=prices.real_time[:stop], day_ahead=day_ahead)
+
+
+def published_steps(prices: Prices, published_at: time) -> Ints:
+    """For each step, how many steps from `start` have a day-ahead price by then."""
+    clock = prices.times().tz_localize(None)
+    days = clock.normalize()
+    is_out = clock - days >= timedelta(hours=published_at.hour, minutes=published_at.minute)
+    known: Ints = days.searchsorted(days + pd.to_timedelta(1 + is_out, "D"))
+    return known
 
 
 def read_prices(

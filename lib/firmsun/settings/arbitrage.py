@@ -39,12 +39,6 @@ class TradingBattery(Settings):
         0.0, ge=0, le=1e9, description="Fee on each MWh bought or sold: half of the spread."
     )
 
-    @property
-    def ramp_ratio(self) -> Fraction:
-        """Discharging power over charging power."""
-        ratio = (self.discharge_power_kw or self.power_kw) / self.power_kw
-        return Fraction(ratio).limit_denominator(_MAX_RAMP_TERM)
-
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if self.floor_share >= self.ceiling_share:
@@ -55,13 +49,20 @@ class TradingBattery(Settings):
                     f"{name} ({share:g}) must lie between floor_share ({self.floor_share:g}) "
                     f"and ceiling_share ({self.ceiling_share:g})"
                 )
-        exact = isclose(self.ramp_ratio * self.power_kw, self.discharge_power_kw or self.power_kw)
-        if not exact or self.ramp_ratio.numerator > _MAX_RAMP_TERM:
+        ratio = ramp_ratio(self)
+        exact = isclose(ratio * self.power_kw, self.discharge_power_kw or self.power_kw)
+        if not exact or ratio.numerator > _MAX_RAMP_TERM:
             raise ValueError(
                 "discharge_power_kw and power_kw must be in a ratio of whole numbers up to "
                 f"{_MAX_RAMP_TERM}, like 3 to 2; round one of them"
             )
         return self
+
+
+def ramp_ratio(battery: TradingBattery) -> Fraction:
+    """Discharging power over charging power."""
+    ratio = (battery.discharge_power_kw or battery.power_kw) / battery.power_kw
+    return Fraction(ratio).limit_denominator(_MAX_RAMP_TERM)
 
 
 class ErrorGanSettings(GanSettings):
