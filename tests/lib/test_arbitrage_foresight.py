@@ -68,10 +68,12 @@ def test_check_values(shared, power_kw, profit):
     )
 
 
-def test_a_long_search_with_negative_prices_equals_a_milp():
-    rng = np.random.default_rng(7)
-    battery, price = TradingBattery(power_kw=0.7, end_share=0.63), rng.gamma(2, 20, 700)
-    price[[3, 4, 254, 255, 256, 257, 511, 512, 699]] = rng.normal(-60, 5, 9)
+@pytest.mark.parametrize("seed", range(8))
+def test_searched_and_convex_stretches_join_to_equal_a_milp(seed):
+    rng = np.random.default_rng(200 + seed)
+    battery, price = random_battery(rng), rng.gamma(2, 20, 400).round(seed % 3 - 1)
+    for first in (46, 144, rng.integers(200, 397)):
+        price[first : first + 4] = rng.normal(-90, 3, 4)
     best = solver_profit(price, STEP_H, battery, exclusive=True)
     assert earned(price, STEP_H, battery) == pytest.approx(best, abs=1e-7)
 

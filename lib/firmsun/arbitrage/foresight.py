@@ -4,14 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firmsun.arbitrage.battery import Quotes, Reach, check_end_is_reachable, lattice, quotes
-from firmsun.arbitrage.thresholds import follow, known_price_thresholds
+from firmsun.arbitrage.thresholds import Thresholds, follow, known_price_thresholds, walk_back
 from firmsun.arrays import Floats, Ints
 from firmsun.compiled import compiled
 from firmsun.errors import InputError
 from firmsun.settings.arbitrage import TradingBattery
 
 # Values are kept for one block of steps at a time, so that they stay in the cache.
-_BLOCK = 256
+_BLOCK = 48
+_SEARCH = -1  # in place of the thresholds of a step that has none
+_ROUNDING = 1e-11
 _VECTOR = 16  # levels that the compiled loops take at once
 
 
@@ -21,8 +23,8 @@ def perfect_foresight(
     """The charge in kWh after each step that earns most (problem 1 of Chen et al., corrected).
 
     A step charges or discharges, never both. At a negative price that makes the problem
-    non-convex, and a search of the battery's lattice replaces the threshold algorithm. Both are
-    exact.
+    non-convex, and a search of the battery's lattice replaces the threshold algorithm around it.
+    Both are exact.
     """
     battery, step_h = battery or TradingBattery(), step_minutes / 60
     prices = np.asarray(price_per_mwh, np.float64)
@@ -52,26 +54,74 @@ def _best_path(
     end_value: Floats, kwh: Floats, count: int, level: int, known: Quotes, reach: Reach
 ) -> Ints:
     """Bellman's recursion to the start, then the best moves, with each block's values made anew."""
-    steps = len(known.buy)
-    at_end = np.empty((-(-steps // _BLOCK), len(kwh)))
-    at_end[-1] = end_value
+    steps, wall = len(known.buy), max(reach.up, reach.down)
+    found = Thresholds(np.full(steps, _SEARCH), np.full(steps, _SEARCH))
     values = np.full((_BLOCK + 1, len(kwh)), -np.inf)
-    for block in range(len(at_end) - 1, 0, -1):
-        _fill_values(at_end[block], kwh, count, known, block * _BLOCK, reach, values)
-        at_end[block - 1] = values[0]
+    at_end = _block_values(end_value, kwh, count, known, reach, values, found)
     path = np.empty(steps, np.int64)
     for step in range(steps):
         block, row = divmod(step, _BLOCK)
-        if row == 0:
-            _fill_values(at_end[block], kwh, count, known, step, reach, values)
-        here, most = level, values[row + 1, level]
-        for to in range(here - reach.down, here + reach.up + 1):
-            price = known.buy[step] if to > here else known.sell[step]
-            offer = values[row + 1, to] - price * (kwh[to] - kwh[here])
-            if offer > most:
-                level, most = to, offer
+        low, high = found.charge_to[step], found.discharge_to[step]
+        if low != _SEARCH:
+            wanted = min(max(level, wall + low), wall + high)
+            level = min(max(wanted, level - reach.down), level + reach.up)
+        else:
+            if row == 0:
+                _fill_values(at_end[block], kwh, count, known, step, reach, values)
+            level = _best_move(
+                values[row + 1], kwh, level, known.buy[step], known.sell[step], reach
+            )
         path[step] = level
     return path
+
+
+@compiled
+def _block_values(
+    end_value: Floats,
+    kwh: Floats,
+    count: int,
+    known: Quotes,
+    reach: Reach,
+    values: Floats,
+    found: Thresholds,
+) -> Floats:
+    """Each level's value after each block, less a constant.
+
+    Most blocks are convex problems. The threshold algorithm takes those, and fills in `found`.
+    """
+    steps, wall = len(known.buy), max(reach.up, reach.down)
+    real = slice(wall, wall + count)
+    widths, value = np.diff(kwh[real]), end_value.copy()
+    at_end = np.empty((-(-steps // _BLOCK), len(kwh)))
+    for block in range(len(at_end) - 1, -1, -1):
+        first, stop = block * _BLOCK, min((block + 1) * _BLOCK, steps)
+        at_end[block], worth = value, np.diff(value[real]) / widths
+        if _is_falling(worth) and (known.sell[first:stop] <= known.buy[first:stop]).all():
+            gains = np.cumsum(walk_back(worth, known, first, stop, reach, found) * widths)
+            value[wall], value[wall + 1 : wall + count] = 0, gains
+        else:
+            _fill_values(value, kwh, count, known, first, reach, values)
+            value = values[0] - values[0, wall + count - 1]
+    return at_end
+
+
+@compiled
+def _is_falling(worth: Floats) -> bool:
+    """Whether a further kWh is never worth more than the last, but for rounding."""
+    slack = _ROUNDING * np.abs(worth).max()
+    return bool(np.isfinite(worth).all() and (np.diff(worth) <= slack).all())
+
+
+@compiled
+def _best_move(
+    after: Floats, kwh: Floats, level: int, buy: float, sell: float, reach: Reach
+) -> int:
+    best, most = level, after[level]
+    for to in range(level - reach.down, level + reach.up + 1):
+        offer = after[to] - (buy if to > level else sell) * (kwh[to] - kwh[level])
+        if offer > most:
+            best, most = to, offer
+    return best
 
 
 @compiled

@@ -50,7 +50,9 @@ def joined(blocks: Iterable[Thresholds]) -> Thresholds:
 
 def known_price_thresholds(known: Quotes, levels: Lattice) -> Thresholds:
     """The optimal decisions if `sell <= buy` in every step."""
-    return Thresholds(*_backward(levels.end_worth(), known.buy, known.sell, levels.reach))
+    found = Thresholds(*np.empty((2, len(known.buy)), np.int64))
+    walk_back(levels.end_worth(), known, 0, len(known.buy), levels.reach, found)
+    return found
 
 
 def follow(thresholds: Thresholds, levels: Lattice) -> Floats:
@@ -62,18 +64,21 @@ def follow(thresholds: Thresholds, levels: Lattice) -> Floats:
 
 
 @compiled
-def _backward(worth: Floats, buy: Floats, sell: Floats, reach: Reach) -> tuple[Ints, Ints]:
-    charge_to, discharge_to = np.empty(len(buy), np.int64), np.empty(len(buy), np.int64)
-    spare = np.empty_like(worth)
-    for step in range(len(buy) - 1, -1, -1):
+def walk_back(
+    worth: Floats, known: Quotes, first: int, stop: int, reach: Reach, found: Thresholds
+) -> Floats:
+    """Write the decisions of some steps, given the `worth` after them. Return that before them."""
+    after, before = worth.copy(), np.empty_like(worth)
+    for step in range(stop - 1, first - 1, -1):
+        buy, sell = known.buy[step], known.sell[step]
         dearer = no_cheaper = 0
-        for at in range(len(worth)):
-            dearer += worth[at] > buy[step]
-            no_cheaper += worth[at] >= sell[step]
-        charge_to[step], discharge_to[step] = dearer, no_cheaper
-        step_back(worth, buy[step], sell[step], reach, spare)
-        worth, spare = spare, worth
-    return charge_to, discharge_to
+        for at in range(len(after)):
+            dearer += after[at] > buy
+            no_cheaper += after[at] >= sell
+        found.charge_to[step], found.discharge_to[step] = dearer, no_cheaper
+        step_back(after, buy, sell, reach, before)
+        after, before = before, after
+    return after
 
 
 @compiled
