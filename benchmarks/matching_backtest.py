@@ -47,7 +47,8 @@ def austin_traces(data: Path) -> list[Trace]:
 def california(data: Path) -> Case:
     def side(name: str, quantity: Side) -> SlotPower:
         power = read_slots(data / f"california/{name}.csv.gz", quantity)
-        sound = [at for at in range(len(power.ids)) if at + 1 not in FAULTY_IN_CALIFORNIA[quantity]]
+        faulty = {f"home_{number}" for number in FAULTY_IN_CALIFORNIA[quantity]}
+        sound = [at for at, name in enumerate(power.ids) if name not in faulty]
         return SlotPower(
             [power.ids[at] for at in sound], power.days, power.kw[sound], power.kwh[sound]
         )

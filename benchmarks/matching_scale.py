@@ -1,12 +1,17 @@
 """Matching against the paper's cone program, and the command's time and memory on portfolios.
 
-Portfolios are simulated: a year of noon hours, in Parquet files of 500 series each.
+Portfolios are simulated: a year of noon hours, in Parquet files of 500 series each. `portfolios`
+runs the command on them. `job` runs all of it but reading and screening, in this process.
 """
 
 import argparse
+import json
+import resource
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -16,6 +21,13 @@ from benchmarks.matching_paper import moment_program
 from benchmarks.measure import cpu_seconds, report, run_firmsun
 from firmsun.arrays import Floats
 from firmsun.matching import MatchSettings, SlotPower, match
+from firmsun.matching.slots import Side
+from firmsun.readers import Series
+from firmsun.settings.matching import MatchInputs
+from firmsun_cluster import EngineSettings
+from firmsun_jobs import match_sources
+from firmsun_jobs.match import match_fleet
+from firmsun_jobs.run import open_run
 
 DAYS = np.datetime64("2023-01-01") + np.arange(365)
 SERIES_PER_FILE = 500
@@ -42,23 +54,74 @@ def against_the_paper() -> None:
     report(paper_s=paper_s, exact_s=exact_s, ratio=paper_s / exact_s, difference=float(difference))
 
 
-def write_files(folder: Path, count: int, producers: bool, local_clouds: float) -> None:
-    """Hourly series that hold the noon value from 09:00 to 15:00."""
-    folder.mkdir()
-    rng, hours = np.random.default_rng(count), np.arange(24)
-    times = pd.date_range(DAYS[0], periods=24 * len(DAYS), freq="h", name="time")
+def hourly_kw(count: int, seed: int, producers: bool, local_clouds: float) -> Floats:
+    """A row for each series, which holds the noon value from 09:00 to 15:00."""
+    rng, hours = np.random.default_rng([seed, producers]), np.arange(24)
     shape = np.where((hours >= 9) & (hours < 15), 1, 0 if producers else 0.5)
+    noon = loads(count, rng)
+    if producers:
+        noon = rng.uniform(20, 60, (count, 1)) * SUN * rng.lognormal(0, local_clouds, noon.shape)
+    return (noon[:, :, None] * shape).reshape(count, -1)
+
+
+def write_files(folder: Path, count: int, producers: bool, local_clouds: float) -> None:
+    folder.mkdir()
+    times = pd.date_range(DAYS[0], periods=24 * len(DAYS), freq="h", name="time")
     for first in range(0, count, SERIES_PER_FILE):
-        size = (min(SERIES_PER_FILE, count - first), len(DAYS))
-        noon: Floats
-        if producers:
-            noon = rng.uniform(20, 60, (size[0], 1)) * SUN * rng.lognormal(0, local_clouds, size)
-        else:
-            noon = loads(size[0], rng)
-        kw = (noon[:, :, None] * shape).reshape(size[0], -1).T.astype(np.float32)
-        names = [f"{folder.name[0]}{first + at}" for at in range(size[0])]
-        table = pd.DataFrame(kw, times, names).reset_index()
+        kw = hourly_kw(min(SERIES_PER_FILE, count - first), first, producers, local_clouds)
+        names = [f"{folder.name[0]}{first + at}" for at in range(len(kw))]
+        table = pd.DataFrame(kw.T.astype(np.float32), times, names).reset_index()
         table.to_parquet(folder / f"{first:06d}.parquet", compression="zstd", use_dictionary=False)
+
+
+def job(given: argparse.Namespace) -> None:
+    """Empty files stand for the real ones, and their series are simulated when they are read."""
+
+    def simulated(path: Path, side: Side, _: object) -> tuple[list[Series], list[str]]:
+        rows = hourly_kw(SERIES_PER_FILE, int(path.stem), side == "pv", given.local_clouds)
+        return [
+            Series(
+                id=f"{side}{path.stem}-{at}",
+                quantity=side,
+                start=DAYS[0],
+                step_minutes=60,
+                values=kw,
+            )
+            for at, kw in enumerate(rows)
+        ], []
+
+    for count in sorted(given.consumers):
+        with (
+            tempfile.TemporaryDirectory() as name,
+            patch.object(match_sources, "read_side", simulated),
+        ):
+            files = [
+                Path(name, f"{n}.csv")
+                for n in range(max(count, given.producers) // SERIES_PER_FILE)
+            ]
+            for path in files:
+                path.touch()
+            sides = MatchInputs(
+                producers=tuple(map(str, files[: given.producers // SERIES_PER_FILE])),
+                consumers=tuple(map(str, files[: count // SERIES_PER_FILE])),
+            )
+            _report_job(Path(name, "store"), sides, MatchSettings(method=given.method))
+
+
+def _report_job(out: Path, sides: MatchInputs, settings: MatchSettings) -> None:
+    started = time.process_time()
+    with open_run(str(out), EngineSettings(workers=0)) as run:
+        data = match_fleet(run, settings, sides).data
+    json.dumps(data)
+    report(
+        producers=len(data["producers"]),
+        consumers=len(data["consumers"]),
+        solution=data["solution"],
+        admitted=sum(each["admitted"] for each in data["consumers"]),
+        contracts=sum(len(each["shares"]) for each in data["consumers"]),
+        cpu_s=time.process_time() - started,
+        peak_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    )
 
 
 def portfolios(given: argparse.Namespace) -> None:
@@ -79,7 +142,7 @@ def portfolios(given: argparse.Namespace) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=("paper", "portfolios"))
+    parser.add_argument("task", choices=("paper", "portfolios", "job"))
     parser.add_argument("--producers", type=int, default=10_000)
     parser.add_argument("--consumers", type=int, nargs="+", default=[25_000, 50_000, 100_000])
     parser.add_argument("--method", default="empirical")
@@ -89,7 +152,7 @@ def main() -> None:
     if given.task == "paper":
         against_the_paper()
     else:
-        portfolios(given)
+        {"portfolios": portfolios, "job": job}[given.task](given)
 
 
 if __name__ == "__main__":
