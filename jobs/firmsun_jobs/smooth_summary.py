@@ -22,6 +22,7 @@ _SIZES = {
     "adjustment_kw": ",.4f",
 }
 _OTHERS = ("window_steps", "initial_kwh", "life_years", "grid_charge_share")
+_CALENDAR_LIFE_YEARS = 20
 _TITLES = {
     "stl": "STL, as in the paper: it looks ahead, so no plant could run it",
     "causal": "Causal decomposition: past readings only",
@@ -44,7 +45,7 @@ def smoothing_outcome(run: Run, settings: SmoothSettings) -> Outcome:
         "imbalance_price": settings.imbalance_price,
         **parts["stl"],
         "causal": parts["causal"],
-        "assumptions": _assumptions(settings),
+        "assumptions": [*_assumptions(settings), *_unused_cycles(parts["causal"])],
     }
     run.store.set_assumptions(BATTERIES, data["assumptions"])
     shown = [
@@ -182,6 +183,16 @@ def _verdicts(parts: dict[str, _Record], price: float | None) -> Iterator[Render
     yield f"Levelised cost by scenario ($/MWh), {against}"
     columns = {"": "", "window": "d", **costs, "life_years": ",.1f"}
     yield table(rows, columns | ({"below price": ""} if price else {}))
+
+
+def _unused_cycles(part: _Record) -> Iterator[str]:
+    years = min(window["life_years"] for window in part["windows"])
+    if years > _CALENDAR_LIFE_YEARS:
+        yield (
+            f"That is {years:,.0f} years or more for the causal sizes. If the battery lasts "
+            f"{_CALENDAR_LIFE_YEARS} years, each MWh costs at least "
+            f"{years / _CALENDAR_LIFE_YEARS:.1f} times the levelised cost."
+        )
 
 
 def _assumptions(settings: SmoothSettings) -> list[str]:
