@@ -23,7 +23,8 @@ def screen_load(series: Series, settings: ReadSettings) -> Series:
     """The load at the settings' step, with faults filled or left out, and each one noted."""
     days = Days(series, "load", settings.step_minutes)
     _remove_negatives(days)
-    _remove_spikes(days)
+    # Only the wildest at first, so that a stretch at ten times its level stays whole to be seen.
+    _remove_spikes(days, 10)
     highest = np.fmax.reduce(days.flat)
     if highest == np.fmin.reduce(days.flat) and highest > ZERO_KW:
         days.notes.append(f"load is {highest:g} kW throughout: a designed load, or a stuck meter")
@@ -33,6 +34,7 @@ def screen_load(series: Series, settings: ReadSettings) -> Series:
         _remove_zeros(days)
         days.remove_stuck(ZERO_KW)
         _remove_other_units(days)
+    _remove_spikes(days, 1)
     return days.finish(settings.step_minutes)
 
 
@@ -49,11 +51,11 @@ def _remove_negatives(days: Days) -> None:
         days.remove(below, f"is negative or a sentinel in {below.sum():,} steps")
 
 
-def _remove_spikes(days: Days) -> None:
+def _remove_spikes(days: Days, margin: float) -> None:
     flat = days.flat
-    if np.fmax.reduce(flat) > SERVICE_KW:
+    if np.fmax.reduce(flat) > margin * SERVICE_KW:
         level = _usual(np.fmax.reduce(days.values, axis=1), (0, SERVICE_KW))
-        spikes = (flat > max(SERVICE_KW, SPIKE_TIMES * level)) | np.isinf(flat)
+        spikes = (flat > margin * max(SERVICE_KW, SPIKE_TIMES * level)) | np.isinf(flat)
         days.remove_excess(spikes)
 
 
