@@ -27,7 +27,7 @@ _FILES: dict[str, tuple[Literal["price", "carbon"], str, float]] = {
 _LEAST_MEAN = 2
 _UNITS = {"price": ("per MWh", "price (USD/kWh)"), "carbon": ("g per kWh", "carbon (kg/kWh)")}
 # The other settings describe the meter files.
-_SHARED = frozenset({"timezone", "date_order", "decimal", "encoding"})
+_SHARED = frozenset({"timezone", "stamp", "date_order", "decimal", "encoding"})
 
 
 @dataclass(frozen=True)
@@ -79,4 +79,6 @@ def read_hourly(path: Path, name: str, reading: ReadSettings) -> Series:
         raise InputError(
             f"{path}: averages only {mean:.3g} {unit}; name its unit in the header, like {header!r}"
         )
-    return replace(series, notes=found.repairs)
+    # --unit is the meters'.
+    notes = (note.replace("give --unit", "name it in the header") for note in found.repairs)
+    return replace(series, notes=tuple(notes))
