@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from rich.table import Table
 
 from firmsun.errors import InputError
 from firmsun.readers import Series
@@ -12,23 +11,14 @@ from firmsun.readers.zones import offset_name
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.inputs import local_file
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.terminal import listed
 
-_COLUMNS = {
-    "id": "",
-    "quantity": "",
-    "start": "",
-    "step": ",",
-    "count": ",",
-    "missing": ",",
-    "total_kwh": ",.3f",
-    "mean": ",.4f",
+_FIGURES = {
+    "irradiance": "{total_kwh:,.3f} kWh/m2, mean {mean:,.1f} W/m2",
+    "price": "mean {mean:,.4f} per MWh",
+    "carbon": "mean {mean:,.1f} g/kWh",
 }
-_UNITS = {
-    "irradiance": "For irradiance, the total is in kWh/m2 and the mean in W/m2.",
-    "price": "Prices are per MWh.",
-    "carbon": "Carbon intensity is in g/kWh.",
-}
+_POWER = "{total_kwh:,.3f} kWh, mean {mean:,.3f} kW"
 
 
 def inspect_file(file: str, settings: ReadSettings) -> Outcome:
@@ -50,11 +40,9 @@ def inspect_file(file: str, settings: ReadSettings) -> Outcome:
             raise InputError(refused[0]["reason"])
     if missing := sum(each["missing"] for each in records):
         repairs[f"{missing:,} steps have no value and are gaps, which totals leave out"] = None
-    units = (_UNITS.get(each["quantity"], "Mean power is in kW.") for each in records)
-    shown: list[str | Table] = [
+    shown = [
         f"Format: {contents.format}",
-        table([_short(each) for each in records], _COLUMNS),
-        " ".join(["Starts are in standard time, and steps in minutes.", *dict.fromkeys(units)]),
+        *listed("Series, in standard time:", list(map(_line, records))),
         *listed("Repairs and assumptions:", list(repairs)),
         *listed("Refused:", [each["reason"] for each in refused]),
     ]
@@ -62,10 +50,11 @@ def inspect_file(file: str, settings: ReadSettings) -> Outcome:
     return Outcome({**data, "refused": refused}, shown)
 
 
-def _short(record: dict[str, Any]) -> dict[str, Any]:
-    """To fit eighty columns."""
-    start = record["start"].replace("T", " ")
-    return record | {"start": f"{start[:16]} {start[19:]}", "step": record["step_minutes"]}
+def _line(record: dict[str, Any]) -> str:
+    figures = _FIGURES.get(record["quantity"], _POWER) if record["mean"] is not None else "empty"
+    gaps = " ({missing:,} missing)" if record["missing"] else ""
+    line = "{id}: {quantity}, {count:,} steps of {step_minutes:,} minutes"
+    return f"{line}{gaps} from {{start}}; {figures}".format_map(record)
 
 
 def _record(series: Series) -> dict[str, Any]:

@@ -113,7 +113,7 @@ def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> 
         (unknown.sum(), "falls, or is unread for over a day, which leaves a gap"),
         (((apart > 2 * step) & (used > 0) & ~unknown).sum(), "is unread, and was spread evenly"),
     ):
-        notes += [f"in {count:,} places the running total {what}"] if count else []
+        notes += [f"places where the running total {what}: {count:,}"] if count else []
     first = instants[0] if step > 60 else -(-instants[0] // step) * step
     limits.check((instants[-1] - first) / step, limits.STEPS, "steps in one series")
     edges = np.arange(first, instants[-1] + 1, step)

@@ -64,7 +64,9 @@ class Numbers:
 
     def report(self) -> None:
         if self.unreadable:
-            self.notes.append(f"{self.unreadable:,} cells are not numbers, {self.example}: gaps")
+            self.notes.append(
+                f"cells that are not numbers are gaps: {self.unreadable:,}, {self.example}"
+            )
 
     def _read_distinct(self, column: pa.Array, name: str, lines: range | Ints, unit: str) -> Floats:
         coded = column.dictionary_encode()

@@ -225,7 +225,7 @@ class Sections:
         if strays:
             line, row = strays[0]
             self.notes.append(
-                f"skipped {len(strays):,} rows without a date, first line {line} ({_shown(row)})"
+                f"skipped rows without a date: {len(strays):,}, first line {line} ({_shown(row)})"
             )
 
 
