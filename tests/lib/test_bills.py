@@ -56,6 +56,11 @@ def test_bills_a_few_days_short_of_a_year_are_extended_with_a_note(made):
     assert "lack 4 days of a year; 40 kWh" in " ".join(load.notes)
 
 
+def test_a_bill_of_zero_is_named(made):
+    load = made(start=EDGES[:-1], end=EDGES[1:], consumption_kwh=np.r_[0, [500] * 11])
+    assert "zero on 33 days, from 2024-03-09" in " ".join(load.notes)
+
+
 def test_a_missing_bill_stays_a_gap_and_a_negative_one_is_refused(made):
     kept = np.arange(12) != 5
     load = made(start=EDGES[:-1][kept], end=EDGES[1:][kept], consumption_kwh=500)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from firmsun import InputError, gan
+from firmsun.settings.gan import GanSettings
 
 pytest.importorskip("torch")
 
@@ -16,7 +17,7 @@ def two_shapes(count=600, steps=7):
 
 def test_it_learns_each_conditions_mean_and_spread():
     samples, conditions, kind = two_shapes()
-    weights = gan.train(samples, conditions, gan.GanSettings(steps=500, width=8))
+    weights = gan.train(samples, conditions, GanSettings(steps=500, width=8))
     drawn = gan.sample(weights, conditions, np.random.default_rng(1))
     assert drawn.shape == samples.shape
     for each in (0, 1):
@@ -28,7 +29,7 @@ def test_it_learns_each_conditions_mean_and_spread():
 def test_a_checkpoint_resumes_to_the_same_weights(monkeypatch):
     monkeypatch.setattr("firmsun.gan.training.CHECKPOINT_STEPS", 4)
     samples, conditions, _ = two_shapes()
-    settings, saved = gan.GanSettings(steps=10, width=4), []
+    settings, saved = GanSettings(steps=10, width=4), []
     whole = gan.train(samples, conditions, settings, save=saved.append)
     assert [int(each["steps_done"]) for each in saved] == [4, 8]
     np.testing.assert_equal(gan.train(samples, conditions, settings, resume=saved[0]), whole)

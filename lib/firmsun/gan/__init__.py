@@ -13,8 +13,6 @@ from firmsun.arrays import Arrays, Floats
 from firmsun.errors import InputError
 from firmsun.settings.gan import GanSettings
 
-__all__ = ["GanSettings", "require_torch", "sample", "train"]
-
 
 def require_torch() -> None:
     """Raise an `InputError` that names the extra to install, if torch is missing."""

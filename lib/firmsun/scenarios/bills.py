@@ -70,8 +70,11 @@ def bills_in(totals: Series) -> Bills:
     begins |= totals.row_starts is None or np.isin(dates, _nearest_day(totals.row_starts))
     first = np.flatnonzero(begins)
     stop, kwh = dates[first] + np.diff(first, append=len(dates)), np.add.reduceat(mean_kw, first)
-    kept = known[first]
-    return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], totals.notes)
+    kept, notes = known[first], totals.notes
+    if len(idle := dates[mean_kw == 0]):
+        note = f"the totals are zero on {len(idle):,} days, from {idle[0]}; if unread, blank them"
+        notes = (*notes, note)
+    return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], notes)
 
 
 def totals_of(history: History, totals: Literal["monthly", "daily"]) -> Bills:
