@@ -103,8 +103,8 @@ def confidence_statement(settings: SizingSettings) -> str:
     source = f"the {settings.method} scenarios"
     if settings.method == "boosting":
         source += ", one from each recorded day whatever --scenarios says"
-    elif settings.method in ("gmm", "gan"):
-        source += ", which lack runs of dull days and so give sizes that are far too small"
+    elif settings.method == "gmm":
+        source += ", which lack dull days and so give sizes that are too small"
     return (
         f"Confidence: {_percent(settings.confidence)} over {source}. It speaks of those "
         "scenarios, not of next year, whose weather and household may differ. `firmsun validate` "
