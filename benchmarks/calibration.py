@@ -104,16 +104,11 @@ def calibrated(
     return size
 
 
-def austin_fleets(description: str | None) -> tuple[Fleet, Fleet]:
-    """The clean homes, and the sound years of the others, from the command line's folder."""
-    parser = argparse.ArgumentParser(description=description)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("austin", type=Path, help="folder with clean/ and faulty/")
     austin = parser.parse_args().austin
-    return read_fleet(austin / "clean"), read_fleet(austin / "faulty")
-
-
-def main() -> None:
-    clean, others = austin_fleets(__doc__)
+    clean, others = read_fleet(austin / "clean"), read_fleet(austin / "faulty")
     report(homes=len(clean), other_homes=len(others), their_years=sum(map(len, others.values())))
     shown = evidence(clean)
     for name, fleet, strict in (

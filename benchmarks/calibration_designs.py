@@ -4,15 +4,17 @@ A design with a parameter picks it on the other homes too. Two "designs" know pa
 year, to show how much any forecast of the weather or of the load could gain.
 """
 
+import argparse
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from benchmarks.calibration import SETTINGS, Fleet, austin_fleets, pairs
+from benchmarks.calibration import SETTINGS, Fleet, pairs, read_fleet
 from benchmarks.measure import report
 from firmsun.arrays import Floats
 from firmsun.history import History
@@ -118,16 +120,12 @@ def own_quantile(exceeding: Floats, confidence: float) -> float:
 
 
 def left_out(
-    candidates: Sequence[dict[str, Shown]],
-    known: Fleet,
-    homes: Fleet,
-    confidence: float,
-    rule: Rule,
+    candidates: Sequence[dict[str, Shown]], rule: Rule, confidence: float
 ) -> tuple[float, float]:
-    """Failed share and cost on `homes`, with the parameter and margin of the other `known` ones."""
+    """Failed share and cost, each home with the parameter and margin that the others give."""
     failed, log_costs = [], []
-    for home in homes:
-        others = [pooled([each[h] for h in known if h != home]) for each in candidates]
+    for home in candidates[0]:
+        others = [pooled([each[h] for h in each if h != home]) for each in candidates]
         margins = np.array([rule(each.exceeding, confidence) for each in others], float)
         best = int(np.nanargmin(np.log(margins) + np.array([each.log_cost for each in others])))
         failed.append(np.interp(margins[best], MULTIPLES, candidates[best][home].exceeding))
@@ -136,20 +134,21 @@ def left_out(
 
 
 def main() -> None:
-    clean, others = austin_fleets(__doc__)
-    for name, bases in designs(clean | others):
-        candidates = [evidence(clean | others, base) for base in bases]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="homes with several years and no lost days")
+    fleet = read_fleet(parser.parse_args().folder)
+    for name, bases in designs(fleet):
+        candidates = [evidence(fleet, base) for base in bases]
         for rule in (margin, own_quantile) if name == "mean" else (margin,):
-            tried = partial(left_out, candidates, clean, rule=rule)
-            failed, cost = tried(clean, SETTINGS.confidence)
-            shares, costs = np.array([tried(clean, c) for c in np.r_[0.985:0.95:-0.0025]]).T
+            tried = partial(left_out, candidates, rule)
+            failed, cost = tried(SETTINGS.confidence)
+            shares, costs = np.array([tried(each) for each in np.r_[0.985:0.95:-0.0025]]).T
             report(
                 design=name,
                 rule=rule.__name__,
                 failed=failed,
                 cost=cost,
-                cost_at_3_percent=float(np.interp(0.03, np.sort(shares), np.sort(costs)[::-1])),
-                other_homes=np.round(tried(others, SETTINGS.confidence), 4).tolist(),
+                cost_at_3_percent=float(np.interp(0.03, shares, costs)),
             )
 
 

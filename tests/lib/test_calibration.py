@@ -141,9 +141,9 @@ def test_weather_years_are_taken_in_turn_and_test_years_left_out(fleet):
     np.testing.assert_allclose(made.pv_kw_per_kw, real.pv_kw_per_kw, atol=1e-3)
 
 
-def test_years_are_blocks_without_gaps(fleet):
+def test_years_are_blocks_without_long_gaps(fleet):
     trace = repeated(fleet[0], 4)
-    trace.load_kw[9000:9200] = np.nan
+    trace.load_kw[9000:9500] = np.nan
     starts = [str(first_day(year)) for year in split_years(trace)]
     assert starts == ["2023-01-01", "2024-12-31", "2025-12-31"]
     starts = [str(first_day(year)) for year in split_years(trace, date(2025, 7, 1))]

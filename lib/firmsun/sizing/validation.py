@@ -40,7 +40,7 @@ def split_years(trace: Trace, years_from: date | None = None) -> list[Trace]:
     if len(years) < 2:
         raise InputError(
             f"{len(years)} whole year of data, and a test needs one to size on and another to "
-            "test on; give two or more blocks of 365 days without gaps"
+            "test on; give two or more blocks of 365 days without long gaps"
         )
     return years
 
