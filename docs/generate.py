@@ -32,6 +32,7 @@ _STORE = f"""# The store
 
 A store is a Zarr 3 folder or `s3://` prefix, in format {FORMAT_VERSION}. Every later release opens
 it. `xarray.open_zarr(STORE)` gives the sizing study, and `group=` another job's results.
+`firmsun_schemas.open_store(STORE, GROUP)` does the same, after checking the format.
 
 | Where | What |
 | --- | --- |
@@ -78,7 +79,7 @@ def _sections(model: type[BaseModel], name: str, seen: dict[Any, str]) -> Iterat
 
 def _default(field: FieldInfo) -> str:
     if field.is_required():
-        return "required"
+        return "" if "if unset" in (field.description or "") else "required"
     return "" if field.default in (None, (), "") else f"`{toml_value(field.default)}`"
 
 

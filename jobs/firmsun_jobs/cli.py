@@ -1,18 +1,28 @@
 """The `firmsun` command. A command's module imports its job only when it runs."""
 
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
-from firmsun_jobs import commands
+from firmsun_jobs.commands import (
+    arbitrage,
+    hub,
+    inspect,
+    matching,
+    report,
+    sizing,
+    smooth,
+    study,
+    sweep,
+    validation,
+)
 from firmsun_jobs.commands.framework import register
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 
-for module in iter_modules(commands.__path__):
-    for command in getattr(import_module(f"{commands.__name__}.{module.name}"), "COMMANDS", ()):
+# In the order in which --help lists them.
+for module in (study, inspect, sizing, validation, sweep, matching, arbitrage, hub, smooth, report):
+    for command in module.COMMANDS:
         register(app, command)
 
 

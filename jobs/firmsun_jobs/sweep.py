@@ -188,9 +188,10 @@ def _choose_all(
         try:
             size = choose(settings.model_copy(update=choice))
             rows.append(Row(home, values={name: getattr(size, name) for name in NUMBERS}))
-        except (InfeasibleError, InputError) as error:
-            status = "infeasible" if isinstance(error, InfeasibleError) else "bad_data"
-            rows.append(Row(home, status, str(error)))
+        except InfeasibleError as error:
+            rows.append(Row(home, "infeasible", str(error)))
+        except InputError as error:
+            rows.append(Row(home, "bad_data", str(error)))
     return {
         **{name: [row.values.get(name, np.nan) for row in rows] for name in NUMBERS},
         "point_status": [row.status for row in rows],

@@ -6,7 +6,7 @@ import typer
 
 from firmsun.errors import InputError
 from firmsun.settings.arbitrage import RESERVE_KEYS, ArbitrageSettings
-from firmsun.settings.reading import ReadSettings
+from firmsun.settings.reading import FileSettings, widened
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Out, Overwrite
 from firmsun_jobs.outcome import Outcome
@@ -15,7 +15,7 @@ from firmsun_jobs.outcome import Outcome
 def arbitrage(
     prices: Annotated[str, typer.Argument(metavar="PRICES", help="A file of real-time prices.")],
     settings: ArbitrageSettings,
-    reading: ReadSettings,
+    reading: FileSettings,
     engine: EngineSettings,
     day_ahead: Annotated[
         str | None, typer.Option(metavar="FILE", help="Day-ahead prices for the same span.")
@@ -38,12 +38,12 @@ def arbitrage(
     inputs = [name for name in (prices, day_ahead) if name]
     with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
         if fleet is None:
-            return backtest_battery(run, settings, prices, day_ahead, reading)
+            return backtest_battery(run, settings, prices, day_ahead, widened(reading))
         from firmsun_jobs.arbitrage_fleet import adopt_fleet, backtest_fleet
         from firmsun_schemas import Store
 
         adopt_fleet(run, Store(fleet))
-        return backtest_fleet(run, settings, prices, day_ahead, reading)
+        return backtest_fleet(run, settings, prices, day_ahead, widened(reading))
 
 
 COMMANDS = (arbitrage,)

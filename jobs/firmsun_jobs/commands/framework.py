@@ -58,7 +58,8 @@ def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
     own = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in plain.values()]
     run.__signature__ = inspect.Signature([*own, _JSON, *options])  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in [*own, _JSON, *options]}
-    app.command(command.__name__, help=command.__doc__)(run)
+    summary = (command.__doc__ or "").partition("\n")[0]
+    app.command(command.__name__, help=command.__doc__, short_help=summary)(run)
 
 
 def _model(annotation: Any) -> type[BaseModel] | None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from firmsun.settings.matching import MatchInputs, MatchSettings
-from firmsun.settings.reading import ReadSettings
+from firmsun.settings.reading import ScreenSettings, widened
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Out, Overwrite
 from firmsun_jobs.outcome import Outcome
@@ -14,7 +14,7 @@ from firmsun_jobs.outcome import Outcome
 def match(
     inputs: MatchInputs,
     matching: MatchSettings,
-    reading: ReadSettings,
+    reading: ScreenSettings,
     engine: EngineSettings,
     fleet: Annotated[
         str | None,
@@ -26,7 +26,9 @@ def match(
     """Match solar producers to consumers, so that each is covered on a share alpha of days."""
     from firmsun_jobs.match import match_command
 
-    return match_command(fleet, inputs, matching, reading, engine, out, overwrite=overwrite)
+    return match_command(
+        fleet, inputs, matching, widened(reading), engine, out, overwrite=overwrite
+    )
 
 
 COMMANDS = (match,)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from firmsun.settings.predictability import SmoothSettings
-from firmsun.settings.reading import ReadSettings
+from firmsun.settings.reading import StepSettings, widened
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Out, Overwrite
 from firmsun_jobs.outcome import Outcome
@@ -14,7 +14,7 @@ from firmsun_jobs.outcome import Outcome
 def smooth(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A plant's output over time.")],
     smoothing: SmoothSettings,
-    reading: ReadSettings,
+    reading: StepSettings,
     engine: EngineSettings,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -27,7 +27,7 @@ def smooth(
     from firmsun_jobs.smooth import smooth_plant
 
     with open_run(out, engine, overwrite=overwrite, inputs=[file]) as run:
-        return smooth_plant(run, smoothing, file, reading)
+        return smooth_plant(run, smoothing, file, widened(reading))
 
 
 COMMANDS = (smooth,)

@@ -1,7 +1,7 @@
 """Plots of one home's sizing."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _MAX_CURVES = 200
 _SHOWN_DAYS = 7
 _METRICS = {"eue": "Unmet energy (% of load)", "lolp": "Loss of load (% of steps)"}
-_BOUNDS = {
+_BOUNDS: dict[str, dict[str, Any]] = {
     "envelope": {"label": "envelope", "color": GREEN, "linewidth": 5, "alpha": 0.45},
     "pv_bound": {"label": "Chebyshev on array", "color": BLUE, "linestyle": "--"},
     "battery_bound": {"label": "Chebyshev on battery", "color": RED, "linestyle": ":"},

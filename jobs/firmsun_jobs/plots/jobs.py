@@ -37,8 +37,7 @@ def achieved_alpha(store: Source) -> Figure:
         edges = np.linspace(0, 100, len(achieved) + 1)
         axes.stairs(achieved, edges, baseline=None, linewidth=1.8, label=scheme, **line(index))
     if len(asked := matching["alpha"].values[first]):
-        style = {"color": INK, "linestyle": ":", "label": "asked for"}
-        axes.axhspan(asked.min(), asked.max(), fill=False, **style)
+        axes.axhspan(asked.min(), asked.max(), fill=False, color=INK, ls=":", label="asked for")
     axes.set(xlabel="Consumers, worst first (%)", ylabel="Achieved alpha (share of days)")
     axes.update_datalim([(0, 0.5), (100, 1)])
     axes.autoscale_view()

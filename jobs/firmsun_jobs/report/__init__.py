@@ -1,5 +1,3 @@
 """The report: one HTML file that opens offline, with a section for each job in a store."""
 
-from firmsun_jobs.report.writing import write_report
-
-__all__ = ["write_report"]
+from firmsun_jobs.report.writing import write_report as write_report

@@ -82,7 +82,8 @@ def _sizing(at: StoredHome) -> Iterator[Block]:
         figures[caption] = plots.real_and_generated(store, home)
     except InputError as error:  # the method generates nothing, or torch is absent
         missing.append(Text(f"No generated days are shown: {error}."))
-    yield from (Pictures.of(figures), *missing)
+    yield Pictures.of(figures)
+    yield from missing
 
 
 def _validation(at: StoredHome) -> Iterator[Block]:

@@ -12,6 +12,7 @@ from firmsun.settings.arbitrage import ArbitrageSettings
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
+from firmsun.settings.reading import widened
 from firmsun.sizing.methods import check_settings
 from firmsun_jobs.arbitrage_fleet import backtest_fleet, refuse_hardware
 from firmsun_jobs.bills import read_reference
@@ -124,16 +125,16 @@ def _later_jobs(study: Study) -> Iterator[tuple[str, Job]]:
         yield "sweep", partial(sweep_fleet, sizing=study.size, settings=study.sweep)
     if match := study.match:
         matching, sides = part(MatchSettings, match), part(MatchInputs, match)
-        yield "match", lambda run: match_fleet(run, matching, sides, match.reading)
+        yield "match", lambda run: match_fleet(run, matching, sides, widened(match.reading))
     if trade := study.arbitrage:
         trading, files = part(ArbitrageSettings, trade), (trade.prices, trade.day_ahead)
-        yield "arbitrage", lambda run: backtest_fleet(run, trading, *files, trade.reading)
+        yield "arbitrage", lambda run: backtest_fleet(run, trading, *files, widened(trade.reading))
     if hub := study.hub:
         asked = part(HubSettings, hub), part(YearsSettings, hub), part(HubFiles, hub)
         yield "hub", lambda run: hub_fleet(run, *asked, study.reading)
     if plant := study.smooth:
         smoothing = part(SmoothSettings, plant)
-        yield "smooth", lambda run: smooth_plant(run, smoothing, plant.file, plant.reading)
+        yield "smooth", lambda run: smooth_plant(run, smoothing, plant.file, widened(plant.reading))
 
 
 def _attempt(job: Job, run: Run) -> Outcome:

@@ -9,7 +9,7 @@ from firmsun.settings.arbitrage import ArbitrageSettings
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
-from firmsun.settings.reading import ReadSettings
+from firmsun.settings.reading import FileSettings, ReadSettings, ScreenSettings, StepSettings
 from firmsun.settings.sizing import BillSettings, SizingSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun.settings.validation import ValidationSettings
@@ -27,31 +27,30 @@ PATH_KEYS = frozenset(
 )
 
 
-class _OwnFiles(Settings):
-    """What is true of the meter files, such as their unit, need not be of a job's own files."""
-
-    reading: ReadSettings = ReadSettings()
-
-
-class MatchSection(_OwnFiles, MatchInputs, MatchSettings):
+class MatchSection(MatchInputs, MatchSettings):
     """Match the sized arrays to consumers."""
 
+    # What is true of the meter files, such as their unit, need not be of a job's own files.
+    reading: ScreenSettings = ScreenSettings()
 
-class ArbitrageSection(_OwnFiles, ArbitrageSettings):
+
+class ArbitrageSection(ArbitrageSettings):
     """Backtest the sized batteries."""
 
     prices: str = Field(description="File of real-time prices.")
     day_ahead: str | None = Field(None, description="File of day-ahead prices for the same span.")
+    reading: FileSettings = FileSettings()
 
 
 class HubSection(YearsSettings, HubFiles, HubSettings):
     """Find each grid-tied home's front of cost against carbon."""
 
 
-class SmoothSection(_OwnFiles, SmoothSettings):
+class SmoothSection(SmoothSettings):
     """Size the battery that makes a plant's output predictable."""
 
     file: str = Field(description="File of a plant's output over time.")
+    reading: StepSettings = StepSettings()
 
 
 class Study(Settings):

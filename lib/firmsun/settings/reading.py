@@ -12,12 +12,9 @@ from firmsun.settings import Settings
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
 
 
-class ReadSettings(Settings):
-    """What a file cannot say about itself, and the step that its traces are brought to."""
+class FileSettings(Settings):
+    """What a file cannot say about itself."""
 
-    step_minutes: int = Field(
-        60, ge=1, le=60, description="Step that traces are averaged to and simulated at."
-    )
     timezone: str | None = Field(
         None,
         description="The home's time zone: Europe/Paris, or +01:00 for a clock that never changes.",
@@ -40,38 +37,6 @@ class ReadSettings(Settings):
         description="Read only this column of values; NAME=load, import, export, net, pv or price "
         "also says what it holds, and NAME=home, time or label names those. Repeatable.",
     )
-    solar: str | None = Field(None, description="PV series or weather file for the homes' yield.")
-    generation: str | None = Field(
-        None, description="Output of a home's own panels, to rebuild load from import and export."
-    )
-    import_as_load: bool = Field(
-        False, description="Size for a home's import even though it also exports."
-    )
-    screen: bool = Field(
-        True, description="Leave out zero-filled or stuck load, dead inverters and jumps in level."
-    )
-    array_kw: float | None = Field(
-        None, gt=0, description="Size of the array behind a PV series that does not give it."
-    )
-    latitude: float | None = Field(
-        None, ge=-90, le=90, description="Degrees north, for weather that does not give its site."
-    )
-    longitude: float | None = Field(
-        None, ge=-180, le=180, description="Degrees east, for weather that does not give its site."
-    )
-    tilt: float | None = Field(
-        None, ge=0, le=90, description="Panels' degrees from level, for weather; else the latitude."
-    )
-    azimuth: float | None = Field(
-        None, ge=0, le=360, description="Panels' bearing (180 is south); else facing the equator."
-    )
-
-    @field_validator("step_minutes")
-    @classmethod
-    def _divides_an_hour(cls, minutes: int) -> int:
-        if 60 % minutes:
-            raise ValueError("must divide an hour, like 5, 15, 30 or 60")
-        return minutes
 
     @field_validator("timezone")
     @classmethod
@@ -92,3 +57,58 @@ class ReadSettings(Settings):
         except (LookupError, ValueError):
             raise ValueError("must be an encoding like cp1252, cp1250 or utf-16") from None
         return name
+
+
+class ScreenSettings(FileSettings):
+    """What a file cannot say about itself, and whether its readings are screened."""
+
+    screen: bool = Field(
+        True, description="Leave out zero-filled or stuck load, dead inverters and jumps in level."
+    )
+
+
+class StepSettings(ScreenSettings):
+    """How a file is read and screened, and the step that it is brought to."""
+
+    step_minutes: int = Field(
+        60, ge=1, le=60, description="Step that traces are averaged to and simulated at."
+    )
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _divides_an_hour(cls, minutes: int) -> int:
+        if 60 % minutes:
+            raise ValueError("must divide an hour, like 5, 15, 30 or 60")
+        return minutes
+
+
+class ReadSettings(StepSettings):
+    """How meter files become traces: what they cannot say, their solar, and the step."""
+
+    solar: str | None = Field(None, description="PV series or weather file for the homes' yield.")
+    generation: str | None = Field(
+        None, description="Output of a home's own panels, to rebuild load from import and export."
+    )
+    import_as_load: bool = Field(
+        False, description="Size for a home's import even though it also exports."
+    )
+    array_kw: float | None = Field(
+        None, gt=0, description="Size of the array behind a PV series that does not give it."
+    )
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="Degrees north, for weather that does not give its site."
+    )
+    longitude: float | None = Field(
+        None, ge=-180, le=180, description="Degrees east, for weather that does not give its site."
+    )
+    tilt: float | None = Field(
+        None, ge=0, le=90, description="Panels' degrees from level, for weather; else the latitude."
+    )
+    azimuth: float | None = Field(
+        None, ge=0, le=360, description="Panels' bearing (180 is south); else facing the equator."
+    )
+
+
+def widened(settings: FileSettings) -> ReadSettings:
+    """The readers' settings, from the part of them that a job has use for."""
+    return ReadSettings(**settings.model_dump(exclude_unset=True))
