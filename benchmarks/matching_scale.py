@@ -25,8 +25,8 @@ from firmsun.matching.slots import Side
 from firmsun.readers import Series
 from firmsun.settings.matching import MatchInputs
 from firmsun_cluster import EngineSettings
-from firmsun_jobs import match_sources
-from firmsun_jobs.match import match_fleet
+from firmsun_jobs.match import sources as match_sources
+from firmsun_jobs.match.job import match_fleet
 from firmsun_jobs.run import open_run
 
 DAYS = np.datetime64("2023-01-01") + np.arange(365)

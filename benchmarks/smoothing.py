@@ -14,7 +14,7 @@ from firmsun.arrays import Floats
 from firmsun.predictability import PlantBattery, smooth, stl
 from firmsun.predictability.battery import best_adjustment, smallest_battery
 from firmsun.predictability.simulated import plant_table, synthetic_plant
-from firmsun_jobs.smooth_input import read_plant
+from firmsun_jobs.smooth.plant import read_plant
 
 PAPER_DAYS = 973
 

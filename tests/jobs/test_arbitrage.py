@@ -7,7 +7,7 @@ import xarray as xr
 
 from firmsun.arbitrage import ArbitrageSettings, backtest, read_prices
 from firmsun.arbitrage.simulated import simulated_prices, write_prices
-from firmsun_jobs import arbitrage as job
+from firmsun_jobs.arbitrage import job
 
 HERE = ("--workers", 0)
 QUICK = ("--scenario-source", "bootstrap", "--scenarios", 50, *HERE)

@@ -116,7 +116,7 @@ def test_the_statsmodels_fitter_gets_a_task_for_each_home_series_and_month(
         return submit(engine, task, item, needs)
 
     monkeypatch.setattr(InlineEngine, "_submit", counting)
-    monkeypatch.setattr("firmsun_jobs.fit_fan_out.fit_statsmodels", fit_batched)
+    monkeypatch.setattr("firmsun_jobs.size.fan_out.fit_statsmodels", fit_batched)
     options = ("--fitter", "statsmodels", "--workers", 0, "--batch-size", 2)
     assert cli("size", fleet_folder, *QUICK, *options).data["homes"] == expected
     assert months == {home["home"]: 2 * 12 for home in expected}

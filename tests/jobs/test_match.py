@@ -6,7 +6,7 @@ import pytest
 
 from firmsun.settings.matching import MatchSettings
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.match import match_fleet
+from firmsun_jobs.match.job import match_fleet
 from firmsun_jobs.run import open_run
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.matching import MATCHING
@@ -75,7 +75,7 @@ def test_workers_change_nothing(cli, files):
 
 def test_a_stored_matching_is_reused_and_other_settings_refused(cli, files, tmp_path, monkeypatch):
     first = cli(*files, "--out", tmp_path / "s")
-    monkeypatch.setattr("firmsun_jobs.match.match", None)
+    monkeypatch.setattr("firmsun_jobs.match.job.match", None)
     assert cli(*files, "--out", tmp_path / "s").data == first.data
     other = cli(*files, "--out", tmp_path / "s", "--alpha", 0.8)
     assert (other.code, "alpha was 0.9" in other.data["error"]) == (2, True)

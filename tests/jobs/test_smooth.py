@@ -6,7 +6,7 @@ import pytest
 from benchmarks.smoothing import size_by_lp
 from firmsun.predictability import PlantBattery
 from firmsun.predictability.simulated import plant_table, synthetic_plant
-from firmsun_jobs import smooth as job
+from firmsun_jobs.smooth import job
 from firmsun_schemas import Store
 from firmsun_schemas.smooth import BATTERIES
 

@@ -8,7 +8,8 @@ import pytest
 from firmsun import SizingSettings, read_trace, size_home
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
-from firmsun_jobs import size, sweep
+from firmsun_jobs.size import job as size
+from firmsun_jobs.sweep import job as sweep
 from firmsun_schemas import Store
 
 QUICK = ("--period-days", 10, "--scenarios", 40, "--workers", 0)

@@ -28,7 +28,7 @@ def arbitrage(
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Backtest a battery, or a sized fleet, that trades at real-time prices."""
-    from firmsun_jobs.arbitrage import backtest_battery
+    from firmsun_jobs.arbitrage.job import backtest_battery
     from firmsun_jobs.run import open_run
 
     if fleet is None and RESERVE_KEYS & settings.model_fields_set:
@@ -39,7 +39,7 @@ def arbitrage(
     with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
         if fleet is None:
             return backtest_battery(run, settings, prices, day_ahead, widened(reading))
-        from firmsun_jobs.arbitrage_fleet import adopt_fleet, backtest_fleet
+        from firmsun_jobs.arbitrage.fleet import adopt_fleet, backtest_fleet
         from firmsun_schemas import Store
 
         adopt_fleet(run, Store(fleet))

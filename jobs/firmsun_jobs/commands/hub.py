@@ -18,7 +18,7 @@ def hub(
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Find each grid-tied home's cheapest system, from lowest cost to net zero."""
-    from firmsun_jobs.hub import hub_fleet
+    from firmsun_jobs.hub.job import hub_fleet
     from firmsun_jobs.run import open_run
 
     shared = filter(None, [*files.model_dump().values(), *years.weather_years, years.tmy])

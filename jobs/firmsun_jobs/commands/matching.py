@@ -24,7 +24,7 @@ def match(
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Match solar producers to consumers, so that each is covered on a share alpha of days."""
-    from firmsun_jobs.match import match_command
+    from firmsun_jobs.match.job import match_command
 
     return match_command(
         fleet, inputs, matching, widened(reading), engine, out, overwrite=overwrite

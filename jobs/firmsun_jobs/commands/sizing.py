@@ -22,10 +22,10 @@ def size(
 ) -> Outcome:
     """Size each home's array and battery."""
     from firmsun.sizing.methods import check_settings
-    from firmsun_jobs.bills import read_reference
-    from firmsun_jobs.ingest import ingest_fleet
+    from firmsun_jobs.ingest.bills import read_reference
+    from firmsun_jobs.ingest.job import ingest_fleet
     from firmsun_jobs.run import open_run
-    from firmsun_jobs.size import size_fleet
+    from firmsun_jobs.size.job import size_fleet
 
     check_settings(sizing)
     with open_run(out, engine, overwrite=overwrite, inputs=[*inputs, *bills.reference]) as run:
@@ -47,7 +47,7 @@ def reduce(
 
     Settings that are not given stay as the store has them.
     """
-    from firmsun_jobs.reduce import reduce_store
+    from firmsun_jobs.size.reduce import reduce_store
 
     return reduce_store(store, changes, engine, out, overwrite=overwrite)
 
@@ -61,8 +61,8 @@ def ingest(
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Read and check meter files into a store, which other commands take as their input."""
-    from firmsun_jobs.bills import read_reference
-    from firmsun_jobs.ingest import ingest_fleet, ingest_outcome
+    from firmsun_jobs.ingest.bills import read_reference
+    from firmsun_jobs.ingest.job import ingest_fleet, ingest_outcome
     from firmsun_jobs.run import open_run
 
     with open_run(out, engine, overwrite=overwrite, inputs=[*inputs, *bills.reference]) as run:

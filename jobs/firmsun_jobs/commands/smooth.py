@@ -24,7 +24,7 @@ def smooth(
     It works at the file's own step, unless --step-minutes asks for a longer one.
     """
     from firmsun_jobs.run import open_run
-    from firmsun_jobs.smooth import smooth_plant
+    from firmsun_jobs.smooth.job import smooth_plant
 
     with open_run(out, engine, overwrite=overwrite, inputs=[file]) as run:
         return smooth_plant(run, smoothing, file, widened(reading))

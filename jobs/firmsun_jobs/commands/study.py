@@ -20,7 +20,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Run a whole study on simulated homes and prices, and write its report."""
-    from firmsun_jobs.demo import run_demo
+    from firmsun_jobs.study.demo import run_demo
 
     return run_demo(engine, out, overwrite=overwrite)
 

@@ -21,7 +21,7 @@ def sweep(
     FIRST:LAST:STEP (--pv-cost 2000:3000:250). Settings that are not given are those of the
     input, if it is a sized store, and otherwise the defaults of `size`.
     """
-    from firmsun_jobs.sweep import sweep_command
+    from firmsun_jobs.sweep.job import sweep_command
 
     return sweep_command(inputs, grid, reading, engine, out, overwrite=overwrite)
 

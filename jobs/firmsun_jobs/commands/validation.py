@@ -24,9 +24,9 @@ def validate(
     overwrite: Overwrite = False,
 ) -> Outcome:
     """Size each home from each of its years, and test the size on the others."""
-    from firmsun_jobs.ingest import ingest_fleet
+    from firmsun_jobs.ingest.job import ingest_fleet
     from firmsun_jobs.run import open_run
-    from firmsun_jobs.validate import check_validation, validate_fleet
+    from firmsun_jobs.validate.job import check_validation, validate_fleet
 
     check_validation(validation)
     with open_run(out, engine, overwrite=overwrite, inputs=inputs) as run:
@@ -51,9 +51,9 @@ def calibrate(
     ] = False,
 ) -> Outcome:
     """Learn, from homes with two or more years, the margin that makes the confidence come true."""
-    from firmsun_jobs.calibrate import FILE, calibrate_fleet
-    from firmsun_jobs.ingest import ingest_fleet
+    from firmsun_jobs.ingest.job import ingest_fleet
     from firmsun_jobs.run import open_run
+    from firmsun_jobs.validate.calibrate import FILE, calibrate_fleet
 
     if out:
         _check_replaceable(out, overwrite)

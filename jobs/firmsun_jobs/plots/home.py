@@ -11,10 +11,10 @@ from firmsun.errors import InputError
 from firmsun.scenarios.periods import recorded
 from firmsun.sizing import methods
 from firmsun.sizing.simulation import simulate
-from firmsun_jobs.fit import stored_model
 from firmsun_jobs.plots.stored import Source, StoredHome, stored_home
 from firmsun_jobs.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, dated, panels, with_legend
-from firmsun_jobs.size import stored_curves
+from firmsun_jobs.size.fit import stored_model
+from firmsun_jobs.size.job import stored_curves
 from firmsun_schemas.sizing import CURVES, SIZES
 
 if TYPE_CHECKING:

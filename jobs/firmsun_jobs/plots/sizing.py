@@ -10,7 +10,7 @@ from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.methods import size_chooser
 from firmsun_jobs.plots.stored import Source, StoredHome, as_store, results
 from firmsun_jobs.plots.style import BLUE, INK, from_zero, panels, with_legend
-from firmsun_jobs.size import stored_curves, stored_settings
+from firmsun_jobs.size.job import stored_curves, stored_settings
 from firmsun_schemas.sizing import CURVES, SIZES
 
 SAMPLED_HOMES = 25

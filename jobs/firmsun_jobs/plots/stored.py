@@ -15,7 +15,7 @@ from firmsun.scenarios.periods import recorded
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.simulation import Simulator
 from firmsun.trace import Trace
-from firmsun_jobs.size import stored_settings
+from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.stage import Values
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store

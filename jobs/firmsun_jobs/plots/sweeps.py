@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from firmsun.errors import InputError
 from firmsun_jobs.plots.stored import Source, as_store, results
 from firmsun_jobs.plots.style import from_zero, line, mark, panels, with_legend
-from firmsun_jobs.sweep_summary import stored_totals
+from firmsun_jobs.sweep.summary import stored_totals
 from firmsun_schemas.sweep import SWEEP
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from firmsun_jobs import plots
-from firmsun_jobs.doubts import doubts
 from firmsun_jobs.plots.sizing import SAMPLED_HOMES, has_other_confidences
 from firmsun_jobs.report.jobs import HOME_COLUMN, SIZE_COLUMNS
 from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
-from firmsun_jobs.size import stored_settings
-from firmsun_jobs.size_summary import NUMBERS, confidence_statement, question_lines
+from firmsun_jobs.size.doubts import doubts
+from firmsun_jobs.size.job import stored_settings
+from firmsun_jobs.size.summary import NUMBERS, confidence_statement, question_lines
 from firmsun_jobs.status import waiting_jobs
 from firmsun_jobs.summary import Record, faults, home_records, reading_notes
 from firmsun_schemas import Store

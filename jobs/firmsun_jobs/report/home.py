@@ -10,7 +10,7 @@ from firmsun_jobs.plots.home import worst_flows
 from firmsun_jobs.plots.stored import StoredHome
 from firmsun_jobs.report.jobs import FRONT_COLUMNS, SIZE_COLUMNS
 from firmsun_jobs.report.page import Block, Column, Grid, HomePage, Lines, Pictures, Text
-from firmsun_jobs.size_summary import NUMBERS
+from firmsun_jobs.size.summary import NUMBERS
 from firmsun_schemas import Store
 from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES
 from firmsun_schemas.hub import FRONTS

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmsun_jobs import plots
-from firmsun_jobs.hub_findings import fleet_findings
+from firmsun_jobs.hub.findings import fleet_findings
 from firmsun_jobs.plots.sweeps import totals_plot
 from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
 from firmsun_jobs.summary import Record
-from firmsun_jobs.sweep_summary import stored_totals
+from firmsun_jobs.sweep.summary import stored_totals
 from firmsun_schemas import Store
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, HOME_PROFITS
 from firmsun_schemas.hub import FRONTS, YEAR_PAIRS

@@ -14,22 +14,22 @@ from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.settings.reading import widened
 from firmsun.sizing.methods import check_settings
-from firmsun_jobs.arbitrage_fleet import backtest_fleet, refuse_hardware
-from firmsun_jobs.bills import read_reference
-from firmsun_jobs.hub import hub_fleet
-from firmsun_jobs.ingest import ingest_fleet
+from firmsun_jobs.arbitrage.fleet import backtest_fleet, refuse_hardware
+from firmsun_jobs.hub.job import hub_fleet
+from firmsun_jobs.ingest.bills import read_reference
+from firmsun_jobs.ingest.job import ingest_fleet
 from firmsun_jobs.layers import part
-from firmsun_jobs.match import match_fleet
+from firmsun_jobs.match.job import match_fleet
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.report import write_report
 from firmsun_jobs.run import Run, open_run
-from firmsun_jobs.size import size_fleet
-from firmsun_jobs.smooth import smooth_plant
+from firmsun_jobs.size.job import size_fleet
+from firmsun_jobs.smooth.job import smooth_plant
 from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.model import Study
-from firmsun_jobs.sweep import plan_grid, sweep_fleet
+from firmsun_jobs.sweep.job import plan_grid, sweep_fleet
 from firmsun_jobs.terminal import printable
-from firmsun_jobs.validate import check_validation, validate_fleet
+from firmsun_jobs.validate.job import check_validation, validate_fleet
 from firmsun_schemas.addresses import is_s3
 from firmsun_schemas.study import STUDY
 

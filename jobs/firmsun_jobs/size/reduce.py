@@ -8,8 +8,8 @@ from firmsun.sizing.methods import check_settings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run, open_run, start_workers
-from firmsun_jobs.size import reduce_stage, stored_settings
-from firmsun_jobs.size_summary import NUMBERS, sizes_outcome, stored_sizes_outcome
+from firmsun_jobs.size.job import reduce_stage, stored_settings
+from firmsun_jobs.size.summary import NUMBERS, sizes_outcome, stored_sizes_outcome
 from firmsun_jobs.stage import Stage, compute_rows, map_batches, run_stage
 from firmsun_jobs.summary import Record, home_records
 from firmsun_schemas import Store

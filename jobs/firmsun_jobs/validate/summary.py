@@ -12,13 +12,13 @@ from firmsun.settings.validation import ValidationSettings
 from firmsun.sizing.validation import failed_share_interval, geometric_mean
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import question_lines, weather_lines
+from firmsun_jobs.size.summary import question_lines, weather_lines
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
-from firmsun_jobs.trials import Trial
-from firmsun_jobs.years import repeated_sun_lines
+from firmsun_jobs.validate.trials import Trial
+from firmsun_jobs.validate.years import repeated_sun_lines
 from firmsun_schemas import Store
 from firmsun_schemas.validation import COMPARISON, YEARS
 

@@ -15,7 +15,7 @@ from firmsun.arrays import Arrays, Floats
 from firmsun.settings.arbitrage import RESERVE_KEYS, ControllerName
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import Needs
-from firmsun_jobs.arbitrage_summary import battery_outcome
+from firmsun_jobs.arbitrage.summary import battery_outcome
 from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run

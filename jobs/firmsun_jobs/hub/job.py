@@ -9,10 +9,10 @@ from firmsun.hub.front import Figures, cost_carbon_front
 from firmsun.hub.hourly import Tariff
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.hub_inputs import read_tariff, read_weather_years
-from firmsun_jobs.hub_summary import fronts_outcome
-from firmsun_jobs.hub_years import study_years
-from firmsun_jobs.ingest import ingest_fleet
+from firmsun_jobs.hub.inputs import read_tariff, read_weather_years
+from firmsun_jobs.hub.summary import fronts_outcome
+from firmsun_jobs.hub.years import study_years
+from firmsun_jobs.ingest.job import ingest_fleet
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import Stage, Values, run_stage

@@ -8,8 +8,8 @@ from firmsun.errors import InputError
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
-from firmsun_jobs.ingest_plan import plan_reading, recorded
-from firmsun_jobs.ingest_read import read_fleet
+from firmsun_jobs.ingest.plan import plan_reading, recorded
+from firmsun_jobs.ingest.read import read_fleet
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import map_batches

@@ -16,11 +16,11 @@ from firmsun.errors import InfeasibleError, InputError
 from firmsun.settings.arbitrage import HARDWARE_KEYS, RESERVE_KEYS
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import SizingSettings
-from firmsun_jobs.arbitrage import load_prices, recorded, run_trials, write_books
-from firmsun_jobs.arbitrage_summary import fleet_outcome
+from firmsun_jobs.arbitrage.job import load_prices, recorded, run_trials, write_books
+from firmsun_jobs.arbitrage.summary import fleet_outcome
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size import stored_settings
+from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store, StoreError

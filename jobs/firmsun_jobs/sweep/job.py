@@ -17,16 +17,16 @@ from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSet
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.fit import fit_models
 from firmsun_jobs.fleet_sample import stored_step_minutes
-from firmsun_jobs.ingest import ingest_fleet
+from firmsun_jobs.ingest.job import ingest_fleet
 from firmsun_jobs.layers import laid_over
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run, open_run
-from firmsun_jobs.size import simulate_curves, stored_curves, stored_settings
-from firmsun_jobs.size_summary import NUMBERS
+from firmsun_jobs.size.fit import fit_models
+from firmsun_jobs.size.job import simulate_curves, stored_curves, stored_settings
+from firmsun_jobs.size.summary import NUMBERS
 from firmsun_jobs.stage import Stage, Values, map_batches, run_stage
-from firmsun_jobs.sweep_summary import sweep_outcome
+from firmsun_jobs.sweep.summary import sweep_outcome
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import resolve

@@ -19,12 +19,12 @@ from firmsun.sizing.validation import first_day, split_years
 from firmsun_jobs.fleet_sample import sample_traces, stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
 from firmsun_jobs.stage import Stage, run_stage
-from firmsun_jobs.train_gan import Training, stored_weights, train_generators
-from firmsun_jobs.trials import Trial, try_home
-from firmsun_jobs.validate_summary import validation_outcome
-from firmsun_jobs.weather_years import read_weather_years
-from firmsun_jobs.years import fleet_evidence, most_years, study_years
+from firmsun_jobs.validate.summary import validation_outcome
+from firmsun_jobs.validate.trials import Trial, try_home
+from firmsun_jobs.validate.weather_years import read_weather_years
+from firmsun_jobs.validate.years import fleet_evidence, most_years, study_years
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import GAN_WEIGHTS, TRACES
 from firmsun_schemas.validation import GROUP, YEARS

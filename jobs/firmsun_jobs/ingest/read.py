@@ -17,7 +17,7 @@ from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import WorkerLostError
 from firmsun_cluster.faults import is_transient
 from firmsun_jobs import staging
-from firmsun_jobs.ingest_plan import Plan, files_at
+from firmsun_jobs.ingest.plan import Plan, files_at
 from firmsun_jobs.inputs import local_file
 from firmsun_jobs.run import Run
 from firmsun_jobs.terminal import progress

@@ -27,8 +27,8 @@ from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.inputs import fingerprint
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.smooth_input import read_plant
-from firmsun_jobs.smooth_summary import smoothing_outcome
+from firmsun_jobs.smooth.plant import read_plant
+from firmsun_jobs.smooth.summary import smoothing_outcome
 from firmsun_jobs.stage import Values
 from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store

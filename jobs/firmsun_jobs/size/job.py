@@ -8,11 +8,11 @@ from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSet
 from firmsun.sizing import methods
 from firmsun.sizing.chebyshev import GRID_POINTS
 from firmsun.sizing.curves import POINTS, Curves, sizing_curves
-from firmsun_jobs.fit import fit_models, split_models
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import stored_sizes_outcome
+from firmsun_jobs.size.fit import fit_models, split_models
+from firmsun_jobs.size.summary import stored_sizes_outcome
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import longest_days, stored_trace
 from firmsun_schemas import Store, StoreError

@@ -11,12 +11,12 @@ from firmsun.scenarios.gmm import DAY_KINDS, MAX_COMPONENTS
 from firmsun.settings.sizing import FIT_KEYS, MethodName, SizingSettings
 from firmsun.sizing import methods
 from firmsun.trace import MINUTES_PER_DAY
-from firmsun_jobs.fit_fan_out import run_fanned_out
 from firmsun_jobs.fleet_sample import stored_step_minutes, usable_homes
 from firmsun_jobs.run import Run
+from firmsun_jobs.size.fan_out import run_fanned_out
+from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import longest_days, stored_trace
-from firmsun_jobs.train_gan import Training, stored_weights, train_generators
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import ARMA_MODELS, GAN_WEIGHTS, GMM_MODELS, TRACES
 from firmsun_schemas.table import Table

@@ -25,7 +25,7 @@ from firmsun.sizing.validation import first_day, split_years, step_from, windows
 from firmsun.trace import Trace
 from firmsun_jobs.stage import Values
 from firmsun_jobs.traces import stored_trace
-from firmsun_jobs.years import Evidence, unseen_weather
+from firmsun_jobs.validate.years import Evidence, unseen_weather
 from firmsun_schemas.table import Table
 from firmsun_schemas.validation import GROUP, TRIALS
 

@@ -12,7 +12,7 @@ from firmsun.arrays import Floats
 from firmsun.settings.sizing import SizingSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import NUMBERS, question_lines
+from firmsun_jobs.size.summary import NUMBERS, question_lines
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table

@@ -8,7 +8,7 @@ from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.fleet_sample import from_totals, sample_traces, stored_step_minutes, usable_homes
-from firmsun_jobs.ingest import ingest_fleet
+from firmsun_jobs.ingest.job import ingest_fleet
 from firmsun_jobs.run import open_run
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from firmsun.settings.calibration import Calibration, Weather
 from firmsun.settings.sizing import QuestionSettings, SizingSettings
 from firmsun.sizing.calibration import certified_confidence
-from firmsun_jobs.doubts import doubts
 from firmsun_jobs.fleet_sample import from_totals, stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table

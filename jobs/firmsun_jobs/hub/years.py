@@ -8,7 +8,7 @@ from firmsun.hub.hourly import Tariff
 from firmsun.hub.investigations import MEASURES, investigate
 from firmsun.hub.weather import Weather
 from firmsun.hub.years import INDICATORS, QUANTITIES, pair_years, size_pairs
-from firmsun_jobs.hub_findings import findings_outcome
+from firmsun_jobs.hub.findings import findings_outcome
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import Stage, Values, run_stage

@@ -15,8 +15,8 @@ from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.inputs import fingerprint, local_file
-from firmsun_jobs.match_sources import Parked, Source, clear_parked, park, sources
-from firmsun_jobs.match_summary import stored_matching_outcome
+from firmsun_jobs.match.sources import Parked, Source, clear_parked, park, sources
+from firmsun_jobs.match.summary import stored_matching_outcome
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run, open_run
 from firmsun_jobs.terminal import progress

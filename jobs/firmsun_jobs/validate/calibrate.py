@@ -7,14 +7,14 @@ from firmsun.sizing.calibration import calibrate
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size_summary import calibration_statement, question_lines, weather_lines
+from firmsun_jobs.size.summary import calibration_statement, question_lines, weather_lines
 from firmsun_jobs.summary import attention_lines, home_records
 from firmsun_jobs.terminal import listed
-from firmsun_jobs.trials import Trial
-from firmsun_jobs.validate import run_trial
-from firmsun_jobs.validate_summary import fleet_result
-from firmsun_jobs.weather_years import read_weather_years
-from firmsun_jobs.years import fleet_evidence, repeated_sun_lines, study_years
+from firmsun_jobs.validate.job import run_trial
+from firmsun_jobs.validate.summary import fleet_result
+from firmsun_jobs.validate.trials import Trial
+from firmsun_jobs.validate.weather_years import read_weather_years
+from firmsun_jobs.validate.years import fleet_evidence, repeated_sun_lines, study_years
 from firmsun_schemas.validation import YEARS
 
 FILE = "calibration.json"

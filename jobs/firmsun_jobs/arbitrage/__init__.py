@@ -1,0 +1,1 @@
+"""Arbitrage backtests of one battery or a sized fleet."""

@@ -1,0 +1,1 @@
+"""The energy hub: cost against carbon for grid-tied homes."""

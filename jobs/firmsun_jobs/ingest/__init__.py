@@ -1,0 +1,1 @@
+"""Ingest: meter files, bills or another store to the traces table."""

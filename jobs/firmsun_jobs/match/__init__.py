@@ -1,0 +1,1 @@
+"""Matching of solar producers to consumers."""

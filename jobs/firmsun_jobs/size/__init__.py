@@ -1,0 +1,1 @@
+"""Sizing: fit, simulate and reduce."""

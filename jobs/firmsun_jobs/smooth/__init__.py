@@ -1,0 +1,1 @@
+"""Smoothing: the battery that makes a plant predictable."""

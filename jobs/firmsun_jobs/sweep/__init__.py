@@ -1,0 +1,1 @@
+"""Sweeps: a sizing at every point of a grid."""

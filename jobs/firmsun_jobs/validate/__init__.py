@@ -1,0 +1,1 @@
+"""Validation on unseen years, and the calibration that is learnt from it."""
