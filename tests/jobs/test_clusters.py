@@ -77,18 +77,27 @@ def test_an_embedded_cluster_gives_the_same_sizes_and_keeps_to_loopback(
     trace = tmp_path / "trace"
     is_traced = shutil.which("strace") and _has_only_loopback()
     calls = "trace=bind,connect,sendto,sendmsg,sendmmsg"
-    strace = ["strace", "-f", "-qq", "--seccomp-bpf", "-e", calls, "-o", str(trace)]
+    strace = ["strace", "-f", "-q", "--seccomp-bpf", "-e", calls, "-o", str(trace)]
     options = ("--engine", name, "--workers", 2, "--batch-size", 1, "--json")
-    with running(
-        *("-m", "firmsun_jobs", "size", fleet_folder, *QUICK, *options),
-        under=strace if is_traced else (),
-        stdout=subprocess.PIPE,
-    ) as driver:
-        assert json.loads(driver.communicate(timeout=PATIENCE_S)[0])["homes"] == expected
+    for _ in range(3):
+        with running(
+            *("-m", "firmsun_jobs", "size", fleet_folder, *QUICK, *options),
+            under=strace if is_traced else (),
+            stdout=subprocess.PIPE,
+        ) as driver:
+            printed = driver.communicate(timeout=PATIENCE_S)[0]
+        if not is_traced or _is_whole(trace):
+            break
+    assert json.loads(printed)["homes"] == expected
     if not is_traced:
         pytest.skip("the sizes are right; the connections were not traced")
     hosts = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"(?:::ffff:)?([^"]+)"', trace.read_text()))
     assert hosts - {"::1"} == {LOOPBACK}
+
+
+def _is_whole(trace):
+    """strace itself can die, with all that it traces, as Ray's workers are stopped."""
+    return "+++" in trace.read_text().splitlines()[-1]
 
 
 def _has_only_loopback():

@@ -31,7 +31,7 @@ def read(tmp_path):
 def test_paths_start_at_the_file_and_one_value_is_a_list_of_one(read, tmp_path):
     study = read(
         'inputs = ["meters", "/abs", "s3://bucket/a"]\n'
-        '[reading]\nsolar = "sun.epw"\n'
+        '[reading]\nsolar = "sun.epw"\nunit = "kWh"\n'
         '[arbitrage]\nprices = "../p.csv"\ncontroller = "best"\n'
     )
     assert study.inputs == (f"{tmp_path}/meters", "/abs", "s3://bucket/a")
@@ -39,7 +39,7 @@ def test_paths_start_at_the_file_and_one_value_is_a_list_of_one(read, tmp_path):
     assert study.reading.solar == f"{tmp_path}/sun.epw"
     assert study.arbitrage.prices == f"{tmp_path}/../p.csv"
     assert study.arbitrage.controller == ("best",)
-    assert study.arbitrage.reading.solar is None
+    assert study.arbitrage.reading.unit is None
 
 
 @pytest.mark.parametrize(

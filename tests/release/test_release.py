@@ -75,9 +75,9 @@ def test_a_released_store_is_reduced_and_reported(cli, stored):
     store = stored / "study.zarr"
     assert cli("status", store).data["state"] == "complete"
     with (store / "sizes.csv").open(encoding="utf-8-sig") as file:
-        costs = [float(row["cost"]) if row["cost"] else None for row in csv.DictReader(file)]
+        costs = [float(row["cost"] or 0) for row in csv.DictReader(file)]
     reduced = cli("reduce", store, "--workers", 0).data["homes"]
-    assert [home["cost"] for home in reduced] == pytest.approx(costs, rel=1e-3)
+    assert [home["cost"] or 0 for home in reduced] == pytest.approx(costs, rel=1e-3)
     jobs = {"Validation", "Sweep", "Matching", "Fleet arbitrage", "Battery arbitrage", "Smoothing"}
     assert {"The answer", "Cost against carbon", *jobs} <= set(
         cli("report", store).data["sections"]

@@ -82,6 +82,8 @@ def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[Text]:
                 f"Measured: sized from one year, these homes missed the target in {share:.1%} of "
                 f"the periods of their other years (95% interval {low:.1%} to {high:.1%})."
             )
+            caveats = (line for line in store.assumptions(COMPARISON) if line.startswith("Warning"))
+            yield from (Text(line, is_warning=True) for line in caveats)
 
 
 def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]:
