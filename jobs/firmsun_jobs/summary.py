@@ -28,10 +28,11 @@ def home_records(store: Store, table: Table, numbers: Sequence[str] = ()) -> lis
 
 def attention_lines(homes: Sequence[Record]) -> list[str]:
     """The homes without a result, and the repairs made in reading."""
-    return [
-        *listed("Homes that need attention", faults(homes)),
-        *listed("Notes from reading", reading_notes(homes)),
-    ]
+    return [*listed("Homes that need attention", faults(homes)), *notes_lines(homes)]
+
+
+def notes_lines(homes: Sequence[Record]) -> list[str]:
+    return listed("Notes from reading", reading_notes(homes))
 
 
 def faults(homes: Sequence[Record]) -> list[str]:

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_jobs import stage
 from firmsun_jobs.study import chain
 from firmsun_schemas import Store
@@ -138,3 +139,15 @@ def test_status_counts_each_failure_once_by_its_reason_and_sees_a_live_driver(cl
         live = cli("status", store).data
     assert (live["state"], live["replacing"], live["tables"]) == ("running", True, [])
     assert cli("status", meters).code == 2
+
+
+def test_a_home_with_a_dead_month_is_named_and_its_notes_are_told_once(cli, tmp_path):
+    table = to_plain_table(simulated_fleet(1, years=2)[0])
+    table.loc[2400:3120, "pv_kw_per_kw"] = 0
+    table.to_csv(tmp_path / "a.csv", index=False)
+    sections = "[size]\nperiod_days = 3\n[validate]\n[engine]\nworkers = 0\n"
+    (study := tmp_path / "s.toml").write_text(f'inputs = "a.csv"\n{sections}')
+    ran = cli("run", study)
+    assert "days left out" in ran.data["doubts"][0]
+    assert "[validate]" in ran.shown
+    assert ran.shown.count("a dead inverter") == 1

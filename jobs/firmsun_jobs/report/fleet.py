@@ -90,7 +90,7 @@ def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]
     counts = Counter(home["status"] for home in homes if home["status"] != "ok")
     if counts:
         kinds = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
-        yield Text(f"Left out of every total: {kinds}.", is_warning=True)
+        yield Text(f"Left out of these totals: {kinds}.", is_warning=True)
     if not lines:
         yield Text("No home needs attention.")
     more = len(lines) - _NAMED_HOMES

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
+from firmsun.readers.screening.days import DAYS_LEFT_OUT
 from firmsun_jobs.summary import Record
 
 _OUTLIER_TIMES = 4
@@ -28,4 +29,6 @@ def _doubt(home: Record, usual_cost: float) -> str:
         return (
             f"costs {times:.1f} times the median home; check its meter's unit and its solar yield"
         )
+    if gaps := [note for note in home["notes"] if note.endswith(DAYS_LEFT_OUT)]:
+        return f"sized without its faulty or missing stretches ({'; '.join(gaps)}); see its notes"
     return ""

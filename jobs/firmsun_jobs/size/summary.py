@@ -102,7 +102,8 @@ def confidence_statement(settings: SizingSettings) -> str:
         return calibration_statement(settings.calibration)
     source = f"the {settings.method} scenarios"
     if settings.method == "boosting":
-        source += ", one from each recorded day whatever --scenarios says"
+        is_ignored = settings.scenarios != SizingSettings().scenarios
+        source += ", one from each recorded day" + " whatever --scenarios says" * is_ignored
     elif settings.method == "gmm":
         source += ", which lack dull days and so give sizes that are too small"
     return (

@@ -27,6 +27,7 @@ from firmsun_jobs.size.job import size_fleet
 from firmsun_jobs.smooth.job import smooth_plant
 from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.model import Study
+from firmsun_jobs.summary import notes_lines
 from firmsun_jobs.sweep.job import plan_grid, sweep_fleet
 from firmsun_jobs.terminal import printable
 from firmsun_jobs.validate.job import check_validation, validate_fleet
@@ -80,11 +81,18 @@ def run_study(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
 
 def study_outcome(results: Results) -> Outcome:
     """Each job's own summary under its section's name, and last the report's path."""
-    shown: list[Any] = []
-    for name, outcome in {"size": results.size, **results.later}.items():
+    shown = ["[size]", *results.size.shown]
+    notes = notes_lines(results.size.data["homes"])
+    for name, outcome in results.later.items():
         if outcome.shown:
-            shown += ["", f"[{name}]", *outcome.shown]
-    return Outcome(results.data, [*shown[1:], *results.last_lines], results.exit_code)
+            shown += ["", f"[{name}]", *_without(list(outcome.shown), notes)]
+    return Outcome(results.data, [*shown, *results.last_lines], results.exit_code)
+
+
+def _without(shown: list[Any], told: list[str]) -> list[Any]:
+    """Each job lists the notes from reading, which a study need tell only once."""
+    at = next((at for at in range(len(shown)) if shown[at : at + len(told)] == told), len(shown))
+    return [*shown[:at], *shown[at + len(told) :]]
 
 
 def check_study(file: StudyFile, study: Study) -> None:

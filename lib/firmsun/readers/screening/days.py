@@ -10,6 +10,7 @@ from firmsun.errors import InputError
 from firmsun.readers.series import Series
 from firmsun.trace import MINUTES_PER_DAY, mean_of_each, resample
 
+DAYS_LEFT_OUT = "days left out"
 INTERPOLATED_HOURS = 3
 FILLED_HOURS = 48
 MAX_FILLED_SHARE = 0.1
@@ -112,7 +113,7 @@ class Days:
         if (missing := left & ~self.explained).any():
             self.notes.append(f"{self.name} has a gap: {self.dates(missing)}")
         if left.any():
-            self.notes.append(f"{self.name}: {left.sum() / self.per_hour / 24:.1f} days left out")
+            self.notes.append(f"{self.name}: {left.sum() / self.per_hour / 24:.1f} {DAYS_LEFT_OUT}")
 
     def _from_other_days(self, steps: Ints) -> Floats:
         """The same time of the nearest day that has it: a mean of days would have no peaks."""
