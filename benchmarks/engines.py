@@ -21,7 +21,7 @@ from firmsun_schemas import Store
 from firmsun_schemas.sizing import SIZES
 
 ENGINES = ("local", "ray", "dask")
-PARTS = ("engines", "fleet")
+PARTS = ("engines", "overhead", "fleet")
 PROJECTED_HOMES = (100_000, 1_000_000)
 _POLL_S = 0.05
 
@@ -82,6 +82,13 @@ def compare_engines(fleet: Path, engines: Sequence[str], options: Options) -> No
         )
 
 
+def repeat_overhead(fleet: Path, engines: Sequence[str], rounds: int, options: Options) -> None:
+    """Two workers on each engine in turn, as one run's noise can be half of the overhead."""
+    for _ in range(rounds):
+        wall_s = {engine: size.__wrapped__(fleet, engine, 2, options).wall_s for engine in engines}
+        report(**{f"{engine}_two_workers_s": each for engine, each in wall_s.items()})
+
+
 def grow_fleet(fleets: Sequence[Path], options: Options) -> None:
     """Two fleets on two local workers, and the straight line through them."""
     small, large = (size(fleet, "local", 2, options) for fleet in fleets)
@@ -110,6 +117,7 @@ def main() -> None:
     parser.add_argument("real_homes", type=Path, help="a folder of real homes")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--engines", nargs="+", choices=ENGINES, default=ENGINES)
+    parser.add_argument("--rounds", type=int, default=2, help="more runs of two workers")
     parser.add_argument("--homes", type=int, default=500)
     parser.add_argument("--large-homes", type=int, default=5000)
     asked, others = parser.parse_known_args()
@@ -120,6 +128,8 @@ def main() -> None:
         small = write_derived_fleet(years, asked.homes, Path(folder, "small"))
         if "engines" in asked.parts:
             compare_engines(small, asked.engines, options)
+        if "overhead" in asked.parts:
+            repeat_overhead(small, asked.engines, asked.rounds, options)
         if "fleet" in asked.parts:
             large = write_derived_fleet(years, asked.large_homes, Path(folder, "large"))
             grow_fleet([small, large], options)

@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.measure import run_firmsun
+from benchmarks.measure import report, run_firmsun
 from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES
 from firmsun_schemas.hub import FRONTS
 from firmsun_schemas.sizing import ARMA_MODELS, CURVES, SIZES, TRACES
@@ -47,8 +47,9 @@ def main(demo: str, homes: str = "10000") -> None:
         store = Path(folder, "fleet.zarr")
         repeat_homes(Store(demo), store, int(homes))
         run_firmsun("match", store, "--out", store)
-        print(run_firmsun("report", store))
-        print(f"{int(homes):,} homes: {(store / 'report.html').stat().st_size / 1e6:.2f} MB")
+        cost = run_firmsun("report", store)
+        report_mb = (store / "report.html").stat().st_size / 1e6
+        report(homes=int(homes), report_mb=report_mb, **cost._asdict())
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from xxhash import xxh3_128
+
 from firmsun.errors import InputError
 from firmsun.readers.containers import is_table, list_files
 from firmsun_schemas.addresses import S3, is_s3, resolve
@@ -92,8 +94,9 @@ def _list(name: str) -> list[str]:
 
 
 def _file_digest(path: Path) -> bytes:
+    """It only has to notice a change, which xxHash does ten times faster than SHA-256."""
     try:
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").digest()
+            return hashlib.file_digest(file, xxh3_128).digest()  # type: ignore[arg-type]
     except (OSError, ValueError):
         return b""  # reading it fails too, and names the cause
