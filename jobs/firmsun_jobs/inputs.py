@@ -97,6 +97,6 @@ def _file_digest(path: Path) -> bytes:
     """It only has to notice a change, which xxHash does ten times faster than SHA-256."""
     try:
         with path.open("rb") as file:
-            return hashlib.file_digest(file, xxh3_128).digest()  # type: ignore[arg-type]
+            return hashlib.file_digest(file, xxh3_128).digest()
     except (OSError, ValueError):
         return b""  # reading it fails too, and names the cause
