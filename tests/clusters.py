@@ -1,6 +1,7 @@
 """Clusters and an S3 server for tests, all on loopback. Each yields its address and the
 environment variables that a client needs."""
 
+import fcntl
 import os
 import secrets
 import socket
@@ -117,8 +118,11 @@ def ray_head(folder):
     }
     # Without this file in its home, a head asks cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    port = free_port()
     with tempfile.TemporaryDirectory(dir="/tmp") as short_path, ExitStack() as stack:
+        # Heads take turns across test processes, as some of Ray's ports are fixed.
+        turn = stack.enter_context(Path(tempfile.gettempdir(), "firmsun-ray-head.lock").open("w"))
+        fcntl.lockf(turn, fcntl.LOCK_EX)
+        port = free_port()
 
         def node(*command):
             own = {**env, "HOME": str(folder), "PYTHONUNBUFFERED": "1"}
