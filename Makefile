@@ -1,15 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
+ROUNDS ?= 10
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint docs check-wheel install install-dev
+.PHONY: demo test test-quick test-ray lint docs check-wheel install install-dev
 
 demo: install
 	$(BIN)/firmsun demo --out runs/demo.zarr --overwrite
 
 test: install-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-quick: install-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-ray: install-dev
+	for round in $$(seq $(ROUNDS)); do $(BIN)/pytest -q --numprocesses 2 -m ray || exit; done
 
 lint: install-dev
 	$(BIN)/ruff check .

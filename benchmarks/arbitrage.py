@@ -15,8 +15,8 @@ from benchmarks.arbitrage_design import HELD_OUT_FROM, POWERS_KW, read_folder
 from benchmarks.measure import cpu_seconds, report, use_one_core
 from firmsun.arbitrage import ArbitrageSettings, Prices, TradingBattery, perfect_foresight
 from firmsun.arbitrage.backtesting import Trial, account, dispatch, prepare, train_gan
-from firmsun.arbitrage.battery import quotes
-from firmsun.arrays import Arrays, Floats
+from firmsun.arbitrage.battery import cell_prices
+from firmsun.model import Arrays, Floats
 from firmsun.settings.arbitrage import ControllerName
 
 KEPT = (1, 10, 100, 500)
@@ -26,7 +26,7 @@ WEEK_ENDS = HELD_OUT_FROM.replace(day=8)
 
 def lp_profit(price: Floats, step_h: float, battery: TradingBattery) -> float:
     """Problem 1, corrected, in HiGHS. The variables are charged, drawn and stored energy."""
-    eye, (buy, sell) = sparse.eye_array(len(price)), quotes(price, battery)
+    eye, (buy, sell, _) = sparse.eye_array(len(price)), cell_prices(price, battery)
     balance = sparse.hstack([-eye, eye, eye - sparse.eye_array(len(price), k=-1)])
     start = np.r_[battery.start_share * battery.capacity_kwh, np.zeros(len(price) - 1)]
     moved = (0, battery.power_kw * step_h)
@@ -42,7 +42,7 @@ def foresight(prices: Prices) -> None:
             battery = TradingBattery(power_kw=power_kw)
             ours = partial(perfect_foresight, price, prices.step_minutes, battery)
             change = np.diff(ours(), prepend=battery.start_share * battery.capacity_kwh)
-            profit = -change @ np.where(change > 0, *quotes(price, battery))
+            profit = -change @ np.where(change > 0, *cell_prices(price, battery)[:2])
             ours_s, before = cpu_seconds(ours, 5), time.process_time()
             most = lp_profit(price, prices.step_h, battery)
             lp_s = time.process_time() - before

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import report
-from firmsun.arbitrage import ArbitrageSettings, Prices, read_prices
+from firmsun.arbitrage import ArbitrageSettings, Prices
 from firmsun.arbitrage.backtesting import Trial, account, dispatch, prepare
 from firmsun.arbitrage.battery import lattice
 from firmsun.arbitrage.best import best_thresholds
 from firmsun.arbitrage.outlook import Design
 from firmsun.arbitrage.thresholds import follow
+from firmsun.readers import read_prices
 
 SCORED_FROM = datetime.fromisoformat("2019-02-15T08:00Z")
 HELD_OUT_FROM = datetime.fromisoformat("2019-07-01T08:00Z")

@@ -9,8 +9,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks.measure import HOURS_PER_YEAR, report, use_one_core
 from firmsun import SizingSettings, Trace, read_trace
-from firmsun.arrays import Floats
-from firmsun.history import whole_days
+from firmsun.model import Floats, whole_days
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import Arma, fit_batched, fit_statsmodels
 from firmsun.sizing.curves import sizing_curves

@@ -15,8 +15,7 @@ import numpy as np
 
 from benchmarks.measure import report
 from firmsun import InputError, Sizing, SizingSettings, read_trace
-from firmsun.arrays import Floats
-from firmsun.history import History, whole_days
+from firmsun.model import Floats, History, whole_days
 from firmsun.readers import list_files
 from firmsun.settings.calibration import Calibration
 from firmsun.sizing.calibration import calibrate, calibrated_size, exceedance, needs_kw

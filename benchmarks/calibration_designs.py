@@ -16,8 +16,7 @@ from scipy.ndimage import uniform_filter1d
 
 from benchmarks.calibration import SETTINGS, Fleet, pairs, read_fleet
 from benchmarks.measure import report
-from firmsun.arrays import Floats
-from firmsun.history import History
+from firmsun.model import Floats, History
 from firmsun.sizing.calibration import (
     MULTIPLES,
     RAYS_KWH_PER_KW,

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import cpu_seconds, report, run_firmsun, use_one_core, write_derived_fleet
 from firmsun import SizingSettings, Trace
-from firmsun.history import whole_days
+from firmsun.model import whole_days
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import fit_statsmodels
 from firmsun.scenarios.periods import Scenarios, draw_start_days, recorded

@@ -8,11 +8,10 @@ import numpy as np
 
 from benchmarks.measure import report, use_one_core
 from firmsun import SizingSettings, read_trace
-from firmsun.arrays import Floats
-from firmsun.history import whole_days
+from firmsun.model import Floats, month_of_year, whole_days
 from firmsun.readers import list_files
 from firmsun.scenarios import gan_days
-from firmsun.scenarios.periods import months_of_year, recorded
+from firmsun.scenarios.periods import recorded
 
 
 def errors(real: Floats, made: Floats) -> Floats:
@@ -37,13 +36,13 @@ def main() -> None:
     report(homes=len(fleet), training_cpu_s=time.process_time() - started)
 
     real = np.concatenate([gan_days.normalised_days(history) for history in fleet])
-    months = np.concatenate([months_of_year(history) for history in fleet])
+    months = np.concatenate([month_of_year(history.dates) for history in fleet])
     made = gan_days.draw_days(weights, months, rng)
     report_worst("as drawn", [errors(real[months == m], made[months == m]) for m in range(12)])
 
     scaled = []
     for history in fleet:
-        days, months = np.arange(len(history.dates)), months_of_year(history)
+        days, months = np.arange(len(history.dates)), month_of_year(history.dates)
         real, made = (
             np.stack([each.load_kw.T, each.pv_kw_per_kw.T], axis=1)
             for each in (

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.measure import HOURS_PER_YEAR, cpu_seconds, report, use_one_core
 from firmsun import Trace, read_trace
-from firmsun.history import whole_days
 from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
+from firmsun.model import whole_days
 from firmsun.scenarios import gmm
 
 

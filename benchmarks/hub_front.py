@@ -22,7 +22,7 @@ from firmsun.hub.model import Hub
 
 def pypsa_network(hub: Hub) -> Any:
     """A year of hours: a bus with array and grid, and a store behind two links."""
-    at, (pv_cost, battery_cost) = hub.settings, hub.size_costs
+    at, (pv_cost, battery_cost) = hub.settings, hub.costs.annualised
     pypsa.options.api.legacy_string_dtype = False
     network = pypsa.Network()
     network.set_snapshots(range(len(hub.load_kw)))

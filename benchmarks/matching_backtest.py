@@ -16,11 +16,11 @@ import numpy as np
 
 from benchmarks.measure import report
 from firmsun.matching import Backtest, MatchSettings, SlotPower, backtest, read_slots
-from firmsun.matching.slots import Side, home_series, sample_slots
+from firmsun.matching.slots import Side, sample_slots
 from firmsun.matching.supply import solar_days, supply_on
+from firmsun.model import Trace, home_series, parse_slot
 from firmsun.readers import list_files, read_trace
-from firmsun.settings.matching import Method, Scheme, parse_slot
-from firmsun.trace import Trace
+from firmsun.settings.matching import Method, Scheme
 
 ARRAY_KW = 1000
 MAX_SOLAR = 1.5

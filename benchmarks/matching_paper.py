@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import ndtri
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 
 # The safety factor, and the mean and standard deviation of the load and of the reference solar.
 Cone = tuple[float, float, float, float, float]

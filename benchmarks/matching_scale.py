@@ -19,11 +19,11 @@ from scipy.special import ndtri
 
 from benchmarks.matching_paper import moment_program
 from benchmarks.measure import cpu_seconds, report, run_firmsun
-from firmsun.arrays import Floats
 from firmsun.matching import MatchSettings, SlotPower, match
 from firmsun.matching.slots import Side
-from firmsun.readers import Series
+from firmsun.model import Floats, Series
 from firmsun.settings.matching import MatchInputs
+from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.match import sources as match_sources
 from firmsun_jobs.match.job import match_fleet
@@ -111,7 +111,7 @@ def job(given: argparse.Namespace) -> None:
 def _report_job(out: Path, sides: MatchInputs, settings: MatchSettings) -> None:
     started = time.process_time()
     with open_run(str(out), EngineSettings(workers=0)) as run:
-        data = match_fleet(run, settings, sides).data
+        data = match_fleet(run, settings, sides, ReadSettings()).data
     json.dumps(data)
     report(
         producers=len(data["producers"]),

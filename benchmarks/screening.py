@@ -11,8 +11,7 @@ import numpy as np
 
 from benchmarks.measure import home_years, report
 from firmsun import InputError, ReadSettings
-from firmsun.arrays import Floats
-from firmsun.readers import Series
+from firmsun.model import Floats, Series
 from firmsun.readers.screening.load import screen_load
 from firmsun.readers.screening.pv import screen_pv
 

@@ -10,11 +10,11 @@ from scipy.optimize import linprog
 
 from benchmarks.measure import cpu_seconds, report, run_firmsun, use_one_core
 from firmsun import ReadSettings
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 from firmsun.predictability import PlantBattery, smooth, stl
 from firmsun.predictability.battery import best_adjustment, smallest_battery
 from firmsun.predictability.simulated import plant_table, synthetic_plant
-from firmsun_jobs.smooth.plant import read_plant
+from firmsun.readers.plants import read_plant
 
 PAPER_DAYS = 973
 
@@ -35,7 +35,7 @@ def size_by_lp(battery_kw: Floats, step_h: float, battery: PlantBattery) -> tupl
 
 def compare_with_lp(file: str) -> None:
     """On the training days' profile for 216 minutes, also against a search of 2,001 offsets."""
-    _, plant, _ = read_plant(file, None, ReadSettings())
+    plant, _ = read_plant(Path(file), None, ReadSettings())
     clock, battery = plant.clock, PlantBattery()
     remainder_kw = stl(plant.power_kw, clock.steps_per_day, 31).remainder_kw[: clock.train_steps]
     rough_kw = remainder_kw - smooth(remainder_kw, round(216 / clock.step_minutes))

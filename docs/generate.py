@@ -10,11 +10,11 @@ from typer.main import get_command
 
 from firmsun_jobs.cli import app
 from firmsun_jobs.commands.flags import without_none
-from firmsun_jobs.study.keys import fields, section_model
-from firmsun_jobs.study.model import Study
-from firmsun_jobs.study.toml_text import toml_value
+from firmsun_jobs.registry import TABLES
+from firmsun_jobs.study.keys import fields, section_model, toml_value
+from firmsun_jobs.study.model import WholeStudy
 from firmsun_schemas import FORMAT_VERSION
-from firmsun_schemas.catalogue import TABLES
+from firmsun_schemas.study import STUDY
 
 _GENERATED = "<!-- Written by `make docs`. Change the code or docs/generate.py, not this page. -->"
 _SETTINGS = """# Commands and settings
@@ -53,14 +53,16 @@ def settings_page() -> str:
         (f"`firmsun {name}`", " ".join(command.help.split("\n\n")[0].split()))
         for name, command in sorted(commands.commands.items())
     ]
-    return _page(_SETTINGS, _table(("Command", "What it does"), rows), *_sections(Study, "", {}))
+    return _page(
+        _SETTINGS, _table(("Command", "What it does"), rows), *_sections(WholeStudy, "", {})
+    )
 
 
 def _sections(model: type[BaseModel], name: str, seen: dict[Any, str]) -> Iterator[str]:
     """A section's own keys, then the sections within it. What was told already is referred to."""
     rows, within, alike = [], [], dict[str, list[str]]()
     for key, field in fields(model).items():
-        if inner := section_model(key, field):
+        if inner := section_model(field):
             within.append((f"{name}.{key}".lstrip("."), inner))
         elif (first := seen.setdefault((key, field.description, _default(field)), name)) != name:
             alike.setdefault(first, []).append(f"`{key}`")
@@ -72,7 +74,7 @@ def _sections(model: type[BaseModel], name: str, seen: dict[Any, str]) -> Iterat
     repeated = [(each, seen[inner]) for each, inner in within if inner in seen]
     yield from (f"`[{each}]` has the keys of `[{first}]`." for each, first in repeated)
     yield _table(("Key", "Default", "Meaning"), rows) if rows else ""
-    for each, inner in within:
+    for each, inner in sorted(within, key=lambda part: part[0] in ("engine", "kubernetes")):
         if seen.setdefault(inner, each) == each:
             yield from _sections(inner, each, seen)
 
@@ -93,7 +95,7 @@ def _meaning(field: FieldInfo) -> str:
 
 def store_page() -> str:
     parts = [_STORE]
-    for table in TABLES:
+    for table in (STUDY, *TABLES):
         variables = {**table.variables, **(table.outcome_variables() if table.is_per_home else {})}
         rows = [
             (f"`{name}`", ", ".join(each.dims), each.units or "", each.description)

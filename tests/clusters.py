@@ -1,8 +1,8 @@
 """Clusters and an S3 server for tests, all on loopback. Each yields its address and the
 environment variables that a client needs."""
 
-import fcntl
 import os
+import re
 import secrets
 import socket
 import subprocess
@@ -83,11 +83,13 @@ def running(*arguments, env=None, under=(), **options):
 
 @contextmanager
 def _server(folder, ready, *arguments, env):
-    """A process that has said `ready`. One that ends before it has fails with its log."""
+    """A process whose log has matched `ready`, whose group is its `address`. Servers choose their
+    own ports, as one that is chosen for them can be taken before they bind it."""
     log = folder / f"{secrets.token_hex(4)}.log"
     with log.open("w") as file, running(*arguments, env=env, stdout=file, stderr=file) as process:
-        wait_until(lambda: ready in log.read_text() or process.poll() is not None)
+        wait_until(lambda: re.search(ready, log.read_text()) or process.poll() is not None)
         assert process.poll() is None, log.read_text()
+        process.address = re.search(ready, log.read_text())[1]
         yield process
 
 
@@ -119,33 +121,19 @@ def ray_head(folder):
     # Without this file in its home, a head asks cloud metadata addresses where it runs.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     with tempfile.TemporaryDirectory(dir="/tmp") as short_path, ExitStack() as stack:
-        # Heads take turns across test processes, as some of Ray's ports are fixed.
-        turn = stack.enter_context(Path(tempfile.gettempdir(), "firmsun-ray-head.lock").open("w"))
-        fcntl.lockf(turn, fcntl.LOCK_EX)
-        port = free_port()
 
-        def node(*command):
-            own = {**env, "HOME": str(folder), "PYTHONUNBUFFERED": "1"}
-            return stack.enter_context(_server(folder, "will now block", *command, env=own))
+        def node(*arguments):
+            own = {**env, "HOME": str(folder)}
+            command = ("-m", "tests.ray_node", *arguments)
+            return stack.enter_context(_server(folder, r"Node of (\S+) is up", *command, env=own))
 
-        def worker(gpus=0):
-            return node("-m", "tests.ray_worker", f"{LOOPBACK}:{port}", gpus)
-
-        options = (
-            f"--head --port={port} --node-ip-address={LOOPBACK} --temp-dir={short_path} --block "
-            f"--ray-client-server-port={free_port()} --num-cpus=0 --object-store-memory=80000000 "
-            "--min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "
-            "--include-dashboard=false --no-monitor --disable-usage-stats"
-        )
-        node("-m", "ray.scripts.scripts", "start", *options.split())
-        yield f"{LOOPBACK}:{port}", env, worker
+        address = node(short_path).address
+        yield address, env, lambda gpus=0: node(address, gpus)
 
 
 @contextmanager
 def dask_head(folder):
     """A scheduler, and the function that starts a one-core worker for it."""
-    port = free_port()
-    address = f"tcp://{LOOPBACK}:{port}"
     with ExitStack() as stack:
 
         def node(ready, *options):
@@ -156,9 +144,9 @@ def dask_head(folder):
 
         def worker(gpus=0):
             resources = [f"--resources=GPU={gpus}"] if gpus else []
-            return node("Registered to", "worker", address, "--nthreads=1", *resources)
+            return node("(Registered) to", "worker", address, "--nthreads=1", *resources)
 
-        node("Scheduler at", "scheduler", f"--port={port}")
+        address = node(r"Scheduler at: +(tcp://\S+)\s", "scheduler", "--port=0").address
         yield address, {}, worker
 
 
@@ -176,10 +164,7 @@ def s3_server(folder):
     """moto's server, with one empty bucket."""
     import boto3
 
-    port = free_port()
     env = {
-        "AWS_ENDPOINT_URL": f"http://{LOOPBACK}:{port}",
-        "AWS_ENDPOINT_URL_S3": f"http://{LOOPBACK}:{port}",
         "AWS_ACCESS_KEY_ID": "test-access-key-id",
         "AWS_SECRET_ACCESS_KEY": "test-secret-access-key",
         "AWS_SESSION_TOKEN": "test-session-token",
@@ -189,7 +174,9 @@ def s3_server(folder):
         "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
         "no_proxy": LOOPBACK,
     }
-    with _server(folder, "Running on", "-m", "moto.server", "-H", LOOPBACK, "-p", port, env=env):
+    command = ("-m", "moto.server", "-H", LOOPBACK, "-p", 0)
+    with _server(folder, r"Running on (http://[\d.]+:\d+)\D", *command, env=env) as server:
+        env |= dict.fromkeys(("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"), server.address)
         with environment(env):
             client = boto3.Session().client("s3")
             client.create_bucket(Bucket=BUCKET)

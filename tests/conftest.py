@@ -1,5 +1,6 @@
 import json
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,33 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+NO_DATA, NO_BROWSER = "the real data in ../shared is absent", "needs chromium and chromedriver"
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that start Ray get its mark, whether it is in their name or in a parameter."""
+    for item in items:
+        if "ray" in re.split(r"\W|_", item.name):
+            item.add_marker("ray")
+
+
+def _skipped(reporter):
+    reasons = [report.longrepr[2] for report in reporter.stats.get("skipped", ())]
+    return [sum(wanted in reason for reason in reasons) for wanted in (NO_DATA, NO_BROWSER)]
+
+
+def pytest_terminal_summary(terminalreporter):
+    data, browser = _skipped(terminalreporter)
+    terminalreporter.line(f"Skipped for want of data: {data}; of a browser: {browser}.")
+
+
+def pytest_sessionfinish(session):
+    """In CI with the real data, such a skip is a failure."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and SHARED.is_dir() and reporter and any(_skipped(reporter)):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
 def pytest_addoption(parser):
     parser.addoption("--freeze", action="store_true", help="see tests/release/test_release.py")
 
@@ -23,7 +51,7 @@ def pytest_addoption(parser):
 def shared():
     """Real data, which its licences keep out of the repository."""
     if not SHARED.is_dir():
-        pytest.skip("the real data in ../shared is absent")
+        pytest.skip(NO_DATA)
     return SHARED
 
 

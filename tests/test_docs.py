@@ -22,6 +22,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [*filter(examples, PAGES_OF_DOCS)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_examples_run(page, fleet_folder, tmp_path):
     shutil.copytree(fleet_folder, tmp_path / "meters")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

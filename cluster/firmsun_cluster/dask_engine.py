@@ -30,6 +30,8 @@ _EMBEDDED: dict[str, Any] = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "5s",
 }
+# Ctrl-C is for the driver, which then stops its workers. They would each print a traceback.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _ANY_PORT = f"{LOOPBACK}:0"
 _LOST_SCHEDULER = "the Dask scheduler is gone; run the same command again to go on"
 
@@ -101,6 +103,7 @@ def _worker_spec(device: str) -> dict[str, Any]:
         "memory_limit": 0,  # a paused worker would wait for ever, as it has nothing to spill
         "dashboard_address": _ANY_PORT,
         "resources": {"GPU": 1} if device else {},
+        "preload": [_IGNORE_CTRL_C],
         "env": {"CUDA_VISIBLE_DEVICES": device},
         "silence_logs": logging.CRITICAL,
     }

@@ -102,7 +102,7 @@ class ProcessEngine(Engine):
     def _call(self, call: bytes, needs: Needs) -> bytes:
         with self._freed:
             worker = self._freed.wait_for(
-                lambda: [each for each in self._idle if each.device or not needs.gpus]
+                lambda: [worker for worker in self._idle if worker.device or not needs.gpus]
             )[-1]  # the last one used has its imports done
             self._idle.remove(worker)
         try:

@@ -74,7 +74,7 @@ def _raylets_children(folder: str) -> Iterator[psutil.Process]:
     for child in psutil.Process().children():
         with suppress(psutil.Error):
             if child.name() == "raylet" and folder in " ".join(child.cmdline()):
-                yield from (each for each in child.children() if _is_agent(each))
+                yield from (process for process in child.children() if _is_agent(process))
 
 
 def _is_agent(process: psutil.Process) -> bool:

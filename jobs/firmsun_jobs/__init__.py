@@ -1,3 +1,5 @@
-"""Firmsun's jobs and their command line, which is this package's public surface."""
+"""Firmsun's jobs: the command line, and the fleet and the study as functions."""
 
-__all__: list[str] = []
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,29 +1,26 @@
 """The `firmsun` command. A command's module imports its job only when it runs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from firmsun_jobs.commands import (
-    arbitrage,
-    hub,
-    inspect,
-    matching,
-    report,
-    sizing,
-    smooth,
-    study,
-    sweep,
-    validation,
-)
 from firmsun_jobs.commands.framework import register
+from firmsun_jobs.ingest.command import inspect
+from firmsun_jobs.registry import JOBS
+from firmsun_jobs.report.command import report
+from firmsun_jobs.study.command import STUDY_COMMANDS
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 
 # In the order in which --help lists them.
-for module in (study, inspect, sizing, validation, sweep, matching, arbitrage, hub, smooth, report):
-    for command in module.COMMANDS:
-        register(app, command)
+_COMMANDS: list[Any] = [
+    *STUDY_COMMANDS,
+    inspect,
+    *(c for job in JOBS for c in job.commands),
+    report,
+]
+for command in _COMMANDS:
+    register(app, command)
 
 
 def _show_version(asked: bool) -> None:

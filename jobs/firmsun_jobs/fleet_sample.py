@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmsun.trace import Trace
+from firmsun.model import Trace
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
@@ -19,7 +19,7 @@ def sample_traces(store: Store, places: Sequence[int], limit: int) -> list[Trace
     """The traces at these places in the fleet; of more than `limit`, evenly spaced ones."""
     count = min(limit, len(places))
     chosen = (places[index * len(places) // count] for index in range(count))
-    rows = (row for at in chosen for row in store.read_rows(TRACES, slice(at, at + 1)))
+    rows = (row for index in chosen for row in store.read_rows(TRACES, slice(index, index + 1)))
     return [stored_trace(row.home, row.values) for row in rows]
 
 

@@ -6,12 +6,13 @@ import posixpath
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from xxhash import xxh3_128
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, message, rewritten
 from firmsun.readers.containers import is_table, list_files
 from firmsun_schemas.addresses import S3, is_s3, resolve
 from firmsun_schemas.s3 import S3Backend
@@ -39,7 +40,13 @@ def local_file(address: str) -> Iterator[Path]:
         try:
             yield copy
         except InputError as error:
-            raise InputError(str(error).replace(str(copy), resolved)) from error
+            raise InputError(
+                rewritten(message(error), partial(_renamed, copy, resolved))
+            ) from error
+
+
+def _renamed(copy: Path, address: str, part: Any) -> Any:
+    return part.replace(str(copy), address) if type(part) is str else part
 
 
 def file_head(address: str) -> bytes:

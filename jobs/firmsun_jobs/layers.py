@@ -1,16 +1,32 @@
 """Settings from several sources. Each keeps track of which keys were given."""
 
+import inspect
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeGuard
 
 from pydantic import BaseModel
 
-Model = TypeVar("Model", bound=BaseModel)
+from firmsun.model import Model
 
 
 def given(settings: BaseModel) -> dict[str, Any]:
-    """The keys that were not left to their defaults."""
-    return {name: value for name, value in settings if name in settings.model_fields_set}
+    """The keys that were not left to their defaults, in nested settings too."""
+    fields = type(settings).model_fields
+    return {
+        name: given(value) if is_model(fields[name].annotation) else value
+        for name, value in settings
+        if name in settings.model_fields_set
+    }
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A mapping changes only the keys that it names in a nested one, such as the battery."""
+    both = (k for k in changes if isinstance(changes[k], dict) and isinstance(base.get(k), dict))
+    return {**base, **changes, **{key: base[key] | changes[key] for key in both}}
+
+
+def is_model(annotation: Any) -> TypeGuard[type[BaseModel]]:
+    return inspect.isclass(annotation) and issubclass(annotation, BaseModel)
 
 
 def part(model: type[Model], settings: BaseModel) -> Model:
@@ -19,12 +35,6 @@ def part(model: type[Model], settings: BaseModel) -> Model:
 
 
 def laid_over(model: type[Model], base: BaseModel, changes: Mapping[str, Any]) -> Model:
-    """`model` from the changes, and from `base` for what they leave out.
-
-    A mapping changes only the keys that it names in a nested model, such as the battery.
-    """
+    """`model` from the changes, and from `base` for what they leave out."""
     values = {name: value for name, value in given(base).items() if name in model.model_fields}
-    for name, change in changes.items():
-        is_nested = isinstance(change, Mapping) and isinstance(values.get(name), BaseModel)
-        values[name] = given(values[name]) | change if is_nested else change
-    return model.model_validate(values)
+    return model.model_validate(merged(values, changes))

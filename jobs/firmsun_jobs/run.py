@@ -4,16 +4,21 @@ import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun_cluster import Engine, EngineSettings, start_engine
+from firmsun_jobs.recorded import plain
+from firmsun_jobs.spelling import say
+from firmsun_jobs.spreadsheet import to_csv
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import resolve
 from firmsun_schemas.claim import claim_store
+from firmsun_schemas.table import Table
 
 _MAX_BATCH_SIZE = 32
 _MIN_BATCHES = 12
@@ -34,10 +39,20 @@ class Run:
         batches = max(_MIN_BATCHES, _MIN_BATCHES_PER_WORKER * self.engine.workers)
         return self.settings.batch_size or min(_MAX_BATCH_SIZE, max(1, homes // batches))
 
+    def write_table(
+        self, table: Table, record: Mapping[str, Any], values: Mapping[str, Any]
+    ) -> None:
+        self.store.write_table(table, plain(record), values)
+
+    def write_csv(
+        self, name: str, records: Iterable[Mapping[str, Any]], columns: Sequence[str]
+    ) -> None:
+        self.store.backend.put(name, to_csv(records, columns))
+
     def stored_line(self, *files: str) -> str:
         """Where the results are."""
         if self.out is None:
-            return "Nothing was stored: add --out STORE to keep the results."
+            return say("Nothing was stored: add `out=STORE` to keep the results.")
         paths = ", ".join(f"{self.out.rstrip('/')}/{name}" for name in files)
         return f"Stored in {self.out}" + (f"; for a spreadsheet, {paths}" if files else "")
 
@@ -79,7 +94,9 @@ def _this_command() -> str:
 def _check_inputs_outside(address: str, inputs: Sequence[str]) -> None:
     for name in inputs:
         if resolve(name).startswith(f"{address}/"):
-            raise InputError(f"{name}: lies inside the store that --overwrite replaces; move it")
+            raise InputError(
+                say("{name}: lies inside the store that `overwrite` replaces; move it", name=name)
+            )
 
 
 def _prepare_worker() -> None:

@@ -1,18 +1,19 @@
 """Map a function of one home over the fleet, from tables in the store to another."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from firmsun.errors import InfeasibleError, InputError
+from firmsun.model import InfeasibleError, InputError, Note, message
 from firmsun_cluster import EngineError, Needs, WorkerLostError
 from firmsun_cluster.faults import is_crash, is_transient
+from firmsun_jobs.recorded import holds, plain
 from firmsun_jobs.run import Run
+from firmsun_jobs.stored_notes import refused_row
 from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.table import Row, Table
+from firmsun_schemas.table import Row, Status, Table
 
 Values = Mapping[str, Any]
 # If so many homes of a batch crash their workers and none succeeds, the machines are at fault.
@@ -44,7 +45,7 @@ def run_stage(run: Run, stage: Stage) -> None:
     """
     store, pending = run.store, pending_batches(run.store, stage)
     hopeless: list[tuple[slice, list[Row]]] = []
-    with homes_progress(stage.label, pending) as advance:
+    with progress(stage.label, sum(batch.stop - batch.start for batch in pending)) as advance:
         for finished in run.engine.map(partial(_write, store, stage), pending, stage.needs):
             if is_crash(finished.error):
                 rows = _home_by_home(run, stage, finished.item)
@@ -54,7 +55,7 @@ def run_stage(run: Run, stage: Stage) -> None:
                     hopeless.append((finished.item, rows))
             else:
                 finished.result()
-            advance(finished.item)
+            advance(finished.item.stop - finished.item.start)
     if len(hopeless) == len(store.batches):
         raise _machines_at_fault(stage)
     for batch, rows in hopeless:
@@ -63,26 +64,9 @@ def run_stage(run: Run, stage: Stage) -> None:
 
 def pending_batches(store: Store, stage: Stage) -> list[slice]:
     """The batches still to do, once the stage's table is declared."""
-    if not store.require(stage.writes, stage.settings):
-        store.declare(stage.writes, stage.settings, stage.sizes, stage.labels)
+    if not holds(store, stage.writes, stage.settings):
+        store.declare(stage.writes, plain(stage.settings), stage.sizes, stage.labels)
     return store.pending(stage.writes)
-
-
-@contextmanager
-def homes_progress(label: str, batches: Sequence[slice]) -> Iterator[Callable[[slice], None]]:
-    """A bar that counts homes, and the function that advances it by a batch."""
-    with progress(label, sum(batch.stop - batch.start for batch in batches)) as advance:
-        yield lambda batch: advance(batch.stop - batch.start)
-
-
-def map_batches(
-    run: Run, label: str, task: Callable[[slice], Any], batches: Sequence[slice]
-) -> Iterator[tuple[slice, Any]]:
-    """Each batch with the task's value, as they end, under a progress bar."""
-    with homes_progress(label, batches) as advance:
-        for finished in run.engine.map(task, batches):
-            yield finished.item, finished.result()
-            advance(finished.item)
 
 
 def compute_rows(store: Store, stage: Stage, batch: slice) -> list[Row]:
@@ -102,7 +86,10 @@ def _home_by_home(run: Run, stage: Stage, batch: slice) -> list[Row]:
     for finished in run.engine.map(partial(compute_rows, run.store, stage), singles, stage.needs):
         index = finished.item.start
         if is_crash(finished.error):
-            rows[index], crashes = _crash_row(stage, homes[index], finished.error), crashes + 1
+            rows[index], crashes = (
+                _crash_row(stage.label, homes[index], finished.error),
+                crashes + 1,
+            )
         else:
             [rows[index]] = finished.result()
     if crashes >= _TOO_MANY_CRASHES and all(row.status != "ok" for row in rows.values()):
@@ -118,31 +105,31 @@ def _machines_at_fault(stage: Stage) -> EngineError:
     )
 
 
-def _crash_row(stage: Stage, home: str, error: Exception | None) -> Row:
+def _crash_row(label: str, home: str, error: Exception | None) -> Row:
     fate = "crashed its worker" if isinstance(error, WorkerLostError) else "ran out of memory"
-    return Row(home, "failed", f"{stage.label}: {fate} on every attempt")
+    return Row(home, "failed", f"{label}: {fate} on every attempt")
 
 
 def _compute_row(stage: Stage, upstream: Sequence[Row]) -> Row:
     home = upstream[0].home
     for row in upstream:
         if row.status != "ok":
-            return Row(home, row.status, row.reason)
+            return replace(row, values={})
     values = {name: value for row in upstream for name, value in row.values.items()}
     try:
         return Row(home, values=stage.compute(home, values))
     except Exception as error:  # one home never fails the fleet
-        return failure_row(stage, home, error)
+        return failure_row(stage.label, home, error)
 
 
-def failure_row(stage: Stage, home: str, error: Exception) -> Row:
+def failure_row(label: str, home: str, error: Exception) -> Row:
     """What an error makes of a home. One that is no fault of the home's is raised again."""
-    if isinstance(error, InfeasibleError):
-        return Row(home, "infeasible", str(error))
-    if isinstance(error, InputError):
-        return Row(home, "bad_data", str(error))
+    if isinstance(error, InfeasibleError | InputError):
+        status: Status = "bad_data" if isinstance(error, InputError) else "infeasible"
+        return refused_row(home, status, message(error))
     if isinstance(error, WorkerLostError):
-        return _crash_row(stage, home, error)
+        return _crash_row(label, home, error)
     if is_transient(error) or isinstance(error, EngineError | StoreError | ImportError):
         raise error
-    return Row(home, "failed", f"{stage.label}: {type(error).__name__}: {error}")
+    reason = Note("unforeseen", stage=label, fault=type(error).__name__, detail=error)
+    return refused_row(home, "failed", reason)

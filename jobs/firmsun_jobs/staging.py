@@ -16,15 +16,19 @@ FOLDER = "staging"
 
 
 def park(store: Store, part: str, rows: Sequence[Row]) -> None:
+    store.backend.put(f"{FOLDER}/{part}", packed(rows))
+
+
+def packed(rows: Sequence[Row]) -> bytes:
     """A line of JSON, then the arrays' bytes: an archive's checksums would cost more than both."""
     listed, blocks = [], []
     for row in rows:
         arrays = {name: v for name, v in row.values.items() if isinstance(v, np.ndarray)}
         rest = {name: value for name, value in row.values.items() if name not in arrays}
-        layout = [(name, each.dtype.str, each.shape) for name, each in arrays.items()]
+        layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
         listed.append(({**vars(row), "values": rest}, layout))
-        blocks += [each.tobytes() for each in arrays.values()]
-    store.backend.put(f"{FOLDER}/{part}", b"".join([json.dumps(listed).encode(), b"\n", *blocks]))
+        blocks += [array.tobytes() for array in arrays.values()]
+    return b"".join([json.dumps(listed, default=float).encode(), b"\n", *blocks])
 
 
 def collect(store: Store, part: str) -> list[Row]:

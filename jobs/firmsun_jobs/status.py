@@ -5,36 +5,21 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
+from firmsun.model import kind_of
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.terminal import listed, printable, table
+from firmsun_jobs.registry import JOBS, TABLES
+from firmsun_jobs.spelling import words
+from firmsun_jobs.stored_notes import reason_column
+from firmsun_jobs.terminal import listed, printable
+from firmsun_jobs.terminal import table as terminal_table
 from firmsun_schemas import Store
-from firmsun_schemas.arbitrage import HOME_PROFITS
-from firmsun_schemas.catalogue import TABLES
 from firmsun_schemas.claim import replacement_under_way
-from firmsun_schemas.hub import FRONTS
-from firmsun_schemas.matching import MATCHING
-from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES
-from firmsun_schemas.smooth import BATTERIES
+from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.study import STUDY
-from firmsun_schemas.sweep import SWEEP
 from firmsun_schemas.table import Status, Table
-from firmsun_schemas.validation import COMPARISON
 
 Record = dict[str, Any]
 _STATUSES = get_args(Status)
-# The table that holds each job's answer.
-_ANSWERS = {
-    "size": SIZES,
-    "validate": COMPARISON,
-    "sweep": SWEEP,
-    "match": MATCHING,
-    "arbitrage": HOME_PROFITS,
-    "hub": FRONTS,
-    "smooth": BATTERIES,
-}
-_BEFORE_SIZES = (ARMA_MODELS, GMM_MODELS, GAN_WEIGHTS, CURVES)
-# What differs between homes that fail alike: a file's name, a quoted value, a number or a time.
-_PARTICULARS = re.compile(r"^[^:]*[/.][^:]*:|\S*/\S+|'[^']*'|-?\d[\d.,:T+-]*")
 _NAMED_HOMES = 3
 
 
@@ -64,17 +49,17 @@ def _survey(store: Store) -> tuple[list[Record], list[Record]]:
     failures: list[Record] = []
     homes: list[str] = []
     seen: set[tuple[str, str, str]] = set()
-    for each in _tables(store):
-        name = each.path(each.name)
-        if not each.is_per_home:
+    for table in _tables(store):
+        name = table.path(table.name)
+        if not table.is_per_home:
             counts = dict.fromkeys(["done", "total", *_STATUSES])
             stages.append({"table": name, "finished": True, **counts})
             continue
         homes = homes or store.homes()
-        statuses = store.column(each, each.status).tolist()
+        statuses = store.column(table, table.status).tolist()
         stages.append(_progress(name, statuses))
         if set(statuses) - {"ok", ""}:
-            rows = zip(homes, statuses, store.column(each, each.reason).tolist(), strict=True)
+            rows = zip(homes, statuses, reason_column(store, table), strict=True)
             new = [row for row in rows if row[1] not in ("ok", "") and row not in seen]
             seen.update(new)
             failures += _by_reason(name, new)
@@ -83,14 +68,14 @@ def _survey(store: Store) -> tuple[list[Record], list[Record]]:
 
 def _tables(store: Store) -> list[Table]:
     """Those that the store holds, in any group, in the order in which a study makes them."""
-    order = list(dict.fromkeys(_top(each.group) for each in TABLES))
+    order = list(dict.fromkeys(_top(table.group) for table in TABLES))
     groups = sorted(store.groups(), key=lambda group: [*order, _top(group)].index(_top(group)))
-    placed = (each.under(group) for group in groups for each in TABLES if each is not STUDY)
+    placed = (table.under(group) for group in groups for table in TABLES)
     return [
-        each
-        for each in placed
-        if store.backend.children(each.path(next(iter(each.variables))))  # two may share a name
-        and store.settings(each) is not None
+        table
+        for table in placed
+        if store.backend.children(table.path(next(iter(table.variables))))  # two may share a name
+        and store.settings(table) is not None
     ]
 
 
@@ -110,22 +95,22 @@ def _progress(name: str, statuses: Sequence[str]) -> Record:
 
 
 def _by_reason(name: str, rows: Sequence[tuple[str, str, str]]) -> list[Record]:
-    """Homes whose reasons differ only in particulars, with the first one's reason."""
+    """Homes whose reasons have one code, with the first one's reason."""
     alike = defaultdict(list)
     for home, status, reason in rows:
-        general = re.sub(rf"(?<!\w){re.escape(home)}(?!\w)", "#", _PARTICULARS.sub("#", reason))
-        alike[status, general].append((home, reason))
+        alike[status, kind_of(reason)].append((home, words(reason)))
     return [
-        {"table": name, "status": status, "reason": each[0][1], "homes": [h for h, _ in each]}
-        for (status, _), each in alike.items()
+        {"table": name, "status": status, "reason": part[0][1], "homes": [h for h, _ in part]}
+        for (status, _), part in alike.items()
     ]
 
 
 def waiting_jobs(store: Store) -> list[str]:
     jobs = store.column(STUDY, "job").tolist() if store.is_finished(STUDY) else []
-    if not jobs and any(store.settings(each) is not None for each in _BEFORE_SIZES):
-        jobs = ["size"]
-    return [job for job in jobs if not store.is_finished(_ANSWERS[job])]
+    sizing = JOBS[0]
+    if any(store.settings(table) is not None for table in sizing.tables if table is not TRACES):
+        jobs.append(sizing.name)
+    return [job.name for job in JOBS if job.name in jobs and not store.is_finished(job.answer)]
 
 
 def _shown(data: Record) -> Iterator[Any]:
@@ -139,8 +124,8 @@ def _shown(data: Record) -> Iterator[Any]:
     if data["replacing"]:
         yield "This is the progress of a run with --overwrite. The old results stay until it ends."
     if data["tables"]:
-        rows = [{**each, "homes": _homes_done(each)} for each in data["tables"]]
-        yield table(rows, {"table": "", "homes": ">", **dict.fromkeys(_STATUSES, ",")})
+        rows = [{**table, "homes": _homes_done(table)} for table in data["tables"]]
+        yield terminal_table(rows, {"table": "", "homes": ">", **dict.fromkeys(_STATUSES, ",")})
     else:
         yield "There is no table yet: the first appears once all files have been read."
     if data["waiting"]:

@@ -1,9 +1,13 @@
 """A per-home table as records, and what every job says about its homes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.run import Run
+from firmsun_jobs.spelling import words
+from firmsun_jobs.stored_notes import notes_column, reason_column
 from firmsun_jobs.terminal import listed
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -19,20 +23,21 @@ def home_records(store: Store, table: Table, numbers: Sequence[str] = ()) -> lis
     columns = {
         "home": store.homes(),
         "status": store.column(table, table.status).tolist(),
-        "reason": store.column(table, table.reason).tolist(),
+        "reason": [words(reason, of_home=True) for reason in reason_column(store, table)],
         **{name: list(map(number_or_none, store.column(table, name))) for name in numbers},
-        "notes": [notes.splitlines() for notes in store.column(TRACES, "notes")],
+        "notes": [[words(n, of_home=True) for n in notes] for notes in notes_column(store, TRACES)],
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
+class ReadingNotes(str):
+    """A line of the notes from reading, which a study tells only once."""
+
+
 def attention_lines(homes: Sequence[Record]) -> list[str]:
     """The homes without a result, and the repairs made in reading."""
-    return [*listed("Homes that need attention", faults(homes)), *notes_lines(homes)]
-
-
-def notes_lines(homes: Sequence[Record]) -> list[str]:
-    return listed("Notes from reading", reading_notes(homes))
+    notes = map(ReadingNotes, listed("Notes from reading", reading_notes(homes)))
+    return [*listed("Homes that need attention", faults(homes)), *notes]
 
 
 def faults(homes: Sequence[Record]) -> list[str]:
@@ -54,3 +59,20 @@ def reading_notes(homes: Sequence[Record]) -> list[str]:
 def exit_code(homes: Sequence[Record]) -> int:
     """1 if no home could be done. That a home is infeasible is an answer."""
     return 0 if any(home["status"] in ("ok", "infeasible") for home in homes) else 1
+
+
+def job_outcome(
+    run: Run,
+    answer: Table,
+    homes: Sequence[Record],
+    *,
+    data: Mapping[str, Any],
+    shown: Sequence[Any],
+    assumed: Sequence[str],
+    csv: str,
+) -> Outcome:
+    """Keep a job's assumptions with its answer, and end its summary as every job's ends."""
+    run.store.set_assumptions(answer, assumed)
+    last = [*attention_lines(homes), *listed("Assumptions", assumed), run.stored_line(csv)]
+    data = {**data, "homes": homes, "assumptions": list(assumed), "store": run.out}
+    return Outcome(data, [*shown, *last], exit_code(homes))

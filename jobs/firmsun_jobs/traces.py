@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.trace import MINUTES_PER_DAY, Trace
+from firmsun.model import MINUTES_PER_DAY, Trace
 from firmsun_jobs.stage import Values
+from firmsun_jobs.stored_notes import notes_values, stored_notes
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
 
@@ -14,13 +15,13 @@ def trace_values(trace: Trace) -> dict[str, Any]:
     return {
         "load_kw": trace.load_kw,
         "pv_kw_per_kw": trace.pv_kw_per_kw,
-        "start": int(trace.start.astype(np.int64)),
+        "start": trace.first_minute,
         "step_minutes": trace.step_minutes,
         "step_count": len(trace.load_kw),
         "utc_offset_minutes": trace.utc_offset_minutes,
         "max_pv_kw": trace.max_pv_kw,
         "max_battery_kwh": trace.max_battery_kwh,
-        "notes": "\n".join(trace.notes),
+        **notes_values(trace.notes),
     }
 
 
@@ -33,7 +34,7 @@ def stored_trace(home: str, values: Values) -> Trace:
         load_kw=values["load_kw"][:steps],
         pv_kw_per_kw=values["pv_kw_per_kw"][:steps],
         utc_offset_minutes=None if offset is None else int(offset),
-        notes=tuple(values["notes"].splitlines()),
+        notes=tuple(stored_notes(values["notes"], values["notes_json"])),
         max_pv_kw=number_or_none(values["max_pv_kw"]),
         max_battery_kwh=number_or_none(values["max_battery_kwh"]),
     )

@@ -25,7 +25,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: ray-job-submitter
-        image: firmsun:0.1.0
+        image: firmsun:0.2.0
         env:
         - name: RAY_USAGE_STATS_ENABLED
           value: '0'
@@ -80,7 +80,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: ray
-            image: firmsun:0.1.0
+            image: firmsun:0.2.0
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'
@@ -132,7 +132,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: ray
-            image: firmsun:0.1.0
+            image: firmsun:0.2.0
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'
@@ -175,7 +175,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: ray
-            image: firmsun:0.1.0
+            image: firmsun:0.2.0
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'

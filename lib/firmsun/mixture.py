@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 
 # A share of a series' variance, which keeps a component from shrinking onto one value.
 _VARIANCE_FLOOR = 1e-3
@@ -60,14 +60,14 @@ def best_mixture(
 ) -> Mixture:
     """Each series' mixture of least BIC, padded with components of no weight."""
     fits = [fit(samples, count) for count in range(1, max_components + 1)]
-    likelihoods = np.array([each.log_likelihood for each in fits])
+    likelihoods = np.array([part.log_likelihood for part in fits])
     parameters = 3 * np.arange(1, max_components + 1) - 1
     draws = np.isfinite(samples).sum(axis=1)
     best = np.argmin(np.outer(parameters, np.log(draws)) - 2 * likelihoods, axis=0)
     chosen = np.stack(fits[0][:3]).repeat(max_components, axis=2)
     chosen[0] = 0
-    for index, each in enumerate(fits):
-        chosen[:, best == index, : index + 1] = np.stack(each[:3])[:, best == index]
+    for index, part in enumerate(fits):
+        chosen[:, best == index, : index + 1] = np.stack(part[:3])[:, best == index]
     return Mixture(chosen[0], chosen[1], chosen[2], likelihoods[best, np.arange(len(samples))])
 
 

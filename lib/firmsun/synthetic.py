@@ -8,9 +8,8 @@ import pandas as pd
 import pvlib
 from scipy.signal import lfilter
 
-from firmsun.arrays import Floats, Ints
+from firmsun.model import Floats, Ints, Trace, offset_name
 from firmsun.seeds import random_stream
-from firmsun.trace import Trace
 
 _YEAR = 2023
 _DAYS = 365
@@ -30,14 +29,9 @@ def simulated_fleet(homes: int, seed: int = 0, *, years: int = 1) -> list[Trace]
 
 def to_plain_table(trace: Trace) -> pd.DataFrame:
     """A trace as `time,load_kw,pv_kw_per_kw`."""
-    times = pd.date_range(trace.start, periods=len(trace.load_kw), freq=f"{trace.step_minutes}min")
-    stamps = np.datetime_as_string(times.to_numpy(), "m")
-    if (offset := trace.utc_offset_minutes) is not None:
-        stamps = (
-            stamps + f"{'-' if offset < 0 else '+'}{abs(offset) // 60:02d}:{abs(offset) % 60:02d}"
-        )
-    columns = {"time": stamps, "load_kw": trace.load_kw, "pv_kw_per_kw": trace.pv_kw_per_kw}
-    return pd.DataFrame(columns)
+    zone = "" if trace.utc_offset_minutes is None else offset_name(trace.utc_offset_minutes)
+    columns = {"load_kw": trace.load_kw, "pv_kw_per_kw": trace.pv_kw_per_kw}
+    return pd.DataFrame({"time": np.datetime_as_string(trace.times) + zone, **columns})
 
 
 @cache
@@ -70,11 +64,17 @@ def _home(home: str, seed: int, hours: Ints) -> Trace:
 
 
 def _yield(tilt: float, azimuth: float) -> Floats:
-    at = _weather()
+    weather = _weather()
     plane = pvlib.irradiance.get_total_irradiance(
-        tilt, azimuth, at["apparent_zenith"], at["azimuth"], at["dni"], at["ghi"], at["dhi"]
+        tilt,
+        azimuth,
+        weather["apparent_zenith"],
+        weather["azimuth"],
+        weather["dni"],
+        weather["ghi"],
+        weather["dhi"],
     )["poa_global"]
-    cell = pvlib.temperature.faiman(plane, at["temp_air"], at["wind_speed"])
+    cell = pvlib.temperature.faiman(plane, weather["temp_air"], weather["wind_speed"])
     return np.asarray(pvlib.pvsystem.pvwatts_dc(plane, cell, 1, -0.004)) * (1 - _SYSTEM_LOSS)
 
 
@@ -83,8 +83,8 @@ def _load_kw(rng: np.random.Generator, hours: Ints) -> Floats:
     air = _weather()["temp_air"].to_numpy()[hours]
     hour = np.arange(len(air)) % 24
     peaks = sum(
-        rng.uniform(*height_kw) * np.exp(-(((hour - rng.normal(at, 0.7)) / width_h) ** 2))
-        for at, width_h, height_kw in ((7, 1.5, (0.2, 0.7)), (19, 2.5, (0.5, 1.4)))
+        rng.uniform(*height_kw) * np.exp(-(((hour - rng.normal(peak_h, 0.7)) / width_h) ** 2))
+        for peak_h, width_h, height_kw in ((7, 1.5, (0.2, 0.7)), (19, 2.5, (0.5, 1.4)))
     )
     heating = rng.uniform(0, 0.05) * np.maximum(14 - air, 0)
     cooling = rng.uniform(0.03, 0.2) * np.maximum(air - 22, 0)

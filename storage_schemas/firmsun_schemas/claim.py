@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from firmsun_schemas.backend import CONTROL, Backend, open_backend, settle_writes
+from firmsun_schemas.backend import CONTROL, Backend
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import locked
+from firmsun_schemas.opening import open_backend
 from firmsun_schemas.store import Fence, Store, check_ours
+from firmsun_schemas.zarr_view import settle_writes
 
 Errors = tuple[type[Exception], ...]
 

@@ -1,6 +1,6 @@
 """The tables of the energy hub: each home's front, and the study of years."""
 
-from firmsun_schemas.table import TEXT, Table, Variable, per_home
+from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home
 
 _A_YEAR = "currency/year"
 _POINT = {
@@ -35,6 +35,7 @@ FRONTS = Table(
         "bill_without_system": _double(_A_YEAR, "all load bought from the grid"),
         "carbon_without_system_kg": _double("kg/year", "CO2 of all load bought from the grid"),
         "notes": per_home(None, "what the front rests on, one a line", dtype=TEXT),
+        "notes_json": as_json("the notes"),
     },
     group="hub",
 )

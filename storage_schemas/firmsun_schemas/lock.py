@@ -16,8 +16,9 @@ from pathlib import Path
 from threading import Event, Thread
 from typing import TYPE_CHECKING, cast
 
-from firmsun_schemas.backend import CONTROL, Backend, LocalBackend, write_error
+from firmsun_schemas.backend import CONTROL, Backend
 from firmsun_schemas.errors import StoreError
+from firmsun_schemas.local import LocalBackend, write_error
 
 if TYPE_CHECKING:
     from firmsun_schemas.s3 import S3Backend
@@ -178,5 +179,5 @@ def _busy(backend: Backend, holder: Driver | None) -> StoreError:
     who = f" (process {holder.pid} on {holder.host}, since {holder.since})" if holder else ""
     return StoreError(
         f"{backend.address}: another driver is working on this store{who}; "
-        "wait for it to end, or choose another --out"
+        "wait for it to end, or choose another store"
     )

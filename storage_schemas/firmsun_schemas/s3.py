@@ -1,18 +1,11 @@
 """Objects on S3, or on a server that speaks its protocol. The `AWS_*` variables configure it."""
 
-import atexit
 import os
-from collections.abc import AsyncIterator, Coroutine, Iterator
+from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
-
-from zarr.abc.store import ByteRequest
-from zarr.core.buffer import Buffer, BufferPrototype
-from zarr.core.common import concurrent_map
-from zarr.core.sync import sync
-from zarr.storage import FsspecStore
+from typing import Any, TypeVar, cast
 
 from firmsun_schemas.addresses import S3, without_credentials
 from firmsun_schemas.backend import Backend
@@ -25,10 +18,11 @@ _CHANGED = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
 class S3Backend(Backend):
     """All that lies below `s3://bucket/prefix`. The key "" is the object at that address."""
 
+    is_remote = True
+
     def __init__(self, address: str) -> None:
         self.address, self._root = address, address.removeprefix(S3)
         self._fs = _file_system(tuple(item for item in os.environ.items() if "AWS_" in item[0]))
-        self.zarr = _DiscreetStore(self._fs, path=self._root)
 
     def get(self, key: str) -> bytes | None:
         with suppress(FileNotFoundError):
@@ -46,7 +40,7 @@ class S3Backend(Backend):
     def move(self, source: str, target: str) -> None:
         paths = [self._path(key) for key in self.keys(source) or [source]]
         targets = [self._path(target) + path.removeprefix(self._path(source)) for path in paths]
-        self._wait(_copy_all(self._fs, paths, targets))
+        self._wait(self._fs._copy(paths, targets, batch_size=32))
         self.delete(source)
 
     def children(self, prefix: str = "") -> list[str]:
@@ -116,48 +110,18 @@ class S3Backend(Backend):
             page = self._wait(
                 self._fs._call_s3("list_objects_v2", Bucket=bucket, Prefix=start, **options)
             )
-            found = [(each["Key"], each["ETag"]) for each in page.get("Contents", [])]
-            found += [(each["Prefix"], "") for each in page.get("CommonPrefixes", [])]
+            found = [(entry["Key"], entry["ETag"]) for entry in page.get("Contents", [])]
+            found += [(entry["Prefix"], "") for entry in page.get("CommonPrefixes", [])]
             yield from ((key.removeprefix(start), tag) for key, tag in found if key != start)
             if not page.get("IsTruncated"):
                 return
             options["ContinuationToken"] = page["NextContinuationToken"]
 
     def _wait(self, request: Coroutine[Any, Any, Value]) -> Value:
+        from fsspec.asyn import sync
+
         with _explained(self.address):
-            return sync(request)
-
-
-class _DiscreetStore(FsspecStore):
-    """Zarr's requests, with their errors explained."""
-
-    async def get(
-        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
-    ) -> Buffer | None:
-        with _explained(S3 + self.path):
-            return await super().get(key, prototype, byte_range)
-
-    async def set(self, key: str, value: Buffer, byte_range: tuple[int, int] | None = None) -> None:
-        with _explained(S3 + self.path):
-            await super().set(key, value, byte_range)
-
-    async def exists(self, key: str) -> bool:
-        with _explained(S3 + self.path):
-            return await super().exists(key)
-
-    async def delete(self, key: str) -> None:
-        with _explained(S3 + self.path):
-            await self.fs._rm_file(f"{self.path}/{key}")
-
-    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        with _explained(S3 + self.path):
-            async for name in super().list_dir(prefix):
-                yield name
-
-    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        with _explained(S3 + self.path):
-            async for key in super().list_prefix(prefix):
-                yield key
+            return cast(Value, sync(self._fs.loop, lambda: request))
 
 
 @contextmanager
@@ -180,22 +144,15 @@ def _code(error: OSError) -> str | None:
     return code
 
 
-async def _copy_all(fs: Any, sources: list[str], targets: list[str]) -> None:
-    await concurrent_map(list(zip(sources, targets, strict=True)), fs._copy_basic, limit=32)
-
-
 @cache
 def _file_system(_settings: tuple[tuple[str, str], ...]) -> Any:
-    """One client a process, on Zarr's event loop. Others write too, so no listing is cached."""
+    """One client a process. Others write too, so no listing is cached."""
     try:
         from s3fs import S3FileSystem
     except ImportError:
         raise StoreError("s3:// needs the cloud extra: pip install 'firmsun[cloud]'") from None
-    fs = S3FileSystem(
-        asynchronous=True,
+    return S3FileSystem(
         use_listings_cache=False,
         skip_instance_cache=True,
         max_concurrency=1,  # to read an object in parts, it would first ask for each one's size
     )
-    atexit.register(lambda: fs._s3 and sync(fs._s3.close()))
-    return fs

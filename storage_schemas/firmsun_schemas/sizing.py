@@ -1,6 +1,6 @@
 """The tables of a sizing study. They share the root group, so one `open_zarr` shows them all."""
 
-from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, per_home
+from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, as_json, per_home
 
 TRACES = Table(
     "traces",
@@ -15,6 +15,7 @@ TRACES = Table(
         "max_pv_kw": per_home("kW", "the home's own roof limit; NaN if none", dtype="float64"),
         "max_battery_kwh": per_home("kWh", "its own battery limit; NaN if none", dtype="float64"),
         "notes": per_home(None, "repairs and assumptions made in reading, one a line", dtype=TEXT),
+        "notes_json": as_json("the notes"),
     },
     prefix="trace_",
 )

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 from zarr.errors import ZarrUserWarning
 
-from firmsun_schemas.backend import Backend, open_backend
+from firmsun_schemas.backend import Backend
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import Driver, last_driver, live_driver
+from firmsun_schemas.opening import open_backend
 from firmsun_schemas.table import TEXT, Row, Table, Variable
 from firmsun_schemas.versions import FORMAT_VERSION, check_format, software_versions
+from firmsun_schemas.zarr_view import ZarrView
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,9 +65,9 @@ class Store:
         backend = open_backend(address)
         check_ours(backend)
         if cls.exists(address):
-            raise StoreError(f"{address}: already holds a store; replace it with --overwrite")
+            raise StoreError(f"{address}: already holds a store; choose another")
         attributes = {"firmsun_format": FORMAT_VERSION, "versions": software_versions()}
-        zarr.create_group(backend.zarr, attributes=attributes)
+        zarr.create_group(ZarrView(backend), attributes=attributes)
         return cls(address)
 
     def driver(self) -> Driver | None:
@@ -89,7 +91,7 @@ class Store:
 
         with _without_zarr_remarks():
             dataset: xr.Dataset = xr.open_zarr(
-                self.backend.zarr,
+                ZarrView(self.backend),
                 group=group or None,
                 chunks=None,
                 consolidated=self.is_consolidated(),
@@ -150,21 +152,6 @@ class Store:
     def holds_tables(self) -> bool:
         return bool(self.groups())
 
-    def require(self, table: Table, settings: Mapping[str, Any]) -> bool:
-        """Whether the store holds the table; an error if it does, but from other settings."""
-        stored, wanted = self.settings(table), json.loads(json.dumps(settings))
-        if stored is None or stored == wanted:
-            return stored is not None
-        changes = ", ".join(
-            f"{key} was {stored.get(key)}, now {wanted.get(key)}"
-            for key in sorted(stored | wanted)
-            if stored.get(key) != wanted.get(key)
-        )
-        raise StoreError(
-            f"{self.address}: already holds {table.name} made otherwise ({changes}); "
-            "choose another --out, or replace the store with --overwrite"
-        )
-
     def declare(
         self,
         table: Table,
@@ -213,7 +200,7 @@ class Store:
 
     def column(self, table: Table, name: str) -> NDArray[Any]:
         """One variable for the whole fleet: meant for those with one value a home."""
-        return self._read(table.path(name), slice(None))
+        return self._values(table, name, slice(None))
 
     def write_rows(self, table: Table, batch: slice, rows: Sequence[Row]) -> None:
         """Write one batch. The status goes last, so a batch with a status is whole."""
@@ -221,6 +208,8 @@ class Store:
             raise ValueError(f"rows do not match a batch of {table.name}")
         self._check_fence()
         for name in _row_variables(table):
+            if not self._has(table, name):
+                continue
             array = self._array(table.path(name))
             block = np.full((len(rows), *array.shape[1:]), array.fill_value, array.dtype)
             for index, row in enumerate(rows):
@@ -228,19 +217,41 @@ class Store:
                     place: tuple[int | slice, ...] = (index, *(slice(n) for n in np.shape(value)))
                     block[place] = value
             array[batch] = block
-        self._array(table.path(table.reason))[batch] = np.array([row.reason for row in rows], "T")
-        self._array(table.path(table.status))[batch] = np.array([row.status for row in rows], "T")
+        for part in ("reason_json", "reason", "status"):
+            if self._has(table, name := table.prefix + part):
+                self._array(table.path(name))[batch] = np.array(
+                    [getattr(r, part) for r in rows], "T"
+                )
 
     def read_rows(self, table: Table, batch: slice) -> list[Row]:
         """Any slice of homes of a per-home table."""
-        status, reason = (self._read(table.path(n), batch) for n in (table.status, table.reason))
+        reason_json, reason, status = (
+            self._values(table, n, batch) for n in table.outcome_variables()
+        )
         if not all(status):
             raise StoreError(f"{self.address}: its {table.name} are unfinished; run the job again")
-        blocks = {name: self._read(table.path(name), batch) for name in _row_variables(table)}
+        blocks = {name: self._values(table, name, batch) for name in _row_variables(table)}
         return [
-            Row(home, status[at], reason[at], {name: block[at] for name, block in blocks.items()})
-            for at, home in enumerate(self.homes(batch))
+            Row(
+                home,
+                status[index],
+                reason[index],
+                {n: block[index] for n, block in blocks.items()},
+                reason_json[index],
+            )
+            for index, home in enumerate(self.homes(batch))
         ]
+
+    def _has(self, table: Table, name: str) -> bool:
+        """A store from an earlier release lacks the optional variables."""
+        variable = {**table.variables, **table.outcome_variables()}.get(name)
+        is_optional = variable is not None and variable.optional
+        return not is_optional or self.backend.get(table.path(f"{name}/zarr.json")) is not None
+
+    def _values(self, table: Table, name: str, batch: slice) -> NDArray[Any]:
+        if self._has(table, name):
+            return self._read(table.path(name), batch)
+        return np.full(len(self.homes(batch)), "", "T")
 
     # Zarr
 
@@ -249,10 +260,12 @@ class Store:
             self._fence.check()
 
     def _group(self, group: str) -> zarr.Group:
-        return zarr.open_group(self.backend.zarr, path=group, use_consolidated=False, zarr_format=3)
+        return zarr.open_group(
+            ZarrView(self.backend), path=group, use_consolidated=False, zarr_format=3
+        )
 
     def _array(self, path: str) -> "zarr.Array[Any]":
-        return zarr.open_array(self.backend.zarr, path=path, mode="r+", zarr_format=3)
+        return zarr.open_array(ZarrView(self.backend), path=path, mode="r+", zarr_format=3)
 
     def _read(self, path: str, batch: slice) -> NDArray[Any]:
         return np.asarray(self._array(path)[batch])
@@ -262,7 +275,7 @@ class Store:
     ) -> "zarr.Array[Any]":
         units = {"units": variable.units} if variable.units else {}
         return zarr.create_array(
-            self.backend.zarr,
+            ZarrView(self.backend),
             name=path,
             shape=shape,
             chunks=chunks,
@@ -307,7 +320,7 @@ class Store:
         This lists groups only, and never an array's chunks.
         """
         with _without_zarr_remarks():
-            zarr.consolidate_metadata(self.backend.zarr, zarr_format=3)
+            zarr.consolidate_metadata(ZarrView(self.backend), zarr_format=3)
 
     def is_consolidated(self) -> bool:
         """The root's copy of the metadata is either current or absent."""
@@ -315,9 +328,23 @@ class Store:
 
 
 def open_store(address: str | Path, group: str = "") -> "xr.Dataset":
-    """A group of the store at a path or `s3://`, as a lazy dataset in this release's layout.
+    """A group of a store, as a lazy dataset in this release's layout.
 
-    The root holds the sizing study. Raises `StoreError` if there is no such store or group.
+    Parameters
+    ----------
+    address : str or pathlib.Path
+        A folder, or ``s3://bucket/prefix``.
+    group : str, optional
+        A job's group; the root holds the sizing study.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    Raises
+    ------
+    StoreError
+        If there is no such store or group.
     """
     store = Store(address)
     if group not in (groups := store.groups()):
@@ -334,7 +361,7 @@ def check_ours(backend: Backend) -> None:
 def _on_worker(address: str, fence: Fence | None) -> Store:
     if not Store.exists(address):
         raise StoreError(
-            f"{address}: a worker finds no store there; on a cluster, --out must be on a file "
+            f"{address}: a worker finds no store there; on a cluster, the store must be on a file "
             "system that all machines share, or at s3://"
         )
     return Store(address, fence)

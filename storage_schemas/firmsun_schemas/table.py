@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any, Literal, Self
 
 Status = Literal["ok", "infeasible", "bad_data", "failed"]
@@ -17,6 +18,7 @@ class Variable:
     units: str | None
     description: str
     dtype: str = "float32"
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Table:
     def outcome_variables(self) -> dict[str, Variable]:
         states = "ok, infeasible, bad_data or failed; empty until the home's batch is written"
         return {
+            f"{self.reason}_json": as_json("the reason"),
             self.reason: Variable(("home",), None, "why the status is not ok", TEXT),
             self.status: Variable(("home",), None, states, TEXT),
         }
@@ -68,7 +71,18 @@ class Row:
     status: Status = "ok"
     reason: str = ""
     values: Mapping[str, Any] = field(default_factory=dict)
+    reason_json: str = ""
 
 
 def per_home(units: str | None, description: str, *dims: str, dtype: str = "float32") -> Variable:
     return Variable(("home", *dims), units, description, dtype)
+
+
+def as_json(what: str) -> Variable:
+    """Beside a home's text in words."""
+    description = f"{what} as codes and data, in JSON; absent from stores of version 0.1"
+    return Variable(("home",), None, description, TEXT, optional=True)
+
+
+def tables_in(module: ModuleType) -> tuple[Table, ...]:
+    return tuple(value for value in vars(module).values() if isinstance(value, Table))

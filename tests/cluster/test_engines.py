@@ -24,6 +24,8 @@ from firmsun_cluster.ray_embedded import starting_privately
 from tests import tasks
 from tests.clusters import LOOPBACK, PATIENCE_S, family, is_alive, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 ENGINES = ["local", "ray", "dask"]
 
 

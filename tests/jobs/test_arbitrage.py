@@ -75,6 +75,7 @@ def test_a_second_run_reads_the_store_and_other_settings_are_refused(
     assert (other.code, "power_kw was 1.0, now 2.0" in other.data["error"]) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_gan_trains_as_a_task_that_asks_for_a_gpu(arbitrage):
     pytest.importorskip("torch")
     ran = arbitrage("--controller", "scenario", "--gan-steps", 5, "--scenarios", 10, *HERE)

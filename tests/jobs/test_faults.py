@@ -14,6 +14,8 @@ import pytest
 
 from tests.clusters import PATIENCE_S, REPOSITORY, family, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--method", "arma", "--scenarios", 40, "--period-days", 10, "--batch-size", 2)
 EXIT_CODES = {"worker-killed": 0, "driver-killed": -signal.SIGKILL, "disk-full": 1, "ctrl-c": 130}
 MESSAGES = {"disk-full": "No space left on device", "ctrl-c": "interrupted"}

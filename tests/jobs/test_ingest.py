@@ -13,7 +13,7 @@ from firmsun_cluster.machine import environment
 from firmsun_jobs.inputs import beside
 from firmsun_jobs.spreadsheet import to_csv
 from firmsun_schemas import Store
-from firmsun_schemas.backend import open_backend
+from firmsun_schemas.opening import open_backend
 from tests.clusters import s3_server
 
 GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"

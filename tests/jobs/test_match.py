@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from firmsun.settings.matching import MatchSettings
+from firmsun.settings.matching import MatchInputs, MatchSettings
+from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.match.job import match_fleet
 from firmsun_jobs.run import open_run
@@ -89,7 +90,7 @@ def test_nobody_admitted_is_an_answer(cli, files, tmp_path):
 
 def test_a_sized_fleet_is_tied_to_its_sizes(sized, fleet):
     with open_run(str(sized), EngineSettings(workers=0)) as run:
-        data = match_fleet(run, MatchSettings()).data
+        data = match_fleet(run, MatchSettings(), MatchInputs(), ReadSettings()).data
         noon_kw = [trace.pv_kw_per_kw[12::24].mean() for trace in fleet]
         assert [each["mean_kw"] for each in data["producers"]] == pytest.approx(
             np.multiply(noon_kw, [20, 0, 30]), 1e-4
@@ -98,7 +99,7 @@ def test_a_sized_fleet_is_tied_to_its_sizes(sized, fleet):
         assert "roof too small" in "".join(data["notes"])
         set_sizes(sized, [21, None, 30])
         with pytest.raises(StoreError, match="made otherwise"):
-            match_fleet(run, MatchSettings())
+            match_fleet(run, MatchSettings(), MatchInputs(), ReadSettings())
 
 
 def test_overwriting_in_place_keeps_the_fleet(cli, sized):

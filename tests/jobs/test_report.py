@@ -1,5 +1,4 @@
 import csv
-import os
 import shlex
 import shutil
 
@@ -13,6 +12,9 @@ from selenium.webdriver.common.by import By
 from firmsun import InputError, SizingSettings, simulate
 from firmsun.synthetic import to_plain_table
 from firmsun_jobs import plots
+from tests.conftest import NO_BROWSER
+
+pytestmark = pytest.mark.slow
 
 ODD = ["<script>document.title='x'</script>", "../it's $HOME", "007", "Müller & <b>"]
 
@@ -44,7 +46,7 @@ def report(cli, sized):
 def browser():
     driver, chromium = shutil.which("chromedriver"), shutil.which("chromium")
     if not (driver and chromium):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver")
+        pytest.skip(NO_BROWSER)
     options = webdriver.ChromeOptions()
     options.binary_location = chromium
     for flag in ("--headless", "--no-sandbox", "--disable-background-networking"):

@@ -9,10 +9,12 @@ import pytest
 
 from firmsun_cluster.machine import environment
 from firmsun_schemas import Store, StoreError, lock
-from firmsun_schemas.backend import open_backend
 from firmsun_schemas.claim import claim_store
+from firmsun_schemas.opening import open_backend
 from firmsun_schemas.sizing import SIZES
 from tests.clusters import LOOPBACK, PATIENCE_S, free_port, running, s3_server
+
+pytestmark = pytest.mark.slow
 
 pytest.importorskip("s3fs")
 QUICK = ("--method", "arma", "--scenarios", 40, "--period-days", 10, "--batch-size", 2)

@@ -43,6 +43,7 @@ def test_plain_xarray_opens_everything_with_units(sized):
     assert "jax" in stored.attrs["versions"]
 
 
+@pytest.mark.slow
 def test_processes_and_batches_change_nothing(cli, sized, fleet_folder):
     spread = cli("size", fleet_folder, *QUICK, "--workers", 2, "--batch-size", 2)
     assert spread.data["homes"] == sized[1].data["homes"]

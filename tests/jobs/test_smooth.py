@@ -59,11 +59,12 @@ def test_a_second_run_computes_nothing_and_other_settings_are_refused(
     for name in ("read_plant", "size_window", "forecast_rmse"):
         monkeypatch.delattr(job, name)
     assert cli("smooth", file, *STUDY, "--workers", 0, "--out", store).data == ran.data
-    refused = cli("smooth", file, *QUICK, "--out", store)
+    refused = cli("smooth", file, *QUICK, "--window-minutes", 120, "--out", store)
     assert refused.code == 2
     assert "window_minutes was [240]" in refused.data["error"]
 
 
+@pytest.mark.slow
 def test_workers_give_the_drivers_result(cli, file, study):
     assert cli("smooth", file, *STUDY, "--workers", 1).data == study[0].data
 
@@ -101,6 +102,7 @@ def test_unusable_input_gets_a_statement(cli, rows, tmp_path, change, options, m
     assert "odd.csv" in ran.data["error"]
 
 
+@pytest.mark.slow
 def test_a_real_inverter_runs_as_it_is_and_agrees_with_the_lp(cli, shared, tmp_path):
     file, store = shared / "data/pv_5min/inverter_2016.csv.gz", tmp_path / "store"
     data = cli("smooth", file, *QUICK, "--window-minutes", 216, "--out", store).data

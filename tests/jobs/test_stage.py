@@ -5,10 +5,13 @@ from functools import partial
 import pytest
 
 from firmsun_cluster import EngineError, EngineSettings
+from firmsun_jobs.recorded import holds
 from firmsun_jobs.run import open_run
 from firmsun_jobs.stage import Stage, run_stage
 from firmsun_schemas.table import Row, Table, per_home
 from tests import tasks
+
+pytestmark = pytest.mark.slow
 
 SOURCE = Table("source", "Homes with no values.", {}, prefix="source_")
 LENGTHS = Table("lengths", "The length of each id.", {"length": per_home("1", "letters")})
@@ -23,7 +26,7 @@ def measure(folder, homes, batch_size, workers):
         settings={},
     )
     with open_run(str(folder / "s.zarr"), EngineSettings(workers=workers)) as run:
-        if not run.store.require(SOURCE, {}):
+        if not holds(run.store, SOURCE, {}):
             run.store.set_homes(homes, batch_size)
             run.store.declare(SOURCE, {}, {})
             for batch in run.store.batches:

@@ -31,6 +31,7 @@ def study(fleet_folder, tmp_path):
     return tmp_path / "study.toml"
 
 
+@pytest.mark.slow
 def test_the_demo_needs_no_torch_and_ends_with_a_report_of_every_job(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delitem(sys.modules, "torch", raising=False)
@@ -78,6 +79,7 @@ def test_a_study_that_is_interrupted_goes_on_and_equals_the_commands(cli, study,
     assert "alpha was 0.8, now 0.7" in refused.data["error"]
 
 
+@pytest.mark.slow
 def test_a_job_with_bad_input_costs_neither_the_others_nor_the_report(cli, study):
     study.write_text(f'{STUDY}[arbitrage]\nprices = "study.toml"\n[hub]\nlevels = 1')
     ran = cli("run", study)

@@ -5,18 +5,24 @@ import tomllib
 from datetime import date
 
 import pytest
+import tomlkit
 import typer
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, NamesFiles
 from firmsun_jobs.cli import app
+from firmsun_jobs.registry import JOBS
 from firmsun_jobs.study.file import MAX_BYTES, StudyFile
 from firmsun_jobs.study.keys import every_key, section_model
-from firmsun_jobs.study.model import PATH_KEYS, Study
-from firmsun_jobs.study.toml_text import to_toml
+from firmsun_jobs.study.model import Study
+from firmsun_jobs.validate.job import section_settings
 
 INPUTS = 'inputs = "meters"\n'
+
+
+def validation(study):
+    return section_settings(study.validate_, study.size)
 
 
 @pytest.fixture
@@ -83,10 +89,10 @@ def test_validation_tests_the_sizing_unless_it_says_otherwise(read):
     size = (
         "[size]\nmethod = 'gmm'\nfitter = 'scikit-learn'\ntarget = 0.1\nbattery.floor_share = 0.2\n"
     )
-    same = read(f"{INPUTS}{size}[validate]").validation_settings()
+    same = validation(read(f"{INPUTS}{size}[validate]"))
     assert (same.method, same.fitter, same.target) == (("gmm",), "scikit-learn", 0.1)
     own = "[validate]\nmethod = 'arma'\nyears_from = 2020-07-01\nbattery.initial_share = 1"
-    other = read(INPUTS + size + own).validation_settings()
+    other = validation(read(INPUTS + size + own))
     assert (other.method, other.fitter, other.years_from) == (
         ("arma",),
         "batched",
@@ -109,10 +115,11 @@ def test_every_key_that_names_a_file_starts_at_the_study():
     of_files = {
         path[-1]
         for path, field in every_key()
-        if not section_model(path[-1], field)
+        if not section_model(field)
         and re.match(r"(files?|csv|folders?|store)\b", field.description, re.IGNORECASE)
     }
-    assert {"prices", "terms"} <= of_files <= PATH_KEYS
+    assert {"prices", "terms"} <= of_files
+    assert of_files <= {path[-1] for path, field in every_key() if NamesFiles in field.metadata}
 
 
 def test_init_writes_a_study_whose_every_line_can_be_switched_on(cli, read, tmp_path):
@@ -122,7 +129,7 @@ def test_init_writes_a_study_whose_every_line_can_be_switched_on(cli, read, tmp_
     plain, full = read(text), read(re.sub(r"(?m)^# ", "", text))
     assert plain.size.model_dump() == read(INPUTS).size.model_dump()
     assert plain.hub is None
-    assert all([full.validation, full.sweep, full.match, full.arbitrage, full.hub, full.smooth])
+    assert [job for job, _ in full.sections()] == list(JOBS)
     path.write_text("mine")
     assert (cli("init", path).code, path.read_text()) == (2, "mine")
 
@@ -130,4 +137,4 @@ def test_init_writes_a_study_whose_every_line_can_be_switched_on(cli, read, tmp_
 @given(st.text(), st.floats(allow_nan=False, allow_infinity=False), st.datetimes(), st.booleans())
 def test_written_toml_reads_back(text, number, time, flag):
     keys = {"a": {"b": {"c": [text, number]}, "d": time}, "e": flag, "f": {}}
-    assert tomllib.loads(to_toml(keys)) == keys
+    assert tomllib.loads(tomlkit.dumps(keys)) == keys

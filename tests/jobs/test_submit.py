@@ -195,6 +195,7 @@ def test_kustomize_builds_the_example_on_the_base(crd):
         assert pod["serviceAccountName"] == objects["ServiceAccount"]["metadata"]["name"]
 
 
+@pytest.mark.slow
 def test_the_entrypoint_runs_the_study_on_a_ray_cluster(cli, study, fleet_folder, tmp_path):
     volume, files = tmp_path / "volume", tmp_path / "files"
     shutil.copytree(fleet_folder, volume / "meters")

@@ -91,6 +91,7 @@ def test_a_homes_test_year_does_not_move_its_size(cli, validated, fleet, tmp_pat
     )
 
 
+@pytest.mark.slow
 def test_no_homes_test_year_reaches_the_gan(cli, fleet, tmp_path):
     pytest.importorskip("torch")
     weights = []
@@ -103,6 +104,7 @@ def test_no_homes_test_year_reaches_the_gan(cli, fleet, tmp_path):
     assert [np.array_equal(*pair) for pair in zip(*weights, strict=True)] == [True, False]
 
 
+@pytest.mark.slow
 def test_gan_training_goes_on_from_its_checkpoint(cli, fleet_folder, tmp_path, monkeypatch):
     training = pytest.importorskip("firmsun.gan.training")
     whole = cli("size", fleet_folder, *TINY_GAN, *QUICK)

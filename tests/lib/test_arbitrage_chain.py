@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firmsun.arbitrage import TradingBattery
-from firmsun.arbitrage.battery import lattice, quotes
+from firmsun.arbitrage.battery import cell_prices, lattice
 from firmsun.arbitrage.best import _plan
 from firmsun.arbitrage.chain import Place, fit_chain
 
@@ -14,7 +14,7 @@ def test_the_plan_equals_a_brute_force_recursion_on_values(seed):
     rng, (steps, regimes, classes) = np.random.default_rng(seed), (7, 2, 3)
     battery = TradingBattery(power_kw=0.2, discharge_power_kw=0.3, wear_cost_per_kwh=0.002)
     levels = lattice(battery, 1)
-    buy, sell = quotes(rng.gamma(2, 20, (steps, classes)), battery)
+    buy, sell, _ = cell_prices(rng.gamma(2, 20, (steps, classes)), battery)
     table, tilt = rng.random((regimes, classes, classes)), rng.random((steps, classes))
     drift = rng.dirichlet(np.ones(regimes), (regimes, classes))
 
@@ -26,18 +26,20 @@ def test_the_plan_equals_a_brute_force_recursion_on_values(seed):
         best = np.where(allowed, value[:, :, None] - paid, -np.inf).max(axis=-1)
         odds = table * tilt[step]
         value = np.einsum("mij,mjn,njs->mis", odds / odds.sum(2, keepdims=True), drift, best)
-    worth = np.diff(value) / levels.widths_kwh
+    marginal_value = np.diff(value) / levels.widths_kwh
 
     def first_worth(regime, kind):
         places = (Place(*np.array([[low], [low + 1]]), np.array([s])) for low, s in (regime, kind))
         last = np.zeros(len(levels.widths_kwh))
-        return _plan(last, buy, sell, tilt, table, drift, *places, levels.reach)[0]
+        return _plan(last, buy, sell, tilt, table, drift, *places, levels.ramp)[0]
 
     for regime, kind in itertools.product(range(2), range(2)):
         np.testing.assert_allclose(
-            first_worth((0, float(regime)), (kind, 0.0)), worth[regime, kind]
+            first_worth((0, float(regime)), (kind, 0.0)), marginal_value[regime, kind]
         )
-    np.testing.assert_allclose(first_worth((0, 0.5), (1, 0.5)), worth[:, 1:].mean(axis=(0, 1)))
+    np.testing.assert_allclose(
+        first_worth((0, 0.5), (1, 0.5)), marginal_value[:, 1:].mean(axis=(0, 1))
+    )
 
 
 def test_the_fit_recovers_a_chain_whose_chances_depend_on_a_known_factor():

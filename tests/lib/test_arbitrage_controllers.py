@@ -59,6 +59,7 @@ def decisions(prices, chosen, monkeypatch):
         ("best", {}, False),
     ],
 )
+@pytest.mark.slow
 def test_no_controller_sees_the_future(controller, fields, has_day_ahead, monkeypatch):
     is_gan = fields.get("scenario_source") == "gan"
     if is_gan:
@@ -112,6 +113,7 @@ def test_arima_forecasts_equal_those_of_statsmodels():
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
+@pytest.mark.slow
 def test_controllers_keep_every_limit_and_pay_every_cost(controller):
     costs = {"fee_per_mwh": 2, "wear_cost_per_kwh": 0.005, "discharge_power_kw": 0.75}
     chosen = settings(controller=[controller], end_share=0.9, **costs)
@@ -201,5 +203,5 @@ def test_without_torch_the_bootstrap_serves(monkeypatch):
 
 
 def test_the_day_ahead_controller_needs_its_prices():
-    with pytest.raises(InputError, match="add --day-ahead"):
+    with pytest.raises(InputError, match="add `day_ahead"):
         backtest(replace(PRICES, day_ahead=None), settings(controller=["day-ahead"]))

@@ -6,7 +6,7 @@ import pytest
 
 from firmsun import InputError, ReadSettings
 from firmsun.arbitrage import read_prices
-from firmsun.arbitrage.prices import published_steps
+from firmsun.model import published_steps
 
 
 @pytest.fixture
@@ -67,5 +67,5 @@ def test_markets_own_files(shared, file, node, count, mean):
 
 @pytest.mark.parametrize("node", [None, "Boston"])
 def test_a_file_of_several_nodes_needs_one_to_be_named(shared, node):
-    with pytest.raises(InputError, match="holds 15 series of prices; choose one with --node: 'CAP"):
+    with pytest.raises(InputError, match="holds 15 series of prices; choose one with `node`: 'CAP"):
         read_prices(shared / "formats/nyiso/20171105damlbmp_zone.csv", node=node)

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from benchmarks.arma_fitters import exact_bic
-from firmsun.history import whole_days
+from firmsun.model import whole_days
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import fit_batched, fit_statsmodels
 from firmsun.scenarios.decomposition import decompose
@@ -25,6 +25,7 @@ def test_fit_recovers_a_known_process():
 
 
 @pytest.mark.parametrize("month", [6, 13])
+@pytest.mark.slow
 def test_batched_fit_is_as_likely_as_statsmodels(austin_year, month):
     noise = arma.residuals(whole_days(austin_year(744)))[month]
     assert exact_bic(noise, fit_batched(noise)) < exact_bic(noise, fit_statsmodels(noise)) + 2

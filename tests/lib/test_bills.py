@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from firmsun import InputError
-from firmsun.history import whole_days
+from firmsun.model import whole_days
 from firmsun.readers import read_file
 from firmsun.scenarios.bills import Reference, totals_of, trace_from_bills
 

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 from benchmarks import calibration as austin
 from firmsun import InfeasibleError, InputError, SizingSettings, size_home
-from firmsun.history import whole_days
+from firmsun.model import Calendar, whole_days
 from firmsun.scenarios import resampling, weather_years
 from firmsun.settings.calibration import RAY_COUNT, Calibration
 from firmsun.sizing.calibration import MULTIPLES, calibrate, margin, needs_kw
@@ -110,7 +110,7 @@ def test_other_settings_are_refused(fleet, change, said):
 
 def test_a_file_keeps_everything_and_a_bad_one_is_named(fleet, tmp_path):
     weather = weather_years.calendar_years(
-        np.datetime64("2001-01-01T00:00"), 60, np.tile(fleet[0].pv_kw_per_kw, 2)
+        Calendar(2 * 8760, 60, np.datetime64("2001-01-01T00:00")), np.tile(fleet[0].pv_kw_per_kw, 2)
     )
     calibration, path = calibration_for(QUICK, weather=weather), tmp_path / "c.json"
     path.write_text(calibration.to_json())
@@ -129,7 +129,9 @@ def test_a_file_keeps_everything_and_a_bad_one_is_named(fleet, tmp_path):
 def test_weather_years_are_taken_in_turn_and_test_years_left_out(fleet):
     history, sun = whole_days(fleet[0]), fleet[0].pv_kw_per_kw
     series = 3 * np.concatenate([sun, sun, np.where(np.arange(8760) < 744, 0, sun)])
-    weather = weather_years.calendar_years(np.datetime64("2001-01-01T00:00"), 60, series)
+    weather = weather_years.calendar_years(
+        Calendar(len(series), 60, np.datetime64("2001-01-01T00:00")), series
+    )
     made = weather_years.under_weather(history, weather, 2)
     assert made.pv_kw_per_kw[:, :6].any(axis=0).tolist() == [True, True, False] * 2
     assert weather_years.without(weather, [np.datetime64("2002-12-31")]).first_days == (
@@ -163,6 +165,7 @@ def test_the_interval_counts_homes_and_not_windows():
     assert 0.9 < np.mean((low < 0.05) & (high > 0.05)) < 0.99
 
 
+@pytest.mark.slow
 def test_the_confidence_holds_in_austin_and_costs_less_than_boosting(shared):
     homes = austin.read_fleet(shared / "data/austin/clean")
     assert sum(map(len, homes.values())) == 76

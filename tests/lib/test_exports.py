@@ -389,7 +389,7 @@ def check(path, rows, holds, zoned=False, **options):
             hours = 1 if quantity == "price" else step / 60
             np.testing.assert_allclose(series.values * hours, energies, atol=1e-9)
         if not (zone or zoned):
-            assert any("--timezone" in each for each in reading.repairs)
+            assert any("`timezone" in each for each in reading.repairs)
 
 
 @pytest.mark.parametrize("span", SPANS)

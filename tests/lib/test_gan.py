@@ -4,6 +4,8 @@ import pytest
 from firmsun import InputError, gan
 from firmsun.settings.gan import GanSettings
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("torch")
 
 

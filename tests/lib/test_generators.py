@@ -5,10 +5,10 @@ import pytest
 from statsmodels.tsa.stattools import acf
 
 from firmsun import InputError, SizingSettings, size_home
-from firmsun.history import whole_days
 from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
+from firmsun.model import month_of_year, whole_days
 from firmsun.scenarios import fidelity, gan_days, gmm
-from firmsun.scenarios.periods import Scenarios, months_of_year
+from firmsun.scenarios.periods import Scenarios
 from firmsun.sizing.methods import fit_model, make_scenarios
 
 YEARS = np.tile(np.arange(365)[:, None], 40)
@@ -28,7 +28,7 @@ def test_gmm_keeps_each_kind_of_days_profile_and_spread(history):
     weekend = ~np.is_busday(history.dates)
     history = replace(history, load_kw=history.load_kw * (1 + weekend)[:, None])
     made = gmm.generate(gmm.fit(history), history, YEARS, np.random.default_rng(0))
-    summer = np.isin(months_of_year(history), [5, 6, 7])
+    summer = np.isin(month_of_year(history.dates), [5, 6, 7])
     for days in (summer & weekend, summer & ~weekend):
         real, new = history.load_kw[days], by_day(made.load_kw)[days]
         assert new.mean(axis=(0, 2)) == pytest.approx(real.mean(axis=0), rel=0.06)
@@ -53,19 +53,20 @@ def test_night_is_dark_and_power_is_not_negative(history, method):
     made = generate(fit_model(history, settings), history, YEARS, np.random.default_rng(0))
     assert min(made.load_kw.min(), made.pv_kw_per_kw.min()) >= 0
     for month in range(12):
-        days = months_of_year(history) == month
+        days = month_of_year(history.dates) == month
         night = history.pv_kw_per_kw[days].max(axis=0) == 0
         assert night.sum() > 6
         assert not by_day(made.pv_kw_per_kw)[days][:, night].any()
 
 
+@pytest.mark.slow
 def test_gan_days_are_scaled_to_a_home_that_it_has_not_seen(fleet, history):
     pytest.importorskip("torch")
     weights = gan_days.train(map(whole_days, fleet[1:]), SizingSettings(gan={"steps": 30}))
     made = gan_days.generate(weights, history, YEARS, np.random.default_rng(0))
     for real, new in ((history.load_kw, made.load_kw), (history.pv_kw_per_kw, made.pv_kw_per_kw)):
         for month in range(12):
-            days = months_of_year(history) == month
+            days = month_of_year(history.dates) == month
             gap = by_day(new)[days].mean(axis=(0, 2)) - real[days].mean(axis=0)
             assert np.abs(gap).sum() < 0.05 * real[days].mean(axis=0).sum()
 

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmsun import InputError, Trace
-from firmsun.history import whole_days
-from firmsun.trace import resample
+from firmsun.model import Series, resampled, whole_days
 
 
 def steady(start, days):
@@ -54,9 +53,12 @@ def test_unusable_traces_name_the_cause(trace, cause):
 def test_resampling_keeps_each_steps_energy(step, to, minute):
     power = np.random.default_rng(step).random(200)
     start = np.datetime64("2023-01-01T00:00") + minute
-    new_start, resampled = resample(power, start, step, to)
+    made = resampled(
+        Series(id="", quantity="load", start=start, step_minutes=step, values=power), to
+    )
+    new_start = made.start
     by_minute = np.repeat(power, step)[(new_start - start).astype(int) :]
     assert new_start.astype(int) % to == 0
     np.testing.assert_allclose(
-        resampled, by_minute[: len(by_minute) // to * to].reshape(-1, to).mean(1)
+        made.values, by_minute[: len(by_minute) // to * to].reshape(-1, to).mean(1)
     )

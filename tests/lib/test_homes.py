@@ -35,7 +35,7 @@ def test_a_leap_year_with_clock_changes_at_any_step(tmp_path, step):
         (lambda table: table.assign(load_kw=table.load_kw - 1), "negative"),
         (lambda table: table.assign(pv_kw_per_kw=0), "zero"),
         (lambda table: table[:5000], "less than a year"),
-        (lambda table: table.drop(columns="pv_kw_per_kw"), "--solar"),
+        (lambda table: table.drop(columns="pv_kw_per_kw"), "`solar"),
         (lambda table: table.assign(pv_kw_per_kw=np.roll(table.pv_kw_per_kw, 12)), "hours apart"),
         (lambda table: table.assign(pv_kw_per_kw=np.roll(table.pv_kw_per_kw, -4)), "hours apart"),
     ],
@@ -114,7 +114,7 @@ def test_load_is_rebuilt_from_import_export_and_generation(fleet, panels, tmp_pa
 def test_import_is_not_taken_for_load(panels, tmp_path):
     meter, output = panels
     path, solar = written(tmp_path / "a.csv", meter), written(tmp_path / "pv.csv", output)
-    with pytest.raises(InputError, match=r"not its load.*--generation"):
+    with pytest.raises(InputError, match=r"not its load.*`generation"):
         read_trace(path, ReadSettings(solar=solar))
     trace = read_trace(path, ReadSettings(solar=solar, import_as_load=True))
     np.testing.assert_allclose(trace.load_kw, meter.import_kw, atol=1e-6)

@@ -7,7 +7,8 @@ from pydantic import ValidationError
 from firmsun import InfeasibleError, InputError, Trace
 from firmsun.hub import HubSettings, cost_carbon_front, grid_for
 from firmsun.hub.front import make_hub, solve_points
-from firmsun.hub.model import Hub, annuity
+from firmsun.hub.model import Hub
+from firmsun.model import annuity
 
 HOUR = np.arange(8760) % 24
 

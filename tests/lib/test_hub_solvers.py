@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from firmsun.hub.linear import solve_linear
-from firmsun.hub.model import Grid, Hub
+from firmsun.hub.model import Hub
 from firmsun.hub.planes import Planes
+from firmsun.model import StepPrices
 from firmsun.settings.hub import HubSettings
 
 
@@ -30,7 +31,7 @@ def random_hub(seed, steps=72):
         max_battery_kwh=one_of(None, None, 0, 6),
         export_carbon_share=one_of(0, 0.5, 1),
     )
-    grid = Grid(
+    grid = StepPrices(
         import_price=series(-0.1, 0.6),
         export_price=series(-0.1, 0.3) * one_of(0, 1),
         carbon_kg=np.maximum(series(-0.1, 0.6), 0),
@@ -46,7 +47,7 @@ def planned_cost(hub, system):
         - grid.export_price * flows.export_kw
         + hub.settings.pv_upkeep_per_kwh * flows.pv_kw
     )
-    return np.dot(hub.size_costs, system[:2]) + hub.yearly(running)
+    return np.dot(hub.costs.annualised, system[:2]) + hub.yearly(running)
 
 
 def assert_physical(hub, system):
@@ -59,11 +60,11 @@ def assert_physical(hub, system):
     assert not np.minimum(bought, sold).any()
     assert np.minimum(charge, discharge).max() <= slack
     efficiency = hub.settings.battery_efficiency
-    stored = [0.0]
+    stored, retained = [0.0], (1 - hub.settings.battery_decay_per_h) ** hub.step_h
     for gain in hub.step_h * (charge * efficiency - discharge / efficiency):
-        stored.append(hub.retention * stored[-1] + gain)
-    if hub.retention < 1:
-        kept = hub.retention ** np.arange(len(stored))
+        stored.append(retained * stored[-1] + gain)
+    if retained < 1:
+        kept = retained ** np.arange(len(stored))
         stored += kept * stored[-1] / (1 - kept[-1])  # the start that closes the cycle
     else:
         stored -= np.min(stored)

@@ -7,7 +7,8 @@ from scipy import stats
 
 from firmsun.hub import HubSettings, cost_carbon_front, grid_for
 from firmsun.hub.investigations import investigate
-from firmsun.hub.years import INDICATORS, LoadYear, size_pairs, typical_yield, whole_years
+from firmsun.hub.years import INDICATORS, LoadYear, size_pairs, typical_yield
+from firmsun.model import whole_years
 
 PAIR, RESULT = ("load_year", "weather_year"), ("carbon_reduction", "quantity")
 
@@ -91,7 +92,7 @@ def test_a_year_with_a_long_gap_is_not_studied(fleet):
     load_kw, sun = (np.tile(values, 3) for values in (fleet[0].load_kw, fleet[0].pv_kw_per_kw))
     load_kw[9000:9500] = np.nan
     trace = replace(fleet[0], load_kw=load_kw, pv_kw_per_kw=sun)
-    assert [str(year.start) for year in whole_years(trace)] == [
+    assert [str(year.start) for year in whole_years(trace, trace.start)] == [
         "2023-01-01T00:00",
         "2025-01-01T00:00",
     ]

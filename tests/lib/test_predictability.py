@@ -135,6 +135,7 @@ def test_only_the_causal_parts_are_known_a_period_ahead():
     assert not np.allclose(expected(stl, power_kw)[:now], expected(stl, changed_kw)[:now])
 
 
+@pytest.mark.slow
 def test_stationarity_needs_both_tests():
     false_alarms = [
         assess_stationarity(noise(1000, 0.5, seed)).objection(0.05) for seed in range(100)
@@ -193,6 +194,7 @@ def test_the_naive_forecast_is_the_mean_of_200_values():
     assert errors == pytest.approx({h: 99.5 + h for h in (1, 5, 60)})
 
 
+@pytest.mark.slow
 def test_the_network_learns_what_the_last_value_cannot_tell():
     clock = Clock(96 * 30, 15)
     series = wave(clock.steps, 40) + 0.01 * noise(clock.steps)
@@ -200,6 +202,7 @@ def test_the_network_learns_what_the_last_value_cannot_tell():
 
 
 @pytest.mark.parametrize("method", FORECASTERS)
+@pytest.mark.slow
 def test_no_forecast_depends_on_test_days_still_to_come(method):
     clock = Clock(96 * 15, 15)
     series = noise(clock.steps, 0.9)

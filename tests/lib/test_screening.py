@@ -162,7 +162,7 @@ def test_a_logger_that_sleeps_at_night_loses_no_energy(pv):
 
 
 def test_output_beyond_any_array_names_the_option(pv):
-    with pytest.raises(InputError, match="--array-kw"):
+    with pytest.raises(InputError, match="`array_kw"):
         screen_pv(series(5 * pv), SETTINGS)
 
 

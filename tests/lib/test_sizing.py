@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from firmsun import Battery, InfeasibleError, InputError, SizingSettings, simulate, size_home
-from firmsun.history import whole_days
+from firmsun.model import whole_days
 from firmsun.scenarios.resampling import boosting
 from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
@@ -76,6 +76,7 @@ def test_size_is_the_cheapest_grid_point_within_both_bounds(fleet):
 
 
 @pytest.mark.parametrize("method", ["arma", "boosting", "non-boosting"])
+@pytest.mark.slow
 def test_doubling_load_doubles_sizes(fleet, method):
     settings = changed(method=method, period_days=150 if method == "non-boosting" else 20)
     once = size_home(fleet[0], settings)

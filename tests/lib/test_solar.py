@@ -7,9 +7,9 @@ import pvlib
 import pytest
 
 from firmsun import InputError, ReadSettings, read_trace
+from firmsun.model import Calendar, Site, on_calendar
 from firmsun.readers import Series, read_file, read_yield
-from firmsun.readers.series import Site
-from firmsun.readers.solar import on_calendar, yield_per_kw
+from firmsun.readers.solar import yield_per_kw
 from firmsun.synthetic import to_plain_table
 
 GREENSBORO = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
@@ -29,7 +29,9 @@ def clock(first, stop, offset=None, **fields):
 
 def laid(solar, first, stop, offset=None):
     times = pd.date_range(first, stop, freq="h", inclusive="left")
-    values, notes = on_calendar(solar, np.datetime64(first, "m"), len(times), offset)
+    values, notes = on_calendar(
+        solar, Calendar(len(times), solar.step_minutes, np.datetime64(first, "m"), offset)
+    )
     return times, pd.to_datetime(values * 60, unit="m"), " ".join(notes)
 
 
@@ -53,9 +55,9 @@ def test_known_zones_are_matched_by_the_instant(offset):
 
 
 def test_utc_against_an_unknown_zone_asks_for_it():
-    with pytest.raises(InputError, match="--timezone"):
+    with pytest.raises(InputError, match="`timezone"):
         laid(clock("2023", "2024", 0), "2023", "2024")
-    with pytest.raises(InputError, match="--timezone"):
+    with pytest.raises(InputError, match="`timezone"):
         laid(clock("2023", "2024", site=Site(40, -105)), "2023", "2024", 0)
 
 
@@ -90,7 +92,7 @@ def test_global_irradiance_alone_gives_nearly_the_same_yield(weather):
 
 def test_weather_without_a_site_needs_the_right_one(weather):
     bare = replace(weather, site=None)
-    with pytest.raises(InputError, match="--latitude"):
+    with pytest.raises(InputError, match="`latitude"):
         yield_per_kw([bare], ReadSettings())
     with pytest.raises(InputError, match="negative west"):
         yield_per_kw([bare], ReadSettings(latitude=36.1, longitude=79.95))

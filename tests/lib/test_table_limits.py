@@ -144,6 +144,7 @@ def fuzz(path, seed):
         return False
 
 
+@pytest.mark.slow
 def test_fuzzed_files_give_only_our_errors(tmp_path):
     for data in SEEDS:
         (tmp_path / "whole.csv").write_bytes(data)

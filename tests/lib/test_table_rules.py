@@ -44,7 +44,7 @@ def says(reading, words):
     "header", ["time,value", "time,consumption", "Solar, 5 kW\ntime,output", ""]
 )
 def test_power_or_energy_is_asked(read, header):
-    with pytest.raises(InputError, match=r"meter\.csv.*--unit"):
+    with pytest.raises(InputError, match=r"meter\.csv.*`unit"):
         read(table(header))
     for unit, factor in {"kWh": 1, "kW": 0.5, "Wh": 1e-3, "MW": 500}.items():
         assert kwh(*read(table(header), unit=unit).series) == pytest.approx(factor * USE[:96].sum())
@@ -53,19 +53,19 @@ def test_power_or_energy_is_asked(read, header):
 def test_the_files_own_unit_outranks_the_option_and_says_so(read):
     reading = read(table("time,usage (kWh)"), unit="kW")
     assert kwh(*reading.series) == pytest.approx(USE[:96].sum())
-    assert says(reading, "--unit kW was not used")
+    assert says(reading, "`unit='kW'` was not used")
 
 
 def test_day_or_month_is_asked_only_when_the_dates_leave_it_open(read):
     line, start = "{t:%d/%m/%Y %H:%M},{v}", "2024-02-03"
     one_day = table("time,kWh", line, start, values=USE[:48])
-    with pytest.raises(InputError, match="--date-order dmy or --date-order mdy"):
+    with pytest.raises(InputError, match="`date_order='dmy'`; `date_order='mdy'"):
         read(one_day)
     assert read(one_day, date_order="mdy").series[0].start == np.datetime64("2024-03-02")
     named = read(one_day.replace("time", "time (dd/mm/yyyy)"))
     two_days = read(table("time,kWh", line, start))
     assert named.series[0].start == two_days.series[0].start == np.datetime64(start)
-    assert says(two_days, "--date-order")
+    assert says(two_days, "`date_order")
 
 
 @pytest.mark.parametrize(
@@ -86,12 +86,12 @@ def test_start_or_end_comes_from_the_file_or_is_remarked(
 ):
     reading = read(table(f"{header},kWh", start=f"2024-01-01 {first}"), stamp=stamp)
     assert reading.series[0].start == np.datetime64(f"2024-01-01T{start}")
-    assert says(reading, "--stamp") == remarked
+    assert says(reading, "`stamp") == remarked
 
 
 def test_utc_is_brought_to_the_homes_standard_time(read):
     content = table("time (UTC),kWh", start="2024-07-01")
-    assert says(read(content), "--timezone")
+    assert says(read(content), "`timezone")
     [series] = read(content, timezone="America/New_York").series
     assert (series.start, series.utc_offset_minutes) == (np.datetime64("2024-06-30T19:00"), -300)
 
@@ -108,7 +108,7 @@ def test_a_clock_written_with_24_hours_a_day_keeps_its_energy(read, start, hours
 def test_a_repeated_hour_in_an_unknown_zone_is_not_dropped(read):
     times = pd.date_range("2024-10-20", periods=len(USE), freq="h", tz="Asia/Beirut")
     content = "start,kWh\n" + "".join(f"{t:%F %R},{v}\n" for t, v in zip(times, USE, strict=True))
-    with pytest.raises(InputError, match=r"2024-10-26 23:00 occurs twice.*--timezone"):
+    with pytest.raises(InputError, match=r"2024-10-26 23:00 occurs twice.*`timezone"):
         read(content)
     np.testing.assert_allclose(read(content, timezone="Asia/Beirut").series[0].values, USE)
 
@@ -124,7 +124,7 @@ def test_repeats_are_dropped_but_contradictions_are_not(read):
     twice = read(content + "\n" + content)
     assert kwh(*twice.series) == pytest.approx(USE[:96].sum())
     assert says(twice, "dropped 96 rows")
-    with pytest.raises(InputError, match="--column NAME=home"):
+    with pytest.raises(InputError, match="`column='NAME=home'"):
         read(content + "\n" + table("start,kWh", values=USE[100:196]))
 
 
@@ -158,7 +158,7 @@ def test_a_total_that_restarts_each_day(read):
 
 def test_a_number_that_may_be_thousands_is_asked(read):
     content = table("start;Wh", "{t:%F %R};1,{v}", values=np.resize([200, 950, 475], 96))
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="`decimal"):
         read(content)
     assert kwh(*read(content, decimal="point").series) == pytest.approx(32 * 4.625)
 
@@ -244,14 +244,14 @@ def test_cet_is_a_clock_that_changes_unless_the_rows_show_otherwise(read):
     np.testing.assert_array_equal(fixed.values, USE)
     summer = table("start (CET),kW", start="2024-07-01")
     assert read(summer).series[0].start == np.datetime64("2024-06-30T23:00")
-    assert says(read(summer), "--timezone +01:00")
+    assert says(read(summer), "`timezone='+01:00'")
     assert read(summer, timezone="+01:00").series[0].start == np.datetime64("2024-07-01")
 
 
 def test_an_unknown_column_that_tells_rows_apart_is_the_id(read):
     reading = read(table("Anlage,Zeit,kWh", "A,{t},{v}\nB,{t},1"))
     assert [each.id for each in reading.series] == ["A", "B"]
-    assert says(reading, "--column")
+    assert says(reading, "`column")
 
 
 def test_one_yield_serves_a_column_for_each_home(read):

@@ -1,5 +1,6 @@
 """The public surface as it is now: Python names, flags, study keys and JSON keys."""
 
+import gzip
 import inspect
 import pkgutil
 import shutil
@@ -11,7 +12,6 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 from firmsun.arbitrage.simulated import simulated_prices, write_prices
-from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_jobs.cli import app
 from firmsun_jobs.study.keys import every_key
@@ -38,15 +38,21 @@ OPAQUE = ("settings", "manifest")
 BY_NAME = ("controllers", "methods", "schemes", "shares", "profit_by_month")
 
 
-def run_commands(cli, folder):
-    """Run every command on small inputs in the folder, and return each one's JSON."""
+def write_inputs(folder):
+    """The files that every archive was made from."""
     (folder / "meters").mkdir()
     # The last home's load is past the study's limits.
     for trace, scale in zip(simulated_fleet(3, years=2), (1, 1, 20), strict=True):
         table = to_plain_table(trace).assign(load_kw=trace.load_kw * scale).round(2)
         table.to_csv(folder / f"meters/{trace.home}.csv", index=False)
     write_prices(simulated_prices(step_minutes=60), folder)
-    plant_table(synthetic_plant(30, 30)).to_csv(folder / "plant.csv", index=False)
+    # Its last digits depend on the processor, so it is kept as it was.
+    (folder / "plant.csv").write_bytes(gzip.decompress((HERE / "plant.csv.gz").read_bytes()))
+
+
+def run_commands(cli, folder):
+    """Run every command on small inputs in the folder, and return each one's JSON."""
+    write_inputs(folder)
     shutil.copy(HERE / "study.toml", folder)
     with chdir(folder):
         ran = {command.split()[0]: cli(*command.split()) for command in COMMANDS}
@@ -69,10 +75,12 @@ def pinned():
 
 
 def pin(promises):
+    """Add lines for what is new, so that released lines never change."""
     owners = {}
-    for owner, name in sorted(promises):
+    for owner, name in sorted(promises - pinned()):
         owners.setdefault(owner, []).append(name)
-    PINNED.write_text("".join(f"{owner}: {' '.join(names)}\n" for owner, names in owners.items()))
+    with PINNED.open("a") as file:
+        file.writelines(f"{owner}: {' '.join(names)}\n" for owner, names in owners.items())
 
 
 def _python():

@@ -19,6 +19,8 @@ from firmsun_schemas import open_store
 from firmsun_schemas.store import Store
 from tests.release import surface
 
+pytestmark = pytest.mark.slow
+
 KEPT = ("study.zarr", "study.toml", "calibration.json", "digests.json")
 
 
@@ -35,7 +37,7 @@ def digests(store):
 
 
 def freeze(folder, promises):
-    surface.pin(surface.pinned() | promises)
+    surface.pin(promises)
     if (archive := surface.HERE / f"stored-{version('firmsun')}.zip").exists():
         return
     (folder / "digests.json").write_text(json.dumps(digests(folder / "study.zarr")))
@@ -87,3 +89,45 @@ def test_a_released_store_is_reduced_and_reported(cli, stored):
 def test_a_released_study_file_and_calibration_are_read(stored):
     assert StudyFile.read(stored / "study.toml").study().size.scenarios == 20
     assert SizingSettings(calibration=stored / "calibration.json").calibration.homes == 3
+
+
+AGAIN = (
+    "run study.toml",
+    "size meters --out study.zarr",
+    "validate meters --out study.zarr",
+    "sweep study.zarr --out study.zarr",
+    "match study.zarr --out study.zarr",
+    "arbitrage real_time.csv --day-ahead day_ahead.csv --fleet study.zarr --out study.zarr",
+    "arbitrage real_time.csv --out study.zarr",
+    "hub meters --out study.zarr",
+    "smooth plant.csv --out study.zarr",
+    "ingest meters --out study.zarr",
+)
+
+
+def test_each_job_runs_again_on_a_released_store_and_changes_nothing(cli, stored, monkeypatch):
+    """Only the study gives its settings; the commands follow the store."""
+    surface.write_inputs(stored)
+    monkeypatch.chdir(stored)
+    expected = json.loads((stored / "digests.json").read_text())
+    for command in AGAIN:
+        ran = cli(*command.split(), "--workers", 0)
+        assert ran.code == 0, (command, ran.shown)
+    assert digests("study.zarr") == expected
+
+    refused = cli("size", "meters", "--battery-self-discharge-per-h", 0.01, "--out", "study.zarr")
+    assert "self_discharge_per_h was 0.0, now 0.01" in refused.data["error"]
+    calibrated = ("--calibration", "calibration.json", "--period-days", 10, "--confidence", 0.9)
+    assert cli("size", "meters", *calibrated, "--workers", 0).code == 0
+
+
+def test_a_released_store_that_was_interrupted_is_finished(cli, stored, monkeypatch):
+    surface.write_inputs(stored)
+    monkeypatch.chdir(stored)
+    costs = open_store("study.zarr")["cost"].values
+    for status in ("trace_status", "curve_status", "status", "hub/status"):
+        (stored / "study.zarr" / status / "c/0").unlink()
+    for job in ("size", "hub"):
+        assert cli(job, "meters", "--out", "study.zarr", "--workers", 0).code == 0
+    assert cli("status", "study.zarr").data["state"] == "complete"
+    np.testing.assert_allclose(open_store("study.zarr")["cost"], costs, rtol=3e-3)

@@ -8,8 +8,8 @@ from itertools import count
 import pytest
 
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.backend import LocalBackend
 from firmsun_schemas.claim import claim_store
+from firmsun_schemas.local import LocalBackend
 from firmsun_schemas.table import Table, Variable
 
 TABLE = Table("marks", "Two arrays.", {name: Variable(("at",), "1", name) for name in "ab"})

@@ -1,101 +1,173 @@
-"""The arbitrage job: backtest controllers on one battery."""
+"""The fleet's arbitrage job: each sized battery trades what its home does not need."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+import hashlib
+import json
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from firmsun.arbitrage import ArbitrageSettings, Prices, read_prices
-from firmsun.arbitrage.backtesting import Trial, account, dispatch, prepare, train_gan
-from firmsun.arbitrage.prices import stamp
-from firmsun.arrays import Arrays, Floats
-from firmsun.settings.arbitrage import RESERVE_KEYS, ControllerName
-from firmsun.settings.reading import ReadSettings
-from firmsun_cluster import Needs
-from firmsun_jobs.arbitrage.summary import battery_outcome
-from firmsun_jobs.inputs import fingerprint, local_file
+from firmsun.arbitrage import ArbitrageSettings
+from firmsun.arbitrage.backtesting import Trial, account, prepare
+from firmsun.arbitrage.reserve import outage_need_kwh, reserve_share, unit_battery
+from firmsun.model import InfeasibleError, InputError
+from firmsun.settings.arbitrage import HARDWARE_KEYS, RESERVE_KEYS
+from firmsun.settings.reading import ReadSettings, widened
+from firmsun.settings.sizing import SizingSettings
+from firmsun_jobs.arbitrage.battery import (
+    load_prices,
+    run_trials,
+    settled,
+    trial_record,
+    write_results,
+)
+from firmsun_jobs.arbitrage.command import ArbitrageSection
+from firmsun_jobs.arbitrage.summary import fleet_outcome
+from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import holds, made_with, recorded
 from firmsun_jobs.run import Run
-from firmsun_jobs.terminal import progress
-from firmsun_schemas.arbitrage import BACKTEST
-from firmsun_schemas.table import Table
+from firmsun_jobs.size.job import stored_settings
+from firmsun_jobs.spelling import say
+from firmsun_jobs.stage import Stage, Values, run_stage
+from firmsun_jobs.traces import stored_trace
+from firmsun_schemas import Store, StoreError
+from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES, UNIT_BACKTESTS
+from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 
 
-def backtest_battery(
+def run_section(run: Run, section: ArbitrageSection, _: object) -> Outcome:
+    files = section.prices, section.day_ahead
+    return backtest_fleet(run, part(ArbitrageSettings, section), *files, widened(section.reading))
+
+
+def backtest_fleet(
     run: Run,
     settings: ArbitrageSettings,
     prices: str,
-    day_ahead: str | None = None,
-    reading: ReadSettings | None = None,
-) -> Outcome:
-    """Backtest the settings' battery on the real-time `prices` in a file."""
-    trial = prepare(load_prices(prices, day_ahead, reading, settings.node), settings)
-    made_with = recorded(trial, prices, day_ahead, reading, without=RESERVE_KEYS)
-    if not run.store.require(BACKTEST, made_with):
-        [books] = run_trials(run, [trial])
-        write_books(run, BACKTEST, made_with, books)
-    return battery_outcome(run, trial)
-
-
-def load_prices(
-    prices: str, day_ahead: str | None, reading: ReadSettings | None, node: str | None
-) -> Prices:
-    with ExitStack() as files:
-        actual = files.enter_context(local_file(prices))
-        ahead = files.enter_context(local_file(day_ahead)) if day_ahead else None
-        return read_prices(actual, ahead, reading, node=node)
-
-
-def recorded(
-    trial: Trial,
-    prices: str,
     day_ahead: str | None,
-    reading: ReadSettings | None,
-    *,
-    without: frozenset[str],
-) -> dict[str, Any]:
-    """All that decides a backtest, as the store records it."""
-    times = trial.prices.times(extra=1)
+    reading: ReadSettings,
+) -> Outcome:
+    """Backtest the batteries that the run's store has sized, on a file of real-time `prices`."""
+    check_section(settings)
+    settings, reading = settled(run, FLEET_BACKTEST, settings, reading)
+    sizes, sizing = sizes_fingerprint(run.store), stored_settings(run.store)
+    widest = unit_battery(sizing.battery.floor_share, sizing, settings)
+    trial = prepare(load_prices(prices, day_ahead, reading, settings.node), widest)
+    record = trial_record(trial, prices, day_ahead, reading, without=HARDWARE_KEYS) | {
+        "sizes": sizes
+    }
+    is_held = holds(run.store, FLEET_BACKTEST, record)
+    reserves = Stage(
+        label="reserve",
+        reads=(TRACES, SIZES),
+        writes=RESERVES,
+        compute=partial(_reserve, sizing, settings),
+        settings=recorded(settings, RESERVE_KEYS) | {"sizes": sizes},
+    )
+    run_stage(run, reserves)
+    if not is_held:
+        _backtest_units(run, trial, sizing, record)
+    run_stage(run, _profit_stage(run.store, record))
+    return fleet_outcome(run, trial, sizing)
+
+
+def adopt_fleet(run: Run, source: Store) -> None:
+    """Make the run's store hold the sizes of `source`, as a copy if it is another store."""
+    wanted = sizes_fingerprint(source)
+    if run.store.settings(TRACES) is None:
+        run.store.copy_root_from(source)
+    elif sizes_fingerprint(run.store) != wanted:
+        raise StoreError(
+            f"{run.out}: holds other sizes than {source.address}; choose another --out"
+        )
+
+
+def sizes_fingerprint(store: Store) -> str:
+    """A digest of the sizes, and of the traces and settings that they came from."""
+    if not store.is_finished(SIZES):
+        raise StoreError(f"{store.address}: holds no finished sizes; run `firmsun size` first")
+    origin = [store.settings(TRACES), made_with(store, CURVES, SIZES)]
+    sizes = [store.column(SIZES, name).tolist() for name in ("pv_kw", "battery_kwh")]
+    return hashlib.sha256(json.dumps([origin, sizes], sort_keys=True).encode()).hexdigest()[:24]
+
+
+def check_section(settings: ArbitrageSettings, _: object = None) -> None:
+    changed = HARDWARE_KEYS & settings.model_dump(exclude_defaults=True).keys()
+    if changed:
+        flags = say(", ".join(f"`{key}`" for key in sorted(changed)))
+        raise InputError(f"a fleet's batteries come from its sizing; leave out {flags}")
+
+
+def _reserve(
+    sizing: SizingSettings, settings: ArbitrageSettings, home: str, values: Values
+) -> Values:
+    capacity_kwh = float(values["battery_kwh"]) * sizing.battery.end_of_life_share
+    trace = stored_trace(home, values)
+    need_kwh = outage_need_kwh(trace, float(values["pv_kw"]), settings.outage_hours, sizing)
+    share = reserve_share(need_kwh, capacity_kwh, sizing, settings)
     return {
-        **trial.settings.model_dump(mode="json", exclude=set(without)),
-        "test_from": stamp(times[trial.first]),
-        "test_until": stamp(times[-1]),
-        "prices": fingerprint([prices, day_ahead] if day_ahead else [prices]),
-        "reading": (reading or ReadSettings()).model_dump(mode="json", exclude_defaults=True),
+        "capacity_kwh": capacity_kwh,
+        "reserve_kwh": share * capacity_kwh,
+        "reserve_share": share,
+        "outage_need_kwh": need_kwh,
     }
 
 
-def run_trials(run: Run, trials: Sequence[Trial]) -> list[xr.Dataset]:
-    """The books of trials that differ only in their battery: a task for each controller of each."""
-    names, weights = trials[0].settings.controller, None
-    if trials[0].needs_gan:
-        with progress("train", 1) as advance:
-            [trained] = run.engine.map(train_gan, trials[:1], Needs(gpus=1))
-            weights = trained.result()
-            advance(1)
-    # The slowest controllers come last in `names`, and start first.
-    tasks = [(at, trial, name) for name in names[::-1] for at, trial in enumerate(trials)]
-    stored_kwh = {}
-    with progress("backtest", len(tasks)) as advance:
-        for finished in run.engine.map(partial(_dispatch, weights), tasks):
-            at, _, name = finished.item
-            stored_kwh[at, name] = finished.result()
-            advance(1)
-    return [
-        account(trial, {name: stored_kwh[at, name] for name in names})
-        for at, trial in enumerate(trials)
-    ]
+def _backtest_units(run: Run, trial: Trial, sizing: SizingSettings, record: dict[str, Any]) -> None:
+    """Backtest 1 kWh for each distinct reserve, and store those and their sum over the fleet."""
+    share, capacity_kwh = (run.store.column(RESERVES, n) for n in ("reserve_share", "capacity_kwh"))
+    units = np.unique(share[np.isfinite(share) & (capacity_kwh > 0)])
+    if not units.size:
+        raise InfeasibleError("no home of the fleet has a battery to backtest; see its sizes")
+    trials = [replace(trial, settings=unit_battery(unit, sizing, trial.settings)) for unit in units]
+    trading = [part for part in trials if part.settings.floor_share < part.settings.ceiling_share]
+    results = run_trials(run, trading) if trading else []
+    results += [_idle(part) for part in trials[len(trading) :]]
+    part = xr.concat(results, "unit", data_vars="all")
+    values = {f"unit_{name}": part[name] for name in ("profit", "cycles", "stored_kwh")}
+    run.write_table(UNIT_BACKTESTS, record, {"unit": units, **values})
+    sizes_kwh = xr.DataArray([capacity_kwh[share == unit].sum() for unit in units], dims="unit")
+    write_results(run, FLEET_BACKTEST, record, _fleet_results(part, sizes_kwh))
 
 
-def write_books(run: Run, table: Table, made_with: dict[str, Any], books: xr.Dataset) -> None:
-    values = {name: books[name].to_numpy() for name in table.variables}
-    values["time"] = values["time"].astype("datetime64[m]").astype(np.int64)
-    run.store.write_table(table, made_with, values)
+def _idle(trial: Trial) -> xr.Dataset:
+    """The results of a battery that is all reserve."""
+    full = np.full(len(trial.prices) - trial.first, trial.settings.start_share)
+    return account(trial, dict.fromkeys(trial.settings.controller, full))
 
 
-def _dispatch(weights: Arrays | None, task: tuple[int, Trial, ControllerName]) -> Floats:
-    _, trial, name = task
-    return dispatch(trial, name, weights)
+def _fleet_results(part: xr.Dataset, sizes_kwh: xr.DataArray) -> xr.Dataset:
+    total = (part * sizes_kwh).sum("unit")
+    most = total["profit"].sel(controller="perfect", drop=True)
+    return total.assign(
+        price=part["price"].isel(unit=0),
+        cycles=total["cycles"] / sizes_kwh.sum(),
+        regret=1 - total["profit"] / most.where(most > 0),
+    )
+
+
+def _profit_stage(store: Store, record: dict[str, Any]) -> Stage:
+    units, profit, cycles = (
+        store.column(UNIT_BACKTESTS, name) for name in ("unit", "unit_profit", "unit_cycles")
+    )
+    return Stage(
+        label="share",
+        reads=(RESERVES,),
+        writes=HOME_PROFITS,
+        compute=partial(
+            _home_profit, dict(zip(units, zip(profit, cycles, strict=True), strict=True))
+        ),
+        settings=record,
+        sizes={"controller": profit.shape[1]},
+    )
+
+
+def _home_profit(by_reserve: dict[float, Any], home: str, values: Values) -> Values:
+    if not values["capacity_kwh"]:
+        nothing = np.zeros_like(next(iter(by_reserve.values()))[0])
+        return {"home_profit": nothing, "home_cycles": nothing}
+    profit, cycles = by_reserve[values["reserve_share"]]
+    return {"home_profit": profit * values["capacity_kwh"], "home_cycles": cycles}

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from firmsun.arbitrage.backtesting import Trial
-from firmsun.arbitrage.prices import stamp
+from firmsun.model import stamp
 from firmsun.settings.sizing import SizingSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.spelling import words
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
@@ -31,7 +31,7 @@ def battery_outcome(run: Run, trial: Trial) -> Outcome:
         f"{battery.charge_efficiency * battery.discharge_efficiency:.0%} round trip. It starts "
         f"{battery.start_share:.0%} full, and its end charge is {end}."
     )
-    run.store.backend.put(_BATTERY_CSV, to_csv(_month_records(results), ("month", *results)))
+    run.write_csv(_BATTERY_CSV, _month_records(results), ("month", *results))
     data, shown = _report(run, BACKTEST, trial, results, [described])
     return Outcome(data, [*shown, run.stored_line(_BATTERY_CSV)])
 
@@ -42,7 +42,7 @@ def fleet_outcome(run: Run, trial: Trial, sizing: SizingSettings) -> Outcome:
     homes = _home_records(run.store, list(results))
     rows = [home | home["profit"] for home in homes]
     columns = ("home", "status", *_RESERVE_NUMBERS, *results, "reason")
-    run.store.backend.put(_FLEET_CSV, to_csv(rows, columns))
+    run.write_csv(_FLEET_CSV, rows, columns)
     data, shown = _report(
         run, FLEET_BACKTEST, trial, results, _fleet_assumptions(trial, sizing, homes)
     )
@@ -56,15 +56,16 @@ def fleet_outcome(run: Run, trial: Trial, sizing: SizingSettings) -> Outcome:
 
 
 def _report(
-    run: Run, books: Table, trial: Trial, results: dict[str, Record], batteries: Sequence[str]
+    run: Run, held_in: Table, trial: Trial, results: dict[str, Record], batteries: Sequence[str]
 ) -> tuple[dict[str, Any], list[Any]]:
     assumed = [*batteries, *_assumptions(trial)]
-    run.store.set_assumptions(books, [*assumed, *trial.prices.notes])
+    notes = list(map(words, trial.prices.notes))
+    run.store.set_assumptions(held_in, [*assumed, *notes])
     data = {
         "controllers": results,
-        "settings": run.store.settings(books),
+        "settings": run.store.settings(held_in),
         "assumptions": assumed,
-        "notes": list(trial.prices.notes),
+        "notes": notes,
         "store": run.out,
     }
     money = ",.2f" if abs(results["perfect"]["profit"]) >= 10 else ".4f"
@@ -78,29 +79,30 @@ def _report(
     return data, [
         table([{"controller": name, **result} for name, result in results.items()], columns),
         table(_month_records(results), {"month": ""} | dict.fromkeys(results, money)),
-        *listed("Notes on the prices", trial.prices.notes),
+        *listed("Notes on the prices", notes),
         *listed("Assumptions", assumed),
     ]
 
 
-def _controller_records(store: Store, books: Table) -> dict[str, Record]:
+def _controller_records(store: Store, held_in: Table) -> dict[str, Record]:
     names = ("controller", "month", "profit", "regret", "cycles", "monthly_profit", "stored_kwh")
-    held = {name: store.column(books, name) for name in names}
+    held = {name: store.column(held_in, name) for name in names}
     return {
         str(name): {
-            **{key: number_or_none(held[key][at]) for key in ("profit", "regret", "cycles")},
-            "end_kwh": float(held["stored_kwh"][at, -1]),
+            **{key: number_or_none(held[key][index]) for key in ("profit", "regret", "cycles")},
+            "end_kwh": float(held["stored_kwh"][index, -1]),
             "profit_by_month": dict(
-                zip(held["month"].tolist(), held["monthly_profit"][at].tolist(), strict=True)
+                zip(held["month"].tolist(), held["monthly_profit"][index].tolist(), strict=True)
             ),
         }
-        for at, name in enumerate(held["controller"])
+        for index, name in enumerate(held["controller"])
     }
 
 
 def _month_records(results: dict[str, Record]) -> list[Record]:
     return [
-        {"month": month} | {name: each["profit_by_month"][month] for name, each in results.items()}
+        {"month": month}
+        | {name: result["profit_by_month"][month] for name, result in results.items()}
         for month in results["perfect"]["profit_by_month"]
     ]
 
@@ -121,7 +123,9 @@ def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Rec
     return [
         f"Batteries: as sized, with {settings.power_kw:.3g} kW per kWh and "
         f"{settings.charge_efficiency * settings.discharge_efficiency:.0%} round trip. Each starts "
-        "at its reserve, and its end charge is free. The home's own load and solar do not use it.",
+        "at its reserve, and its end charge is free. The home's own load and solar do not use it."
+        + " Self-discharge is left out."
+        * bool(battery.self_discharge_per_h),
         f"Reserve: enough for {sizing.confidence:.0%} of the {settings.outage_hours}-hour outages "
         f"in the home's own history, and at least {least:.0%} of the battery (sizing assumed "
         f"{battery.initial_share:.0%} when the grid fails). {whole:,} of {len(sized):,} homes "

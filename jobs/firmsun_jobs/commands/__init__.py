@@ -1,4 +1,1 @@
-"""The commands, which each module lists in `COMMANDS`: arguments in, an `Outcome` out.
-
-All these modules load for `--help`, so they import a job only inside its command.
-"""
+"""What turns a function of settings into a command: its flags, `--json`, errors and exit code."""

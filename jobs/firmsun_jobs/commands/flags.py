@@ -3,25 +3,17 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from types import UnionType
-from typing import Annotated, Any, Literal, TypeGuard, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from firmsun.errors import InputError
-from firmsun_jobs.layers import Model, laid_over
+from firmsun.model import InputError, Model, message, spell_settings
+from firmsun_jobs.layers import is_model, laid_over
+from firmsun_jobs.spelling import as_flag, words
 
 Flags = dict[str, Any]
-
-
-def is_model(annotation: Any) -> TypeGuard[type[BaseModel]]:
-    return inspect.isclass(annotation) and issubclass(annotation, BaseModel)
-
-
-def flag_name(path: tuple[str, ...]) -> str:
-    """`("battery", "initial_share")` is `--battery-initial-share`."""
-    return "--" + "-".join(path).replace("_", "-")
 
 
 def leaves(
@@ -40,10 +32,10 @@ def parameters(model: type[BaseModel]) -> Iterator[inspect.Parameter]:
     for path, field in leaves(model):
         kind = without_none(field.annotation)
         repeatable = get_origin(kind) in (tuple, list)
-        flag = flag_name(path)
+        flag = as_flag("_".join(path))
         option = typer.Option(
             f"{flag}/--no-{flag[2:]}" if kind is bool else flag,
-            help=f"{field.description}{_default_text(field)}",
+            help=spell_settings(field.description or "", as_flag) + _default_text(field),
             metavar=None if kind is bool else _metavar(get_args(kind)[0] if repeatable else kind),
             show_default=False,
         )
@@ -73,7 +65,9 @@ def from_flags(model: type[Model], flags: Flags, base: Model | None = None) -> M
     try:
         return model.model_validate(flags) if base is None else laid_over(model, base, flags)
     except ValidationError as error:
-        lines = (f"{flag_name(path)}: {what}" if path else what for path, what in problems(error))
+        lines = (
+            f"{as_flag('_'.join(path))}: {what}" if path else what for path, what in problems(error)
+        )
         raise InputError("\n".join(lines)) from None
 
 
@@ -84,7 +78,9 @@ def problems(error: ValidationError) -> list[tuple[tuple[str, ...], str]]:
             tuple(part for part in problem["loc"] if isinstance(part, str)),
             "is required"
             if problem["type"] == "missing"
-            else problem["msg"].removeprefix("Value error, "),
+            else words(message(problem["ctx"]["error"]))
+            if problem["type"] == "value_error"
+            else problem["msg"],
         )
         for problem in error.errors()
         # A list whose only item is wrong is also reported as too short.

@@ -4,16 +4,24 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from pydantic import BaseModel
 
-from firmsun.errors import FirmsunError, InputError
-from firmsun_cluster import EngineError
-from firmsun_jobs.commands.flags import from_flags, given_flags, is_model, parameters
+from firmsun.model import FirmsunError, InputError
+from firmsun_cluster import EngineError, EngineSettings
+from firmsun_jobs.commands.flags import from_flags, given_flags, parameters
+from firmsun_jobs.layers import is_model
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.spelling import as_flag, spelt_as
+from firmsun_schemas.addresses import resolve
+
+if TYPE_CHECKING:
+    from firmsun_jobs.run import Run
 
 Inputs = Annotated[
     list[str], typer.Argument(metavar="INPUT", help="Files, folders of them, or one store.")
@@ -33,14 +41,39 @@ _JSON = inspect.Parameter(
 _INTERRUPTED = 130
 
 
+@dataclass(frozen=True)
+class Output:
+    """A command's `--out`, `--overwrite` and engine."""
+
+    engine: EngineSettings
+    out: Out = None
+    overwrite: Overwrite = False
+
+    def open(self, *inputs: str | None) -> AbstractContextManager["Run"]:
+        from firmsun_jobs.run import open_run
+
+        named = list(filter(None, inputs))
+        return open_run(self.out, self.engine, overwrite=self.overwrite, inputs=named)
+
+    def is_among(self, inputs: Iterable[str]) -> bool:
+        """If so, `overwrite` is for the job's own results, and the rest of the store stays."""
+        return self.out is not None and resolve(self.out) in map(resolve, inputs)
+
+
 def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
     """Add a command. Each parameter that is a settings model becomes that model's flags.
 
     One declared as `Annotated[Flags, model]` gets them unchecked, to lay over a study file's.
     """
-    declared = inspect.signature(command).parameters
-    models = {name: model for name, each in declared.items() if (model := _model(each.annotation))}
-    plain = {name: each for name, each in declared.items() if name not in models}
+    declared = dict(inspect.signature(command).parameters)
+    if has_output := declared.pop("output", None):
+        declared |= inspect.signature(Output).parameters
+    models = {
+        name: model
+        for name, parameter in declared.items()
+        if (model := _model(parameter.annotation))
+    }
+    plain = {name: parameter for name, parameter in declared.items() if name not in models}
 
     def call(flags: dict[str, Any]) -> Outcome:
         settings: dict[str, Any] = {}
@@ -49,15 +82,20 @@ def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
             settings[name] = (
                 from_flags(model, given) if declared[name].annotation is model else given
             )
-        return command(**{name: flags[name] for name in plain}, **settings)
+        settings |= {name: flags[name] for name in plain}
+        if has_output:
+            settings["output"] = Output(*(settings.pop(part.name) for part in fields(Output)))
+        return command(**settings)
 
     def run(as_json: bool, **flags: Any) -> None:
         raise typer.Exit(_finish(lambda: call(flags), as_json))
 
     options = [option for model in models.values() for option in parameters(model)]
-    own = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in plain.values()]
+    own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in plain.values()]
     run.__signature__ = inspect.Signature([*own, _JSON, *options])  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in [*own, _JSON, *options]}
+    run.__annotations__ = {
+        parameter.name: parameter.annotation for parameter in [*own, _JSON, *options]
+    }
     summary = (command.__doc__ or "").partition("\n")[0]
     app.command(command.__name__, help=command.__doc__, short_help=summary)(run)
 
@@ -70,7 +108,8 @@ def _finish(job: Callable[[], Outcome], as_json: bool) -> int:
     from firmsun_jobs.terminal import console
 
     try:
-        outcome = job()
+        with spelt_as(as_flag):
+            outcome = job()
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("FIRMSUN_TRACEBACK"):
             raise

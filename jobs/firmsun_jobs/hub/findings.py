@@ -6,10 +6,10 @@ import numpy as np
 from rich.table import Table
 
 from firmsun.hub.investigations import MEASURES
-from firmsun.hub.weather import Weather
+from firmsun.hub.weather import WeatherYears
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.spelling import words
 from firmsun_jobs.summary import Record, exit_code, home_records
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
@@ -27,10 +27,10 @@ _CLAUSES = {
 }
 
 
-def findings_outcome(run: Run, weather: Weather) -> Outcome:
+def findings_outcome(run: Run, weather: WeatherYears) -> Outcome:
     """Write `hub_years.csv` from the stored study, and report it."""
     homes, findings = home_records(run.store, YEAR_PAIRS), fleet_findings(run.store)
-    run.store.backend.put(_CSV, to_csv(findings, ("carbon_reduction", "quantity", *MEASURES)))
+    run.write_csv(_CSV, findings, ("carbon_reduction", "quantity", *MEASURES))
     left_out = [
         {key: home[key] for key in ("home", "status", "reason")}
         for home in homes
@@ -83,7 +83,7 @@ def _verdicts(findings: Sequence[Record]) -> Iterator[str]:
             yield f"Cost at a cut of {level:.0%}: {'; '.join(parts)}."
 
 
-def _assumptions(weather: Weather) -> list[str]:
+def _assumptions(weather: WeatherYears) -> list[str]:
     return [
         "The weather years come from the files given. A pair is matched if it has the same "
         "dates, which means something only if the weather is the home's own."
@@ -92,7 +92,7 @@ def _assumptions(weather: Weather) -> list[str]:
         "The typical year comes from its file."
         if weather.typical
         else "The typical year is assembled from the most ordinary months of the weather years.",
-        *(f"Weather: {note}." for note in weather.notes),
+        *(f"Weather: {words(note)}." for note in weather.notes),
     ]
 
 

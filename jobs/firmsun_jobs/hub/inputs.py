@@ -1,20 +1,24 @@
 """The files that all homes of a hub run share: prices, carbon and weather years."""
 
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, Literal
 
-from firmsun.errors import InputError
-from firmsun.hub.hourly import Tariff, read_hourly
-from firmsun.hub.weather import Weather, read_weather
+from firmsun.hub.front import hub_tariff
+from firmsun.hub.weather import WeatherYears
+from firmsun.model import InputError, Tariff
+from firmsun.readers.hourly import read_hourly
+from firmsun.readers.weather_years import read_weather
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
+from firmsun_jobs.recorded import recorded
+from firmsun_jobs.spelling import say
 
-# The settings that a file takes the place of.
-_REPLACED = {
-    "prices": ("import_price", "time_of_use"),
-    "export_prices": ("export_price",),
-    "carbon": ("carbon_g_per_kwh",),
+# For each file: what it holds, and the settings that it takes the place of.
+FILES: dict[str, tuple[Literal["price", "carbon"], tuple[str, ...]]] = {
+    "prices": ("price", ("import_price", "time_of_use")),
+    "export_prices": ("price", ("export_price",)),
+    "carbon": ("carbon", ("carbon_g_per_kwh",)),
 }
 
 
@@ -25,22 +29,23 @@ def read_tariff(
     given, series = files.model_dump(exclude_none=True), {}
     _check_used(settings, given)
     for name, address in given.items():
+        quantity, (replaced, *_) = FILES[name]
         with local_file(address) as path:
-            series[name] = read_hourly(path, name, reading)
-    record = settings.model_dump(mode="json") | {
-        **{name: fingerprint([given[name]]) if name in given else None for name in _REPLACED},
+            series[replaced] = read_hourly(path, quantity, reading)
+    record = recorded(settings) | {
+        **{name: fingerprint([given[name]]) if name in given else None for name in FILES},
         "timezone": reading.timezone if given or settings.time_of_use else None,
     }
-    return Tariff(settings, series, reading.timezone), record
+    return hub_tariff(settings, reading.timezone, **series), record
 
 
 def read_weather_years(
     years: YearsSettings, reading: ReadSettings
-) -> tuple[Weather, dict[str, Any]]:
+) -> tuple[WeatherYears, dict[str, Any]]:
     """The weather, and all that decides it."""
     real, typical = list_inputs(years.weather_years), list_inputs([years.tmy] if years.tmy else [])
     if len(typical) > 1:
-        raise InputError(f"{years.tmy}: is a folder; --tmy takes one file")
+        raise InputError(say("{name}: is a folder; `tmy` takes one file", name=years.tmy))
     with ExitStack() as stack:
         paths = {name: stack.enter_context(local_file(name)) for name in [*real, *typical]}
         tmy = paths[typical[0]] if typical else None
@@ -48,19 +53,17 @@ def read_weather_years(
     return weather, {
         "weather_years": fingerprint(real) if real else None,
         "tmy": fingerprint(typical) if typical else None,
-        "weather_reading": reading.model_dump(mode="json", exclude={"solar"}) if paths else None,
+        "weather_reading": recorded(reading, ReadSettings.model_fields.keys() - {"solar"})
+        if paths
+        else None,
     }
 
 
 def _check_used(settings: HubSettings, given: dict[str, str]) -> None:
     changed = settings.model_dump(exclude_defaults=True)
     for name in given:
-        for setting in _REPLACED[name]:
+        for setting in FILES[name][1]:
             if setting in changed:
-                raise InputError(f"{_flag(name)} takes the place of {_flag(setting)}; give one")
+                raise InputError(say(f"`{name}` takes the place of `{setting}`; give one"))
     if settings.price_adder and "prices" not in given:
-        raise InputError("--price-adder is added to the file of --prices; give that too")
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+        raise InputError(say("`price_adder` is added to the file of `prices`; give that too"))

@@ -1,12 +1,16 @@
 """What a hub run says: the fronts, the assumptions, and `hub.csv`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from firmsun.hub.hourly import Tariff
+from firmsun.model import Series, Tariff
+from firmsun.settings.hub import HubSettings
+from firmsun_jobs.hub.inputs import FILES
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.spreadsheet import to_csv
-from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
+from firmsun_jobs.spelling import words
+from firmsun_jobs.stored_notes import notes_column
+from firmsun_jobs.summary import Record, home_records, job_outcome, reading_notes
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -26,48 +30,65 @@ _SHOWN = (
     ("NPV", "net_present_value", ",.0f"),
 )
 
+_MEANS = {
+    "prices": ("imports", "{:.3g} per kWh, plus {price_adder:g}"),
+    "export_prices": ("exports", "{:.3g} per kWh"),
+    "carbon": ("carbon", "{:.0f} g per kWh"),
+}
+_GRID = (
+    "Export: {exports}, up to {max_export_kw:g} kW. Carbon: {carbon} bought, and "
+    "{export_carbon_share:.0%} of that credited for a kWh sold. A cut is a share of the "
+    "lowest-cost system's carbon."
+)
+_ASSUMED = (
+    "Import: {imports}. {grid}",
+    "Array: {pv_cost:,g} per kW for {pv_life_years:g} years, and {pv_upkeep_per_kwh:g} per kWh "
+    "used. Battery: {battery_cost:,g} per kWh for {battery_life_years:g} years, and "
+    "{battery_upkeep_per_kwh:g} a year; {battery_efficiency:.1%} efficient each way, losing "
+    "{battery_decay_per_h:.2%} an hour, with no limit on its power.",
+    "Money: cost/yr has the capital annualised at {discount_rate:.1%}; saved/yr is before "
+    "capital; payback is in years, undiscounted; NPV is over {pv_life_years:g} years.",
+    "Foresight: the battery is run knowing the recorded years in advance. Another year, or a "
+    "real controller, may cost more and miss the carbon limit.",
+)
 
-def fronts_outcome(run: Run, tariff: Tariff) -> Outcome:
+
+def fronts_outcome(run: Run, settings: HubSettings, tariff: Tariff) -> Outcome:
     """Write `hub.csv` from the stored fronts, and report them."""
     homes = front_records(run.store)
+
+    own = [list(map(words, notes)) for notes in notes_column(run.store, FRONTS)]
+    on_fronts = reading_notes([home | {"notes": n} for home, n in zip(homes, own, strict=True)])
+    with_own = [home | {"notes": home["notes"] + n} for home, n in zip(homes, own, strict=True)]
     blank = [dict.fromkeys(POINT_NUMBERS)]
-    rows = [{**home, **point} for home in homes for point in home["front"] or blank]
+    rows = [{**home, **point} for home in with_own for point in home["front"] or blank]
     columns = ("home", "status", *POINT_NUMBERS, *_WITHOUT, "reason", "notes")
-    run.store.backend.put(
-        _CSV, to_csv(({**row, "notes": "; ".join(row["notes"])} for row in rows), columns)
-    )
-    assumed = assumptions(tariff)
-    run.store.set_assumptions(FRONTS, assumed)
-    data = {
-        "homes": homes,
-        "settings": tariff.settings.model_dump(mode="json"),
-        "assumptions": assumed,
-        "store": run.out,
-    }
+    run.write_csv(_CSV, ({**row, "notes": "; ".join(row["notes"])} for row in rows), columns)
+    assumed, data = assumptions(settings, tariff), {"settings": settings.model_dump(mode="json")}
     points = table(
         [{heading: row[key] for heading, key, _ in _SHOWN} for row in rows],
         {heading: style for heading, _, style in _SHOWN},
     )
     shown = [
+        points,
         _total(homes),
         *listed("Limits that cannot be met", _unmet_limits(homes)),
-        *attention_lines(homes),
-        *listed("Assumptions", assumed),
+        *listed("Notes on the fronts", on_fronts),
     ]
-    return Outcome(data, [points, *shown, run.stored_line(_CSV)], exit_code(homes))
+    outcome = job_outcome(run, FRONTS, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
+    return replace(outcome, data=outcome.data | {"homes": with_own})
 
 
 def front_records(store: Store) -> list[Record]:
     """Each home with its `front`, which is empty unless the home is `ok`."""
     homes = home_records(store, FRONTS, _WITHOUT)
     numbers = {name: store.column(FRONTS, name) for name in POINT_NUMBERS}
-    reasons, notes = store.column(FRONTS, "level_reason"), store.column(FRONTS, "notes")
-    for at, home in enumerate(homes):
-        home["notes"] += notes[at].splitlines()
+    reasons = store.column(FRONTS, "level_reason")
+    for index, home in enumerate(homes):
         home["front"] = [
-            {name: number_or_none(values[at, level]) for name, values in numbers.items()}
+            {name: number_or_none(values[index, level]) for name, values in numbers.items()}
             | {"status": "infeasible" if reason else "ok", "reason": reason}
-            for level, reason in enumerate(reasons[at] if home["status"] == "ok" else ())
+            for level, reason in enumerate(reasons[index] if home["status"] == "ok" else ())
         ]
     return homes
 
@@ -88,40 +109,19 @@ def _unmet_limits(homes: Sequence[Record]) -> list[str]:
     ]
 
 
-def assumptions(tariff: Tariff) -> list[str]:
+def assumptions(settings: HubSettings, tariff: Tariff) -> list[str]:
     """What the fronts rest on, in sentences."""
-    at = tariff.settings
-    means = {name: series.values.mean() for name, series in tariff.series.items()}
-    imports = "; ".join([f"{at.import_price:g} per kWh", *at.time_of_use])
-    exports, carbon = f"{at.export_price:g} per kWh", f"{at.carbon_g_per_kwh:g} g per kWh"
-    if "prices" in means:
-        imports = f"the file's, on average {means['prices'] / 1000:.3g} per kWh"
-        imports += f", plus {at.price_adder:g}"
-    if "export_prices" in means:
-        exports = f"the file's, on average {means['export_prices'] / 1000:.3g} per kWh"
-    if "carbon" in means:
-        carbon = f"the file's, on average {means['carbon']:.0f} g per kWh"
-    if at.time_of_use:
-        imports += f", on the clock of {tariff.timezone or 'standard time'}"
-    grid = (
-        f"Export: {exports}, up to {at.max_export_kw:g} kW. Carbon: {carbon} bought, and "
-        f"{at.export_carbon_share:.0%} of that credited for a kWh sold. A cut is a share of the "
-        "lowest-cost system's carbon."
-    )
-    return [
-        f"Import: {imports}. " + ("The system is off the grid." if at.off_grid else grid),
-        f"Array: {at.pv_cost:,g} per kW for {at.pv_life_years:g} years, and "
-        f"{at.pv_upkeep_per_kwh:g} per kWh used. Battery: {at.battery_cost:,g} per kWh for "
-        f"{at.battery_life_years:g} years, and {at.battery_upkeep_per_kwh:g} a year; "
-        f"{at.battery_efficiency:.1%} efficient each way, losing {at.battery_decay_per_h:.2%} "
-        "an hour, with no limit on its power.",
-        f"Money: cost/yr has the capital annualised at {at.discount_rate:.1%}; saved/yr is before "
-        f"capital; payback is in years, undiscounted; NPV is over {at.pv_life_years:g} years.",
-        "Foresight: the battery is run knowing the recorded years in advance. Another year, or a "
-        "real controller, may cost more and miss the carbon limit.",
-        *(
-            f"File of {name}: {note}."
-            for name, each in tariff.series.items()
-            for note in each.notes
-        ),
-    ]
+    told = settings.model_dump()
+    told["imports"] = "; ".join([f"{settings.import_price:g} per kWh", *settings.time_of_use])
+    told["exports"] = f"{settings.export_price:g} per kWh"
+    told["carbon"] = f"{settings.carbon_g_per_kwh:g} g per kWh"
+    if settings.time_of_use:
+        told["imports"] += f", on the clock of {tariff.timezone or 'standard time'}"
+    notes = []
+    for name, (_, (replaced, *_)) in FILES.items():
+        if isinstance(series := getattr(tariff, replaced), Series):
+            key, mean = _MEANS[name]
+            told[key] = "the file's, on average " + mean.format(series.values.mean(), **told)
+            notes += [f"File of {name}: {words(note)}." for note in series.notes]
+    told["grid"] = "The system is off the grid." if settings.off_grid else _GRID.format_map(told)
+    return [*(sentence.format_map(told) for sentence in _ASSUMED), *notes]

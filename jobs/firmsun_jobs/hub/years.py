@@ -3,11 +3,11 @@
 from functools import partial
 from typing import Any
 
-from firmsun.history import MIN_CALENDAR_DAYS
-from firmsun.hub.hourly import Tariff
 from firmsun.hub.investigations import MEASURES, investigate
-from firmsun.hub.weather import Weather
+from firmsun.hub.weather import WeatherYears
 from firmsun.hub.years import INDICATORS, QUANTITIES, pair_years, size_pairs
+from firmsun.model import MIN_CALENDAR_DAYS, Tariff
+from firmsun.settings.hub import HubSettings
 from firmsun_jobs.hub.findings import findings_outcome
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
@@ -17,18 +17,20 @@ from firmsun_schemas.hub import YEAR_PAIRS
 from firmsun_schemas.sizing import TRACES
 
 
-def study_years(run: Run, tariff: Tariff, weather: Weather, record: dict[str, Any]) -> Outcome:
+def study_years(
+    run: Run, settings: HubSettings, tariff: Tariff, weather: WeatherYears, record: dict[str, Any]
+) -> Outcome:
     """Run both investigations of Ledee et al. on each home whose trace the run's store holds."""
     load_years = max(1, longest_days(run.store) // MIN_CALENDAR_DAYS)
     stage = Stage(
         label="years",
         reads=(TRACES,),
         writes=YEAR_PAIRS,
-        compute=partial(_study, tariff, weather),
+        compute=partial(_study, settings, tariff, weather),
         settings=record,
         sizes={"load_year": load_years, "weather_year": weather.most_years or load_years},
         labels={
-            "carbon_reduction": tariff.settings.reductions,
+            "carbon_reduction": settings.reductions,
             "quantity": QUANTITIES,
             "indicator": INDICATORS,
             "measure": list(MEASURES),
@@ -38,9 +40,11 @@ def study_years(run: Run, tariff: Tariff, weather: Weather, record: dict[str, An
     return findings_outcome(run, weather)
 
 
-def _study(tariff: Tariff, weather: Weather, home: str, values: Values) -> Values:
+def _study(
+    settings: HubSettings, tariff: Tariff, weather: WeatherYears, home: str, values: Values
+) -> Values:
     years, names = pair_years(stored_trace(home, values), tariff, weather)
-    found = investigate(size_pairs(years, tariff.settings))
+    found = investigate(size_pairs(years, settings))
     for dim, labels in names.items():
         found[f"{dim}_name"] = (dim, labels)
     return {

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from firmsun.errors import InputError
-from firmsun.history import whole_days
+from firmsun.model import InputError, whole_days
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.fleet_sample import from_totals, sample_traces, stored_step_minutes, usable_homes
-from firmsun_jobs.ingest.job import ingest_fleet
-from firmsun_jobs.run import open_run
+from firmsun_jobs.ingest.job import ingest_fleet, stored_reading
+from firmsun_jobs.run import Run, open_run
+from firmsun_jobs.spelling import say
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
 
@@ -17,7 +17,15 @@ from firmsun_schemas.sizing import TRACES
 MAX_REFERENCE_HOMES = 100
 
 
-def read_reference(inputs: Sequence[str], reading: ReadSettings) -> Reference | None:
+def ingest_with_bills(
+    run: Run, inputs: Sequence[str], reading: ReadSettings, reference: Sequence[str]
+) -> None:
+    """Ingest homes that may come as bills, if there are `reference` homes."""
+    reading = stored_reading(run, reading) if reference else reading
+    ingest_fleet(run, inputs, reading, _read_reference(reference, reading))
+
+
+def _read_reference(inputs: Sequence[str], reading: ReadSettings) -> Reference | None:
     """The reference at the reading's step. The other reading settings are the bills' alone."""
     if not inputs:
         return None
@@ -35,6 +43,12 @@ def _stored(store: Store, name: str, step_minutes: int) -> Reference:
             "with `firmsun ingest --out STORE`, which says what they lack, and give that store"
         )
     if (step := stored_step_minutes(store)) != step_minutes:
-        raise InputError(f"{name}: has steps of {step} minutes; give --step-minutes {step}")
+        raise InputError(
+            say(
+                "{name}: has steps of {step} minutes; give `step_minutes={step}`",
+                name=name,
+                step=step,
+            )
+        )
     traces = sample_traces(store, homes, MAX_REFERENCE_HOMES)
     return Reference(list(map(whole_days, traces)), (store.settings(TRACES) or {})["input_sha256"])

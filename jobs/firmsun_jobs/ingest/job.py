@@ -1,21 +1,27 @@
 """Files, or another store, to the traces table."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from firmsun.errors import InputError
+from firmsun.matching.slots import check_ids
+from firmsun.model import InputError, Trace
+from firmsun.readers.manifest import PATHS
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
-from firmsun_jobs.ingest.plan import plan_reading, recorded
+from firmsun_jobs.groups import map_groups
+from firmsun_jobs.ingest.plan import plan_reading, reading_record
 from firmsun_jobs.ingest.read import read_fleet
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import differences, following, holds, made_with, plain
 from firmsun_jobs.run import Run
-from firmsun_jobs.stage import map_batches
 from firmsun_jobs.summary import attention_lines, exit_code, home_records
+from firmsun_jobs.traces import trace_values
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.sizing import TRACES
+from firmsun_schemas.table import Row
 
 
 def ingest_fleet(
@@ -28,19 +34,41 @@ def ingest_fleet(
     if any(map(Store.exists, inputs)):
         _copy_traces(run, inputs, settings)
         return
-    store, plan = run.store, plan_reading(inputs, settings)
-    made_with = {**recorded(settings), "input_sha256": plan.digest}
-    made_with |= {"reference_sha256": reference.sha256} if reference else {}
-    declared = store.require(TRACES, made_with)
-    if not declared or store.pending(TRACES):
+    store, plan = run.store, plan_reading(inputs, stored_reading(run, settings))
+    record = reading_record(plan.settings) | {"input_sha256": plan.digest}
+    record |= {"reference_sha256": reference.sha256} if reference else {}
+    if not holds(store, TRACES, record) or store.pending(TRACES):
         parked = read_fleet(run, plan, reference)
-        if not declared:
-            store.set_homes([each.home for each in parked], run.batch_size(len(parked)))
-            store.declare(TRACES, made_with, {"step": max(each.steps for each in parked)})
-        tasks = ((batch, [each.part for each in parked[batch]]) for batch in store.pending(TRACES))
-        for finished in run.engine.map(partial(_write_batch, store), tasks):
-            finished.result()
+        _declare(run, record, [home.home for home in parked], max(home.steps for home in parked))
+        tasks = [(batch, [home.part for home in parked[batch]]) for batch in store.pending(TRACES)]
+        list(map_groups(run, "", partial(_write_batch, store), tasks))
     store.backend.delete(staging.FOLDER)
+
+
+def ingest_traces(run: Run, traces: Sequence[Trace]) -> None:
+    """The same for traces that are in memory."""
+    check_ids(homes := [trace.home for trace in traces], "home")
+    if len(steps := {trace.step_minutes for trace in traces}) > 1:
+        raise InputError(f"the homes have steps of {sorted(steps)} minutes; resample them to one")
+    rows = [Row(trace.home, values=trace_values(trace)) for trace in traces]
+    digest = hashlib.sha256()
+    for row in rows:
+        digest.update(staging.packed([row]))
+    record = {"step_minutes": steps.pop(), "input_sha256": digest.hexdigest()[:24]}
+    _declare(run, record, homes, max(len(trace.load_kw) for trace in traces))
+    for batch in run.store.pending(TRACES):
+        run.store.write_rows(TRACES, batch, rows[batch])
+
+
+def stored_reading(run: Run, settings: ReadSettings) -> ReadSettings:
+    """With what was not given as the run's store has it."""
+    return following(settings, made_with(run.store, TRACES), without=PATHS)
+
+
+def _declare(run: Run, record: Mapping[str, Any], homes: Sequence[str], steps: int) -> None:
+    if not holds(run.store, TRACES, record):
+        run.store.set_homes(homes, run.batch_size(len(homes)))
+        run.store.declare(TRACES, plain(record), {"step": steps})
 
 
 def ingest_outcome(run: Run) -> Outcome:
@@ -63,18 +91,14 @@ def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> Non
     if len(inputs) > 1:
         raise InputError("a store must be the only input")
     source, store = Store(inputs[0]), run.store
-    made_with: dict[str, Any] | None = source.settings(TRACES)
-    if made_with is None or source.pending(TRACES):
+    if not source.is_finished(TRACES):
         raise StoreError(f"{inputs[0]}: holds no finished traces; run `firmsun ingest` first")
-    asked = {key: to for key, to in recorded(settings).items() if key in settings.model_fields_set}
-    if other := [key for key, value in asked.items() if made_with.get(key) != value]:
-        raise InputError(f"{inputs[0]}: was read with another {other[0]}; give the files instead")
-    if not store.require(TRACES, made_with):
-        homes = source.homes()
-        store.set_homes(homes, run.batch_size(len(homes)))
-        store.declare(TRACES, made_with, {"step": int(source.column(TRACES, "step_count").max())})
-    for _ in map_batches(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES)):
-        pass
+    record, asked = made_with(source, TRACES), reading_record(settings)
+    for key in settings.model_fields_set:
+        if any(differences({key: record[key]} if key in record else {}, {key: asked[key]})):
+            raise InputError(f"{inputs[0]}: was read with another {key}; give the files instead")
+    _declare(run, record, source.homes(), int(source.column(TRACES, "step_count").max()))
+    list(map_groups(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES)))
 
 
 def _copy_batch(source: Store, store: Store, batch: slice) -> None:

@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun.readers.containers import is_table
 from firmsun.readers.manifest import PATHS, Entry, is_manifest, read_manifest
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.inputs import beside, file_head, fingerprint, list_inputs, local_file
+from firmsun_jobs.recorded import recorded
 from firmsun_schemas.addresses import is_s3, resolve
 
 
@@ -43,10 +44,10 @@ def plan_reading(inputs: Sequence[str], settings: ReadSettings) -> Plan:
     return Plan(files, entries, settings, fingerprint([*files, *manifests, *used]))
 
 
-def recorded(settings: ReadSettings) -> dict[str, Any]:
+def reading_record(settings: ReadSettings) -> dict[str, Any]:
     """The settings as a store keeps them: files by name, so that moving them changes nothing."""
     names = {key: Path(name).name for key in PATHS if (name := getattr(settings, key))}
-    return settings.model_dump(mode="json") | names
+    return recorded(settings) | names
 
 
 def files_at(address: str) -> list[str]:
@@ -66,7 +67,7 @@ def _files_and_manifests(inputs: Sequence[str]) -> tuple[list[str], list[str]]:
         for address in listed:
             likely = len(listed) == 1 or "manifest" in Path(address).name.lower()
             found[address] = likely and is_manifest(file_head(address))
-    return [each for each in found if not found[each]], [each for each in found if found[each]]
+    return [part for part in found if not found[part]], [part for part in found if found[part]]
 
 
 def _entries(address: str, settings: ReadSettings) -> list[Entry]:

@@ -6,23 +6,23 @@ from functools import partial
 from itertools import count, islice
 from typing import NamedTuple
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Quantity, message
 from firmsun.readers.containers import home_of
+from firmsun.readers.contents import Contents
 from firmsun.readers.homes import HomeReader, SolarError
 from firmsun.readers.manifest import Entry
-from firmsun.readers.reading import Contents
-from firmsun.readers.series import Quantity
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import WorkerLostError
-from firmsun_cluster.faults import is_transient
 from firmsun_jobs import staging
 from firmsun_jobs.ingest.plan import Plan, files_at
 from firmsun_jobs.inputs import local_file
 from firmsun_jobs.run import Run
+from firmsun_jobs.spelling import words
+from firmsun_jobs.stage import failure_row
 from firmsun_jobs.terminal import progress
 from firmsun_jobs.traces import trace_values
-from firmsun_schemas import Store, StoreError
+from firmsun_schemas import Store
 from firmsun_schemas.table import Row
 
 _HOMES_PER_PART = 32
@@ -59,19 +59,19 @@ def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked
     """Every home, in order. One that turns up in several files is read again from all of them."""
     fleet: dict[str, Parked] = {}
     spread: dict[str, list[str]] = {}
-    for each in _read(run, "file", plan.files, plan.settings, reference):
-        if (first := fleet.setdefault(each.home, each)) is not each:
-            spread.setdefault(each.home, [plan.files[first.piece]]).append(plan.files[each.piece])
+    for part in _read(run, "file", plan.files, plan.settings, reference):
+        if (first := fleet.setdefault(part.home, part)) is not part:
+            spread.setdefault(part.home, [plan.files[first.piece]]).append(plan.files[part.piece])
     if twice := [entry.home for entry in plan.entries if entry.home in fleet]:
         file = plan.files[fleet[twice[0]].piece]
         raise InputError(f"home {twice[0]} is in a manifest and in {file}; list the file there")
     entries = [Entry(home, tuple(files), plan.settings) for home, files in spread.items()]
     pieces = _sharing_files([*entries, *plan.entries])
-    known = {each.home: each for each in _read(run, "home", pieces, plan.settings, reference)}
+    known = {part.home: part for part in _read(run, "home", pieces, plan.settings, reference)}
     fleet |= {entry.home: known[entry.home] for entry in (*entries, *plan.entries)}
-    if all(each.unusable for each in fleet.values()):
-        faults = sorted({each.unusable for each in fleet.values()})
-        raise InputError("\n".join(faults[:_SHOWN_FAULTS]))
+    if all(part.unusable for part in fleet.values()):
+        faults = sorted({part.unusable for part in fleet.values()})
+        raise InputError("\n".join(map(words, faults[:_SHOWN_FAULTS])))
     return list(fleet.values())
 
 
@@ -117,7 +117,7 @@ def _read(
                     parked += _park_crashed(run.store, kind, *done.item[0])
                 advance(len(done.item))
         tasks = singly
-    return sorted(parked, key=lambda each: each.piece)
+    return sorted(parked, key=lambda part: part.piece)
 
 
 def _park_pieces(
@@ -128,13 +128,13 @@ def _park_pieces(
     pieces: Sequence[tuple[int, Piece]],
 ) -> list[Parked]:
     reader, parked = _AnyAddress(reference), []
-    rows = ((at, *found) for at, piece in pieces for found in _rows(reader, piece, settings))
+    rows = ((index, *found) for index, piece in pieces for found in _rows(reader, piece, settings))
     for part in (f"{kind}-{pieces[0][0]}-{number}" for number in count()):
         if not (some := list(islice(rows, _HOMES_PER_PART))):
             break
         staging.park(store, part, [row for _, row, _ in some])
-        for at, row, unusable in some:
-            parked.append(Parked(row.home, part, row.values.get("step_count", 0), at, unusable))
+        for index, row, unusable in some:
+            parked.append(Parked(row.home, part, row.values.get("step_count", 0), index, unusable))
     return parked
 
 
@@ -144,28 +144,20 @@ def _rows(reader: HomeReader, piece: Piece, settings: ReadSettings) -> Iterator[
         try:
             piece = [Entry(home, (piece,), settings) for home in reader.homes_in(piece, settings)]
         except Exception as error:  # one file never fails the fleet
-            row = _failure(home_of(str(piece)), error)
-            yield row, row.reason if row.status == "bad_data" else ""
+            row = failure_row("read", home_of(str(piece)), error)
+            yield row, message(error) if row.status == "bad_data" else ""
             return
     for entry in piece:
         try:
             found = Row(entry.home, values=trace_values(reader.trace(entry))), ""
         except Exception as error:
-            row = _failure(entry.home, error)
-            found = row, row.reason if isinstance(error, SolarError) else ""
+            row = failure_row("read", entry.home, error)
+            found = row, message(error) if isinstance(error, SolarError) else ""
         yield found
 
 
-def _failure(home: str, error: Exception) -> Row:
-    if isinstance(error, InputError):
-        return Row(home, "bad_data", str(error))
-    if is_transient(error) or isinstance(error, StoreError | ImportError):
-        raise error
-    return Row(home, "failed", f"read: {type(error).__name__}: {error}")
-
-
-def _park_crashed(store: Store, kind: str, at: int, piece: Piece) -> list[Parked]:
+def _park_crashed(store: Store, kind: str, index: int, piece: Piece) -> list[Parked]:
     homes = [home_of(piece)] if isinstance(piece, str) else [entry.home for entry in piece]
-    part, reason = f"{kind}-{at}-crashed", "read: crashed its worker or ran out of memory"
+    part, reason = f"{kind}-{index}-crashed", "read: crashed its worker or ran out of memory"
     staging.park(store, part, [Row(home, "failed", reason) for home in homes])
-    return [Parked(home, part, 0, at, "") for home in homes]
+    return [Parked(home, part, 0, index, "") for home in homes]

@@ -6,36 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.errors import InputError
-from firmsun.matching import Backtest, Matching, Terms, backtest, match
+from firmsun.matching import Backtest, Terms, backtest, match
 from firmsun.matching.admission import Refusal
-from firmsun.matching.backtesting import replay
-from firmsun.matching.terms import read_terms
+from firmsun.matching.backtesting import RECORD, replay
+from firmsun.matching.contracts import matching_values
+from firmsun.model import InputError
+from firmsun.readers.terms import read_terms
 from firmsun.settings.matching import MatchInputs, MatchSettings
-from firmsun.settings.reading import ReadSettings
-from firmsun_cluster import EngineSettings
+from firmsun.settings.reading import ReadSettings, widened
+from firmsun_jobs.commands.framework import Output
 from firmsun_jobs.inputs import fingerprint, local_file
+from firmsun_jobs.layers import part
+from firmsun_jobs.match.command import MatchSection
 from firmsun_jobs.match.sources import Parked, Source, clear_parked, park, sources
 from firmsun_jobs.match.summary import stored_matching_outcome
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.run import Run, open_run
+from firmsun_jobs.recorded import following, holds, made_with, recorded
+from firmsun_jobs.run import Run
+from firmsun_jobs.spelling import words
 from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store
-from firmsun_schemas.addresses import resolve
 from firmsun_schemas.matching import FIGURES, MATCHING
 
-_BY_SCHEME = ("achieved_alpha", "allocated_kwh", "oracle_kwh", "overall_alpha", "hindsight_kwh")
 _EVEN_ORACLE = (
     "the portfolio is too large for the oracle's linear program, so its solar is that of an even "
     "share of all producers, which is more"
 )
 
 
+def run_section(run: Run, section: MatchSection, _: object) -> Outcome:
+    settings, sides = part(MatchSettings, section), part(MatchInputs, section)
+    return match_fleet(run, settings, sides, widened(section.reading))
+
+
 def match_fleet(
     run: Run,
     settings: MatchSettings,
-    inputs: MatchInputs | None = None,
-    reading: ReadSettings | None = None,
+    inputs: MatchInputs,
+    reading: ReadSettings,
     *,
     again: bool = False,
 ) -> Outcome:
@@ -44,21 +52,25 @@ def match_fleet(
     The recorded settings tie the result to the files, or to the traces and sizes, that it used.
     `again` replaces a matching that the store holds.
     """
-    inputs, reading = inputs or MatchInputs(), reading or ReadSettings()
+    held = {} if again else made_with(run.store, MATCHING)
+    files = (
+        side for side in held.get("producers", []) + held.get("consumers", []) if "files" in side
+    )
+    settings, reading = following(settings, held), following(reading, next(files, {}))
     terms = _terms(inputs.terms)
     producers = sources(run, inputs.producers, "pv", reading)
     consumers = sources(run, inputs.consumers, "load", reading)
-    record = settings.model_dump(mode="json") | {
+    record = recorded(settings) | {
         "producers": [source.record() for source in producers],
         "consumers": [source.record() for source in consumers],
         "terms": inputs.terms and fingerprint([inputs.terms]),
     }
-    if again or not run.store.require(MATCHING, record):
+    if again or not holds(run.store, MATCHING, record):
         try:
             values = _compute(run, producers, consumers, settings, terms)
         finally:
             clear_parked(run.store)
-        run.store.write_table(MATCHING, record, values)
+        run.write_table(MATCHING, record, values)
     return stored_matching_outcome(run, settings)
 
 
@@ -67,12 +79,8 @@ def match_command(
     inputs: MatchInputs,
     settings: MatchSettings,
     reading: ReadSettings,
-    engine: EngineSettings,
-    out: str | None,
-    *,
-    overwrite: bool,
+    output: Output,
 ) -> Outcome:
-    """Where `out` is also an input, `overwrite` replaces its matching and keeps its fleet."""
     if fleet and inputs.producers and inputs.consumers:
         raise InputError(f"{fleet}: would not be used, as both sides are given; leave it out")
     if fleet:
@@ -82,9 +90,9 @@ def match_command(
     if not inputs.producers or not inputs.consumers:
         raise InputError("give --producers and --consumers, or the store of a sized fleet")
     names = [*inputs.producers, *inputs.consumers, *filter(None, [inputs.terms])]
-    in_place = out is not None and resolve(out) in map(resolve, names)
-    with open_run(out, engine, overwrite=overwrite and not in_place, inputs=names) as run:
-        return match_fleet(run, settings, inputs, reading, again=overwrite and in_place)
+    again = output.overwrite and output.is_among(names)
+    with replace(output, overwrite=output.overwrite and not again).open(*names) as run:
+        return match_fleet(run, settings, inputs, reading, again=again)
 
 
 def _terms(address: str | None) -> dict[str, Terms]:
@@ -115,17 +123,20 @@ def _compute(
     yardstick = [] if records["history"].oracle_blends else [_EVEN_ORACLE]
     matching = replace(
         matching,
-        refusals={**matching.refusals, **faults},
-        notes=(*_reading_notes(parked, consumers), *matching.notes, *yardstick),
+        refusals={
+            name: Refusal(why.cause, words(why.reason))
+            for name, why in {**matching.refusals, **faults}.items()
+        },
+        notes=(*_reading_notes(parked, consumers), *map(words, matching.notes), *yardstick),
     )
-    return _matching_values(matching) | _record_values(records)
+    return matching_values(matching) | _record_values(records)
 
 
 def _reading_notes(producers: Parked, consumers: Parked) -> list[str]:
     notes = [
-        *(f"producers: {note}" for note in producers.receipt.notes),
-        *(f"consumers: {note}" for note in consumers.receipt.notes),
-        *(f"producer {name}: {why}" for name, why in producers.receipt.faults.items()),
+        *(f"producers: {words(note)}" for note in producers.receipt.notes),
+        *(f"consumers: {words(note)}" for note in consumers.receipt.notes),
+        *(f"producer {name}: {words(why)}" for name, why in producers.receipt.faults.items()),
     ]
     clocks = producers.receipt.clocks | consumers.receipt.clocks
     if None in clocks and len(clocks) > 1:
@@ -133,43 +144,11 @@ def _reading_notes(producers: Parked, consumers: Parked) -> list[str]:
     return notes
 
 
-def _matching_values(matching: Matching) -> dict[str, Any]:
-    producers, consumers = np.array(matching.producers, "T"), np.array(matching.consumers, "T")
-    refusals = [matching.refusals.get(name) for name in matching.consumers]
-    contracts = matching.shares.tocoo()
-    return {
-        "producer": producers,
-        "mean_kw": matching.mean_kw,
-        "allocated_share": matching.shares.sum(axis=0),
-        "consumer": consumers,
-        "priority": matching.priority,
-        "alpha": matching.alpha,
-        "admitted": matching.admitted,
-        "cause": np.array([why.cause if why else "" for why in refusals], "T"),
-        "reason": np.array(
-            [
-                why.reason if why else matching.remarks.get(name, "")
-                for name, why in zip(matching.consumers, refusals, strict=True)
-            ],
-            "T",
-        ),
-        "solar_kw": matching.shares @ matching.mean_kw,
-        "granted_kwh": matching.granted_kwh,
-        "contract_producer": producers[contracts.col],
-        "contract_consumer": consumers[contracts.row],
-        "contract_share": contracts.data,
-        "solution": matching.solution,
-        "deviation": matching.deviation,
-        "unallocated_kwh": matching.unallocated_kwh,
-        "notes": "\n".join(matching.notes),
-    }
-
-
 def _record_values(records: Mapping[str, Backtest]) -> dict[str, Any]:
     summaries = [record.summary() for record in records.values()]
     return {
         "scheme": list(records),
         "month": np.datetime_as_string(records["history"].months),
-        **{name: [getattr(record, name) for record in records.values()] for name in _BY_SCHEME},
-        **{name: np.array([each[name] for each in summaries], float) for name in FIGURES},
+        **{name: [getattr(record, name) for record in records.values()] for name in RECORD},
+        **{name: np.array([fit[name] for fit in summaries], float) for name in FIGURES},
     }

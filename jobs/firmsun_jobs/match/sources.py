@@ -13,23 +13,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from firmsun.errors import InputError
-from firmsun.matching.files import Fault, read_side
-from firmsun.matching.slots import Side, SlotPower, home_series, sample_slots, stack
-from firmsun.readers import Series
+from firmsun.matching.slots import Side, SlotPower, sample_slots, stack
+from firmsun.model import InputError, Series, Slot, home_series, message, placed
 from firmsun.readers.containers import home_of
-from firmsun.settings.matching import Slot
+from firmsun.readers.slots import Fault, read_side
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
+from firmsun_jobs.groups import map_groups
 from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
+from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
-from firmsun_jobs.terminal import progress
+from firmsun_jobs.spelling import say
+from firmsun_jobs.stored_notes import stored_reason
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.table import Row
 
-Item = TypeVar("Item")
 Value = TypeVar("Value")
 _FOLDER = "matching"
 _MAX_PER_TASK = 256
@@ -47,7 +47,7 @@ class Files:
     reading: ReadSettings
 
     def record(self) -> dict[str, Any]:
-        return {"files": fingerprint(self.addresses), **self.reading.model_dump(mode="json")}
+        return {"files": fingerprint(self.addresses), **recorded(self.reading)}
 
     def split(self, workers: int) -> list[Callable[[], _Found]]:
         parts = _slices(len(self.addresses), workers, 1)
@@ -59,7 +59,7 @@ class Files:
                 with local_file(address) as path:
                     found = read_side(path, self.side, self.reading)
             except InputError as error:
-                yield [Fault(home_of(Path(address)), str(error))], ()
+                yield [Fault(home_of(Path(address)), message(error))], ()
             else:
                 yield found
 
@@ -73,10 +73,10 @@ class Fleet:
 
     def __post_init__(self) -> None:
         table, command = (SIZES, "size") if self.side == "pv" else (TRACES, "ingest")
-        if self.store.settings(table) is None or self.store.pending(table):
+        if not self.store.is_finished(table):
             raise StoreError(
                 f"{self.store.address}: holds no finished {table.name}; run `firmsun {command}` "
-                "first, or give --producers and --consumers as files"
+                + say("first, or give `producers` and `consumers` as files")
             )
 
     def record(self) -> dict[str, Any]:
@@ -98,7 +98,8 @@ class Fleet:
         judged = self.store.read_rows(SIZES, homes) if self.side == "pv" else traces
         for row, verdict in zip(traces, judged, strict=True):
             if verdict.status != "ok":
-                yield [Fault(row.home, f"{verdict.status}: {verdict.reason}")], ()
+                reason = stored_reason(verdict.reason, verdict.reason_json)
+                yield [Fault(row.home, placed(verdict.status, reason))], ()
             else:
                 trace = stored_trace(row.home, row.values)
                 yield [home_series(trace, self.side, verdict.values.get("pv_kw", 1))], ()
@@ -154,7 +155,9 @@ class Parked:
         return _first_known(self.receipt)
 
     def map(self, task: Callable[[SlotPower], Value]) -> Iterator[Value]:
-        return _in_order(self.run, partial(_on_block, self.run.store, task), self.receipt.parts)
+        return map_groups(
+            self.run, "", partial(_on_block, self.run.store, task), self.receipt.parts
+        )
 
     def gather(self) -> SlotPower:
         return stack([_collect(self.run.store, part) for part in self.receipt.parts])
@@ -165,10 +168,8 @@ def park(run: Run, given: Sequence[Source], slots: Sequence[Slot], clock: int | 
     side, receipt = given[0].side, _Receipt()
     readers = [read for source in given for read in source.split(run.engine.workers)]
     named = [(f"{_FOLDER}/{side}-{number}", read) for number, read in enumerate(readers)]
-    with progress(f"read {side}", len(named)) as advance:
-        for part in _in_order(run, partial(_park, run.store, slots, clock), named):
-            receipt.add(part)
-            advance(1)
+    for part in map_groups(run, f"read {side}", partial(_park, run.store, slots, clock), named):
+        receipt.add(part)
     if len(receipt.faults) == len(receipt.ids):
         raise InputError(next(iter(receipt.faults.values())))
     if clock is None and len(receipt.clocks.keys() - {None}) > 1:
@@ -197,13 +198,13 @@ def _park(
 ) -> _Receipt:
     (name, read), receipt, sampled = item, _Receipt(), []
     for found, notes in read():
-        for each in found:
-            if isinstance(each, Fault):
-                receipt.faults[each.id] = each.reason
-                sampled.append(_without_readings(each.id, len(slots)))
+        for part in found:
+            if isinstance(part, Fault):
+                receipt.faults[part.id] = part.reason
+                sampled.append(_without_readings(part.id, len(slots)))
             else:
-                sampled.append(sample_slots([each], slots, clock))
-                receipt.clocks[each.utc_offset_minutes] = None
+                sampled.append(sample_slots([part], slots, clock))
+                receipt.clocks[part.utc_offset_minutes] = None
             receipt.notes |= dict.fromkeys(sampled[-1].notes)
         receipt.notes |= dict.fromkeys(notes)
     for number, block in enumerate(stack(sampled).blocks()):
@@ -225,18 +226,3 @@ def _collect(store: Store, part: str) -> SlotPower:
 
 def _on_block(store: Store, task: Callable[[SlotPower], Value], part: str) -> Value:
     return task(_collect(store, part))
-
-
-def _in_order(run: Run, task: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-    """The engine's values in the items' order; those that end early wait their turn."""
-    early: dict[int, Value] = {}
-    due = 0
-    for finished in run.engine.map(partial(_on_numbered, task), enumerate(items)):
-        early[finished.item[0]] = finished.result()
-        while due in early:
-            yield early.pop(due)
-            due += 1
-
-
-def _on_numbered(task: Callable[[Item], Value], numbered: tuple[int, Item]) -> Value:
-    return task(numbered[1])

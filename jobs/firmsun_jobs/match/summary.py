@@ -9,7 +9,7 @@ from firmsun.matching.contracts import CYCLE_DAYS
 from firmsun.settings.matching import MatchSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.spelling import say
 from firmsun_jobs.summary import Record
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
@@ -67,7 +67,7 @@ def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:
     data["assumptions"] = _assumptions(data, settings)
     run.store.set_assumptions(MATCHING, [*_headlines(data), *data["assumptions"]])
     shown = [*_shown(data), run.stored_line(_CONTRACTS_CSV, _CONSUMERS_CSV)]
-    return Outcome(data, shown, int(all(each["cause"] == "bad_data" for each in consumers)))
+    return Outcome(data, shown, int(all(consumer["cause"] == "bad_data" for consumer in consumers)))
 
 
 def _records(stored: "xr.Dataset", dim: str, keys: Sequence[str]) -> list[Record]:
@@ -76,11 +76,11 @@ def _records(stored: "xr.Dataset", dim: str, keys: Sequence[str]) -> list[Record
 
 
 def _consumers(stored: "xr.Dataset") -> list[Record]:
-    by_id = {each["id"]: each for each in _records(stored, "consumer", _CONSUMER_KEYS)}
+    by_id = {array["id"]: array for array in _records(stored, "consumer", _CONSUMER_KEYS)}
     schemes, overall = stored["scheme"].values.tolist(), stored["overall_alpha"].values.T
-    for each, achieved in zip(by_id.values(), overall.tolist(), strict=True):
-        each["achieved_alpha"] = dict(zip(schemes, map(number_or_none, achieved), strict=True))
-        each["shares"] = {}
+    for array, achieved in zip(by_id.values(), overall.tolist(), strict=True):
+        array["achieved_alpha"] = dict(zip(schemes, map(number_or_none, achieved), strict=True))
+        array["shares"] = {}
     # One string for each producer, not one for each of its contracts.
     names = {name: name for name in stored["producer"].values.tolist()}
     columns = (stored[f"contract_{key}"].values for key in ("producer", "consumer", "share"))
@@ -91,31 +91,35 @@ def _consumers(stored: "xr.Dataset") -> list[Record]:
 
 def _schemes(stored: "xr.Dataset") -> dict[str, Record]:
     return {
-        each["id"]: {key: number_or_none(each[key]) for key in FIGURES}
-        | {key: int(each[key]) for key in ("months", "feasible_months")}
-        for each in _records(stored, "scheme", tuple(FIGURES))
+        record["id"]: {key: number_or_none(record[key]) for key in FIGURES}
+        | {key: int(record[key]) for key in ("months", "feasible_months")}
+        for record in _records(stored, "scheme", tuple(FIGURES))
     }
 
 
 def _write_csv(run: Run, consumers: Sequence[Record]) -> None:
     # Shares are written in full: rounded ones could add up to more than a producer has.
     contracts = (
-        {"producer": producer, "consumer": each["id"], "share": repr(share)}
-        for each in consumers
-        for producer, share in each["shares"].items()
+        {"producer": producer, "consumer": consumer["id"], "share": repr(share)}
+        for consumer in consumers
+        for producer, share in consumer["shares"].items()
     )
-    run.store.backend.put(_CONTRACTS_CSV, to_csv(contracts, ("producer", "consumer", "share")))
-    run.store.backend.put(_CONSUMERS_CSV, to_csv(consumers, ("id", *_CONSUMER_KEYS)))
+    run.write_csv(_CONTRACTS_CSV, contracts, ("producer", "consumer", "share"))
+    run.write_csv(_CONSUMERS_CSV, consumers, ("id", *_CONSUMER_KEYS))
 
 
 def _shown(data: dict[str, Any]) -> list["RenderableType"]:
     consumers = data["consumers"]
     rows = [
-        each | {"admitted": "yes" if each["admitted"] else "no", "contracts": len(each["shares"])}
-        for each in consumers
+        consumer
+        | {
+            "admitted": "yes" if consumer["admitted"] else "no",
+            "contracts": len(consumer["shares"]),
+        }
+        for consumer in consumers
     ]
     columns = {"id": "", "admitted": "", "alpha": "g", "solar_kw": ",.2f", "contracts": ","}
-    if any(each["priority"] == 2 for each in consumers):
+    if any(consumer["priority"] == 2 for consumer in consumers):
         columns |= {"priority": "d", "granted_kwh": ",.0f"}
     return [
         table(rows, columns),
@@ -129,9 +133,11 @@ def _shown(data: dict[str, Any]) -> list["RenderableType"]:
 
 def _headlines(data: dict[str, Any]) -> list[str]:
     consumers, producers = data["consumers"], data["producers"]
-    sold = sum(each["solar_kw"] for each in consumers) / sum(each["mean_kw"] for each in producers)
+    sold = sum(consumer["solar_kw"] for consumer in consumers) / sum(
+        producer["mean_kw"] for producer in producers
+    )
     return [
-        f"{data['method']} admitted {sum(each['admitted'] for each in consumers):,} of "
+        f"{data['method']} admitted {sum(consumer['admitted'] for consumer in consumers):,} of "
         f"{len(consumers):,} consumers to {sold:.0%} of the solar in {', '.join(data['slots'])}; "
         f"{data['unallocated_kwh']:,.0f} kWh of the last {CYCLE_DAYS} days remain for Priority II.",
         f"The producers ({len(producers):,}) deviate from one shape by up to "
@@ -145,13 +151,13 @@ def _assumptions(data: dict[str, Any], settings: MatchSettings) -> list[str]:
         _PREMISES[settings.method].format(period=period, confidence=settings.confidence),
         "Alpha holds for each slot's energy on its own, in standard time.",
         "The scheme `history` is these contracts on all recorded days, which is no test"
-        + ("." if len(data["schemes"]) > 1 else "; --backtest forward tests unseen months."),
+        + ("." if len(data["schemes"]) > 1 else say("; `backtest=forward` tests unseen months.")),
     ]
 
 
 def _reasons(consumers: Sequence[Record]) -> list[str]:
-    counts = Counter(each["reason"] for each in consumers if each["reason"])
-    first = {each["reason"]: each["id"] for each in reversed(consumers)}
+    counts = Counter(consumer["reason"] for consumer in consumers if consumer["reason"])
+    first = {consumer["reason"]: consumer["id"] for consumer in reversed(consumers)}
     return [
         first[reason] + (f" and {count - 1:,} more" if count > 1 else "") + f": {reason}"
         for reason, count in counts.items()

@@ -3,22 +3,19 @@
 The figures belong to no pyplot window: save one with `savefig`, or let a notebook show it.
 """
 
-from firmsun_jobs.plots.home import (
+from firmsun_jobs.arbitrage.plots import cumulative_profit
+from firmsun_jobs.hub.plots import carbon_front
+from firmsun_jobs.match.plots import achieved_alpha
+from firmsun_jobs.size.home_plots import (
     cost_against_reliability,
     real_and_generated,
     sizing_curves,
     worst_window,
 )
-from firmsun_jobs.plots.jobs import (
-    achieved_alpha,
-    carbon_front,
-    cumulative_profit,
-    decomposition,
-    smoothing_sizes,
-)
-from firmsun_jobs.plots.sizing import cost_against_confidence, fleet_sizes
-from firmsun_jobs.plots.sweeps import sweep
-from firmsun_jobs.plots.trials import fidelity, validation
+from firmsun_jobs.size.plots import cost_against_confidence, fleet_sizes
+from firmsun_jobs.smooth.plots import decomposition, smoothing_sizes
+from firmsun_jobs.sweep.plots import sweep
+from firmsun_jobs.validate.plots import fidelity, validation
 
 __all__ = [
     "achieved_alpha",

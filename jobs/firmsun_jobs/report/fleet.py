@@ -8,18 +8,30 @@ from typing import Any
 import numpy as np
 
 from firmsun_jobs import plots
-from firmsun_jobs.plots.sizing import SAMPLED_HOMES, has_other_confidences
-from firmsun_jobs.report.jobs import HOME_COLUMN, SIZE_COLUMNS
-from firmsun_jobs.report.page import Block, Column, Grid, Lines, Pictures, Section, Text, Tiles
+from firmsun_jobs.registry import TABLES
+from firmsun_jobs.report.page import (
+    HOME_COLUMN,
+    SIZE_COLUMNS,
+    Block,
+    Column,
+    DataTable,
+    Lines,
+    Pictures,
+    Section,
+    Text,
+    Tiles,
+)
 from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.job import stored_settings
+from firmsun_jobs.size.plots import SAMPLED_HOMES, has_other_confidences
 from firmsun_jobs.size.summary import NUMBERS, confidence_statement, question_lines
 from firmsun_jobs.status import waiting_jobs
 from firmsun_jobs.summary import Record, faults, home_records, reading_notes
+from firmsun_jobs.validate.years import repeated_sun_lines
 from firmsun_schemas import Store
-from firmsun_schemas.catalogue import held_tables
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.study import STUDY
+from firmsun_schemas.table import Table
 from firmsun_schemas.validation import COMPARISON
 
 _NAMED_HOMES = 10
@@ -30,7 +42,7 @@ _REMARK = Column("remark", "Reason or notes")
 def warnings(store: Store) -> list[str]:
     """What a reader must know before any figure: what the study is, and what it still lacks."""
     described = (store.settings(STUDY) or {}).get("description")
-    unfinished = [table.name for table in held_tables(store) if not store.is_finished(table)]
+    unfinished = [table.name for table in _held(store) if not store.is_finished(table)]
     missing = waiting_jobs(store) or unfinished
     lacks = f"No result for: {', '.join(missing)}. `firmsun status` shows how far the store is."
     return [*([described] if described else []), *([lacks] if missing else [])]
@@ -63,7 +75,7 @@ def _answer(store: Store, homes: Sequence[Record]) -> Iterator[Block]:
     yield Text(question_lines(store, settings)[0])
     yield Text(confidence_statement(settings))
     yield from _measured(store, settings.model_dump(mode="json"))
-    yield from _attention(homes, [*faults(homes), *doubts(homes)])
+    yield from _attention(homes, [*faults(homes), *doubts(store, homes)])
 
 
 def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[Text]:
@@ -82,8 +94,7 @@ def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[Text]:
                 f"Measured: sized from one year, these homes missed the target in {share:.1%} of "
                 f"the periods of their other years (95% interval {low:.1%} to {high:.1%})."
             )
-            caveats = (line for line in store.assumptions(COMPARISON) if line.startswith("Warning"))
-            yield from (Text(line, is_warning=True) for line in caveats)
+            yield from (Text(line, is_warning=True) for line in repeated_sun_lines(store))
 
 
 def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]:
@@ -98,10 +109,12 @@ def _attention(homes: Sequence[Record], lines: Sequence[str]) -> Iterator[Block]
     yield Lines("Homes that need attention", [*lines[:_NAMED_HOMES], *rest])
 
 
-def _table(homes: Sequence[Record], numbers: Sequence[Column]) -> Grid:
+def _table(homes: Sequence[Record], numbers: Sequence[Column]) -> DataTable:
     records = [home | {"remark": home["reason"] or "; ".join(home["notes"])} for home in homes]
     remark = [_REMARK] if any(record["remark"] for record in records) else []
-    return Grid("Every home", (HOME_COLUMN, _STATUS, *numbers, *remark), records, of_homes=True)
+    return DataTable(
+        "Every home", (HOME_COLUMN, _STATUS, *numbers, *remark), records, of_homes=True
+    )
 
 
 def _pictures(store: Store, homes: Sequence[Record]) -> Iterator[Pictures]:
@@ -121,8 +134,7 @@ def assumptions(store: Store) -> Section:
     homes = home_records(store, TRACES) if store.is_finished(TRACES) else []
     settings = {
         (table.group.partition("/")[0] or "size", name, value): None
-        for table in held_tables(store)
-        if table is not STUDY
+        for table in _held(store)
         for name, value in _flat(store.settings(table) or {})
     }
     columns = (Column("job", "Job"), Column("name", "Setting"), Column("value", "Value"))
@@ -133,10 +145,14 @@ def assumptions(store: Store) -> Section:
         [
             Lines("Sizing", store.assumptions(SIZES)),
             Lines("Repairs and assumptions in reading", reading_notes(homes)),
-            Grid("Every setting", columns, records),
+            DataTable("Every setting", columns, records),
             Text(f"Computed with {versions}."),
         ],
     )
+
+
+def _held(store: Store) -> list[Table]:
+    return [table for table in TABLES if store.settings(table) is not None]
 
 
 def _flat(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:

@@ -4,27 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun_jobs import plots
-from firmsun_jobs.plots.home import worst_flows
-from firmsun_jobs.plots.stored import StoredHome
-from firmsun_jobs.report.jobs import FRONT_COLUMNS, SIZE_COLUMNS
-from firmsun_jobs.report.page import Block, Column, Grid, HomePage, Lines, Pictures, Text
-from firmsun_jobs.size.summary import NUMBERS
+from firmsun_jobs.registry import JOBS
+from firmsun_jobs.report.page import Block, HomePage, Lines, Pictures, Text
+from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.size.home_plots import worst_flows
+from firmsun_jobs.spelling import words
+from firmsun_jobs.stored_notes import stored_notes, stored_reason
 from firmsun_schemas import Store
-from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES
-from firmsun_schemas.hub import FRONTS
 from firmsun_schemas.sizing import CURVES, SIZES, TRACES
-from firmsun_schemas.validation import COMPARISON, GROUP, TRIALS, YEARS
 
 _WEEK_DAYS = 7
-_TRIAL_COLUMNS = (
-    Column("method", "Method"),
-    Column("year", "Year from"),
-    *SIZE_COLUMNS,
-    Column("failed_windows", "Failed windows", ",.0f"),
-    Column("tested_windows", "Tested windows", ",.0f"),
-)
 
 
 def featured_homes(store: Store) -> list[StoredHome]:
@@ -38,28 +29,40 @@ def featured_homes(store: Store) -> list[StoredHome]:
     return [StoredHome(store, int(place)) for place in dict.fromkeys(places)]
 
 
-def home_page(at: StoredHome) -> HomePage:
-    store = at.store
-    read = at.row(TRACES)
-    result = at.row(SIZES) if store.is_finished(SIZES) else read
+def home_page(stored: StoredHome) -> HomePage:
+    store = stored.store
+    read = stored.row(TRACES)
+    result = stored.row(SIZES) if store.is_finished(SIZES) else read
     summary: str = result.status
-    blocks: list[Block] = [Text(result.reason, is_warning=True)] if result.reason else []
+    reason = words(stored_reason(result.reason, result.reason_json))
+    blocks: list[Block] = [Text(reason, is_warning=True)] if reason else []
     if "cost" in result.values and result.status == "ok":
         summary = "{pv_kw:,.1f} kW, {battery_kwh:,.1f} kWh, costing {cost:,.0f}".format_map(
             result.values
         )
-        blocks += _sizing(at)
-    elif store.is_finished(SIZES) and at.row(CURVES).status == "ok":
+        blocks += _sizing(stored)
+    elif store.is_finished(SIZES) and stored.row(CURVES).status == "ok":
         caption = "The smallest systems that meet the target in each scenario, and the limits."
         blocks.append(Pictures.of({caption: plots.sizing_curves(store, read.home)}))
     if read.status == "ok":
-        blocks += [*_validation(at), *_arbitrage(at), *_hub(at, read.home)]
-    blocks.append(Lines("Repairs and assumptions in reading", read.values["notes"].splitlines()))
+        for job in JOBS[1:]:
+            blocks += getattr(job.module("report"), "home_blocks", lambda _: ())(stored)
+    blocks.append(
+        Lines(
+            "Repairs and assumptions in reading",
+            list(map(words, stored_notes(read.values["notes"], read.values["notes_json"]))),
+        )
+    )
     return HomePage(read.home, summary, blocks)
 
 
-def _sizing(at: StoredHome) -> Iterator[Block]:
-    store, home, settings, flows = at.store, at.trace.home, at.settings, worst_flows(at)
+def _sizing(stored: StoredHome) -> Iterator[Block]:
+    store, home, settings, flows = (
+        stored.store,
+        stored.trace.home,
+        stored.settings,
+        worst_flows(stored),
+    )
     worst = (
         f"The worst recorded period, from {np.datetime_as_string(flows['time'].values[0], 'D')}: "
         f"{float(flows[settings.metric]):.1%} of the "
@@ -84,43 +87,3 @@ def _sizing(at: StoredHome) -> Iterator[Block]:
         missing.append(Text(f"No generated days are shown: {error}."))
     yield Pictures.of(figures)
     yield from missing
-
-
-def _validation(at: StoredHome) -> Iterator[Block]:
-    """The paper's Table 2."""
-    if not at.store.is_finished(COMPARISON):
-        return
-    starts, records = at.row(YEARS).values["year_start"], []
-    for name in at.store.column(COMPARISON, "method_name"):
-        trial = at.row(TRIALS.under(f"{GROUP}/{name}")).values
-        records += [
-            {"method": name, "year": str(np.datetime64(int(starts[year]), "m"))[:10]}
-            | {key: trial[key][year] for key in (*NUMBERS, "failed_windows", "tested_windows")}
-            for year in np.flatnonzero(np.isfinite(starts))
-        ]
-    yield Grid("Sized from one year, tested on the others", _TRIAL_COLUMNS, records)
-
-
-def _arbitrage(at: StoredHome) -> Iterator[Block]:
-    if not (at.store.is_finished(HOME_PROFITS) and at.row(HOME_PROFITS).status == "ok"):
-        return
-    names = at.store.column(FLEET_BACKTEST, "controller")
-    profits = zip(names, at.values(HOME_PROFITS)["home_profit"], strict=True)
-    yield Text(
-        f"Arbitrage, above a reserve of {at.values(RESERVES)['reserve_kwh']:,.1f} kWh, earns over "
-        f"the test: {', '.join(f'{name} {profit:,.2f}' for name, profit in profits)}."
-    )
-
-
-def _hub(at: StoredHome, home: str) -> Iterator[Block]:
-    if not (at.store.is_finished(FRONTS) and at.row(FRONTS).status == "ok"):
-        return
-    front = at.values(FRONTS)
-    records = [
-        {column.key: front[column.key][level] for column in FRONT_COLUMNS}
-        for level in range(len(front["level_reason"]))
-    ]
-    yield Grid("On the grid: the cheapest system for each carbon cut", FRONT_COLUMNS, records)
-    unmet = list(dict.fromkeys(filter(None, front["level_reason"])))
-    yield Lines("Carbon limits that cannot be met", unmet)
-    yield Pictures.of({"Cost against carbon, on the grid.": plots.carbon_front(at.store, home)})

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -68,7 +69,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class DataTable:
     """A sortable table. In one `of_homes`, the first cell of a row leads to that home's page."""
 
     caption: str
@@ -79,7 +80,10 @@ class Grid:
     @property
     def rows(self) -> list[list[str]]:
         return [
-            [_cell(record[column.key], column.style, at) for at, column in enumerate(self.columns)]
+            [
+                _cell(record[column.key], column.style, index)
+                for index, column in enumerate(self.columns)
+            ]
             for record in self.records
         ]
 
@@ -91,7 +95,7 @@ class HomePage:
     blocks: Sequence["Block"]
 
 
-Block = Text | Lines | Tiles | Pictures | Grid | HomePage
+Block = Text | Lines | Tiles | Pictures | DataTable | HomePage
 
 
 @dataclass(frozen=True)
@@ -116,3 +120,19 @@ def _picture(caption: str, figure: Figure) -> Picture:
         small, "png"
     )
     return Picture(caption, base64.b64encode(small.getvalue()).decode(), image.width > _WIDE_PIXELS)
+
+
+HOME_COLUMN = Column("home", "Home")
+SIZE_COLUMNS = (
+    Column("pv_kw", "Array (kW)", ",.1f"),
+    Column("battery_kwh", "Battery (kWh)", ",.1f"),
+    Column("cost", "Cost", ",.0f"),
+)
+
+
+def dataset_table(caption: str, data: xr.Dataset, columns: Sequence[Column]) -> DataTable:
+    """A row for each place along the dimension that the columns' variables share."""
+    keys = [column.key for column in columns]
+    rows = zip(*(data[key].values.tolist() for key in keys), strict=True)
+    records = [dict(zip(keys, row, strict=True)) for row in rows]
+    return DataTable(caption, columns, records, of_homes=columns[0] == HOME_COLUMN)

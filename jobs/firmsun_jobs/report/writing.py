@@ -4,7 +4,7 @@ import base64
 import hashlib
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -12,12 +12,13 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.plots.stored import stored_home
-from firmsun_jobs.report import fleet, jobs
+from firmsun_jobs.registry import JOBS
+from firmsun_jobs.report import fleet
 from firmsun_jobs.report.home import featured_homes, home_page
-from firmsun_jobs.report.page import Section
+from firmsun_jobs.report.page import Lines, Section
+from firmsun_jobs.report.stored import stored_home
 from firmsun_jobs.run import Run
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import is_s3
@@ -59,11 +60,21 @@ def _sections(store: Store) -> list[Section]:
     results = [
         *fleet.opening(store),
         Section("Home pages", [home_page(home) for home in featured_homes(store)]),
-        *jobs.sections(store),
+        *_job_sections(store),
     ]
     if not (results := [section for section in results if section.blocks]):
         raise InputError(f"{store.address}: holds no finished results; run its job (again) first")
     return [*results, fleet.assumptions(store)]
+
+
+def _job_sections(store: Store) -> Iterator[Section]:
+    """Each later job's results, then the sentences that it kept with them."""
+    for title, table, blocks in (
+        part for job in JOBS[1:] for part in job.module("report").SECTIONS
+    ):
+        if store.is_finished(table):
+            assumed = Lines("What this rests on", store.assumptions(table))
+            yield Section(title, [*blocks(store, store.open(table.group)), assumed])
 
 
 def _html(store: Store, address: str, sections: Sequence[Section]) -> bytes:

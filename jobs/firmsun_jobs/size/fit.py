@@ -1,25 +1,28 @@
 """Fit the method's scenario models: one for each home, or one GAN for the fleet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
-from firmsun.arrays import Arrays
-from firmsun.history import whole_days
-from firmsun.scenarios.arma_fit import MAX_ORDER
+from firmsun.model import MINUTES_PER_DAY, Arrays, Floats, whole_days
+from firmsun.scenarios import arma
+from firmsun.scenarios.arma_fit import MAX_ORDER, Arma, fit_statsmodels
 from firmsun.scenarios.gmm import DAY_KINDS, MAX_COMPONENTS
 from firmsun.settings.sizing import FIT_KEYS, MethodName, SizingSettings
 from firmsun.sizing import methods
-from firmsun.trace import MINUTES_PER_DAY
+from firmsun_cluster import Finished
 from firmsun_jobs.fleet_sample import stored_step_minutes, usable_homes
+from firmsun_jobs.groups import GroupStage, run_groups
+from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
-from firmsun_jobs.size.fan_out import run_fanned_out
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
-from firmsun_jobs.stage import Stage, Values, run_stage
+from firmsun_jobs.stage import Stage, Values, compute_rows, failure_row, pending_batches, run_stage
 from firmsun_jobs.traces import longest_days, stored_trace
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import ARMA_MODELS, GAN_WEIGHTS, GMM_MODELS, TRACES
-from firmsun_schemas.table import Table
+from firmsun_schemas.table import Row, Table
 
 
 def fit_models(run: Run, settings: SizingSettings, group: str = "") -> tuple[Table, ...]:
@@ -46,8 +49,40 @@ def stored_model(store: Store, method: MethodName, place: int) -> Arrays:
 def _arma(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:
     sizes = {"month": longest_days(run.store) // 30 + 2, "lag": MAX_ORDER}
     stage = _stage(ARMA_MODELS.under(group), settings, sizes, {"series": ["load", "pv"]})
-    (run_fanned_out if settings.fitter == "statsmodels" else run_stage)(run, stage)
+    (_fit_by_month if settings.fitter == "statsmodels" else run_stage)(run, stage)
     return (stage.writes,)
+
+
+def _fit_by_month(run: Run, stage: Stage) -> None:
+    """A task for each home, series and month, as statsmodels takes over a minute for a home."""
+    noises: dict[int, list[Row]] = {}
+
+    def months(batch: slice) -> list[Floats]:
+        noises[batch.start] = compute_rows(run.store, replace(stage, compute=_noises), batch)
+        return [noise for row in noises[batch.start] for noise in row.values.get("noises", ())]
+
+    fit, pending = (
+        partial(arma.fit_month, fitter=fit_statsmodels),
+        pending_batches(run.store, stage),
+    )
+    by_month = GroupStage(label=stage.label, groups=pending, compute=fit, split=months)
+    for batch, ended in run_groups(run, by_month):
+        fits = iter(ended)
+        run.store.write_rows(
+            stage.writes, batch, [_fitted(r, fits) for r in noises.pop(batch.start)]
+        )
+
+
+def _noises(home: str, values: Values) -> Values:
+    return {"noises": arma.residuals(whole_days(stored_trace(home, values)))}
+
+
+def _fitted(row: Row, fits: Iterator[Finished[Any, Arma]]) -> Row:
+    own = list(islice(fits, len(row.values.get("noises", ()))))
+    try:
+        return replace(row, values=arma.to_arrays([fit.result() for fit in own])) if own else row
+    except Exception as error:
+        return failure_row("fit", row.home, error)
 
 
 def _gmm(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:
@@ -81,7 +116,7 @@ def _stage(
         reads=(TRACES,),
         writes=table,
         compute=partial(_fit, settings),
-        settings=settings.only(FIT_KEYS),
+        settings=recorded(settings, FIT_KEYS),
         sizes=sizes,
         labels=labels,
     )

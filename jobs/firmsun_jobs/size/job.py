@@ -2,30 +2,46 @@
 
 from functools import partial
 
-from firmsun.arrays import Arrays
-from firmsun.history import whole_days
+from firmsun.model import Arrays, restored, whole_days
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.sizing import methods
 from firmsun.sizing.chebyshev import GRID_POINTS
 from firmsun.sizing.curves import POINTS, Curves, sizing_curves
+from firmsun.sizing.result import size_values
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import following, holds, made_with, recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.fit import fit_models, split_models
 from firmsun_jobs.size.summary import stored_sizes_outcome
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import longest_days, stored_trace
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.sizing import CURVES, SIZES, TRACES
+from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES, TRACES
 from firmsun_schemas.table import Table
 
 
-def size_fleet(run: Run, settings: SizingSettings) -> Outcome:
+def settled(run: Run, settings: SizingSettings) -> SizingSettings:
+    """With what was not given as the store has it, and refused if no home could be sized so."""
+    record = made_with(run.store, ARMA_MODELS, GMM_MODELS, GAN_WEIGHTS, CURVES, SIZES)
+    methods.check_settings(settings := following(settings, record))
+    return settings
+
+
+def run_section(run: Run, section: SizingSettings, _: object) -> Outcome:
+    return size_stored(run, section)
+
+
+def check_section(section: SizingSettings, _: object) -> None:
+    methods.check_settings(section)
+
+
+def size_stored(run: Run, settings: SizingSettings) -> Outcome:
     """Size the homes whose traces the run's store holds."""
     # Refuse other settings before any work is done.
     methods.check_settings(settings, stored_step_minutes(run.store))
-    run.store.require(CURVES, settings.only(FIT_KEYS | CURVE_KEYS))
-    run.store.require(SIZES, settings.only(CHOICE_KEYS))
+    holds(run.store, CURVES, recorded(settings, FIT_KEYS | CURVE_KEYS))
+    holds(run.store, SIZES, recorded(settings, CHOICE_KEYS))
     simulate_curves(run, settings, fit_models(run, settings))
     run_stage(run, reduce_stage(settings))
     return stored_sizes_outcome(run, settings)
@@ -42,7 +58,7 @@ def simulate_curves(
         reads=(TRACES, *per_home),
         writes=CURVES.under(group),
         compute=partial(_simulate, settings, shared),
-        settings=settings.only(FIT_KEYS | CURVE_KEYS),
+        settings=recorded(settings, FIT_KEYS | CURVE_KEYS),
         sizes={"scenario": scenarios, "point": POINTS[settings.metric]},
     )
     run_stage(run, stage)
@@ -55,17 +71,16 @@ def reduce_stage(settings: SizingSettings) -> Stage:
         reads=(TRACES, CURVES),
         writes=SIZES,
         compute=partial(_choose, settings),
-        settings=settings.only(CHOICE_KEYS),
+        settings=recorded(settings, CHOICE_KEYS),
         sizes={"knot": GRID_POINTS},
     )
 
 
 def stored_settings(store: Store) -> SizingSettings:
     """The settings of the store's sizing study."""
-    made_with = store.settings(CURVES)
-    if made_with is None or store.pending(CURVES):
+    if not store.is_finished(CURVES):
         raise StoreError(f"{store.address}: holds no finished curves; run `firmsun size` first")
-    return SizingSettings.model_validate(made_with | (store.settings(SIZES) or {}))
+    return restored(SizingSettings, made_with(store, CURVES, SIZES))
 
 
 def stored_curves(values: Values) -> Curves:
@@ -84,11 +99,6 @@ def _simulate(settings: SizingSettings, shared: Arrays, home: str, values: Value
 
 
 def _choose(settings: SizingSettings, home: str, values: Values) -> Values:
-    sizing = methods.choose_size(stored_curves(values), stored_trace(home, values), settings)
-    lines = {
-        f"{name}_{part}": points
-        for name in ("pv_bound", "battery_bound", "envelope")
-        if (line := getattr(sizing, name)) is not None
-        for part, points in line._asdict().items()
-    }
-    return {"pv_kw": sizing.pv_kw, "battery_kwh": sizing.battery_kwh, "cost": sizing.cost, **lines}
+    return size_values(
+        methods.choose_size(stored_curves(values), stored_trace(home, values), settings)
+    )

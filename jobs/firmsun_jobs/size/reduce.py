@@ -1,19 +1,25 @@
 """Sizes for other prices, limits or confidence, from a store's curves."""
 
+from dataclasses import replace
 from functools import partial
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun.settings.sizing import CostSettings, SizingSettings
 from firmsun.sizing.methods import check_settings
 from firmsun_cluster import EngineSettings
+from firmsun_jobs.groups import map_groups
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import plain
 from firmsun_jobs.run import Run, open_run, start_workers
 from firmsun_jobs.size.job import reduce_stage, stored_settings
 from firmsun_jobs.size.summary import NUMBERS, sizes_outcome, stored_sizes_outcome
-from firmsun_jobs.stage import Stage, compute_rows, map_batches, run_stage
-from firmsun_jobs.summary import Record, home_records
+from firmsun_jobs.spelling import words
+from firmsun_jobs.stage import Stage, compute_rows, run_stage
+from firmsun_jobs.stored_notes import stored_reason
+from firmsun_jobs.summary import home_records
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
+from firmsun_schemas.table import Row
 
 
 def reduce_store(
@@ -36,7 +42,7 @@ def reduce_store(
     with open_run(out, engine, overwrite=overwrite) as run:
         run.store.copy_root_from(source)
         stage = reduce_stage(settings)
-        run.store.declare(stage.writes, stage.settings, stage.sizes)
+        run.store.declare(stage.writes, plain(stage.settings), stage.sizes)
         run_stage(run, stage)
         return stored_sizes_outcome(run, settings)
 
@@ -44,14 +50,14 @@ def reduce_store(
 def _without_storing(run: Run, settings: SizingSettings) -> Outcome:
     homes = home_records(run.store, TRACES)
     task = partial(_answers, run.store, reduce_stage(settings))
-    for batch, answers in map_batches(run, "reduce", task, run.store.batches):
-        for home, answer in zip(homes[batch], answers, strict=True):
-            home.update(answer)
+    answers = (row for rows in map_groups(run, "reduce", task, run.store.batches) for row in rows)
+    for home, row in zip(homes, answers, strict=True):
+        home.update(status=row.status, reason=words(stored_reason(row.reason, row.reason_json)))
+        home.update({key: row.values.get(key) for key in NUMBERS})
     return sizes_outcome(run, homes, settings, run.stored_line())
 
 
-def _answers(store: Store, stage: Stage, batch: slice) -> list[Record]:
-    return [
-        {"status": row.status, "reason": row.reason} | {key: row.values.get(key) for key in NUMBERS}
-        for row in compute_rows(store, stage, batch)
-    ]
+def _answers(store: Store, stage: Stage, batch: slice) -> list[Row]:
+    """Without the curves, which the driver has no use for."""
+    rows = compute_rows(store, stage, batch)
+    return [replace(row, values={key: row.values.get(key) for key in NUMBERS}) for row in rows]

@@ -9,7 +9,7 @@ from firmsun_jobs.fleet_sample import from_totals, stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.doubts import doubts
-from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.spelling import say
 from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
@@ -27,7 +27,7 @@ def stored_sizes_outcome(run: Run, settings: SizingSettings) -> Outcome:
     """Write `sizes.csv` from the stored sizes, and report them."""
     homes = home_records(run.store, SIZES, NUMBERS)
     rows = ({**home, "notes": "; ".join(home["notes"])} for home in homes)
-    run.store.backend.put(_CSV, to_csv(rows, ("home", "status", *NUMBERS, "reason", "notes")))
+    run.write_csv(_CSV, rows, ("home", "status", *NUMBERS, "reason", "notes"))
     run.store.set_assumptions(SIZES, assumptions(run.store, settings))
     return sizes_outcome(run, homes, settings, run.stored_line(_CSV))
 
@@ -43,7 +43,7 @@ def sizes_outcome(
         "fleet": fleet,
         "settings": settings.model_dump(mode="json"),
         "assumptions": assumed,
-        "doubts": doubts(homes),
+        "doubts": (doubtful := doubts(run.store, homes)),
         "store": run.out,
     }
     columns = {"home": "", "status": "", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
@@ -53,7 +53,7 @@ def sizes_outcome(
     )
     shown = [
         total,
-        *listed("Sizes to check", doubts(homes)),
+        *listed("Sizes to check", doubtful),
         *attention_lines(homes),
         *listed("Assumptions", assumed),
         last_line,
@@ -103,7 +103,7 @@ def confidence_statement(settings: SizingSettings) -> str:
     source = f"the {settings.method} scenarios"
     if settings.method == "boosting":
         is_ignored = settings.scenarios != SizingSettings().scenarios
-        source += ", one from each recorded day" + " whatever --scenarios says" * is_ignored
+        source += ", one from each recorded day" + say(" whatever `scenarios` says") * is_ignored
     elif settings.method == "gmm":
         source += ", which lack dull days and so give sizes that are too small"
     return (

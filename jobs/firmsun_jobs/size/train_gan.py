@@ -5,25 +5,23 @@ import io
 import json
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Arrays
-from firmsun.history import DAYS_PER_YEAR, whole_days
+from firmsun.model import Arrays, Trace, whole_days, whole_years
 from firmsun.scenarios import gan_days
 from firmsun.settings.sizing import ModelSettings
-from firmsun.sizing.validation import step_from
-from firmsun.trace import Trace
-from firmsun_cluster import Needs
 from firmsun_jobs.fleet_sample import sample_traces
+from firmsun_jobs.groups import map_groups
+from firmsun_jobs.recorded import holds, recorded
 from firmsun_jobs.run import Run
-from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store
 from firmsun_schemas.table import Table
 
 # Bounds the task's memory; the default training sees each of their days only a few times.
 MAX_HOMES = 200
+_KEYS = ("gan", "seed")
 
 
 class Training(NamedTuple):
@@ -36,21 +34,17 @@ class Training(NamedTuple):
 
 def train_generators(run: Run, settings: ModelSettings, trainings: Sequence[Training]) -> None:
     """Train those that the store lacks, each from its last checkpoint."""
-    store = run.store
-    pending = [each for each in trainings if not store.require(each.table, _recorded(settings))]
-    if not pending:
-        return
-    with progress("train", len(pending)) as advance:
-        for finished in run.engine.map(partial(_train, store, settings), pending, Needs(gpus=1)):
-            weights, table = finished.result(), finished.item.table
-            values = {
-                "gan_tensor": list(weights),
-                "gan_shape": [" ".join(map(str, each.shape)) for each in weights.values()],
-                "gan_weight": np.concatenate([each.ravel() for each in weights.values()]),
-            }
-            store.write_table(table, _recorded(settings), values)
-            store.backend.delete(_checkpoint_key(table, settings))
-            advance(1)
+    store, record = run.store, recorded(settings, _KEYS)
+    pending = [training for training in trainings if not holds(store, training.table, record)]
+    trained = map_groups(run, "train", partial(_train, store, settings), pending, gpus=1)
+    for (table, *_), weights in zip(pending, trained, strict=True) if pending else ():
+        values = {
+            "gan_tensor": list(weights),
+            "gan_shape": [" ".join(map(str, tensor.shape)) for tensor in weights.values()],
+            "gan_weight": np.concatenate([tensor.ravel() for tensor in weights.values()]),
+        }
+        run.write_table(table, record, values)
+        store.backend.delete(_checkpoint_key(table, settings))
 
 
 def stored_weights(store: Store, table: Table) -> Arrays:
@@ -60,13 +54,9 @@ def stored_weights(store: Store, table: Table) -> Arrays:
     return dict(zip(store.column(table, "gan_tensor").tolist(), tensors, strict=True))
 
 
-def _recorded(settings: ModelSettings) -> dict[str, Any]:
-    return settings.only({"gan", "seed"})
-
-
 def _checkpoint_key(table: Table, settings: ModelSettings) -> str:
     """Named for the settings, so that a run with others never takes it up."""
-    digest = hashlib.sha256(json.dumps(_recorded(settings)).encode()).hexdigest()[:12]
+    digest = hashlib.sha256(json.dumps(settings.only(_KEYS)).encode()).hexdigest()[:12]
     return table.path(f"gan-checkpoint-{digest}.npz")
 
 
@@ -87,5 +77,5 @@ def _train(store: Store, settings: ModelSettings, training: Training) -> Arrays:
 def _seen(trace: Trace, first_day: np.datetime64 | None) -> Trace:
     if first_day is None:
         return trace
-    first = step_from(trace, first_day)
-    return trace.between(first, first + DAYS_PER_YEAR * trace.steps_per_day)
+    years = whole_years(trace, first_day, leap_days=False)
+    return next(year for year in years if year.start >= first_day)

@@ -1,36 +1,36 @@
 """The smoothing job: decompose on the driver, then fan out the windows and the forecasts."""
 
-from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, located
 from firmsun.predictability import Analysis, Clock, analyse, hurst_exponents, size_window, smooth
 from firmsun.predictability.battery import LIMITS
 from firmsun.predictability.costs import SCENARIOS
 from firmsun.predictability.filters import window_steps
 from firmsun.predictability.forecasts import FORECASTERS, HORIZONS, forecast_rmse
 from firmsun.predictability.hurst import ESTIMATORS
-from firmsun.predictability.output import asked_step
 from firmsun.predictability.study import DECOMPOSITIONS
+from firmsun.readers.plants import asked_step, read_plant
 from firmsun.settings.predictability import (
     DECOMPOSITION_KEYS,
     FORECAST_KEYS,
     SIZE_KEYS,
     SmoothSettings,
 )
-from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.inputs import fingerprint
+from firmsun.settings.reading import ReadSettings, widened
+from firmsun_jobs.groups import map_groups
+from firmsun_jobs.inputs import fingerprint, local_file
+from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import following, holds, made_with, recorded
 from firmsun_jobs.run import Run
-from firmsun_jobs.smooth.plant import read_plant
+from firmsun_jobs.smooth.command import SmoothSection
 from firmsun_jobs.smooth.summary import smoothing_outcome
+from firmsun_jobs.spelling import words
 from firmsun_jobs.stage import Values
-from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store
 from firmsun_schemas.smooth import BATTERIES, DECOMPOSITION, FORECASTS, GROUP
 
@@ -39,43 +39,54 @@ _Case = tuple[str, int | None]
 _NO_HURST = [np.nan] * len(ESTIMATORS)
 
 
+def run_section(run: Run, section: SmoothSection, _: object) -> Outcome:
+    return smooth_plant(run, part(SmoothSettings, section), section.file, widened(section.reading))
+
+
 def smooth_plant(run: Run, settings: SmoothSettings, file: str, reading: ReadSettings) -> Outcome:
     """Size a battery for each window, and measure how much better the plant is then forecast."""
+    stored = made_with(run.store, DECOMPOSITION, BATTERIES, FORECASTS)
+    settings = following(settings, stored)
+    reading = following(reading, stored, without=["step_minutes"])
+    if (step := stored.get("step_minutes")) and not asked_step(reading):
+        reading = reading.model_copy(update={"step_minutes": step})
     source = {
         "input": fingerprint([file]),
-        **reading.model_dump(mode="json"),
+        **recorded(reading),
         "step_minutes": asked_step(reading),
     }
     tables = [
         (
             DECOMPOSITION,
-            source | settings.only(DECOMPOSITION_KEYS),
+            source | recorded(settings, DECOMPOSITION_KEYS),
             partial(_decompose, file, reading),
         ),
-        (BATTERIES, settings.only(SIZE_KEYS), partial(_size_windows, run)),
+        (BATTERIES, recorded(settings, SIZE_KEYS), partial(_size_windows, run)),
     ]
     if settings.forecasts:
-        tables.append((FORECASTS, settings.only(FORECAST_KEYS), partial(_study_forecasts, run)))
+        tables.append(
+            (FORECASTS, recorded(settings, FORECAST_KEYS), partial(_study_forecasts, run))
+        )
     # Refuse other settings before any work is done.
-    held = {table.name for table, made_with, _ in tables if run.store.require(table, made_with)}
-    for table, made_with, compute in tables:
+    held = {table.name for table, record, _ in tables if holds(run.store, table, record)}
+    for table, record, compute in tables:
         if table.name not in held:
-            run.store.write_table(table, made_with, compute(settings))
+            run.write_table(table, record, compute(settings))
     return smoothing_outcome(run, settings)
 
 
 def _decompose(file: str, reading: ReadSettings, settings: SmoothSettings) -> Values:
-    series, plant, notes = read_plant(file, settings.series, reading)
-    try:
+    with local_file(file) as path:
+        plant, series = read_plant(path, settings.series, reading)
+    with located(file):
         _check_windows(plant.clock, settings)
         analysis = analyse(plant, settings)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+
     parts = [_part(analysis, name, plant.clock, settings) for name in DECOMPOSITIONS]
     return {
         "series_id": series.id,
-        "notes": "\n".join(notes),
-        "start": series.start.astype("M8[m]").astype(float),
+        "notes": "\n".join(map(words, series.notes)),
+        "start": series.first_minute,
         "step_minutes": plant.step_minutes,
         "train_steps": plant.clock.train_steps,
         "period_steps": analysis.period_steps,
@@ -83,7 +94,7 @@ def _decompose(file: str, reading: ReadSettings, settings: SmoothSettings) -> Va
         "autocorrelation": analysis.autocorrelation,
         "decomposition": list(DECOMPOSITIONS),
         "estimator": list(ESTIMATORS),
-        **{key: [part[key] for part in parts] for key in parts[0]},
+        **{key: [values[key] for values in parts] for key in parts[0]},
     }
 
 
@@ -106,40 +117,27 @@ def _check_windows(clock: Clock, settings: SmoothSettings) -> None:
 
 def _size_windows(run: Run, settings: SmoothSettings) -> Values:
     windows = settings.window_minutes
-    sized = _fan_out(run, "size", partial(_size, run.store, settings), windows)
+    cases = list(product(DECOMPOSITIONS, windows))
+    sized = list(map_groups(run, "size", partial(_size, run.store, settings), cases))
+    by_decomposition = sized[: len(windows)], sized[len(windows) :]
     return {
         "window_minutes": windows,
         "scenario": list(SCENARIOS),
         "limit": LIMITS,
-        **{
-            key: [[sized[name, minutes][key] for minutes in windows] for name in DECOMPOSITIONS]
-            for key in next(iter(sized.values()))
-        },
+        **{key: [[case[key] for case in row] for row in by_decomposition] for key in sized[0]},
     }
 
 
 def _study_forecasts(run: Run, settings: SmoothSettings) -> Values:
-    windows = (None, *settings.window_minutes)
-    errors = _fan_out(run, "forecast", partial(_forecast, run.store, settings), windows)
-    rmse_kw = np.array([[errors[name, minutes] for minutes in windows] for name in DECOMPOSITIONS])
+    cases = list(product(DECOMPOSITIONS, (None, *settings.window_minutes)))
+    errors = map_groups(run, "forecast", partial(_forecast, run.store, settings), cases)
+    rmse_kw = np.reshape(list(errors), (len(DECOMPOSITIONS), -1, len(FORECASTERS), len(HORIZONS)))
     return {
         "forecaster": list(FORECASTERS),
         "horizon": HORIZONS,
         "remainder_rmse_kw": rmse_kw[:, 0],
         "rmse_kw": rmse_kw[:, 1:],
     }
-
-
-def _fan_out(
-    run: Run, label: str, task: Callable[[Any], Any], windows: Iterable[int | None]
-) -> Mapping[_Case, Any]:
-    """One task for each decomposition and window."""
-    cases, values = list(product(DECOMPOSITIONS, windows)), {}
-    with progress(label, len(cases)) as advance:
-        for finished in run.engine.map(task, cases):
-            values[finished.item] = finished.result()
-            advance(1)
-    return values
 
 
 def _stored_remainder(store: Store, decomposition: str) -> tuple[Floats, Clock]:

@@ -9,6 +9,7 @@ from rich.console import RenderableType
 from firmsun.settings.predictability import SmoothSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.spelling import say
 from firmsun_jobs.terminal import listed, printable, table
 from firmsun_schemas.smooth import BATTERIES, GROUP
 
@@ -132,7 +133,10 @@ def _section(title: str, part: _Record) -> Iterator[RenderableType]:
 
 
 def _by_window(part: _Record) -> list[tuple[str, _Record]]:
-    return [("none", part), *((str(each["window_minutes"]), each) for each in part["windows"])]
+    return [
+        ("none", part),
+        *((str(window["window_minutes"]), window) for window in part["windows"]),
+    ]
 
 
 def _violations(part: _Record) -> Iterator[str]:
@@ -179,7 +183,9 @@ def _verdicts(parts: dict[str, _Record], price: float | None) -> Iterator[Render
         for window in part["windows"]
     ]
     costs = dict.fromkeys(parts["stl"]["windows"][0]["levelised_cost"], ",.2f")
-    against = f"against {price:g} for imbalance" if price else "to compare with --imbalance-price"
+    against = (
+        f"against {price:g} for imbalance" if price else say("to compare with `imbalance_price`")
+    )
     yield f"Levelised cost by scenario ($/MWh), {against}"
     columns = {"": "", "window": "d", **costs, "life_years": ",.1f"}
     yield table(rows, columns | ({"below price": ""} if price else {}))
@@ -196,13 +202,14 @@ def _unused_cycles(part: _Record) -> Iterator[str]:
 
 
 def _assumptions(settings: SmoothSettings) -> list[str]:
-    at = settings.battery
+    battery = settings.battery
     return [
         "STL uses later readings, so its sizes and forecast gains are the paper's but no plant "
         "could run them. Plan with the causal decomposition.",
         f"The battery takes what a {settings.filter} filter removes from the remainder. It charges "
-        f"at {at.charge_efficiency:.0%}, discharges at {at.discharge_efficiency:.0%}, and stays "
-        f"between {at.floor_share:.0%} and {at.ceiling_share:.0%} of its worn capacity.",
+        f"at {battery.charge_efficiency:.0%}, discharges at {battery.discharge_efficiency:.0%}, "
+        f"and stays between {battery.floor_share:.0%} and {battery.ceiling_share:.0%} of its worn "
+        "capacity.",
         "Each size just holds on the first 90% of the days, with a constant extra charge chosen in "
         "hindsight. It has no margin: see the limits passed on the last 10%.",
         "Levelised costs are undiscounted, at the paper's prices, and assume that all rated cycles "

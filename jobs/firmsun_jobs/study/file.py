@@ -6,20 +6,22 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any, Self, get_origin
 
+import tomlkit
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
+from tomlkit.items import Table
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, NamesFiles
 from firmsun_jobs.commands.flags import problems, without_none
-from firmsun_jobs.study.keys import KeyPath, fields, section_model, suggestion
-from firmsun_jobs.study.model import PATH_KEYS, Study
-from firmsun_jobs.study.toml_text import line_of
+from firmsun_jobs.study.keys import KeyPath, every_key, fields, section_model, suggestion
+from firmsun_jobs.study.model import Study, WholeStudy
 from firmsun_jobs.terminal import printable
 from firmsun_schemas import StoreError
 from firmsun_schemas.addresses import is_s3, resolve
 
 MAX_BYTES = 2**22
 _MAX_PROBLEMS = 20
+_MARK = "firmsun-marks-this-line"
 Problem = tuple[KeyPath, str]
 
 
@@ -33,7 +35,10 @@ class StudyFile:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        text = _text(path)
+        return cls.parse(path, _text(path))
+
+    @classmethod
+    def parse(cls, path: Path, text: str) -> Self:
         try:
             keys = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -53,21 +58,21 @@ class StudyFile:
     def settled(self, folder: PurePath) -> tuple[dict[str, Any], list[Problem]]:
         """The known keys with their paths starting at `folder`, and what is wrong with others."""
         found: list[Problem] = []
-        return _settle(Study, self.keys, (), folder, found), found
+        return _settle(WholeStudy, self.keys, (), folder, found), found
 
     def checked(self, keys: Mapping[str, Any], found: list[Problem]) -> Study:
         try:
-            study = Study.model_validate(keys)
+            study = WholeStudy.model_validate(keys)
         except ValidationError as error:
             said = {path for path, _ in found}
-            found = found + [each for each in problems(error) if each[0] not in said]
+            found = found + [problem for problem in problems(error) if problem[0] not in said]
         if found:
             raise self.refusal(found)
         return study
 
     def refusal(self, found: list[Problem]) -> InputError:
         lines = sorted(
-            (line_of(self.text, path) or 0, _key_name(path), message)
+            (_line_of(self.text, path) or 0, _key_name(path), message)
             for path, message in found[:_MAX_PROBLEMS]
         )
         return InputError(
@@ -78,14 +83,13 @@ class StudyFile:
         )
 
 
-def named_paths(keys: Mapping[str, Any], above: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
+def named_paths(keys: Mapping[str, Any]) -> Iterator[tuple[KeyPath, str]]:
     """Each file, folder or store that settled keys name."""
-    for key, value in keys.items():
-        if isinstance(value, Mapping):
-            yield from named_paths(value, (*above, key))
-        elif key in PATH_KEYS:
-            for name in value if isinstance(value, list) else [value]:
-                yield (*above, key), name
+    for path in (path for path, field in every_key() if NamesFiles in field.metadata):
+        value: Any = keys
+        for key in path:
+            value = value.get(key, {})
+        yield from ((path, name) for name in ([value] if isinstance(value, str) else value))
 
 
 def _text(path: Path) -> str:
@@ -116,8 +120,8 @@ def _settle(
             if key not in known:
                 kind = "section" if isinstance(value, dict) else "key"
                 raise ValueError(f"unknown {kind}; {suggestion(path)}")
-            if not (section := section_model(key, known[key])):
-                settled[key] = _value(key, known[key], value, folder)
+            if not (section := section_model(known[key])):
+                settled[key] = _value(known[key], value, folder)
             elif isinstance(value, dict):
                 settled[key] = _settle(section, value, path, folder, found)
             else:
@@ -128,15 +132,15 @@ def _settle(
     return settled
 
 
-def _value(key: str, field: FieldInfo, value: Any, folder: PurePath) -> Any:
+def _value(field: FieldInfo, value: Any, folder: PurePath) -> Any:
     """One value stands for a list of one, as a flag given once does."""
     kind = without_none(field.annotation)
     is_list = get_origin(kind) is tuple
     values = value if is_list and isinstance(value, list) else [value]
-    if kind is not bool and any(isinstance(each, bool) for each in values):
+    if kind is not bool and any(isinstance(array, bool) for array in values):
         raise ValueError("cannot be true or false")  # pydantic would take those for 1 and 0
-    if key in PATH_KEYS:
-        values = [_address(each, folder) for each in values]
+    if NamesFiles in field.metadata:
+        values = [_address(array, folder) for array in values]
     return values if is_list else values[0]
 
 
@@ -146,6 +150,24 @@ def _address(name: Any, folder: PurePath) -> str:
     if is_s3(address := resolve(name)):
         return address
     return str(folder / (Path.home() / name[2:] if name.startswith("~/") else name))
+
+
+def _line_of(text: str, path: KeyPath) -> int | None:
+    """The line that sets a key, or else that opens the nearest table around it."""
+    node: Any = tomlkit.parse(text)
+    document, table, keys = node, None, iter(path)
+    while isinstance(node, Mapping):
+        if (key := next(keys, "")) not in node:
+            if isinstance(node, Table) and not node.is_super_table():
+                node.comment(_MARK)
+                break
+            if node is document or not node:
+                return None
+            key = next(iter(node))  # it has no header of its own
+        table, node = node, node[key]
+    else:
+        table[key] = _MARK  # type: ignore[index]
+    return int(document.as_string().partition(_MARK)[0].count("\n")) + 1
 
 
 def _key_name(path: KeyPath) -> str:

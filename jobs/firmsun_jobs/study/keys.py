@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any
 
+import tomlkit
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from firmsun_jobs.commands.flags import is_model, without_none
-from firmsun_jobs.study.model import PATH_KEYS, Study
+from firmsun.model import NamesFiles, Spelling
+from firmsun_jobs.commands.flags import without_none
+from firmsun_jobs.layers import is_model
+from firmsun_jobs.study.model import WholeStudy
 
 KeyPath = tuple[str, ...]
 
@@ -18,19 +21,19 @@ def fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
     return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
-def section_model(key: str, field: FieldInfo) -> type[BaseModel] | None:
+def section_model(field: FieldInfo) -> type[BaseModel] | None:
     """The model of a key that is a table. A calibration is a model too, but is given as a file."""
     kind: Any = without_none(field.annotation)
-    return kind if is_model(kind) and key not in PATH_KEYS else None
+    return kind if is_model(kind) and NamesFiles not in field.metadata else None
 
 
 def every_key(
-    model: type[BaseModel] = Study, above: KeyPath = ()
+    model: type[BaseModel] = WholeStudy, above: KeyPath = ()
 ) -> Iterator[tuple[KeyPath, FieldInfo]]:
     """Every key and section, each section before what it holds."""
     for key, field in fields(model).items():
         yield (*above, key), field
-        if section := section_model(key, field):
+        if section := section_model(field):
             yield from every_key(section, (*above, key))
 
 
@@ -40,11 +43,11 @@ def suggestion(path: KeyPath) -> str:
     key, known = written.lower().replace("-", "_"), dict(every_key())
     # A nested key by its flag's spelling too: battery_initial_share is battery.initial_share.
     near = {
-        "_".join(each[len(above) :]): ".".join(each[len(above) :])
-        for each in known
-        if list(each[: len(above)]) == above and 0 < len(each) - len(above) <= 1 + bool(above)
+        "_".join(path[len(above) :]): ".".join(path[len(above) :])
+        for path in known
+        if list(path[: len(above)]) == above and 0 < len(path) - len(above) <= 1 + bool(above)
     }
-    homes = [each[:-1] for each in known if each[-1] == key]
+    homes = [path[:-1] for path in known if path[-1] == key]
     if homes and key not in near:
         depth = min(map(len, homes))
         places = (f"in [{'.'.join(h)}]" if h else "before the first section" for h in homes)
@@ -54,3 +57,23 @@ def suggestion(path: KeyPath) -> str:
     if close := get_close_matches(key, near, n=1) or begun:
         return f"did you mean {near[close[0]]}?"
     return f"the keys here are {', '.join(name for name in near.values() if '.' not in name)}"
+
+
+def toml_value(value: Any) -> str:
+    return str(tomlkit.item(list(value) if isinstance(value, tuple) else value).as_string())
+
+
+def in_study(section: str, otherwise: Spelling) -> Spelling:
+    """Settings as the keys nearest to a section. Those that are no key are spelt `otherwise`."""
+    paths = [path for path, _ in every_key()]
+    nearest = [(section,), (section, "reading"), ("reading",), ()]
+
+    def spell(name: str, value: Any) -> str:
+        places = [path[:-1] for path in paths if path[-1] == name]
+        if not places:
+            return otherwise(name, value)
+        place = next((above for above in nearest if above in places), places[0])
+        key = name if value is None else f"{name} = {toml_value(value)}"
+        return f"{key} in [{'.'.join(place)}]" if place else key
+
+    return spell

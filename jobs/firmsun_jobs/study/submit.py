@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
+import tomlkit
+
 from firmsun_cluster import rayjob
 from firmsun_cluster.kubernetes import KubernetesSettings, create, kubectl
 from firmsun_jobs.commands.flags import Flags, from_flags
@@ -13,7 +15,6 @@ from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.study.chain import check_study
 from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.model import Study
-from firmsun_jobs.study.toml_text import to_toml
 from firmsun_schemas.addresses import is_s3
 
 _FILE = "study.toml"
@@ -28,7 +29,7 @@ def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool) -> Outcome:
     job = rayjob.Job(
         title=file.path.stem,
         command=command,
-        files={_FILE: to_toml(keys)},
+        files={_FILE: tomlkit.dumps(keys)},
         needs_volume=not all(is_s3(name) for _, name in named_paths(keys)),
     )
     manifest = rayjob.render(job, settings)

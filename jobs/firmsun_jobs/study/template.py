@@ -1,17 +1,17 @@
 """The study file that `firmsun init` writes. Its comments and defaults come from the models."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
+from firmsun_jobs.job import DEFAULT
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.study.keys import every_key
-from firmsun_jobs.study.toml_text import toml_value
+from firmsun_jobs.registry import JOBS
+from firmsun_jobs.study.keys import every_key, toml_value
 
-_DEFAULT = object()
 _WIDTH = 96
 _HEAD = """\
 ## A Firmsun study: `firmsun run` takes it from the meter files to a report.
@@ -20,49 +20,22 @@ _HEAD = """\
 ## underscores for hyphens. Paths start at this file's folder, or are s3://BUCKET/PATH.
 """
 # Each section's purpose, and the keys worth a first look: an example, or else the default.
-_SECTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+_SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
     "": ("", {"inputs": ["meters"], "out": "results.zarr", "description": "Homes on feeder 12"}),
     "reading": (
         "What the meter files cannot say about themselves.",
         {"timezone": "Europe/Paris", "unit": "kWh", "solar": "weather.epw"},
     ),
-    "size": (
-        "The question that each home's array and battery must answer.",
-        dict.fromkeys(("method", "metric", "target", "period_days", "confidence"), _DEFAULT)
-        | {"pv_cost": _DEFAULT, "battery_cost": _DEFAULT, "max_pv_kw": 15},
-    ),
-    "size.battery": ("", {"initial_share": _DEFAULT, "end_of_life_share": 0.8}),
-    "validate": (
-        "Test the sizes of [size] on years that they have not seen. Homes need two years.",
-        {"method": ["boosting", "arma"]},
-    ),
-    "sweep": (
-        'Size again at every combination of these values; "FIRST:LAST:STEP" is a range.',
-        {"target": [0.01, 0.05, 0.1], "battery_cost": "300:600:100"},
-    ),
-    "match": (
-        "Match the sized arrays to consumers: the fleet's own homes, unless files are given.",
-        {"slots": _DEFAULT, "alpha": _DEFAULT, "consumers": ["consumers.csv"]},
-    ),
-    "arbitrage": (
-        "Backtest the sized batteries at real-time prices.",
-        {"prices": "real_time.csv", "day_ahead": "day_ahead.csv", "outage_hours": _DEFAULT},
-    ),
-    "hub": (
-        "Each home tied to the grid, from lowest cost to net zero. It has prices of its own.",
-        dict.fromkeys(("levels", "import_price", "pv_cost", "battery_cost"), _DEFAULT),
-    ),
-    "smooth": (
-        "The battery that makes a plant's output predictable.",
-        {"file": "plant.csv", "window_minutes": _DEFAULT},
-    ),
+    "size": ("The question that each home's array and battery must answer.", JOBS[0].examples),
+    "size.battery": ("", {"initial_share": DEFAULT, "end_of_life_share": 0.8}),
+    **{job.name: (job.section.__doc__ or "", job.examples) for job in JOBS[1:]},
     "engine": (
         "Where the tasks run. Nothing here changes a result.",
         {"engine": "ray", "address": "auto", "workers": 8},
     ),
     "kubernetes": (
         "The cluster that `firmsun submit` asks for.",
-        {"image": "registry.example/firmsun:1", "volume_claim": _DEFAULT, "max_pods": _DEFAULT},
+        {"image": "registry.example/firmsun:1", "volume_claim": DEFAULT, "max_pods": DEFAULT},
     ),
 }
 _ALWAYS_ON = ("", "reading", "size", "size.battery", "engine", "kubernetes")
@@ -90,8 +63,8 @@ def _lines() -> Iterator[str]:
             yield f"{'' if section in _ALWAYS_ON else '# '}[{section}]"
         for key, example in examples.items():
             field = fields[f"{section}.{key}".lstrip(".")]
-            is_on = key == "inputs" or (section == "size" and example is _DEFAULT)
-            value = toml_value(field.default if example is _DEFAULT else example)
+            is_on = key == "inputs" or (section == "size" and example is DEFAULT)
+            value = toml_value(field.default if example is DEFAULT else example)
             yield from _comment(field.description or "")
             yield f"{'' if is_on and key != 'method' else '# '}{key} = {value}"
 

@@ -4,42 +4,47 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from firmsun.errors import InfeasibleError, InputError
+from firmsun.model import InfeasibleError, InputError, restored
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
-from firmsun_cluster import EngineSettings
+from firmsun_jobs.commands.framework import Output
 from firmsun_jobs.fleet_sample import stored_step_minutes
+from firmsun_jobs.groups import map_groups
 from firmsun_jobs.ingest.job import ingest_fleet
 from firmsun_jobs.layers import laid_over
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.run import Run, open_run
+from firmsun_jobs.recorded import differences, following, holds, made_with, plain, recorded
+from firmsun_jobs.run import Run
 from firmsun_jobs.size.fit import fit_models
 from firmsun_jobs.size.job import simulate_curves, stored_curves, stored_settings
 from firmsun_jobs.size.summary import NUMBERS
-from firmsun_jobs.stage import Stage, Values, map_batches, run_stage
+from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
 from firmsun_jobs.sweep.summary import sweep_outcome
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
-from firmsun_schemas.addresses import resolve
 from firmsun_schemas.sizing import CURVES, TRACES
 from firmsun_schemas.sweep import (
     CURVES_GROUP,
     GROUP,
     PARTS_GROUP,
+    SWEEP,
     SWEEP_PART,
     dimension,
     sweep_table,
 )
 from firmsun_schemas.table import Row, Table
+
+if TYPE_CHECKING:
+    from firmsun_jobs.study.model import Study
 
 _BEHIND_CURVES = FIT_KEYS | CURVE_KEYS
 # Each of these belongs to one method, and is left out at the points of the others.
@@ -47,7 +52,7 @@ _OPTIONS = ("calibration", "fitter")
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepPlan:
     """The dimensions, and the points in order, in runs that share their curves."""
 
     axes: Mapping[str, Sequence[Any]]
@@ -66,50 +71,58 @@ def sweep_fleet(
     `again` replaces another sweep that the store holds, and keeps its models and curves.
     """
     store, grid = run.store, plan_grid(sizing, settings, stored_step_minutes(run.store))
-    table, made_with = sweep_table(grid.axes), _recorded(grid)
-    if again and store.settings(table) != made_with:
+    table, record = sweep_table(grid.axes), _recorded(grid)
+    if again and any(differences(store.settings(table), record)):
         store.discard_group(GROUP)
-    if not store.require(table, made_with):
+    if not holds(store, table, record):
         store.discard_group(PARTS_GROUP)
         labels = {dimension(name): values for name, values in grid.axes.items()}
-        store.declare(table, made_with, {}, labels)
+        store.declare(table, plain(record), {}, labels)
     if pending := store.pending(table):
         parts = [_size_run(run, number, points) for number, points in enumerate(grid.runs)]
         gather = partial(_gather, store, table, parts, grid.shape)
-        for _ in map_batches(run, "gather", gather, pending):
-            pass
+        list(map_groups(run, "gather", gather, pending))
     store.discard_group(PARTS_GROUP)
     return sweep_outcome(run, grid.axes, grid.runs[0][0])
 
 
 def sweep_command(
-    inputs: Sequence[str],
-    settings: SweepSettings,
-    reading: ReadSettings,
-    engine: EngineSettings,
-    out: str | None,
-    *,
-    overwrite: bool,
+    inputs: Sequence[str], settings: SweepSettings, reading: ReadSettings, output: Output
 ) -> Outcome:
-    """A sized store as the input lends its settings, models and curves.
-
-    Where `out` is also the input, `overwrite` replaces its sweep and keeps the rest.
-    """
+    """A sized store as the input lends its settings, models and curves."""
     source = Store(inputs[0]) if Store.exists(inputs[0]) else None
     sized = source if source and source.is_finished(CURVES) else None
     sizing = stored_settings(sized) if sized else SizingSettings()
-    plan_grid(sizing, settings)
-    in_place = source is not None and out is not None and resolve(out) == source.address
-    with open_run(out, engine, overwrite=overwrite and not in_place, inputs=inputs) as run:
+    again = output.overwrite and output.is_among(inputs)
+    with replace(output, overwrite=output.overwrite and not again).open(*inputs) as run:
+        plan_grid(sizing, settings := settings if again else _settled(run, settings))
         if sized and run.store.settings(TRACES) is None:
             run.store.copy_root_from(sized)
         ingest_fleet(run, inputs, reading)
-        return sweep_fleet(run, sizing, settings, again=overwrite and in_place)
+        return sweep_fleet(run, sizing, settings, again=again)
+
+
+def run_section(run: Run, section: SweepSettings, study: "Study") -> Outcome:
+    return sweep_fleet(run, study.size, _settled(run, section))
+
+
+def check_section(section: SweepSettings, study: "Study") -> None:
+    plan_grid(study.size, section)
+
+
+def _settled(run: Run, settings: SweepSettings) -> SweepSettings:
+    """With what was not given as the store's sweep has it."""
+    if not (record := made_with(run.store, SWEEP)):
+        return settings
+    former = restored(SizingSettings, {}).model_dump()
+    battery = {key: record.get(f"battery_{key}", was) for key, was in former["battery"].items()}
+    record = {key: value for key, value in (former | record).items() if value is not None}
+    return following(settings, record | {"battery": battery}, quietly=True)
 
 
 def plan_grid(
     sizing: SizingSettings, settings: SweepSettings, step_minutes: int | None = None
-) -> Grid:
+) -> SweepPlan:
     """Every point's settings. One that no home could be sized with is refused before any work."""
     if not (axes := settings.axes):
         raise InputError("nothing to sweep: give a setting several values, like 2000,2500")
@@ -122,7 +135,9 @@ def plan_grid(
     for point in points:
         methods.check_settings(point, step_minutes)
     choices = math.prod(len(values) for name, values in axes.items() if name in CHOICE_KEYS)
-    return Grid(axes, [points[at : at + choices] for at in range(0, len(points), choices)])
+    return SweepPlan(
+        axes, [points[index : index + choices] for index in range(0, len(points), choices)]
+    )
 
 
 def _point(sizing: SizingSettings, changes: Mapping[str, Any]) -> SizingSettings:
@@ -140,14 +155,14 @@ def _takes(point: SizingSettings, option: str) -> bool:
     return point.fitter == methods.METHODS[point.method].reference_fitter
 
 
-def _recorded(grid: Grid) -> dict[str, Any]:
+def _recorded(grid: SweepPlan) -> dict[str, Any]:
     """The settings of a sizing, with a list for each that is swept."""
     firsts = [points[0] for points in grid.runs]
-    made_with = firsts[0].model_dump(mode="json")
+    record = recorded(firsts[0])
     for option in _OPTIONS:
-        made_with |= next((point.only({option}) for point in firsts if _takes(point, option)), {})
-    battery = {f"battery_{name}": value for name, value in made_with.pop("battery").items()}
-    return made_with | battery | {name: list(values) for name, values in grid.axes.items()}
+        record |= next((recorded(point, [option]) for point in firsts if _takes(point, option)), {})
+    battery = {f"battery_{name}": value for name, value in record.pop("battery").items()}
+    return record | battery | {name: list(values) for name, values in grid.axes.items()}
 
 
 def _size_run(run: Run, number: int, points: Sequence[SizingSettings]) -> Table:
@@ -164,14 +179,18 @@ def _size_run(run: Run, number: int, points: Sequence[SizingSettings]) -> Table:
 
 
 def _curves(run: Run, settings: SizingSettings) -> Table:
-    """Models and curves lie in the root if its sizing has the same, else in groups of their own."""
-    root = run.store.settings(CURVES)
+    """Models and curves are taken from any group that has the same, or else get their own."""
+    held = {name: made_with(run.store, CURVES.under(name)) for name in run.store.groups()}
 
     def group(keys: frozenset[str]) -> str:
-        wanted = settings.only(keys)
-        if root and all(root.get(key) == value for key, value in wanted.items()):
-            return ""
-        digest = hashlib.sha256(json.dumps(wanted, sort_keys=True).encode()).hexdigest()[:12]
+        for name, record in held.items():
+            stored = {key: record[key] for key in keys & record.keys()}
+            is_own = not name or keys == _BEHIND_CURVES  # others' models lie elsewhere
+            if record and is_own and not any(differences(stored, recorded(settings, keys))):
+                return name
+        digest = hashlib.sha256(
+            json.dumps(settings.only(keys), sort_keys=True).encode()
+        ).hexdigest()[:12]
         return f"{CURVES_GROUP}/{settings.method}-{digest}"
 
     fit_keys = FIT_KEYS | {"seed"} if settings.method == "gan" else FIT_KEYS
@@ -188,10 +207,8 @@ def _choose_all(
         try:
             size = choose(settings.model_copy(update=choice))
             rows.append(Row(home, values={name: getattr(size, name) for name in NUMBERS}))
-        except InfeasibleError as error:
-            rows.append(Row(home, "infeasible", str(error)))
-        except InputError as error:
-            rows.append(Row(home, "bad_data", str(error)))
+        except (InfeasibleError, InputError) as error:
+            rows.append(failure_row("choose", home, error))
     return {
         **{name: [row.values.get(name, np.nan) for row in rows] for name in NUMBERS},
         "point_status": [row.status for row in rows],
@@ -216,7 +233,7 @@ def _joined(parts: Sequence[Row], shape: tuple[int, ...]) -> Row:
     for number, part in enumerate(parts):
         if part.status != "ok":
             status[number], reason[number] = part.status, part.reason
-    on_grid = {name: each.reshape(shape) for name, each in values.items()}
+    on_grid = {name: array.reshape(shape) for name, array in values.items()}
     if (status == "ok").any():
         return Row(parts[0].home, values=on_grid)
-    return Row(parts[0].home, status[0, 0], reason[0, 0], on_grid)
+    return replace(parts[0], status=status[0, 0], reason=reason[0, 0], values=on_grid)

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 from firmsun.settings.sizing import SizingSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.summary import NUMBERS, question_lines
-from firmsun_jobs.spreadsheet import to_csv
-from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
-from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.summary import Record, home_records, job_outcome
+from firmsun_jobs.terminal import table
 from firmsun_schemas import Store
 from firmsun_schemas.sweep import SWEEP
 
@@ -42,7 +41,7 @@ def sweep_outcome(run: Run, axes: Axes, first: SizingSettings) -> Outcome:
         dict(zip([*axes, *columns], [*labels, *sums], strict=True))
         for labels, *sums in zip(product(*axes.values()), *columns.values(), strict=True)
     ]
-    store.backend.put(_CSV, to_csv(points, list(points[0])))
+    run.write_csv(_CSV, points, list(points[0]))
     is_uneven = min(columns["sized"]) < sum(home["status"] == "ok" for home in homes)
     assumed = [
         *[_UNEVEN] * is_uneven,
@@ -51,25 +50,14 @@ def sweep_outcome(run: Run, axes: Axes, first: SizingSettings) -> Outcome:
         f"Method: {first.method}, at a confidence of {100 * first.confidence:g}%.",
         *question_lines(store, first),
     ]
-    store.set_assumptions(SWEEP, assumed)
-    data = {
-        "dimensions": {name: list(values) for name, values in axes.items()},
-        "points": points,
-        "homes": _with_sizes(store, homes, len(points)),
-        "settings": store.settings(SWEEP),
-        "assumptions": assumed,
-        "store": run.out,
-    }
+    dimensions = {name: list(values) for name, values in axes.items()}
+    data = {"dimensions": dimensions, "points": points, "settings": store.settings(SWEEP)}
     formats = {name: "" if isinstance(values[0], str) else ",g" for name, values in axes.items()}
     formats |= {"sized": ",", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
     grid = " x ".join(f"{len(values)} {name}" for name, values in axes.items())
-    shown = [
-        f"Totals over {len(homes):,} homes at {len(points):,} points: {grid}.",
-        *attention_lines(homes),
-        *listed("Assumptions", assumed),
-        run.stored_line(_CSV),
-    ]
-    return Outcome(data, [table(points, formats), *shown], exit_code(homes))
+    total = f"Totals over {len(homes):,} homes at {len(points):,} points: {grid}."
+    homes, shown = _with_sizes(store, homes, len(points)), [table(points, formats), total]
+    return job_outcome(run, SWEEP, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
 
 
 def stored_totals(store: Store) -> xr.Dataset:
@@ -84,7 +72,7 @@ def stored_totals(store: Store) -> xr.Dataset:
             for home in np.nan_to_num(values):  # in order, so that batches change no digit
                 sums[name] += home.ravel()
     totals = xr.Dataset(
-        {name: (dims, each.reshape(shape)) for name, each in sums.items()},
+        {name: (dims, array.reshape(shape)) for name, array in sums.items()},
         {dim: stored[dim] for dim in dims},
     )
     return totals.assign(sized=totals["sized"].astype(int))
@@ -94,7 +82,9 @@ def _with_sizes(store: Store, homes: list[Record], points: int) -> list[Record]:
     if len(homes) * points > _MAX_LISTED_SIZES:
         return [home | dict.fromkeys(NUMBERS) for home in homes]
     sizes = {name: _nested_lists(store.column(SWEEP, name)) for name in NUMBERS}
-    return [home | {name: sizes[name][at] for name in NUMBERS} for at, home in enumerate(homes)]
+    return [
+        home | {name: sizes[name][index] for name in NUMBERS} for index, home in enumerate(homes)
+    ]
 
 
 def _nested_lists(sizes: Floats) -> Any:

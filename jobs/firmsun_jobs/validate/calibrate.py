@@ -1,11 +1,12 @@
 """The calibration job: learn the margin from a fleet's years, and measure how it holds."""
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun.settings.calibration import Calibration, Measured, Weather
 from firmsun.settings.validation import CalibrateSettings
 from firmsun.sizing.calibration import calibrate
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import following, made_with
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.summary import calibration_statement, question_lines, weather_lines
 from firmsun_jobs.summary import attention_lines, home_records
@@ -24,7 +25,7 @@ def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
     """Calibrate on the homes whose traces the run's store holds, which then holds `FILE` too."""
     if settings.calibration:
         raise InputError("--calibration is for `size`; name the new calibration's file with --out")
-    store = run.store
+    store, settings = run.store, following(settings, made_with(run.store, YEARS))
     weather = read_weather_years(store, settings.weather_years)
     calibration = _measured_calibration(run, settings, weather)
     store.backend.put(FILE, calibration.to_json().encode())

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.arrays import Arrays
-from firmsun.errors import InputError
-from firmsun.history import History, whole_days
+from firmsun.model import Arrays, History, InputError, whole_days
 from firmsun.scenarios import fidelity
 from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import MethodName, SizingSettings
@@ -17,9 +16,12 @@ from firmsun.settings.validation import ValidationSettings, YearSettings
 from firmsun.sizing.methods import METHODS, check_settings
 from firmsun.sizing.validation import first_day, split_years
 from firmsun_jobs.fleet_sample import sample_traces, stored_step_minutes
+from firmsun_jobs.layers import given, laid_over
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import following, made_with, recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
+from firmsun_jobs.spelling import say
 from firmsun_jobs.stage import Stage, run_stage
 from firmsun_jobs.validate.summary import validation_outcome
 from firmsun_jobs.validate.trials import Trial, try_home
@@ -27,7 +29,10 @@ from firmsun_jobs.validate.weather_years import read_weather_years
 from firmsun_jobs.validate.years import fleet_evidence, most_years, study_years
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import GAN_WEIGHTS, TRACES
-from firmsun_schemas.validation import GROUP, YEARS
+from firmsun_schemas.validation import COMPARISON, GROUP, YEARS
+
+if TYPE_CHECKING:
+    from firmsun_jobs.study.model import Study
 
 _MAX_GENERATORS = 12
 # Every task carries the reference homes' years.
@@ -39,6 +44,32 @@ _LABELS = {
     "lag_hours": range(1, fidelity.HOURLY_LAGS + 1),
     "lag_days": range(1, fidelity.DAILY_LAGS + 1),
 }
+
+
+def settled(run: Run, settings: ValidationSettings) -> ValidationSettings:
+    """With what was not given as the store has it, and refused if no home could be tested so."""
+    own = ("calibration", "fitter", "totals") if "method" in settings.model_fields_set else ()
+    record = made_with(run.store, COMPARISON, YEARS)
+    check_validation(settings := following(settings, record, without=("weather_years", *own)))
+    return settings
+
+
+def run_section(run: Run, section: ValidationSettings, study: "Study") -> Outcome:
+    return validate_fleet(run, settled(run, section_settings(section, study.size)))
+
+
+def check_section(section: ValidationSettings, study: "Study") -> None:
+    check_validation(section_settings(section, study.size))
+
+
+def section_settings(section: ValidationSettings, size: SizingSettings) -> ValidationSettings:
+    """`[validate]` tests the question and method of `[size]`, unless it says otherwise."""
+    changes = {"method": (size.method,), **given(section)}
+    if "calibrated" not in changes["method"] or section.weather_years:
+        changes.setdefault("calibration", None)
+    if size.method not in changes["method"]:
+        changes.setdefault("fitter", "batched")
+    return laid_over(ValidationSettings, size, changes)
 
 
 def validate_fleet(run: Run, settings: ValidationSettings) -> Outcome:
@@ -73,7 +104,7 @@ def run_trial(run: Run, trial: Trial) -> None:
         reads=(TRACES, YEARS),
         writes=trial.table,
         compute=partial(try_home, trial),
-        settings=trial.settings.model_dump(mode="json"),
+        settings=recorded(trial.settings),
         sizes={"year": most_years(run.store)},
         labels=_LABELS,
     )
@@ -96,7 +127,7 @@ def _trials(
         trial = replace(trial, evidence=fleet_evidence(run.store), weather=weather)
     yield trial
     references = _references(run.store, settings) if settings.totals else {}
-    yield from (replace(trial, totals=each, references=references) for each in settings.totals)
+    yield from (replace(trial, totals=totals, references=references) for totals in settings.totals)
 
 
 def _homes_by_year(store: Store) -> dict[str, list[int]]:
@@ -117,10 +148,10 @@ def _generators(run: Run, settings: YearSettings) -> dict[str, Arrays]:
     if len(trainings) > _MAX_GENERATORS:
         raise InputError(
             f"the homes' years begin on {len(trainings)} different days, and each needs a GAN of "
-            f"its own, past the limit of {_MAX_GENERATORS}; align them with --years-from"
+            f"its own, past the limit of {_MAX_GENERATORS}; align them with {say('`years_from`')}"
         )
     train_generators(run, settings, list(trainings.values()))
-    return {day: stored_weights(run.store, each.table) for day, each in trainings.items()}
+    return {day: stored_weights(run.store, training.table) for day, training in trainings.items()}
 
 
 def _references(store: Store, settings: YearSettings) -> dict[str, list[History]]:

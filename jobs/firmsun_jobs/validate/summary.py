@@ -6,16 +6,15 @@ import numpy as np
 from rich.console import RenderableType
 from rich.table import Table
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 from firmsun.scenarios.fidelity import MEASURES
 from firmsun.settings.validation import ValidationSettings
 from firmsun.sizing.validation import failed_share_interval, geometric_mean
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.summary import question_lines, weather_lines
-from firmsun_jobs.spreadsheet import to_csv
-from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
-from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.summary import Record, home_records, job_outcome
+from firmsun_jobs.terminal import table
 from firmsun_jobs.traces import number_or_none
 from firmsun_jobs.validate.trials import Trial
 from firmsun_jobs.validate.years import repeated_sun_lines
@@ -39,19 +38,12 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
         for year in years
     ]
     columns = ("home", "method", "training_year", *_SIZE, "hindsight_cost", *_COUNTS)
-    store.backend.put(_CSV, to_csv(rows, columns))
+    run.write_csv(_CSV, rows, columns)
     _store_comparison(store, settings, methods)
     assumed = [*question_lines(store, settings), *_caveats(settings, methods)]
     assumed += repeated_sun_lines(store)
     assumed += weather_lines(next((trial.weather for trial in trials if trial.weather), None))
-    store.set_assumptions(COMPARISON, assumed)
-    data = {
-        "methods": methods,
-        "homes": homes,
-        "settings": settings.model_dump(mode="json"),
-        "assumptions": assumed,
-        "store": run.out,
-    }
+    data = {"methods": methods, "settings": settings.model_dump(mode="json")}
     shown: list[RenderableType] = [
         "Cost (failed windows) when sized from one year and tested on the others:",
         _years_table(rows, list(methods)),
@@ -59,18 +51,15 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
         _fidelity_table(methods),
         f"Failed windows in unseen years, asked at most {100 * (1 - settings.confidence):.4g}%:",
         _comparison_table(methods),
-        *attention_lines(homes),
-        *listed("Assumptions", assumed),
-        run.stored_line(_CSV),
     ]
-    return Outcome(data, shown, exit_code(homes))
+    return job_outcome(run, COMPARISON, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
 
 
 def fleet_result(store: Store, trial: Trial) -> Record:
     """One method over all homes and training years; None where nothing could be tested."""
     done = store.column(trial.table, trial.table.status) == "ok"
     cost, failed, tested = (store.column(trial.table, name) for name in ("cost", *_COUNTS))
-    failed, tested = (np.nansum(each, axis=1, dtype=float) for each in (failed, tested))
+    failed, tested = (np.nansum(array, axis=1, dtype=float) for array in (failed, tested))
     failed, tested = failed[tested > 0], tested[tested > 0]
     years = np.isfinite(store.column(YEARS, "year_start")[done])
     result: Record = {
@@ -116,7 +105,7 @@ def _years(store: Store, trial: Trial) -> Iterator[list[Record]]:
     for place, starts in enumerate(store.column(YEARS, "year_start")):
         years = []
         for year in np.flatnonzero(np.isfinite(starts)):
-            numbers = {name: number_or_none(each[place, year]) for name, each in columns.items()}
+            numbers = {name: number_or_none(array[place, year]) for name, array in columns.items()}
             counts = {name: int(n) for name in _COUNTS if (n := numbers[name]) is not None}
             day = np.datetime64(int(starts[year]), "m").astype("datetime64[D]")
             years.append({"training_year": str(day), **numbers, **counts})
@@ -127,10 +116,10 @@ def _store_comparison(
     store: Store, settings: ValidationSettings, methods: dict[str, Record]
 ) -> None:
     intervals = np.array(
-        [each["failed_window_interval"] or (None, None) for each in methods.values()], float
+        [result["failed_window_interval"] or (None, None) for result in methods.values()], float
     )
     values = {
-        name: np.array([each[name] for each in methods.values()], float)
+        name: np.array([result[name] for result in methods.values()], float)
         for name in ("failed_window_share", "cost_vs_hindsight")
     }
     values |= {"failed_window_low": intervals[:, 0], "failed_window_high": intervals[:, 1]}
@@ -154,15 +143,15 @@ def _comparison_table(methods: dict[str, Record]) -> Table:
     rows = [
         {
             "method": name,
-            "failed": each["failed_window_share"],
+            "failed": result["failed_window_share"],
             "95% interval": " to ".join(
-                f"{end:.1%}" for end in each["failed_window_interval"] or ()
+                f"{end:.1%}" for end in result["failed_window_interval"] or ()
             ),
-            "cost / hindsight": each["cost_vs_hindsight"],
-            "cost / hourly": each.get("cost_vs_hourly"),
-            "homes": each["homes"],
+            "cost / hindsight": result["cost_vs_hindsight"],
+            "cost / hourly": result.get("cost_vs_hourly"),
+            "homes": result["homes"],
         }
-        for name, each in methods.items()
+        for name, result in methods.items()
     ]
     columns = {"method": "", "failed": ".1%", "95% interval": "", "cost / hindsight": ".3f"}
     if any(row["cost / hourly"] for row in rows):
@@ -174,8 +163,8 @@ def _fidelity_table(methods: dict[str, Record]) -> Table:
     headings = dict(zip(MEASURES, ("distribution", "hourly acf", "daily acf"), strict=True))
     rows = [
         {"method": name, "series": series} | {headings[key]: errors[key] for key in MEASURES}
-        for name, each in methods.items()
-        for series, errors in (each["fidelity"] or {}).items()
+        for name, result in methods.items()
+        for series, errors in (result["fidelity"] or {}).items()
     ]
     return table(rows, {"method": "", "series": ""} | dict.fromkeys(headings.values(), ".3f"))
 
@@ -199,6 +188,6 @@ def _caveats(settings: ValidationSettings, methods: dict[str, Record]) -> Iterat
             "From totals, a home keeps its own hourly sun, and takes its hours of load from the "
             "other homes in the training year."
         )
-    for name, each in methods.items():
-        if count := each["infeasible_years"]:
+    for name, result in methods.items():
+        if count := result["infeasible_years"]:
             yield f"{name}: {count:,} training years have no size within the limits, and no test."

@@ -7,9 +7,17 @@ from datetime import date
 
 import numpy as np
 
-from firmsun.arrays import Arrays, Floats
-from firmsun.errors import InfeasibleError, InputError
-from firmsun.history import History, whole_days
+from firmsun.model import (
+    Arrays,
+    Floats,
+    History,
+    InfeasibleError,
+    InputError,
+    Note,
+    Trace,
+    step_from,
+    whole_days,
+)
 from firmsun.scenarios import fidelity
 from firmsun.scenarios.bills import totals_of, trace_from_bills
 from firmsun.scenarios.periods import Scenarios
@@ -18,11 +26,10 @@ from firmsun.settings.sizing import SizingSettings
 from firmsun.settings.validation import Totals
 from firmsun.sizing import methods
 from firmsun.sizing.calibration import calibrate
-from firmsun.sizing.chebyshev import Sizing
 from firmsun.sizing.curves import sizing_curves
+from firmsun.sizing.result import Sizing
 from firmsun.sizing.simulation import Simulator
-from firmsun.sizing.validation import first_day, split_years, step_from, windows
-from firmsun.trace import Trace
+from firmsun.sizing.validation import first_day, split_years, windows
 from firmsun_jobs.stage import Values
 from firmsun_jobs.traces import stored_trace
 from firmsun_jobs.validate.years import Evidence, unseen_weather
@@ -63,7 +70,7 @@ def try_home(trial: Trial, home: str, values: Values) -> Values:
     """A home's row of the trial's table, from its trace and its row of the years table."""
     years = split_years(stored_trace(home, values), trial.years_from)
     real = [windows(whole_days(year), trial.settings.period_days) for year in years]
-    simulators = [Simulator(each, trial.settings) for each in real]
+    simulators = [Simulator(year, trial.settings) for year in real]
     calibration = _calibration(trial, values)
     row = {name: np.full(len(years), np.nan) for name in _BY_YEAR}
     row["score"] = np.full((len(years), len(fidelity.QUANTILE_LEVELS)), np.nan)
@@ -105,13 +112,10 @@ def _known(trial: Trial, year: Trace) -> Trace:
     if trial.totals is None:
         return year
     history, reference = whole_days(year), trial.references.get(str(first_day(year)), ())
-    if all(each.home == year.home for each in reference):
-        raise InputError(
-            f"no other home has a year from {first_day(year)} to lend its hours; add homes, or "
-            "align their years with --years-from"
-        )
+    if all(home.home == year.home for home in reference):
+        raise InputError(Note("no_lender", day=first_day(year)))
     made = trace_from_bills(totals_of(history, trial.totals), reference)
-    first = step_from(year, made.start)
+    first = step_from(year.calendar, made.start)
     return replace(year.between(first, first + len(made.load_kw)), load_kw=made.load_kw)
 
 

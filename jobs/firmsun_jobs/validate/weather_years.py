@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from firmsun.errors import InputError
-from firmsun.readers.solar import on_calendar, read_yield
+from firmsun.model import Calendar, located, on_calendar, restored
+from firmsun.readers.solar import read_yield
 from firmsun.scenarios.weather_years import calendar_years
 from firmsun.settings.calibration import Weather
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.fleet_sample import sample_traces, usable_homes
 from firmsun_jobs.inputs import list_inputs, local_file
+from firmsun_jobs.recorded import made_with
+from firmsun_jobs.spelling import words
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
 
@@ -23,15 +25,16 @@ def read_weather_years(store: Store, inputs: Sequence[str]) -> Weather | None:
     """Whole years of yield, read with the site and step that the store's traces were read with."""
     if not inputs:
         return None
-    made_with = store.settings(TRACES) or {}
-    site = ReadSettings(**{key: made_with[key] for key in _SITE_KEYS if key in made_with})
+    site = restored(
+        ReadSettings, {k: v for k, v in made_with(store, TRACES).items() if k in _SITE_KEYS}
+    )
     with ExitStack() as stack:
         sun = read_yield([stack.enter_context(local_file(f)) for f in list_inputs(inputs)], site)
-    offsets = (each.utc_offset_minutes for each in sample_traces(store, usable_homes(store), 1))
-    start = sun.start.astype("datetime64[D]")
-    try:
-        values, placed = on_calendar(sun, start, len(sun.values), next(offsets, None))
-        weather = calendar_years(start, sun.step_minutes, values)
-    except InputError as error:
-        raise InputError(f"{inputs[0]}: {error}") from None
-    return weather.model_copy(update={"notes": (*sun.notes, *placed)})
+    offsets = (trace.utc_offset_minutes for trace in sample_traces(store, usable_homes(store), 1))
+    calendar = Calendar(
+        len(sun.values), sun.step_minutes, sun.start.astype("M8[D]"), next(offsets, None)
+    )
+    with located(inputs[0]):
+        values, assumed = on_calendar(sun, calendar)
+        weather = calendar_years(calendar, values)
+    return weather.model_copy(update={"notes": tuple(map(words, (*sun.notes, *assumed)))})

@@ -6,16 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
-from firmsun.history import MIN_CALENDAR_DAYS, whole_days
+from firmsun.model import MIN_CALENDAR_DAYS, Floats, InputError, Trace, whole_days, with_home_limits
 from firmsun.scenarios import weather_years
 from firmsun.settings.calibration import RAY_COUNT, Weather
 from firmsun.settings.sizing import QuestionSettings, SizingSettings
 from firmsun.settings.validation import YearSettings
 from firmsun.sizing.calibration import MIN_HOMES, MULTIPLES, exceedance, needs_kw
 from firmsun.sizing.curves import sizing_curves
-from firmsun.sizing.methods import with_home_limits
 from firmsun.sizing.validation import (
     first_day,
     hindsight_costs,
@@ -23,8 +20,8 @@ from firmsun.sizing.validation import (
     split_years,
     windows,
 )
-from firmsun.trace import Trace
 from firmsun_jobs.fleet_sample import from_totals
+from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import longest_days, stored_trace
@@ -44,13 +41,13 @@ def study_years(run: Run, settings: YearSettings, weather: Weather | None) -> No
     """Make the store hold the years table."""
     if from_totals(run.store):
         raise InputError("traces made from bills cannot test a method; give metered homes")
-    recorded = settings.only({*QuestionSettings.model_fields, "years_from"})
+    record = recorded(settings, {*QuestionSettings.model_fields, "years_from"})
     stage = Stage(
         label="years",
         reads=(TRACES,),
         writes=YEARS,
         compute=partial(_study, settings, weather),
-        settings=recorded | {"weather_sha256": weather and weather.sha256},
+        settings=record | {"weather_sha256": weather and weather.sha256},
         sizes={"year": most_years(run.store), "ray": RAY_COUNT + 1},
         labels={"multiple": MULTIPLES.tolist()},
     )
@@ -88,7 +85,7 @@ def repeated_sun_lines(store: Store) -> list[str]:
 def unseen_weather(weather: Weather, years: Sequence[Trace], training: Trace) -> Weather:
     """The weather less the years on which a size from `training` is tested."""
     return weather_years.without(
-        weather, [first_day(each) for each in years if each is not training]
+        weather, [first_day(year) for year in years if year is not training]
     )
 
 
@@ -96,8 +93,8 @@ def _study(settings: YearSettings, weather: Weather | None, home: str, values: V
     trace, sizing = stored_trace(home, values), settings.sizing("boosting")
     years = split_years(trace, settings.years_from)
     histories = list(map(whole_days, years))
-    curves = [sizing_curves(windows(each, sizing.period_days), sizing) for each in histories]
-    needs = [needs_kw(each) for each in curves]
+    curves = [sizing_curves(windows(year, sizing.period_days), sizing) for year in histories]
+    needs = [needs_kw(curve) for curve in curves]
     shares = []
     for index, year in enumerate(years):
         seen = needs[index]
@@ -106,7 +103,7 @@ def _study(settings: YearSettings, weather: Weather | None, home: str, values: V
         unseen = np.concatenate(needs[:index] + needs[index + 1 :])
         shares.append(exceedance(seen.mean(axis=0), unseen, sizing))
     return {
-        "year_start": [int(year.start.astype(np.int64)) for year in years],
+        "year_start": [year.first_minute for year in years],
         "hindsight_cost": hindsight_costs(curves, with_home_limits(sizing, trace)),
         "exceedance": np.mean(shares, axis=0),
         "repeated_sun": int(repeats_its_sun(histories)),

@@ -5,9 +5,10 @@ Chen, Hashmi, Deka and Chertkov, "Stochastic Battery Operations using Deep Neura
 
 from firmsun.arbitrage.backtesting import backtest
 from firmsun.arbitrage.foresight import perfect_foresight
-from firmsun.arbitrage.prices import Prices, read_prices
+from firmsun.model import Prices, moved
 from firmsun.settings.arbitrage import ArbitrageSettings, TradingBattery
 
+__getattr__ = moved(__name__, read_prices="firmsun.readers.prices")
 __all__ = [
     "ArbitrageSettings",
     "Prices",

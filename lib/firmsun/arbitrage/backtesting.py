@@ -10,17 +10,25 @@ import numpy as np
 import pandas as pd
 
 from firmsun import gan
-from firmsun.arbitrage.battery import KWH_PER_MWH, check_end_is_reachable, lattice, quotes
+from firmsun.arbitrage.battery import KWH_PER_MWH, cell_prices, check_end_is_reachable, lattice
 from firmsun.arbitrage.best import best_thresholds
 from firmsun.arbitrage.forecasts import Arima, Forecast, day_ahead_forecast
 from firmsun.arbitrage.foresight import perfect_foresight
-from firmsun.arbitrage.prices import Prices, stamp, until
 from firmsun.arbitrage.receding import receding_thresholds
 from firmsun.arbitrage.scenarios import ForecastErrors, scenario_forecast
 from firmsun.arbitrage.thresholds import follow
-from firmsun.arrays import Arrays, Floats
-from firmsun.errors import InputError
-from firmsun.settings.arbitrage import ArbitrageSettings, ControllerName, TradingBattery
+from firmsun.model import (
+    Arrays,
+    Floats,
+    InputError,
+    Note,
+    Prices,
+    prices_until,
+    stamp,
+    terminal_power_kw,
+    typed,
+)
+from firmsun.settings.arbitrage import ArbitrageSettings, ControllerName, trading_battery
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,10 +54,33 @@ class Trial:
         return "scenario" in self.settings.controller and self.settings.scenario_source == "gan"
 
 
+@typed
 def backtest(prices: Prices, settings: ArbitrageSettings | None = None) -> "xr.Dataset":
-    """Each controller's dispatch, profit, regret and cycles, beside those of perfect foresight.
+    """Run controllers through a test period, beside perfect foresight.
 
-    Regret is `1 - profit / perfect profit`. The battery is taken not to move the price.
+    Parameters
+    ----------
+    prices : Prices
+        Those before the test are for training.
+    settings : ArbitrageSettings, optional
+        The battery, the cost of trading, the controllers and the test period.
+
+    Returns
+    -------
+    xarray.Dataset
+        By ``controller``: profit [currency], regret and full cycles; and by ``time`` the charge
+        [kWh] and the power bought [kW].
+
+    Notes
+    -----
+    The battery is taken not to move the price. Regret is as in [1]_::
+
+        regret = 1 - profit / profit with perfect foresight
+
+    References
+    ----------
+    .. [1] Chen, Hashmi, Deka and Chertkov, "Stochastic Battery Operations using Deep Neural
+       Networks", ISGT 2019.
     """
     trial = prepare(prices, settings or ArbitrageSettings())
     weights = train_gan(trial) if trial.needs_gan else None
@@ -63,16 +94,19 @@ def prepare(prices: Prices, settings: ArbitrageSettings) -> Trial:
     controllers = _controllers(prices, settings)
     learners = [name for name in controllers if name in _LEARNERS]
     if settings.test_until is not None:
-        prices = until(prices, _step_at(prices, settings.test_until, "--test-until", 1))
+        prices = prices_until(prices, _step_at(prices, settings.test_until, Note("test_until"), 1))
     day = prices.steps_per_day
     first = len(prices) // day // 2 * day if learners else 0
     if settings.test_from is not None:
-        first = _step_at(prices, settings.test_from, "--test-from", 0)
+        first = _step_at(prices, settings.test_from, Note("test_from"), 0)
     if learners and first < MIN_TRAINING_DAYS * day:
         raise InputError(
-            f"too little training history for {', '.join(learners)}: {first / day:.3g} days of "
-            f"prices come before the test, and {MIN_TRAINING_DAYS} are needed; give earlier "
-            "prices or a later --test-from, or choose --controller perfect"
+            Note(
+                "little_training",
+                learners=", ".join(learners),
+                first=first / day,
+                min_training_days=MIN_TRAINING_DAYS,
+            )
         )
     lattice(settings, prices.step_h)  # refuses a battery that is too slow
     check_end_is_reachable(settings, (len(prices) - first) * prices.step_h)
@@ -104,7 +138,7 @@ def dispatch(trial: Trial, controller: ControllerName, weights: Arrays | None = 
 
 
 def account(trial: Trial, stored_kwh: Mapping[ControllerName, Floats]) -> "xr.Dataset":
-    """The books of each controller's dispatch. `time` is in UTC if the prices have a zone."""
+    """The results of each controller's dispatch. `time` is in UTC if the prices have a zone."""
     import xarray as xr
 
     prices, battery = trial.prices, trial.settings
@@ -112,7 +146,7 @@ def account(trial: Trial, stored_kwh: Mapping[ControllerName, Floats]) -> "xr.Da
     stored = np.array(list(stored_kwh.values()))
     change = np.diff(stored, axis=1, prepend=battery.start_share * battery.capacity_kwh)
     charged, drawn = np.maximum(change, 0), np.maximum(-change, 0)
-    buy, sell = quotes(price, battery)
+    buy, sell, _ = cell_prices(price, battery)
     earned = (drawn * sell - charged * buy) / KWH_PER_MWH
     months, opening = np.unique(times.tz_localize(None).to_numpy("M8[M]"), return_index=True)
     profit, by_step = earned.sum(axis=1), ("controller", "time")
@@ -129,7 +163,7 @@ def account(trial: Trial, stored_kwh: Mapping[ControllerName, Floats]) -> "xr.Da
             "stored_kwh": (by_step, stored, {"units": "kWh"}),
             "grid_kw": (
                 by_step,
-                _bought_kwh(charged, drawn, battery) / prices.step_h,
+                terminal_power_kw(trading_battery(battery), change, prices.step_h),
                 {"units": "kW"},
             ),
             "price": ("time", price, {"units": "currency/MWh"}),
@@ -143,33 +177,31 @@ def account(trial: Trial, stored_kwh: Mapping[ControllerName, Floats]) -> "xr.Da
     )
 
 
-def _bought_kwh(charged: Floats, drawn: Floats, battery: TradingBattery) -> Floats:
-    return charged / battery.charge_efficiency - drawn * battery.discharge_efficiency
-
-
 def _controllers(prices: Prices, settings: ArbitrageSettings) -> tuple[ControllerName, ...]:
     """Those asked for, in the usual order, and `perfect`, which regret is measured against."""
     possible = [
         n for n in get_args(ControllerName) if n != "day-ahead" or prices.day_ahead is not None
     ]
     if not set(settings.controller) <= set(possible):
-        raise InputError("the day-ahead controller needs day-ahead prices; add --day-ahead FILE")
+        raise InputError(Note("needs_day_ahead"))
     return tuple(n for n in possible if n in ("perfect", *(settings.controller or possible)))
 
 
-def _step_at(prices: Prices, moment: datetime, flag: str, least: int) -> int:
+def _step_at(prices: Prices, moment: datetime, setting: Note, least: int) -> int:
     """The first step that starts at or after `moment`; without a zone, on the market's clock."""
     times = prices.times(extra=1)
     if moment.tzinfo is not None and times.tz is None:
-        raise InputError(
-            f"{flag} has a time zone and the prices' stamps have none; leave it out, or name "
-            "theirs with --timezone"
-        )
+        raise InputError(Note("zone_without_zoned_prices", setting=setting))
     moment = moment.replace(tzinfo=moment.tzinfo or times.tz)
     if not times[least] <= moment <= times[least - 2]:
         raise InputError(
-            f"{flag} {stamp(moment)} leaves nothing to test, or lies outside the prices; choose "
-            f"a time from {stamp(times[least])} to {stamp(times[least - 2])}"
+            Note(
+                "test_outside_prices",
+                setting=setting,
+                moment=stamp(moment),
+                times=stamp(times[least]),
+                times_2=stamp(times[least - 2]),
+            )
         )
     return int(times.searchsorted(pd.Timestamp(moment)))
 

@@ -9,38 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
-from firmsun.settings.arbitrage import TradingBattery, ramp_ratio
+from firmsun.model import Floats, InputError, Note, StepPrices, terminal_power_kw
+from firmsun.settings.arbitrage import TradingBattery, ramp_ratio, trading_battery
 
 KWH_PER_MWH = 1000
 MAX_GRAINS = 600
 _SAME_LEVEL = 1e-9  # in grains
-# The worth of charge that must be there at the end: above any price, and finite in float32.
+# The marginal value of charge that is due at the end: above any price, and finite in float32.
 _PRICELESS = 1e15
 
 
-class Quotes(NamedTuple):
-    """What one MWh at the cells costs to store, and what it earns when drawn."""
+def cell_prices(price_per_mwh: Floats, battery: TradingBattery) -> StepPrices:
+    """What a MWh at the cells costs to store, and what it earns when drawn (equation 2).
 
-    buy: Floats
-    sell: Floats
-
-    def concave(self) -> "Quotes":
-        """Without the gain from buying and selling at once, which a negative price offers."""
-        return Quotes(self.buy, np.minimum(self.sell, self.buy))
-
-
-def quotes(price_per_mwh: Floats, battery: TradingBattery) -> Quotes:
-    """`buy = (p + fee) / eta_c` and `sell = (p - fee) * eta_d - wear` (equation 2, with costs)."""
+    With costs, those are `(p + fee) / eta_c` and `(p - fee) * eta_d - wear`.
+    """
+    bought, sold = terminal_power_kw(trading_battery(battery), np.array([1.0, -1.0]), 1)
     wear_per_mwh = battery.wear_cost_per_kwh * KWH_PER_MWH
-    return Quotes(
-        (price_per_mwh + battery.fee_per_mwh) / battery.charge_efficiency,
-        (price_per_mwh - battery.fee_per_mwh) * battery.discharge_efficiency - wear_per_mwh,
+    return StepPrices(
+        (price_per_mwh + battery.fee_per_mwh) * bought,
+        (price_per_mwh - battery.fee_per_mwh) * -sold - wear_per_mwh,
     )
 
 
-class Reach(NamedTuple):
+class Ramp(NamedTuple):
     """How many levels one step at full power climbs, and how many it descends."""
 
     up: int
@@ -52,11 +44,12 @@ class Lattice:
     """The levels that lie whole steps at full power from the floor, the ceiling or the end charge.
 
     Between two visits to a bound an optimum has at most one step at part power, so it stays on
-    these levels, and the worth of a further kWh is constant along each segment between them.
+    these levels, and the marginal value of a further kWh is constant along each segment between
+    them.
     """
 
     levels_kwh: Floats
-    reach: Reach
+    ramp: Ramp
     rise_kwh: float
     fall_kwh: float
     start_kwh: float
@@ -66,8 +59,8 @@ class Lattice:
     def widths_kwh(self) -> Floats:
         return np.diff(self.levels_kwh)
 
-    def end_worth(self) -> Floats:
-        """The worth of each segment after the last step."""
+    def end_marginal_value(self) -> Floats:
+        """The marginal value of each segment after the last step."""
         middles_kwh = (self.levels_kwh[1:] + self.levels_kwh[:-1]) / 2
         return np.where(middles_kwh < self.end_kwh, _PRICELESS, 0.0)
 
@@ -91,24 +84,26 @@ def lattice(battery: TradingBattery, step_h: float, *, through_start: bool = Fal
     grains = (ceiling - floor) / grain_kwh
     if grains > MAX_GRAINS:
         raise InputError(
-            f"the battery is too slow for prices every {step_h * 60:g} minutes: its range is "
-            f"{grains:,.0f} steps of power, and {MAX_GRAINS} is the limit; check --capacity-kwh "
-            "and --power-kw, or give prices at a longer step"
+            Note("battery_too_slow", step_h=step_h * 60, grains=grains, max_grains=MAX_GRAINS)
         )
     anchors = np.array([floor, ceiling, end, *([start] if through_start else [])])
     offsets = _distinct_offsets((anchors - floor) / grain_kwh)
     ladder = np.add.outer(np.arange(int(grains) + 2), offsets).ravel()
     levels_kwh = np.minimum(floor + grain_kwh * ladder[ladder <= grains + 2 * _SAME_LEVEL], ceiling)
-    reach = Reach(up * len(offsets), down * len(offsets))
-    return Lattice(levels_kwh, reach, up * grain_kwh, down * grain_kwh, start, end)
+    ramp = Ramp(up * len(offsets), down * len(offsets))
+    return Lattice(levels_kwh, ramp, up * grain_kwh, down * grain_kwh, start, end)
 
 
 def check_end_is_reachable(battery: TradingBattery, hours: float) -> None:
     needed_kwh = ((battery.end_share or 0) - battery.start_share) * battery.capacity_kwh
     if needed_kwh > battery.power_kw * hours * (1 + _SAME_LEVEL):
         raise InputError(
-            f"the battery cannot gain {needed_kwh:g} kWh in {hours:g} hours at "
-            f"{battery.power_kw:g} kW; lower --end-share or lengthen the test"
+            Note(
+                "end_charge_out_of_reach",
+                needed_kwh=needed_kwh,
+                hours=hours,
+                power_kw=battery.power_kw,
+            )
         )
 
 

@@ -1,8 +1,9 @@
 """`best`: stochastic dynamic programming on a price model that is refitted as time goes on.
 
 A plan is made whenever day-ahead prices are published and whenever a market day begins. It gives
-the expected worth of stored energy in each step and each state of the model. Until the next plan,
-each step looks up its own state and trades that worth against the current price.
+the expected marginal value of stored energy in each step and each state of the model. Until the
+next plan, each step looks up its own state and trades that marginal value against the current
+price.
 """
 
 from collections.abc import Iterator
@@ -10,13 +11,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from firmsun.arbitrage.battery import Lattice, Reach, quotes
+from firmsun.arbitrage.battery import Lattice, Ramp, cell_prices
 from firmsun.arbitrage.chain import Chain, Place, fit_chain, running_regime
 from firmsun.arbitrage.outlook import FACTOR_LEVELS, Design, Outlook, outlook
-from firmsun.arbitrage.prices import Prices, published_steps
 from firmsun.arbitrage.thresholds import Thresholds, joined, step_back, thresholds_at
-from firmsun.arrays import Floats, Ints
 from firmsun.compiled import compiled
+from firmsun.model import Floats, Ints, Prices, published_steps
 from firmsun.settings.arbitrage import ArbitrageSettings
 
 _HISTORY_DAYS = 180
@@ -51,11 +51,11 @@ def _decisions(
             chain = _fit(gap[day:now], factors[day:now], day, memory_steps, design)
             refit_at = start + design.refit_days * day
         places = chain.places(gap[now:], running_regime(gap, memory_steps)[now:])
-        last = levels.end_worth() * (end == len(prices))
-        worth = _worth(
+        last = levels.end_marginal_value() * (end == len(prices))
+        marginal_value = _marginal_value(
             view, chain, factors, slice(now, end - oldest), last, places, settings, levels
         )
-        yield thresholds_at(worth, quotes(actual[start:stop], settings))
+        yield thresholds_at(marginal_value, cell_prices(actual[start:stop], settings))
 
 
 def _plan_steps(published: Ints, first: int) -> list[int]:
@@ -77,7 +77,7 @@ def _fit(gap: Floats, factors: Ints, day: int, memory_steps: float, design: Desi
     )
 
 
-def _worth(
+def _marginal_value(
     view: Outlook,
     chain: Chain,
     factors: Ints,
@@ -87,9 +87,9 @@ def _worth(
     settings: ArbitrageSettings,
     levels: Lattice,
 ) -> Floats:
-    buy, sell = quotes(view.prices(horizon, chain.class_gaps), settings).concave()
+    buy, sell, _ = cell_prices(view.prices(horizon, chain.class_gaps), settings).capped()
     tilt = chain.tilt(factors[horizon])
-    return _plan(last, buy, sell, tilt, chain.table, chain.drift, *places, levels.reach)
+    return _plan(last, buy, sell, tilt, chain.table, chain.drift, *places, levels.ramp)
 
 
 @compiled
@@ -102,10 +102,10 @@ def _plan(
     drift: Floats,
     regime: Place,
     kind: Place,
-    reach: Reach,
+    ramp: Ramp,
 ) -> Floats:
-    """Bellman's recursion on quotes and tilts as `(step, class)`. It returns the worth after each
-    of the first steps, interpolated at the place that the step turned out to have."""
+    """Bellman's recursion on quotes and tilts as `(step, class)`. It returns the marginal value
+    after each of the first steps, interpolated at the place that the step turned out to have."""
     shape = (table.shape[0], table.shape[1], len(last))
     after, before, found = np.empty(shape), np.empty(shape), np.zeros((len(kind.low), len(last)))
     for index in np.ndindex(shape):
@@ -114,37 +114,49 @@ def _plan(
         if step < len(found):
             _interpolate(after, regime, kind, step, found[step])
         for row in range(shape[0]):
-            for at in range(shape[1]):
-                step_back(after[row, at], buy[step, at], sell[step, at], reach, before[row, at])
+            for price_class in range(shape[1]):
+                step_back(
+                    after[row, price_class],
+                    buy[step, price_class],
+                    sell[step, price_class],
+                    ramp,
+                    before[row, price_class],
+                )
         _expect(before, tilt[step], table, drift, after)
     return found
 
 
 @compiled
-def _interpolate(worth: Floats, regime: Place, kind: Place, step: int, out: Floats) -> None:
+def _interpolate(
+    marginal_value: Floats, regime: Place, kind: Place, step: int, out: Floats
+) -> None:
     down, across = regime.share[step], kind.share[step]
     for row, row_share in ((regime.low[step], 1 - down), (regime.high[step], down)):
-        for at, share in ((kind.low[step], 1 - across), (kind.high[step], across)):
+        for price_class, share in ((kind.low[step], 1 - across), (kind.high[step], across)):
             for segment in range(len(out)):
-                out[segment] += row_share * share * worth[row, at, segment]
+                out[segment] += row_share * share * marginal_value[row, price_class, segment]
 
 
 @compiled
-def _expect(worth: Floats, tilt: Floats, table: Floats, drift: Floats, out: Floats) -> None:
-    """Write the mean of `worth[regime, class, segment]` as seen from each state a step earlier."""
-    regimes, classes, segments = worth.shape
+def _expect(
+    marginal_value: Floats, tilt: Floats, table: Floats, drift: Floats, out: Floats
+) -> None:
+    """Write the mean of the `[regime, class, segment]` values from each state a step earlier."""
+    regimes, classes, segments = marginal_value.shape
     by_class, chances = np.empty((classes, segments)), np.empty((classes, classes))
     for row in range(regimes):
         by_class[:] = 0
-        for at in range(classes):
+        for price_class in range(classes):
             for to in range(regimes):
-                chance = drift[row, at, to]
+                chance = drift[row, price_class, to]
                 if chance > 0:
                     for segment in range(segments):
-                        by_class[at, segment] += chance * worth[to, at, segment]
+                        by_class[price_class, segment] += (
+                            chance * marginal_value[to, price_class, segment]
+                        )
         totals = table[row] @ tilt
-        for at in range(classes):
-            scale = 1 / totals[at]
+        for price_class in range(classes):
+            scale = 1 / totals[price_class]
             for to in range(classes):
-                chances[at, to] = table[row, at, to] * tilt[to] * scale
+                chances[price_class, to] = table[row, price_class, to] * tilt[to] * scale
         np.dot(chances, by_class, out[row])

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
-from firmsun.arrays import Floats, Ints
 from firmsun.compiled import compiled
+from firmsun.model import Floats, Ints
 
 # Classes and regimes are evenly spaced in normal scores, so they are finest in the tails.
 _CLASS_REACH, _REGIME_REACH = 2.6, 1.9
@@ -140,8 +140,8 @@ def _fit_proportions(
 
 @compiled
 def _rescale(part: Floats, seen: Floats, expected: Floats, prior_steps: float) -> None:
-    for at in np.ndindex(part.shape):
-        part[at] = seen[at] / (expected[at] / part[at] + prior_steps)
+    for index in np.ndindex(part.shape):
+        part[index] = seen[index] / (expected[index] / part[index] + prior_steps)
 
 
 @compiled

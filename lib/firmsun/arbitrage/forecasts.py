@@ -7,8 +7,7 @@ from datetime import time
 import numpy as np
 from scipy.signal import lfilter
 
-from firmsun.arbitrage.prices import Prices, published_steps
-from firmsun.arrays import Floats, Ints
+from firmsun.model import Floats, Ints, Prices, published_steps
 from firmsun.scenarios.arma import fit_month
 from firmsun.scenarios.arma_fit import Arma, fit_batched
 

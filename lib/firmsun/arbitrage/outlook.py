@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from firmsun.arbitrage.forecasts import daily_profile
-from firmsun.arrays import Floats, Ints
+from firmsun.model import Floats, Ints
 
 Factor = Literal["hour", "ramp", "height"]
 FACTOR_LEVELS = 36

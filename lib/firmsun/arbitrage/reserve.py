@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note, Trace, cell_energy_kwh
 from firmsun.settings.arbitrage import ArbitrageSettings
 from firmsun.settings.sizing import SizingSettings
-from firmsun.trace import Trace
 
 # Reserves are rounded up to twentieths of the battery, so a fleet has few distinct batteries.
 _RESERVE_STEPS = 20
@@ -19,15 +18,12 @@ def outage_need_kwh(trace: Trace, pv_kw: float, hours: int, sizing: SizingSettin
     """
     battery, steps = sizing.battery, hours * 60 // trace.step_minutes
     net_kw = trace.load_kw - pv_kw * sizing.pv_end_of_life_share * trace.pv_kw_per_kw
-    intake_kw = np.minimum(net_kw, 0) * battery.charge_efficiency
-    drawn_kwh = (
-        (np.maximum(net_kw, 0) * battery.discharge_factor + intake_kw) * trace.step_minutes / 60
-    )
+    drawn_kwh = -cell_energy_kwh(battery, -net_kw, trace.calendar.step_h)
     need_kwh = np.zeros(len(drawn_kwh) + 1)
     for _ in range(min(steps, len(need_kwh))):
         need_kwh = np.maximum(drawn_kwh[: len(need_kwh) - 1] + need_kwh[1:], 0)
     if not (known := need_kwh[np.isfinite(need_kwh)]).size:
-        raise InputError(f"has no {hours} hours without a gap; lower --outage-hours")
+        raise InputError(Note("no_outage_without_gap", hours=hours))
     return float(np.quantile(known, sizing.confidence))
 
 

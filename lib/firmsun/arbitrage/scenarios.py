@@ -12,9 +12,8 @@ import numpy as np
 from firmsun import gan
 from firmsun.arbitrage.battery import lattice
 from firmsun.arbitrage.forecasts import Arima, Forecast, ahead_of
-from firmsun.arbitrage.prices import Prices
 from firmsun.arbitrage.receding import path_profits
-from firmsun.arrays import Arrays, Floats, Ints
+from firmsun.model import Arrays, Floats, Ints, Prices
 from firmsun.seeds import random_stream
 from firmsun.settings.arbitrage import ArbitrageSettings
 
@@ -109,7 +108,7 @@ def scenario_forecast(
         return mean
 
     def forecast(now: Ints) -> Floats:
-        bias = [mean_error(at) for at in first_seen[situation_of[now]]]
+        bias = [mean_error(index) for index in first_seen[situation_of[now]]]
         expected: Floats = errors.arima(now) + np.array(bias)
         return expected
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from firmsun.arbitrage.prices import Prices, stamp
+from firmsun.model import Prices, stamp
 from firmsun.seeds import random_stream
 
 _START = datetime(2023, 6, 12, tzinfo=timezone(timedelta(hours=-5)))
@@ -17,7 +17,9 @@ def simulated_prices(days: int = 28, step_minutes: int = 15, seed: int = 0) -> P
     """A midday dip and an evening peak; in real time, also lasting noise and evening spikes."""
     rng = random_stream(seed, "prices")
     hour = np.arange(24 * days) % 24
-    evening, noon = (np.exp(-(((hour - at) / width) ** 2)) for at, width in ((19, 2), (12, 3)))
+    evening, noon = (
+        np.exp(-(((hour - peak_h) / width) ** 2)) for peak_h, width in ((19, 2), (12, 3))
+    )
     peak, dip = np.repeat(rng.uniform((15, 10), (45, 35), (days, 2)), 24, axis=0).T
     day_ahead, risk = np.repeat([35 + peak * evening - dip * noon, evening], 60 // step_minutes, 1)
     noise = lfilter([3], [1, -0.85], rng.standard_normal(len(risk)))

@@ -1,8 +1,8 @@
 """The threshold algorithm (Remark 1 of Chen et al.).
 
 A battery charges while a further kWh is worth more than it costs, and discharges while its last
-kWh is worth less than it earns. That worth is the paper's shadow price `mu`. One pass backwards
-finds it for every level of charge at once, so no search for `mu` is needed.
+kWh is worth less than it earns. That marginal value is the paper's shadow price `mu`. One pass
+backwards finds it for every level of charge at once, so no search for `mu` is needed.
 """
 
 from collections.abc import Iterable
@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arbitrage.battery import Lattice, Quotes, Reach
-from firmsun.arrays import Floats, Ints
+from firmsun.arbitrage.battery import Lattice, Ramp
 from firmsun.compiled import compiled
+from firmsun.model import Floats, Ints, StepPrices
 
 
 class Thresholds(NamedTuple):
@@ -23,35 +23,37 @@ class Thresholds(NamedTuple):
 
 
 @compiled
-def step_back(after: Floats, buy: float, sell: float, reach: Reach, before: Floats) -> None:
-    """Write the worth of each segment `before` a trade, from its worth `after` it.
+def step_back(after: Floats, buy: float, sell: float, ramp: Ramp, before: Floats) -> None:
+    """Write each segment's marginal value `before` a trade, from that `after` it.
 
     `before(b) = clip(clip(after(b), sell, buy), after(b + rise), after(b - fall))`, where
     `sell <= buy`.
     """
-    for at in range(len(after)):
-        before[at] = min(max(after[at], sell), buy)
-    higher, lowered = after[reach.up :], before[reach.down :]
-    for at in range(len(higher)):
-        before[at] = max(before[at], higher[at])
-    for at in range(len(lowered)):
-        lowered[at] = min(lowered[at], after[at])
+    for segment in range(len(after)):
+        before[segment] = min(max(after[segment], sell), buy)
+    higher, lowered = after[ramp.up :], before[ramp.down :]
+    for segment in range(len(higher)):
+        before[segment] = max(before[segment], higher[segment])
+    for segment in range(len(lowered)):
+        lowered[segment] = min(lowered[segment], after[segment])
 
 
-def thresholds_at(worth: Floats, now: Quotes) -> Thresholds:
-    """The decisions for `worth[step, segment]` after each step's trade. On a tie, do nothing."""
-    buy, sell = now.concave()
-    return Thresholds((worth > buy[:, None]).sum(axis=1), (worth >= sell[:, None]).sum(axis=1))
+def thresholds_at(marginal_value: Floats, now: StepPrices) -> Thresholds:
+    """The decisions for the `[step, segment]` values after each trade. On a tie, do nothing."""
+    buy, sell, _ = now.capped()
+    return Thresholds(
+        (marginal_value > buy[:, None]).sum(axis=1), (marginal_value >= sell[:, None]).sum(axis=1)
+    )
 
 
 def joined(blocks: Iterable[Thresholds]) -> Thresholds:
     return Thresholds(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def known_price_thresholds(known: Quotes, levels: Lattice) -> Thresholds:
+def known_price_thresholds(known: StepPrices, levels: Lattice) -> Thresholds:
     """The optimal decisions if `sell <= buy` in every step."""
-    found = Thresholds(*np.empty((2, len(known.buy)), np.int64))
-    walk_back(levels.end_worth(), known, 0, len(known.buy), levels.reach, found)
+    found = Thresholds(*np.empty((2, len(known.import_price)), np.int64))
+    walk_back(levels.end_marginal_value(), known, 0, len(known.import_price), levels.ramp, found)
     return found
 
 
@@ -59,24 +61,24 @@ def follow(thresholds: Thresholds, levels: Lattice) -> Floats:
     """The charge in kWh after each step. The end charge overrides the last decisions."""
     steps_left = np.arange(len(thresholds.charge_to))[::-1]
     least_kwh = levels.end_kwh - levels.rise_kwh * steps_left
-    low, high = (np.maximum(levels.levels_kwh[each], least_kwh) for each in thresholds)
+    low, high = (np.maximum(levels.levels_kwh[array], least_kwh) for array in thresholds)
     return _forward(levels.start_kwh, low, high, levels.rise_kwh, levels.fall_kwh)
 
 
 @compiled
 def walk_back(
-    worth: Floats, known: Quotes, first: int, stop: int, reach: Reach, found: Thresholds
+    marginal_value: Floats, known: StepPrices, first: int, stop: int, ramp: Ramp, found: Thresholds
 ) -> Floats:
-    """Write the decisions of some steps, given the `worth` after them. Return that before them."""
-    after, before = worth.copy(), np.empty_like(worth)
+    """Write some steps' decisions, given the marginal values after them; return those before."""
+    after, before = marginal_value.copy(), np.empty_like(marginal_value)
     for step in range(stop - 1, first - 1, -1):
-        buy, sell = known.buy[step], known.sell[step]
+        buy, sell = known.import_price[step], known.export_price[step]
         dearer = no_cheaper = 0
-        for at in range(len(after)):
-            dearer += after[at] > buy
-            no_cheaper += after[at] >= sell
+        for segment in range(len(after)):
+            dearer += after[segment] > buy
+            no_cheaper += after[segment] >= sell
         found.charge_to[step], found.discharge_to[step] = dearer, no_cheaper
-        step_back(after, buy, sell, reach, before)
+        step_back(after, buy, sell, ramp, before)
         after, before = before, after
     return after
 

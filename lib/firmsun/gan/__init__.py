@@ -9,8 +9,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from firmsun.arrays import Arrays, Floats
-from firmsun.errors import InputError
+from firmsun.model import Arrays, Floats, InputError
 from firmsun.settings.gan import GanSettings
 
 

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import leaky_relu
 
-from firmsun.arrays import Arrays, Floats
+from firmsun.model import Arrays, Floats
 
 LATENT = 24
 _SLOPE = 0.2

@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from firmsun.arrays import Arrays, Floats
-from firmsun.errors import FirmsunError
 from firmsun.gan.networks import LATENT, Critic, Generator, to_arrays
+from firmsun.model import Arrays, FirmsunError, Floats
 from firmsun.seeds import random_stream
 from firmsun.settings.gan import GanSettings
 
@@ -55,7 +54,7 @@ class Trainer:
             if save and (step + 1) % CHECKPOINT_STEPS == 0:
                 save(self._checkpoint(step + 1))
         weights = to_arrays(self._average.state_dict())
-        if not all(np.isfinite(each).all() for each in weights.values()):
+        if not all(np.isfinite(tensor).all() for tensor in weights.values()):
             raise FirmsunError("the GAN's training diverged; try another seed")
         return weights
 

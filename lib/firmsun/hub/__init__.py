@@ -4,8 +4,7 @@ Ledee, Faure, Crawford and Evins, "Optimal energy system sizing with independent
 time series".
 """
 
-from firmsun.hub.front import Front, cost_carbon_front
-from firmsun.hub.tariff import grid_for
+from firmsun.hub.front import Front, cost_carbon_front, grid_for
 from firmsun.settings.hub import HubSettings
 
 __all__ = ["Front", "HubSettings", "cost_carbon_front", "grid_for"]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
 from firmsun.compiled import compiled
+from firmsun.model import Floats
 
 # The columns of an offer.
 _PRICE, _KWH, _STEP = range(3)
@@ -33,7 +33,8 @@ class Market(NamedTuple):
     sell: Floats
     pv_price: float
     max_export_kwh: float
-    efficiency: float
+    eta_c: float
+    eta_d: float
     retention: float
 
 
@@ -65,7 +66,7 @@ def _trade(
     market: Market, pv_kw: float, battery_kwh: float, start_kwh: float
 ) -> tuple[Floats, Floats, Floats]:
     """Each step's gain in stored kWh, and the prices of the last offer taken and dropped."""
-    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, retention = market
+    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, retention = market
     steps = len(load_kwh)
     gain_kwh, floor, ceiling = np.empty(steps), np.zeros(steps), np.zeros(steps)
     offers = np.empty((2 * _OFFERS_PER_STEP * (steps + 1), 3))
@@ -74,13 +75,13 @@ def _trade(
     for step in range(steps):
         scale *= retention
         if scale < _RESCALE_BELOW:
-            for at in range(first, stop):
-                offers[at, _PRICE] /= scale
-                offers[at, _KWH] *= scale
+            for offer in range(first, stop):
+                offers[offer, _PRICE] /= scale
+                offers[offer, _KWH] *= scale
             scale = 1.0
         export_kwh = max_export_kwh if sell[step] > 0 else 0.0
         wanted_kwh = load_kwh[step] + export_kwh
-        gain_kwh[step] = -wanted_kwh / efficiency
+        gain_kwh[step] = -wanted_kwh * eta_d
         least_kwh = least_kwh * retention + gain_kwh[step]
         offered_kwh *= retention
 
@@ -89,17 +90,17 @@ def _trade(
             spared_kwh = min(kwh, wanted_kwh)
             wanted_kwh -= spared_kwh
             # More than fills the battery, so that every step drops an offer and has a ceiling.
-            charged_kwh = min((kwh - spared_kwh) * efficiency, battery_kwh + 1.0)
+            charged_kwh = min((kwh - spared_kwh) * eta_c, battery_kwh + 1.0)
             for offer_price, offer_kwh in (
-                (price * efficiency, spared_kwh / efficiency),
-                (price / efficiency, charged_kwh),
+                (price / eta_d, spared_kwh * eta_d),
+                (price / eta_c, charged_kwh),
             ):
                 if offer_kwh > 0:
                     offered_kwh += offer_kwh
-                    at, first, stop = _make_room(offers, first, stop, offer_price * scale)
-                    offers[at, _PRICE] = offer_price * scale
-                    offers[at, _KWH] = offer_kwh / scale
-                    offers[at, _STEP] = step
+                    offer, first, stop = _make_room(offers, first, stop, offer_price * scale)
+                    offers[offer, _PRICE] = offer_price * scale
+                    offers[offer, _KWH] = offer_kwh / scale
+                    offers[offer, _STEP] = step
 
         must_kwh = start_kwh if step == steps - 1 else 0.0
         while least_kwh < must_kwh and first < stop:
@@ -135,27 +136,27 @@ def _trade(
 def _make_room(offers: Floats, first: int, stop: int, price: float) -> tuple[int, int, int]:
     """Free the place of a price in the sorted `offers[first:stop]`, moving the shorter side."""
     if first == stop or price <= offers[(first + stop) // 2, _PRICE]:
-        at = first - 1
-        while at + 1 < stop and offers[at + 1, _PRICE] < price:
+        offer = first - 1
+        while offer + 1 < stop and offers[offer + 1, _PRICE] < price:
             for column in range(3):
-                offers[at, column] = offers[at + 1, column]
-            at += 1
-        return at, first - 1, stop
-    at = stop
-    while offers[at - 1, _PRICE] > price:
+                offers[offer, column] = offers[offer + 1, column]
+            offer += 1
+        return offer, first - 1, stop
+    offer = stop
+    while offers[offer - 1, _PRICE] > price:
         for column in range(3):
-            offers[at, column] = offers[at - 1, column]
-        at -= 1
-    return at, first, stop + 1
+            offers[offer, column] = offers[offer - 1, column]
+        offer -= 1
+    return offer, first, stop + 1
 
 
 @compiled
 def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
     """Supply the load and the battery from the cheapest sources."""
-    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, _ = market
+    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, _ = market
     flows = np.empty((5, len(gain_kwh)))
     for step, gain in enumerate(gain_kwh):
-        charge, discharge = max(gain, 0.0) / efficiency, max(-gain, 0.0) * efficiency
+        charge, discharge = max(gain, 0.0) / eta_c, max(-gain, 0.0) / eta_d
         wanted = load_kwh[step] + charge - discharge
         export_kwh = max_export_kwh if sell[step] > 0 else 0.0
         useful = max(0.0, wanted + export_kwh if pv_price < sell[step] else wanted)
@@ -171,7 +172,7 @@ def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
 @compiled
 def _slopes(market: Market, pv_kw: float, floor: Floats, ceiling: Floats) -> Floats:
     """Carry the value of a stored kWh back in time, between each step's floor and ceiling."""
-    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, efficiency, retention = market
+    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, retention = market
     pv_slope, battery_slope, later = 0.0, 0.0, floor[-1]
     for step in range(len(floor) - 1, -1, -1):
         value = min(max(later, floor[step]), ceiling[step])
@@ -184,6 +185,6 @@ def _slopes(market: Market, pv_kw: float, floor: Floats, ceiling: Floats) -> Flo
             wanted_kwh -= kwh
             if wanted_kwh < 0:
                 idle_price = min(idle_price, price)
-        price = min(max(idle_price, value * efficiency), value / efficiency)
+        price = min(max(idle_price, value * eta_c), value * eta_d)
         pv_slope -= pv_kwh_per_kw[step] * max(price - pv_price, 0.0)
     return np.array([pv_slope, battery_slope, floor[-1] - later])

@@ -1,21 +1,37 @@
 """The front of cost against carbon, by the epsilon-constraint method, and what each system pays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Ints
-from firmsun.errors import InfeasibleError
-from firmsun.history import DAYS_PER_YEAR, History, whole_days
 from firmsun.hub.linear import solve_linear
-from firmsun.hub.model import Flows, Grid, Hub, System, annuity
+from firmsun.hub.model import Flows, Hub, System
 from firmsun.hub.planes import Planes
-from firmsun.hub.tariff import grid_for
+from firmsun.model import (
+    DAYS_PER_YEAR,
+    Floats,
+    History,
+    InfeasibleError,
+    Ints,
+    Note,
+    StepPrices,
+    Tariff,
+    Trace,
+    as_trace,
+    labelled,
+    short_repr,
+    typed,
+    whole_days,
+    with_home_limits,
+)
 from firmsun.settings.hub import HubSettings
-from firmsun.trace import Trace
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 # Years count as whole while no more than this share of the dates is absent from them.
 _ABSENT_DATES = 0.03
@@ -53,13 +69,27 @@ class Point:
     carbon_reduction: float
     carbon_limit_kg: float
     figures: Figures | None = None
-    flows: Flows | None = None
+    flows: Flows | None = field(default=None, repr=False)
     reason: str = ""
 
 
 @dataclass(frozen=True)
 class Front:
-    """`steps` are the trace's steps that the flows belong to: its latest whole years."""
+    """Cost against carbon for one home.
+
+    Attributes
+    ----------
+    points : list of Point
+        For each limit, the system's `figures` and `flows`, or the `reason` that there is none.
+    bill_without_system : float
+        All load bought from the grid. [currency/year]
+    carbon_without_system_kg : float
+        Its CO2. [kg/year]
+    steps : numpy.ndarray
+        The trace's steps that the flows belong to: its latest whole years.
+    notes : list of Note
+        What the answer rests on.
+    """
 
     points: list[Point]
     bill_without_system: float
@@ -67,43 +97,140 @@ class Front:
     steps: Ints
     notes: list[str]
 
+    __repr__ = short_repr
 
-def cost_carbon_front(
-    trace: Trace, settings: HubSettings | None = None, grid: Grid | None = None
-) -> Front:
-    """The cheapest system for each share of carbon avoided, from lowest cost to net zero.
+    def to_xarray(self) -> "xr.Dataset":
+        """The front under the names that a store gives it.
 
-    A share `l` limits carbon to `(1 - l)` times the lowest-cost system's. Off the grid, or for one
-    `carbon_limit_kg`, the front is one point, and an `InfeasibleError` if no system meets it.
-    `grid` is from `grid_for`, and by default the settings' tariff.
+        Returns
+        -------
+        xarray.Dataset
+            Each system's sizes, money and carbon along ``level``; NaN where none meets the limit.
+        """
+        return labelled(front_values(self), "level")
+
+
+def front_values(front: Front) -> dict[str, Any]:
+    points = front.points
+    return {
+        **{name: [getattr(p.figures, name, np.nan) for p in points] for name in Figures._fields},
+        "carbon_reduction": [point.carbon_reduction for point in points],
+        "carbon_limit_kg": [point.carbon_limit_kg for point in points],
+        "level_reason": [str(point.reason) for point in points],
+        "bill_without_system": front.bill_without_system,
+        "carbon_without_system_kg": front.carbon_without_system_kg,
+    }
+
+
+def hub_tariff(settings: HubSettings, timezone: str | None = None, **varying: Any) -> Tariff:
+    """The settings' tariff, with any of its parts replaced by `varying` ones."""
+    given = {name: values for name, values in varying.items() if values is not None}
+    return Tariff(timezone=timezone, **settings.only(Tariff.__dataclass_fields__) | given)
+
+
+@typed
+def grid_for(
+    trace: "Trace | pd.DataFrame",
+    settings: HubSettings,
+    *,
+    import_price: Floats | None = None,
+    export_price: Floats | None = None,
+    carbon_g_per_kwh: Floats | None = None,
+    timezone: str | None = None,
+) -> StepPrices:
+    """The prices and carbon intensity in each of a home's steps.
+
+    Parameters
+    ----------
+    trace : Trace or pandas.DataFrame
+        One home; see `firmsun.Trace.from_pandas`.
+    settings : HubSettings
+        Gives whatever the arguments below do not.
+    import_price : numpy.ndarray, optional
+        A price for each step, to which `price_adder` is added. [per kWh]
+    export_price : numpy.ndarray, optional
+        A price for each step. [per kWh]
+    carbon_g_per_kwh : numpy.ndarray, optional
+        An intensity for each step. [g/kWh]
+    timezone : str, optional
+        The clock that time-of-use hours follow; without one they are in standard time.
+
+    Returns
+    -------
+    StepPrices
+        ``import_price`` and ``export_price`` [per kWh], and ``carbon_kg`` [kg/kWh].
     """
-    settings = settings or HubSettings()
+    varying = {"import_price": import_price, "export_price": export_price}
+    tariff = hub_tariff(settings, timezone, carbon_g_per_kwh=carbon_g_per_kwh, **varying)
+    return tariff.on(as_trace(trace))[0]
+
+
+@typed
+def cost_carbon_front(
+    trace: "Trace | pd.DataFrame",
+    settings: HubSettings | None = None,
+    grid: StepPrices | None = None,
+) -> Front:
+    """A grid-tied home's cheapest system for each share of carbon avoided.
+
+    Parameters
+    ----------
+    trace : Trace or pandas.DataFrame
+        One home; see `firmsun.Trace.from_pandas`.
+    settings : HubSettings, optional
+        The tariff, the equipment and the carbon limits.
+    grid : StepPrices, optional
+        From `grid_for`; by default the settings' tariff.
+
+    Returns
+    -------
+    Front
+        From lowest cost to net zero. Off the grid, or for one `carbon_limit_kg`, it is one point.
+
+    Raises
+    ------
+    InfeasibleError
+        If that one point has no system.
+
+    Notes
+    -----
+    With foresight, the linear program of [1]_ minimises annualised capital, upkeep and the bill,
+    with in every step::
+
+        solar used + import + discharge = load + charge + export
+
+    A share l limits carbon to (1 - l) times the lowest-cost system's.
+
+    References
+    ----------
+    .. [1] Ledee, Faure, Crawford and Evins, "Optimal energy system sizing with independent load
+       and weather time series".
+    """
+    trace, settings = as_trace(trace), settings or HubSettings()
     hub, steps = make_hub(trace, settings, grid or grid_for(trace, settings))
     points = [_off_grid_point(hub)] if settings.off_grid else solve_points(hub)
     if settings.has_one_target and points[0].figures is None:
         raise InfeasibleError(points[0].reason)
     notes = _notes(hub, points)
+    if settings.time_of_use and grid is None and hasattr(trace.zone, "key"):
+        notes.append(Note("standard_time_of_use", zone=trace.zone))
     if (left_out := (len(trace.load_kw) - len(steps)) // trace.steps_per_day) > 0:
-        notes.append(f"{left_out:,} days are left out, as gaps or to weigh seasons equally")
+        notes.append(Note("days_unbalanced", left_out=left_out))
     return Front(points, _bill_without(hub), _carbon_without(hub), steps, notes)
 
 
-def make_hub(trace: Trace, settings: HubSettings, grid: Grid) -> tuple[Hub, Ints]:
+def make_hub(trace: Trace, settings: HubSettings, grid: StepPrices) -> tuple[Hub, Ints]:
     """The hub of the trace's latest whole years, within the home's own limits, and those steps."""
     step = np.timedelta64(trace.step_minutes, "m")
     history = whole_days(trace)
-    midnights = -((trace.start - history.dates[_whole_years(history)]) // step)
+    midnights = -((trace.start - history.dates[_balanced_days(history)]) // step)
     steps = (midnights[:, None] + np.arange(trace.steps_per_day)).ravel()
-    limits = {
-        name: min({getattr(trace, name), getattr(settings, name)} - {None}, default=None)
-        for name in ("max_pv_kw", "max_battery_kwh")
-    }
     hub = Hub(
         load_kw=trace.load_kw[steps].astype(np.float64),
         pv_kw_per_kw=trace.pv_kw_per_kw[steps].astype(np.float64),
         step_h=history.step_h,
-        grid=Grid(*(np.asarray(series, np.float64)[steps] for series in grid)),
-        settings=settings.model_copy(update=limits),
+        grid=StepPrices(*(np.asarray(series, np.float64)[steps] for series in grid)),
+        settings=with_home_limits(settings, trace),
     )
     return hub, steps
 
@@ -125,15 +252,14 @@ def solve_points(hub: Hub) -> list[Point]:
             points.append(Point(share, limit_kg, _figures(hub, system), system.flows))
             continue
         least_kg = least_kg if np.isfinite(least_kg) else _least_carbon(hub)
-        reason = (
-            f"no system {_within(hub)} keeps to {limit_kg:,.1f} kg of CO2 a year; "
-            f"the least possible is {least_kg:,.1f} kg"
+        reason = Note(
+            "carbon_limit_unmet", within=_within(hub), limit_kg=limit_kg, least_kg=least_kg
         )
         points.append(Point(share, limit_kg, reason=reason))
     return points
 
 
-def _whole_years(history: History) -> Ints:
+def _balanced_days(history: History) -> Ints:
     """The latest days, with each date of the year equally often."""
     seen = np.bincount(history.calendar_day, minlength=DAYS_PER_YEAR + 1)
     years = max(1, int(np.quantile(seen, _ABSENT_DATES)))
@@ -148,7 +274,7 @@ def _solver(hub: Hub) -> Callable[[float], System | None]:
 def _off_grid_point(hub: Hub) -> Point:
     if system := _solver(hub)(0.0):
         return Point(1.0, 0.0, _figures(hub, system), system.flows)
-    return Point(1.0, 0.0, reason=f"no system {_within(hub)} meets all load off the grid")
+    return Point(1.0, 0.0, reason=Note("off_grid_unmet", within=_within(hub)))
 
 
 def _least_carbon(hub: Hub) -> float:
@@ -157,7 +283,7 @@ def _least_carbon(hub: Hub) -> float:
     carbon_kg, share = hub.grid.carbon_kg, hub.settings.export_carbon_share
     cleanest = replace(
         hub,
-        grid=Grid(carbon_kg, share * carbon_kg, carbon_kg),
+        grid=StepPrices(carbon_kg, share * carbon_kg, carbon_kg),
         settings=hub.settings.model_copy(update=dict.fromkeys(free, 0.0)),
     )
     system = _solver(cleanest)(np.inf)
@@ -176,13 +302,13 @@ def _within(hub: Hub) -> str:
 
 def _figures(hub: Hub, system: System) -> Figures:
     """Flows are settled at the real prices, also where they were planned at others."""
-    (pv_kw, battery_kwh, flows), at, grid = system, hub.settings, hub.grid
+    (pv_kw, battery_kwh, flows), costs, grid = system, hub.costs, hub.grid
     bill = hub.yearly(grid.import_price * flows.import_kw - grid.export_price * flows.export_kw)
-    running = bill + at.pv_upkeep_per_kwh * hub.yearly(flows.pv_kw)
-    annual_cost = running + float(np.dot(hub.size_costs, (pv_kw, battery_kwh)))
-    capital = at.pv_cost * pv_kw + at.battery_cost * battery_kwh
+    running = bill + costs.pv_upkeep_per_kwh * hub.yearly(flows.pv_kw)
+    annual_cost = running + float(np.dot(hub.costs.annualised, (pv_kw, battery_kwh)))
+    capital = costs.capital(pv_kw, battery_kwh)
     without = _bill_without(hub)
-    saving = without - running - at.battery_upkeep_per_kwh * battery_kwh
+    saving = without - running - costs.battery_upkeep_per_kwh * battery_kwh
     return Figures(
         annual_cost=annual_cost,
         pv_kw=pv_kw,
@@ -192,7 +318,7 @@ def _figures(hub: Hub, system: System) -> Figures:
         annual_bill=bill,
         annual_saving=saving,
         payback_years=capital / saving if capital > 0 and saving > 0 else np.nan,
-        net_present_value=(without - annual_cost) / annuity(at.discount_rate, at.pv_life_years),
+        net_present_value=costs.present_value(without - annual_cost),
         import_kwh=hub.yearly(flows.import_kw),
         export_kwh=hub.yearly(flows.export_kw),
         peak_import_kw=float(flows.import_kw.max()),
@@ -217,9 +343,8 @@ def _notes(hub: Hub, points: list[Point]) -> list[str]:
     if hub.settings.off_grid:
         return []
     grid, planned, limit_kw = hub.grid, hub.grid.convex(), hub.max_export_kw
-    notes = [
-        f"{what} in {np.mean(differs):.1%} of the steps: flows are planned as if {assumed} and "
-        "billed at the real price, so the costs can be reached but may not be the least"
+    notes: list[str] = [
+        Note("planned_at_other_prices", what=what, share=np.mean(differs), assumed=assumed)
         for what, assumed, differs in (
             ("import is priced below zero", "it were free", grid.import_price < 0),
             (
@@ -232,11 +357,8 @@ def _notes(hub: Hub, points: list[Point]) -> list[str]:
     ]
     peaks_kw = (point.flows.export_kw.max() for point in points if point.flows)
     if limit_kw and np.isclose(max(peaks_kw, default=0), limit_kw):
-        notes.append(
-            f"export reaches its limit of {limit_kw:g} kW, which may decide the sizes; "
-            "set max_export_kw and max_pv_kw to the home's own"
-        )
+        notes.append(Note("export_limit_reached", limit_kw=limit_kw))
     largest_kw = max((point.figures.pv_kw for point in points if point.figures), default=0)
     if hub.settings.max_pv_kw is None and np.isclose(largest_kw, hub.size_limits[0]):
-        notes.append("at these prices a larger array always pays; set max_pv_kw")
+        notes.append(Note("array_always_pays"))
     return notes

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.errors import FirmsunError
 from firmsun.hub.model import Flows, Hub, System
+from firmsun.model import FirmsunError, battery_constraints
 
 
 def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
@@ -17,12 +17,13 @@ def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
     pv, bought, sold, charge, discharge, stored = (
         cp.Variable(len(hub.load_kw), nonneg=True) for _ in range(6)
     )
-    gain = charge * settings.battery_efficiency - discharge / settings.battery_efficiency
+    before = cp.hstack([stored[-1:], stored[:-1]])
     constraints = [
         pv + bought + discharge == hub.load_kw + charge + sold,
-        stored == hub.retention * cp.hstack([stored[-1:], stored[:-1]]) + hub.step_h * gain,
+        *battery_constraints(
+            hub.battery, hub.step_h, sizes[1], (charge, discharge), before, stored
+        ),
         pv <= hub.pv_kw_per_kw * sizes[0],
-        stored <= sizes[1],
         sold <= hub.max_export_kw,
         sizes <= np.array(hub.size_limits),
     ]
@@ -34,7 +35,7 @@ def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
     bill = grid.import_price @ bought - grid.export_price @ sold
     running = hub.hours_a_year * (bill + settings.pv_upkeep_per_kwh * cp.sum(pv))
     if not _solved(
-        cp.Problem(cp.Minimize(np.array(hub.size_costs) @ sizes + running), constraints)
+        cp.Problem(cp.Minimize(np.array(hub.costs.annualised) @ sizes + running), constraints)
     ):
         return None
     flows = Flows(*(np.maximum(flow.value, 0) for flow in (pv, bought, sold, charge, discharge)))

@@ -1,34 +1,17 @@
 """The energy hub's data, and a system with its flows. Both solvers read and return these."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.settings.hub import HubSettings
+from firmsun.model import HOURS_PER_YEAR, Battery, Costs, Floats, StepPrices
+from firmsun.settings.hub import HubSettings, hub_battery, hub_costs
 
-HOURS_PER_YEAR = 8760
 # Without limits of the user's, sizes end at these multiples of the mean load, far beyond any use.
 _MAX_PV_PER_LOAD = 1e4
 _MAX_BATTERY_H = 1e5
-
-
-class Grid(NamedTuple):
-    """Per kWh in each step: what buying costs, what selling earns, and the kg of CO2 bought."""
-
-    import_price: Floats
-    export_price: Floats
-    carbon_kg: Floats
-
-    def convex(self) -> "Grid":
-        """The prices to plan with.
-
-        Below an import price of zero, or an export price above it, a linear program would
-        profit from flows that cancel: charging while discharging, or selling while buying.
-        """
-        import_price = np.maximum(self.import_price, 0)
-        return Grid(import_price, np.minimum(self.export_price, import_price), self.carbon_kg)
 
 
 class Flows(NamedTuple):
@@ -56,18 +39,21 @@ class Hub:
     load_kw: Floats
     pv_kw_per_kw: Floats
     step_h: float
-    grid: Grid
+    grid: StepPrices
     settings: HubSettings
+
+    @cached_property
+    def battery(self) -> Battery:
+        return hub_battery(self.settings)
+
+    @cached_property
+    def costs(self) -> Costs:
+        return hub_costs(self.settings)
 
     @property
     def hours_a_year(self) -> float:
         """The hours of a year that one step stands for."""
         return HOURS_PER_YEAR / len(self.load_kw)
-
-    @property
-    def retention(self) -> float:
-        """The share of stored energy that outlasts a step."""
-        return float((1 - self.settings.battery_decay_per_h) ** self.step_h)
 
     @property
     def max_export_kw(self) -> float:
@@ -83,15 +69,6 @@ class Hub:
             _MAX_BATTERY_H * load_kw if battery_kwh is None else battery_kwh,
         )
 
-    @property
-    def size_costs(self) -> tuple[float, float]:
-        """The cost a year of a kW of array and of a kWh of battery."""
-        at, rate = self.settings, self.settings.discount_rate
-        return (
-            at.pv_cost * annuity(rate, at.pv_life_years),
-            at.battery_cost * annuity(rate, at.battery_life_years) + at.battery_upkeep_per_kwh,
-        )
-
     def yearly(self, power_kw: Floats) -> float:
         """A year's kWh, or with the power weighted by a price or intensity, its money or kg."""
         return float(power_kw.sum()) * self.hours_a_year
@@ -103,7 +80,7 @@ class Hub:
 
     def netted(self, flows: Flows) -> Flows:
         """The same stored energy with no flow against another, at no more cost or carbon."""
-        round_trip = self.settings.battery_efficiency**2
+        round_trip = self.battery.charge_efficiency / self.battery.discharge_factor
         cycled_kw = np.minimum(flows.charge_kw * round_trip, flows.discharge_kw)
         spared_kw = cycled_kw / round_trip - cycled_kw
         bought_kw = flows.import_kw - flows.export_kw
@@ -117,8 +94,3 @@ class Hub:
             charge_kw=np.maximum(flows.charge_kw - cycled_kw / round_trip, 0),
             discharge_kw=flows.discharge_kw - cycled_kw,
         )
-
-
-def annuity(rate: float, years: float) -> float:
-    """The yearly payment that repays 1: `rate / (1 - (1 + rate)^-years)`."""
-    return float(rate / -np.expm1(-years * np.log1p(rate))) if rate else 1 / years

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import FirmsunError
 from firmsun.hub.dispatch import Market, dispatch
-from firmsun.hub.model import HOURS_PER_YEAR, Flows, Hub, System
+from firmsun.hub.model import Flows, Hub, System
+from firmsun.model import HOURS_PER_YEAR, FirmsunError, Floats, retention
 
 # The gap left between the bounds, and the carbon let through: shares of the load's own.
 _COST_TOLERANCE = 1e-7
@@ -48,7 +47,7 @@ class Planes:
     def __init__(self, hub: Hub) -> None:
         settings, grid = hub.settings, hub.grid.convex()
         self._hub, self._load_kw = hub, float(hub.load_kw.mean())
-        price = max(float(grid.import_price.mean()), max(hub.size_costs) / HOURS_PER_YEAR)
+        price = max(float(grid.import_price.mean()), max(hub.costs.annualised) / HOURS_PER_YEAR)
         # Off the grid, an import stands for unmet load, and counts as carbon with a limit of zero.
         carbon = np.ones_like(hub.load_kw) if settings.off_grid else grid.carbon_kg
         self._kg = float(carbon.mean()) or 1.0
@@ -58,7 +57,7 @@ class Planes:
         self._load_kwh = hub.load_kw * hub.step_h / self._load_kw
         self._pv_kwh_per_kw = hub.pv_kw_per_kw * hub.step_h
         self._a_year = hub.hours_a_year / hub.step_h
-        self._size_costs = np.array([*hub.size_costs, 0]) / price
+        self._size_costs = np.array([*hub.costs.annualised, 0]) / price
         self._master = self._new_master()
 
     def solve(self, carbon_limit_kg: float = np.inf) -> System | None:
@@ -140,8 +139,9 @@ class Planes:
             sell=cost_weight * self._sell + carbon_weight * self._credit,
             pv_price=cost_weight * self._pv_price,
             max_export_kwh=hub.max_export_kw * hub.step_h / self._load_kw,
-            efficiency=hub.settings.battery_efficiency,
-            retention=hub.retention,
+            eta_c=hub.battery.charge_efficiency,
+            eta_d=hub.battery.discharge_factor,
+            retention=retention(hub.battery, hub.step_h),
         )
         flows, slopes = dispatch(market, *sizes)
         pv, bought, sold = flows[:3]

@@ -2,23 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.stats import wasserstein_distance
 
-from firmsun.arrays import Floats
-from firmsun.errors import InfeasibleError, InputError
-from firmsun.history import DAYS_PER_YEAR, whole_days
 from firmsun.hub.front import cost_carbon_front
-from firmsun.hub.hourly import Tariff
-from firmsun.hub.model import HOURS_PER_YEAR, Grid
-from firmsun.hub.weather import Weather, anniversaries, laid_on
-from firmsun.readers import Series
+from firmsun.hub.weather import WeatherYears
+from firmsun.model import (
+    DAYS_PER_YEAR,
+    HOURS_PER_YEAR,
+    Floats,
+    InfeasibleError,
+    InputError,
+    Note,
+    Series,
+    StepPrices,
+    Tariff,
+    Trace,
+    home_series,
+    month_of_year,
+    on_calendar,
+    whole_days,
+    whole_years,
+)
 from firmsun.settings.hub import HubSettings
-from firmsun.trace import Trace
 
 QUANTITIES = ("annual_cost", "pv_kw", "battery_kwh")
 INDICATORS = ("cross_correlation", "demand", "irradiation")
@@ -32,68 +41,46 @@ class LoadYear(NamedTuple):
     """
 
     trace: Trace
-    grid: Grid
+    grid: StepPrices
     yields: Sequence[Floats]
     typical_yield: Floats
     matched: int | None
 
 
 def pair_years(
-    trace: Trace, tariff: Tariff, weather: Weather
+    trace: Trace, tariff: Tariff, weather: WeatherYears
 ) -> tuple[list[LoadYear], dict[str, list[int]]]:
     """Each year of load with every weather year, and the calendar years along both dimensions.
 
     Without a record of weather, the weather years are the home's own.
     """
-    loads = whole_years(trace)
-    suns = weather.years_for(trace) if weather.record else list(map(_own_yield, loads))
+    loads = whole_years(trace, trace.start)
+    suns = weather.years_for(trace) if weather.record else [home_series(y, "pv") for y in loads]
     if not loads or len(suns) < 2:
-        raise InputError(
-            f"the study needs one whole year of load and two of weather, and has {len(loads)} and "
-            f"{len(suns)}; give more years, or --weather-years"
-        )
+        raise InputError(Note("few_years_to_pair", count=len(loads), count_2=len(suns)))
     years = []
     for load in loads:
-        yields = [laid_on(load, sun) for sun in suns]
-        typical = laid_on(load, weather.typical) if weather.typical else typical_yield(load, yields)
-        same = (at for at, sun in enumerate(suns) if abs(sun.start - load.start) <= _SAME_YEAR)
-        years.append(LoadYear(load, tariff.for_home(load)[0], yields, typical, next(same, None)))
+        yields = [_laid_on(load, sun) for sun in suns]
+        typical = (
+            _laid_on(load, weather.typical) if weather.typical else typical_yield(load, yields)
+        )
+        same = (
+            index for index, sun in enumerate(suns) if abs(sun.start - load.start) <= _SAME_YEAR
+        )
+        years.append(LoadYear(load, tariff.on(load)[0], yields, typical, next(same, None)))
     return years, {
         "load_year": [_middle_year(load.start) for load in loads],
         "weather_year": [_middle_year(sun.start) for sun in suns],
     }
 
 
-def whole_years(trace: Trace) -> list[Trace]:
-    """Each year from the trace's start that is complete enough to be sized."""
-    step, count = np.timedelta64(trace.step_minutes, "m"), len(trace.load_kw)
-    dates = anniversaries(trace.start, range(count // trace.steps_per_day // DAYS_PER_YEAR + 2))
-    years = (trace.between(*cut) for cut in pairwise((dates - trace.start) // step))
-    return [year for year in years if len(year.load_kw) and _is_usable(year)]
-
-
-def _own_yield(year: Trace) -> Series:
-    return Series(
-        id=year.home,
-        quantity="pv",
-        start=year.start,
-        step_minutes=year.step_minutes,
-        values=year.pv_kw_per_kw,
-        utc_offset_minutes=year.utc_offset_minutes,
-    )
+def _laid_on(year: Trace, solar: Series) -> Floats:
+    return on_calendar(solar, year.calendar)[0]
 
 
 def _middle_year(start: np.datetime64) -> int:
     middle = start + np.timedelta64(DAYS_PER_YEAR // 2, "D")
     return int(middle.astype("datetime64[Y]").astype(int)) + 1970
-
-
-def _is_usable(year: Trace) -> bool:
-    try:
-        whole_days(year)
-    except InputError:
-        return False
-    return True
 
 
 def typical_yield(year: Trace, yields: Sequence[Floats]) -> Floats:
@@ -104,7 +91,7 @@ def typical_yield(year: Trace, yields: Sequence[Floats]) -> Floats:
     padded = np.pad(yields, ((0, 0), (0, -len(year.load_kw) % year.steps_per_day)))
     days = np.nan_to_num(padded).reshape(len(yields), -1, year.steps_per_day)
     dates = year.start.astype("datetime64[D]") + np.arange(days.shape[1])
-    months, totals = dates.astype("datetime64[M]").astype(int) % 12, days.sum(axis=2)
+    months, totals = month_of_year(dates), days.sum(axis=2)
     chosen = np.empty(len(months), int)
     for month in range(12):
         samples = totals[:, months == month]
@@ -116,7 +103,7 @@ def typical_yield(year: Trace, yields: Sequence[Floats]) -> Floats:
 
 def size_pairs(years: Sequence[LoadYear], settings: HubSettings) -> xr.Dataset:
     """The front of every pair; NaN where a carbon limit cannot be met."""
-    pairs = [[_paired(year.trace, each) for each in year.yields] for year in years]
+    pairs = [[_paired(year.trace, array) for array in year.yields] for year in years]
     sized = [
         [_size(pair, year.grid, settings) for pair in row]
         for year, row in zip(years, pairs, strict=True)
@@ -127,7 +114,10 @@ def size_pairs(years: Sequence[LoadYear], settings: HubSettings) -> xr.Dataset:
         {
             "sized": ((*pair, *result), sized),
             "typical": (("load_year", *result), typical),
-            "matched": (pair, [[at == y.matched for at in range(len(y.yields))] for y in years]),
+            "matched": (
+                pair,
+                [[index == y.matched for index in range(len(y.yields))] for y in years],
+            ),
             "indicator_value": ((*pair, "indicator"), [list(map(_indicators, r)) for r in pairs]),
         },
         {
@@ -144,7 +134,7 @@ def _paired(year: Trace, pv_kw_per_kw: Floats) -> Trace:
     return replace(year, pv_kw_per_kw=filled)
 
 
-def _size(pair: Trace, grid: Grid, settings: HubSettings) -> Floats:
+def _size(pair: Trace, grid: StepPrices, settings: HubSettings) -> Floats:
     try:
         points = cost_carbon_front(pair, settings, grid).points
     except InfeasibleError:

@@ -6,10 +6,11 @@ Loads".
 
 from firmsun.matching.backtesting import Backtest, backtest
 from firmsun.matching.contracts import Matching, match
-from firmsun.matching.files import read_slots
 from firmsun.matching.slots import SlotPower
+from firmsun.model import moved
 from firmsun.settings.matching import MatchSettings, Terms
 
+__getattr__ = moved(__name__, read_slots="firmsun.readers.slots")
 __all__ = [
     "Backtest",
     "MatchSettings",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from firmsun.arrays import Floats, Ints
+from firmsun.model import Floats, Ints, Note
 
 Cause = Literal["bad_data", "no_amount_would_do", "not_enough_left"]
 
@@ -23,11 +23,11 @@ class Applicants:
 
 
 def hopeless(obstacle: str) -> Refusal:
-    return Refusal("no_amount_would_do", f"no amount of solar would do: {obstacle}")
+    return Refusal("no_amount_would_do", Note("no_amount_would_do", obstacle=obstacle))
 
 
 def too_large(detail: str) -> Refusal:
-    return Refusal("not_enough_left", f"not enough solar left: {detail}")
+    return Refusal("not_enough_left", Note("not_enough_left", detail=detail))
 
 
-QUEUED = too_large("admission stopped at an earlier consumer; --skip goes on past it")
+QUEUED = too_large(Note("queued"))

@@ -4,19 +4,23 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats, Ints
-from firmsun.errors import InputError
 from firmsun.matching.contracts import Asked, Matching, match_on, resolve_terms
 from firmsun.matching.models import Oracle, ranked_ratio
 from firmsun.matching.programs import fits_a_program, least_covering_kwh
 from firmsun.matching.seasons import MIN_TRAINING_DAYS
-from firmsun.matching.slots import Consumers, Days, SlotPower
+from firmsun.matching.slots import Consumers, SlotPower
 from firmsun.matching.supply import solar_days, supply_on
+from firmsun.model import Bools, Dates, Floats, InputError, Ints, Note, labelled, short_repr, typed
 from firmsun.settings.matching import MatchSettings, Scheme, Terms
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+RECORD = ("achieved_alpha", "allocated_kwh", "oracle_kwh", "overall_alpha", "hindsight_kwh")
 # A share of days that equals alpha reaches it, however the division rounds.
 _TIE = 1e-9
 
@@ -32,7 +36,7 @@ class Backtest:
     limited by supply, and either is infinite if the fleet was dark too often.
     """
 
-    months: Days
+    months: Dates
     alpha: Floats
     admitted: Bools
     days: Ints
@@ -41,6 +45,8 @@ class Backtest:
     oracle_kwh: Floats
     oracle_blends: bool
     hindsight_kwh: Floats
+
+    __repr__ = short_repr
 
     @property
     def achieved_alpha(self) -> Floats:
@@ -52,8 +58,26 @@ class Backtest:
         """Each consumer's over all the months."""
         return _worst_share(self.covered_days.sum(axis=1), self.days.sum(axis=1))
 
+    def to_xarray(self) -> "xr.Dataset":
+        """The record under the names that a store gives it.
+
+        Returns
+        -------
+        xarray.Dataset
+            Achieved alpha and solar [kWh] by ``consumer``, in the order given, and ``month``.
+        """
+        values = {name: getattr(self, name) for name in RECORD}
+        return labelled(values, "consumer", "month").assign_coords(month=self.months)
+
     def summary(self) -> dict[str, float | None]:
-        """The fleet's figures. Ratios are over those admitted, where the yardstick is finite."""
+        """The fleet's figures.
+
+        Returns
+        -------
+        dict
+            Counts of months, shares of consumers, and solar over that of the oracle and of
+            hindsight. Ratios are over those admitted, where the yardstick is finite.
+        """
         overall, tested = self.overall_alpha, self.days.any(axis=2)
         scored, always = np.isfinite(overall), (self.admitted | ~tested).all(axis=1)
         return {
@@ -71,6 +95,7 @@ class Backtest:
         }
 
 
+@typed
 def backtest(
     producers: SlotPower,
     consumers: Consumers,
@@ -78,9 +103,34 @@ def backtest(
     settings: MatchSettings | None = None,
     terms: Mapping[str, Terms] | None = None,
 ) -> Backtest:
-    """Match anew for each month: from all other months (`folds`), or earlier ones (`forward`).
+    """Match anew for each month, and count the days that were covered.
 
-    Months with under 28 days to train on are not tested. The oracle trains on the month itself.
+    Parameters
+    ----------
+    producers : SlotPower
+        The producers' output in the slots.
+    consumers : SlotPower
+        The consumers' load in the slots, in order of admission.
+    scheme : {'folds', 'forward'}
+        Train on all other months, or on earlier ones.
+    settings : MatchSettings, optional
+        The slots, alpha and the method.
+    terms : mapping of str to Terms, optional
+        By id, the consumers with their own alpha or of Priority II.
+
+    Returns
+    -------
+    Backtest
+
+    Notes
+    -----
+    Months with under 28 days to train on are not tested. The oracle of [1]_ trains on the month
+    itself.
+
+    References
+    ----------
+    .. [1] Sun, Rosenberg, Keshav and Peloso, "Optimal Matching of Stochastic Solar Generators to
+       Stochastic Loads".
     """
     settings = settings or MatchSettings()
     scorer = _Scorer(producers, consumers, settings, resolve_terms(consumers.ids, settings, terms))
@@ -96,9 +146,7 @@ def backtest(
             scorer.score(matching, test)
             tested.append(test)
     if not tested:
-        raise InputError(
-            f"a backtest takes {MIN_TRAINING_DAYS} days of history beside the month it tests"
-        )
+        raise InputError(Note("short_backtest", min_training_days=MIN_TRAINING_DAYS))
     return scorer.finish(np.concatenate(tested))
 
 
@@ -129,7 +177,7 @@ class _Scorer:
         self._counted, self._covered = np.zeros((2, *shape, len(self._hours)), np.int32)
         self._oracle_kwh = np.full(shape, np.nan)
 
-    def score(self, matching: Matching | None, days: Days) -> None:
+    def score(self, matching: Matching | None, days: Dates) -> None:
         """A day on which the load or any producer under contract has a gap is not counted."""
         solar, fleet_kw = self._producers.on(days).kw.clip(min=0), self._fleet_on(days)
         solar = solar.reshape(len(solar), -1).astype(np.float64)
@@ -146,7 +194,7 @@ class _Scorer:
                 self._score_month((rows, int(month)), *parts)
                 self._blend_oracle((rows, int(month)), parts[0], days[within])
 
-    def finish(self, tested: Days) -> Backtest:
+    def finish(self, tested: Dates) -> Backtest:
         hindsight_kwh, fleet_kw = np.empty(len(self._first)), self._fleet_on(tested)
         for rows, load in self._loads(tested):
             days = np.isfinite(load).sum(axis=-1)
@@ -168,27 +216,27 @@ class _Scorer:
     def _first(self) -> Bools:
         return np.asarray(self.asked.priority == 1)
 
-    def _fleet_on(self, days: Days) -> Floats:
+    def _fleet_on(self, days: Dates) -> Floats:
         return np.asarray(self._fleet_kw[None, :, np.searchsorted(self.days, days)])
 
-    def _loads(self, days: Days) -> Iterator[tuple[slice, Floats]]:
+    def _loads(self, days: Dates) -> Iterator[tuple[slice, Floats]]:
         first, applies = 0, self._first
         for load in self._consumers.map(partial(_kw_on, days)):
             rows = slice(first, first := first + len(load))
             yield rows, np.where(applies[rows, None, None], load, np.nan)
 
     def _score_month(
-        self, at: tuple[slice, int], load: Floats, given: Floats, fleet_kw: Floats
+        self, index: tuple[slice, int], load: Floats, given: Floats, fleet_kw: Floats
     ) -> None:
         counted = np.isfinite(load)
-        self._counted[at] = counted.sum(axis=-1)
-        self._covered[at] = (load <= given).sum(axis=-1) * self._admitted[at][:, None]
-        self._allocated_kwh[at] = np.where(counted, given, 0).sum(axis=-1) @ self._hours
-        self._oracle_kwh[at] = self._least_kwh(load, fleet_kw, self._counted[at])
+        self._counted[index] = counted.sum(axis=-1)
+        self._covered[index] = (load <= given).sum(axis=-1) * self._admitted[index][:, None]
+        self._allocated_kwh[index] = np.where(counted, given, 0).sum(axis=-1) @ self._hours
+        self._oracle_kwh[index] = self._least_kwh(load, fleet_kw, self._counted[index])
 
-    def _blend_oracle(self, at: tuple[slice, int], load: Floats, days: Days) -> None:
+    def _blend_oracle(self, index: tuple[slice, int], load: Floats, days: Dates) -> None:
         """Among unlike producers, the linear program does better than an even share."""
-        kwh = self._oracle_kwh[at]
+        kwh = self._oracle_kwh[index]
         if self._unlike_kw is not None and (served := np.isfinite(kwh) & (kwh > 0)).any():
             solar_kw = self._unlike_kw[..., np.searchsorted(self.days, days)]
             kwh[served] = least_covering_kwh(solar_kw, load[served], self._hours)
@@ -199,7 +247,7 @@ class _Scorer:
         return np.asarray(share * np.where(np.isinf(share), 1, fleet_kwh))
 
 
-def _kw_on(days: Days, block: SlotPower) -> Floats:
+def _kw_on(days: Dates, block: SlotPower) -> Floats:
     return block.on(days).kw
 
 

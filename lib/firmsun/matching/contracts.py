@@ -3,24 +3,26 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from firmsun.arrays import Bools, Floats, Ints
-from firmsun.errors import InputError
 from firmsun.matching import pools, programs
 from firmsun.matching.admission import QUEUED, Applicants, Refusal, too_large
 from firmsun.matching.models import MIN_DAYS, Model, Oracle, model_for
 from firmsun.matching.seasons import by_season
-from firmsun.matching.slots import Consumers, Days, SlotPower, check_ids, known_mean
+from firmsun.matching.slots import Consumers, SlotPower, check_ids, known_mean
 from firmsun.matching.supply import Supply, solar_days, supply_on
+from firmsun.model import Bools, Dates, Floats, InputError, Ints, Note, labelled, short_repr, typed
 from firmsun.settings.matching import MatchSettings, Terms
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Solution = Literal["exact", "cone", "lp", "pooled"]
 CYCLE_DAYS = 30
-_CONSTANT = "its load is the same on every day; the contract holds for that, but check the meter"
+_CONSTANT = Note("constant_consumer")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,15 +49,70 @@ class Matching:
     remarks: Mapping[str, str]
     notes: tuple[str, ...]
 
+    __repr__ = short_repr
+
     @property
     def admitted(self) -> Bools:
         return np.array([name not in self.refusals for name in self.consumers])
 
+    def to_xarray(self) -> "xr.Dataset":
+        """The matching under the names that a store gives it.
+
+        Returns
+        -------
+        xarray.Dataset
+            Output by ``producer``, admissions by ``consumer``, and shares by ``contract``.
+        """
+        values = matching_values(self)
+        for name, value in values.items():
+            is_supply = name in ("producer", "mean_kw", "allocated_share")
+            dim = "producer" if is_supply else "contract" if "contract" in name else "consumer"
+            values[name] = (dim, value) if np.ndim(value) else value
+        return labelled(values)
+
     def contracts(self) -> Iterator[tuple[str, str, float]]:
-        """Each (producer, consumer, share), by consumer."""
+        """Each contract, by consumer.
+
+        Yields
+        ------
+        tuple of (str, str, float)
+            The producer, the consumer, and the share of the producer's output in the slots.
+        """
         table = self.shares.tocoo()
         for producer, consumer, share in zip(table.col, table.row, table.data, strict=True):
             yield self.producers[producer], self.consumers[consumer], float(share)
+
+
+def matching_values(matching: Matching) -> dict[str, Any]:
+    producers, consumers = np.array(matching.producers, "T"), np.array(matching.consumers, "T")
+    refusals = [matching.refusals.get(name) for name in matching.consumers]
+    contracts = matching.shares.tocoo()
+    return {
+        "producer": producers,
+        "mean_kw": matching.mean_kw,
+        "allocated_share": matching.shares.sum(axis=0),
+        "consumer": consumers,
+        "priority": matching.priority,
+        "alpha": matching.alpha,
+        "admitted": matching.admitted,
+        "cause": np.array([why.cause if why else "" for why in refusals], "T"),
+        "reason": np.array(
+            [
+                str(why.reason if why else matching.remarks.get(name, ""))
+                for name, why in zip(matching.consumers, refusals, strict=True)
+            ],
+            "T",
+        ),
+        "solar_kw": matching.shares @ matching.mean_kw,
+        "granted_kwh": matching.granted_kwh,
+        "contract_producer": producers[contracts.col],
+        "contract_consumer": consumers[contracts.row],
+        "contract_share": contracts.data,
+        "solution": matching.solution,
+        "deviation": matching.deviation,
+        "unallocated_kwh": matching.unallocated_kwh,
+        "notes": "\n".join(matching.notes),
+    }
 
 
 class Asked(NamedTuple):
@@ -66,21 +123,48 @@ class Asked(NamedTuple):
     fraction: Floats
 
 
+@typed
 def match(
     producers: SlotPower,
     consumers: Consumers,
     settings: MatchSettings | None = None,
     terms: Mapping[str, Terms] | None = None,
 ) -> Matching:
-    """The least solar with Pr(load <= solar) >= alpha in each slot, for consumers in order.
+    """The least solar that covers each consumer on a share alpha of days.
 
-    `terms` holds, by id, the consumers with their own alpha or of Priority II.
+    Parameters
+    ----------
+    producers : SlotPower
+        The producers' output in the slots.
+    consumers : SlotPower
+        The consumers' load in the slots, in order of admission.
+    settings : MatchSettings, optional
+        The slots, alpha and the method.
+    terms : mapping of str to Terms, optional
+        By id, the consumers with their own alpha or of Priority II.
+
+    Returns
+    -------
+    Matching
+
+    Notes
+    -----
+    For load c, output p and shares m, each slot must have, as in [1]_::
+
+        Pr(c_j <= sum_i m_ij * p_i) >= alpha_j,    sum_j m_ij <= 1
+
+    Consumers are admitted in order while that can be met.
+
+    References
+    ----------
+    .. [1] Sun, Rosenberg, Keshav and Peloso, "Optimal Matching of Stochastic Solar Generators to
+       Stochastic Loads".
     """
     settings = settings or MatchSettings()
     check_ids(producers.ids, "producer")
     days, asked = solar_days(producers), resolve_terms(consumers.ids, settings, terms)
     if len(days) < MIN_DAYS and settings.method != "oracle":
-        raise InputError(f"the producers have {len(days)} days of history; give {MIN_DAYS} or more")
+        raise InputError(Note("short_producer_history", count=len(days), min_days=MIN_DAYS))
     if settings.month is None:
         middle = days[-1] + np.timedelta64(CYCLE_DAYS // 2, "D")
     else:
@@ -96,17 +180,17 @@ def resolve_terms(
     check_ids(ids, "consumer")
     terms, usual = terms or {}, Terms()
     if unknown := sorted(set(terms) - set(ids)):
-        raise InputError(f"the terms name {unknown[0]!r}, which is not among the consumers")
-    each = [terms.get(name, usual) for name in ids]
+        raise InputError(Note("unknown_consumer", unknown=unknown[0]))
+    part = [terms.get(name, usual) for name in ids]
     return Asked(
-        np.array([own.alpha or settings.alpha for own in each]),
-        np.array([own.priority for own in each]),
-        np.array([own.fraction for own in each], float),
+        np.array([own.alpha or settings.alpha for own in part]),
+        np.array([own.priority for own in part]),
+        np.array([own.fraction for own in part], float),
     )
 
 
 def match_on(
-    days: Days,
+    days: Dates,
     middle: np.datetime64,
     producers: SlotPower,
     consumers: Consumers,
@@ -124,10 +208,7 @@ def match_on(
     fits = consumers.map(partial(_fit, model, supply.days, cycle))
     shares, refusals = admit(intake.queue(fits), len(ids), supply, model, settings)
     if not intake.overlaps:
-        raise InputError(
-            f"the series do not overlap: no consumer has readings in the slots from {days[0]} to "
-            f"{days[-1]}, the producers' days; give both for the same dates"
-        )
+        raise InputError(Note("sides_do_not_overlap", days=days[0], days_2=days[-1]))
     shares.eliminate_zeros()
     unallocated_kwh = _unallocated_kwh(producers.on(cycle), shares, settings)
     wanted_kwh = np.concatenate(intake.cycle_kwh) * asked.fraction
@@ -158,7 +239,7 @@ class _Fits(NamedTuple):
     cycle_kwh: Floats
 
 
-def _fit(model: Model, days: Days, cycle: Days, block: SlotPower) -> _Fits:
+def _fit(model: Model, days: Dates, cycle: Dates, block: SlotPower) -> _Fits:
     """The work on a block of consumers that does not depend on any other."""
     kw = block.on(days).kw
     counts = np.isfinite(kw).sum(axis=-1).min(axis=1)
@@ -198,13 +279,13 @@ class _Intake:
         applies = self.asked.priority[places] == 1
         least = self.model.min_days(self.asked.alpha[places])
         short = fits.days < least
-        for at in np.flatnonzero(applies & (short | fits.idle)):
+        for index in np.flatnonzero(applies & (short | fits.idle)):
             reason = (
-                f"only {fits.days[at]} days overlap with the producers'; it takes {least[at]}"
-                if short[at]
-                else "it draws nothing in the slots on any day; check the meter"
+                Note("short_overlap", days=fits.days[index], least=least[index])
+                if short[index]
+                else Note("idle_consumer")
             )
-            self.refusals[int(places[at])] = Refusal("bad_data", reason)
+            self.refusals[int(places[index])] = Refusal("bad_data", reason)
         return np.asarray(applies & ~short & ~fits.idle)
 
 
@@ -230,7 +311,7 @@ def _admit_second(
     granted_kwh, refusals, stopped = np.zeros(len(priority)), {}, False
     for place in np.flatnonzero(priority == 2).tolist():
         if np.isnan(kwh := wanted_kwh[place]):
-            reason = f"it has no whole day among the producers' last {CYCLE_DAYS}"
+            reason = Note("no_day_in_cycle", cycle_days=CYCLE_DAYS)
             refusals[place] = Refusal("bad_data", reason)
         elif stopped:
             refusals[place] = QUEUED

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, bdtrik, ndtr, ndtri
 
-from firmsun.arrays import Floats, Ints
 from firmsun.matching.seasons import PastMonth, past_months
-from firmsun.matching.slots import Days, known_mean
+from firmsun.matching.slots import known_mean
 from firmsun.mixture import best_mixture, fit_mixture
+from firmsun.model import Dates, Floats, Ints
 from firmsun.settings.matching import MatchSettings
 
 MIN_DAYS = 14
@@ -180,7 +180,7 @@ class Oracle(Model):
         return "the oracle covers every day, and on some the producers gave nothing"
 
 
-def model_for(settings: MatchSettings, days: Days, middle: np.datetime64) -> Model:
+def model_for(settings: MatchSettings, days: Dates, middle: np.datetime64) -> Model:
     """The method's model, for samples of `days` in that order and a cycle around `middle`."""
     window_days = round(settings.season_days * max(1, len(days) / 365))
     past = past_months(days, middle) if settings.catch_up else ()

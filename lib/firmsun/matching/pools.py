@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.sparse import csr_array
 
-from firmsun.arrays import Floats, Ints
 from firmsun.matching.admission import QUEUED, Applicants, Refusal, hopeless, too_large
 from firmsun.matching.models import Empirical, Model, Oracle
 from firmsun.matching.supply import Supply
+from firmsun.model import Floats, Ints
 from firmsun.settings.matching import MatchSettings
 
 # Held back from every producer, so that no order of summing its shares exceeds 1.
@@ -85,9 +85,9 @@ class _Desk:
     def serve(self, queue: Iterable[Applicants]) -> None:
         for block in queue:
             of_fleet = self._model.need(block.loads, self._fleet_sun, block.alpha)
-            at = 0
-            while at < len(of_fleet):
-                at = self._serve_from(at, block, of_fleet)
+            consumer = 0
+            while consumer < len(of_fleet):
+                consumer = self._serve_from(consumer, block, of_fleet)
 
     def _serve_from(self, first: int, block: Applicants, of_fleet: Floats) -> int:
         """Serve some of the block from the open pool, and return the next consumer to serve."""
@@ -96,24 +96,24 @@ class _Desk:
             needs = of_fleet[first:]
         else:
             needs = self._model.need(block.loads[ahead], pool.sun, block.alpha[ahead])
-        for at, need in enumerate(needs.tolist(), first):
-            place = int(block.places[at])
+        for consumer, need in enumerate(needs.tolist(), first):
+            place = int(block.places[consumer])
             if need <= pool.left and not self._stopped:
                 pool.taken[place], pool.left = need, pool.left - need
-            elif of_fleet[at] == np.inf:
-                obstacle = self._model.obstacle(self._fleet_sun, float(block.alpha[at]))
+            elif of_fleet[consumer] == np.inf:
+                obstacle = self._model.obstacle(self._fleet_sun, float(block.alpha[consumer]))
                 self.refusals[place] = hopeless(obstacle)
             elif self._stopped:
                 self.refusals[place] = QUEUED
-            elif of_fleet[at] <= self._fleet_left() and self._open_pool_for(block, at):
-                return at + 1
+            elif of_fleet[consumer] <= self._fleet_left() and self._open_pool_for(block, consumer):
+                return consumer + 1
             else:
-                self._refuse(place, float(of_fleet[at]), need)
+                self._refuse(place, float(of_fleet[consumer]), need)
         return first + len(needs)
 
-    def _open_pool_for(self, block: Applicants, at: int) -> bool:
+    def _open_pool_for(self, block: Applicants, consumer: int) -> bool:
         """Add producers to what is left until the consumer fits, and admit it."""
-        pool, one, count = self.pools[-1], slice(at, at + 1), 0
+        pool, one, count = self.pools[-1], slice(consumer, consumer + 1), 0
         rest = pool.offered * pool.left
         carried = rest >= _MIN_CARRIED
         while count < len(self._unopened):
@@ -124,7 +124,7 @@ class _Desk:
             sun = self._fit(members, offered)
             [need] = self._model.need(block.loads[one], sun, block.alpha[one])
             if need <= _CAPACITY:
-                taken = {int(block.places[at]): float(need)}
+                taken = {int(block.places[consumer]): float(need)}
                 self.pools.append(_Pool(members, offered, sun, _CAPACITY - need, taken))
                 self._unopened = self._unopened[count:]
                 self._weigh()

@@ -15,11 +15,10 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, eye_array, kron
 
-from firmsun.arrays import Floats
-from firmsun.errors import FirmsunError
 from firmsun.matching.admission import QUEUED, Applicants, Refusal, hopeless, too_large
 from firmsun.matching.models import Model, Moments, Oracle
 from firmsun.matching.supply import Supply
+from firmsun.model import FirmsunError, Floats, Note
 from firmsun.settings.matching import MatchSettings
 
 # Coefficients in the constraints: 50 producers and 500 consumers have 1.25 million in a slot.
@@ -50,11 +49,11 @@ def admit_by_program(
     )
     program = _Program(supply, model, loads.astype(np.float64), alpha)
     refusals = program.hopeless()
-    waiting = [at for at in range(len(places)) if at not in refusals]
+    waiting = [consumer for consumer in range(len(places)) if consumer not in refusals]
     admitted = _admit_in_order(program, waiting, refusals, settings.skip)
     if admitted:
         shares[places[admitted]] = program.contracts(admitted)
-    return csr_array(shares), {int(places[at]): why for at, why in refusals.items()}
+    return csr_array(shares), {int(places[consumer]): why for consumer, why in refusals.items()}
 
 
 def least_covering_kwh(solar_kw: Floats, load_kw: Floats, hours: Floats) -> Floats:
@@ -90,9 +89,9 @@ class _Program:
         unserved = np.flatnonzero(np.isinf(self._model.need(self._loads, sun, self._alpha)))
         steady_enough = cache(self._has_steady_blend)
         return {
-            int(at): hopeless(self._model.obstacle(sun, self._alpha[at]))
-            for at in unserved
-            if not steady_enough(self._alpha[at])
+            int(consumer): hopeless(self._model.obstacle(sun, self._alpha[consumer]))
+            for consumer in unserved
+            if not steady_enough(self._alpha[consumer])
         }
 
     def asks_no_less(self, one: int, other: int) -> bool:
@@ -101,13 +100,13 @@ class _Program:
 
     def contracts(self, consumers: Sequence[int]) -> Floats:
         """The solver's blends, each scaled until its constraint holds without tolerance."""
-        at, found = list(consumers), self.solve(tuple(consumers))
+        consumer, found = list(consumers), self.solve(tuple(consumers))
         assert found is not None
-        shares = np.zeros((len(at), len(self._kw)))
+        shares = np.zeros((len(consumer), len(self._kw)))
         clean = np.where(found > _DUST * found.sum(axis=1, keepdims=True), found, 0)
         shares[:, self._working] = clean / self._mean_kw
         blends = self._model.fit(np.tensordot(shares, self._kw, axes=1))
-        scale = self._model.need(self._loads[at], blends, self._alpha[at])
+        scale = self._model.need(self._loads[consumer], blends, self._alpha[consumer])
         if not np.isfinite(scale).all() or (scale @ shares > 1).any():
             raise _failure("its answer breaks a constraint")
         return shares * scale[:, None]
@@ -116,13 +115,13 @@ class _Program:
         """Mean kW [consumer, producer]; None if the supply cannot serve them all."""
         import cvxpy as cp
 
-        at = list(consumers)
-        unit_kw = np.nanmax(np.abs(self._loads[at]), axis=(1, 2))
-        loads = self._loads[at] / unit_kw[:, None, None]
-        taken = cp.Variable((len(at), len(self._mean_kw)), nonneg=True)
+        consumer = list(consumers)
+        unit_kw = np.nanmax(np.abs(self._loads[consumer]), axis=(1, 2))
+        loads = self._loads[consumer] / unit_kw[:, None, None]
+        taken = cp.Variable((len(consumer), len(self._mean_kw)), nonneg=True)
         constraints = [cp.multiply(unit_kw @ taken, 1 / self._mean_kw) <= _CAPACITY]
         for slot in range(loads.shape[1]):
-            constraints.append(self._covers(taken, loads[:, slot], self._alpha[at], slot))
+            constraints.append(self._covers(taken, loads[:, slot], self._alpha[consumer], slot))
         problem = cp.Problem(cp.Minimize(cp.sum(unit_kw / unit_kw.sum() @ taken)), constraints)
         solver = "CLARABEL" if isinstance(self._model, Moments) else "HIGHS"
         return np.asarray(taken.value * unit_kw[:, None]) if _run(problem, solver) else None
@@ -161,9 +160,11 @@ def _admit_in_order(
         if not waiting:
             break
         refused = waiting[0]
-        refusals |= {at: no_room for at in waiting if program.asks_no_less(at, refused)}
+        refusals |= {
+            consumer: no_room for consumer in waiting if program.asks_no_less(consumer, refused)
+        }
         refusals[refused] = no_room
-        waiting = [at for at in waiting if at not in refusals]
+        waiting = [consumer for consumer in waiting if consumer not in refusals]
         if not skip:
             refusals |= dict.fromkeys(waiting, QUEUED)
             break
@@ -199,6 +200,4 @@ def _run(problem: Any, solver: str) -> bool:
 
 
 def _failure(detail: str) -> FirmsunError:
-    return FirmsunError(
-        f"the solver failed ({detail}), so no contract was made; try another --method"
-    )
+    return FirmsunError(Note("matching_solver_failed", detail=detail))

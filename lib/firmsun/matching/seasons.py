@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Ints
-from firmsun.matching.slots import Days
+from firmsun.model import Dates, Ints
 
 MIN_TRAINING_DAYS = 28
 _YEAR_DAYS = 365.25
@@ -20,13 +19,13 @@ class PastMonth(NamedTuple):
     days: Ints
 
 
-def by_season(days: Days, middle: np.datetime64) -> Ints:
+def by_season(days: Dates, middle: np.datetime64) -> Ints:
     """Places of the days from the nearest in the year to the farthest, the later first if equal."""
     apart = (days - middle).astype(int) % _YEAR_DAYS
     return np.lexsort([-days.astype(int), np.minimum(apart, _YEAR_DAYS - apart).round()])
 
 
-def past_months(days: Days, middle: np.datetime64) -> tuple[PastMonth, ...]:
+def past_months(days: Dates, middle: np.datetime64) -> tuple[PastMonth, ...]:
     """The last calendar months before the cycle around `middle` that have enough days before."""
     months, found = days.astype("M8[M]"), []
     for month in np.unique(months[days < middle])[-_PAST_MONTHS:]:

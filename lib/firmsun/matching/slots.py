@@ -6,15 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Literal, Protocol, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
-from firmsun.readers import Series
-from firmsun.settings.matching import Slot
-from firmsun.trace import MINUTES_PER_DAY, Trace
+from firmsun.model import MINUTES_PER_DAY, Dates, Floats, InputError, Note, Series, Slot, short_repr
 
-Days = NDArray[np.datetime64]
 Side = Literal["pv", "load"]
 Value = TypeVar("Value")
 BLOCK_SIZE = 512
@@ -32,55 +26,85 @@ class Consumers(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SlotPower:
-    """Mean power `kw[series, slot, day]` and whole days' energy `kwh[series, day]`.
+    """All that matching keeps of some series. NaN marks a gap.
 
-    NaN marks a gap, and `days` ascend. `notes` lists each repair and assumption made in reading.
+    Parameters
+    ----------
+    ids : sequence of str
+        One for each series.
+    days : numpy.ndarray
+        Dates, ascending.
+    kw : numpy.ndarray
+        Mean power as (series, slot, day). [kW]
+    kwh : numpy.ndarray
+        Whole days' energy as (series, day). [kWh]
+    notes : tuple of Note, optional
+        Each repair and assumption made in reading.
     """
 
     ids: Sequence[str]
-    days: Days
+    days: Dates
     kw: Floats
     kwh: Floats
     notes: tuple[str, ...] = ()
+
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         shape = (len(self.ids), len(self.days))
         if self.kw.ndim != 3 or self.kw.shape[::2] != shape or self.kwh.shape != shape:
             raise InputError("kw must be [series, slot, day] and kwh [series, day]")
 
-    def on(self, days: Days) -> Self:
-        """The same series on other days, in any order; NaN on those that they lack."""
-        at = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
-        held = self.days[at] == days
-        kw, kwh = (np.where(held, each[..., at], np.nan) for each in (self.kw, self.kwh))
+    def on(self, days: Dates) -> Self:
+        """The same series on other days.
+
+        Parameters
+        ----------
+        days : numpy.ndarray
+            Dates, in any order.
+
+        Returns
+        -------
+        SlotPower
+            NaN on the days that it lacks.
+        """
+        index = np.searchsorted(self.days, days).clip(max=len(self.days) - 1)
+        held = self.days[index] == days
+        kw, kwh = (np.where(held, array[..., index], np.nan) for array in (self.kw, self.kwh))
         return replace(self, days=days, kw=kw, kwh=kwh)
 
     def blocks(self) -> Iterator[Self]:
+        """The series, 512 at a time.
+
+        Yields
+        ------
+        SlotPower
+        """
         for first in range(0, len(self.ids), BLOCK_SIZE):
             part = slice(first, first + BLOCK_SIZE)
             yield replace(self, ids=self.ids[part], kw=self.kw[part], kwh=self.kwh[part])
 
     def map(self, task: Callable[["SlotPower"], Value]) -> Iterator[Value]:
+        """Work on the series a block at a time.
+
+        Parameters
+        ----------
+        task : callable
+            Takes a `SlotPower`.
+
+        Returns
+        -------
+        iterator
+            The task's value for each block, in order.
+        """
         return map(task, self.blocks())
-
-
-def home_series(trace: Trace, quantity: Side, pv_kw: float = 1) -> Series:
-    """A home as a consumer, or as a producer with an array of `pv_kw`."""
-    return Series(
-        id=trace.home,
-        quantity=quantity,
-        start=trace.start,
-        step_minutes=trace.step_minutes,
-        values=trace.load_kw if quantity == "load" else trace.pv_kw_per_kw * pv_kw,
-        utc_offset_minutes=trace.utc_offset_minutes,
-    )
 
 
 def sample_slots(
     series: Sequence[Series], slots: Sequence[Slot], utc_offset_minutes: int | None = None
 ) -> SlotPower:
     """Slots are on the clock `utc_offset_minutes`, where it and the series' own are known."""
-    return stack([_sample(each, slots, utc_offset_minutes) for each in series])
+    return stack([_sample(part, slots, utc_offset_minutes) for part in series])
 
 
 def stack(parts: Sequence[SlotPower]) -> SlotPower:
@@ -98,10 +122,10 @@ def stack(parts: Sequence[SlotPower]) -> SlotPower:
 
 def check_ids(ids: Sequence[str], side: str) -> None:
     if not ids:
-        raise InputError(f"there are no {side}s to match")
+        raise InputError(Note("nobody_to_match", side=side))
     [(name, count)] = Counter(ids).most_common(1)
     if count > 1:
-        raise InputError(f"{count} {side}s are called {name!r}; give each an id of its own")
+        raise InputError(Note("repeated_id", count=count, side=side, name=name))
 
 
 def known_mean(values: Floats) -> Floats:
@@ -112,16 +136,16 @@ def known_mean(values: Floats) -> Floats:
 
 
 def _sample(series: Series, slots: Sequence[Slot], clock: int | None) -> SlotPower:
-    start, step, notes = int(series.start.astype("M8[m]").astype(int)), series.step_minutes, []
+    start, step, notes = series.first_minute, series.step_minutes, []
     if clock is not None and (own := series.utc_offset_minutes) not in (None, clock):
         start += clock - (own or 0)
-        notes.append(f"series in another time zone were put on UTC{clock / 60:+g}")
+        notes.append(Note("moved_to_one_clock", clock=clock / 60))
     last = start + step * len(series.values) - 1
     days = np.arange(start // MINUTES_PER_DAY, last // MINUTES_PER_DAY + 1)
     spans = np.array([*slots, (0, MINUTES_PER_DAY)])
     edges = (spans[:, :, None] + days * MINUTES_PER_DAY - start) / step
     if (edges[:-1] % 1).any():
-        notes.append(f"slots cut through {step}-minute steps, within which power is taken as even")
+        notes.append(Note("slots_cut_steps", step=step))
     kw = _mean_between(series.values, edges[:, 0], edges[:, 1]).astype(np.float32)
     return SlotPower(
         [series.id], days.astype("M8[D]"), kw[None, :-1], 24 * kw[None, -1], tuple(notes)

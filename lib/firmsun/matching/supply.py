@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats
-from firmsun.errors import InputError
-from firmsun.matching.slots import Days, SlotPower, known_mean
+from firmsun.matching.slots import SlotPower, known_mean
+from firmsun.model import Bools, Dates, Floats, InputError, Note, placed
 from firmsun.settings.matching import MatchSettings
 
 _MIN_COVERAGE = 0.8
@@ -18,7 +17,7 @@ _NIGHT = 0.01
 class Supply:
     """`kw[producer, slot, day]` without gaps. A producer that was left out gives nothing."""
 
-    days: Days
+    days: Dates
     kw: Floats
     notes: tuple[str, ...]
 
@@ -42,11 +41,11 @@ class Supply:
         return self.deviation() <= settings.multiples_tolerance
 
 
-def solar_days(producers: SlotPower) -> Days:
+def solar_days(producers: SlotPower) -> Dates:
     """The days on which at least half of the producers have readings in every slot."""
     known = np.asarray(np.isfinite(producers.kw).all(axis=1))
     present = known[known.any(axis=1)]
-    days: Days = producers.days[2 * present.sum(axis=0) >= max(1, len(present))]
+    days: Dates = producers.days[2 * present.sum(axis=0) >= max(1, len(present))]
     if not len(days):
         raise InputError(
             "there is no day on which half of the producers have readings in the slots; "
@@ -55,7 +54,7 @@ def solar_days(producers: SlotPower) -> Days:
     return days
 
 
-def supply_on(producers: SlotPower, days: Days, settings: MatchSettings) -> Supply:
+def supply_on(producers: SlotPower, days: Dates, settings: MatchSettings) -> Supply:
     """A producer's short gaps follow the others' output; one with long gaps is left out."""
     power = producers.on(days)
     kw = power.kw.astype(np.float64).clip(min=0)
@@ -63,19 +62,18 @@ def supply_on(producers: SlotPower, days: Days, settings: MatchSettings) -> Supp
     kept = coverage >= _MIN_COVERAGE
     if not kept.any():
         raise InputError(
-            f"no producer has readings on {_MIN_COVERAGE:.0%} of the days from {days.min()} to "
-            f"{days.max()}; give series that overlap"
+            Note("no_steady_producer", min_coverage=_MIN_COVERAGE, min=days.min(), max=days.max())
         )
     kw[~kept] = 0
     if (gappy := kept & (coverage < 1)).any():
         kw = _fill_gaps(kw)
     _check_daylight(kw, known_mean(power.kwh[kept]), settings)
     remarks = {
-        f"left out, with readings on under {_MIN_COVERAGE:.0%} of the days": ~kept,
-        "left out, with no output in the slots": kept & ~kw.any(axis=(1, 2)),
-        "gaps in the slots were filled in proportion to the other producers": gappy,
+        Note("producer_has_gaps", min_coverage=_MIN_COVERAGE): ~kept,
+        Note("producer_idle"): kept & ~kw.any(axis=(1, 2)),
+        Note("producer_gaps_filled"): gappy,
     }
-    notes = (f"{_named(power, which)}: {text}" for text, which in remarks.items() if which.any())
+    notes = (placed(_named(power, which), text) for text, which in remarks.items() if which.any())
     return Supply(days, kw, tuple(notes))
 
 
@@ -94,10 +92,7 @@ def _check_daylight(kw: Floats, daily_kwh: Floats, settings: MatchSettings) -> N
         raise InputError("the series were sampled in other slots than the settings name")
     for slot, mean_kw in zip(settings.slots, kw.sum(axis=0).mean(axis=1), strict=True):
         if mean_kw <= _NIGHT * max(0.0, float(np.nansum(daily_kwh))) / 24:
-            raise InputError(
-                f"the producers give next to nothing in slot {slot}, as at night; choose slots "
-                "in daylight, or check the time zone"
-            )
+            raise InputError(Note("slot_at_night", slot=slot))
 
 
 def _named(producers: SlotPower, which: Bools) -> str:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from firmsun.arrays import Floats
-from firmsun.settings.predictability import PlantBattery
+from firmsun.model import Floats, cell_energy_kwh
+from firmsun.settings.predictability import PlantBattery, plant_battery
 
 SEARCH_POINTS = 41
 _SEARCH_TOLERANCE = 1e-9
@@ -57,8 +57,7 @@ def lifetime_throughput_per_kwh(battery: PlantBattery) -> float:
 
 def operate(battery_kw: Floats, step_h: float, battery: PlantBattery) -> Operation:
     """Equations 5d, 7a and 6. The capacity lost, E (1 - alpha_t), does not depend on E."""
-    factor = np.where(battery_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
-    cells_kwh = battery_kw * factor * step_h
+    cells_kwh = cell_energy_kwh(plant_battery(battery), battery_kw, step_h)
     throughput_kwh = np.cumsum(np.abs(cells_kwh))
     fade_per_kwh = (1 - battery.end_of_life_share) / lifetime_throughput_per_kwh(battery)
     return Operation(np.cumsum(cells_kwh), throughput_kwh, fade_per_kwh * throughput_kwh)

@@ -7,22 +7,46 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.seasonal import STL
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 
 # Cleveland et al. (1990) fit each LOESS at every tenth of its window and interpolate between.
 _FITS_PER_WINDOW = 10
 
 
 class Decomposition(NamedTuple):
+    """Output as the sum of three series. [kW]"""
+
     trend_kw: Floats
     seasonal_kw: Floats
     remainder_kw: Floats
 
 
 def stl(power_kw: Floats, period: int, seasonal_cycles: int) -> Decomposition:
-    """Robust STL with the degrees and iterations of Table I. Each step sees later ones.
+    """Robust seasonal-trend decomposition by LOESS. Each step sees later ones.
 
-    The trend and low-pass windows are the first odd lengths above 1 and 1.5 periods.
+    Parameters
+    ----------
+    power_kw : numpy.ndarray
+        Output at equal steps, without gaps. [kW]
+    period : int
+        Length of the period. [steps]
+    seasonal_cycles : int
+        Periods over which the seasonal shape is smoothed; odd.
+
+    Returns
+    -------
+    Decomposition
+        Trend, seasonal part and remainder. [kW]
+
+    Notes
+    -----
+    The degrees and iterations are Table I of [1]_. The trend and low-pass windows are the first odd
+    lengths above 1 and 1.5 periods.
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
     """
     windows = {
         "seasonal": seasonal_cycles,
@@ -41,6 +65,20 @@ def causal_decomposition(power_kw: Floats, period: int, seasonal_cycles: int) ->
     The shape of a period is the mean of those in the past half of `seasonal_cycles`. That lags
     behind a changing level, so the trend adds the shape's mean error over the same periods. The
     first period has no past, and so no remainder.
+
+    Parameters
+    ----------
+    power_kw : numpy.ndarray
+        Output at equal steps, without gaps. [kW]
+    period : int
+        Length of the period. [steps]
+    seasonal_cycles : int
+        Periods over which the seasonal shape is smoothed; odd.
+
+    Returns
+    -------
+    Decomposition
+        Trend, seasonal part and remainder. [kW]
     """
     cycles = pd.DataFrame(np.pad(power_kw, (0, -len(power_kw) % period)).reshape(-1, period))
     shape = _past_mean(cycles, seasonal_cycles // 2).fillna(cycles)

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.signal import oaconvolve, savgol_coeffs
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Note
 from firmsun.predictability.plant import Clock
 from firmsun.settings.predictability import FilterName
 
@@ -13,9 +12,32 @@ _DEGREES: dict[FilterName, int] = {"moving-average": 0, "savitzky-golay": 2}
 
 
 def smooth(series: Floats, steps: int, name: FilterName = "moving-average") -> Floats:
-    """Filter over each step and the `steps - 1` before it; equation 4 for the moving average.
+    """A causal filter over each step and those before it.
 
-    Before its start the series is taken to hold its first value.
+    Parameters
+    ----------
+    series : numpy.ndarray
+        Values at equal steps, without gaps.
+    steps : int
+        Length of the window. [steps]
+    name : {'moving-average', 'savitzky-golay'}, default 'moving-average'
+        A constant or a parabola is fitted to the window, and read at its last step.
+
+    Returns
+    -------
+    numpy.ndarray
+        In the series' unit. Before its start the series is taken to hold its first value.
+
+    Notes
+    -----
+    The moving average is equation 4 of [1]_::
+
+        y[t] = mean(x[t - steps + 1], ..., x[t])
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
     """
     weights = savgol_coeffs(steps, _DEGREES[name], pos=steps - 1)
     return np.asarray(oaconvolve(np.pad(series, (steps - 1, 0), "edge"), weights, "valid"))
@@ -27,7 +49,11 @@ def window_steps(window_minutes: int, clock: Clock, name: FilterName) -> int:
     least, most = _DEGREES[name] + 2, clock.train_steps // 4
     if not least <= steps <= most:
         raise InputError(
-            f"a window of {window_minutes} minutes does not suit this series; give "
-            f"--window-minutes from {least * clock.step_minutes} to {most * clock.step_minutes}"
+            Note(
+                "window_unsuited",
+                window_minutes=window_minutes,
+                least=least * clock.step_minutes,
+                most=most * clock.step_minutes,
+            )
         )
     return steps

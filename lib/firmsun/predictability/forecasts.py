@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
-from firmsun.arrays import Floats, Ints
+from firmsun.model import Floats, Ints, typed
 from firmsun.predictability.plant import Clock
 from firmsun.seeds import random_stream
 
@@ -96,8 +96,31 @@ def forecasts(series: Floats, clock: Clock, method: str, seed: int = 0) -> Float
     return np.vstack([forecaster(pasts[first : first + _ORIGINS_AT_ONCE]) for first in firsts])
 
 
+@typed
 def forecast_rmse(series: Floats, clock: Clock, method: str, seed: int = 0) -> dict[int, float]:
-    """A method's root-mean-square error on the test days, 1, 5 and 60 steps ahead."""
+    """A forecaster's root-mean-square error on the test days.
+
+    Parameters
+    ----------
+    series : numpy.ndarray
+        Values at equal steps, without gaps.
+    clock : Clock
+        The series' steps, and its split into training and test days.
+    method : {'naive', 'random_walk', 'markov_chain', 'neural_network'}
+        One of section III-E of [1]_, fitted on the last 50 training days.
+    seed : int, default 0
+        Seed of the network's first weights.
+
+    Returns
+    -------
+    dict of int to float
+        For 1, 5 and 60 steps ahead, in the series' unit.
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
+    """
     errors = {}
     for horizon, forecast in zip(HORIZONS, forecasts(series, clock, method, seed).T, strict=True):
         actual = series[clock.train_steps + horizon - 1 :]

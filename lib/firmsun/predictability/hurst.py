@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Note
 
 _LENGTHS = 12
 # H is about long memory, so only the longest usable blocks count, down to this fraction of them.
@@ -42,9 +41,30 @@ ESTIMATORS = {
 
 
 def hurst_exponents(series: Floats) -> dict[str, float]:
-    """H of a stationary series by each estimator: 0.5 without memory, towards 1 with more."""
+    """The Hurst exponent H of a stationary series: 0.5 without memory, towards 1 with more.
+
+    Parameters
+    ----------
+    series : numpy.ndarray
+        Values at equal steps, without gaps.
+
+    Returns
+    -------
+    dict of str to float
+        By each of the three estimators of [1]_.
+
+    Notes
+    -----
+    Over blocks of m steps, the variance of their means goes as m^(2H - 2), the rescaled range as
+    m^H, and the mean absolute Haar coefficient as m^(H - 1).
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
+    """
     if len(series) < _MIN_STEPS or not np.ptp(series) > 0:
-        raise InputError(f"a Hurst exponent needs at least {_MIN_STEPS} finite steps that vary")
+        raise InputError(Note("short_for_hurst", min_steps=_MIN_STEPS))
     return {name: estimate(series) for name, estimate in ESTIMATORS.items()}
 
 

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.signal import detrend, find_peaks
 from statsmodels.tsa.stattools import acf
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError
 
 _MAX_LAG_DAYS = 30
 # A period shows as a peak at each of its first multiples. Slow noise makes lone peaks.
@@ -27,10 +26,34 @@ def autocorrelation(series: Floats, steps_per_day: int) -> Floats:
 
 
 def find_period(series: Floats, steps_per_day: int) -> int:
-    """The period in steps; an `InputError` says so if there is none.
+    """The period of a series, from the peaks of its autocorrelation.
 
-    It is the first lag whose peak repeats at its multiples and is nearly the highest such peak.
-    Clouds move a daily peak by minutes, so a lag within 2% of a day is a day.
+    Parameters
+    ----------
+    series : numpy.ndarray
+        Values at equal steps, without gaps.
+    steps_per_day : int
+        Steps in a day.
+
+    Returns
+    -------
+    int
+        The period. [steps]
+
+    Raises
+    ------
+    InputError
+        If there is none.
+
+    Notes
+    -----
+    It is the first lag whose peak in equation 1 of [1]_ repeats at its multiples and is nearly the
+    highest such peak. Clouds move a daily peak by minutes, so a lag within 2% of a day is a day.
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
     """
     correlation = autocorrelation(series, steps_per_day)
     prominence = max(_MIN_PROMINENCE, _NOISE_DEVIATIONS / np.sqrt(len(series)))

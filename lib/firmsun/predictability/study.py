@@ -1,9 +1,9 @@
 """The paper's steps in order: analyse a plant once, then size a battery for each window."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Note, labelled, short_repr, typed
 from firmsun.predictability import battery
 from firmsun.predictability.costs import levelised_costs
 from firmsun.predictability.decomposition import Decomposition, causal_decomposition, stl
@@ -13,6 +13,9 @@ from firmsun.predictability.period import autocorrelation, find_period
 from firmsun.predictability.plant import Clock, Plant
 from firmsun.predictability.stationarity import Stationarity, assess_stationarity
 from firmsun.settings.predictability import SmoothSettings
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 DECOMPOSITIONS = {"stl": stl, "causal": causal_decomposition}
 _HOURS_PER_YEAR = 8766
@@ -27,6 +30,8 @@ class Analysis:
     autocorrelation: Floats
     decompositions: dict[str, Decomposition]
     stationarity: dict[str, Stationarity]
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +50,54 @@ class WindowSize:
     stored_kwh: Floats
     capacity_kwh: Floats
 
+    __repr__ = short_repr
 
+    def to_xarray(self) -> "xr.Dataset":
+        """The battery under the names that a store gives it.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its size and life, its levelised cost by ``scenario``, and its run along ``step``.
+        """
+        values = {
+            name: getattr(self, name) for name in ("battery_kw", "stored_kwh", "capacity_kwh")
+        }
+        values["levelised_cost"] = ("scenario", list(self.levelised_costs.values()))
+        dataset = labelled({**self.size._asdict(), "life_years": self.life_years, **values}, "step")
+        return dataset.assign_coords(scenario=list(self.levelised_costs))
+
+
+@typed
 def analyse(plant: Plant, settings: SmoothSettings) -> Analysis:
-    """Find the period, decompose both ways, and test the remainders.
+    """Find a plant's period, decompose its output both ways, and test the remainders.
 
-    An `InputError` says so if there is no period, or if STL's remainder is not stationary.
+    Parameters
+    ----------
+    plant : Plant
+        The output.
+    settings : SmoothSettings
+        Gives the seasonal window and the tests' level.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    InputError
+        If there is no period, or STL's remainder is not stationary.
+
+    Notes
+    -----
+    Output is split as in equation 2 of [1]_::
+
+        output = trend + seasonal + remainder
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
     """
     clock = plant.clock
     training = slice(clock.train_steps)
@@ -63,19 +111,45 @@ def analyse(plant: Plant, settings: SmoothSettings) -> Analysis:
             raise InputError("the series repeats exactly, so it is predictable without a battery")
         tests[name] = assess_stationarity(remainder_kw)
     if objection := tests["stl"].objection(settings.significance):
-        raise InputError(
-            f"the series is not stationary once its trend and season are removed: {objection}. "
-            "This method gives no size for it; fewer --seasonal-cycles follow a change faster"
-        )
+        raise InputError(Note("not_stationary", objection=objection))
     return Analysis(period, correlation, parts, tests)
 
 
+@typed
 def size_window(
     remainder_kw: Floats, clock: Clock, window_minutes: int, settings: SmoothSettings
 ) -> WindowSize:
-    """The battery that takes what the filter removes from the remainder (equation 3).
+    """The battery that takes what a filter removes from the remainder.
 
-    It enters the test days with the charge and the wear that the training days left it.
+    Parameters
+    ----------
+    remainder_kw : numpy.ndarray
+        A decomposition's remainder. [kW]
+    clock : Clock
+        The series' steps, and its split into training and test days.
+    window_minutes : int
+        Length of the filter. [min]
+    settings : SmoothSettings
+        Gives the filter and the battery.
+
+    Returns
+    -------
+    WindowSize
+
+    Notes
+    -----
+    The battery's power is equation 3 of [1]_, with the constant extra charging that needs the least
+    capacity::
+
+        power = remainder - filtered remainder + adjustment
+
+    It is sized on the training days, and enters the test days with the charge and wear that they
+    left.
+
+    References
+    ----------
+    .. [1] Pourmousavi, Wild and Saha, "Improving Predictability of Renewable Generation through
+       Optimal Battery Sizing", IEEE Transactions on Sustainable Energy, 2018.
     """
     steps, model = window_steps(window_minutes, clock, settings.filter), settings.battery
     training, test = slice(clock.train_steps), slice(clock.train_steps, None)
@@ -107,5 +181,7 @@ def _period(training_kw: Floats, clock: Clock, significance: float) -> int:
         return find_period(training_kw, clock.steps_per_day)
     except InputError as error:
         if objection := assess_stationarity(training_kw).objection(significance):
-            raise InputError(f"{error}. It is also not stationary: {objection}") from None
+            raise InputError(
+                Note("also_not_stationary", error=error, objection=objection)
+            ) from None
         raise

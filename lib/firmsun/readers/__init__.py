@@ -1,9 +1,8 @@
-"""Users' files to series and traces."""
+"""Users' files to the model's objects."""
 
-from firmsun.readers.containers import list_files
-from firmsun.readers.homes import read_trace
-from firmsun.readers.reading import read_file
-from firmsun.readers.series import Reading, Series
-from firmsun.readers.solar import read_yield
+import lazy_loader
 
-__all__ = ["Reading", "Series", "list_files", "read_file", "read_trace", "read_yield"]
+from firmsun.model import Series
+
+__getattr__, __dir__, _lazy = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["Series", *_lazy]

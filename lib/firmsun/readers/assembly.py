@@ -8,21 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Note, Series, noted
 from firmsun.readers import flows
 from firmsun.readers.channels import Channel, Mark, Meaning
 from firmsun.readers.clocks import place
 from firmsun.readers.intervals import Intervals, commonest, find_intervals
-from firmsun.readers.regular import Grid, from_totals, grid_of, padded, to_steps
-from firmsun.readers.series import Series
+from firmsun.readers.regular import Binning, binning_of, from_totals, padded, to_steps
 from firmsun.readers.units import KW
 from firmsun.readers.words import Measured
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import MINUTES_PER_DAY
 
 _NINES = [10.0**digits - 1 for digits in range(4, 11)]
-_SENTINELS = np.array([*(-each for each in _NINES), *_NINES[1:], -1e5, -1e6, -9999.9, -9999.99])
+_SENTINELS = np.array([*(-part for part in _NINES), *_NINES[1:], -1e5, -1e6, -9999.9, -9999.99])
 _KW_SENTINELS = np.array([*_SENTINELS, -999, -999.9, -999.99])  # as W or a price, these are real
 _FALLS = 0.05  # of a running total, for each rise; meters are replaced, and some count by the day
 
@@ -38,17 +35,17 @@ class _Held(NamedTuple):
 
 def assemble(home: str, channels: Sequence[Channel], settings: ReadSettings) -> list[Series]:
     notes: list[str] = []
-    joined = _joined([_without_sentinels(each, notes) for each in channels])
+    joined = _joined([_without_sentinels(rows, notes) for rows in channels])
     totals = _running_totals(joined)
-    held = [_held(each, "start" if each in totals else settings.stamp) for each in joined]
-    if not (kept := [each for each in held if each]):
-        raise InputError("has times but no values; export it again, or see --column")
+    held = [_held(rows, "start" if rows in totals else settings.stamp) for rows in joined]
+    if not (kept := [rows for rows in held if rows]):
+        raise InputError(Note("no_values"))
     found: dict[Measured, list[tuple[Meaning, Series]]] = defaultdict(list)
-    grids = _grids(tuple(each.rows for each in kept), settings.timezone)
-    for each, grid in zip(kept, grids, strict=True):
-        series = _series(home, each, grid, each.whole in totals, notes)
-        found[each.whole.meaning.quantity].append((each.whole.meaning, series))
-    gross = any(each.meaning.gross for each in channels)
+    binnings = _binnings(tuple(rows.rows for rows in kept), settings.timezone)
+    for rows, binning in zip(kept, binnings, strict=True):
+        series = _series(home, rows, binning, rows.whole in totals, notes)
+        found[rows.whole.meaning.quantity].append((rows.whole.meaning, series))
+    gross = any(rows.meaning.gross for rows in channels)
     return flows.settle({name: _total(parts) for name, parts in found.items()}, gross)
 
 
@@ -71,10 +68,12 @@ def _held(channel: Channel, stated: Mark | None) -> _Held | None:
 
 
 @lru_cache(2)  # the homes of a long table mostly share their stamps
-def _grids(home: tuple[Intervals, ...], timezone: str | None) -> list[Grid]:
+def _binnings(home: tuple[Intervals, ...], timezone: str | None) -> list[Binning]:
     distinct = tuple(dict.fromkeys(home))
-    grids = dict(zip(distinct, map(grid_of, distinct, place(distinct, timezone)), strict=True))
-    return [grids[rows] for rows in home]
+    binnings = dict(
+        zip(distinct, map(binning_of, distinct, place(distinct, timezone)), strict=True)
+    )
+    return [binnings[rows] for rows in home]
 
 
 def _without_sentinels(channel: Channel, notes: list[str]) -> Channel:
@@ -86,8 +85,7 @@ def _without_sentinels(channel: Channel, notes: list[str]) -> Channel:
     if not wrong.any():
         return channel
     notes.append(
-        f"{wrong.sum():,} values like {values[wrong][0]:.10g} in {channel.meaning.name!r} "
-        "stand for no reading: gaps"
+        Note("sentinels", count=wrong.sum(), values=values[wrong][0], name=channel.meaning.name)
     )
     return replace(channel, values=np.where(wrong, np.nan, values))
 
@@ -96,7 +94,7 @@ def _joined(channels: Sequence[Channel]) -> list[Channel]:
     """Stacked tables continue one another, and so do registers that take turns."""
     groups: list[list[Channel]] = []
     for channel in channels:
-        if group := next((each for each in groups if _continues(channel, each)), None):
+        if group := next((group for group in groups if _continues(channel, group)), None):
             group.append(channel)
         else:
             groups.append([channel])
@@ -104,27 +102,30 @@ def _joined(channels: Sequence[Channel]) -> list[Channel]:
 
 
 def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
-    def kind(each: Channel) -> tuple[object, ...]:
-        return each.meaning.quantity, each.meaning.unit, each.stamps.kind, list(each.weather)
+    def kind(part: Channel) -> tuple[object, ...]:
+        return part.meaning.quantity, part.meaning.unit, part.stamps.kind, list(part.weather)
 
     if kind(channel) != kind(group[0]):
         return False
-    if any(each.meaning.name == channel.meaning.name for each in group):
+    if any(part.meaning.name == channel.meaning.name for part in group):
         return True
     if not (channel.meaning.part and group[0].meaning.part):
-        return all(each.stamps is not channel.stamps for each in group) and not (
+        return all(part.stamps is not channel.stamps for part in group) and not (
             channel.meaning.part or group[0].meaning.part
         )
-    return not any(np.isin(channel.stamps.minutes, each.stamps.minutes).any() for each in group)
+    return not any(np.isin(channel.stamps.minutes, part.stamps.minutes).any() for part in group)
 
 
 def _concatenate(group: Sequence[Channel]) -> Channel:
     first = group[0]
     return Channel(
         first.meaning,
-        first.stamps.join([each.stamps for each in group[1:]]),
-        np.concatenate([each.values for each in group]),
-        {name: np.concatenate([each.weather[name] for each in group]) for name in first.weather},
+        first.stamps.join([channel.stamps for channel in group[1:]]),
+        np.concatenate([channel.values for channel in group]),
+        {
+            name: np.concatenate([channel.weather[name] for channel in group])
+            for name in first.weather
+        },
     )
 
 
@@ -150,22 +151,22 @@ def _is_a_register(meaning: Meaning, values: Floats, rises: Floats) -> bool:
     return bool(meaning.register or high or (len(rises) >= 48 and np.ptp(rises) > 1e-6))
 
 
-def _series(home: str, held: _Held, grid: Grid, totals: bool, of_home: list[str]) -> Series:
+def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: list[str]) -> Series:
     meaning, unit, rows = held.whole.meaning, held.whole.meaning.unit, held.rows
-    notes = [*of_home, *rows.notes, *grid.placed.notes]
+    notes = [*of_home, *rows.notes, *binning.placed.notes]
     values = held.whole.values[held.which]
     values = values if unit.scale == 1 else values * unit.scale
     if totals:
-        notes.append(f"{meaning.name!r} is a running total, so its differences were taken")
-        instants = grid.placed.starts + (rows.lengths if rows.mark == "end" else 0)
+        notes.append(Note("running_total", name=meaning.name))
+        instants = binning.placed.starts + (rows.lengths if rows.mark == "end" else 0)
         steps = from_totals(instants, values, commonest(rows.lengths), notes)
     else:
-        notes += grid.notes
-        steps = to_steps(grid, values, unit.energy, unit.of in ("power", "yield"), notes)
+        notes += binning.notes
+        steps = to_steps(binning, values, unit.energy, unit.of in ("power", "yield"), notes)
     weather = {}
     for name, column in held.whole.weather.items():
         light = unit if name in ("dni", "dhi") else KW
-        beside = to_steps(grid, column[held.which] * light.scale, light.energy, False, [])
+        beside = to_steps(binning, column[held.which] * light.scale, light.energy, False, [])
         weather[name] = padded(beside, held.margins).values
     steps = steps if unit.of == "price" else padded(steps, held.margins)
     into_step = steps.first_minute % steps.step_minutes if rows.stamps.sampled else None
@@ -175,13 +176,13 @@ def _series(home: str, held: _Held, grid: Grid, totals: bool, of_home: list[str]
         start=np.datetime64(steps.first_minute - (into_step or 0), "m"),
         step_minutes=steps.step_minutes,
         values=steps.values,
-        utc_offset_minutes=grid.placed.offset,
+        utc_offset_minutes=binning.placed.offset,
         notes=tuple(dict.fromkeys(notes)),
         array_kw=(1.0 if unit.of == "yield" else meaning.array_kw),
         weather={"ghi": steps.values, **weather} if meaning.quantity == "irradiance" else {},
         sample_minutes=into_step,
         typical=rows.stamps.typical,
-        row_starts=grid.placed.starts if steps.step_minutes >= MINUTES_PER_DAY else None,
+        row_starts=binning.placed.starts if steps.step_minutes >= MINUTES_PER_DAY else None,
     )
 
 
@@ -189,13 +190,13 @@ def _total(parts: Sequence[tuple[Meaning, Series]]) -> Series:
     if len(parts) == 1:
         return parts[0][1]
     meanings, series = zip(*parts, strict=True)
-    names = ", ".join(repr(each.name) for each in meanings)
-    if sum(not each.part for each in meanings) > 1:
+    names = ", ".join(repr(part.name) for part in meanings)
+    if sum(not part.part for part in meanings) > 1:
         joined = flows.end_to_end(series, f"{names} all hold")
-        return flows.noted(joined, f"{names} agree where they overlap, and were counted once")
-    for whole, each in parts:
+        return noted(joined, Note("counted_once", names=names))
+    for whole, part in parts:
         if not whole.part and flows.includes(
-            each, [other for other in series if other is not each]
+            part, [other for other in series if other is not part]
         ):
-            return flows.noted(each, f"{whole.name!r} was read alone, as the sum of its parts")
-    return flows.noted(flows.added(series), f"{names} were added up")
+            return noted(part, Note("whole_read_alone", name=whole.name))
+    return noted(flows.added(series), Note("added_up", names=names))

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats, Ints
+from firmsun.model import Bools, Floats, Ints
 from firmsun.readers.units import Unit
 from firmsun.readers.words import Measured
 
@@ -50,7 +50,7 @@ class Stamps:
     def join(self, others: Sequence[Self]) -> Self:
         names = (name for name in _PER_ROW if getattr(self, name) is not None)
         joined: dict[str, Any] = {
-            name: np.concatenate([getattr(each, name) for each in (self, *others)])
+            name: np.concatenate([getattr(part, name) for part in (self, *others)])
             for name in names
         }
         return replace(self, **joined)

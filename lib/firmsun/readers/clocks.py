@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Bools, Ints
+from firmsun.model import MINUTES_PER_DAY, Bools, Ints, Note, offset_name
 from firmsun.readers.intervals import Intervals
-from firmsun.readers.zones import STANDARD, Zone, offset_name, zone_over
-from firmsun.trace import MINUTES_PER_DAY
+from firmsun.readers.zones import STANDARD, Zone, zone_over
 
 _RULES = {
     "America/Chicago": "North America",
@@ -23,8 +22,8 @@ _RULES = {
     "Australia/Sydney": "Australia",
     "Pacific/Auckland": "New Zealand",
 }
-_NO_ZONE = "no time zone is given, so times were kept as written; --timezone names it"
-_ONLY_UTC = "times are in UTC and were kept so; --timezone brings them to local time"
+_NO_ZONE = Note("no_zone")
+_ONLY_UTC = Note("only_utc")
 
 
 class Placed(NamedTuple):
@@ -42,9 +41,9 @@ class Placed(NamedTuple):
 
 def place(home: tuple[Intervals, ...], timezone: str | None) -> tuple[Placed, ...]:
     """One home's channels together, since only one of them may show that the clock changes."""
-    rules = _shown_rules([each for each in home if _may_change_unsaid(each, timezone)])
-    placed = [_place(each, timezone, rules) for each in home]
-    return tuple(_in_zone(each, timezone) for each in placed) if timezone else tuple(placed)
+    rules = _shown_rules([part for part in home if _may_change_unsaid(part, timezone)])
+    placed = [_place(part, timezone, rules) for part in home]
+    return tuple(_in_zone(table, timezone) for table in placed) if timezone else tuple(placed)
 
 
 def _place(rows: Intervals, timezone: str | None, rules: str | None) -> Placed:
@@ -57,10 +56,7 @@ def _place(rows: Intervals, timezone: str | None, rules: str | None) -> Placed:
         notes = () if timezone or stamps.offsets.any() else (_ONLY_UTC,)
         return Placed(rows.starts - stamps.offsets + least, least, notes=notes)
     if rules and _may_change_unsaid(rows, timezone):
-        note = (
-            f"the clock changes as in {_RULES[rules]}, so times were brought to standard time; "
-            "--timezone names the zone"
-        )
+        note = Note("clock_changes_found", rules=_RULES[rules])
         placed = _on_clock(rows, zone_over(rules, rows.starts))
         return placed._replace(offset=None, notes=(note,))
     if stamps.zone and stamps.may_be_fixed:
@@ -70,7 +66,7 @@ def _place(rows: Intervals, timezone: str | None, rules: str | None) -> Placed:
         return Placed(rows.starts, offset, notes=(_NO_ZONE,) if offset is None else ())
     placed = _on_clock(rows, zone_over(name, rows.starts))
     if not (stamps.zone or timezone):
-        return placed._replace(notes=(f"times were taken to be in {name}; else give --timezone",))
+        return placed._replace(notes=(Note("usual_zone_assumed", name=name),))
     return placed._replace(notes=(_ONLY_UTC,)) if name == "+00:00" and not timezone else placed
 
 
@@ -84,7 +80,7 @@ def _changing_or_fixed(rows: Intervals, name: str, timezone: str | None) -> Plac
     if margin or np.array_equal(changing.starts, rows.starts):
         return changing
     fixed = offset_name(zone.standard)
-    note = f"times were taken as summer time in {name}; if they are not, give --timezone {fixed}"
+    note = Note("summer_time_assumed", name=name, fixed=fixed)
     return changing._replace(notes=(note,))
 
 
@@ -93,8 +89,8 @@ def _in_zone(placed: Placed, timezone: str) -> Placed:
     if placed.offset is None or placed.offset == offset:
         return placed
     shift = offset - placed.offset
-    note = f"times were moved from UTC{offset_name(placed.offset)} to UTC{offset_name(offset)}"
-    setbacks = tuple(each + shift for each in placed.setbacks)
+    note = Note("moved_to_zone", offset=offset_name(placed.offset), offset_2=offset_name(offset))
+    setbacks = tuple(minute + shift for minute in placed.setbacks)
     return Placed(placed.starts + shift, offset, placed.skipped, setbacks, (*placed.notes, note))
 
 
@@ -147,7 +143,7 @@ def _best(rows: Intervals, zone: Zone) -> tuple[int, Ints, Bools]:
         tried.append((len(_faults(utc, rows.lengths)) + int(skipped.sum()), utc, skipped))
         if not tried[-1][0]:
             break
-    return min(tried, key=lambda each: each[0])
+    return min(tried, key=lambda part: part[0])
 
 
 def _spellings(rows: Intervals, zone: Zone) -> Iterator[tuple[Ints, Bools]]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 from firmsun.readers import limits
 
 ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".xml", ".epw", ".nem12", ".zip", ".gz")
@@ -65,14 +65,25 @@ def home_of(path: Path | str) -> str:
 
 
 def list_files(inputs: Iterable[str | Path]) -> list[Path]:
-    """The files named, and the tables inside the folders named."""
+    """The files named, and the tables inside the folders named.
+
+    Parameters
+    ----------
+    inputs : list of paths
+        Files and folders.
+
+    Returns
+    -------
+    list of pathlib.Path
+        In the order given, and by name within a folder.
+    """
     files = []
     for path in map(Path, inputs):
         if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
+            raise InputError(Note("no_such_file", place=path))
         inside = sorted(filter(is_table, path.iterdir())) if path.is_dir() else [path]
         if not inside:
-            raise InputError(f"{path}: the folder holds no {', '.join(ENDINGS)} file")
+            raise InputError(Note("empty_folder", place=path, endings=", ".join(ENDINGS)))
         files += inside
     return files
 
@@ -82,7 +93,7 @@ def members(path: Path) -> Iterator[Member]:
     try:
         file = path.open("rb")
     except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
-        raise InputError(f"{(error.strerror or '').lower()}; name a readable file") from None
+        raise InputError(Note("unreadable_file", lower=(error.strerror or "").lower())) from None
     with file:
         limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
         yield from _unpack(path.name, file, lambda: None, file.tell, 0)
@@ -92,12 +103,12 @@ def check_zip(archive: zipfile.ZipFile, limit_bytes: int) -> None:
     """Refuse by the sizes that the archive declares, which `zipfile` never reads past."""
     inside = archive.infolist()
     limits.check(len(inside), limits.ARCHIVE_FILES, "files in an archive")
-    unpacked = sum(each.file_size for each in inside)
+    unpacked = sum(entry.file_size for entry in inside)
     limits.check(unpacked, limit_bytes, "unpacked bytes")
-    _check_ratio(unpacked, sum(each.compress_size for each in inside))
-    if any(each.flag_bits & 1 for each in inside):
+    _check_ratio(unpacked, sum(entry.compress_size for entry in inside))
+    if any(entry.flag_bits & 1 for entry in inside):
         raise InputError("is encrypted; unpack it first")
-    if any(each.header_offset < 0 for each in inside):
+    if any(entry.header_offset < 0 for entry in inside):
         raise zipfile.BadZipFile("bad offset")
 
 
@@ -115,7 +126,7 @@ def _unpack(
     stream.seek(0)
     for magic, kind in _UNREAD.items():
         if member.head.startswith(magic):
-            raise InputError(f"is {kind}; export or save it as CSV or .xlsx")
+            raise InputError(Note("unread_format", kind=kind))
     if member.head.startswith(b"\x1f\x8b"):
         with gzip.open(stream) as inner:
             yield from _unpack(
@@ -139,7 +150,7 @@ def _unzip(member: Member, packed: Callable[[], int], depth: int) -> Iterator[Me
             yield member
             return
         check_zip(archive, limits.FILE_BYTES)
-        for each in sorted(archive.infolist(), key=lambda each: each.filename):
-            if is_table(Path(each.filename)) and not each.is_dir():
-                with archive.open(each) as inner:
-                    yield from _unpack(each.filename, inner, member.check_size, packed, depth + 1)
+        for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+            if is_table(Path(entry.filename)) and not entry.is_dir():
+                with archive.open(entry) as inner:
+                    yield from _unpack(entry.filename, inner, member.check_size, packed, depth + 1)

@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Note, Quantity, Series, noted
 from firmsun.readers import limits
-from firmsun.readers.series import Quantity, Series
 from firmsun.readers.words import Measured
 
 _NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
@@ -16,25 +14,21 @@ _STOPPED = 0.1  # of consumption in the dark: no home's load falls this low when
 _NOISE_KW = 0.02
 
 
-def noted(series: Series, *notes: str) -> Series:
-    return replace(series, notes=tuple(dict.fromkeys((*series.notes, *notes))))
-
-
 def aligned(series: Sequence[Series]) -> tuple[Series, Floats]:
     """The values on one clock that spans them all, a row each, and the first on that clock."""
     first = series[0]
-    offsets = [each.utc_offset_minutes for each in series]
-    shifts = [0 if None in offsets else (offsets[0] or 0) - (each or 0) for each in offsets]
-    starts = np.array([each.first_minute for each in series]) + shifts
-    step = int(np.gcd.reduce([*(each.step_minutes for each in series), *(starts - starts[0])]))
+    offsets = [part.utc_offset_minutes for part in series]
+    shifts = [0 if None in offsets else (offsets[0] or 0) - (part or 0) for part in offsets]
+    starts = np.array([part.first_minute for part in series]) + shifts
+    step = int(np.gcd.reduce([*(part.step_minutes for part in series), *(starts - starts[0])]))
     begins = (starts - starts.min()) // step
-    ends = begins + [len(each.values) * each.step_minutes // step for each in series]
+    ends = begins + [len(part.values) * part.step_minutes // step for part in series]
     limits.check(ends.max() * len(series), 10 * limits.STEPS, "steps in series to be joined")
     rows = np.full((len(series), ends.max()), np.nan)
-    for row, each, begin, end in zip(rows, series, begins, ends, strict=True):
-        row[begin:end] = np.repeat(each.values, each.step_minutes // step)
+    for row, part, begin, end in zip(rows, series, begins, ends, strict=True):
+        row[begin:end] = np.repeat(part.values, part.step_minutes // step)
     start = np.datetime64(int(starts.min()), "m")
-    notes = (note for each in series for note in each.notes)
+    notes = (note for part in series for note in part.notes)
     return noted(replace(first, start=start, step_minutes=step), *notes), rows
 
 
@@ -59,11 +53,8 @@ def end_to_end(series: Sequence[Series], subject: str) -> Series:
     """Stretches of one series, which must agree wherever they overlap."""
     clock, rows = aligned(series)
     least, most = np.fmin.reduce(rows), np.fmax.reduce(rows)
-    if (most - least > 1e-6).any() or any(each.weather for each in series):
-        raise InputError(
-            f"{subject} {clock.quantity} for the same times; choose one with --column NAME, "
-            "or say what each holds, like --column NAME=export"
-        )
+    if (most - least > 1e-6).any() or any(part.weather for part in series):
+        raise InputError(Note("series_clash", subject=subject, quantity=clock.quantity))
     return replace(clock, values=most)
 
 
@@ -73,7 +64,7 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
         if name in ("export", "pv") and np.fmax.reduce(
             series.values
         ) <= _NOISE_KW < -np.fmin.reduce(series.values):
-            note = f"{name} is written below zero, and was made positive"
+            note = Note("sign_flipped", name=name)
             found[name] = noted(replace(series, values=0 - series.values), note)
     if "net" in found:
         _settle_net(found, found.pop("net"), gross)
@@ -102,13 +93,13 @@ def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None
             "net power plus PV is often below zero, so it is not the load; "
             "import must be above zero and export below"
         )
-    found["load"] = noted(load, "load is net import plus PV")
+    found["load"] = noted(load, Note("load_from_net"))
 
 
 def _split(net: Series, why: str) -> dict[Measured, Series]:
     if not (net.values < 0).any():
         return {"import": replace(net, quantity="import")}
-    net = noted(net, f"{why}: values above zero were taken as import, and those below as export")
+    net = noted(net, Note("net_split", why=why))
     return {
         "import": replace(net, quantity="import", values=np.maximum(net.values, 0)),
         "export": replace(net, quantity="export", values=np.maximum(-net.values, 0)),
@@ -122,16 +113,16 @@ def _settle_load(found: dict[Measured, Series]) -> None:
         found[new] = noted(replace(found.pop(old), quantity=new), why)
 
     if "export" in found and "pv" not in found and np.nansum(found["export"].values) > 0:
-        rename("load", "import", "consumption beside export is import, not the home's load")
+        rename("load", "import", Note("consumption_is_import"))
     elif "pv" in found and not np.nansum(found["pv"].values):
         del found["pv"]
-        found["load"] = noted(found["load"], "generation is always zero, and was left out")
+        found["load"] = noted(found["load"], Note("idle_generation"))
     elif "pv" in found and "export" not in found and found["pv"].array_kw is None:
         _, (load, pv) = aligned([found["load"], found["pv"]])
         both = ~np.isnan(load + pv)
         load, pv = load[both], pv[both]
         dark, sunny = load[pv <= _NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), _NOISE_KW)]
         if min(len(dark), len(sunny)) > 20 and np.median(sunny) < _STOPPED * np.median(dark):
-            why = "consumption stops when there is generation, so they are import and export"
+            why = Note("import_and_export_renamed")
             rename("load", "import", why)
             rename("pv", "export", why)

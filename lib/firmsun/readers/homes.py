@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -10,19 +9,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.errors import InputError
-from firmsun.history import whole_days
+from firmsun.model import (
+    InputError,
+    Note,
+    Quantity,
+    Series,
+    Trace,
+    located,
+    message,
+    noted,
+    on_calendar,
+    place_of,
+    placed,
+    typed,
+    whole_days,
+)
 from firmsun.readers.consumption import load_of
 from firmsun.readers.containers import home_of, list_files
-from firmsun.readers.flows import end_to_end, noted
+from firmsun.readers.contents import Contents
+from firmsun.readers.flows import end_to_end
 from firmsun.readers.manifest import Entry
-from firmsun.readers.reading import Contents, open_file
+from firmsun.readers.reading import open_file
 from firmsun.readers.screening.clocks import in_local_time
 from firmsun.readers.screening.load import screen_load
-from firmsun.readers.series import Quantity, Series
-from firmsun.readers.solar import for_solar, on_calendar, solar_series, yield_per_kw
+from firmsun.readers.solar import for_solar, solar_series, yield_per_kw
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import Trace
 
 if TYPE_CHECKING:
     from firmsun.scenarios.bills import Reference
@@ -68,49 +79,49 @@ class HomeReader:
 
     def trace(self, entry: Entry) -> Trace:
         """One home from all its files, or an `InputError` that names them."""
-        listed = (each for name in entry.files for each in self._by_name(name)[None])
+        listed = (address for name in entry.files for address in self._by_name(name)[None])
         files = {address: self._open(address, entry.settings) for address in listed}
         try:
             return self._trace(entry, _held(entry.home, files.values()))
         except SolarError:
             raise
         except InputError as error:
-            if str(error).startswith(tuple(files)):
+            if place_of(message(error)) in files:
                 raise
             more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-            raise InputError(f"{next(iter(files))}{more}: {error}") from None
+            raise InputError(placed(f"{next(iter(files))}{more}", error)) from None
 
     def _trace(self, entry: Entry, held: dict[Quantity, Series]) -> Trace:
         home, settings = entry.home, entry.settings
         if address := settings.generation:
-            with _blaming(address):
+            with located(address, SolarError):
                 held["pv"] = _joined(solar_series(self._beside(address, home, settings), home))
                 if held["pv"].quantity != "pv":
                     raise InputError("is weather; give the recorded output of the home's panels")
         load, lent = load_of(held, settings, totals=self._reference is not None), None
         if self._reference and load.step_minutes > 60:
             load, lent = self._reference.hours(load)  # screening would change its totals
-            held = {name: each for name, each in held.items() if each.step_minutes <= 60}
+            held = {name: part for name, part in held.items() if part.step_minutes <= 60}
         else:
             load = screen_load(load, settings)
         if address := settings.solar:
-            with _blaming(address):
-                own = any(home in each.homes for each in self._beside(address, home, settings))
+            with located(address, SolarError):
+                own = any(home in part.homes for part in self._beside(address, home, settings))
                 solar = self._solar(address, home if own else None, settings)
         elif recorded := held.get("pv") or held.get("irradiance"):
             solar = yield_per_kw([recorded], settings)
         elif lent:
             solar = lent
         else:
-            raise InputError(
-                "holds no PV, such as a column pv_kw_per_kw; give a PV series or a weather file "
-                "with --solar"
-            )
+            raise InputError(Note("no_pv"))
         return _checked(entry, load, solar)
 
     def _read_solar(self, address: str, home: str | None, settings: ReadSettings) -> Series:
         solar = yield_per_kw(solar_series(self._beside(address, home, settings), home), settings)
-        notes = (f"solar is from {Path(address).name}", *(f"solar: {n}" for n in solar.notes))
+        notes = (
+            Note("solar_source", name=Path(address).name),
+            *(placed("solar", n) for n in solar.notes),
+        )
         return replace(solar, notes=notes)
 
     def _beside(self, address: str, home: str | None, settings: ReadSettings) -> list[Contents]:
@@ -118,14 +129,14 @@ class HomeReader:
         named = self._by_name(address)
         chosen = named.get(home, named[None])
         if len(chosen) > _KEPT_FILES:
-            raise InputError(f"holds {len(chosen):,} files, none named for the home; add its own")
-        return [self._open(each, for_solar(settings), "pv") for each in chosen]
+            raise InputError(Note("no_own_solar", count=len(chosen)))
+        return [self._open(address, for_solar(settings), "pv") for address in chosen]
 
     def _name_files(self, address: str) -> dict[str | None, list[str]]:
         """The files at an address by their names less endings, and under None all of them."""
         named: dict[str | None, list[str]] = {None: self.list_files(address)}
-        for each in named[None]:
-            named.setdefault(home_of(each), []).append(each)
+        for part in named[None]:
+            named.setdefault(home_of(part), []).append(part)
         return named
 
     def _open(
@@ -144,34 +155,46 @@ class HomeReader:
         try:
             return self.open_file(address, settings, quantity)
         except InputError as error:
-            return str(error)
+            return message(error)
 
 
+@typed
 def read_trace(
     path: str | Path | Iterable[str | Path],
     settings: ReadSettings | None = None,
     *,
     home: str | None = None,
 ) -> Trace:
-    """One home's screened trace from its file or files; `home` chooses it among several."""
+    """One home's screened load and solar yield, from its meter files.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        The home's files, or a folder of them.
+    settings : ReadSettings, optional
+        What the files cannot say about themselves, the solar to use, and the step.
+    home : str, optional
+        Chooses the home, in files that hold several.
+
+    Returns
+    -------
+    Trace
+        With each repair and assumption in its `notes`.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read, or hold less than a sound year.
+    """
     reader, settings = HomeReader(), settings or ReadSettings()
     paths = list_files([path] if isinstance(path, str | Path) else path)
     held = {file: reader.homes_in(file, settings) for file in map(str, paths)}
-    ids = list(dict.fromkeys(each for some in held.values() for each in some))
+    ids = list(dict.fromkeys(part for some in held.values() for part in some))
     if home is None and max(map(len, held.values()), default=0) == 1:
         return reader.trace(Entry(ids[0], tuple(held), settings))
     if home is None or home not in ids:
-        raise InputError(f"{path}: choose one of its homes with home=: {ids[:10]}")
+        raise InputError(Note("choose_home", place=path, ids=ids[:10]))
     return reader.trace(Entry(home, tuple(file for file in held if home in held[file]), settings))
-
-
-@contextmanager
-def _blaming(address: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        named = str(error).startswith(address)
-        raise SolarError(str(error) if named else f"{address}: {error}") from None
 
 
 def _held(home: str, files: Iterable[Contents]) -> dict[Quantity, Series]:
@@ -179,7 +202,7 @@ def _held(home: str, files: Iterable[Contents]) -> dict[Quantity, Series]:
     parts = defaultdict(list)
     for file in files:
         if home not in file.homes and len(file.homes) > 1:
-            raise InputError(f"has no home {home}, but {', '.join(list(file.homes)[:3])}...")
+            raise InputError(Note("no_such_home", home=home, homes=", ".join(list(file.homes)[:3])))
         for series in (file.homes.get(home) or next(iter(file.homes.values())))():
             parts[series.quantity].append(noted(series, *file.repairs))
     return {quantity: _joined(stretches) for quantity, stretches in parts.items()}
@@ -188,10 +211,10 @@ def _held(home: str, files: Iterable[Contents]) -> dict[Quantity, Series]:
 def _joined(stretches: Sequence[Series]) -> Series:
     if len(stretches) == 1:
         return stretches[0]
-    if len({each.utc_offset_minutes is None for each in stretches}) > 1:
-        raise InputError("only some of the home's files give their time zone; give --timezone")
+    if len({part.utc_offset_minutes is None for part in stretches}) > 1:
+        raise InputError(Note("some_files_zoned"))
     # Summer's files alone cannot tell standard time from summer time.
-    standard_first = sorted(stretches, key=lambda each: each.utc_offset_minutes or 0)
+    standard_first = sorted(stretches, key=lambda part: part.utc_offset_minutes or 0)
     return end_to_end(standard_first, "several files with this home's id hold different")
 
 
@@ -199,7 +222,7 @@ def _checked(entry: Entry, load: Series, solar: Series) -> Trace:
     notes = [*load.notes, *solar.notes, *_distance(solar, entry.settings)]
     try:
         offset = load.utc_offset_minutes
-        pv_kw_per_kw, assumed = on_calendar(solar, load.start, len(load.values), offset)
+        pv_kw_per_kw, assumed = on_calendar(solar, load.calendar)
         trace = Trace(
             home=entry.home,
             start=load.start,
@@ -213,7 +236,10 @@ def _checked(entry: Entry, load: Series, solar: Series) -> Trace:
         )
         whole_days(trace)
     except InputError as error:
-        raise InputError("; ".join(dict.fromkeys([str(error), *notes]))) from None
+        found = [note for note in dict.fromkeys(notes) if note != str(error)]
+        raise InputError(
+            Note("with_notes", fault=error, notes=found) if found else message(error)
+        ) from None
     if not entry.settings.screen:
         return trace
     utc = offset == 0 and solar.utc_offset_minutes is not None and not entry.settings.timezone
@@ -226,4 +252,4 @@ def _distance(solar: Series, settings: ReadSettings) -> Iterator[str]:
         east = (solar.site.longitude - settings.longitude + 180) % 360 - 180
         km = 111.2 * np.hypot(north, east * np.cos(np.radians(settings.latitude + north / 2)))
         if km > FAR_KM:
-            yield f"the solar's site is about {round(km, -1):,.0f} km from the home"
+            yield Note("distant_solar", km=round(km, -1))

@@ -6,10 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from firmsun.arrays import Bools, Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, Bools, InputError, Ints, Note
 from firmsun.readers.channels import Mark, Stamps
-from firmsun.trace import MINUTES_PER_DAY
 
 _USUAL_STEPS = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60])
 _SHORTEST_MONTH = 27 * MINUTES_PER_DAY
@@ -90,19 +88,14 @@ def _mark(stamps: Stamps, step: int, stated: Mark | None) -> tuple[Mark, tuple[s
     first, last = (int(m) % MINUTES_PER_DAY for m in (stamps.minutes.min(), stamps.minutes.max()))
     days = stamps.minutes.astype("datetime64[m]")
     if step >= _SHORTEST_MONTH and (days != days.astype("datetime64[M]")).any():
-        return "end", ("dates were taken as ends of billing periods; else give --stamp start",)
+        return "end", (Note("billing_ends_assumed"),)
     if step >= MINUTES_PER_DAY:
         return "start", ()
     if first == step and last == 0:
-        return "end", (
-            "times were taken as ends of intervals, since they run from one step past midnight to "
-            "midnight; if they are starts, give --stamp start",
-        )
+        return "end", (Note("ends_assumed"),)
     whole_days = first == 0 and last + step == MINUTES_PER_DAY
     why = "since they then cover whole days" if whole_days else "though the file does not say"
-    return "start", (
-        f"times were taken as starts of intervals, {why}; if they are ends, give --stamp end",
-    )
+    return "start", (Note("starts_assumed", why=why),)
 
 
 def _lengths_given(spans: Ints) -> Ints:

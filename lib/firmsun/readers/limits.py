@@ -1,6 +1,6 @@
 """Limits on input, far above real files. What passes one is refused as soon as that shows."""
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 
 FILE_BYTES = 2**37  # a table, which is read as a stream
 WHOLE_BYTES = 2**29  # XML, workbooks, NEM12 and weather, which are held in memory
@@ -21,6 +21,4 @@ XML_DEPTH = 64
 
 def check(count: float, limit: int, what: str) -> None:
     if count > limit:
-        raise InputError(
-            f"passes the limit of {limit:,} {what}; if it really is meter data, split it"
-        )
+        raise InputError(Note("past_limit", limit=limit, what=what))

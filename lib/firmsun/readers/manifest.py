@@ -6,12 +6,11 @@ from pathlib import Path
 
 from pydantic import Field, ValidationError
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note, Settings, located
 from firmsun.readers import text
 from firmsun.readers.containers import members
 from firmsun.readers.table.grids import text_rows
 from firmsun.readers.words import fold, tidy
-from firmsun.settings import Settings
 from firmsun.settings.reading import ReadSettings
 
 PATHS = ("solar", "generation")
@@ -47,11 +46,10 @@ def is_manifest(head: bytes) -> bool:
 
 def read_manifest(path: Path, settings: ReadSettings, locate: Callable[[str], str]) -> list[Entry]:
     """The homes in order. Cells override `settings`; `locate` gives a named file's address."""
-    try:
+    with located(path):
         content = "".join(text.decode(m.whole(), settings.encoding, []) for m in members(path))
         homes, problems = _homes(text_rows(content), locate)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+
     entries, base = [], settings.model_dump(exclude_unset=True)
     for home, (line, files, cells) in homes.items():
         limits = {name: cells.pop(name) for name in Limits.model_fields if name in cells}
@@ -59,7 +57,9 @@ def read_manifest(path: Path, settings: ReadSettings, locate: Callable[[str], st
             own = ReadSettings.model_validate(base | cells) if cells else settings
             entries.append(Entry(home, tuple(files), own, Limits.model_validate(limits)))
         except ValidationError as error:
-            problems += [f"row {line}: {each['loc'][0]}: {each['msg']}" for each in error.errors()]
+            problems += [
+                f"row {line}: {problem['loc'][0]}: {problem['msg']}" for problem in error.errors()
+            ]
     if problems or not entries:
         problems = problems[:_MAX_PROBLEMS] or ["lists no home"]
         raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
@@ -76,7 +76,9 @@ def _homes(
     names = [fold(cell).replace(" ", "_") for cell in header]
     known = {"home", "file", "notes", *_OPTIONS, *Limits.model_fields}
     if unknown := [name for name in names if name and name not in known]:
-        raise InputError(f"unknown column {unknown[0]}; use {', '.join(sorted(known))}")
+        raise InputError(
+            Note("unknown_manifest_column", unknown=unknown[0], known=", ".join(sorted(known)))
+        )
     homes: dict[str, _Listed] = {}
     problems = []
     for line, row in body:

@@ -1,8 +1,8 @@
 """A file to its series."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -11,28 +11,24 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from firmsun.errors import InputError
+from firmsun.model import (
+    MINUTES_PER_DAY,
+    InputError,
+    Note,
+    Quantity,
+    Series,
+    located,
+    placed,
+    typed,
+)
 from firmsun.readers import flows, formats
 from firmsun.readers.assembly import assemble
 from firmsun.readers.containers import DAMAGE, ENDINGS, Member, home_of, members
-from firmsun.readers.series import Quantity, Reading, Series
-from firmsun.readers.table.reader import Table, read_tables
+from firmsun.readers.contents import Contents, Reading
+from firmsun.readers.table.reader import Table, passed_over, read_tables
 from firmsun.readers.table.sections import NoTableError
 from firmsun.readers.table.spool import Scratch
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import MINUTES_PER_DAY
-
-
-@dataclass(frozen=True)
-class Contents:
-    """A file that has been read through. Each home's series are built when they are asked for.
-
-    `repairs` concern the whole file; each series has its own `notes`.
-    """
-
-    format: str
-    repairs: tuple[str, ...]
-    homes: Mapping[str, Callable[[], list[Series]]]
 
 
 @dataclass
@@ -41,17 +37,30 @@ class _Home:
     series: list[Series] = field(default_factory=list)
 
 
+@typed
 def read_file(
     path: str | Path, settings: ReadSettings | None = None, *, quantity: Quantity | None = None
 ) -> Reading:
-    """Every series in a file, at the file's own step, with every repair and assumption.
+    """Every series in a file, at the file's own step.
 
-    `quantity` is what the caller expects where the file does not say. Columns without a unit
-    are then taken as kW, or as prices per MWh, and the repairs say so.
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A meter, PV, weather or price file.
+    settings : ReadSettings, optional
+        What the file cannot say about itself.
+    quantity : str, optional
+        What is expected where the file does not say, such as 'pv' or 'price'. Columns without a
+        unit are then taken as kW, or as prices per MWh, and the repairs say so.
+
+    Returns
+    -------
+    Reading
+        The series, unscreened, with every repair and assumption.
     """
     contents = open_file(path, settings or ReadSettings(), quantity=quantity)
-    series = tuple(each for load in contents.homes.values() for each in load())
-    notes = (note for each in series for note in each.notes)
+    series = tuple(part for load in contents.homes.values() for part in load())
+    notes = (note for part in series for note in part.notes)
     return Reading(contents.format, tuple(dict.fromkeys((*contents.repairs, *notes))), series)
 
 
@@ -67,18 +76,23 @@ def open_file(
             notes += reading.repairs
             for series in reading.series:
                 homes[series.id or name].series.append(series)
-        nameless = _nameless_homes([each for each in tables if "" in each.homes], home_of(path))
+        nameless = _nameless_homes([table for table in tables if "" in table.homes], home_of(path))
         for table in tables:
             for home in table.homes:
                 homes[home or nameless[table]].tables.append((table, home))
         if not homes:
-            raise InputError(f"holds no power, energy or prices ({'; '.join(notes)}); see --column")
-    names = [each.format for _, each in readings] + [t.layout.description.name for t in tables]
-    where = {name: f"{path}: {name!r}" if len(homes) > 1 else str(path) for name in homes}
+            raise InputError(Note("nothing_to_read", notes=notes))
+    names = [reading.format for _, reading in readings] + [
+        t.layout.description.name for t in tables
+    ]
+    several = len(homes) > 1
     return Contents(
         ", ".join(dict.fromkeys(names)),
         tuple(dict.fromkeys(notes)),
-        {name: partial(_load, name, home, settings, where[name]) for name, home in homes.items()},
+        {
+            name: partial(_load, name, home, settings, str(path), several)
+            for name, home in homes.items()
+        },
     )
 
 
@@ -87,15 +101,13 @@ def _named(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(placed(place, error)) from None
     except pa.ArrowException as error:
         if isinstance(error, MemoryError):
             raise
-        raise InputError(
-            f"{place}: has cells that cannot be read ({error}); save it as CSV"
-        ) from None
+        raise InputError(Note("unreadable_cells", place=place, error=error)) from None
     except DAMAGE as error:
-        raise InputError(f"{place}: is a damaged archive ({error}); fetch it again") from None
+        raise InputError(Note("damaged_archive", place=place, error=error)) from None
 
 
 def _read_members(
@@ -113,23 +125,23 @@ def _read_members(
             if member.name == path.name:
                 raise
             if not isinstance(error, NoTableError):
-                raise InputError(f"{member.name!r}: {error}") from None
-            passed.append(f"{member.name!r}: {error}")
+                raise InputError(placed(repr(member.name), error)) from None
+            passed.append(placed(repr(member.name), error))
     if not readings and not tables:
-        raise InputError(passed[0] if passed else f"holds no {', '.join(ENDINGS)} file")
-    notes += [f"passed over {each.partition(';')[0]}" for each in passed]
+        raise InputError(passed[0] if passed else Note("empty_archive", endings=", ".join(ENDINGS)))
+    notes += map(passed_over, passed)
     return readings, _without_summaries(tables, notes)
 
 
 def _without_summaries(tables: list[Table], notes: list[str]) -> list[Table]:
     """Totals by day or month may stand above the intervals, or on a sheet beside them."""
-    if len(tables) < 2 or len({each.context.file for each in tables}) > 2:
+    if len(tables) < 2 or len({table.context.file for table in tables}) > 2:
         return tables
-    detailed = {name for each in tables if not each.is_summary for name in each.quantities}
+    detailed = {name for table in tables if not table.is_summary for name in table.quantities}
     detailed |= {"load", "import"} if detailed & {"load", "import"} else set()
-    kept = [each for each in tables if not (each.is_summary and each.quantities & detailed)]
+    kept = [table for table in tables if not (table.is_summary and table.quantities & detailed)]
     if len(kept) < len(tables):
-        notes.append("passed over totals by day or month, since the intervals are given too")
+        notes.append(Note("summaries_passed_over"))
     return kept
 
 
@@ -145,20 +157,20 @@ def _nameless_homes(tables: Sequence[Table], file: str) -> dict[Table, str]:
             spans[quantity].append((table.stamps.minutes.min(), table.stamps.minutes.max()))
     overlap = any(
         min(before[1], after[1]) - after[0] > min(2 * MINUTES_PER_DAY, (after[1] - after[0]) / 2)
-        for each in spans.values()
-        for before, after in pairwise(sorted(each))
+        for span in spans.values()
+        for before, after in pairwise(sorted(span))
     )
-    if overlap or len({each.heading.home for each in tables} - {""}) > 1:
+    if overlap or len({table.heading.home for table in tables} - {""}) > 1:
         for name_of in map(attrgetter, ("context.file", "context.sheet", "heading.home")):
             if len(set(map(name_of, tables))) > 1:
                 return {table: name_of(table) or file for table in tables}
     return dict.fromkeys(tables, file)
 
 
-def _load(name: str, home: _Home, settings: ReadSettings, place: str) -> list[Series]:
-    with _named(place):
+def _load(name: str, home: _Home, settings: ReadSettings, path: str, several: bool) -> list[Series]:
+    with _named(path), located(repr(name)) if several else nullcontext():
         channels = [channel for table, key in home.tables for channel in table.channels(key)]
-        found = [replace(each, id=name) for each in home.series]
+        found = [replace(part, id=name) for part in home.series]
         found += assemble(name, channels, settings) if channels else []
         by_quantity = defaultdict(list)
         for series in found:

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats, Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
 from firmsun.readers import limits
 from firmsun.readers.clocks import Placed
 from firmsun.readers.intervals import Intervals, commonest
-from firmsun.trace import MINUTES_PER_DAY
 
 _CONFLICTS = 0.005  # up to this share of times may come with two values, and become gaps
 _SUNDAY = 3  # in days since a Thursday, as 1970 began on
@@ -25,7 +23,7 @@ class Steps(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Binning:
     """Where rows go: into `spans` steps from step `index` on. `plain` rows are the steps."""
 
     placed: Placed
@@ -39,20 +37,17 @@ class Grid:
     notes: tuple[str, ...]
 
 
-def grid_of(rows: Intervals, placed: Placed) -> Grid:
+def binning_of(rows: Intervals, placed: Placed) -> Binning:
     starts, lengths, notes = placed.starts, rows.lengths, []
     step = int(lengths[0])
     if (lengths != step).any():
         step = int(np.gcd.reduce(lengths))
-        notes.append(
-            f"rows last from {lengths.min():,} to {lengths.max():,} minutes; "
-            f"each was spread evenly over steps of {step:,}"
-        )
+        notes.append(Note("uneven_rows", min=lengths.min(), max=lengths.max(), step=step))
     phases = starts % step
     phase = commonest(phases)
     if off_beat := int(np.count_nonzero(phases != phase)):
         phase = phase if off_beat < len(starts) / 10 else 0
-        notes.append(f"uneven times were moved to the nearest step of {step} minutes")
+        notes.append(Note("uneven_times", step=step))
     index = (starts - phase + step // 2) // step
     least = int(index.min())
     index, spans = index - least, lengths // step
@@ -60,36 +55,38 @@ def grid_of(rows: Intervals, placed: Placed) -> Grid:
     plain = not notes and bool((np.diff(index) == 1).all())
     uneven = bool(off_beat) or rows.stamps.crowded
     first = least * step + phase
-    return Grid(placed, lengths, first, step, index, spans, plain, uneven, tuple(notes))
+    return Binning(placed, lengths, first, step, index, spans, plain, uneven, tuple(notes))
 
 
-def to_steps(grid: Grid, values: Floats, energy: bool, adds: bool, notes: list[str]) -> Steps:
+def to_steps(binning: Binning, values: Floats, energy: bool, adds: bool, notes: list[str]) -> Steps:
     """`values` are an `energy` in each row, or a mean over it. Power `adds`; prices do not."""
     if energy:
-        values = values * (60 / grid.step_minutes if grid.plain else 60 / grid.lengths)
-    if grid.plain:
-        return Steps(grid.first_minute, grid.step_minutes, values)
-    index = grid.index
-    skipped = np.zeros(len(index), bool) if grid.placed.skipped is None else grid.placed.skipped
-    if (grid.spans > 1).any():
-        rows = np.repeat(np.arange(len(index)), grid.spans)
-        within = np.arange(len(rows)) - (np.cumsum(grid.spans) - grid.spans)[rows]
+        values = values * (60 / binning.step_minutes if binning.plain else 60 / binning.lengths)
+    if binning.plain:
+        return Steps(binning.first_minute, binning.step_minutes, values)
+    index = binning.index
+    skipped = (
+        np.zeros(len(index), bool) if binning.placed.skipped is None else binning.placed.skipped
+    )
+    if (binning.spans > 1).any():
+        rows = np.repeat(np.arange(len(index)), binning.spans)
+        within = np.arange(len(rows)) - (np.cumsum(binning.spans) - binning.spans)[rows]
         index, values, skipped = index[rows] + within, values[rows], skipped[rows]
     means = np.full(index.max() + 1, np.nan)
     real = ~skipped
-    if grid.uneven:
+    if binning.uneven:
         _pool(means, index[real], values[real], energy)
     else:
-        _put(means, index[real], values[real], grid, notes)
+        _put(means, index[real], values[real], binning, notes)
     if skipped.any():
         _add_skipped(means, index[skipped], values[skipped], adds, notes)
-    _share_repeated_hours(means, grid, adds, notes)
-    return Steps(grid.first_minute, grid.step_minutes, means)
+    _share_repeated_hours(means, binning, adds, notes)
+    return Steps(binning.first_minute, binning.step_minutes, means)
 
 
 def padded(steps: Steps, margins: tuple[int, int]) -> Steps:
     """With gaps for blank rows at each end, unless they last over a day."""
-    before, after = (each // steps.step_minutes * (each <= MINUTES_PER_DAY) for each in margins)
+    before, after = (part // steps.step_minutes * (part <= MINUTES_PER_DAY) for part in margins)
     if not (before or after):
         return steps
     values = np.pad(steps.values, (before, after), constant_values=np.nan)
@@ -113,7 +110,7 @@ def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> 
         (unknown.sum(), "falls, or is unread for over a day, which leaves a gap"),
         (((apart > 2 * step) & (used > 0) & ~unknown).sum(), "is unread, and was spread evenly"),
     ):
-        notes += [f"places where the running total {what}: {count:,}"] if count else []
+        notes += [Note("running_total_repaired", what=what, count=count)] if count else []
     first = instants[0] if step > 60 else -(-instants[0] // step) * step
     limits.check((instants[-1] - first) / step, limits.STEPS, "steps in one series")
     edges = np.arange(first, instants[-1] + 1, step)
@@ -131,31 +128,25 @@ def written(minute: int) -> str:
     return str(np.datetime64(minute, "m")).replace("T", " ")
 
 
-def _put(means: Floats, index: Ints, values: Floats, grid: Grid, notes: list[str]) -> None:
+def _put(means: Floats, index: Ints, values: Floats, binning: Binning, notes: list[str]) -> None:
     means[index] = values
     if not (repeats := len(index) - np.count_nonzero(np.bincount(index))):
         return
     clashes = np.unique(index[np.abs(means[index] - values) > 1e-9])
     if not len(clashes):
-        notes.append(f"dropped {repeats:,} rows that repeat another")
+        notes.append(Note("repeats_dropped", repeats=repeats))
         return
-    minutes = grid.first_minute + clashes * grid.step_minutes
+    minutes = binning.first_minute + clashes * binning.step_minutes
     first = written(int(minutes[0]))
-    if grid.spans.min() > 1 and grid.step_minutes >= MINUTES_PER_DAY:
-        raise InputError(f"its periods overlap, first on {first[:10]}; correct their dates")
-    if len(clashes) > _CONFLICTS * len(index) and len(clashes) * grid.step_minutes > 120:
-        raise InputError(
-            f"{len(clashes):,} times occur more than once with different values, first {first}; if "
-            "a column tells homes or registers apart, give --column NAME=home or NAME=label"
-        )
+    if binning.spans.min() > 1 and binning.step_minutes >= MINUTES_PER_DAY:
+        raise InputError(Note("periods_overlap", first=first[:10]))
+    if len(clashes) > _CONFLICTS * len(index) and len(clashes) * binning.step_minutes > 120:
+        raise InputError(Note("times_clash", count=len(clashes), first=first))
     small_hours = (minutes - _SUNDAY * MINUTES_PER_DAY + 120) % (7 * MINUTES_PER_DAY) < 360
     if small_hours.any():
-        raise InputError(
-            f"{written(int(minutes[small_hours][0]))} occurs twice with different values; "
-            "if the clock went back, give its --timezone, like Europe/Paris; else remove one"
-        )
+        raise InputError(Note("hour_twice", minutes=written(int(minutes[small_hours][0]))))
     means[clashes] = np.nan
-    notes.append(f"{len(clashes):,} times occur twice with different values, first {first}: gaps")
+    notes.append(Note("clashes_are_gaps", count=len(clashes), first=first))
 
 
 def _pool(means: Floats, index: Ints, values: Floats, energy: bool) -> None:
@@ -171,22 +162,16 @@ def _add_skipped(means: Floats, index: Ints, values: Floats, adds: bool, notes: 
     means[index] = np.where(np.isnan(there), values, there + values if adds else there)
     if values.any():
         done = "added to the next hour" if adds else "dropped"
-        notes.append(
-            f"{len(index):,} rows at times that the clock skipped were {done}; "
-            "if this clock never changes, give an offset like --timezone +01:00"
-        )
+        notes.append(Note("skipped_times", count=len(index), done=done))
 
 
-def _share_repeated_hours(means: Floats, grid: Grid, adds: bool, notes: list[str]) -> None:
+def _share_repeated_hours(means: Floats, binning: Binning, adds: bool, notes: list[str]) -> None:
     """An hour that the clock showed twice, and the file once, stands for both."""
-    count = 60 // grid.step_minutes
-    for minute in grid.placed.setbacks:
-        at = (minute - grid.first_minute) // grid.step_minutes
-        if count and count <= at < len(means) - count:
-            once, again = means[at - count : at], means[at : at + count]
-            if np.isnan(again).all() and not np.isnan([*once, means[at + count]]).any():
+    count = 60 // binning.step_minutes
+    for minute in binning.placed.setbacks:
+        index = (minute - binning.first_minute) // binning.step_minutes
+        if count and count <= index < len(means) - count:
+            once, again = means[index - count : index], means[index : index + count]
+            if np.isnan(again).all() and not np.isnan([*once, means[index + count]]).any():
                 once[:] = again[:] = once / 2 if adds else once
-                notes.append(
-                    f"the hour repeated on {written(minute)[:10]} is given once, "
-                    "and was shared between the two"
-                )
+                notes.append(Note("repeated_hour_shared", minute=written(minute)[:10]))

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 from firmsun.readers import limits
 from firmsun.readers.containers import Member
 
@@ -86,7 +86,7 @@ def _as_utf8(block: bytes, encoding: str | None, notes: list[str]) -> bytes:
     try:
         return block.decode(encoding).encode()
     except UnicodeError as error:
-        raise InputError(f"is not {encoding} text ({error}); give another --encoding") from None
+        raise InputError(Note("wrong_encoding", encoding=encoding, error=error)) from None
 
 
 def _guess(block: bytes, notes: list[str]) -> str:
@@ -103,5 +103,5 @@ def _guess(block: bytes, notes: list[str]) -> str:
         name = "cp1250" if _CENTRAL_EUROPEAN.search(block) else "cp1252"
         letters = bytes(range(128, 256)).decode(name, "replace")
         text = text.translate(dict(enumerate(letters, 0xDC80)))
-    notes.append(f"text that is not UTF-8 was read as {name}; if names look wrong, give --encoding")
+    notes.append(Note("encoding_assumed", name=name))
     return text

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 
 _PREFIX = {"": 1e-3, "k": 1.0, "kilo": 1.0, "m": 1e3, "mega": 1e3}
 _CENTS = "cents?|cts?|c|p|pence|¢|ore|øre|öre|snt|gr|rp"
@@ -56,4 +56,4 @@ def named_unit(text: str) -> Unit:
     """The unit that the user named."""
     if unit := find_unit(text):
         return unit
-    raise InputError(f"--unit {text}: use kW, W, MW, kWh, Wh, MWh, kW/kW, W/m2 or like EUR/MWh")
+    raise InputError(Note("unknown_unit", text=text))

@@ -6,11 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
-from firmsun.readers.flows import noted
-from firmsun.readers.series import Series, Site
-from firmsun.readers.zones import offset_name
+from firmsun.model import Floats, InputError, Note, Series, Site, noted, offset_name
 from firmsun.settings.reading import ReadSettings
 
 SYSTEM_LOSS = 0.14
@@ -31,7 +27,7 @@ def modelled_yield(weather: Series, settings: ReadSettings) -> Series:
     columns = {"ghi": weather.values, **weather.weather}
     if "poa_global" in columns:
         plane = light = _irradiance(columns["poa_global"])
-        how = "on the file's own plane, whatever --tilt and --azimuth say"
+        how: str = Note("own_plane")
     else:
         weather = _located(weather, settings)
         plane, light, how = _on_the_panels(weather, columns, settings)
@@ -45,7 +41,7 @@ def modelled_yield(weather: Series, settings: ReadSettings) -> Series:
     ac = pvlib.inverter.pvwatts(dc, 1 / DC_TO_AC / INVERTER_EFFICIENCY, INVERTER_EFFICIENCY)
     values = _mid_step(np.where(np.isnan(plane), np.nan, ac), weather)
     found = replace(weather, quantity="pv", values=values, array_kw=1.0, modelled=True, weather={})
-    return noted(found, f"yield was modelled from weather with {SYSTEM_LOSS:.0%} losses, {how}")
+    return noted(found, Note("yield_modelled", system_loss=SYSTEM_LOSS, how=how))
 
 
 def _irradiance(values: Floats) -> Floats:
@@ -56,13 +52,11 @@ def _irradiance(values: Floats) -> Floats:
 def _located(weather: Series, settings: ReadSettings) -> Series:
     if weather.site is None:
         if settings.latitude is None or settings.longitude is None:
-            raise InputError(
-                "the weather does not say where it is; give --latitude and --longitude"
-            )
+            raise InputError(Note("no_site"))
         weather = replace(weather, site=Site(settings.latitude, settings.longitude))
     if weather.utc_offset_minutes is None and weather.site:
         offset = 60 * round(weather.site.longitude / 15)
-        note = f"the weather was taken to be in UTC{offset_name(offset)}, from its longitude"
+        note = Note("zone_from_longitude", offset=offset_name(offset))
         weather = noted(replace(weather, utc_offset_minutes=offset), note)
     return weather
 
@@ -119,10 +113,7 @@ def _check_daylight(weather: Series, ghi: Floats, zenith: Floats) -> None:
     light = np.nan_to_num(ghi) @ turn
     height = np.where(np.isnan(ghi), 0, np.maximum(np.cos(np.radians(zenith)), 0)) @ turn
     if (hours := abs(np.angle(light * np.conj(height))) * 12 / np.pi) > _MAX_HOURS_OFF:
-        raise InputError(
-            f"the weather's daylight is {hours:.1f} hours from the sun's at its site; check "
-            "--timezone and --longitude, which is negative west of Greenwich"
-        )
+        raise InputError(Note("weather_daylight_misplaced", hours=hours))
 
 
 def _mid_step(values: Floats, weather: Series) -> Floats:

@@ -9,9 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from firmsun.arrays import Bools, Ints
-from firmsun.settings.reading import FIXED_OFFSET
-from firmsun.trace import MINUTES_PER_DAY
+from firmsun.model import MINUTES_PER_DAY, Bools, Ints, fixed_offset, offset_name
 
 # A clock that never changes, at an unknown offset from UTC.
 STANDARD = "standard time"
@@ -77,11 +75,11 @@ class Zone:
         opens = np.append(self.changes + np.minimum(before, after), np.iinfo(np.int64).max)
         seen: set[int] = set()
         for row in np.flatnonzero(clock >= opens[period])[:: -1 if newest_first else 1]:
-            at, time = period[row], int(clock[row])
-            if after[at] > before[at]:
+            index, time = period[row], int(clock[row])
+            if after[index] > before[index]:
                 skipped[row] = True
             else:
-                utc[row] = time - (after if time in seen else before)[at]
+                utc[row] = time - (after if time in seen else before)[index]
                 seen ^= {time}
         return utc, skipped
 
@@ -90,17 +88,6 @@ def zone_over(name: str, minutes: Ints) -> Zone:
     """The named zone, over the years of some times."""
     first, last = (1970 + int(m) // _MINUTES_PER_YEAR for m in (minutes.min(), minutes.max()))
     return _zone(name, first - 1, last + 1)
-
-
-def fixed_offset(name: str) -> int | None:
-    """Minutes ahead of UTC in a name like `+05:30`."""
-    if not (found := FIXED_OFFSET.fullmatch(name)):
-        return None
-    return int(f"{found[1]}1") * (int(found[2]) * 60 + int(found[3] or 0))
-
-
-def offset_name(minutes: int) -> str:
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
 
 
 def may_be_fixed(text: str) -> bool:
@@ -143,7 +130,7 @@ def _zone(name: str, first_year: int, last_year: int) -> Zone:
     for minute in range(first * MINUTES_PER_DAY, stop * MINUTES_PER_DAY, week):
         if offset_at(minute + week) != offsets[-1]:
             quarters = range(minute, minute + week + 1, 15)
-            at = bisect_left(quarters, True, key=lambda each: offset_at(each) != offsets[-1])
-            changes.append(quarters[at])
-            offsets.append(offset_at(quarters[at]))
+            index = bisect_left(quarters, True, key=lambda part: offset_at(part) != offsets[-1])
+            changes.append(quarters[index])
+            offsets.append(offset_at(quarters[index]))
     return Zone(np.array(changes, np.int64), np.array(offsets))

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from firmsun.arrays import Arrays, Floats, Ints
-from firmsun.history import History
+from firmsun.model import Arrays, Floats, History, Ints
 from firmsun.scenarios.arma_fit import MAX_ORDER, SILENT, Arma, fit_batched
 from firmsun.scenarios.bounds import ceilings, clipped_mean, month_slices
 from firmsun.scenarios.decomposition import decompose
@@ -37,12 +36,12 @@ def fit_month(noise: Floats, fitter: Callable[[Floats], Arma]) -> Arma:
 
 def to_arrays(fits: list[Arma]) -> Arrays:
     """Stack fits that come in the order of `residuals`."""
-    ar = [np.pad(each.ar, (0, MAX_ORDER - len(each.ar))) for each in fits]
+    ar = [np.pad(fit.ar, (0, MAX_ORDER - len(fit.ar))) for fit in fits]
     return {
-        "arma_order": np.reshape([len(each.ar) for each in fits], (2, -1)),
+        "arma_order": np.reshape([len(fit.ar) for fit in fits], (2, -1)),
         "arma_ar": np.reshape(ar, (2, -1, MAX_ORDER)),
-        "arma_ma": np.reshape([each.ma for each in fits], (2, -1)),
-        "arma_variance": np.reshape([each.variance for each in fits], (2, -1)),
+        "arma_ma": np.reshape([fit.ma for fit in fits], (2, -1)),
+        "arma_variance": np.reshape([fit.variance for fit in fits], (2, -1)),
     }
 
 

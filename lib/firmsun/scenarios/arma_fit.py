@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_triangular
 from scipy.signal import lfilter
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 
 MAX_ORDER = 10
 _ORDERS = np.arange(1, MAX_ORDER + 1)

@@ -5,21 +5,27 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from firmsun.arrays import Floats, Ints
-from firmsun.errors import InputError
-from firmsun.history import DAYS_PER_YEAR, History
-from firmsun.readers.series import Series
-from firmsun.trace import MINUTES_PER_DAY, Trace, resample
+from firmsun.model import (
+    DAYS_PER_YEAR,
+    MINUTES_PER_DAY,
+    Dates,
+    Floats,
+    History,
+    InputError,
+    Ints,
+    Note,
+    Series,
+    Trace,
+    resampled,
+)
 
 NEIGHBOURS = 3
-_BORROWED_YIELD = "the yield is the nearest reference home's; give the site's own with --solar"
+_BORROWED_YIELD = Note("borrowed_yield")
 _SPELL_DAYS = 7
 # Twelve bills often fall a few days short of a year.
 _MOST_DAYS_ADDED = 14
 _MAX_YEARS = 30
-Dates = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +59,14 @@ class Reference:
 def bills_in(totals: Series) -> Bills:
     """The bills behind a series of totals. Those of less than a day are summed to days."""
     if len(totals.values) * totals.step_minutes > _MAX_YEARS * 366 * MINUTES_PER_DAY:
-        raise InputError(f"its totals span more than {_MAX_YEARS} years; check their dates")
+        raise InputError(Note("totals_too_long", max_years=_MAX_YEARS))
     start = totals.start
     if totals.step_minutes % MINUTES_PER_DAY == 0:
         start = _nearest_day(np.array([totals.first_minute]))[0]
-    start, mean_kw = resample(totals.values, start, totals.step_minutes, MINUTES_PER_DAY)
-    dates, known = start.astype("datetime64[D]") + np.arange(len(mean_kw)), ~np.isnan(mean_kw)
+    daily = resampled(replace(totals, start=start), MINUTES_PER_DAY)
+    dates, mean_kw, known = daily.times.astype("M8[D]"), daily.values, ~np.isnan(daily.values)
     if (mean_kw < 0).any():
-        raise InputError(
-            f"the total from {dates[np.argmax(mean_kw < 0)]} is negative; give what the home "
-            "consumes, not its net import"
-        )
+        raise InputError(Note("negative_total", dates=dates[np.argmax(mean_kw < 0)]))
     if not mean_kw[known].any():
         raise InputError("its totals hold no consumption; check the column")
     begins = np.r_[True, ~np.isclose(mean_kw[1:], mean_kw[:-1], rtol=1e-9, atol=0)]
@@ -72,7 +75,7 @@ def bills_in(totals: Series) -> Bills:
     stop, kwh = dates[first] + np.diff(first, append=len(dates)), np.add.reduceat(mean_kw, first)
     kept, notes = known[first], totals.notes
     if len(idle := dates[mean_kw == 0]):
-        note = f"the totals are zero on {len(idle):,} days, from {idle[0]}; if unread, blank them"
+        note = Note("zero_totals", count=len(idle), idle=idle[0])
         notes = (*notes, note)
     return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], notes)
 
@@ -94,17 +97,17 @@ def trace_from_bills(bills: Bills, reference: Sequence[History]) -> Trace:
     (equation 15). They give the trace a week each in turn, as their mean would have no peaks.
     The yield is that of the nearest. The home is never its own reference.
     """
-    others = [each for each in reference if each.home != bills.home]
+    others = [home for home in reference if home.home != bills.home]
     if not others:
         raise InputError("the reference holds no other home; give homes with hourly data")
     lengths = (bills.stop_day - bills.first_day).astype(int)
     bill = np.repeat(np.arange(len(lengths)), lengths)
     dates = np.concatenate(list(map(np.arange, bills.first_day, bills.stop_day)))
-    nearest = sorted(others, key=lambda each: _distance(each, dates, bill, bills.kwh))[:NEIGHBOURS]
-    shapes = [_keeping(each.load_kw[_like_days(each, dates)], bill, bills.kwh) for each in nearest]
+    nearest = sorted(others, key=lambda part: _distance(part, dates, bill, bills.kwh))[:NEIGHBOURS]
+    shapes = [_keeping(home.load_kw[_like_days(home, dates)], bill, bills.kwh) for home in nearest]
     days = np.arange(len(dates))
     load_kw = _keeping(np.array(shapes)[days // _SPELL_DAYS % len(shapes), days], bill, bills.kwh)
-    note = "made from totals, with the hours of the nearest reference homes"
+    note = Note("made_from_totals")
     return Trace(
         home=bills.home,
         start=dates.min(),
@@ -126,7 +129,7 @@ def _to_a_year(bills: Bills) -> Bills:
     if not 0 < lacking <= _MOST_DAYS_ADDED:
         return bills
     kwh = lacking * float(np.mean((bills.kwh / days)[[0, -1]]))
-    note = f"the totals lack {lacking} days of a year; {kwh:,.0f} kWh were assumed for them"
+    note = Note("totals_extended", lacking=lacking, kwh=kwh)
     return Bills(
         bills.home,
         np.append(bills.first_day, bills.stop_day[-1]),

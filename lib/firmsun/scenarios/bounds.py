@@ -5,8 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr
 
-from firmsun.arrays import Floats
-from firmsun.history import History
+from firmsun.model import Floats, History
 
 MIN_MONTH_DAYS = 14
 # A time of day is night in a month if the yield never passes this share of the home's peak.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 
 SMOOTHING_PER_HOUR = 0.4
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import fftconvolve
 
-from firmsun.arrays import Floats
+from firmsun.model import Floats
 from firmsun.scenarios.periods import Scenarios
 
 QUANTILE_LEVELS = (np.arange(100) + 0.5) / 100

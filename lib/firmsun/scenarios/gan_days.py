@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from firmsun import gan
-from firmsun.arrays import Arrays, Floats, Ints
-from firmsun.history import History
+from firmsun.model import Arrays, Floats, History, Ints, month_of_year
 from firmsun.scenarios.bounds import ceilings
-from firmsun.scenarios.periods import Scenarios, along_periods, months_of_year
+from firmsun.scenarios.periods import Scenarios, along_periods
 from firmsun.settings.sizing import ModelSettings
 
 # A home's periods are put together from this many generated days of each month.
@@ -19,7 +18,7 @@ _MONTH_MEANS = "month_means"
 
 def normalised_days(history: History) -> Floats:
     """`(day, series, step of day)`: load and yield over their mean in that month of the year."""
-    days, months = _both_series(history), months_of_year(history)
+    days, months = _both_series(history), month_of_year(history.dates)
     for month in np.unique(months):
         days[months == month] /= np.maximum(days[months == month].mean((0, 2), keepdims=True), 1e-9)
     return days
@@ -35,7 +34,7 @@ def train(
 
     It learns how their square roots, which tame the peaks of load, depart from the month's mean.
     """
-    by_home = [(normalised_days(history), months_of_year(history)) for history in fleet]
+    by_home = [(normalised_days(history), month_of_year(history.dates)) for history in fleet]
     days, months = map(np.concatenate, zip(*by_home, strict=True))
     roots = np.sqrt(days)
     means = np.stack([roots[months == month].mean(axis=0) for month in range(12)])
@@ -52,14 +51,14 @@ def train(
 
 def draw_days(weights: Arrays, months: Ints, rng: np.random.Generator) -> Floats:
     """One normalised day for each of `months`, as `(day, series, step of day)`."""
-    generator = {name: each for name, each in weights.items() if name != _MONTH_MEANS}
+    generator = {name: tensor for name, tensor in weights.items() if name != _MONTH_MEANS}
     roots: Floats = gan.sample(generator, _conditions(months), rng) + weights[_MONTH_MEANS][months]
     return roots.clip(0) ** 2
 
 
 def generate(weights: Arrays, history: History, days: Ints, rng: np.random.Generator) -> Scenarios:
     """New load and PV for the `(day, period)` table of `History.periods`. Days are independent."""
-    real, months = _both_series(history), months_of_year(history)
+    real, months = _both_series(history), month_of_year(history.dates)
     ceiling = np.stack(ceilings(history), axis=1)
     pools = [
         _scaled(

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmsun.arrays import Arrays, Floats, Ints
-from firmsun.history import History
 from firmsun.mixture import Mixture, best_mixture, fit_mixture_twice
+from firmsun.model import Arrays, Floats, History, Ints, month_of_year
 from firmsun.scenarios.bounds import ceilings, clipped_mean
-from firmsun.scenarios.periods import Scenarios, months_of_year
+from firmsun.scenarios.periods import Scenarios
 
 MAX_COMPONENTS = 4
 _SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
@@ -19,7 +18,7 @@ DAY_KINDS = tuple(
 
 def day_kinds(history: History) -> tuple[Ints, Ints]:
     """Each day's place in `DAY_KINDS`, for its load and for its yield."""
-    season = (months_of_year(history) + 1) % 12 // 3
+    season = (month_of_year(history.dates) + 1) % 12 // 3
     return season + len(_SEASONS) * ~np.is_busday(history.dates), season + 2 * len(_SEASONS)
 
 
@@ -44,8 +43,8 @@ def generate(model: Arrays, history: History, days: Ints, rng: np.random.Generat
     """New load and PV for the `(day, period)` table of `History.periods`."""
     series = (history.load_kw, history.pv_kw_per_kw)
     load_kw, pv_kw_per_kw = (
-        _series(model, *each, days, rng)
-        for each in zip(series, ceilings(history), day_kinds(history), strict=True)
+        _series(model, *part, days, rng)
+        for part in zip(series, ceilings(history), day_kinds(history), strict=True)
     )
     return Scenarios(load_kw, pv_kw_per_kw, history.step_h)
 

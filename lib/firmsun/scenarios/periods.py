@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmsun.arrays import Floats, Ints
-from firmsun.history import History
+from firmsun.model import Floats, History, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +18,6 @@ class Scenarios:
     @property
     def count(self) -> int:
         return int(self.load_kw.shape[1])
-
-
-def months_of_year(history: History) -> Ints:
-    """Each day's month, from 0 for January."""
-    return history.dates.astype("datetime64[M]").astype(int) % 12
 
 
 def along_periods(by_day: Floats, days: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmsun.history import History
+from firmsun.model import History
 from firmsun.scenarios.periods import Scenarios, recorded
 
 

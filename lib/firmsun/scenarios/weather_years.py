@@ -4,11 +4,18 @@ import hashlib
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from firmsun.arrays import Bools, Floats
-from firmsun.errors import InputError
-from firmsun.history import DAYS_PER_YEAR, History
+from firmsun.model import (
+    DAYS_PER_YEAR,
+    LEAP_DAY,
+    Calendar,
+    Floats,
+    History,
+    InputError,
+    Note,
+    calendar_day,
+    year_steps,
+)
 from firmsun.scenarios.periods import Scenarios, along_periods
 from firmsun.settings.calibration import Weather
 
@@ -16,16 +23,17 @@ _CLEAR_DAY_QUANTILE = 0.95
 _MOST_HOURS_APART = 3  # panels that face east or west account for less
 
 
-def calendar_years(start: np.datetime64, step_minutes: int, pv_kw_per_kw: Floats) -> Weather:
-    """The complete calendar years of a yield that starts on a step, less their leap days."""
-    times = start + np.arange(len(pv_kw_per_kw)) * np.timedelta64(step_minutes, "m")
-    kept = ~np.isnan(pv_kw_per_kw) & ~_is_leap_day(times.astype("datetime64[D]"))
-    years, counts = np.unique(times[kept].astype("datetime64[Y]"), return_counts=True)
-    whole = years[counts == DAYS_PER_YEAR * 24 * 60 // step_minutes]
-    if len(whole) < 2:
-        raise InputError(f"the weather covers {len(whole)} whole calendar years; give two or more")
-    values = pv_kw_per_kw[kept & np.isin(times.astype("datetime64[Y]"), whole)]
-    return _weather([f"{year}-01-01" for year in whole], values)
+def calendar_years(calendar: Calendar, pv_kw_per_kw: Floats) -> Weather:
+    """The complete calendar years of a yield, less their leap days."""
+    dates, years = calendar.times.astype("datetime64[D]"), {}
+    kept = ~np.isnan(pv_kw_per_kw) & (calendar_day(dates) != LEAP_DAY)
+    for first, stop in year_steps(calendar, np.datetime64("2000-01-01")):
+        values = pv_kw_per_kw[first:stop][kept[first:stop]]
+        if first >= 0 and len(values) == DAYS_PER_YEAR * calendar.steps_per_day:
+            years[str(dates[first])] = values
+    if len(years) < 2:
+        raise InputError(Note("few_weather_years", count=len(years)))
+    return _weather(list(years), np.concatenate(list(years.values())))
 
 
 def without(weather: Weather, first_days: Sequence[np.datetime64]) -> Weather:
@@ -45,10 +53,7 @@ def under_weather(history: History, weather: Weather, period_days: int) -> Scena
     """
     sun = _by_year(weather).reshape(-1, history.steps_per_day)
     if (apart_h := abs(_noon_h(sun) - _noon_h(history.pv_kw_per_kw))) > _MOST_HOURS_APART:
-        raise InputError(
-            f"the years of weather peak {apart_h:.0f} hours from the home's own yield, so they are "
-            "on another clock; give weather of the home's site, and its --timezone"
-        )
+        raise InputError(Note("weather_on_other_clock", apart_h=apart_h))
     sun = sun * (_clear_day(history.pv_kw_per_kw) / max(_clear_day(sun), 1e-12))
     starts = history.start_days()
     years = np.arange(len(starts)) % len(weather.first_days)
@@ -82,9 +87,3 @@ def _noon_h(days: Floats) -> float:
 
 def _clear_day(days: Floats) -> float:
     return float(np.quantile(days.sum(axis=1), _CLEAR_DAY_QUANTILE))
-
-
-def _is_leap_day(dates: NDArray[np.datetime64]) -> Bools:
-    months = dates.astype("datetime64[M]")
-    leap: Bools = (months.astype(int) % 12 == 1) & ((dates - months).astype(int) == 28)
-    return leap

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.settings import Settings
+from firmsun.model import Battery, Settings, constant_efficiency
 from firmsun.settings.gan import GanSettings
 
 ControllerName = Literal["perfect", "day-ahead", "arima", "scenario", "best"]
@@ -20,7 +20,7 @@ class TradingBattery(Settings):
     capacity_kwh: float = Field(1.0, gt=0, le=1e9, description="Rated energy of the battery.")
     power_kw: float = Field(1.0, gt=0, le=1e9, description="Most power, measured at the cells.")
     discharge_power_kw: float | None = Field(
-        None, gt=0, le=1e9, description="Most discharging power, if it is not --power-kw."
+        None, gt=0, le=1e9, description="Most discharging power, if it is not `power_kw`."
     )
     charge_efficiency: float = Field(0.95, gt=0, le=1, description="kWh stored per kWh bought.")
     discharge_efficiency: float = Field(
@@ -63,6 +63,12 @@ def ramp_ratio(battery: TradingBattery) -> Fraction:
     """Discharging power over charging power."""
     ratio = (battery.discharge_power_kw or battery.power_kw) / battery.power_kw
     return Fraction(ratio).limit_denominator(_MAX_RAMP_TERM)
+
+
+def trading_battery(battery: TradingBattery) -> Battery:
+    """The shared model's case. The paper measures power at the cells, so it stays as given."""
+    shares = battery.only({"floor_share", "ceiling_share"})
+    return constant_efficiency(battery.charge_efficiency, battery.discharge_efficiency, **shares)
 
 
 class ErrorGanSettings(GanSettings):

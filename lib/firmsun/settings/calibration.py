@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError
 
-from firmsun.settings import Settings
+from firmsun.model import Settings
 
 RAY_COUNT = 81
 _MAX_BYTES = 200_000_000

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from firmsun.settings import Settings
+from firmsun.model import Settings
 
 
 class GanSettings(Settings):

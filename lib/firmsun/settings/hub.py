@@ -4,8 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.settings import Settings
-from firmsun.settings.time_of_use import parse_rate
+from firmsun.model import (
+    Battery,
+    Costs,
+    FileName,
+    FileNames,
+    Note,
+    Settings,
+    constant_efficiency,
+    parse_rate,
+)
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _MAX_LEVELS = 101
@@ -96,24 +104,35 @@ class HubSettings(Settings):
         return sorted(set(self.reduction or evenly))
 
 
+def hub_battery(settings: HubSettings) -> Battery:
+    """The paper's battery has no limit on its power, and all of its capacity can be used."""
+    efficiency, decay = settings.battery_efficiency, settings.battery_decay_per_h
+    return constant_efficiency(efficiency, efficiency, self_discharge_per_h=decay)
+
+
+def hub_costs(settings: HubSettings) -> Costs:
+    alike = settings.only(Costs.__dataclass_fields__)
+    return Costs(pv_per_kw=settings.pv_cost, battery_per_kwh=settings.battery_cost, **alike)
+
+
 class HubFiles(Settings):
     """Series that vary by the hour, shared by all homes."""
 
-    prices: str | None = Field(
+    prices: FileName = Field(
         None, description="File of import prices; per MWh unless its header says."
     )
-    export_prices: str | None = Field(None, description="File of export prices, likewise.")
-    carbon: str | None = Field(None, description="File of the grid's g of CO2 per kWh.")
+    export_prices: FileName = Field(None, description="File of export prices, likewise.")
+    carbon: FileName = Field(None, description="File of the grid's g of CO2 per kWh.")
 
 
 class YearsSettings(Settings):
     """The study of load years against weather years."""
 
     years: bool = Field(False, description="Also size each load year against each weather year.")
-    weather_years: tuple[str, ...] = Field(
+    weather_years: FileNames = Field(
         (), description="Files of a weather year each, or a folder; else each home's own years."
     )
-    tmy: str | None = Field(
+    tmy: FileName = Field(
         None,
         description="File of the typical year; else it is found among the weather years, or made.",
     )
@@ -121,5 +140,5 @@ class YearsSettings(Settings):
     @model_validator(mode="after")
     def _files_are_used(self) -> Self:
         if (self.weather_years or self.tmy) and not self.years:
-            raise ValueError("weather_years and tmy belong to the study of years; add --years")
+            raise ValueError(Note("weather_without_years"))
         return self

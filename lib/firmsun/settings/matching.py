@@ -1,36 +1,14 @@
 """How solar is matched to consumers."""
 
-import re
 from itertools import pairwise
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
-from firmsun.settings import Settings
+from firmsun.model import FileName, FileNames, Settings, Slot, parse_slot
 
 Method = Literal["gaussian", "gmm2", "gmm", "robust", "empirical", "oracle"]
 Scheme = Literal["folds", "forward"]
-_MINUTES_PER_DAY = 1440
-
-
-class Slot(NamedTuple):
-    """A part of every day, in minutes from midnight."""
-
-    first: int
-    stop: int
-
-    def __str__(self) -> str:
-        return "-".join(f"{minute // 60:02d}:{minute % 60:02d}" for minute in self)
-
-
-def parse_slot(text: str) -> Slot:
-    found = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", text)
-    if not found:
-        raise ValueError(f"{text!r} is not a slot like 12:00-13:00")
-    slot = Slot(int(found[1]) * 60 + int(found[2]), int(found[3]) * 60 + int(found[4]))
-    if not slot.first < slot.stop <= _MINUTES_PER_DAY:
-        raise ValueError(f"slot {text.strip()} must end after it starts, and by 24:00")
-    return slot
 
 
 def _is_likely(alpha: float) -> float:
@@ -134,14 +112,14 @@ class MatchSettings(Settings):
 class MatchInputs(Settings):
     """Where producers and consumers come from. A side that is not given is the sized fleet."""
 
-    producers: tuple[str, ...] = Field(
+    producers: FileNames = Field(
         (),
         description="File with a time column and one kW column a producer, a folder of such "
         "files, or a sized fleet's store. Repeatable.",
     )
-    consumers: tuple[str, ...] = Field(
+    consumers: FileNames = Field(
         (), description="The same for consumers, who are admitted in the order given."
     )
-    terms: str | None = Field(
+    terms: FileName = Field(
         None, description="CSV of consumers' own terms: consumer, alpha, priority, fraction."
     )

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.settings import Settings
+from firmsun.model import Battery, Settings, constant_efficiency
 
 FilterName = Literal["moving-average", "savitzky-golay"]
 MAX_WINDOWS = 16
@@ -32,6 +32,12 @@ class PlantBattery(Settings):
         if self.floor_share >= self.ceiling_share:
             raise ValueError("floor_share must be below ceiling_share")
         return self
+
+
+def plant_battery(battery: PlantBattery) -> Battery:
+    """The shared model's case. Its power rating is a result, so it has no limit."""
+    shares = battery.only({"floor_share", "ceiling_share", "end_of_life_share"})
+    return constant_efficiency(battery.charge_efficiency, battery.discharge_efficiency, **shares)
 
 
 class SmoothSettings(Settings):

@@ -1,15 +1,11 @@
 """How files become traces."""
 
 import codecs
-import re
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from firmsun.settings import Settings
-
-FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+from firmsun.model import FileName, Settings, zone_named
 
 
 class FileSettings(Settings):
@@ -41,12 +37,10 @@ class FileSettings(Settings):
     @field_validator("timezone")
     @classmethod
     def _is_a_zone(cls, name: str | None) -> str | None:
-        if name is not None and not FIXED_OFFSET.fullmatch(name):
-            try:
-                ZoneInfo(name)
-            except (KeyError, ValueError, OSError):
-                raise ValueError("must be a name like Europe/Paris, UTC, or like +01:00") from None
-        return name
+        try:
+            return name if name is None or zone_named(name) else None
+        except (KeyError, ValueError, OSError):
+            raise ValueError("must be a name like Europe/Paris, UTC, or like +01:00") from None
 
     @field_validator("encoding")
     @classmethod
@@ -85,8 +79,8 @@ class StepSettings(ScreenSettings):
 class ReadSettings(StepSettings):
     """How meter files become traces: what they cannot say, their solar, and the step."""
 
-    solar: str | None = Field(None, description="PV series or weather file for the homes' yield.")
-    generation: str | None = Field(
+    solar: FileName = Field(None, description="PV series or weather file for the homes' yield.")
+    generation: FileName = Field(
         None, description="Output of a home's own panels, to rebuild load from import and export."
     )
     import_as_load: bool = Field(

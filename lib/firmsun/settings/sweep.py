@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from firmsun.settings import Settings
-from firmsun.settings.sizing import CHOICE_KEYS, Battery, ModelSettings, SizingSettings
+from firmsun.model import Battery, Settings
+from firmsun.settings.sizing import CHOICE_KEYS, ModelSettings, SizingSettings
 
 MAX_POINTS = 10_000
 MAX_SIMULATIONS = 200
@@ -24,8 +24,8 @@ _BATTERY = "battery_"
 def _spelt_out(given: Any) -> Any:
     """Values from lists, text with commas, and ranges."""
     values: list[Any] = []
-    for each in given if isinstance(given, list | tuple) else [given]:
-        for part in each.split(",") if isinstance(each, str) else [each]:
+    for item in given if isinstance(given, list | tuple) else [given]:
+        for part in item.split(",") if isinstance(item, str) else [item]:
             if isinstance(part, str):
                 values += _range(part) if ":" in part else [part.strip()]
             else:
@@ -67,23 +67,23 @@ def _as_lists(model: type[Settings], names: tuple[str, ...]) -> dict[str, Any]:
 
 
 if TYPE_CHECKING:
-    _Grid = Settings
+    _Lists = Settings
 else:
-    _BatteryGrid = create_model(
-        "BatteryGrid",
+    _BatteryLists = create_model(
+        "BatteryLists",
         __base__=Settings,
         __doc__="Values of the battery's settings.",
         **_as_lists(Battery, tuple(Battery.model_fields)),
     )
-    _Grid = create_model(
-        "Grid",
+    _Lists = create_model(
+        "Lists",
         __base__=ModelSettings,
-        battery=(_BatteryGrid, _BatteryGrid()),
+        battery=(_BatteryLists, _BatteryLists()),
         **_as_lists(SizingSettings, _AXES),
     )
 
 
-class SweepSettings(_Grid):
+class SweepSettings(_Lists):
     """Each setting with several values is a dimension, and every combination is sized."""
 
     @property

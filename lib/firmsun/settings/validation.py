@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from firmsun.model import FileNames
 from firmsun.settings.sizing import MethodName, ModelSettings, SizingSettings
 
 Totals = Literal["monthly", "daily"]
@@ -16,7 +17,7 @@ class YearSettings(ModelSettings):
     years_from: date | None = Field(
         None, description="Day from which years of 365 days are counted, not each home's first."
     )
-    weather_years: tuple[str, ...] = Field(
+    weather_years: FileNames = Field(
         (), description="Files or folders with many years of the site's weather or PV yield."
     )
 

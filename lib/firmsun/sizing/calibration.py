@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Note, restored
 from firmsun.settings.calibration import RAY_COUNT, Calibration, Weather
-from firmsun.settings.sizing import CostSettings, QuestionSettings
-from firmsun.sizing.chebyshev import Sizing
+from firmsun.settings.sizing import CostSettings, QuestionSettings, costs_of
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.optimal import cheapest_on_curve
+from firmsun.sizing.result import Sizing
 
 RAYS_KWH_PER_KW = np.geomspace(0.1, 250, RAY_COUNT)
 MULTIPLES = np.geomspace(1 / 4, 16, 209)
@@ -29,7 +28,7 @@ _QUESTION_KEYS = ("metric", "target", "period_days", "confidence", "pv_end_of_li
 def needs_kw(curves: Curves, rays_kwh_per_kw: Floats = RAYS_KWH_PER_KW) -> Floats:
     """`(scenario, ray)`: where each ray meets each curve's chords, or its ends held level."""
     pv, battery = (
-        np.maximum(each.astype(np.float64), 1e-12) for each in (curves.pv_kw, curves.battery_kwh)
+        np.maximum(curve.astype(np.float64), 1e-12) for curve in (curves.pv_kw, curves.battery_kwh)
     )
     rays = rays_kwh_per_kw[None]
     beyond = np.array([np.searchsorted(ratios, rays_kwh_per_kw) for ratios in battery / pv])
@@ -45,7 +44,7 @@ def needs_kw(curves: Curves, rays_kwh_per_kw: Floats = RAYS_KWH_PER_KW) -> Float
 
 def cheapest_ray(pv_kw: Floats, settings: CostSettings) -> int:
     """The ray on which these arrays, one a ray, cost least with their batteries."""
-    return int(np.argmin(pv_kw * (settings.pv_cost + settings.battery_cost * RAYS_KWH_PER_KW)))
+    return int(np.argmin(pv_kw * costs_of(settings).capital(1, RAYS_KWH_PER_KW)))
 
 
 def exceedance(base_kw: Floats, unseen_kw: Floats, settings: CostSettings) -> Floats:
@@ -101,10 +100,7 @@ def calibrate(
     """The calibration from the mean `exceedance` of this many homes."""
     *ray_margins, cheapest = (margin(row, settings.confidence) for row in exceeding)
     if cheapest is None:
-        raise InputError(
-            f"no margin up to {MULTIPLES[-1]:g} reaches a confidence of {settings.confidence:g}; "
-            "look for years with a dead meter or inverter, or ask for less"
-        )
+        raise InputError(Note("no_margin", multiples=MULTIPLES[-1], confidence=settings.confidence))
     return Calibration(
         holds_for={**_decisive(settings), "step_minutes": step_minutes},
         margin=cheapest,
@@ -119,7 +115,8 @@ def check_holds(
     calibration: Calibration, settings: QuestionSettings, step_minutes: int | None = None
 ) -> None:
     """Refuse settings that the calibration was not made for. Prices count by their ratio."""
-    made, asked = calibration.holds_for, _decisive(settings)
+    former = _decisive(restored(QuestionSettings, {}))  # for settings that the file predates
+    made, asked = former | calibration.holds_for, _decisive(settings)
     if step_minutes is not None:
         asked["step_minutes"] = step_minutes
     if _same_price_ratio(made, settings):
@@ -127,10 +124,7 @@ def check_holds(
     if other := [
         f"{key} {made.get(key)}, not {to}" for key, to in asked.items() if made.get(key) != to
     ]:
-        raise InputError(
-            f"the calibration was made for {'; '.join(other)}. Use its settings, or run "
-            "`firmsun calibrate` with these"
-        )
+        raise InputError(Note("other_calibration", other="; ".join(other)))
 
 
 def _decisive(settings: QuestionSettings) -> dict[str, Any]:

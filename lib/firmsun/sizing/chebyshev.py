@@ -1,25 +1,17 @@
 """From many sizing curves to one robust size (Sun et al. 2019, section 4.2)."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InfeasibleError, InputError
-from firmsun.settings.sizing import CostSettings
+from firmsun.model import Floats, InfeasibleError, InputError, Note
+from firmsun.settings.sizing import CostSettings, costs_of
 from firmsun.sizing.curves import Curves
+from firmsun.sizing.result import Frontier, Sizing
 
 GRID_POINTS = 256
 _SEARCH_POINTS = 4096
-
-
-class Frontier(NamedTuple):
-    """A line through `(battery_kwh, pv_kw)` points, NaN where it does not exist."""
-
-    battery_kwh: Floats
-    pv_kw: Floats
 
 
 class Spread(NamedTuple):
@@ -39,18 +31,6 @@ class Spreads(NamedTuple):
     battery_kwh: Spread
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Sizing:
-    """The cheapest system, and where the method has them, the Chebyshev curves behind it."""
-
-    pv_kw: float
-    battery_kwh: float
-    cost: float
-    pv_bound: Frontier | None = None
-    battery_bound: Frontier | None = None
-    envelope: Frontier | None = None
-
-
 def chebyshev_factor(scenarios: int, confidence: float) -> float:
     """The least lambda for which a new scenario needs at most `mean + lambda * sd`.
 
@@ -62,10 +42,7 @@ def chebyshev_factor(scenarios: int, confidence: float) -> float:
     k = math.floor((1 - confidence) * (n + 1) + 1e-9)
     if k == 0 or n < 2:
         needed = max(2, math.ceil(1 / (1 - confidence) - 1e-9) - 1)
-        raise InputError(
-            f"too few scenarios: a confidence of {confidence:g} needs at least {needed}, and "
-            f"there are {n}; use more scenarios or a lower confidence"
-        )
+        raise InputError(Note("few_scenarios", confidence=confidence, needed=needed, n=n))
     return math.sqrt((n + 1) * (n**2 - 1) / ((k + 1) * n**2 - n * (n + 1))) * (1 + 1e-12)
 
 
@@ -100,7 +77,7 @@ def robust_size(spread: Spreads, settings: CostSettings) -> Sizing:
     line = _envelope(pv_bound, battery_bound, spread, max_kw, max_kwh)
     if not len(line.pv_kw):
         raise InfeasibleError(_binding_limit(pv_bound, battery_bound, spread, max_kw, max_kwh))
-    cost = settings.pv_cost * line.pv_kw + settings.battery_cost * line.battery_kwh
+    cost = costs_of(settings).capital(line.pv_kw, line.battery_kwh)
     best = int(np.argmin(cost))
     kept = np.linspace(0, len(cost) - 1, GRID_POINTS - 1).round().astype(int)
     kept = np.sort(np.append(kept, best))
@@ -158,11 +135,14 @@ def _binding_limit(
     battery = f"the battery limit of {max_kwh:g} kWh (max_battery_kwh)"
     if not len(any_roof.pv_kw):
         free = _envelope(pv_bound, battery_bound, spread, np.inf, np.inf)
-        return f"{battery} is too small: any array needs {free.battery_kwh[0]:.1f} kWh or more"
+        return Note("battery_limit_binds", battery=battery, battery_kwh=free.battery_kwh[0])
     needs_kw = f"the target needs {any_roof.pv_kw[-1]:.1f} kW or more"
     if not len(any_battery.pv_kw):
-        return f"{roof} is too small: {needs_kw}"
-    return (
-        f"{roof} and {battery} together are too small: with that battery {needs_kw}, and with "
-        f"that roof {any_battery.battery_kwh[0]:.1f} kWh or more"
+        return Note("roof_limit_binds", roof=roof, needs_kw=needs_kw)
+    return Note(
+        "both_limits_bind",
+        roof=roof,
+        battery=battery,
+        needs_kw=needs_kw,
+        battery_kwh=any_battery.battery_kwh[0],
     )

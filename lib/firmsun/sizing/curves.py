@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InfeasibleError
+from firmsun.model import Floats, InfeasibleError, Note
 from firmsun.scenarios.periods import Scenarios
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.rays import Rays, crossings
@@ -50,10 +49,7 @@ def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:
 
     largest = np.full(scenarios.count, np.exp(_LOG_SCALE_RANGE[1]) / _FIRST_RATIOS[-1])
     if hopeless := int(np.sum(score(largest, largest) > level)):
-        raise InfeasibleError(
-            f"no array and battery meet the target in {hopeless} of {scenarios.count} scenarios, "
-            "as a period starts with the battery empty; raise its initial share or the target"
-        )
+        raise InfeasibleError(Note("starts_empty", hopeless=hopeless, count=scenarios.count))
     points = points_on(_first_rays(scenarios.count))
     while points.shape[1] < POINTS[settings.metric]:
         rays = _next_rays(points, _RAYS_PER_ROUND, smooth)

@@ -6,14 +6,25 @@ A fleet's stages call the same three functions as `size_home`, with the store in
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.arrays import Arrays, Ints
-from firmsun.errors import InputError
 from firmsun.gan import require_torch
-from firmsun.history import DAYS_PER_YEAR, History, whole_days
 from firmsun.mixture import fit_mixture_scikit_learn, fit_mixture_twice
+from firmsun.model import (
+    DAYS_PER_YEAR,
+    Arrays,
+    History,
+    InputError,
+    Ints,
+    Note,
+    Trace,
+    as_trace,
+    typed,
+    whole_days,
+    with_home_limits,
+)
 from firmsun.scenarios import arma, arma_fit, gan_days, gmm, resampling
 from firmsun.scenarios.periods import Scenarios, draw_start_days
 from firmsun.scenarios.weather_years import under_weather
@@ -21,10 +32,13 @@ from firmsun.seeds import random_stream
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.sizing import MethodName, SizingSettings
 from firmsun.sizing.calibration import calibrated_size, check_holds, needs_kw
-from firmsun.sizing.chebyshev import Sizing, chebyshev_factor, robust_size, spreads
+from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
 from firmsun.sizing.curves import Curves, sizing_curves
 from firmsun.sizing.optimal import costliest_optimum
-from firmsun.trace import Trace
+from firmsun.sizing.result import Sizing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Scenarios times steps: about 4 GB while a home is simulated.
 MAX_SCENARIO_STEPS = 200_000_000
@@ -41,22 +55,56 @@ class Method:
     fit: Callable[[History, SizingSettings], Arrays] | None = None
     reference_fitter: str | None = None
     checks: tuple[Callable[[SizingSettings], object], ...] = ()
+    takes_any_confidence: bool = True
 
 
-def size_home(trace: Trace, settings: SizingSettings | None = None) -> Sizing:
-    """The cheapest array and battery that meet the target for one home.
+@typed
+def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = None) -> Sizing:
+    """The cheapest array and battery that meet a reliability target for one home, off the grid.
 
-    Raises `InputError` if the trace cannot be used, and `InfeasibleError` if a limit rules
-    every size out. Only a calibrated confidence speaks of next year; the others speak of the
-    method's scenarios. The GAN is trained on this home alone.
+    Parameters
+    ----------
+    trace : Trace or pandas.DataFrame
+        One home; see `firmsun.Trace.from_pandas`.
+    settings : SizingSettings, optional
+        The target, prices, limits, battery and method.
+
+    Returns
+    -------
+    Sizing
+        The array [kW], the battery [kWh] and their cost.
+
+    Raises
+    ------
+    InputError
+        If the trace cannot be used. It needs a year of data.
+    InfeasibleError
+        If a limit rules every size out.
+
+    Notes
+    -----
+    Each scenario of load and sun has a sizing curve: the smallest systems whose unmet energy, or
+    loss-of-load probability, is within the target. The paper's methods take the cheapest point
+    above both Chebyshev curves (section 4.2 of [1]_)::
+
+        C >= mean(C(B)) + lambda * sd(C(B)),    B >= mean(B(C)) + lambda * sd(B(C))
+
+    with array C and battery B, and lambda from the confidence and the number of scenarios. That
+    confidence speaks of the scenarios; only a calibrated one speaks of next year. The GAN is
+    trained on this home alone.
+
+    References
+    ----------
+    .. [1] Sun, Kazhamiaka, Keshav and Rosenberg, "Using Synthetic Traces for Robust Energy System
+       Sizing", e-Energy 2019.
     """
-    settings = settings or SizingSettings()
+    trace, settings = as_trace(trace), settings or SizingSettings()
     check_settings(settings, trace.step_minutes)
     history = whole_days(trace)
     curves = sizing_curves(
         make_scenarios(fit_model(history, settings), history, settings), settings
     )
-    return choose_size(curves, trace, settings)
+    return replace(choose_size(curves, trace, settings), settings=settings)
 
 
 def check_settings(settings: SizingSettings, step_minutes: int | None = None) -> None:
@@ -64,12 +112,12 @@ def check_settings(settings: SizingSettings, step_minutes: int | None = None) ->
     method = METHODS[settings.method]
     if settings.fitter not in ("batched", method.reference_fitter):
         owner = next(name for name in METHODS if METHODS[name].reference_fitter == settings.fitter)
-        raise InputError(f"the fitter {settings.fitter} is for the method {owner}; choose that too")
+        raise InputError(Note("other_fitter", fitter=settings.fitter, owner=owner))
     for check in method.checks:
         check(settings)
     if settings.calibration:
         if settings.method != "calibrated":
-            raise InputError(f"a calibration is for the method calibrated, not {settings.method}")
+            raise InputError(Note("calibration_unused", method=settings.method))
         check_holds(settings.calibration, settings, step_minutes)
 
 
@@ -90,8 +138,7 @@ def make_scenarios(model: Arrays, history: History, settings: SizingSettings) ->
     steps = settings.period_days * history.steps_per_day
     if count * steps > MAX_SCENARIO_STEPS:
         raise InputError(
-            f"{count} scenarios of {steps} steps are past the limit of {MAX_SCENARIO_STEPS:,} "
-            "steps in all; use a longer step, a shorter period or fewer scenarios"
+            Note("too_many_steps", count=count, steps=steps, max_scenario_steps=MAX_SCENARIO_STEPS)
         )
     return METHODS[settings.method].scenarios(model, history, settings)
 
@@ -112,15 +159,6 @@ def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Choo
     """`choose_size` for many prices, limits and confidences, which summarises the curves once."""
     choose = METHODS[settings.method].chooser(curves, trace, settings)
     return lambda chosen: choose(with_home_limits(chosen, trace))
-
-
-def with_home_limits(settings: SizingSettings, trace: Trace) -> SizingSettings:
-    """The settings with the tighter of the study's limits and the home's own."""
-    limits = {
-        name: min(filter(None, (getattr(settings, name), getattr(trace, name))), default=None)
-        for name in ("max_pv_kw", "max_battery_kwh")
-    }
-    return settings.model_copy(update=limits)
 
 
 def _generative(
@@ -157,10 +195,7 @@ def _one_a_day(days: int, _: SizingSettings) -> int:
 
 def _calibration(settings: SizingSettings) -> Calibration:
     if settings.calibration is None:
-        raise InputError(
-            "the method calibrated needs --calibration FILE; `firmsun calibrate` makes one from "
-            "homes with two or more years"
-        )
+        raise InputError(Note("needs_calibration"))
     return settings.calibration
 
 
@@ -203,11 +238,13 @@ METHODS: dict[MethodName, Method] = {
         count=lambda days, settings: max(1, days // settings.period_days),
         scenarios=lambda _, history, s: resampling.non_boosting(history, s.period_days),
         chooser=_optimum_chooser,
+        takes_any_confidence=False,
     ),
     "calibrated": Method(
         count=_one_a_day,
         scenarios=_calibrated_scenarios,
         chooser=_calibrated_chooser,
         checks=(_calibration,),
+        takes_any_confidence=False,
     ),
 }

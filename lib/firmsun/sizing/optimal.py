@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import FirmsunError, InfeasibleError
+from firmsun.model import FirmsunError, Floats, InfeasibleError, Note, battery_constraints
 from firmsun.scenarios.periods import Scenarios
-from firmsun.settings.sizing import CostSettings, SizingSettings
-from firmsun.sizing.chebyshev import Sizing
+from firmsun.settings.sizing import CostSettings, SizingSettings, costs_of
 from firmsun.sizing.curves import Curves
+from firmsun.sizing.result import Sizing
 
 
 def costliest_optimum(scenarios: Scenarios, curves: Curves, settings: SizingSettings) -> Sizing:
@@ -41,16 +40,11 @@ def linear_optimum(
         cp.Variable(len(load_kw), nonneg=True) for _ in range(5)
     )
     capacity = battery.end_of_life_share * battery_kwh
-    gain = step_h * (battery.charge_efficiency * charge - battery.discharge_factor * discharge)
+    before = cp.hstack([battery.initial_share * capacity, stored[:-1]])
     constraints = [
         charge + direct <= pv_kw_per_kw.astype(float) * settings.pv_end_of_life_share * pv_kw,
         direct + discharge + unmet == load_kw,
-        stored[0] == battery.initial_share * capacity + gain[0],
-        stored[1:] == stored[:-1] + gain[1:],
-        stored >= battery.floor_slope_h * discharge + battery.floor_share * capacity,
-        stored <= battery.ceiling_slope_h * charge + battery.ceiling_share * capacity,
-        charge <= battery.charge_rate_per_h * capacity,
-        discharge <= battery.discharge_rate_per_h * capacity,
+        *battery_constraints(battery, step_h, capacity, (charge, discharge), before, stored),
         cp.sum(unmet) <= settings.target * load_kw.sum(dtype=float),
     ]
     for size, limit in ((pv_kw, settings.max_pv_kw), (battery_kwh, settings.max_battery_kwh)):
@@ -74,12 +68,12 @@ def cheapest_on_curve(pv_kw: Floats, battery_kwh: Floats, settings: CostSettings
         raise _beyond_limits(settings)
     options_kwh = np.clip(battery_kwh.astype(float), at_roof_kwh, max_kwh)
     options_kw = np.interp(options_kwh, battery_kwh, pv_kw)
-    best = np.argmin(settings.pv_cost * options_kw + settings.battery_cost * options_kwh)
+    best = np.argmin(costs_of(settings).capital(options_kw, options_kwh))
     return _priced(float(options_kw[best]), float(options_kwh[best]), settings)
 
 
 def _priced(pv_kw: float, battery_kwh: float, settings: CostSettings) -> Sizing:
-    cost = settings.pv_cost * pv_kw + settings.battery_cost * battery_kwh
+    cost = costs_of(settings).capital(pv_kw, battery_kwh)
     return Sizing(pv_kw=pv_kw, battery_kwh=battery_kwh, cost=cost)
 
 
@@ -89,4 +83,4 @@ def _beyond_limits(settings: CostSettings) -> InfeasibleError:
         limits.append(f"the roof limit of {settings.max_pv_kw:g} kW (max_pv_kw)")
     if settings.max_battery_kwh:
         limits.append(f"the battery limit of {settings.max_battery_kwh:g} kWh (max_battery_kwh)")
-    return InfeasibleError(f"no system within {' and '.join(limits)} meets the target")
+    return InfeasibleError(Note("beyond_limits", limits=" and ".join(limits)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats
+from firmsun.model import Bools, Floats
 
 _SMOOTH_WIDTH, _JAGGED_WIDTH = 0.002, 0.006
 _LAST_STEP = 0.003

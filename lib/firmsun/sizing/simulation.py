@@ -8,14 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import (
+    Floats,
+    InputError,
+    Note,
+    StepCoefficients,
+    Trace,
+    as_trace,
+    step_coefficients,
+    typed,
+)
 from firmsun.scenarios.periods import Scenarios
 from firmsun.settings.sizing import Metric, SizingSettings
-from firmsun.sizing.battery import StepModel, step, step_model
-from firmsun.trace import Trace
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 # Scenarios run in blocks of one width, so no home needs a compilation of its own.
@@ -32,9 +39,20 @@ _COMPILER_OPTIONS = {
 }
 
 
+def _step(model: StepCoefficients, limit: Array, surplus: Array) -> tuple[Array, Array, Array]:
+    """Store or cover all of `surplus` that it can: the next discharge limit, power, and unmet."""
+    limit *= model.retention
+    lowest = jnp.maximum(model.lowest_power, limit)
+    highest = jnp.minimum(model.highest_power, model.room_when_empty + model.room_per_limit * limit)
+    power = jnp.maximum(jnp.minimum(surplus, highest), lowest)
+    # As eta_c <= 1 <= eta_d, the larger product is the one that applies.
+    change = jnp.maximum(power * model.limit_per_charge, power * model.limit_per_discharge)
+    return limit + change, power, jnp.maximum(lowest - surplus, 0.0)
+
+
 @partial(jax.jit, static_argnames="metric", compiler_options=_COMPILER_OPTIONS)
 def _shortfall(
-    model: StepModel, load_kw: Array, pv_kw_per_kw: Array, systems: Array, metric: Metric
+    model: StepCoefficients, load_kw: Array, pv_kw_per_kw: Array, systems: Array, metric: Metric
 ) -> Array:
     """For each lane, the sum of unmet power per kWh of battery, or the count of short steps."""
 
@@ -44,11 +62,11 @@ def _shortfall(
         def advance(
             state: tuple[Array, Array], now: tuple[Array, Array]
         ) -> tuple[tuple[Array, Array], None]:
-            reach, _, unmet = step(model, state[0], now[1] * pv_kw_per_kwh - now[0] * per_kwh)
+            limit, _, unmet = _step(model, state[0], now[1] * pv_kw_per_kwh - now[0] * per_kwh)
             short = unmet if metric == "eue" else jnp.where(unmet > rounding, 1.0, 0.0)
-            return (reach, state[1] + short), None
+            return (limit, state[1] + short), None
 
-        start = (jnp.float32(model.initial_reach), jnp.float32(0))
+        start = (jnp.float32(model.initial_limit), jnp.float32(0))
         total: Array = jax.lax.scan(advance, start, (load_kw, pv_kw_per_kw))[0][1]
         return total
 
@@ -62,7 +80,7 @@ class Simulator:
         self.steps, self.count = scenarios.load_kw.shape
         self.mean_load_kw = scenarios.load_kw.mean(axis=0, dtype=np.float64)
         self._settings = settings
-        self._model = jax.device_put(step_model(settings.battery, scenarios.step_h))
+        self._model = jax.device_put(step_coefficients(settings.battery, scenarios.step_h))
         self._blocks = [
             (jnp.asarray(load_kw), jnp.asarray(pv_kw_per_kw))
             for load_kw, pv_kw_per_kw in zip(
@@ -102,34 +120,65 @@ def _in_blocks(values: Floats) -> list[Floats]:
 
 
 @jax.jit
-def _dispatch(model: StepModel, surplus: Array) -> tuple[Array, Array, Array]:
-    def advance(reach: Array, now: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        outcome = step(model, reach, now)
+def _dispatch(model: StepCoefficients, surplus: Array) -> tuple[Array, Array, Array]:
+    def advance(limit: Array, now: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        outcome = _step(model, limit, now)
         return outcome[0], outcome
 
-    return jax.lax.scan(advance, jnp.float32(model.initial_reach), surplus)[1]
+    return jax.lax.scan(advance, jnp.float32(model.initial_limit), surplus)[1]
 
 
+@typed
 def simulate(
-    trace: Trace, *, pv_kw: float, battery_kwh: float, settings: SizingSettings | None = None
+    trace: "Trace | pd.DataFrame",
+    *,
+    pv_kw: float,
+    battery_kwh: float,
+    settings: SizingSettings | None = None,
 ) -> "xr.Dataset":
-    """Run one system through a trace: every flow in every step, and both metrics.
+    """Run one system through a trace, step by step.
 
-    Solar serves the load first, then charges the battery; the rest is curtailed. `eue` is the
-    share of energy unmet, and `lolp` the share of steps with unmet load.
+    Parameters
+    ----------
+    trace : Trace or pandas.DataFrame
+        One home; see `firmsun.Trace.from_pandas`.
+    pv_kw : float
+        The array. [kW]
+    battery_kwh : float
+        The battery. [kWh]
+    settings : SizingSettings, optional
+        Gives the battery's model and its first state of charge, and the end-of-life shares.
+
+    Returns
+    -------
+    xarray.Dataset
+        Load, solar, charging, discharging, curtailed and unmet power [kW] and the charge [kWh] by
+        ``time``; the share of energy unmet, ``eue``; and the loss-of-load probability, ``lolp``.
+
+    Notes
+    -----
+    Solar serves the load first, then charges the battery; the rest is curtailed. Solved for power,
+    Model 1* (see `firmsun.Battery`) allows in a step of dt hours, beside its rate limits::
+
+        Pc <= (v2 * B - E) / (eta_c * dt - u2),    Pd <= (E - v1 * B) / (eta_d * dt + u1)
+
+    References
+    ----------
+    .. [1] Sun, Kazhamiaka, Keshav and Rosenberg, "Using Synthetic Traces for Robust Energy System
+       Sizing", e-Energy 2019.
     """
     import xarray as xr
 
-    settings = settings or SizingSettings()
+    trace, settings = as_trace(trace), settings or SizingSettings()
     if not (0 <= pv_kw < np.inf and 0 <= battery_kwh < np.inf):
         raise InputError("pv_kw and battery_kwh must be finite and 0 or more")
     load_kw = trace.load_kw.astype(np.float64)
     solar_kw = trace.pv_kw_per_kw.astype(np.float64) * pv_kw * settings.pv_end_of_life_share
     if not np.isfinite(load_kw + solar_kw).all() or not load_kw.any():
-        raise InputError(f"home {trace.home}: simulate needs a stretch with load and without gaps")
-    model = step_model(settings.battery, trace.step_minutes / 60)
+        raise InputError(Note("cannot_simulate", home=trace.home))
+    model = step_coefficients(settings.battery, trace.step_minutes / 60)
     capacity_kwh = _capacity_kwh(battery_kwh, load_kw.mean(), settings)
-    reach, power_kw, unmet_kw = (
+    limit, power_kw, unmet_kw = (
         np.asarray(values, np.float64) * capacity_kwh
         for values in _dispatch(model, jnp.asarray((solar_kw - load_kw) / capacity_kwh))
     )
@@ -141,7 +190,7 @@ def simulate(
         "curtailed_kw": np.maximum(solar_kw - load_kw - power_kw, 0),
         "unmet_kw": unmet_kw,
     }
-    stored_kwh = reach * model.share_per_reach + settings.battery.floor_share * capacity_kwh
+    stored_kwh = limit * model.share_per_limit + settings.battery.floor_share * capacity_kwh
     return xr.Dataset(
         {
             **{name: ("time", values, {"units": "kW"}) for name, values in flows.items()},
@@ -149,5 +198,5 @@ def simulate(
             "eue": ((), unmet_kw.sum() / load_kw.sum(), {"units": "1"}),
             "lolp": ((), np.mean(unmet_kw > _ROUNDING * load_kw.mean()), {"units": "1"}),
         },
-        {"time": trace.start + np.arange(len(load_kw)) * np.timedelta64(trace.step_minutes, "m")},
+        {"time": trace.times},
     )

@@ -8,15 +8,21 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
-from firmsun.arrays import Floats
-from firmsun.errors import InfeasibleError, InputError
-from firmsun.history import DAYS_PER_YEAR, History, whole_days
+from firmsun.model import (
+    Floats,
+    History,
+    InfeasibleError,
+    InputError,
+    Note,
+    Trace,
+    first_midnight,
+    whole_years,
+)
 from firmsun.scenarios.periods import Scenarios, recorded
 from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.calibration import needs_kw
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.optimal import cheapest_on_curve
-from firmsun.trace import MINUTES_PER_DAY, Trace
 
 INTERVAL_LEVEL = 0.95
 _HINDSIGHT_RAYS_KWH_PER_KW = np.geomspace(0.01, 1000, 800)
@@ -27,27 +33,11 @@ def split_years(trace: Trace, years_from: date | None = None) -> list[Trace]:
 
     Blocks are counted from the trace's first midnight, or both ways from `years_from`.
     """
-    start = int(trace.start.astype(np.int64))
-    to_first = -start % MINUTES_PER_DAY
-    if years_from:
-        anchor = int(np.datetime64(years_from, "m").astype(np.int64))
-        to_first = (anchor - start) % (DAYS_PER_YEAR * MINUTES_PER_DAY)
-    steps, years = DAYS_PER_YEAR * trace.steps_per_day, []
-    for first in range(-(-to_first // trace.step_minutes), len(trace.load_kw), steps):
-        with suppress(InputError):
-            whole_days(year := trace.between(first, first + steps))
-            years.append(year)
+    anchor = np.datetime64(years_from) if years_from else first_midnight(trace.calendar)
+    years = whole_years(trace, anchor, leap_days=False)
     if len(years) < 2:
-        raise InputError(
-            f"{len(years)} whole year of data, and a test needs one to size on and another to "
-            "test on; give two or more blocks of 365 days without long gaps"
-        )
+        raise InputError(Note("one_year_only", count=len(years)))
     return years
-
-
-def step_from(trace: Trace, time: np.datetime64) -> int:
-    """The trace's first step that starts at `time` or later."""
-    return -(int((trace.start - time).astype(np.int64)) // trace.step_minutes)
 
 
 def first_day(year: Trace) -> np.datetime64:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import epw, green_button, nem12, ninja, nsrdb, pvgis, pvwatts, tmy3
-from firmsun.readers.series import Reading
 from firmsun.settings.reading import ReadSettings
 
 READERS: tuple[Callable[[Member, ReadSettings], Reading | None], ...] = tuple(

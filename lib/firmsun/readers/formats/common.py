@@ -10,16 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.arrays import Floats, Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Ints, Note, Quantity, Series, Site
 from firmsun.readers import limits, text
 from firmsun.readers.containers import Member
-from firmsun.readers.series import Quantity, Series, Site
 from firmsun.readers.table.grids import text_rows
 from firmsun.readers.words import fold
 from firmsun.readers.zones import zone_over
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import MINUTES_PER_DAY
 
 Rows = list[list[str]]
 _WEATHER = ("ghi", "dni", "dhi", "poa_global", "temp_air", "wind_speed")
@@ -70,15 +67,15 @@ def columns_of(
     out; a value that is not a number becomes `nan`.
     """
     headings = (
-        (at, list(map(fold, row))) for at, row in enumerate(rows[: limits.ROWS_WITHOUT_DATA])
+        (index, list(map(fold, row))) for index, row in enumerate(rows[: limits.ROWS_WITHOUT_DATA])
     )
     wanted = set(map(fold, times))
-    at, heading = next(((at, row) for at, row in headings if wanted <= set(row)), (0, []))
+    index, heading = next(((index, row) for index, row in headings if wanted <= set(row)), (0, []))
     if not (values := [name for name in values if fold(name) in heading]):
-        raise InputError(f"has no heading with {', '.join(times)} and values; download it again")
+        raise InputError(Note("no_heading", times=", ".join(times)))
     places = [heading.index(fold(name)) for name in (*times, *values)]
     table, wrong = [[*times, *values]], 0
-    for row in rows[at + 1 :]:
+    for row in rows[index + 1 :]:
         cells = [row[place] if place < len(row) else "" for place in places]
         if any(cell[:1].isdigit() for cell in cells[: len(times)]):
             numbers = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells[len(times) :]]
@@ -87,8 +84,8 @@ def columns_of(
     if len(table) < 3:
         raise InputError("has fewer than two rows of data; download it again")
     if wrong:
-        notes.append(f"{wrong:,} cells are empty or not numbers, and are gaps")
-    return rows[:at], table
+        notes.append(Note("blank_cells", wrong=wrong))
+    return rows[:index], table
 
 
 def find_row(rows: Rows, first_cell: str) -> int:
@@ -119,7 +116,7 @@ def understood(name: str, line: int | None = None) -> Iterator[None]:
     ) as e:
         detail = str(e).partition("\n")[0][:120]
         detail = f"line {line}: {detail}" if line else detail
-        raise InputError(f"is not a sound {name} file ({detail}); download it again") from None
+        raise InputError(Note("unsound_format", name=name, detail=detail)) from None
 
 
 def site_at(latitude: float, longitude: float) -> Site:
@@ -152,7 +149,7 @@ def minutes_of(year: Any, month: Any, day: Any, minute: Any) -> tuple[Ints, bool
 
 
 def check_span(first_minute: int, last_minute: int, step_minutes: int) -> None:
-    if any(1970 + each // 525_949 not in _YEARS for each in (first_minute, last_minute)):
+    if any(1970 + minute // 525_949 not in _YEARS for minute in (first_minute, last_minute)):
         raise ValueError("a time is centuries away")
     limits.check((last_minute - first_minute) // step_minutes, limits.STEPS, "steps in a series")
 

@@ -189,4 +189,6 @@ def describe(headers: Sequence[str]) -> Description:
     def has(key: str) -> bool:
         return any(h.startswith(key[:-1]) for h in folded) if key.endswith("*") else key in folded
 
-    return next((each for each in DESCRIPTIONS if all(map(has, each.signature))), TABLE)
+    return next(
+        (description for description in DESCRIPTIONS if all(map(has, description.signature))), TABLE
+    )

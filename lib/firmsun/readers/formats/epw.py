@@ -3,8 +3,8 @@
 import io
 
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Reading
 from firmsun.settings.reading import ReadSettings
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 from firmsun.readers import limits
 
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"}
@@ -41,7 +41,7 @@ def parse(content: str) -> dict[str, list[Resource]]:
             "declares XML entities, which are never expanded; export it again"
         ) from None
     except (ParseError, ValueError) as error:
-        raise InputError(f"is not whole XML ({error}); download it again") from None
+        raise InputError(Note("broken_xml", error=error)) from None
     return feed.resources
 
 

@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsun.arrays import Floats, Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Ints, Note, Series, noted
 from firmsun.readers import flows, limits, text
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common, espi
 from firmsun.readers.formats.espi import Resource
-from firmsun.readers.series import Reading, Series
 from firmsun.readers.words import Measured
 from firmsun.readers.zones import zone_over
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import MINUTES_PER_DAY
 
 _FLOWS: dict[str, Measured] = {"0": "load", "1": "import", "4": "net", "19": "export"}
 _WATT_HOURS, _ELECTRICITY, _AMERICAN_RULE = "72", "0", "360E2000"
@@ -42,7 +40,7 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
                 series = _series(blocks, kind, _clock(point, feed), settings)
                 homes[point.address if point else ""][flow].append(series)
     if not homes:
-        raise InputError(f"holds no electric energy ({'; '.join(notes)}); export the usage again")
+        raise InputError(Note("no_electric_energy", notes=notes))
     ids = [address.rpartition("/")[2] for address in homes]
     ids = [""] if len(ids) == 1 else ids if len(set(ids)) == len(ids) else list(homes)
     found = [
@@ -69,9 +67,9 @@ def _owner(part: Resource, owners: list[Resource]) -> Resource | None:
         return owners[0]
     names = {*part.links["self"], *part.links["up"]}
     under = (
-        each for each in owners if each.address and part.address.startswith(f"{each.address}/")
+        item for item in owners if item.address and part.address.startswith(f"{item.address}/")
     )
-    linked = (each for each in owners if names.intersection(each.links["related"]))
+    linked = (part for part in owners if names.intersection(part.links["related"]))
     return next(under, None) or next(linked, None)
 
 
@@ -82,7 +80,7 @@ def _linked(source: Resource | None, targets: list[Resource]) -> Resource | None
     related = source.links["related"] if source else []
     for parts in (0, -2):
         names = [link.split("/")[parts:] for link in related]
-        if found := [each for each in targets if each.address.split("/")[parts:] in names]:
+        if found := [part for part in targets if part.address.split("/")[parts:] in names]:
             return found[0]
     return None
 
@@ -95,13 +93,13 @@ def _reading_type(meter: Resource, feed: _Feed) -> dict[str, str]:
 
 def _flow(point: Resource | None, kind: dict[str, str], notes: list[str]) -> Measured | None:
     if point and point.fields.get("kind", _ELECTRICITY) != _ELECTRICITY:
-        notes.append("a service other than electricity was not read")
+        notes.append(Note("other_service"))
     elif kind.get("uom") != _WATT_HOURS or kind.get("commodity", "1") not in ("0", "1", "2"):
-        notes.append(f"readings that are not electric energy (uom {kind.get('uom')}) were not read")
+        notes.append(Note("other_uom", get=kind.get("uom")))
     elif kind.get("accumulationBehaviour", "4") not in _PER_INTERVAL:
-        notes.append("a cumulative register was not read")
+        notes.append(Note("cumulative_register"))
     elif (flow := kind.get("flowDirection", "0")) not in _FLOWS:
-        notes.append(f"readings with flowDirection {flow} were not read")
+        notes.append(Note("other_flow", flow=flow))
     else:
         return _FLOWS[flow]
     return None
@@ -120,18 +118,20 @@ def _series(
 ) -> Series:
     length = kind.get("intervalLength", "")
     cells = [
-        (at, lasts or length, wh or "nan") for each in blocks for at, lasts, wh in each.readings
+        (index, lasts or length, wh or "nan")
+        for block in blocks
+        for index, lasts, wh in block.readings
     ]
     seconds, durations, watt_hours = np.array(cells, float).T
     common.check_span(int(seconds.min() // 60), int((seconds + durations).max() // 60), 1)
-    starts, lengths = (np.round(each / 60).astype(np.int64) for each in (seconds, durations))
+    starts, lengths = (np.round(part / 60).astype(np.int64) for part in (seconds, durations))
     kwh, notes = watt_hours * 10.0 ** (int(kind.get("powerOfTenMultiplier", 0)) - 3), []
     if offset is None:
-        notes.append("the file's UTC is local clock time, to judge by its American summer time")
+        notes.append(Note("utc_is_local"))
         if settings.timezone:
             starts, offset = zone_over(settings.timezone, starts).to_utc(starts)[0], 0
     series = _on_a_clock(starts + (offset or 0), lengths, kwh, add_repeats=offset is None)
-    series = flows.noted(replace(series, utc_offset_minutes=offset), *notes)
+    series = noted(replace(series, utc_offset_minutes=offset), *notes)
     return common.at_home(series, settings)
 
 
@@ -147,7 +147,9 @@ def _on_a_clock(starts: Ints, lengths: Ints, kwh: Floats, *, add_repeats: bool) 
     lengths = np.minimum(lengths, following[np.searchsorted(following, starts, "right")] - starts)
     origin, daily = int(starts.min()), np.median(lengths) > MINUTES_PER_DAY - 120
     step = MINUTES_PER_DAY if daily else int(np.gcd.reduce(np.append(lengths, starts - origin)))
-    first, stop = (np.round((at - origin) / step).astype(int) for at in (starts, starts + lengths))
+    first, stop = (
+        np.round((index - origin) / step).astype(int) for index in (starts, starts + lengths)
+    )
     counts = np.maximum(stop - first, 1)
     limits.check(counts.sum(), limits.STEPS, "steps in a series")
     places = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
@@ -156,21 +158,21 @@ def _on_a_clock(starts: Ints, lengths: Ints, kwh: Floats, *, add_repeats: bool) 
     overlap = (times > 1).sum() * step
     if overlap > 120 * (1 + len(kw) * step // 525_600):
         when = np.datetime64(origin + step * int(np.argmax(times > 1)), "m")
-        raise InputError(f"has different readings for the same times, from {when}; export it again")
+        raise InputError(Note("readings_clash", when=when))
     return Series(
         id="",
         quantity="load",
         start=np.datetime64(origin, "m"),
         step_minutes=step,
         values=np.where((times > 0) & np.isfinite(kw), kw, np.nan),
-        notes=("readings that share an hour at a clock change were added",) if overlap else (),
+        notes=(Note("shared_hour_added"),) if overlap else (),
         row_starts=origin + step * np.unique(first) if daily else None,
     )
 
 
 def _finest(flow: Measured, parts: list[Series]) -> Series:
     """A feed may hold a flow by the hour and again by the day or month."""
-    fine = [each for each in parts if each.step_minutes <= 60]
-    chosen = fine or [max(parts, key=lambda each: np.size(np.asarray(each.row_starts)))]
+    fine = [part for part in parts if part.step_minutes <= 60]
+    chosen = fine or [max(parts, key=lambda part: np.size(np.asarray(part.row_starts)))]
     series = flows.end_to_end(chosen, "several meter readings hold") if chosen[1:] else chosen[0]
     return replace(series, quantity="import" if flow == "net" else flow)

@@ -8,15 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Note, Quantity, Series, noted
 from firmsun.readers import flows, limits
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Quantity, Reading, Series
 from firmsun.readers.words import fold, tidy
 from firmsun.settings.reading import ReadSettings
-from firmsun.trace import MINUTES_PER_DAY
 
 MARKET_OFFSET, WESTERN_OFFSET = 600, 480
 _QUANTITIES: dict[str, Quantity] = {"E": "import", "B": "export"}
@@ -47,7 +45,7 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         homes[nmi, _QUANTITIES[suffix[0]]][suffix] = channel
     if not homes:
         raise InputError("holds no day of import (E) or export (B) in Wh, kWh or MWh")
-    channels = [each.days for held in homes.values() for each in held.values()]
+    channels = [rows.days for held in homes.values() for rows in held.values()]
     absent_days = sum(max(days) - min(days) + 1 - len(days) for days in channels)
     limits.check(absent_days, _MAX_ABSENT_DAYS, "absent days between a NEM12 file's readings")
     series = [
@@ -73,7 +71,7 @@ def _channels(rows: common.Rows, notes: list[str]) -> dict[tuple[str, str], _Cha
         if records:
             _read_days(channels[nmi, suffix], records, step, _KWH[unit] * 60 / step)
     if skipped:
-        notes.append(f"not active import or export, so not read: {', '.join(sorted(skipped)[:8])}")
+        notes.append(Note("other_channels", skipped=", ".join(sorted(skipped)[:8])))
     return channels
 
 
@@ -89,7 +87,7 @@ def _blocks(rows: common.Rows) -> Iterator[tuple[_Record, list[_Record]]]:
         elif row[:1] in (["300"], ["400"]) and blocks:
             blocks[-1][1].append((line, row))
         elif len(row) > 24 and row[0] not in ("100", "500", "900"):
-            raise InputError(f"line {line} is no NEM12 record of a meter; download it again")
+            raise InputError(Note("not_nem12", line=line))
     return iter(blocks)
 
 
@@ -133,7 +131,7 @@ def _series(nmi: str, quantity: Quantity, held: dict[str, _Channel], offset: int
     parts = []
     for suffix, channel in held.items():
         first, last = min(channel.days), max(channel.days)
-        count = int(np.lcm.reduce([len(each) for each in channel.days.values()]))
+        count = int(np.lcm.reduce([len(array) for array in channel.days.values()]))
         limits.check((last - first + 1) * count, limits.STEPS, "steps in a series")
         values = np.full((last - first + 1, count), np.nan)
         for day, readings in channel.days.items():
@@ -145,9 +143,12 @@ def _series(nmi: str, quantity: Quantity, held: dict[str, _Channel], offset: int
             step_minutes=MINUTES_PER_DAY // count,
             values=values.ravel(),
             utc_offset_minutes=offset,
-            notes=tuple(f"{suffix}: {n:,} {what}" for what, n in channel.counts.items()),
+            notes=tuple(
+                Note("nem12_quality", suffix=suffix, n=n, what=what)
+                for what, n in channel.counts.items()
+            ),
         )
         parts.append(part)
     if len(parts) == 1:
         return parts[0]
-    return flows.noted(flows.added(parts), f"{' and '.join(held)} were added up")
+    return noted(flows.added(parts), Note("added_up", names=" and ".join(held)))

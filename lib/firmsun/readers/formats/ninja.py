@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from firmsun.errors import InputError
+from firmsun.model import InputError
 from firmsun.readers import text
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Reading
 from firmsun.readers.table import dates
 from firmsun.readers.zones import find_zone
 from firmsun.settings.reading import ReadSettings

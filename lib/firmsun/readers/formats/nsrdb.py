@@ -4,8 +4,8 @@ import io
 from dataclasses import replace
 
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Reading
 from firmsun.settings.reading import ReadSettings
 
 _TIMES = ("Year", "Month", "Day", "Hour", "Minute")

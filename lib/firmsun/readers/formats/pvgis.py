@@ -5,9 +5,10 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from firmsun.model import Series
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Reading, Series
 from firmsun.settings.reading import ReadSettings
 
 _VALUES = ("P", "G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "G(h)", "Gb(n)", "Gd(h)", "T2m", "WS10m")
@@ -60,9 +61,9 @@ def _typical(titles: list[str], body: common.Rows) -> Series:
 
 
 def _series(data: Any, columns: Any, said: dict[str, Any], **fields: Any) -> Series:
-    at = data.index
-    year = None if fields.get("typical") else at.year
-    minutes, _ = common.minutes_of(year, at.month, at.day, 60 * at.hour)
+    index = data.index
+    year = None if fields.get("typical") else index.year
+    minutes, _ = common.minutes_of(year, index.month, index.day, 60 * index.hour)
     site = common.site_at(said["latitude"], said["longitude"])
     quantity = "pv" if "pv" in columns else "irradiance"
     return common.sampled(minutes, columns, quantity, utc_offset_minutes=0, site=site, **fields)  # type: ignore[arg-type]

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Site
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Reading, Site
 from firmsun.readers.words import fold
 from firmsun.settings.reading import ReadSettings
 

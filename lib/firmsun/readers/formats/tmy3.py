@@ -5,8 +5,8 @@ import io
 import numpy as np
 
 from firmsun.readers.containers import Member
+from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.series import Reading
 from firmsun.settings.reading import ReadSettings
 
 _TIMES = ("Date (MM/DD/YYYY)", "Time (HH:MM)")

@@ -5,17 +5,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firmsun.arrays import Bools, Floats, Ints
-from firmsun.errors import InputError
-from firmsun.readers.series import Series
-from firmsun.trace import MINUTES_PER_DAY, mean_of_each, resample
+from firmsun.model import (
+    MINUTES_PER_DAY,
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    Note,
+    Series,
+    block_means,
+    resampled,
+)
 
-DAYS_LEFT_OUT = "days left out"
 INTERPOLATED_HOURS = 3
 FILLED_HOURS = 48
 MAX_FILLED_SHARE = 0.1
 STUCK_HOURS = 24
-UNSCREENED = "if the readings are true, give --no-screen"
 _LISTED = 12
 _DONOR_DAYS = 3
 
@@ -38,11 +43,11 @@ class Days:
         self.flat[self.span] = series.values
         self.explained = np.zeros(self.flat.shape, bool)
         if np.isnan(series.values).all():
-            raise InputError(f"{name} has no values; check the meter and the column")
+            raise InputError(Note("empty_series", name=name))
 
     def hours(self) -> Floats:
         """Hourly means, as `(day, hour)`."""
-        return mean_of_each(self.per_hour, self.flat).reshape(-1, 24)
+        return block_means(self.per_hour, self.flat).reshape(-1, 24)
 
     def remove(self, faulty: Bools, cause: str) -> None:
         """Blank some steps, or some whole days, and say why and when."""
@@ -50,21 +55,21 @@ class Days:
             steps = np.repeat(faulty, len(self.flat) // len(faulty))
             self.flat[steps] = np.nan
             self.explained |= steps
-            self.notes.append(f"{self.name} {cause}: {self.dates(steps)}")
+            self.notes.append(Note("removed", name=self.name, fault=cause, dates=self.dates(steps)))
 
     def remove_stuck(self, above: float) -> None:
         """A live meter never repeats one value for a day, whatever its resolution."""
         same = (self.flat[1:] == self.flat[:-1]) & (self.flat[1:] > above)
         if np.count_nonzero(same) >= (repeats := STUCK_HOURS * self.per_hour - 1):
             first, stop = runs(same, repeats)
-            self.remove(marked(first, stop + 1, len(self.flat)), "is stuck at one value")
+            self.remove(marked(first, stop + 1, len(self.flat)), Note("stuck"))
 
     def remove_excess(self, above: Bools) -> None:
         """Impossible values. A day with hours of them is in another unit, its low hours too."""
         if above.any():
             often = bridged(above.reshape(self.values.shape).sum(axis=1) >= 3 * self.per_hour)
             steps = above | np.repeat(often, self.values.shape[1])
-            self.remove(steps, f"is a sentinel or in another unit in {above.sum():,} steps")
+            self.remove(steps, Note("excess", count=above.sum()))
 
     def dates(self, steps: Bools) -> str:
         """The days on which the steps fall; of many stretches, the longest."""
@@ -75,8 +80,11 @@ class Days:
         return listed + (f" and {len(first) - _LISTED} more" if len(first) > _LISTED else "")
 
     def refusal(self, reason: str) -> InputError:
-        found = self.notes[len(self.series.notes) :]
-        return InputError("; ".join([*found, f"{self.name} {reason}"]))
+        found, fault = (
+            self.notes[len(self.series.notes) :],
+            Note("of_series", name=self.name, fault=reason),
+        )
+        return InputError(Note("after_notes", notes=found, fault=fault) if found else fault)
 
     def finish(self, step_minutes: int) -> Series:
         """The series at a step, with its short holes filled and its long ones left out."""
@@ -93,7 +101,7 @@ class Days:
     def _fill(self) -> None:
         holes = self._holes()
         if holes[self.span].all():
-            raise self.refusal(f"has no usable values; {UNSCREENED}")
+            raise self.refusal(Note("nothing_usable"))
         first, stop = runs(holes)
         hours = (stop - first) / self.per_hour
         brief, short = (
@@ -106,14 +114,18 @@ class Days:
         left = self._holes()
         if (filled := holes & ~left).sum() > MAX_FILLED_SHARE * len(self.series.values):
             share = filled[self.span].mean()
-            raise self.refusal(f"has short gaps in {share:.0%} of its steps; give fuller data")
+            raise self.refusal(Note("many_short_gaps", share=share))
         if filled.any():
             count = f"{len(runs(filled)[0]):,} ({filled.sum() / self.per_hour:,.4g} h in all)"
-            self.notes.append(f"{self.name}: short gaps filled: {count}, on {self.dates(filled)}")
+            self.notes.append(
+                Note("gaps_filled", name=self.name, count=count, dates=self.dates(filled))
+            )
         if (missing := left & ~self.explained).any():
-            self.notes.append(f"{self.name} has a gap: {self.dates(missing)}")
+            self.notes.append(Note("gap", name=self.name, dates=self.dates(missing)))
         if left.any():
-            self.notes.append(f"{self.name}: {left.sum() / self.per_hour / 24:.1f} {DAYS_LEFT_OUT}")
+            self.notes.append(
+                Note("days_left_out", name=self.name, days=left.sum() / self.per_hour / 24)
+            )
 
     def _from_other_days(self, steps: Ints) -> Floats:
         """The same time of the nearest day that has it: a mean of days would have no peaks."""
@@ -123,12 +135,6 @@ class Days:
             wanted = np.isnan(values) & (donors >= 0) & (donors < len(self.flat))
             values[wanted] = self.flat[donors[wanted]]
         return values
-
-
-def resampled(series: Series, step_minutes: int) -> Series:
-    """The series at another step, with the energy of each new step kept."""
-    start, values = resample(series.values, series.start, series.step_minutes, step_minutes)
-    return replace(series, start=start, step_minutes=step_minutes, values=values)
 
 
 def runs(mask: Bools, shortest: int = 1) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats
+from firmsun.model import Bools, Floats
 from firmsun.readers.screening.days import runs
 
 WEEK = 7
@@ -43,15 +43,15 @@ def _jumps(levels: Floats, level: Floats, width: int, factor: float) -> Iterator
     """Each day on which base, middle and peak load change alike, with the log of the factor."""
     steps = _steps(level, width)
     for day in _peaks(np.abs(steps), np.log(factor)):
-        each = levels[day : day + width].mean(axis=0) - levels[day - width : day].mean(axis=0)
+        part = levels[day : day + width].mean(axis=0) - levels[day - width : day].mean(axis=0)
         overnight = np.median(level[day : day + WEEK]) - np.median(level[day - WEEK : day])
-        if overnight / steps[day] > 0.75 and np.ptp(each) <= AGREEMENT * abs(steps[day]):
+        if overnight / steps[day] > 0.75 and np.ptp(part) <= AGREEMENT * abs(steps[day]):
             yield day, float(steps[day])
 
 
 def _likeness(before: Floats, after: Floats) -> float:
     """Lin's concordance of two stretches' mean days, each in logs about its own mean."""
-    first, second = (day - day.mean() for day in (np.log(each).mean(0) for each in (before, after)))
+    first, second = (day - day.mean() for day in (np.log(part).mean(0) for part in (before, after)))
     return float(2 * first @ second / max(first @ first + second @ second, 1e-12))
 
 
@@ -64,8 +64,8 @@ def _very_day(level: Floats, near: int, size: float) -> int:
 def _odd_side(level: Floats, day: int, size: float) -> slice:
     """Of the stretches from a jump to the nearest step back either way, the less usual."""
     returns = _peaks(-np.sign(size) * _steps(level, WEEK), 0.65 * abs(size))
-    day, back = _very_day(level, day, size), [_very_day(level, each, -size) for each in returns]
-    before = slice(max((each for each in back if each < day), default=0), day)
-    after = slice(day, min((each for each in back if each > day), default=len(level)))
+    day, back = _very_day(level, day, size), [_very_day(level, part, -size) for part in returns]
+    before = slice(max((part for part in back if part < day), default=0), day)
+    after = slice(day, min((part for part in back if part > day), default=len(level)))
     usual = np.median(level)
     return max(before, after, key=lambda side: abs(np.median(level[side]) - usual))

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from firmsun.arrays import Floats
-from firmsun.readers.screening.days import STUCK_HOURS, UNSCREENED, Days, marked, ranked, runs
+from firmsun.model import Floats, Note, Series
+from firmsun.readers.screening.days import STUCK_HOURS, Days, marked, ranked, runs
 from firmsun.readers.screening.jumps import off_level
-from firmsun.readers.series import Series
 from firmsun.settings.reading import ReadSettings
 
 ZERO_KW = 0.001  # less than any one appliance draws on standby
@@ -27,7 +26,7 @@ def screen_load(series: Series, settings: ReadSettings) -> Series:
     _remove_spikes(days, 10)
     highest = np.fmax.reduce(days.flat)
     if highest == np.fmin.reduce(days.flat) and highest > ZERO_KW:
-        days.notes.append(f"load is {highest:g} kW throughout: a designed load, or a stuck meter")
+        days.notes.append(Note("constant_load", highest=highest))
     elif settings.screen and settings.import_as_load and series.quantity == "import":
         days.remove_stuck(ZERO_KW)  # behind panels, zeros and low days are the weather's doing
     elif settings.screen:
@@ -44,11 +43,8 @@ def _remove_negatives(days: Days) -> None:
         flat[below & (flat >= -ZERO_KW)] = 0
         below = flat < 0
         if below.mean() > MAX_NEGATIVE_SHARE and len(np.unique(flat[below])) > _SENTINEL_VALUES:
-            raise days.refusal(
-                f"is negative in {below.mean():.0%} of steps ({days.dates(below)}), so it is net "
-                "of a home's panels; name its column with --column NAME=net and give --generation"
-            )
-        days.remove(below, f"is negative or a sentinel in {below.sum():,} steps")
+            raise days.refusal(Note("net_load", share=below.mean(), dates=days.dates(below)))
+        days.remove(below, Note("negative_load", count=below.sum()))
 
 
 def _remove_spikes(days: Days, margin: float) -> None:
@@ -63,18 +59,15 @@ def _remove_zeros(days: Days) -> None:
     if not (zero := days.flat <= ZERO_KW).any():
         return
     if not (days.flat > ZERO_KW).any():
-        raise days.refusal("is zero throughout; check the meter and the column")
+        raise days.refusal(Note("zero_load"))
     days.remove(marked(*runs(zero, STUCK_HOURS * days.per_hour), len(zero)), "is zero-filled")
     hours = days.hours().ravel()
     idle = hours <= ZERO_KW
     share = idle.sum() / max(1, np.count_nonzero(~np.isnan(hours)))
     if share > MAX_ZERO_SHARE:
-        raise days.refusal(
-            f"is zero in {share:.0%} of hours ({days.dates(idle)}), as is the import of a home "
-            f"with panels or a battery; give its load, or {UNSCREENED}"
-        )
+        raise days.refusal(Note("often_zero", share=share, dates=days.dates(idle)))
     if len(runs(idle, NOTED_ZERO_HOURS)[0]) or share > MAX_ZERO_SHARE / 10:
-        days.notes.append(f"load is zero for {idle.sum():,} hours, kept: {days.dates(idle)}")
+        days.notes.append(Note("zeros_kept", count=idle.sum(), dates=days.dates(idle)))
 
 
 def _remove_other_units(days: Days) -> None:
@@ -85,9 +78,9 @@ def _remove_other_units(days: Days) -> None:
     stray = (means > STRAY_DAY_TIMES * usual) | (means < usual / STRAY_DAY_TIMES)
     kept = ~stray & (known == 24)
     stray[kept] = off_level(np.maximum(hours[kept], max(usual / STRAY_DAY_TIMES, ZERO_KW)))
-    days.remove(stray, "jumps to another level, as if in another unit")
+    days.remove(stray, Note("level_jump"))
     if usual and not DOMESTIC_KW[0] <= usual <= DOMESTIC_KW[1]:
-        days.notes.append(f"load is usually {usual:.3g} kW, unlike a home's; check its unit")
+        days.notes.append(Note("unusual_load", usual=usual))
 
 
 def _usual(by_day: Floats, plausible: tuple[float, float]) -> float:

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsun.arrays import Bools, Floats
-from firmsun.history import DAYS_PER_YEAR
+from firmsun.model import DAYS_PER_YEAR, Bools, Floats, Note, Series
 from firmsun.readers.screening.days import (
     FILLED_HOURS,
-    UNSCREENED,
     Days,
     bridged,
     highest,
@@ -17,7 +15,6 @@ from firmsun.readers.screening.days import (
     runs,
     windows,
 )
-from firmsun.readers.series import Series
 from firmsun.settings.reading import ReadSettings
 
 # Shares are of the array's clear-day peak, unless they say per kW.
@@ -50,17 +47,15 @@ def screen_pv(series: Series, settings: ReadSettings) -> Series:
     if settings.screen and not series.modelled:
         days.remove_stuck(NIGHT_DRAW_SHARE * clear)
         hours = days.hours() / clear
-        days.remove(_lit_at_night(hours), "has output at midnight")
+        days.remove(_lit_at_night(hours), Note("lit_at_night"))
         peaks = highest(hours)
         dead = _dead(peaks)
-        days.remove(dead, "gives nothing all day (a dead inverter)")
+        days.remove(dead, Note("dead_inverter"))
         peaks[dead] = np.nan
         low = _derated(peaks) | _below_other_years(peaks)
-        days.remove(low, "is held at a lower level (part of the array out, or another unit)")
+        days.remove(low, Note("derated"))
     if array_kw and clear < LOW_PEAK_KW_PER_KW * array_kw:
-        days.notes.append(
-            f"PV peaks at only {clear / array_kw:.2g} kW per kW; check the array's size and unit"
-        )
+        days.notes.append(Note("low_peak", clear=clear / array_kw))
     return replace(days.finish(settings.step_minutes), array_kw=array_kw or clear)
 
 
@@ -77,18 +72,21 @@ def solar_noon(hours: Floats) -> float:
 
 def _clear_peak(days: Days, peaks: Floats, array_kw: float | None) -> float:
     if not (peaks > 0).any():
-        raise days.refusal("is zero or negative throughout; give the output of an array")
+        raise days.refusal(Note("no_output"))
     lit = peaks[(peaks > 0) & np.isfinite(peaks)]
     possible = lit[lit <= (MAX_KW_PER_KW * array_kw if array_kw else np.inf)]
     if array_kw is None:
         possible = lit[lit <= _SPIKE_TIMES * ranked(lit[lit > ranked(lit, 0.75) / 100], 0.75)]
     elif len(possible) < len(lit) / 2:
         raise days.refusal(
-            f"reaches {ranked(lit, 0.9) / array_kw:.3g} kW per kW of array, which no array can "
-            f"({days.dates(peaks > MAX_KW_PER_KW * array_kw)}); check --array-kw and the unit"
+            Note(
+                "impossible_yield",
+                lit=ranked(lit, 0.9) / array_kw,
+                dates=days.dates(peaks > MAX_KW_PER_KW * array_kw),
+            )
         )
     if not len(possible):
-        raise days.refusal(f"has no usable values; {UNSCREENED}")
+        raise days.refusal(Note("nothing_usable"))
     return ranked(possible, 0.98)
 
 
@@ -97,8 +95,8 @@ def _remove_impossible(days: Days, clear: float, array_kw: float) -> None:
     if (below := flat < 0).any():
         if (draw := below & (flat >= -NIGHT_DRAW_SHARE * clear)).any():
             flat[draw] = 0
-            days.notes.append(f"the inverter's own draw was set to 0 in {draw.sum():,} steps")
-        days.remove(flat < 0, f"is a sentinel in {(flat < 0).sum():,} steps")
+            days.notes.append(Note("inverter_draw", count=draw.sum()))
+        days.remove(flat < 0, Note("pv_sentinel", count=(flat < 0).sum()))
     days.remove_excess(flat > MAX_KW_PER_KW * array_kw)
 
 
@@ -112,7 +110,7 @@ def _zero_absent_nights(days: Days, clear: float) -> None:
     night = absent & dark & ~absent.all(axis=1, keepdims=True)
     days.values[night] = 0
     if count := night.reshape(-1)[days.span].sum():
-        days.notes.append(f"PV: {count:,} absent steps at night were taken as 0")
+        days.notes.append(Note("absent_nights", count=count))
 
 
 def _lit_at_night(hours: Floats) -> Bools:

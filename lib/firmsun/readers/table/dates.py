@@ -9,11 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.arrays import Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note, fixed_offset
 from firmsun.readers import words
-from firmsun.readers.zones import ABBREVIATIONS, fixed_offset
-from firmsun.trace import MINUTES_PER_DAY
+from firmsun.readers.zones import ABBREVIATIONS
 
 NO_OFFSET = 9999
 _MONTHS = (
@@ -121,7 +119,7 @@ def clock_text(cells: pa.Array) -> pa.Array:
     """Times of day, some of which spreadsheets write as fractions or with a date of their own."""
     if pc.all(pc.match_substring_regex(cells, r"^([01]|0?\.\d+)$")).as_py():
         minutes = np.rint(pc.cast(cells, "double").to_numpy() * MINUTES_PER_DAY).astype(int)
-        return pa.array([f"{each // 60}:{each % 60:02d}" for each in minutes.tolist()])
+        return pa.array([f"{minute // 60}:{minute % 60:02d}" for minute in minutes.tolist()])
     if (
         pc.all(pc.match_substring_regex(cells, r"^\d{1,4}$")).as_py()
         and pc.max(pc.utf8_length(cells)).as_py() > 2
@@ -161,7 +159,7 @@ def each_distinct(cells: pa.Array, convert: Callable[[list[str]], Sequence[objec
 
 
 def _not_a_time(cell: str) -> InputError:
-    return InputError(f"{cell[:60]!r} is not a time; write it like 2024-01-31 13:00")
+    return InputError(Note("not_a_time", cell=cell[:60]))
 
 
 def _iso(cells: pa.Array) -> Times | None:
@@ -216,7 +214,7 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
         zoned[:] = False  # a name like CEST only where the clock changes, which the order shows too
     if zoned.any() and not zoned.all():
         lone = cells[int(np.argmin(zoned))].as_py()
-        raise InputError(f"{lone!r} has no UTC offset but other times do; give all of them one")
+        raise InputError(Note("some_offsets", lone=lone))
     days = each_distinct(parts.field("date"), lambda some: _days(some, order, bool(minutes.any())))
     has_24 = bool((minutes == MINUTES_PER_DAY).any())
     return Times(days * MINUTES_PER_DAY + minutes, offsets if zoned.any() else None, has_24)
@@ -225,7 +223,7 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
 def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
     """Days since 1970, in the one order of day, month and year that fits all the dates."""
     tokens = [re.findall(rf"(?i)\d+|{_MONTH}", re.sub(r"(?i) de ", " ", text)) for text in dates]
-    readings = {name: [_day(each, name) for each in tokens] for name in ("dmy", "mdy", "ymd")}
+    readings = {name: [_day(token, name) for token in tokens] for name in ("dmy", "mdy", "ymd")}
     fitting = {name: [d or 0 for d in days] for name, days in readings.items() if None not in days}
     if not fitting:
         likeliest = min(readings.values(), key=lambda days: days.count(None))
@@ -237,17 +235,14 @@ def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
     daily = [name for name, days in fitting.items() if _are_consecutive(days)]
     if len(daily) == 1 and (timed or len(dates) > 12):
         if len(dates) <= 12 and daily[0] != order.usual:
-            order.notes.append(
-                f"dates like {dates[0]} follow day on day only if read as {daily[0]}; "
-                "else give --date-order"
-            )
+            order.notes.append(Note("date_order_assumed", dates=dates[0], daily=daily[0]))
         return fitting[daily[0]]
     if "dmy" in fitting and re.fullmatch(r"\d+\. ?\d+\. ?\d+|\d+\W[^\W\d]+\W\d+", dates[0]):
         return fitting["dmy"]  # no country puts the month first between dots
     if order.usual in fitting:
         return fitting[order.usual]
-    options = " or ".join(f"--date-order {name}" for name in fitting)
-    raise InputError(f"cannot tell day from month in dates like {dates[0]!r}; give {options}")
+    orders = [Note("date_order", order=name) for name in fitting]
+    raise InputError(Note("ambiguous_dates", dates=dates[0], orders=orders))
 
 
 def _are_consecutive(days: list[int]) -> bool:

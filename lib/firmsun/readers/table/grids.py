@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 from firmsun.readers import limits, text
 from firmsun.readers.containers import Member
 
@@ -122,13 +122,13 @@ def _separator(sample: str) -> str:
         tidy = sum(not any(re.search(r",\S.*,\S", cell[:200]) for cell in row) for row in split)
         if tidy >= max(1, len(lines) / 2):
             return separator
-    return max(reversed(_SEPARATORS), key=lambda each: sum(each in line for line in lines))
+    return max(reversed(_SEPARATORS), key=lambda part: sum(part in line for line in lines))
 
 
 def _parse(block: bytes, separator: str, numbers: NumberColumns | None) -> Block:
-    for each in dict.fromkeys((numbers, None)):
+    for part in dict.fromkeys((numbers, None)):
         with suppress(pa.ArrowInvalid):
-            return _even(block, separator, each)
+            return _even(block, separator, part)
     return _ragged(block, separator)
 
 
@@ -141,7 +141,9 @@ def _even(block: bytes, separator: str, numbers: NumberColumns | None) -> Block:
         lines = max(block.count(b"\n"), block.count(b"\r"))
         limits.check(width * lines, limits.BLOCK_CELLS, "cells in a block of rows")
     columns, mark = numbers or (frozenset(), ".")
-    types = {str(at): pa.float64() if at in columns else pa.string() for at in range(width)}
+    types = {
+        str(index): pa.float64() if index in columns else pa.string() for index in range(width)
+    }
     table = pyarrow.csv.read_csv(
         pa.BufferReader(block),
         pyarrow.csv.ReadOptions(
@@ -150,7 +152,7 @@ def _even(block: bytes, separator: str, numbers: NumberColumns | None) -> Block:
         pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(check_utf8=False, column_types=types, decimal_point=mark),
     )
-    return [each.chunk(0) if each.num_chunks == 1 else each.combine_chunks() for each in table]
+    return [part.chunk(0) if part.num_chunks == 1 else part.combine_chunks() for part in table]
 
 
 def _ragged(block: bytes, separator: str) -> Block:
@@ -166,7 +168,7 @@ def _ragged(block: bytes, separator: str) -> Block:
             limits.check(width * len(middle[0]), limits.BLOCK_CELLS, "cells in a block of rows")
             return [
                 pa.concat_arrays(cells)
-                for cells in zip(*(widened(each, width) for each in stack), strict=True)
+                for cells in zip(*(widened(part, width) for part in stack), strict=True)
             ]
     return _padded(_split(block.decode(), separator))
 
@@ -196,7 +198,7 @@ def _parquet(member: Member) -> Iterator[Block]:
     try:
         file = ParquetFile(io.BytesIO(member.whole()) if packed else member.stream)
         limits.check(file.metadata.num_rows, limits.ROWS, "rows")
-        names = [each.name for each in file.schema_arrow if not pa.types.is_nested(each.type)]
+        names = [part.name for part in file.schema_arrow if not pa.types.is_nested(part.type)]
         yield _padded([[re.sub(r"__index_level_\d+__", "", name) for name in names]])
         for batch in file.iter_batches(_BLOCK_ROWS, columns=names, use_threads=False):
             batch.validate(full=True)
@@ -204,7 +206,7 @@ def _parquet(member: Member) -> Iterator[Block]:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise
-        raise InputError(f"is a damaged Parquet file ({error}); export it again") from None
+        raise InputError(Note("damaged_parquet", error=error)) from None
 
 
 def _in_blocks(rows: Iterable[list[str]]) -> Iterator[Block]:

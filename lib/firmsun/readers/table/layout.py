@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from firmsun.model import Note, Quantity
 from firmsun.readers import words
 from firmsun.readers.formats.descriptions import Description, describe
-from firmsun.readers.series import Quantity
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_blank, is_number, unit_in
 from firmsun.readers.table.sections import Heading, NoTableError
@@ -31,7 +31,7 @@ _WEATHER = {
 
 @dataclass(frozen=True)
 class Choices:
-    """What `--column` says of columns and labels, by their folded names."""
+    """What `column` says of columns and labels, by their folded names."""
 
     roles: Mapping[str, str]
 
@@ -78,44 +78,48 @@ def find_layout(
     """`expected` is the quantity that the caller wants, if any."""
     description = describe(heading.names)
     sample = {
-        at: _cells(column, 60 if at < _LEADING_COLUMNS else 8) for at, column in enumerate(block)
+        index: _cells(column, 60 if index < _LEADING_COLUMNS else 8)
+        for index, column in enumerate(block)
     }
     headers = dict(enumerate(heading.names + ("",) * (len(block) - len(heading.names))))
     names = {
-        at: name or header
-        for at, header in headers.items()
+        index: name or header
+        for index, header in headers.items()
         if ((name := description.rename(header)) is not None or choices.of(header) is not None)
-        and at < len(block)
+        and index < len(block)
     }
-    chosen = {role: [at for at in names if choices.of(headers[at]) == role] for role in _ROLES}
-    timed = {at: f"{names[at]} time" for at in chosen["time"]}
+    chosen = {
+        role: [index for index in names if choices.of(headers[index]) == role] for role in _ROLES
+    }
+    timed = {index: f"{names[index]} time" for index in chosen["time"]}
     timing = find_timing(timed or names, sample, next(iter(timed), heading.anchor))
-    rest = {at: name for at, name in names.items() if at not in timing.columns}
+    rest = {index: name for index, name in names.items() if index not in timing.columns}
     home = chosen["home"][0] if chosen["home"] else _home(block, timing, rest, sample)
-    array = next((at for at, name in rest.items() if words.ARRAY.search(words.fold(name))), None)
+    array = next(
+        (index for index, name in rest.items() if words.ARRAY.search(words.fold(name))), None
+    )
     labels = [
-        at
-        for at in rest
-        if at != home and (at in chosen["label"] or _is_label(rest[at], sample[at]))
+        index
+        for index in rest
+        if index != home and (index in chosen["label"] or _is_label(rest[index], sample[index]))
     ]
     if home is None and not labels:
         home = _tells_apart(block, timing, rest, sample, notes)
     numeric = {
-        at: name
-        for at, name in rest.items()
-        if at not in (home, array, *labels) and _is_numeric(name, sample[at])
+        index: name
+        for index, name in rest.items()
+        if index not in (home, array, *labels) and _is_numeric(name, sample[index])
     }
     values, weather = list(timing.across), dict[str, int]()
     if not values:
-        asked = [at for at in numeric if headers[at] and choices.of(headers[at]) is not None]
+        asked = [
+            index for index in numeric if headers[index] and choices.of(headers[index]) is not None
+        ]
         values, weather = _values_and_weather(numeric, asked, expected)
         values = _fuller_of_twins(values, headers, block)
     if not values:
-        raise NoTableError(
-            f"has no column of power, energy or prices among {listed(headers.values())}; "
-            "name one with --column"
-        )
-    units = {at: next(filter(None, map(unit_in, sample[at][:3])), "") for at in values}
+        raise NoTableError(Note("no_value_column", values=listed(headers.values())))
+    units = {index: next(filter(None, map(unit_in, sample[index][:3])), "") for index in values}
     return Layout(description, headers, names, timing, home, labels, values, weather, units, array)
 
 
@@ -133,25 +137,25 @@ def _cells(column: pa.Array, most: int) -> list[str]:
 
 
 def _distinct(block: Block, columns: Iterable[int]) -> int:
-    return int(Codebook().encode([block[at] for at in columns]).max()) + 1
+    return int(Codebook().encode([block[index] for index in columns]).max()) + 1
 
 
 def _home(
     block: Block, timing: Timing, names: Mapping[int, str], sample: Mapping[int, list[str]]
 ) -> int | None:
-    def counts_rows(at: int) -> bool:
+    def counts_rows(index: int) -> bool:
         rows = len(block[0])
         return (
-            rows == _distinct(block, [at]) > 2
+            rows == _distinct(block, [index]) > 2
             and _distinct(block, timing.roles.values()) > rows / 2
         )
 
     for pattern in words.IDS:
-        for at, name in names.items():
-            if pattern.search(words.fold(name)) and sample[at] and not find_unit(name):
+        for place, name in names.items():
+            if pattern.search(words.fold(name)) and sample[place] and not find_unit(name):
                 alone = len(names) == 1 and not timing.across
-                if not (alone or any(map(_is_fraction, sample[at])) or counts_rows(at)):
-                    return at
+                if not (alone or any(map(_is_fraction, sample[place])) or counts_rows(place)):
+                    return place
     return None
 
 
@@ -166,13 +170,15 @@ def _tells_apart(
     rows, times = len(block[0]), list(timing.roles.values())
     if len(names) + len(timing.across) < 2 or _distinct(block, times) > 0.7 * rows:
         return None
-    for at in list(names)[:8]:
-        plain = not words.has_unit_or_quantity(names[at]) and not any(map(_is_fraction, sample[at]))
-        if plain and _distinct(block, [*times, at]) > 0.98 * rows > 2 * _distinct(block, [at]):
-            notes.append(
-                f"{names[at]!r} was taken to tell homes apart; else give --column NAME=label"
-            )
-            return at
+    for index in list(names)[:8]:
+        plain = not words.has_unit_or_quantity(names[index]) and not any(
+            map(_is_fraction, sample[index])
+        )
+        if plain and _distinct(block, [*times, index]) > 0.98 * rows > 2 * _distinct(
+            block, [index]
+        ):
+            notes.append(Note("home_column_assumed", names=names[index]))
+            return index
     return None
 
 
@@ -208,8 +214,10 @@ def _fuller_of_twins(values: list[int], headers: Mapping[int, str], block: Block
     """Hourly values may stand beside those of each quarter-hour, under the same header."""
     if len(values) != 2 or headers[values[0]] != headers[values[1]]:
         return values
-    filled = {at: sum(map(is_number, as_text(block[at][:200]).to_pylist())) for at in values}
-    return [at for at in values if 2 * filled[at] > max(filled.values())] or values
+    filled = {
+        index: sum(map(is_number, as_text(block[index][:200]).to_pylist())) for index in values
+    }
+    return [index for index in values if 2 * filled[index] > max(filled.values())] or values
 
 
 def _values_and_weather(
@@ -220,55 +228,74 @@ def _values_and_weather(
     ghi = weather.pop("ghi", None)
     if ghi is None or asked:
         return asked or _values(names, expected), weather if ghi in asked else {}
-    units = {at: find_unit(names[at]) for at in _values(names, expected)}
-    return [ghi, *(at for at, unit in units.items() if unit and unit.of != "irradiance")], weather
+    units = {index: find_unit(names[index]) for index in _values(names, expected)}
+    return [
+        ghi,
+        *(index for index, unit in units.items() if unit and unit.of != "irradiance"),
+    ], weather
 
 
 def _weather(names: Mapping[int, str]) -> dict[str, int]:
     found: dict[str, int] = {}
-    for at, name in names.items():
+    for index, name in names.items():
         for key, pattern in _WEATHER.items():
             named = re.search(pattern, folded := words.fold(name)) and "clear" not in folded
             if named and (key != "ghi" or words.quantity(name) == "irradiance"):
-                found.setdefault(key, at)
+                found.setdefault(key, index)
     return found if "ghi" in found else {}
 
 
 def _values(names: Mapping[int, str], expected: Quantity | None) -> list[int]:
     """The columns that say they hold values; or all, where they are named after their owners."""
     by_name = expected in ("load", "pv")  # perhaps a column for each of several named things
-    folded = {at: words.fold(name) for at, name in names.items()}
-    with_unit = [at for at in names if find_unit(names[at])]
+    folded = {index: words.fold(name) for index, name in names.items()}
+    with_unit = [index for index in names if find_unit(names[index])]
     if by_name and not with_unit and not any(map(words.VALUE.search, folded.values())):
-        return [at for at in names if names[at] and not words.COUNTER.search(folded[at])] or list(
-            names
-        )
-    fitting = [at for at in names if not words.is_other(names[at]) or (by_name and at in with_unit)]
-    fitting = [at for at in fitting if at in with_unit or not _is_id(folded[at])] or fitting
-    plain = [
-        at for at in fitting if not words.REMARK.search(folded[at]) or words.is_part(names[at])
+        return [
+            index for index in names if names[index] and not words.COUNTER.search(folded[index])
+        ] or list(names)
+    fitting = [
+        index
+        for index in names
+        if not words.is_other(names[index]) or (by_name and index in with_unit)
     ]
-    fitting = plain or [at for at in fitting if at in with_unit]
+    fitting = [
+        index for index in fitting if index in with_unit or not _is_id(folded[index])
+    ] or fitting
+    plain = [
+        index
+        for index in fitting
+        if not words.REMARK.search(folded[index]) or words.is_part(names[index])
+    ]
+    fitting = plain or [index for index in fitting if index in with_unit]
     said = [
-        at
-        for at in fitting
-        if at in with_unit or words.quantity(names[at]) or words.VALUE.search(folded[at])
+        index
+        for index in fitting
+        if index in with_unit or words.quantity(names[index]) or words.VALUE.search(folded[index])
     ]
     if said and 2 * len(said) < len(fitting) > 8 and not with_unit:
         return fitting  # a column a home, a few of which happen to have telling names
     said = said if expected else _telling(said, names)
-    return said or [at for at in fitting if names[at]] or fitting
+    return said or [index for index in fitting if names[index]] or fitting
 
 
 def _telling(columns: list[int], names: Mapping[int, str]) -> list[int]:
     """Beside `Consumption (kWh)`, leave out `Peak usage` and `Heat pump (kWh)`."""
-    quantities = {at: words.quantity(names[at]) for at in columns}
-    with_unit = {quantities[at] for at in columns if find_unit(names[at])}
-    unknown = [at for at in columns if quantities[at] is None and not words.is_part(names[at])]
-    unknown += [at for at in columns if quantities[at] == "price" and not find_unit(names[at])]
+    quantities = {index: words.quantity(names[index]) for index in columns}
+    with_unit = {quantities[index] for index in columns if find_unit(names[index])}
+    unknown = [
+        index for index in columns if quantities[index] is None and not words.is_part(names[index])
+    ]
+    unknown += [
+        index for index in columns if quantities[index] == "price" and not find_unit(names[index])
+    ]
     if with_unit:
         doubtful = {*with_unit, None, "price"}
-        columns = [at for at in columns if find_unit(names[at]) or quantities[at] not in doubtful]
+        columns = [
+            index
+            for index in columns
+            if find_unit(names[index]) or quantities[index] not in doubtful
+        ]
     if {"load", "import", "net"} & set(quantities.values()) and len(unknown) <= 8:
-        columns = [at for at in columns if at not in unknown] or columns
+        columns = [index for index in columns if index not in unknown] or columns
     return columns

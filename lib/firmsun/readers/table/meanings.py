@@ -1,6 +1,6 @@
 """Whose values a column holds, of what quantity and in what unit.
 
-The user's `--column` counts first, then the row's labels and the header, then the title, and last
+The user's `column` counts first, then the row's labels and the header, then the title, and last
 the name of the sheet or file.
 """
 
@@ -10,10 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import cast
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note, Quantity
 from firmsun.readers import words
 from firmsun.readers.channels import Meaning
-from firmsun.readers.series import Quantity
 from firmsun.readers.table.layout import Choices, Layout, listed
 from firmsun.readers.table.numbers import is_blank
 from firmsun.readers.table.sections import Heading, Row
@@ -52,21 +51,23 @@ def find_meanings(
     said = " ".join(description.relabel(label) for label in labels)
     said = re.sub(r"\b[EB][1-9]\b", lambda found: f"{found[0]} {_SUFFIXES[found[0][0]]}", said)
     named = [role for label in labels if (role := choices.of(label)) is not None]
-    by_header = any(choices.of(layout.headers[at]) is not None for at in layout.values)
+    by_header = any(choices.of(layout.headers[index]) is not None for index in layout.values)
     if choices.values and not (named or by_header):
         return []
     if not named and any(words.is_other(description.relabel(label)) for label in labels):
-        context.notes.append(f"left out the rows of {listed([' '.join(labels)])}")
+        context.notes.append(Note("rows_left_out", text=listed([" ".join(labels)])))
         return []
     found = {}
-    for at in layout.values[:1] if layout.timing.across else layout.values:
-        header = "" if layout.timing.across else layout.headers[at]
-        text = f"{said} , {layout.names[at]}"
+    for index in layout.values[:1] if layout.timing.across else layout.values:
+        header = "" if layout.timing.across else layout.headers[index]
+        text = f"{said} , {layout.names[index]}"
         stated = cast("Measured | None", choices.of(header) or next(filter(None, named), None))
         name = " ".join(filter(None, dict.fromkeys((header, *labels)))) or "values"
-        unit = find_unit(layout.cell_units[at]) or find_unit(said) or find_unit(layout.names[at])
+        unit = (
+            find_unit(layout.cell_units[index]) or find_unit(said) or find_unit(layout.names[index])
+        )
         quantity = stated or _quantity(text, unit, heading, layout, name, context)
-        found[at] = Meaning(
+        found[index] = Meaning(
             name=name,
             quantity=quantity,
             unit=_unit(unit, quantity, heading, layout, name, context),
@@ -97,14 +98,16 @@ def _quantity(
         "sheet's name": words.quantity_of_whole(context.sheet),
         "file's name": words.quantity_of_whole(re.sub(r"(?i)^exports?$", "", context.file)),
     }
-    known = ((k, each) for k, each in around.items() if each and not (unit and each in _NOT_POWER))
+    known = (
+        (k, meaning)
+        for k, meaning in around.items()
+        if meaning and not (unit and meaning in _NOT_POWER)
+    )
     source, quantity = next(known, ("", "load"))
     if not source or quantity != "load":
         subject = f"{name!r} was" if len(layout.values) == 1 else "the columns were"
         why = f", after the {source}" if source else ""
-        context.notes.append(
-            f"{subject} taken as {quantity}{why}; else give --column NAME=load, pv or the like"
-        )
+        context.notes.append(Note("quantity_assumed", subject=subject, quantity=quantity, why=why))
     return quantity
 
 
@@ -124,7 +127,7 @@ def _direction(heading: Heading, layout: Layout, context: Context) -> Measured |
 
 def _is_a_list_of_names(layout: Layout) -> bool:
     """Among `school`, `mill` and `solar house`, the last is a name too."""
-    names = (layout.names[at] for at in layout.values)
+    names = (layout.names[index] for index in layout.values)
     return not layout.labels and not all(map(words.has_unit_or_quantity, names))
 
 
@@ -144,9 +147,7 @@ def _unit(
     given = named_unit(context.unit) if context.unit else None
     if own and fits(own):
         if given and fits(given) and given != own and given.of == own.of:
-            context.notes.append(
-                f"the file gives its own unit, so --unit {context.unit} was not used"
-            )
+            context.notes.append(Note("unit_unused", unit=context.unit))
         return own
     if own and quantity == "price" and own.energy:  # as in price_kwh
         return Unit("price", 1000 / own.scale)
@@ -166,20 +167,23 @@ def _unit(
     ):
         units = {unit for text in texts if (unit := find_unit(text)) and fits(unit)}
         if len(units) == 1 and not re.search(r"(?i)\d ?[km]?w", "".join(texts[:1])):
-            context.notes.append(f"the unit was taken from the {source}; else give --unit")
+            context.notes.append(Note("unit_from_context", source=source, cure=Note("give_unit")))
             return units.pop()
     if quantity in _NOT_POWER:
         if quantity != "irradiance":
             context.notes.append(
-                f"{quantity} has no unit, and was taken as {_NOT_POWER[quantity]}; else give --unit"
+                Note(
+                    "usual_price_unit",
+                    quantity=quantity,
+                    not_power=_NOT_POWER[quantity],
+                    cure=Note("give_unit"),
+                )
             )
         return named_unit(_NOT_POWER[quantity])
     if usual := layout.description.usual_unit or (context.expected and "kW"):
-        context.notes.append(f"values have no unit, and were taken as {usual}; else give --unit")
+        context.notes.append(Note("usual_unit", usual=usual, cure=Note("give_unit")))
         return named_unit(usual)
-    raise InputError(
-        f"does not say whether {name!r} is power or energy; give --unit kW, kWh, W or Wh"
-    )
+    raise InputError(Note("power_or_energy", name=name))
 
 
 def _without_doubles(found: dict[int, Meaning], context: Context) -> dict[int, Meaning]:
@@ -187,14 +191,19 @@ def _without_doubles(found: dict[int, Meaning], context: Context) -> dict[int, M
     if context.choices.values:
         return found
     kept: dict[int, Meaning] = {}
-    for quantity in dict.fromkeys(each.quantity for each in found.values()):
-        kept |= _best_form({at: each for at, each in found.items() if each.quantity == quantity})
+    for quantity in dict.fromkeys(meaning.quantity for meaning in found.values()):
+        kept |= _best_form(
+            {index: meaning for index, meaning in found.items() if meaning.quantity == quantity}
+        )
     if any(
-        each.unit.energy and each.quantity in ("load", "import", "net") for each in kept.values()
+        meaning.unit.energy and meaning.quantity in ("load", "import", "net")
+        for meaning in kept.values()
     ):
-        kept = {at: m for at, m in kept.items() if m.unit.energy or "demand" not in m.name.lower()}
-    if left := [each.name for at, each in found.items() if at not in kept]:
-        context.notes.append(f"left out {listed(left)}, since other columns hold the same")
+        kept = {
+            index: m for index, m in kept.items() if m.unit.energy or "demand" not in m.name.lower()
+        }
+    if left := [meaning.name for index, meaning in found.items() if index not in kept]:
+        context.notes.append(Note("twin_columns", left=listed(left)))
     return dict(sorted(kept.items()))
 
 
@@ -202,21 +211,21 @@ def _best_form(same: dict[int, Meaning]) -> dict[int, Meaning]:
     """Intervals before running totals, energy before power, and a total before its parts."""
 
     def where(test: Callable[[Meaning], object]) -> dict[int, Meaning]:
-        return {at: each for at, each in same.items() if test(each)}
+        return {index: meaning for index, meaning in same.items() if test(meaning)}
 
     if len(same) <= 8:
-        same = where(lambda each: not words.REGISTER.search(words.fold(each.name))) or same
+        same = where(lambda part: not words.REGISTER.search(words.fold(part.name))) or same
         if (
-            len({words.owner(each.name).casefold() for each in same.values()}) < len(same)
+            len({words.owner(meaning.name).casefold() for meaning in same.values()}) < len(same)
             or len(same) == 2
-            or where(lambda each: each.part)
+            or where(lambda part: part.part)
         ):
-            same = where(lambda each: each.unit.energy) or same
-    totals = where(lambda each: words.TOTAL.search(words.fold(each.name)))
-    if len(same) - len(totals) < 2 or any(each.part for each in same.values()):
+            same = where(lambda part: part.unit.energy) or same
+    totals = where(lambda part: words.TOTAL.search(words.fold(part.name)))
+    if len(same) - len(totals) < 2 or any(meaning.part for meaning in same.values()):
         return totals or same
-    homes = where(lambda each: each not in totals.values())
-    return same if any(words.quantity(each.name) for each in homes.values()) else homes
+    homes = where(lambda part: part not in totals.values())
+    return same if any(words.quantity(home.name) for home in homes.values()) else homes
 
 
 def _owned(
@@ -224,30 +233,38 @@ def _owned(
 ) -> list[tuple[int, str, Meaning]]:
     """Columns of one quantity belong to different homes, unless they are parts of a whole."""
     owners = _owners(found, layout, context.expected)
-    shared = [at for at in found if not owners.get(at)]
-    if not any(owners.values()) or any(found[at].unit.of not in _SHARED for at in shared):
-        return [(at, "", each) for at, each in found.items()]
-    headers = listed(layout.headers[at] for at in found)
-    if len({(owners[at], each.quantity) for at, each in found.items()}) < len(found):
-        raise InputError(f"has columns of the same name among {headers}; rename them")
+    shared = [index for index in found if not owners.get(index)]
+    if not any(owners.values()) or any(found[index].unit.of not in _SHARED for index in shared):
+        return [(index, "", meaning) for index, meaning in found.items()]
+    headers = listed(layout.headers[index] for index in found)
+    if len({(owners[index], meaning.quantity) for index, meaning in found.items()}) < len(found):
+        raise InputError(Note("same_headers", headers=headers))
     if not context.expected:
-        context.notes.append(f"each column is a series of its own: {headers}")
-    own = [(at, owners[at], replace(found[at], part=False)) for at in found if owners[at]]
+        context.notes.append(Note("columns_are_series", headers=headers))
+    own = [
+        (index, owners[index], replace(found[index], part=False))
+        for index in found
+        if owners[index]
+    ]
     return own + [
-        (at, home, found[at]) for home in dict.fromkeys(o for _, o, _ in own) for at in shared
+        (index, home, found[index])
+        for home in dict.fromkeys(o for _, o, _ in own)
+        for index in shared
     ]
 
 
 def _owners(found: dict[int, Meaning], layout: Layout, expected: Quantity | None) -> dict[int, str]:
     if layout.home is not None or layout.timing.across:
         return {}
-    headers = {at: layout.headers[at] for at in found}
-    quantities = {each.quantity for each in found.values()}
-    wholes = Counter(each.quantity for each in found.values() if not each.part)
+    headers = {index: layout.headers[index] for index in found}
+    quantities = {meaning.quantity for meaning in found.values()}
+    wholes = Counter(meaning.quantity for meaning in found.values() if not meaning.part)
     several = max(wholes.values(), default=0) > 1
     if len(quantities) > 1:
-        return {at: words.owner(header) for at, header in headers.items() if several}
+        return {index: words.owner(header) for index, header in headers.items() if several}
     named = (
         quantities == {expected} and not layout.labels and any(map(words.owner, headers.values()))
     )
-    return {at: words.without_unit(header) for at, header in headers.items() if several or named}
+    return {
+        index: words.without_unit(header) for index, header in headers.items() if several or named
+    }

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.arrays import Floats, Ints
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Ints, Note
 from firmsun.readers.table.grids import as_text
 
 _NUMBER = re.compile(
@@ -65,7 +64,7 @@ class Numbers:
     def report(self) -> None:
         if self.unreadable:
             self.notes.append(
-                f"cells that are not numbers are gaps: {self.unreadable:,}, {self.example}"
+                Note("cells_are_gaps", unreadable=self.unreadable, example=self.example)
             )
 
     def _read_distinct(self, column: pa.Array, name: str, lines: range | Ints, unit: str) -> Floats:
@@ -76,17 +75,17 @@ class Numbers:
         values: Floats = pc.cast(numbers, pa.float64()).to_numpy(False, writable=True)
         others = np.flatnonzero(pc.invert(plain))
         wrong = []
-        for at, cell in zip(others, cells.take(others).to_pylist(), strict=True):
-            values[at] = self._one(cell.strip(), name, unit)
-            if np.isnan(values[at]) and not is_blank(cell.strip()):
-                wrong.append(at)
+        for index, cell in zip(others, cells.take(others).to_pylist(), strict=True):
+            values[index] = self._one(cell.strip(), name, unit)
+            if np.isnan(values[index]) and not is_blank(cell.strip()):
+                wrong.append(index)
         if wrong:
             rows = np.flatnonzero(np.isin(places, wrong))
             where = f"{column[rows[0]].as_py()[:40]!r} in {name!r} on line {lines[rows[0]]}"
             self.example = self.example or f"first {where}"
             self.unreadable += len(rows)
             if len(rows) > max(10, len(places) // 5):
-                raise InputError(f"many cells are not numbers, as {where}; see --column")
+                raise InputError(Note("many_unreadable_cells", where=where))
         return np.asarray(values[places])
 
     def _one(self, cell: str, name: str, unit: str) -> float:
@@ -94,16 +93,13 @@ class Numbers:
         if not found or len(cell) > 60:
             return np.nan
         if "w" in (found["unit"] or "").lower() and found["unit"].lower() != unit.lower():
-            raise InputError(f"{cell!r} is not in the unit of the rest of {name!r}; convert it")
+            raise InputError(Note("mixed_units", cell=cell, name=name))
         mark = self.mark or "."
         digits, other = re.sub("[ '\u2019]", "", found["digits"]), ".,".replace(mark, "")
         if other in digits and not re.match(
             rf"[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}|$)", digits
         ):
-            raise InputError(
-                f"{cell!r} in {name!r} does not have {mark!r} as its decimal mark, as the other "
-                "numbers do; correct it, or give --decimal"
-            )
+            raise InputError(Note("mixed_decimals", cell=cell, name=name, mark=mark))
         negative = found["open"] or found["inner"] or found["minus"] or found["sign"]
         try:
             value = float(digits.replace(other, "").replace(",", "."))
@@ -129,13 +125,10 @@ class Numbers:
     def _settle(self, column: pa.Array, name: str, mark: str, other: str, marked: int) -> str:
         """Every mark has three digits after it: it groups thousands if small numbers lack it."""
         if _count(column, r"^\s*-?[1-9]\d{1,2}\s*$") > marked / 20:
-            self.notes.append(f"{mark!r} in {name!r} groups thousands; if not, give --decimal")
+            self.notes.append(Note("thousands_assumed", mark=mark, name=name))
             return other
         if mark == ",":
-            raise InputError(
-                f"numbers like 1,234 in {name!r} could be thousands or decimals; "
-                "give --decimal point or --decimal comma"
-            )
+            raise InputError(Note("ambiguous_decimals", name=name))
         return mark
 
 

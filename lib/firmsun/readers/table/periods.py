@@ -9,12 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.arrays import Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note
 from firmsun.readers.channels import Stamps
 from firmsun.readers.intervals import commonest, distinct
 from firmsun.readers.table import dates
-from firmsun.trace import MINUTES_PER_DAY
 
 _STEPS = (60, 30, 15, 10, 5)
 _CLOCK = r"\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?"
@@ -26,10 +24,10 @@ _NOT_A_PERIOD = re.compile(r"(?i)home|house|site|meter|cust|build|unit|id|node|c
 def columns_across(names: Mapping[int, str]) -> dict[int, str]:
     """The columns that are a day's intervals, by their times or their numbers."""
     names = _with_colons(names)
-    timed = {at: name for at, name in names.items() if _TIMED.fullmatch(name)}
+    timed = {index: name for index, name in names.items() if _TIMED.fullmatch(name)}
     if len(timed) >= 23:
         return _commonest_kind(timed, lambda name: re.sub(r"(?i)[\W\d]|[ap]\.?m", "", name))
-    numbered = {at: name for at, name in names.items() if _NUMBERED.fullmatch(name)}
+    numbered = {index: name for index, name in names.items() if _NUMBERED.fullmatch(name)}
     numbered = _commonest_kind(numbered, lambda name: re.sub(r"\d", "", name))
     numbers = [_number(name) for name in numbered.values()]
     in_order = bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
@@ -47,10 +45,10 @@ def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
     if not timed or timed[-1][1] == "25:00":
         step = _step(len(headers))
         return _counted(days, np.tile(np.arange(len(headers)) * step, count), step)
-    clocks = dates.clock_minutes(pa.array([each[1] for each in timed]))
-    if all(each[2] for each in timed):
+    clocks = dates.clock_minutes(pa.array([part[1] for part in timed]))
+    if all(part[2] for part in timed):
         spans = (
-            dates.clock_minutes(pa.array([each[2] for each in timed])) - clocks
+            dates.clock_minutes(pa.array([part[2] for part in timed])) - clocks
         ) % MINUTES_PER_DAY
         minutes = days.minutes + np.tile(clocks, count)
         ends = minutes + np.tile(spans + (spans % 5 == 4), count)
@@ -77,7 +75,7 @@ def within_days(days: Stamps, cells: Mapping[str, pa.Array]) -> Stamps:
         return _counted(days, (numbers - min(numbers.min(), 1)) * step, step)
     hours = _numbers(cells["hour"])
     if hours.max() > 25:
-        raise InputError(f"{hours.max()} is not an hour of the day; write times like 13:00")
+        raise InputError(Note("not_an_hour", max=hours.max()))
     from_one = hours.min() > 0 and (hours.max() >= 24 or days.marks == "end")
     if "minute" in cells:
         minutes = days.minutes + hours * 60 + _numbers(cells["minute"])
@@ -97,7 +95,7 @@ def dates_from_parts(cells: Mapping[str, pa.Array]) -> pa.Array:
     leap = ((month == 2) & (day == 29)).any()
     year = _numbers(cells["year"]) if "year" in cells else np.full(len(day), 2000 if leap else 2001)
     parts = (np.where(year < 70, year + 2000, year), month, day)
-    return pc.binary_join_element_wise(*(pa.array(each).cast("string") for each in parts), "-")
+    return pc.binary_join_element_wise(*(pa.array(part).cast("string") for part in parts), "-")
 
 
 def durations(cells: pa.Array, starts: Ints) -> Ints | None:
@@ -112,7 +110,7 @@ def durations(cells: pa.Array, starts: Ints) -> Ints | None:
         pc.match_substring(found.field("unit"), "h", ignore_case=True), 60, 1
     )
     step = commonest(np.diff(times))
-    return next((each for each in (counts, counts // 60) if commonest(each) == step), None)
+    return next((part for part in (counts, counts // 60) if commonest(part) == step), None)
 
 
 def in_one_year(stamps: Stamps) -> Stamps:
@@ -133,22 +131,25 @@ def in_one_year(stamps: Stamps) -> Stamps:
 def _with_colons(names: Mapping[int, str]) -> Mapping[int, str]:
     """`KWH_0030` is a time if it and its like are evenly spaced, and else may be a home."""
     spelt = {
-        at: re.sub(r"^(\D*[0-2]\d)([0-5]\d\D*)$", r"\1:\2", name) for at, name in names.items()
+        index: re.sub(r"^(\D*[0-2]\d)([0-5]\d\D*)$", r"\1:\2", name)
+        for index, name in names.items()
     }
     clocks = [
         _number(new) * 60 + _number(new.split(":")[-1])
-        for at, new in spelt.items()
-        if new != names[at]
+        for index, new in spelt.items()
+        if new != names[index]
     ]
     return spelt if len(set(np.diff(clocks) % MINUTES_PER_DAY)) == 1 else names
 
 
 def _commonest_kind(names: Mapping[int, str], kind_of: Callable[[str], str]) -> dict[int, str]:
     """Each value may have a quality flag beside it, under a like header."""
-    kinds = {at: kind_of(name) for at, name in names.items()}
+    kinds = {index: kind_of(name) for index, name in names.items()}
     counts = Counter(kinds.values())
     return {
-        at: name for at, name in names.items() if kinds[at] == max(counts, key=counts.__getitem__)
+        index: name
+        for index, name in names.items()
+        if kinds[index] == max(counts, key=counts.__getitem__)
     }
 
 
@@ -162,7 +163,7 @@ def _step(periods: int) -> int:
     for step in _STEPS:
         if 23 * 60 <= periods * step <= 25 * 60:
             return step
-    raise InputError(f"{periods} numbered periods do not fill a day; write times like 13:00")
+    raise InputError(Note("periods_do_not_fill", periods=periods))
 
 
 def _number(cell: str) -> int:
@@ -170,7 +171,7 @@ def _number(cell: str) -> int:
         return int(found[0])
     if month := dates.month_number(cell):
         return month
-    raise InputError(f"{cell[:40]!r} is not a number, as a part of a time must be; correct it")
+    raise InputError(Note("time_part_not_number", cell=cell[:40]))
 
 
 def _numbers(cells: pa.Array) -> Ints:

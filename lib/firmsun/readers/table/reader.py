@@ -9,13 +9,11 @@ from functools import cache
 import numpy as np
 import pyarrow.compute as pc
 
-from firmsun.arrays import Floats, Ints
-from firmsun.errors import InputError
+from firmsun.model import Floats, InputError, Ints, Note, Quantity, message, placed
 from firmsun.readers import limits, words
 from firmsun.readers.channels import Channel, Meaning, Stamps
 from firmsun.readers.containers import Member, home_of
 from firmsun.readers.intervals import distinct
-from firmsun.readers.series import Quantity
 from firmsun.readers.table import dates, periods
 from firmsun.readers.table.grids import Block, Hint, as_text, grids, widened
 from firmsun.readers.table.layout import Choices, find_layout, listed
@@ -41,19 +39,24 @@ def read_tables(
     hint = Hint()
     for sheet, blocks in grids(member, settings.encoding, hint, notes):
         context = Context(sheet, home_of(member.name), choices, settings.unit, expected, notes)
-        place = f"sheet {sheet!r}: " if sheet else ""
+
         try:
             tables = _tables(blocks, hint, settings, context, scratch)
-        except NoTableError as error:
-            failures.append(f"{place}{error}")
         except InputError as error:
-            raise InputError(f"{place}{error}") from None
+            failures.append(placed(f"sheet {sheet!r}", error) if sheet else message(error))
+            if not isinstance(error, NoTableError):
+                raise InputError(failures[-1]) from None
         else:
             found = True
             yield from tables
     if not found:
         raise NoTableError(failures[0] if failures else "is empty; export it again")
-    notes += [f"passed over {failure.partition(';')[0]}" for failure in failures]
+    notes += map(passed_over, failures)
+
+
+def passed_over(fault: str) -> Note:
+    """A part of a file that holds no table, without the cure that a whole file would need."""
+    return Note("passed_over", part=fault.partition(";")[0])
 
 
 def _tables(
@@ -77,9 +80,7 @@ def _tables(
         raise next(iter(failures.values()))
     for table in tables.values():
         table.finish()
-    context.notes.extend(
-        f"passed over a table that {e}".partition(";")[0] for e in failures.values()
-    )
+    context.notes.extend(passed_over(Note("a_table_that", fault=e)) for e in failures.values())
     return list(tables.values())
 
 
@@ -93,7 +94,7 @@ class Table:
         self.layout = layout = find_layout(
             first.heading, first.columns, context.choices, context.expected, context.notes
         )
-        self.key_columns = [at for at in (layout.home, layout.array) if at is not None]
+        self.key_columns = [index for index in (layout.home, layout.array) if index is not None]
         self.key_columns += layout.labels
         self.value_columns = [*layout.values, *layout.weather.values()]
         self.keys, self.times, self.spool = Codebook(), Codebook(), Spool(scratch)
@@ -105,11 +106,11 @@ class Table:
         layout, count = self.layout, len(piece.columns[0])
         block = widened(piece.columns, len(layout.headers))
         self._check_width(block, piece.lines)
-        times = self.times.encode([block[at] for at in layout.timing.roles.values()])
+        times = self.times.encode([block[index] for index in layout.timing.roles.values()])
         keys: Ints = np.zeros(count, np.int32)
         if self.key_columns:
-            keys = self.keys.encode([block[at] for at in self.key_columns])
-        values = [self._numbers(block, at, piece.lines) for at in self.value_columns]
+            keys = self.keys.encode([block[index] for index in self.key_columns])
+        values = [self._numbers(block, index, piece.lines) for index in self.value_columns]
         if width := len(layout.timing.across):
             times = (times[:, None] * width + np.arange(width)).ravel()
             keys, values = np.repeat(keys, width), [np.column_stack(values).ravel()]
@@ -122,26 +123,28 @@ class Table:
         meanings = cache(
             lambda labels: find_meanings(self.layout, self.heading, labels, self.context)
         )
-        place = {at: number for number, at in enumerate(self.value_columns, 1)}
-        cells = [each.to_pylist() for each in self.keys.columns()] if self.key_columns else []
+        place = {index: number for number, index in enumerate(self.value_columns, 1)}
+        cells = [array.to_pylist() for array in self.keys.columns()] if self.key_columns else []
         for key, row in enumerate(zip(*cells, strict=True) if cells else [()]):
             by_column = dict(zip(self.key_columns, map(words.tidy, row), strict=True))
             home, array = (
-                by_column.get(at, "") if at is not None else ""
-                for at in (self.layout.home, self.layout.array)
+                by_column.get(index, "") if index is not None else ""
+                for index in (self.layout.home, self.layout.array)
             )
-            for at, owner, meaning in meanings(tuple(by_column[at] for at in self.layout.labels)):
+            for index, owner, meaning in meanings(
+                tuple(by_column[index] for index in self.layout.labels)
+            ):
                 if meaning.quantity == "pv" and re.fullmatch(r"\d+([.,]\d+)?", array):
                     meaning = replace(meaning, array_kw=float(array.replace(",", ".")) or None)
-                self.homes[home or owner].append((key, place[at], meaning))
+                self.homes[home or owner].append((key, place[index], meaning))
         if "" in self.homes and self.layout.home is not None and len(self.homes) > 1:
-            self.context.notes.append("rows with no id were put under the file's name")
+            self.context.notes.append(Note("rows_without_id"))
         del self.keys, self.times
         self._note_unused()
 
     @property
     def quantities(self) -> set[Measured]:
-        return {meaning.quantity for each in self.homes.values() for _, _, meaning in each}
+        return {meaning.quantity for home in self.homes.values() for _, _, meaning in home}
 
     @property
     def is_summary(self) -> bool:
@@ -157,8 +160,8 @@ class Table:
                 self.last = codes, self.stamps.take(codes)
             weather = self.layout.weather if meaning.quantity == "irradiance" else {}
             beside = {
-                name: self.spool.column(key, self.value_columns.index(at) + 1)
-                for name, at in weather.items()
+                name: self.spool.column(key, self.value_columns.index(index) + 1)
+                for name, index in weather.items()
             }
             found.append(Channel(meaning, self.last[1], self.spool.column(key, column), beside))
         return found
@@ -168,22 +171,19 @@ class Table:
         for column in block[len(self.heading.names) :]:
             numbers = pc.match_substring_regex(as_text(column), r"^\d+$")
             if pc.any(numbers).as_py():
-                raise InputError(
-                    f"line {lines[pc.index(numbers, True).as_py()]} has more cells than the "
-                    "header; name every column, and put numbers with commas in quotes"
-                )
+                raise InputError(Note("long_row", lines=lines[pc.index(numbers, True).as_py()]))
 
-    def _numbers(self, block: Block, at: int, lines: range | Ints) -> Floats:
+    def _numbers(self, block: Block, index: int, lines: range | Ints) -> Floats:
         layout = self.layout
         values = self.numbers.read(
-            block[at], layout.headers[at], lines, layout.cell_units.get(at, "")
+            block[index], layout.headers[index], lines, layout.cell_units.get(index, "")
         )
         if status := layout.description.zero_status:
             marked = [
                 pc.match_substring(as_text(column), status).to_numpy(False) for column in block
             ]
             if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
-                self.context.notes.append(f"blank values marked {status!r} were taken as zero")
+                self.context.notes.append(Note("blanks_are_zero", status=status))
                 return np.where(zero, 0, values)
         return values
 
@@ -213,15 +213,18 @@ class Table:
     def _note_unused(self) -> None:
         layout = self.layout
         used = {*self.value_columns, *self.key_columns, *layout.timing.columns}
-        unused = [name for at, name in layout.headers.items() if at not in used]
+        unused = [name for index, name in layout.headers.items() if index not in used]
         if self.context.choices.values and not self.homes:
             raise NoTableError(
-                f"has no column of values named {listed(self.settings.column)}; "
-                f"--column takes one of {listed(layout.headers.values())}"
+                Note(
+                    "no_such_column",
+                    column=listed(self.settings.column),
+                    values=listed(layout.headers.values()),
+                )
             )
         if (
             any(unused)
             and not layout.description.only
             and layout.description.name.endswith("table")
         ):
-            self.context.notes.append(f"columns not read: {listed(unused)}; see --column")
+            self.context.notes.append(Note("columns_unread", unused=listed(unused)))

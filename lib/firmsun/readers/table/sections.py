@@ -11,8 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.arrays import Ints
-from firmsun.errors import InputError
+from firmsun.model import InputError, Ints, Note
 from firmsun.readers import limits, words
 from firmsun.readers.channels import Mark
 from firmsun.readers.table.dates import DATED, LOOSELY_DATED
@@ -59,13 +58,13 @@ class Heading:
             for pair in zip(above, row, strict=False)
         ]
         return next(
-            (each for each in lines if find_zone(each) and words.ZONE.search(words.fold(each))), ""
+            (line for line in lines if find_zone(line) and words.ZONE.search(words.fold(line))), ""
         )
 
     @property
     def marks(self) -> Mark | None:
         lines = (words.fold(" ".join(row)) for row in self.title)
-        found = next(filter(None, (re.search(_MARK, each) for each in lines)), None)
+        found = next(filter(None, (re.search(_MARK, line) for line in lines)), None)
         return None if not found else "end" if "end" in found[0] else "start"
 
 
@@ -107,42 +106,42 @@ class Sections:
         if not self.data_rows:
             raise self._no_table()
         strays = self.strays + self.between
-        self._check_strays([each for each in strays if any(map(is_number, each[1]))], _FEW_TOTALS)
+        self._check_strays([line for line in strays if any(map(is_number, line[1]))], _FEW_TOTALS)
         self._report(strays)
 
     def _piece(self, heading: Heading, block: Block, spans: list[range]) -> Piece:
         if len(spans) > 1:
-            rows = np.concatenate([np.arange(each.start, each.stop) for each in spans])
+            rows = np.concatenate([np.arange(span.start, span.stop) for span in spans])
             return Piece(heading, [column.take(rows) for column in block], rows + self.lines + 1)
         first, stop = spans[0].start, spans[0].stop
         lines = range(self.lines + first + 1, self.lines + stop + 1)
         return Piece(heading, [column[first:stop] for column in block], lines)
 
     def _cut(self, block: Block) -> Iterator[tuple[Heading, range]]:
-        at, count = 0, len(block[0])
+        index, count = 0, len(block[0])
         known: dict[tuple[int, str], Ints] = {}
         filled = cache(lambda: _filled_rows(block))
-        while at < count:
-            stop = at
+        while index < count:
+            stop = index
             if heading := self.heading:
                 if (key := (heading.anchor, heading.pattern)) not in known:
                     known[key] = self._other_rows(block, heading)
-                stop = int(known[key][np.searchsorted(known[key], at)])
-            if stop == at or self.between:
-                row = _row(block, at)
-                if self._begins_table(row, block, at):
+                stop = int(known[key][np.searchsorted(known[key], index)])
+            if stop == index or self.between:
+                row = _row(block, index)
+                if self._begins_table(row, block, index):
                     continue
-                if stop == at:
-                    self._set_aside(self.lines + at + 1, row)
-                    at += 1
+                if stop == index:
+                    self._set_aside(self.lines + index + 1, row)
+                    index += 1
                     if not _is_filled(row):
-                        at = int(filled()[np.searchsorted(filled(), at)])
+                        index = int(filled()[np.searchsorted(filled(), index)])
                     continue
                 self.strays += self.between
                 self.between = []
             assert heading
-            yield heading, range(at, stop)
-            at = stop
+            yield heading, range(index, stop)
+            index = stop
 
     def _other_rows(self, block: Block, heading: Heading) -> Ints:
         """The rows that are not the table's data, and then the block's end."""
@@ -156,8 +155,12 @@ class Sections:
             if not _all_begin_with_digits(clocks, len("0:00")):  # a day's total, under its date
                 others += np.flatnonzero(pc.match_substring_regex(clocks, r"^\s*\pL{3}")).tolist()
         last = range(max(end - _LOOK_AHEAD, 0), end)  # a footer may begin with a date
-        worded = (at for at in last if re.search(r" [^\W\d]{5}", _text(block[heading.anchor], at)))
-        others += [at for at in worded if len(_row(block, at)) == 1]
+        worded = (
+            index
+            for index in last
+            if re.search(r" [^\W\d]{5}", _text(block[heading.anchor], index))
+        )
+        others += [index for index in worded if len(_row(block, index)) == 1]
         return np.union1d(_undated(block[heading.anchor], heading.pattern), others)
 
     def _repeat_dates(self, block: Block, anchor: int) -> None:
@@ -177,14 +180,14 @@ class Sections:
         if len(self.between) > limits.ROWS_WITHOUT_DATA:
             raise self._no_table()
 
-    def _begins_table(self, row: Row, block: Block, at: int) -> bool:
+    def _begins_table(self, row: Row, block: Block, index: int) -> bool:
         above = [row for _, row in self.between]
         if not row or (self.heading and not above):
             return False
         title, names = _split_heading(above)
-        ahead = (_row(block, n) for n in range(at + 1, min(at + _LOOK_AHEAD, len(block[0]))))
+        ahead = (_row(block, n) for n in range(index + 1, min(index + _LOOK_AHEAD, len(block[0]))))
         found = _anchor(row, next(filter(None, ahead), row), names)
-        if found is None or not re.match(found[1], _text(block[found[0]], at)):
+        if found is None or not re.match(found[1], _text(block[found[0]], index)):
             return False
         if (old := self.heading) is None:
             if len(names) < 2:
@@ -209,28 +212,24 @@ class Sections:
             return NoTableError("is empty; export it again")
         line, row = self.between[0]
         return (InputError if self.heading else NoTableError)(
-            f"no rows of a date and values from line {line} on ({_shown(row)}); a table needs a "
-            "column of times like 2024-01-31 13:00 and one of values, as time,load_kw"
+            Note("no_dated_rows", line=line, row=_shown(row))
         )
 
     def _check_strays(self, strays: Sequence[tuple[int, Row]], few: int) -> None:
         if len(strays) > max(few, self.data_rows // 5):
             line, row = strays[0]
-            raise InputError(
-                f"{len(strays):,} rows have no date, the first on line {line} "
-                f"({_shown(row)}); give every row its date"
-            )
+            raise InputError(Note("undated_rows", count=len(strays), line=line, row=_shown(row)))
 
     def _report(self, strays: Sequence[tuple[int, Row]]) -> None:
         if strays:
             line, row = strays[0]
             self.notes.append(
-                f"skipped rows without a date: {len(strays):,}, first line {line} ({_shown(row)})"
+                Note("undated_rows_skipped", count=len(strays), line=line, row=_shown(row))
             )
 
 
-def _row(block: Block, at: int) -> Row:
-    cells = [words.tidy(_text(column, at)) for column in block]
+def _row(block: Block, index: int) -> Row:
+    cells = [words.tidy(_text(column, index)) for column in block]
     while cells and not cells[-1]:
         cells.pop()
     return tuple(cells)
@@ -248,14 +247,14 @@ def _shown(row: Row) -> str:
     return repr(",".join(row)[:60])
 
 
-def _text(column: pa.Array, at: int) -> str:
-    return str(as_text(column[at:][:1])[0].as_py())
+def _text(column: pa.Array, index: int) -> str:
+    return str(as_text(column[index:][:1])[0].as_py())
 
 
 def _has_clock_beside(block: Block, anchor: int) -> bool:
     rows = (len(block[0]) * share // 7 for share in range(1, 7))
     return anchor + 1 < len(block) and any(
-        re.match(_CLOCK, _text(block[anchor + 1], at)) for at in rows
+        re.match(_CLOCK, _text(block[anchor + 1], index)) for index in rows
     )
 
 
@@ -309,17 +308,17 @@ def _is_header(names: Row, anchor: int) -> bool:
 def _anchor(row: Row, following: Row, names: Row) -> tuple[int, str] | None:
     """The column that dates both rows, if they are data."""
     for pattern in (DATED, LOOSELY_DATED):
-        for at, (cell, below) in enumerate(zip(row, following, strict=False)):
-            omitted = not below and re.match(_CLOCK, _cell(following, at + 1))
+        for index, (cell, below) in enumerate(zip(row, following, strict=False)):
+            omitted = not below and re.match(_CLOCK, _cell(following, index + 1))
             if not (re.match(pattern, cell) and (omitted or re.match(pattern, below))):
                 continue
-            named = len(names) > 1 and words.is_time(_cell(names, at))
-            valued = any(map(is_number, row[:at] + row[at + 1 :]))
-            headed = at == 0 and len(names) > 1 and not any(map(is_number, names))
+            named = len(names) > 1 and words.is_time(_cell(names, index))
+            valued = any(map(is_number, row[:index] + row[index + 1 :]))
+            headed = index == 0 and len(names) > 1 and not any(map(is_number, names))
             if named or (pattern == DATED and (valued or headed)):
-                return at, pattern
+                return index, pattern
     counted = (
-        len(row) > 1 and not names and all(re.match(_EPOCH, each[0]) for each in (row, following))
+        len(row) > 1 and not names and all(re.match(_EPOCH, part[0]) for part in (row, following))
     )
     return (0, _EPOCH) if counted and row[0] != following[0] else None
 
@@ -340,7 +339,7 @@ def _split_heading(above: list[Row]) -> tuple[tuple[Row, ...], Row]:
     if has_data or not ((only_units or repeats) and (spans or len(upper) == len(lower) > 2)):
         return (*title, upper), lower
     names, group = [], ""
-    for at in range(max(len(upper), len(lower))):
-        group = _cell(upper, at) or ("" if words.is_time(group) else group)
-        names.append(f"{group} {_cell(lower, at)}".strip())
+    for index in range(max(len(upper), len(lower))):
+        group = _cell(upper, index) or ("" if words.is_time(group) else group)
+        names.append(f"{group} {_cell(lower, index)}".strip())
     return tuple(title), tuple(names)

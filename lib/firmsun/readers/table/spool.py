@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from firmsun.arrays import Bools, Ints
+from firmsun.model import Bools, Ints
 from firmsun.readers import limits
 from firmsun.readers.table.grids import as_text
 
@@ -45,12 +45,12 @@ class Codebook:
         """The codes, if the cells are the known ones in order, over and over."""
         if self.known is None or (size := len(self.known)) < _LONG_RUN:
             return None
-        at = pc.index(self.known, cells[0]).as_py()
-        once = pa.concat_arrays([self.known[at:], self.known[:at]])[: len(cells)]
+        index = pc.index(self.known, cells[0]).as_py()
+        once = pa.concat_arrays([self.known[index:], self.known[:index]])[: len(cells)]
         again = max(len(cells) - size, 0)
-        if at < 0 or not (cells[:size].equals(once) and cells[size:].equals(cells[:again])):
+        if index < 0 or not (cells[:size].equals(once) and cells[size:].equals(cells[:again])):
             return None
-        return np.resize(np.roll(np.arange(size, dtype=np.int32), -at), len(cells))
+        return np.resize(np.roll(np.arange(size, dtype=np.int32), -index), len(cells))
 
     def _look_up(self, cells: pa.Array) -> Ints:
         coded = cells.dictionary_encode(null_encoding="encode")
@@ -71,7 +71,7 @@ class Codebook:
         if self.width == 1:
             return [as_text(self.known)]
         cells = pc.split_pattern(self.known, _JOINT)
-        return [pc.list_element(cells, at) for at in range(self.width)]
+        return [pc.list_element(cells, index) for index in range(self.width)]
 
 
 def _run_starts(columns: list[pa.Array]) -> Ints | None:
@@ -81,7 +81,7 @@ def _run_starts(columns: list[pa.Array]) -> Ints | None:
         cells = (
             as_text(c[:count]) if pa.types.is_dictionary(c.type) else c[:count] for c in columns
         )
-        differ = (pc.not_equal(each[1:], each[:-1]).fill_null(True) for each in cells)
+        differ = (pc.not_equal(cell[1:], cell[:-1]).fill_null(True) for cell in cells)
         return np.asarray(reduce(pc.or_, differ).to_numpy(False))
 
     if len(columns[0]) <= _LONG_RUN or changes(_LONG_RUN).mean() > 0.25:

@@ -8,13 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.arrays import Ints
-from firmsun.errors import InputError
+from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note
 from firmsun.readers import words
 from firmsun.readers.channels import Mark, Stamps
 from firmsun.readers.table import dates, periods
 from firmsun.readers.zones import find_zone
-from firmsun.trace import MINUTES_PER_DAY
 
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
@@ -52,26 +50,32 @@ def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], ancho
     )
     across = {} if timed else periods.columns_across(names)
     kinds = {
-        at: _kind(name, sample[at], at == anchor) for at, name in names.items() if at not in across
+        index: _kind(name, sample[index], index == anchor)
+        for index, name in names.items()
+        if index not in across
     }
-    found = {kind: [at for at in kinds if kinds[at] == kind] for kind in kinds.values() if kind}
+    found = {
+        kind: [index for index in kinds if kinds[index] == kind] for kind in kinds.values() if kind
+    }
     roles = {kind: columns[0] for kind, columns in found.items() if kind not in ("date", "clock")}
     if "date" in found:
-        roles = {kind: at for kind, at in roles.items() if kind not in ("year", "month", "day")}
+        roles = {
+            kind: index for kind, index in roles.items() if kind not in ("year", "month", "day")
+        }
         roles |= _sides("date", found["date"], names, sample)
     elif not {"month", "day"} <= roles.keys():
-        raise InputError("has no column of dates; name it with --column NAME=time")
+        raise InputError(Note("no_date_column"))
     if "date" in roles and _has_clock(sample[roles["date"]]):
-        roles = {k: at for k, at in roles.items() if k not in ("hour", "period", "minute")}
-        if ends := [at for at in found.get("clock", []) if _side(names[at]) == "end"]:
+        roles = {k: index for k, index in roles.items() if k not in ("hour", "period", "minute")}
+        if ends := [index for index in found.get("clock", []) if _side(names[index]) == "end"]:
             roles["end clock"] = ends[0]
     elif "clock" in found:
-        roles = {k: at for k, at in roles.items() if k not in ("hour", "period", "minute")}
+        roles = {k: index for k, index in roles.items() if k not in ("hour", "period", "minute")}
         roles |= _sides("clock", found["clock"], names, sample)
     said = [names[roles[role]] for role in ("clock", "hour", "date") if role in roles]
     return Timing(
         roles,
-        frozenset(at for at, kind in kinds.items() if kind),
+        frozenset(index for index, kind in kinds.items() if kind),
         across,
         next(filter(None, map(_side, said)), None),
         next(filter(find_zone, said), ""),
@@ -163,22 +167,22 @@ def _sides(
 ) -> dict[str, int]:
     """The column to go by, the one that ends its interval, and one with the same in local time."""
 
-    def in_utc(at: int) -> bool:
-        return find_zone(names[at]) == "+00:00" or sample[at][0].endswith("Z")
+    def in_utc(index: int) -> bool:
+        return find_zone(names[index]) == "+00:00" or sample[index][0].endswith("Z")
 
-    def rank(at: int) -> tuple[bool, ...]:
-        aside = bool(words.NOT_THE_TIME.search(words.fold(names[at]))) or len(sample[at]) == 1
-        untimed = kind == "date" and not _has_clock(sample[at])
-        return aside, untimed, _side(names[at]) == "end", not in_utc(at)
+    def rank(index: int) -> tuple[bool, ...]:
+        aside = bool(words.NOT_THE_TIME.search(words.fold(names[index]))) or len(sample[index]) == 1
+        untimed = kind == "date" and not _has_clock(sample[index])
+        return aside, untimed, _side(names[index]) == "end", not in_utc(index)
 
     first, *others = sorted(columns, key=rank)
     roles = {kind: first}
-    for at in reversed([at for at in others if rank(at)[:2] == rank(first)[:2]]):
-        if in_utc(at) == in_utc(first):
-            if _side(names[at]) == "end" != _side(names[first]):
-                roles[f"end {kind}"] = at
-        elif kind == "date" and in_utc(first) and _side(names[at]) == _side(names[first]):
-            roles["local"] = at
+    for index in reversed([index for index in others if rank(index)[:2] == rank(first)[:2]]):
+        if in_utc(index) == in_utc(first):
+            if _side(names[index]) == "end" != _side(names[first]):
+                roles[f"end {kind}"] = index
+        elif kind == "date" and in_utc(first) and _side(names[index]) == _side(names[first]):
+            roles["local"] = index
     return roles
 
 

@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 import openpyxl
 
-from firmsun.errors import InputError
+from firmsun.model import InputError, Note
 from firmsun.readers import limits
 
 _DAMAGE = (
@@ -33,7 +33,9 @@ def sheets(stream: IO[bytes]) -> Iterator[tuple[str, Iterator[list[str]]]]:
                 if name.lower().endswith((".xml", ".rels")):
                     _check_xml(archive.open(name))
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-    return ((each.title, _rows(each)) for each in book.worksheets if each.sheet_state == "visible")
+    return (
+        (sheet.title, _rows(sheet)) for sheet in book.worksheets if sheet.sheet_state == "visible"
+    )
 
 
 @contextmanager
@@ -44,7 +46,7 @@ def _readable() -> Iterator[None]:
     except _DAMAGE as error:
         if getattr(error, "errno", None):
             raise
-        raise InputError(f"is not a readable workbook ({error!r:.80}); save it as CSV") from None
+        raise InputError(Note("damaged_workbook", error=error)) from None
 
 
 def _check_xml(part: IO[bytes]) -> None:

@@ -1,0 +1,38 @@
+"""`hub`."""
+
+from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
+from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.job import DEFAULT, Job
+from firmsun_jobs.outcome import Outcome
+from firmsun_schemas import hub as schema
+from firmsun_schemas.table import tables_in
+
+
+def hub(
+    inputs: Inputs,
+    settings: HubSettings,
+    files: HubFiles,
+    years: YearsSettings,
+    reading: ReadSettings,
+    output: Output,
+) -> Outcome:
+    """Find each grid-tied home's cheapest system, from lowest cost to net zero."""
+    from firmsun_jobs.hub.job import hub_fleet
+
+    with output.open(*inputs, *files.model_dump().values(), *years.weather_years, years.tmy) as run:
+        return hub_fleet(run, settings, years, files, reading, inputs=inputs)
+
+
+class HubSection(YearsSettings, HubFiles, HubSettings):
+    """Each home tied to the grid, from lowest cost to net zero. It has prices of its own."""
+
+
+JOB = Job(
+    name="hub",
+    commands=(hub,),
+    section=HubSection,
+    tables=tables_in(schema),
+    answer=schema.FRONTS,
+    examples=dict.fromkeys(("levels", "import_price", "pv_cost", "battery_cost"), DEFAULT),
+)

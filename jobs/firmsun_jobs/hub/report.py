@@ -1,0 +1,76 @@
+"""The job's part of the report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from firmsun_jobs.hub import plots
+from firmsun_jobs.hub.findings import fleet_findings
+from firmsun_jobs.report.page import (
+    HOME_COLUMN,
+    SIZE_COLUMNS,
+    Block,
+    Column,
+    DataTable,
+    Lines,
+    Pictures,
+    Text,
+    dataset_table,
+)
+from firmsun_jobs.report.stored import StoredHome
+from firmsun_schemas import Store
+from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
+
+FRONT_COLUMNS = (
+    Column("carbon_reduction", "Carbon cut", ".0%"),
+    Column("annual_cost", "Cost a year", ",.0f"),
+    *SIZE_COLUMNS[:2],
+    Column("annual_saving", "Saving a year", ",.0f"),
+    Column("payback_years", "Payback (years)", ",.1f"),
+    Column("net_present_value", "Net present value", ",.0f"),
+)
+
+
+def _hub(store: Store, fronts: xr.Dataset) -> Iterator[Block]:
+    done = fronts["status"].values == "ok"
+    if not done.all():
+        text = f"{np.sum(~done):,} of {len(done):,} homes have no front; their pages say why."
+        yield Text(text, is_warning=True)
+    if done.any():
+        caption = "All homes together, as far as every one can meet the limit."
+        yield Pictures.of({caption: plots.carbon_front(store)})
+    columns = (
+        HOME_COLUMN,
+        Column("bill_without_system", "Bill without", ",.0f"),
+        *FRONT_COLUMNS[1:],
+    )
+    yield dataset_table("Each home's lowest-cost system", fronts.isel(level=0), columns)
+
+
+def _hub_years(store: Store, pairs: xr.Dataset) -> Iterator[Block]:
+    measures = [Column(name, name.replace("_", " "), ".1%") for name in pairs["measure"].values]
+    columns = (FRONT_COLUMNS[0], Column("quantity", "Quantity"), *measures)
+    yield DataTable("Means over the homes", columns, fleet_findings(store))
+
+
+def home_blocks(stored: StoredHome) -> Iterator[Block]:
+    if not (stored.store.is_finished(FRONTS) and stored.row(FRONTS).status == "ok"):
+        return
+    front = stored.values(FRONTS)
+    records = [
+        {column.key: front[column.key][level] for column in FRONT_COLUMNS}
+        for level in range(len(front["level_reason"]))
+    ]
+    yield DataTable("On the grid: the cheapest system for each carbon cut", FRONT_COLUMNS, records)
+    unmet = list(dict.fromkeys(filter(None, front["level_reason"])))
+    yield Lines("Carbon limits that cannot be met", unmet)
+    yield Pictures.of(
+        {"Cost against carbon, on the grid.": plots.carbon_front(stored.store, stored.trace.home)}
+    )
+
+
+SECTIONS = (
+    ("Cost against carbon", FRONTS, _hub),
+    ("Load years against weather years", YEAR_PAIRS, _hub_years),
+)

@@ -1,0 +1,72 @@
+"""What a file is understood to hold."""
+
+from typing import Any
+
+import numpy as np
+
+from firmsun.model import InputError, Series, message, offset_name
+from firmsun.readers.reading import open_file
+from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.inputs import local_file
+from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.spelling import words
+from firmsun_jobs.terminal import listed
+
+_FIGURES = {
+    "irradiance": "{total_kwh:,.3f} kWh/m2, mean {mean:,.1f} W/m2",
+    "price": "mean {mean:,.4f} per MWh",
+    "carbon": "mean {mean:,.1f} g/kWh",
+}
+_POWER = "{total_kwh:,.3f} kWh, mean {mean:,.3f} kW"
+
+
+def inspect_file(file: str, settings: ReadSettings) -> Outcome:
+    """A home that cannot be read is listed as refused, unless no home can be."""
+    records: list[dict[str, Any]] = []
+    refused = []
+    with local_file(file) as path:
+        contents = open_file(path, settings)
+        repairs = dict.fromkeys(map(words, contents.repairs))
+        for home, load in contents.homes.items():
+            try:
+                found = load()
+            except InputError as error:
+                refused.append({"id": home, "reason": words(message(error))})
+            else:
+                records += map(_record, found)
+                repairs |= {words(note): None for series in found for note in series.notes}
+        if not records:
+            raise InputError(refused[0]["reason"])
+    if missing := sum(record["missing"] for record in records):
+        repairs[f"{missing:,} steps have no value and are gaps, which totals leave out"] = None
+    shown = [
+        f"Format: {contents.format}",
+        *listed("Series, in standard time:", list(map(_line, records))),
+        *listed("Repairs and assumptions:", list(repairs)),
+        *listed("Refused:", [record["reason"] for record in refused]),
+    ]
+    data = {"format": contents.format, "repairs": list(repairs), "series": records}
+    return Outcome({**data, "refused": refused}, shown)
+
+
+def _line(record: dict[str, Any]) -> str:
+    figures = _FIGURES.get(record["quantity"], _POWER) if record["mean"] is not None else "empty"
+    gaps = " ({missing:,} missing)" if record["missing"] else ""
+    line = "{id}: {quantity}, {count:,} steps of {step_minutes:,} minutes"
+    return f"{line}{gaps} from {{start}}; {figures}".format_map(record)
+
+
+def _record(series: Series) -> dict[str, Any]:
+    held = series.values[np.isfinite(series.values)]
+    zone = "" if series.utc_offset_minutes is None else offset_name(series.utc_offset_minutes)
+    total = held.sum() * series.step_minutes / 60 / (1000 if series.quantity == "irradiance" else 1)
+    return {
+        "id": series.id,
+        "quantity": series.quantity,
+        "start": f"{series.start.astype('datetime64[s]')}{zone}",
+        "step_minutes": series.step_minutes,
+        "count": len(series.values),
+        "missing": len(series.values) - len(held),
+        "total_kwh": None if series.quantity in ("price", "carbon") else round(float(total), 6),
+        "mean": round(float(held.mean()), 6) if len(held) else None,
+    }

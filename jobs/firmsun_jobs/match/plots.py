@@ -1,0 +1,37 @@
+"""Plots of matching."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from firmsun_jobs.report.stored import Source, results
+from firmsun_jobs.report.style import INK, line, panels, with_legend
+from firmsun_schemas.matching import MATCHING
+
+
+def achieved_alpha(store: Source) -> Figure:
+    """The share of days on which each Priority I consumer was covered, from worst to best.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    matching = results(store, MATCHING, "match")
+    first = matching["priority"].values == 1
+    figure, [axes] = panels()
+    for index, scheme in enumerate(matching["scheme"].values):
+        achieved = matching["overall_alpha"].values[index, first]
+        achieved = np.sort(achieved[np.isfinite(achieved)])
+        edges = np.linspace(0, 100, len(achieved) + 1)
+        axes.stairs(achieved, edges, baseline=None, linewidth=1.8, label=scheme, **line(index))
+    if len(asked := matching["alpha"].values[first]):
+        axes.axhspan(asked.min(), asked.max(), fill=False, color=INK, ls=":", label="asked for")
+    axes.set(xlabel="Consumers, worst first (%)", ylabel="Achieved alpha (share of days)")
+    axes.update_datalim([(0, 0.5), (100, 1)])
+    axes.autoscale_view()
+    axes.set_xlim(0, 100)
+    return with_legend(figure, 4)

@@ -1,0 +1,52 @@
+"""The job's part of the report."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from firmsun_jobs.match import plots
+from firmsun_jobs.report.page import Block, Column, Lines, Pictures, Tiles, dataset_table
+from firmsun_schemas import Store
+from firmsun_schemas.matching import MATCHING
+
+
+def _matching(store: Store, matching: xr.Dataset) -> Iterator[Block]:
+    admitted = matching["admitted"].values
+    sold = float(matching["solar_kw"].sum() / matching["mean_kw"].sum())
+    yield Tiles(
+        {
+            "consumers admitted": f"{admitted.sum():,} of {len(admitted):,}",
+            "of the solar in the slots is sold": f"{sold:.0%}",
+            "contracts": f"{matching.sizes['contract']:,}",
+        }
+    )
+    caption = (
+        "History is these contracts on the days that they were made from. Folds and forward test "
+        "months that their contracts have not seen. A month without a contract covers no day."
+    )
+    yield Pictures.of({caption: plots.achieved_alpha(store)})
+    figures = (
+        Column("scheme", "Test"),
+        Column("admitted_share", "Months with a contract", ".0%"),
+        Column("mean_alpha", "Mean alpha", ".3f"),
+        Column("reached_share", "Consumers who reach alpha", ".0%"),
+        Column("solar_vs_oracle", "Solar over the oracle's", ".2f"),
+        Column("solar_vs_hindsight", "Solar over hindsight's", ".2f"),
+    )
+    yield dataset_table("How the contracts fare", matching, figures)
+    achieved = {
+        name: matching["overall_alpha"].sel(scheme=name, drop=True)
+        for name in matching["scheme"].values
+    }
+    consumers = (
+        Column("consumer", "Consumer"),
+        Column("solar_kw", "Solar (kW)", ",.2f"),
+        Column("alpha", "Alpha asked", "g"),
+        *(Column(name, f"Alpha, {name}", ".3f") for name in achieved),
+        Column("reason", "Refusal or warning"),
+    )
+    yield dataset_table("Every consumer", matching.assign(achieved), consumers)
+    yield Lines("Notes on the data", matching["notes"].values.item().splitlines())
+
+
+SECTIONS = (("Matching", MATCHING, _matching),)

@@ -1,0 +1,100 @@
+"""What the plots and the report take from a store."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from firmsun.model import Floats, History, InputError, Ints, Trace, whole_days
+from firmsun.scenarios.periods import recorded
+from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.simulation import Simulator
+from firmsun_jobs.size.job import stored_settings
+from firmsun_jobs.stage import Values
+from firmsun_jobs.traces import stored_trace
+from firmsun_schemas import Store
+from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.table import Row, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source = Store | str | Path
+
+
+def as_store(source: Source) -> Store:
+    return source if isinstance(source, Store) else Store(source)
+
+
+def results(source: Source, table: Table, command: str) -> "xr.Dataset":
+    """The table's group; an error that names the command to run if the store lacks it."""
+    store = as_store(source)
+    if not store.is_finished(table):
+        raise InputError(f"{store.address}: holds no {table.name}; run `firmsun {command}` first")
+    return store.open(table.group)
+
+
+def _place_of(store: Store, home: str) -> int:
+    homes = store.homes() if store.settings(TRACES) else []
+    if home not in homes:
+        near = get_close_matches(home, homes, 1) or homes[:1]
+        example = f"; one of its homes is {near[0]!r}" if near else ""
+        raise InputError(f"{store.address}: holds no home {home!r}{example}")
+    return homes.index(home)
+
+
+@dataclass(frozen=True)
+class StoredHome:
+    """One home of a store, read as far as it is asked for."""
+
+    store: Store
+    place: int
+
+    def row(self, table: Table) -> Row:
+        [row] = self.store.read_rows(table, slice(self.place, self.place + 1))
+        return row
+
+    def values(self, table: Table) -> Values:
+        if (row := self.row(table)).status != "ok":
+            raise InputError(f"home {row.home} has no {table.name} ({row.status}): {row.reason}")
+        return row.values
+
+    @cached_property
+    def settings(self) -> SizingSettings:
+        return stored_settings(self.store)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return stored_trace(self.row(TRACES).home, self.values(TRACES))
+
+    @cached_property
+    def history(self) -> History:
+        return whole_days(self.trace)
+
+    @cached_property
+    def system(self) -> Floats:
+        """The chosen array in kW and battery in kWh."""
+        values = self.values(SIZES)
+        return np.array([values["pv_kw"], values["battery_kwh"]])
+
+    @cached_property
+    def windows(self) -> Ints:
+        """The days of the recorded period from each day, as `(day, period)`."""
+        return self.history.periods(np.arange(len(self.history.dates)), self.settings.period_days)
+
+    def scores(self, multiples: Floats) -> Floats:
+        """The metric as `(multiple, period)`, for multiples of the chosen system."""
+        # In parts, since years of one-minute periods would not fit in memory together.
+        parts = np.array_split(self.windows, -(-self.windows.shape[1] // 512), axis=1)
+        simulators = (Simulator(recorded(self.history, days), self.settings) for days in parts)
+        return np.hstack(
+            [[simulator(*self.system * m) for m in multiples] for simulator in simulators]
+        )
+
+
+def stored_home(source: Source, home: str) -> StoredHome:
+    store = as_store(source)
+    return StoredHome(store, _place_of(store, home))

@@ -1,0 +1,97 @@
+"""`validate` and `calibrate`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firmsun.model import InputError
+from firmsun.settings.calibration import Calibration
+from firmsun.settings.reading import ReadSettings
+from firmsun.settings.validation import CalibrateSettings, ValidationSettings
+from firmsun_cluster import EngineSettings
+from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.job import Job
+from firmsun_jobs.outcome import Outcome
+from firmsun_schemas import validation as schema
+from firmsun_schemas.table import tables_in
+
+
+def validate(
+    inputs: Inputs,
+    validation: ValidationSettings,
+    reading: ReadSettings,
+    output: Output,
+) -> Outcome:
+    """Size each home from each of its years, and test the size on the others."""
+    from firmsun_jobs.ingest.job import ingest_fleet
+    from firmsun_jobs.validate.job import settled, validate_fleet
+
+    with output.open(*inputs) as run:
+        validation = settled(run, validation)
+        ingest_fleet(run, inputs, reading)
+        return validate_fleet(run, validation)
+
+
+def calibrate(
+    inputs: Inputs,
+    calibration_settings: CalibrateSettings,
+    reading: ReadSettings,
+    engine: EngineSettings,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="File to write, for `size --calibration`.")
+    ] = None,
+    store: Annotated[
+        str | None,
+        typer.Option("--store", metavar="STORE", help="Keep the work here; a cluster needs it."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace what --out and --store already hold.")
+    ] = False,
+) -> Outcome:
+    """Learn, from homes with two or more years, the margin that makes the confidence come true."""
+    from firmsun_jobs.ingest.job import ingest_fleet
+    from firmsun_jobs.validate.calibrate import FILE, calibrate_fleet
+
+    if out:
+        _check_replaceable(out, overwrite)
+    with Output(engine, store, overwrite).open(*inputs) as run:
+        ingest_fleet(run, inputs, reading)
+        outcome = calibrate_fleet(run, calibration_settings)
+        if out:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            out.write_bytes(run.store.backend.get(FILE) or b"")
+    last = f"Stored in {out}" if out else "No file was written: add --out FILE to keep it."
+    data = outcome.data | {"file": out and str(out), "store": store}
+    return replace(outcome, data=data, shown=[*outcome.shown, last])
+
+
+def _check_replaceable(out: Path, overwrite: bool) -> None:
+    """Only a calibration is ever replaced, and only when asked."""
+    if str(out).startswith("s3:"):
+        raise InputError(f"{out}: a calibration is written to a local file; for s3://, add --store")
+    if out.exists():
+        try:
+            Calibration.read(out)
+        except ValueError:
+            raise InputError(f"{out}: exists and is not a calibration; choose another") from None
+        if not overwrite:
+            raise InputError(f"{out}: already holds a calibration; replace it with --overwrite")
+
+
+class ValidateSection(ValidationSettings):
+    """Test the sizes of [size] on years that they have not seen. Homes need two years."""
+
+
+JOB = Job(
+    name="validate",
+    commands=(
+        validate,
+        calibrate,
+    ),
+    section=ValidateSection,
+    tables=tables_in(schema),
+    answer=schema.COMPARISON,
+    examples={"method": ["boosting", "arma"]},
+)

@@ -1,0 +1,75 @@
+"""Plots of a validation."""
+
+from typing import Literal
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from firmsun_jobs.report.stored import Source, as_store, results
+from firmsun_jobs.report.style import INK, from_zero, line, mark, panels, with_legend
+from firmsun_schemas.validation import COMPARISON, GROUP
+
+_STATISTICS = {
+    "quantiles": ("quantile", "Share of hours below", "Power (x mean)"),
+    "hourly_autocorrelation": ("lag_hours", "Lag (hours)", "Autocorrelation"),
+    "daily_autocorrelation": ("lag_days", "Lag of daily means (days)", "Autocorrelation"),
+}
+
+
+def validation(store: Source) -> Figure:
+    """Each method's failed windows in unseen years, with their 95% interval, against its cost.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    compared, store = results(store, COMPARISON, "validate"), as_store(store)
+    figure, [axes] = panels()
+    for index, name in enumerate(compared["method_name"].values):
+        one = compared.isel(method_name=index)
+        share, low, high = (100 * one[f"failed_window_{end}"] for end in ("share", "low", "high"))
+        cost = one["cost_vs_hindsight"]
+        axes.vlines(cost, low, high, color=mark(index)["color"])
+        axes.plot(cost, share, linestyle="", markersize=8, label=name, **mark(index))
+    asked = 100 * (1 - (store.settings(COMPARISON) or {})["confidence"])
+    axes.axhline(asked, color=INK, linestyle=":", label="asked for")
+    axes.set(xlabel="Cost (x the cheapest in hindsight)", ylabel="Failed windows (%)")
+    axes.margins(x=0.15)
+    axes.locator_params(axis="x", nbins=6)
+    from_zero(axes)
+    return with_legend(figure)
+
+
+def fidelity(store: Source, series: Literal["load", "pv"] = "load") -> Figure:
+    """The distribution and autocorrelation of each method's scenarios, as means over the homes.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+    series : {'load', 'pv'}, default 'load'
+        Which series.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    names, store = results(store, COMPARISON, "validate")["method_name"].values, as_store(store)
+    figure, stacked = panels(len(_STATISTICS), sharex=False)
+    for index, name in enumerate(names):
+        trial = store.open(f"{GROUP}/{name}").sel(series=series)
+        done = np.flatnonzero(trial["status"].values == "ok")
+        for axes, (statistic, (dim, x, y)) in zip(stacked, _STATISTICS.items(), strict=True):
+            axes.set(xlabel=x, ylabel=y)
+            if not len(done):
+                continue
+            real, made = (trial[f"{k}_{statistic}"].values[done].mean(0) for k in ("real", "made"))
+            if not axes.lines:
+                axes.plot(trial[dim], real, color=INK, linewidth=4, alpha=0.3, label="recorded")
+            axes.plot(trial[dim], made, label=name, **line(index))
+    return with_legend(figure)

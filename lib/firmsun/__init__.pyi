@@ -1,0 +1,13 @@
+from .model.battery import Battery as Battery
+from .model.calendar import Calendar as Calendar
+from .model.errors import FirmsunError as FirmsunError
+from .model.errors import InfeasibleError as InfeasibleError
+from .model.errors import InputError as InputError
+from .model.notes import Note as Note
+from .model.trace import Trace as Trace
+from .readers import read_trace as read_trace
+from .settings.reading import ReadSettings as ReadSettings
+from .settings.sizing import SizingSettings as SizingSettings
+from .sizing import Sizing as Sizing
+from .sizing import simulate as simulate
+from .sizing import size_home as size_home

@@ -1,0 +1,147 @@
+"""The one battery. Every kernel and linear program takes its equation from here."""
+
+from math import inf
+from typing import Any, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from firmsun.model.settings import Settings
+
+
+class Battery(Settings):
+    """A battery in Model 1*. The defaults are Table 1 of Sun et al. (2019), for lithium NMC.
+
+    Model 1* is the linear model of Kazhamiaka et al. in which a battery cannot be filled or emptied
+    as far at high power as at low. With capacity B, charge E, charging power Pc, discharging power
+    Pd and a step of dt hours::
+
+        E' = E + (eta_c * Pc - eta_d * Pd) * dt
+        u1 * Pd + v1 * B  <=  E'  <=  u2 * Pc + v2 * B
+        Pc <= alpha_c * B,  Pd <= alpha_d * B
+
+    With u1 = u2 = 0 it is the constant-efficiency battery of the other papers. Self-discharge,
+    which is not in Model 1*, takes its share of E - v1 * B at the start of each step. Each field's
+    description gives its symbol and unit.
+    """
+
+    charge_rate_per_h: float = Field(1.0, gt=0, description="Most charging kW per kWh (alpha_c).")
+    discharge_rate_per_h: float = Field(
+        1.0, gt=0, description="Most discharging kW per kWh (alpha_d)."
+    )
+    charge_efficiency: float = Field(
+        0.99, gt=0, le=1, description="kWh stored per kWh taken in (eta_c)."
+    )
+    discharge_factor: float = Field(
+        1.11, ge=1, description="kWh drawn from the cells per kWh delivered (eta_d)."
+    )
+    floor_slope_h: float = Field(
+        0.053, ge=0, description="Rise of the energy floor, in kWh per discharging kW (u1)."
+    )
+    ceiling_slope_h: float = Field(
+        -0.125, le=0, description="Change of the energy ceiling, in kWh per charging kW (u2)."
+    )
+    floor_share: float = Field(0.0, ge=0, lt=1, description="Lowest state of charge (v1).")
+    ceiling_share: float = Field(1.0, gt=0, le=1, description="Highest state of charge (v2).")
+    initial_share: float = Field(0.5, description="State of charge when a period starts.")
+    end_of_life_share: float = Field(
+        1.0, gt=0, le=1, description="Share of the battery's capacity left at its end of life."
+    )
+
+    self_discharge_per_h: float = Field(
+        0.0, ge=0, le=0.2, description="Share of the charge above the floor lost in an hour."
+    )
+
+    @model_validator(mode="after")
+    def _starts_within_its_range(self) -> Self:
+        if self.floor_share >= self.ceiling_share:
+            raise ValueError("floor_share must be below ceiling_share")
+        if not self.floor_share <= self.initial_share <= self.ceiling_share:
+            raise ValueError("initial_share must lie between floor_share and ceiling_share")
+        return self
+
+
+def constant_efficiency(
+    charge_efficiency: float, discharge_efficiency: float, **given: float
+) -> Battery:
+    """The case whose bounds do not move with power, and whose power is free unless `given`."""
+    case: dict[str, Any] = {"charge_rate_per_h": inf, "discharge_rate_per_h": inf}
+    case |= {"floor_slope_h": 0.0, "ceiling_slope_h": 0.0, "charge_efficiency": charge_efficiency}
+    return Battery.model_construct(discharge_factor=1 / discharge_efficiency, **case | given)
+
+
+def retention(battery: Battery, step_h: float) -> float:
+    """The share of the charge above the floor that outlasts a step."""
+    return float((1 - battery.self_discharge_per_h) ** step_h)
+
+
+def cell_energy_kwh(battery: Battery, power_kw: Any, step_h: float) -> Any:
+    """What the cells gain in a step at this power at the terminals, positive on charge."""
+    charge_kw, discharge_kw = power_kw.clip(0), (-power_kw).clip(0)
+    return _gain_kwh(battery, charge_kw, discharge_kw, step_h)
+
+
+def terminal_power_kw(battery: Battery, gain_kwh: Any, step_h: float) -> Any:
+    """The inverse of `cell_energy_kwh`."""
+    charged, drawn = gain_kwh.clip(0), (-gain_kwh).clip(0)
+    return (charged / battery.charge_efficiency - drawn / battery.discharge_factor) / step_h
+
+
+def battery_constraints(
+    battery: Battery,
+    step_h: float,
+    capacity_kwh: Any,
+    flows_kw: Any,
+    before_kwh: Any,
+    after_kwh: Any,
+) -> list[Any]:
+    """The model as linear constraints on a solver's expressions; `flows_kw` is (in, out)."""
+    charge_kw, discharge_kw = flows_kw
+    floor_kwh, kept = battery.floor_share * capacity_kwh, retention(battery, step_h)
+    gain_kwh = _gain_kwh(battery, charge_kw, discharge_kw, step_h)
+    rates = zip(flows_kw, (battery.charge_rate_per_h, battery.discharge_rate_per_h), strict=True)
+    return [
+        after_kwh == kept * before_kwh + (1 - kept) * floor_kwh + gain_kwh,
+        after_kwh >= battery.floor_slope_h * discharge_kw + floor_kwh,
+        after_kwh <= battery.ceiling_slope_h * charge_kw + battery.ceiling_share * capacity_kwh,
+        *(power_kw <= rate * capacity_kwh for power_kw, rate in rates if rate < inf),
+    ]
+
+
+def _gain_kwh(battery: Battery, charge_kw: Any, discharge_kw: Any, step_h: float) -> Any:
+    return step_h * (
+        battery.charge_efficiency * charge_kw - battery.discharge_factor * discharge_kw
+    )
+
+
+class StepCoefficients(NamedTuple):
+    """The model solved for power, per kWh of capacity and positive on charge, for one step.
+
+    The state is the discharge limit, `-(E / B - v1) / (eta_d * dt + u1)`, and not the state of
+    charge: that form needs the fewest operations. The charge limit is linear in it.
+    """
+
+    initial_limit: float
+    retention: float
+    lowest_power: float
+    highest_power: float
+    room_when_empty: float
+    room_per_limit: float
+    limit_per_charge: float
+    limit_per_discharge: float
+    share_per_limit: float
+
+
+def step_coefficients(battery: Battery, step_h: float) -> StepCoefficients:
+    draining_h = battery.discharge_factor * step_h + battery.floor_slope_h
+    filling_h = battery.charge_efficiency * step_h - battery.ceiling_slope_h
+    return StepCoefficients(
+        initial_limit=-(battery.initial_share - battery.floor_share) / draining_h,
+        retention=retention(battery, step_h),
+        lowest_power=-battery.discharge_rate_per_h,
+        highest_power=battery.charge_rate_per_h,
+        room_when_empty=(battery.ceiling_share - battery.floor_share) / filling_h,
+        room_per_limit=draining_h / filling_h,
+        limit_per_charge=-battery.charge_efficiency * step_h / draining_h,
+        limit_per_discharge=-battery.discharge_factor * step_h / draining_h,
+        share_per_limit=-draining_h,
+    )

@@ -1,0 +1,42 @@
+"""Prices or carbon intensity that vary by the hour, from a file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from firmsun.model import InputError, Note, Series, rewritten
+from firmsun.readers.reading import read_file
+from firmsun.settings.reading import ReadSettings
+
+# No market averages under 2 per MWh, and no grid under 2 g per kWh: the unit is 1,000 times that.
+_LEAST_MEAN = 2
+_UNITS = {"price": ("per MWh", "price (USD/kWh)"), "carbon": ("g per kWh", "carbon (kg/kWh)")}
+# The other settings describe the meter files.
+_SHARED = frozenset({"timezone", "stamp", "date_order", "decimal", "encoding"})
+
+
+def read_hourly(path: Path, quantity: Literal["price", "carbon"], reading: ReadSettings) -> Series:
+    """The file's one series, per kWh; its notes hold every repair."""
+    found = read_file(path, ReadSettings(**reading.only(_SHARED)), quantity=quantity)
+    if len(held := [series for series in found.series if series.quantity == quantity]) != 1:
+        raise InputError(Note("not_one_series", place=path, count=len(held), quantity=quantity))
+    [series] = held
+    if len(gaps := np.flatnonzero(~np.isfinite(series.values))):
+        raise InputError(
+            Note("hourly_gaps", place=path, count=len(gaps), times=series.times[gaps[0]])
+        )
+    if quantity == "carbon" and series.values.min() < 0:
+        first = series.times[np.argmax(series.values < 0)]
+        raise InputError(Note("negative_carbon_file", place=path, first=first))
+    if 0 < (mean := np.abs(series.values).mean()) < _LEAST_MEAN:
+        unit, header = _UNITS[quantity]
+        raise InputError(Note("implausible_mean", place=path, mean=mean, unit=unit, header=header))
+    notes = tuple(rewritten(note, _unit_in_header) for note in found.repairs)
+    return replace(series, values=series.values * (1e-3 if quantity == "price" else 1), notes=notes)
+
+
+def _unit_in_header(part: object) -> object:
+    """The setting for a unit is the meters'."""
+    return Note("name_unit_in_header") if part == Note("give_unit") else part
