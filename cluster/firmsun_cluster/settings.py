@@ -21,7 +21,8 @@ class EngineSettings(BaseModel):
         None,
         ge=0,
         le=4096,
-        description="Worker processes; one a core if unset. 0 runs tasks in this process. "
+        description="Worker processes; one a core if unset, and none for a moment's work. "
+        "0 runs tasks in this process.  "
         "With an address: the cores to keep busy, which an autoscaler then provides.",
     )
     gpus: int | None = Field(
@@ -31,7 +32,7 @@ class EngineSettings(BaseModel):
         description="GPUs that the workers have, or that an autoscaler can add; counted if unset.",
     )
     batch_size: int | None = Field(
-        None, ge=1, le=1024, description="Homes in a task and a chunk; up to 32 if unset."
+        None, ge=1, le=1024, description="Homes in a task and a chunk; up to 256 if unset."
     )
 
     @model_validator(mode="after")

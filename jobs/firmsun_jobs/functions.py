@@ -22,7 +22,7 @@ from firmsun_jobs.ingest.bills import ingest_with_bills
 from firmsun_jobs.ingest.job import ingest_traces
 from firmsun_jobs.registry import TABLES
 from firmsun_jobs.size.job import settled, size_stored
-from firmsun_jobs.size.summary import NUMBERS
+from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS
 from firmsun_jobs.study.chain import run_chain
 from firmsun_jobs.study.file import StudyFile
 from firmsun_schemas import Store
@@ -64,8 +64,9 @@ def size_fleet(
     Returns
     -------
     xarray.Dataset
-        By ``home``: ``pv_kw`` [kW], ``battery_kwh`` [kWh], ``cost``, ``status``, ``reason`` and
-        ``notes``. A home that has no size has NaN. The attributes hold the ``settings`` as JSON,
+        By ``home``: ``pv_kw`` [kW], ``battery_kwh`` [kWh], ``cost``, ``status``, ``reason``,
+        ``notes``, ``caveats``, and the parts of any `firmsun.Alternative` as ``alternative_cost``
+        and so on. A home that has no size has NaN. The attributes hold the ``settings`` as JSON,
         the ``assumptions``, and the ``doubts`` about sizes that someone should check.
     """
     homes, lenders = _homes(inputs), _homes(reference)
@@ -129,6 +130,7 @@ def _homes(inputs: Any) -> list[Any]:
 
 
 def _sizes(store: Store, said: Mapping[str, Any]) -> xr.Dataset:
-    sizes = store.open()[[*NUMBERS, "status", "reason", "notes"]].load()
+    stored, names = store.open(), (*NUMBERS, "status", "reason", "notes", *ALTERNATIVE, "caveats")
+    sizes = stored[[name for name in names if name in stored]].load()
     sizes.attrs = {key: said[key] for key in ("assumptions", "doubts")}
     return sizes.assign_attrs(settings=json.dumps(said["settings"]))

@@ -1,14 +1,17 @@
 """The store and engine that a job works with."""
 
 import hashlib
+import math
 import os
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from firmsun.model import InputError
 from firmsun_cluster import Engine, EngineSettings, start_engine
@@ -20,7 +23,9 @@ from firmsun_schemas.addresses import resolve
 from firmsun_schemas.claim import claim_store
 from firmsun_schemas.table import Table
 
-_MAX_BATCH_SIZE = 32
+# A chunk holds 256 hourly years, or 32 homes however long their traces are.
+_BATCH_STEPS, _LONG_HOMES_PER_BATCH = 256 * 8784, 32
+_LARGE_FLEET = 128
 _MIN_BATCHES = 12
 _MIN_BATCHES_PER_WORKER = 4
 
@@ -34,10 +39,24 @@ class Run:
     settings: EngineSettings
     out: str | None
 
-    def batch_size(self, homes: int) -> int:
-        """Large enough to keep objects few, and small enough to keep all workers busy."""
-        batches = max(_MIN_BATCHES, _MIN_BATCHES_PER_WORKER * self.engine.workers)
-        return self.settings.batch_size or min(_MAX_BATCH_SIZE, max(1, homes // batches))
+    def task_size(self, items: int, most: int = _LONG_HOMES_PER_BATCH) -> int:
+        """Small enough to keep all workers busy."""
+        tasks = max(_MIN_BATCHES, _MIN_BATCHES_PER_WORKER * self.engine.workers)
+        return self.settings.batch_size or min(most, max(1, items // tasks))
+
+    def batch_size(self, homes: int, steps: int) -> int:
+        """A large fleet has few batches, to keep objects few, and as many for each local worker."""
+        most = int(np.clip(_BATCH_STEPS // max(steps, 1), _LONG_HOMES_PER_BATCH, 256))
+        if self.settings.batch_size or self.settings.engine != "local" or homes < _LARGE_FLEET:
+            return self.task_size(homes, most)
+        workers = max(1, self.engine.workers)
+        return math.ceil(homes / (workers * math.ceil(homes / (workers * most))))
+
+    def inline_if(self, is_short: bool) -> "Run":
+        """Work that is shorter than a worker's start stays here, unless workers were asked for."""
+        if is_short and self.settings.engine == "local" and self.settings.workers is None:
+            return replace(self, engine=start_engine(EngineSettings(workers=0)))
+        return self
 
     def write_table(
         self, table: Table, record: Mapping[str, Any], values: Mapping[str, Any]
@@ -84,7 +103,7 @@ def open_run(
 def start_workers(settings: EngineSettings) -> Engine:
     """The engine, with each worker set up for simulation."""
     _use_compilation_cache()
-    return start_engine(settings, _prepare_worker)
+    return start_engine(settings, _use_compilation_cache)
 
 
 def _this_command() -> str:
@@ -97,11 +116,6 @@ def _check_inputs_outside(address: str, inputs: Sequence[str]) -> None:
             raise InputError(
                 say("{name}: lies inside the store that `overwrite` replaces; move it", name=name)
             )
-
-
-def _prepare_worker() -> None:
-    os.environ["JAX_PLATFORMS"] = "cpu"  # GPUs are for training, and would round otherwise
-    _use_compilation_cache()
 
 
 def _use_compilation_cache() -> None:

@@ -24,14 +24,14 @@ _TOO_MANY_CRASHES = 4
 class Stage:
     """`compute` gets a home's id and its values from all of `reads`, and returns those of `writes`.
 
-    It must be picklable. `settings` holds all that changes its result; `sizes` and `labels`
-    give the dimensions beside `home`; `needs` is what a batch occupies.
+    It may return a whole row, and must be picklable. `settings` holds all that changes its result;
+    `sizes` and `labels` give the dimensions beside `home`; `needs` is what a batch occupies.
     """
 
     label: str
     reads: tuple[Table, ...]
     writes: Table
-    compute: Callable[[str, Values], Values]
+    compute: Callable[[str, Values], Values | Row]
     settings: Mapping[str, Any]
     sizes: Mapping[str, int] = field(default_factory=dict)
     labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -117,7 +117,8 @@ def _compute_row(stage: Stage, upstream: Sequence[Row]) -> Row:
             return replace(row, values={})
     values = {name: value for row in upstream for name, value in row.values.items()}
     try:
-        return Row(home, values=stage.compute(home, values))
+        result = stage.compute(home, values)
+        return result if isinstance(result, Row) else Row(home, values=result)
     except Exception as error:  # one home never fails the fleet
         return failure_row(stage.label, home, error)
 

@@ -12,8 +12,8 @@ from firmsun_schemas.table import Row, Status, Table
 _RELEASED_DAYS_LEFT_OUT = re.compile(r"(\w+): (\d+\.\d) days left out")
 
 
-def notes_values(notes: Sequence[str]) -> dict[str, str]:
-    return {"notes": "\n".join(notes), "notes_json": notes_to_json(notes)}
+def notes_values(notes: Sequence[str], name: str = "notes") -> dict[str, str]:
+    return {name: "\n".join(notes), f"{name}_json": notes_to_json(notes)}
 
 
 def stored_notes(text: str, as_json: str) -> list[str]:
@@ -23,8 +23,8 @@ def stored_notes(text: str, as_json: str) -> list[str]:
     return list(map(_released, text.splitlines()))
 
 
-def notes_column(store: Store, table: Table) -> list[list[str]]:
-    return list(map(stored_notes, store.column(table, "notes"), store.column(table, "notes_json")))
+def notes_column(store: Store, table: Table, name: str = "notes") -> list[list[str]]:
+    return list(map(stored_notes, store.column(table, name), store.column(table, f"{name}_json")))
 
 
 def refused_row(home: str, status: Status, reason: str) -> Row:

@@ -36,7 +36,7 @@ class ReadingNotes(str):
 
 def attention_lines(homes: Sequence[Record]) -> list[str]:
     """The homes without a result, and the repairs made in reading."""
-    notes = map(ReadingNotes, listed("Notes from reading", reading_notes(homes)))
+    notes = map(ReadingNotes, listed("Notes from reading", grouped_notes(homes)))
     return [*listed("Homes that need attention", faults(homes)), *notes]
 
 
@@ -44,11 +44,11 @@ def faults(homes: Sequence[Record]) -> list[str]:
     return [f"{h['home']} ({h['status']}): {h['reason']}" for h in homes if h["status"] != "ok"]
 
 
-def reading_notes(homes: Sequence[Record]) -> list[str]:
+def grouped_notes(homes: Sequence[Record], key: str = "notes") -> list[str]:
     """Each note once, after the homes that it is about."""
     noted = defaultdict(list)
     for home in homes:
-        for note in home["notes"]:
+        for note in home[key]:
             noted[note].append(home["home"])
     return [
         f"{', '.join(names) if len(names) <= _NAMED_HOMES else f'{len(names):,} homes'}: {note}"

@@ -8,6 +8,7 @@ from .model.trace import Trace as Trace
 from .readers import read_trace as read_trace
 from .settings.reading import ReadSettings as ReadSettings
 from .settings.sizing import SizingSettings as SizingSettings
+from .sizing import Alternative as Alternative
 from .sizing import Sizing as Sizing
 from .sizing import simulate as simulate
 from .sizing import size_home as size_home

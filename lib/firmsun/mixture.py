@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmsun.compiled import compiled
 from firmsun.model import Floats
 
 # A share of a series' variance, which keeps a component from shrinking onto one value.
@@ -84,7 +85,7 @@ def _fit_standardised(
     fitted[0, :, 0], fitted[2] = 1, _VARIANCE_FLOOR
     if (varies := scale[:, 0] > _LEAST_SCALE).any():
         fitted[:, varies] = fit(unit[varies], present[varies], components)
-    likelihood = (np.log(_densities(unit, fitted).sum(axis=1) / scale) * present).sum(axis=1)
+    likelihood = _log_likelihoods(unit, present, fitted) - np.log(scale[:, 0]) * present.sum(axis=1)
     return Mixture(fitted[0], centre + scale * fitted[1], scale * np.sqrt(fitted[2]), likelihood)
 
 
@@ -105,21 +106,40 @@ def _em(
     unit: Floats, present: Floats, components: int, start: Callable[[Floats, Floats], Floats]
 ) -> Floats:
     places = (np.arange(components)[None] + 0.5) / components
-    centres = start(np.where(present > 0, unit, np.nan), places)
-    fitted = _maximise(unit, _k_means(unit, present, centres))
-    likelihood = np.full(len(unit), -np.inf)
-    active = np.arange(len(unit))
-    for _ in range(_MAX_ITERATIONS):
-        draws, counted = unit[active], present[active]
-        densities = _densities(draws, fitted[:, active])
-        total = densities.sum(axis=1)
-        fitted[:, active] = _maximise(draws, densities * (counted / total)[:, None])
-        before = likelihood[active]
-        likelihood[active] = (np.log(total) * counted).sum(axis=1) / counted.sum(axis=1)
-        active = active[np.abs(likelihood[active] - before) >= _TOLERANCE]
-        if not len(active):
-            break
+    return _fit_rows(unit, present, start(np.where(present > 0, unit, np.nan), places))
+
+
+@compiled
+def _fit_rows(unit: Floats, present: Floats, centres: Floats) -> Floats:
+    fitted = np.empty((3, *centres.shape))
+    for row in range(len(unit)):
+        draws, before = unit[row][present[row] > 0], -np.inf
+        members = _k_means(draws, centres[row].copy())
+        mixture = _maximise(draws, members)
+        for _ in range(_MAX_ITERATIONS):
+            likelihood = _expect(draws, mixture, members) / len(draws)
+            mixture = _maximise(draws, members)
+            if abs(likelihood - before) < _TOLERANCE:
+                break
+            before = likelihood
+        fitted[:, row] = mixture
     return fitted
+
+
+@compiled
+def _k_means(draws: Floats, centres: Floats) -> Floats:
+    """Memberships as `(component, draw)`, from rising centres."""
+    members = np.empty((len(centres), len(draws)))
+    for _ in range(_K_MEANS_ITERATIONS):
+        members[:] = 0
+        for place, draw in enumerate(draws):
+            nearest = 0
+            for edge in range(1, len(centres)):
+                nearest += draw > (centres[edge] + centres[edge - 1]) / 2
+            members[nearest, place] = 1
+        mixture = _maximise(draws, members)
+        centres = np.where(mixture[0] > 1e-9, mixture[1], centres)
+    return members
 
 
 def _at_quantiles(draws: Floats, places: Floats) -> Floats:
@@ -133,27 +153,62 @@ def _over_range(draws: Floats, places: Floats) -> Floats:
     return centres
 
 
-def _k_means(unit: Floats, present: Floats, centres: Floats) -> Floats:
-    """Memberships as `(series, component, draw)`, from rising centres."""
-    components = np.arange(centres.shape[1])[None, :, None]
-    for _ in range(_K_MEANS_ITERATIONS):
-        nearest = (unit[:, None] > (centres[:, 1:, None] + centres[:, :-1, None]) / 2).sum(axis=1)
-        members: Floats = (nearest[:, None] == components) * present[:, None]
-        weights, means, _ = _maximise(unit, members)
-        centres = np.where(weights > 1e-9, means, centres)
-    return members
+@compiled
+def _maximise(draws: Floats, members: Floats) -> Floats:
+    """Weights, means and variances."""
+    mixture = np.empty((3, len(members)))
+    for component, shares in enumerate(members):
+        mass, first, second = 1e-12, 0.0, 0.0
+        for place in range(len(draws)):
+            weighted = shares[place] * draws[place]
+            mass, first, second = (
+                mass + shares[place],
+                first + weighted,
+                second + weighted * draws[place],
+            )
+        mixture[0, component], mixture[1, component] = mass, first / mass
+        mixture[2, component] = second / mass - (first / mass) ** 2 + _VARIANCE_FLOOR
+    mixture[0] /= mixture[0].sum()
+    return mixture
 
 
-def _maximise(unit: Floats, members: Floats) -> Floats:
-    mass = members.sum(axis=2) + 1e-12
-    means = np.einsum("skd,sd->sk", members, unit) / mass
-    variances = np.einsum("skd,sd->sk", members, unit**2) / mass - means**2
-    return np.stack([mass / mass.sum(axis=1, keepdims=True), means, variances + _VARIANCE_FLOOR])
+@compiled
+def _expect(draws: Floats, mixture: Floats, members: Floats) -> float:
+    """Fill in the memberships, and return the log likelihood."""
+    totals = np.zeros(len(draws))
+    for component, shares in enumerate(members):
+        mean, variance = mixture[1, component], mixture[2, component]
+        height, rate = mixture[0, component] / np.sqrt(2 * np.pi * variance), -0.5 / variance
+        for place in range(len(draws)):
+            shares[place] = height * _exp(max((draws[place] - mean) ** 2 * rate, -200.0))
+            totals[place] += shares[place]
+    for shares in members:
+        for place in range(len(draws)):
+            shares[place] /= totals[place]
+    likelihood, product = 0.0, 1.0
+    for total in totals:  # one log for many draws
+        product *= total
+        if not 1e-100 < product < 1e100:
+            likelihood, product = likelihood + np.log(product), 1.0
+    return float(likelihood + np.log(product))
 
 
-def _densities(unit: Floats, fitted: Floats) -> Floats:
-    """Each component's weighted density at each draw, as `(series, component, draw)`."""
-    weights, means, variances = fitted[:, :, :, None]
-    exponent = np.maximum((unit[:, None] - means) ** 2 * (-0.5 / variances), -200)
-    densities: Floats = np.exp(exponent) * (weights / np.sqrt(2 * np.pi * variances))
-    return densities
+@compiled
+def _exp(exponent: float) -> float:
+    """Good to 1e-10 from -60 to 0. Unlike the library's, a loop of these is vectorised."""
+    small, value = exponent / 256, 1.0
+    for order in range(9, 0, -1):
+        value = 1 + value * small * (1 / order)
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@compiled
+def _log_likelihoods(unit: Floats, present: Floats, fitted: Floats) -> Floats:
+    likelihoods = np.empty(len(unit))
+    for row in range(len(unit)):
+        draws = unit[row][present[row] > 0]
+        members = np.empty((fitted.shape[2], len(draws)))
+        likelihoods[row] = _expect(draws, fitted[:, row].copy(), members)
+    return likelihoods

@@ -72,7 +72,7 @@ CURVES = Table(
 
 SIZES = Table(
     "sizes",
-    "The cheapest robust system, and the Chebyshev curves and envelope that it lies on.",
+    "The cheapest robust system, the curves that it lies on, and any alternative to it.",
     {
         "pv_kw": per_home("kW", "array to install", dtype="float64"),
         "battery_kwh": per_home("kWh", "battery to install", dtype="float64"),
@@ -80,11 +80,27 @@ SIZES = Table(
         **{
             f"{line}_{part}": per_home(units, f"{noun} along {description}", "knot")
             for line, description in {
-                "pv_bound": "the Chebyshev curve on the array",
-                "battery_bound": "the Chebyshev curve on the battery",
+                "pv_bound": "the bound on the array",
+                "battery_bound": "the bound on the battery",
                 "envelope": "the upper envelope of both, within the limits",
             }.items()
             for part, units, noun in (("pv_kw", "kW", "array"), ("battery_kwh", "kWh", "battery"))
         },
+        **{
+            f"alternative_{name}": Variable(
+                ("home",), units, f"the alternative's {description}; NaN if none", "float64", True
+            )
+            for name, units, description in (
+                ("pv_kw", "kW", "array"),
+                ("battery_kwh", "kWh", "battery"),
+                ("cost", "currency", "capital cost"),
+                ("confidence", "1", "share of an unseen year's periods that meet the target"),
+                ("eue", "1", "share of the recorded energy unmet"),
+            )
+        },
+        "caveats": Variable(
+            ("home",), None, "what lies outside the learnt margins, one a line", TEXT, True
+        ),
+        "caveats_json": as_json("the caveats"),
     },
 )

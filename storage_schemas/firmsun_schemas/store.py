@@ -251,7 +251,8 @@ class Store:
     def _values(self, table: Table, name: str, batch: slice) -> NDArray[Any]:
         if self._has(table, name):
             return self._read(table.path(name), batch)
-        return np.full(len(self.homes(batch)), "", "T")
+        is_number = name in table.variables and table.variables[name].dtype != TEXT
+        return np.full(len(self.homes(batch)), *((np.nan,) if is_number else ("", "T")))
 
     # Zarr
 

@@ -2,7 +2,7 @@
 
 from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, per_home
 
-GROUP = "validation"
+GROUP, CALIBRATION_GROUP = "validation", "calibration"
 
 YEARS = Table(
     "years",
@@ -16,16 +16,23 @@ YEARS = Table(
             dtype="float64",
         ),
         "repeated_sun": per_home("1", "1 if two years have the same yield", dtype="int32"),
-        "multiple": Variable(("multiple",), "1", "of the training year's mean system", "float64"),
-        "exceedance": per_home(
-            "1",
-            "share of the other years' windows that need more than the multiple, on each mix of "
-            "array and battery, and last on the cheapest",
-            "ray",
-            "multiple",
-        ),
     },
     group=GROUP,
+)
+
+EVIDENCE = Table(
+    "evidence",
+    "What each home's years show about the margins. `calibrate` adds its years and a trial.",
+    {
+        "mix_days": Variable(("mix_days",), "d", "battery over the array's mean output", "float64"),
+        "spread": Variable(("spread",), "1", "of the log of a need's change", "float64"),
+        "shift": Variable(("shift",), "1", "of the log of a need's change", "float64"),
+        "margin_loss": per_home(
+            "1", "pinball loss of the log size in the other years", "mix_days", "spread", "shift"
+        ),
+    },
+    group=CALIBRATION_GROUP,
+    prefix="evidence_",
 )
 
 _STATISTICS = {

@@ -11,8 +11,8 @@ from firmsun import InfeasibleError, InputError, SizingSettings, size_home
 from firmsun.model import Calendar, whole_days
 from firmsun.scenarios import resampling, weather_years
 from firmsun.settings.calibration import RAY_COUNT, Calibration
-from firmsun.sizing.calibration import MULTIPLES, calibrate, margin, needs_kw
-from firmsun.sizing.curves import sizing_curves
+from firmsun.sizing.calibration import MULTIPLES, margin
+from firmsun.sizing.curves import needs_kw, sizing_curves
 from firmsun.sizing.validation import (
     failed_share_interval,
     first_day,
@@ -20,6 +20,7 @@ from firmsun.sizing.validation import (
     split_years,
     windows,
 )
+from firmsun_jobs.validate.command import calibrate
 from tests.reference import cost_errors, reference_metrics
 
 QUICK = SizingSettings(period_days=10)

@@ -10,7 +10,8 @@ from firmsun.scenarios.resampling import boosting
 from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
 from firmsun.sizing.curves import sizing_curves
-from firmsun.sizing.optimal import cheapest_on_curve, linear_optimum
+from firmsun.sizing.frontiers import cheapest_on_curve
+from firmsun.sizing.optimal import linear_optimum
 from tests.reference import cost_errors
 
 QUICK = SizingSettings(method="boosting", period_days=20)

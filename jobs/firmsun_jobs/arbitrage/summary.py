@@ -6,6 +6,7 @@ from typing import Any
 from firmsun.arbitrage.backtesting import Trial
 from firmsun.model import stamp
 from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.methods import method_of
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
@@ -118,6 +119,8 @@ def _home_records(store: Store, controllers: Sequence[str]) -> list[Record]:
 def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Record]) -> list[str]:
     settings, battery = trial.settings, sizing.battery
     least = battery.initial_share if settings.reserve_share is None else settings.reserve_share
+    assumed = f" (sizing assumed {battery.initial_share:.0%} when the grid fails)"
+    assumed = "" if method_of(sizing).runs_on else assumed
     sized = [home for home in homes if home["status"] == "ok"]
     whole = sum(h["reserve_kwh"] >= battery.ceiling_share * h["capacity_kwh"] for h in sized)
     return [
@@ -127,9 +130,8 @@ def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Rec
         + " Self-discharge is left out."
         * bool(battery.self_discharge_per_h),
         f"Reserve: enough for {sizing.confidence:.0%} of the {settings.outage_hours}-hour outages "
-        f"in the home's own history, and at least {least:.0%} of the battery (sizing assumed "
-        f"{battery.initial_share:.0%} when the grid fails). {whole:,} of {len(sized):,} homes "
-        "have nothing left to trade.",
+        f"in the home's own history, and at least {least:.0%} of the battery{assumed}. "
+        f"{whole:,} of {len(sized):,} homes have nothing left to trade.",
     ]
 
 

@@ -10,7 +10,7 @@ from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column
-from firmsun_jobs.summary import Record, home_records, job_outcome, reading_notes
+from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -58,7 +58,7 @@ def fronts_outcome(run: Run, settings: HubSettings, tariff: Tariff) -> Outcome:
     homes = front_records(run.store)
 
     own = [list(map(words, notes)) for notes in notes_column(run.store, FRONTS)]
-    on_fronts = reading_notes([home | {"notes": n} for home, n in zip(homes, own, strict=True)])
+    on_fronts = grouped_notes([home | {"notes": n} for home, n in zip(homes, own, strict=True)])
     with_own = [home | {"notes": home["notes"] + n} for home, n in zip(homes, own, strict=True)]
     blank = [dict.fromkeys(POINT_NUMBERS)]
     rows = [{**home, **point} for home in with_own for point in home["front"] or blank]

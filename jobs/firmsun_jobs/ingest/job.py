@@ -12,7 +12,7 @@ from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
 from firmsun_jobs.groups import map_groups
-from firmsun_jobs.ingest.plan import plan_reading, reading_record
+from firmsun_jobs.ingest.plan import is_small, plan_reading, reading_record
 from firmsun_jobs.ingest.read import read_fleet
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import differences, following, holds, made_with, plain
@@ -38,6 +38,7 @@ def ingest_fleet(
     record = reading_record(plan.settings) | {"input_sha256": plan.digest}
     record |= {"reference_sha256": reference.sha256} if reference else {}
     if not holds(store, TRACES, record) or store.pending(TRACES):
+        run = run.inline_if(is_small(plan))
         parked = read_fleet(run, plan, reference)
         _declare(run, record, [home.home for home in parked], max(home.steps for home in parked))
         tasks = [(batch, [home.part for home in parked[batch]]) for batch in store.pending(TRACES)]
@@ -67,7 +68,7 @@ def stored_reading(run: Run, settings: ReadSettings) -> ReadSettings:
 
 def _declare(run: Run, record: Mapping[str, Any], homes: Sequence[str], steps: int) -> None:
     if not holds(run.store, TRACES, record):
-        run.store.set_homes(homes, run.batch_size(len(homes)))
+        run.store.set_homes(homes, run.batch_size(len(homes), steps))
         run.store.declare(TRACES, plain(record), {"step": steps})
 
 

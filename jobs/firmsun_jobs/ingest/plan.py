@@ -15,6 +15,8 @@ from firmsun_jobs.inputs import beside, file_head, fingerprint, list_inputs, loc
 from firmsun_jobs.recorded import recorded
 from firmsun_schemas.addresses import is_s3, resolve
 
+_SMALL_FILES, _SMALL_BYTES = 32, 4_000_000
+
 
 class Plan(NamedTuple):
     """`files` hold homes yet unknown, and `entries` are the manifests' homes.
@@ -42,6 +44,16 @@ def plan_reading(inputs: Sequence[str], settings: ReadSettings) -> Plan:
     if not files and not entries:
         raise InputError("the input is only the solar file; name the homes' meter files too")
     return Plan(files, entries, settings, fingerprint([*files, *manifests, *used]))
+
+
+def is_small(plan: Plan) -> bool:
+    """Whether the input is read in less time than a worker takes to start."""
+    if plan.entries or len(plan.files) > _SMALL_FILES or any(map(is_s3, plan.files)):
+        return False
+    return (
+        sum(Path(name).stat().st_size for name in plan.files if Path(name).is_file())
+        <= _SMALL_BYTES
+    )
 
 
 def reading_record(settings: ReadSettings) -> dict[str, Any]:

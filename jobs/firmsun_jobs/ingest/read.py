@@ -101,7 +101,7 @@ def _read(
     reference: Reference | None,
 ) -> list[Parked]:
     """Several pieces make a task. After a crash they go singly, so the culprit fails alone."""
-    numbered, size = list(enumerate(pieces)), run.batch_size(len(pieces))
+    numbered, size = list(enumerate(pieces)), run.task_size(len(pieces))
     tasks = [numbered[first : first + size] for first in range(0, len(pieces), size)]
     parked: list[Parked] = []
     park = partial(_park_pieces, run.store, kind, settings, reference)

@@ -15,7 +15,7 @@ from firmsun_jobs.size.home_plots import (
 from firmsun_jobs.size.plots import cost_against_confidence, fleet_sizes
 from firmsun_jobs.smooth.plots import decomposition, smoothing_sizes
 from firmsun_jobs.sweep.plots import sweep
-from firmsun_jobs.validate.plots import fidelity, validation
+from firmsun_jobs.validate.plots import fidelity, unmet_load, validation
 
 __all__ = [
     "achieved_alpha",
@@ -30,6 +30,7 @@ __all__ = [
     "sizing_curves",
     "smoothing_sizes",
     "sweep",
+    "unmet_load",
     "validation",
     "worst_window",
 ]

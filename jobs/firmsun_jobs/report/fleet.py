@@ -24,9 +24,10 @@ from firmsun_jobs.report.page import (
 from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.size.plots import SAMPLED_HOMES, has_other_confidences
-from firmsun_jobs.size.summary import NUMBERS, confidence_statement, question_lines
+from firmsun_jobs.size.records import ALTERNATIVES_CAPTION, NUMBERS, alternatives, size_records
+from firmsun_jobs.size.summary import caveat_lines, confidence_statement, question_lines
 from firmsun_jobs.status import waiting_jobs
-from firmsun_jobs.summary import Record, faults, home_records, reading_notes
+from firmsun_jobs.summary import Record, faults, grouped_notes, home_records
 from firmsun_jobs.validate.years import repeated_sun_lines
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import SIZES, TRACES
@@ -51,9 +52,11 @@ def warnings(store: Store) -> list[str]:
 def opening(store: Store) -> Iterator[Section]:
     """The sizes; or without them, which homes could be read."""
     if store.is_finished(SIZES):
-        homes = home_records(store, SIZES, NUMBERS)
+        homes = size_records(store)
         yield Section("The answer", list(_answer(store, homes)))
-        yield Section("Homes", [_table(homes, SIZE_COLUMNS), *_pictures(store, homes)])
+        yield Section(
+            "Homes", [_table(homes, SIZE_COLUMNS), *_alternatives(homes), *_pictures(store, homes)]
+        )
     elif store.is_finished(TRACES):
         homes = home_records(store, TRACES)
         usable = sum(home["status"] == "ok" for home in homes)
@@ -74,6 +77,7 @@ def _answer(store: Store, homes: Sequence[Record]) -> Iterator[Block]:
     )
     yield Text(question_lines(store, settings)[0])
     yield Text(confidence_statement(settings))
+    yield from (Text(line, is_warning=True) for line in caveat_lines(homes))
     yield from _measured(store, settings.model_dump(mode="json"))
     yield from _attention(homes, [*faults(homes), *doubts(store, homes)])
 
@@ -117,6 +121,12 @@ def _table(homes: Sequence[Record], numbers: Sequence[Column]) -> DataTable:
     )
 
 
+def _alternatives(homes: Sequence[Record]) -> Iterator[DataTable]:
+    reached = Column("confidence", "Confidence", ".1%"), Column("eue", "Energy unmet", ".1%")
+    if records := alternatives(homes):
+        yield DataTable(ALTERNATIVES_CAPTION, (HOME_COLUMN, *SIZE_COLUMNS, *reached), records)
+
+
 def _pictures(store: Store, homes: Sequence[Record]) -> Iterator[Pictures]:
     if not (count := sum(home["status"] == "ok" for home in homes)):
         return
@@ -144,7 +154,7 @@ def assumptions(store: Store) -> Section:
         "Assumptions",
         [
             Lines("Sizing", store.assumptions(SIZES)),
-            Lines("Repairs and assumptions in reading", reading_notes(homes)),
+            Lines("Repairs and assumptions in reading", grouped_notes(homes)),
             DataTable("Every setting", columns, records),
             Text(f"Computed with {versions}."),
         ],

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmsun.model import InputError
+from firmsun.sizing.methods import METHODS
 from firmsun_jobs import plots
 from firmsun_jobs.registry import JOBS
 from firmsun_jobs.report.page import Block, HomePage, Lines, Pictures, Text
@@ -16,6 +17,12 @@ from firmsun_schemas import Store
 from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 
 _WEEK_DAYS = 7
+_ALTERNATIVE = (
+    "An alternative within the limits: {alternative_pv_kw:,.1f} kW and "
+    "{alternative_battery_kwh:,.1f} kWh, costing {alternative_cost:,.0f}, meet the target in "
+    "{alternative_confidence:.1%} of an unseen year's periods, and leave {alternative_eue:.1%} of "
+    "the recorded energy unmet."
+)
 
 
 def featured_homes(store: Store) -> list[StoredHome]:
@@ -36,13 +43,15 @@ def home_page(stored: StoredHome) -> HomePage:
     summary: str = result.status
     reason = words(stored_reason(result.reason, result.reason_json))
     blocks: list[Block] = [Text(reason, is_warning=True)] if reason else []
+    if np.isfinite(result.values.get("alternative_cost", np.nan)):
+        blocks.append(Text(_ALTERNATIVE.format_map(result.values)))
     if "cost" in result.values and result.status == "ok":
         summary = "{pv_kw:,.1f} kW, {battery_kwh:,.1f} kWh, costing {cost:,.0f}".format_map(
             result.values
         )
         blocks += _sizing(stored)
     elif store.is_finished(SIZES) and stored.row(CURVES).status == "ok":
-        caption = "The smallest systems that meet the target in each scenario, and the limits."
+        caption = "The smallest systems that meet the target in each period, and the limits."
         blocks.append(Pictures.of({caption: plots.sizing_curves(store, read.home)}))
     if read.status == "ok":
         for job in JOBS[1:]:
@@ -65,13 +74,13 @@ def _sizing(stored: StoredHome) -> Iterator[Block]:
     )
     worst = (
         f"The worst recorded period, from {np.datetime_as_string(flows['time'].values[0], 'D')}: "
-        f"{float(flows[settings.metric]):.1%} of the "
+        f"{stored.scores(np.ones(1)).max():.1%} of the "
         f"{'energy goes unmet' if settings.metric == 'eue' else 'steps fall short'}, against a "
-        f"target of {settings.target:.1%}. A period that passes the end of the data goes on with "
-        "the same season from its start."
+        f"target of {settings.target:.1%}. The period starts with the charge that the days before "
+        "it left, and if it passes the end of its year, goes on at that year's start."
     )
     figures = {
-        "Each grey curve is the smallest systems that meet the target in one scenario.": (
+        "Each grey curve is the smallest systems that meet the target in one period.": (
             plots.sizing_curves(store, home)
         ),
         "Smaller and larger systems of the same mix, on the data that the home was sized from. "
@@ -80,10 +89,11 @@ def _sizing(stored: StoredHome) -> Iterator[Block]:
         "The hardest days of that period.": plots.worst_window(store, home, days=_WEEK_DAYS),
     }
     missing = []
-    try:
+    if METHODS[settings.method].fit:
         caption = "Generated days over the recorded ones: alike in kind, not hour for hour."
-        figures[caption] = plots.real_and_generated(store, home)
-    except InputError as error:  # the method generates nothing, or torch is absent
-        missing.append(Text(f"No generated days are shown: {error}."))
+        try:
+            figures[caption] = plots.real_and_generated(store, home)
+        except InputError as error:  # torch is absent
+            missing.append(Text(f"No generated days are shown: {error}."))
     yield Pictures.of(figures)
     yield from missing

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.model import Floats, History, InputError, Ints, Trace, whole_days
-from firmsun.scenarios.periods import recorded
+from firmsun.model import Floats, History, InputError, Trace, whole_days
 from firmsun.settings.sizing import SizingSettings
-from firmsun.sizing.simulation import Simulator
+from firmsun.sizing.simulation import running_years
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.stage import Values
 from firmsun_jobs.traces import stored_trace
@@ -52,6 +51,7 @@ class StoredHome:
 
     store: Store
     place: int
+    models_group: str = ""
 
     def row(self, table: Table) -> Row:
         [row] = self.store.read_rows(table, slice(self.place, self.place + 1))
@@ -80,19 +80,11 @@ class StoredHome:
         values = self.values(SIZES)
         return np.array([values["pv_kw"], values["battery_kwh"]])
 
-    @cached_property
-    def windows(self) -> Ints:
-        """The days of the recorded period from each day, as `(day, period)`."""
-        return self.history.periods(np.arange(len(self.history.dates)), self.settings.period_days)
-
     def scores(self, multiples: Floats) -> Floats:
-        """The metric as `(multiple, period)`, for multiples of the chosen system."""
-        # In parts, since years of one-minute periods would not fit in memory together.
-        parts = np.array_split(self.windows, -(-self.windows.shape[1] // 512), axis=1)
-        simulators = (Simulator(recorded(self.history, days), self.settings) for days in parts)
-        return np.hstack(
-            [[simulator(*self.system * m) for m in multiples] for simulator in simulators]
-        )
+        """The metric as `(multiple, period)`, for multiples of the chosen system left running."""
+        pv_kw, battery_kwh = np.outer(self.system, multiples)
+        years = running_years(self.history, self.settings)
+        return np.vstack([year.scores(pv_kw, battery_kwh) for year in years]).T
 
 
 def stored_home(source: Source, home: str) -> StoredHome:

@@ -75,3 +75,6 @@ def with_legend(figure: Figure, columns: int = 3) -> Figure:
         named.values(), named, loc="outside upper left", ncols=columns, frameon=False, fontsize=9
     )
     return figure
+
+
+METRIC_LABELS = {"eue": "Unmet energy (% of load)", "lolp": "Loss of load (% of steps)"}

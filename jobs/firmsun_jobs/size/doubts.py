@@ -26,8 +26,8 @@ def doubts(store: Store, homes: Sequence[Record]) -> list[str]:
 def _doubt(home: Record, notes: Sequence[str], usual_cost: float) -> str:
     if home["battery_kwh"] > _UNFILLABLE_KWH_PER_KW * home["pv_kw"]:
         return (
-            f"{home['battery_kwh']:,.0f} kWh of battery on {home['pv_kw']:,.1f} kW of array lives "
-            "on the charge that each period starts with; allow a larger array, or limit the battery"
+            f"{home['battery_kwh']:,.0f} kWh of battery on {home['pv_kw']:,.1f} kW of array "
+            "takes over a week of sun to fill; check the prices and the limits"
         )
     if home["cost"] > _OUTLIER_TIMES * usual_cost > 0:
         times = home["cost"] / usual_cost

@@ -38,12 +38,12 @@ def split_models(store: Store, models: tuple[Table, ...]) -> tuple[tuple[Table, 
     return models, {}
 
 
-def stored_model(store: Store, method: MethodName, place: int) -> Arrays:
-    """The model that the store's sizing study used for one home."""
+def stored_model(store: Store, method: MethodName, place: int, group: str) -> Arrays:
+    """The model that a group of the store holds for one home."""
     if method == "gan":
-        return stored_weights(store, GAN_WEIGHTS)
+        return stored_weights(store, GAN_WEIGHTS.under(group))
     table = ARMA_MODELS if method == "arma" else GMM_MODELS
-    return dict(store.read_rows(table, slice(place, place + 1))[0].values)
+    return dict(store.read_rows(table.under(group), slice(place, place + 1))[0].values)
 
 
 def _arma(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:

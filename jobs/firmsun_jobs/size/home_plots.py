@@ -11,13 +11,14 @@ from firmsun.model import InputError, with_home_limits
 from firmsun.scenarios.periods import recorded
 from firmsun.settings.sizing import costs_of
 from firmsun.sizing import methods
-from firmsun.sizing.simulation import simulate
+from firmsun.sizing.flows import simulate
 from firmsun_jobs.report.stored import Source, StoredHome, stored_home
 from firmsun_jobs.report.style import (
     BLUE,
     GREEN,
     GREY,
     INK,
+    METRIC_LABELS,
     ORANGE,
     RED,
     dated,
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 
 _MAX_CURVES = 200
 _SHOWN_DAYS = 7
-_METRICS = {"eue": "Unmet energy (% of load)", "lolp": "Loss of load (% of steps)"}
 _BOUNDS: dict[str, dict[str, Any]] = {
     "envelope": {"label": "envelope", "color": GREEN, "linewidth": 5, "alpha": 0.45},
     "pv_bound": {"label": "Chebyshev on array", "color": BLUE, "linestyle": "--"},
@@ -42,7 +42,7 @@ _BOUNDS: dict[str, dict[str, Any]] = {
 
 
 def sizing_curves(store: Source, home: str) -> Figure:
-    """The scenarios' curves, the Chebyshev curves, their envelope, the limits and the choice.
+    """The scenarios' curves, the method's bounds, the limits, the choice and any alternative.
 
     Parameters
     ----------
@@ -55,15 +55,21 @@ def sizing_curves(store: Source, home: str) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    stored = stored_home(store, home)
+    return curves_figure(stored_home(store, home))
+
+
+def curves_figure(stored: StoredHome) -> Figure:
     curves, sized = stored_curves(stored.values(CURVES)), stored.row(SIZES)
     points = np.stack([curves.battery_kwh, curves.pv_kw], axis=-1)
     figure, [axes] = panels()
     some = list(points[:: -(-len(points) // _MAX_CURVES)])
+    kind = "scenarios" if methods.method_of(stored.settings).fit else "recorded periods"
     alpha = max(0.3, 1 / len(some) ** 0.3)
-    axes.add_collection(LineCollection(some, color=GREY, lw=0.6, alpha=alpha, label="scenarios"))
+    axes.add_collection(LineCollection(some, color=GREY, lw=0.6, alpha=alpha, label=kind))
     if sized.status == "ok":
-        for name, style in _BOUNDS.items():
+        level = {"label": f"{100 * stored.settings.confidence:g}% confidence", "color": GREEN}
+        runs_on = methods.method_of(stored.settings).runs_on
+        for name, style in ({"pv_bound": level} if runs_on else _BOUNDS).items():
             if np.isfinite(pv_kw := sized.values[f"{name}_pv_kw"]).any():
                 axes.plot(sized.values[f"{name}_battery_kwh"], pv_kw, **style)
         centre = stored.system[::-1]
@@ -72,6 +78,12 @@ def sizing_curves(store: Source, home: str) -> Figure:
         cost = costs_of(stored.settings).capital(curves.pv_kw, curves.battery_kwh)
         hardest = cost.min(axis=1).argmax()
         centre = points[hardest, cost[hardest].argmin()]
+    other = [sized.values[f"alternative_{part}"] for part in ("battery_kwh", "pv_kw")]
+    if np.isfinite(other).all():
+        axes.plot(
+            *other, "D", color=RED, markersize=7, markeredgecolor="white", label="alternative"
+        )
+        centre = np.maximum(centre, np.array(other) / 2)
     limits = with_home_limits(stored.settings, stored.trace)
     for limit, draw in ((limits.max_pv_kw, axes.axhline), (limits.max_battery_kwh, axes.axvline)):
         if limit:
@@ -114,16 +126,24 @@ def worst_window(store: Source, home: str, *, days: int | None = None) -> Figure
 
 
 def worst_flows(stored: StoredHome) -> "xr.Dataset":
-    """The simulation of the worst period. Its clock runs on where the history's ends are joined."""
-    days = stored.windows[:, stored.scores(np.ones(1))[0].argmax()]
+    """The simulation of the worst period. Its clock runs on where the history's ends are joined.
+
+    The system has run for two years before it, so that no free charge is left.
+    """
+    history, period_days = stored.history, stored.settings.period_days
+    starts = [(year, day) for year in history.circles() for day in range(len(year))]
+    year, first = starts[int(stored.scores(np.ones(1))[0].argmax())]
+    days = year[np.arange(first - 2 * len(year), first + period_days) % len(year)]
     trace = replace(
         stored.trace,
-        start=stored.history.dates[days[0]],
-        load_kw=stored.history.load_kw[days].ravel(),
-        pv_kw_per_kw=stored.history.pv_kw_per_kw[days].ravel(),
+        start=history.dates[year[first]] - 2 * len(year),
+        load_kw=history.load_kw[days].ravel(),
+        pv_kw_per_kw=history.pv_kw_per_kw[days].ravel(),
     )
-    return simulate(
-        trace, pv_kw=stored.system[0], battery_kwh=stored.system[1], settings=stored.settings
+    pv_kw, battery_kwh = stored.system
+    flows = simulate(trace, pv_kw=pv_kw, battery_kwh=battery_kwh, settings=stored.settings)
+    return flows.drop_vars(["eue", "lolp"]).isel(
+        time=slice(-period_days * history.steps_per_day, None)
     )
 
 
@@ -160,7 +180,7 @@ def cost_against_reliability(store: Source, home: str) -> Figure:
     axes.plot(cost * multiples, np.median(percent, axis=1), "--", color=BLUE, label="median period")
     axes.axhline(100 * stored.settings.target, color=GREEN, linestyle=":", label="target")
     axes.axvline(cost, color=INK, linewidth=1, label="chosen")
-    axes.set(xlabel="Capital cost (currency)", ylabel=_METRICS[stored.settings.metric])
+    axes.set(xlabel="Capital cost (currency)", ylabel=METRIC_LABELS[stored.settings.metric])
     axes.locator_params(axis="x", nbins=5)
     return with_legend(figure, 4)
 
@@ -179,12 +199,15 @@ def real_and_generated(store: Source, home: str) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    stored = stored_home(store, home)
+    return generated_figure(stored_home(store, home))
+
+
+def generated_figure(stored: StoredHome) -> Figure:
     if methods.METHODS[stored.settings.method].fit is None:
         raise InputError(f"the method {stored.settings.method} uses the recorded ones")
     days = min(_SHOWN_DAYS, stored.settings.period_days)
     settings = stored.settings.model_copy(update={"period_days": days, "scenarios": 2})
-    model = stored_model(stored.store, settings.method, stored.place)
+    model = stored_model(stored.store, settings.method, stored.place, stored.models_group)
     made = methods.make_scenarios(model, stored.history, settings)
     periods, _ = methods.scenario_days(stored.history, settings)
     real = recorded(stored.history, periods)

@@ -1,24 +1,28 @@
 """The sizing job: fit, simulate and reduce, as stages over a store of traces."""
 
+from dataclasses import replace
 from functools import partial
 
-from firmsun.model import Arrays, restored, whole_days
+from firmsun.model import MINUTES_PER_DAY, Arrays, InfeasibleError, restored, whole_days
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.sizing import methods
-from firmsun.sizing.chebyshev import GRID_POINTS
-from firmsun.sizing.curves import POINTS, Curves, sizing_curves
-from firmsun.sizing.result import size_values
+from firmsun.sizing.curves import Curves
+from firmsun.sizing.result import GRID_POINTS, alternative_values, size_values
+from firmsun_cluster import Needs
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, holds, made_with, recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.fit import fit_models, split_models
 from firmsun_jobs.size.summary import stored_sizes_outcome
-from firmsun_jobs.stage import Stage, Values, run_stage
+from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
+from firmsun_jobs.stored_notes import notes_values
 from firmsun_jobs.traces import longest_days, stored_trace
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES, TRACES
-from firmsun_schemas.table import Table
+from firmsun_schemas.table import Row, Table
+
+_SHORT_SCENARIO_STEPS = 20_000_000
 
 
 def settled(run: Run, settings: SizingSettings) -> SizingSettings:
@@ -42,9 +46,20 @@ def size_stored(run: Run, settings: SizingSettings) -> Outcome:
     methods.check_settings(settings, stored_step_minutes(run.store))
     holds(run.store, CURVES, recorded(settings, FIT_KEYS | CURVE_KEYS))
     holds(run.store, SIZES, recorded(settings, CHOICE_KEYS))
+    run = run.inline_if(is_short(run.store, settings))
     simulate_curves(run, settings, fit_models(run, settings))
     run_stage(run, reduce_stage(settings))
     return stored_sizes_outcome(run, settings)
+
+
+def is_short(store: Store, settings: SizingSettings) -> bool:
+    """Whether sizing takes less time than a worker takes to start."""
+    if settings.method in ("gan", "non-boosting") or settings.fitter != "batched":
+        return False
+    scenarios = methods.scenario_limit(longest_days(store), settings)
+    days = 30 if methods.method_of(settings).runs_on else settings.period_days  # in like work
+    steps = scenarios * days * MINUTES_PER_DAY / stored_step_minutes(store)
+    return store.batches[-1].stop * steps <= _SHORT_SCENARIO_STEPS
 
 
 def simulate_curves(
@@ -59,7 +74,8 @@ def simulate_curves(
         writes=CURVES.under(group),
         compute=partial(_simulate, settings, shared),
         settings=recorded(settings, FIT_KEYS | CURVE_KEYS),
-        sizes={"scenario": scenarios, "point": POINTS[settings.metric]},
+        sizes={"scenario": scenarios, "point": methods.point_count(settings)},
+        needs=Needs(gpus=1 if settings.backend == "jax" and run.engine.gpus else 0),
     )
     run_stage(run, stage)
     return stage.writes
@@ -90,7 +106,7 @@ def stored_curves(values: Values) -> Curves:
 
 def _simulate(settings: SizingSettings, shared: Arrays, home: str, values: Values) -> Values:
     history, model = whole_days(stored_trace(home, values)), shared or dict(values)
-    curves = sizing_curves(methods.make_scenarios(model, history, settings), settings)
+    curves = methods.home_curves(model, history, settings)
     return {
         "curve_pv_kw": curves.pv_kw,
         "curve_battery_kwh": curves.battery_kwh,
@@ -98,7 +114,10 @@ def _simulate(settings: SizingSettings, shared: Arrays, home: str, values: Value
     }
 
 
-def _choose(settings: SizingSettings, home: str, values: Values) -> Values:
-    return size_values(
-        methods.choose_size(stored_curves(values), stored_trace(home, values), settings)
-    )
+def _choose(settings: SizingSettings, home: str, values: Values) -> Values | Row:
+    try:
+        size = methods.choose_size(stored_curves(values), stored_trace(home, values), settings)
+    except InfeasibleError as error:
+        row = failure_row("reduce", home, error)
+        return replace(row, values=alternative_values(error.alternative))
+    return size_values(size) | notes_values(size.caveats, "caveats")

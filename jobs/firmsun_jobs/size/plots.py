@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from firmsun.model import InfeasibleError, InputError
 from firmsun.settings.sizing import SizingSettings
-from firmsun.sizing.methods import METHODS, size_chooser
+from firmsun.sizing.methods import method_of, size_chooser
 from firmsun_jobs.report.stored import Source, StoredHome, as_store, results
 from firmsun_jobs.report.style import BLUE, INK, from_zero, panels, with_legend
 from firmsun_jobs.size.job import stored_curves, stored_settings
@@ -63,13 +63,13 @@ def cost_against_confidence(store: Source) -> Figure:
     axes.plot(100 * np.array(levels), cost, color=BLUE, marker=".", label="other confidences")
     chosen = cost[levels.index(settings.confidence)]
     axes.plot(100 * settings.confidence, chosen, "o", color=INK, markersize=8, label="chosen")
-    axes.set(xlabel="Confidence over the scenarios (%)", ylabel="Mean cost of a home (currency)")
+    axes.set(xlabel="Confidence (%)", ylabel="Mean cost of a home (currency)")
     from_zero(axes)
     return with_legend(figure)
 
 
 def has_other_confidences(settings: SizingSettings) -> bool:
-    return METHODS[settings.method].takes_any_confidence
+    return method_of(settings).takes_any_confidence
 
 
 def _costs(stored: StoredHome, confidences: list[float]) -> list[float]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from firmsun.model import InputError
+from firmsun.model import InputError, notes_from_json
 from firmsun.settings.sizing import CostSettings, SizingSettings
 from firmsun.sizing.methods import check_settings
 from firmsun_cluster import EngineSettings
@@ -11,8 +11,9 @@ from firmsun_jobs.groups import map_groups
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import plain
 from firmsun_jobs.run import Run, open_run, start_workers
-from firmsun_jobs.size.job import reduce_stage, stored_settings
-from firmsun_jobs.size.summary import NUMBERS, sizes_outcome, stored_sizes_outcome
+from firmsun_jobs.size.job import is_short, reduce_stage, stored_settings
+from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS, with_advice
+from firmsun_jobs.size.summary import sizes_outcome, stored_sizes_outcome
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stage import Stage, compute_rows, run_stage
 from firmsun_jobs.stored_notes import stored_reason
@@ -36,7 +37,9 @@ def reduce_store(
     check_settings(settings)
     if out is None:
         with start_workers(engine) as started:
-            return _without_storing(Run(source, started, engine, None), settings)
+            return _without_storing(
+                Run(source, started, engine, None).inline_if(is_short(source, settings)), settings
+            )
     if Store.exists(out) and not overwrite:
         raise InputError(f"{out}: already holds a store; replace it with --overwrite")
     with open_run(out, engine, overwrite=overwrite) as run:
@@ -51,13 +54,16 @@ def _without_storing(run: Run, settings: SizingSettings) -> Outcome:
     homes = home_records(run.store, TRACES)
     task = partial(_answers, run.store, reduce_stage(settings))
     answers = (row for rows in map_groups(run, "reduce", task, run.store.batches) for row in rows)
-    for home, row in zip(homes, answers, strict=True):
-        home.update(status=row.status, reason=words(stored_reason(row.reason, row.reason_json)))
-        home.update({key: row.values.get(key) for key in NUMBERS})
+    for index, row in enumerate(answers):
+        home = homes[index] | {"status": row.status}
+        home["reason"] = words(stored_reason(row.reason, row.reason_json))
+        home |= {key: row.values.get(key) for key in (*NUMBERS, *ALTERNATIVE)}
+        homes[index] = with_advice(home, notes_from_json(row.values["caveats_json"] or ""))
     return sizes_outcome(run, homes, settings, run.stored_line())
 
 
 def _answers(store: Store, stage: Stage, batch: slice) -> list[Row]:
     """Without the curves, which the driver has no use for."""
     rows = compute_rows(store, stage, batch)
-    return [replace(row, values={key: row.values.get(key) for key in NUMBERS}) for row in rows]
+    keys = (*NUMBERS, *ALTERNATIVE, "caveats_json")
+    return [replace(row, values={key: row.values.get(key) for key in keys}) for row in rows]

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from firmsun.settings.calibration import Calibration, Weather
 from firmsun.settings.sizing import QuestionSettings, SizingSettings
 from firmsun.sizing.calibration import certified_confidence
+from firmsun.sizing.methods import method_of
 from firmsun_jobs.fleet_sample import from_totals, stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.doubts import doubts
+from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS, alternative_lines, csv_row, size_records
 from firmsun_jobs.spelling import say
-from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
+from firmsun_jobs.summary import Record, attention_lines, exit_code, grouped_notes
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import SIZES
 
-NUMBERS = ("pv_kw", "battery_kwh", "cost")
 _CSV = "sizes.csv"
 _FROM_TOTALS = (
     "Totals: the hours are other homes', scaled to each bill. The confidence does not cover how "
@@ -25,10 +26,10 @@ _FROM_TOTALS = (
 
 def stored_sizes_outcome(run: Run, settings: SizingSettings) -> Outcome:
     """Write `sizes.csv` from the stored sizes, and report them."""
-    homes = home_records(run.store, SIZES, NUMBERS)
-    rows = ({**home, "notes": "; ".join(home["notes"])} for home in homes)
-    run.write_csv(_CSV, rows, ("home", "status", *NUMBERS, "reason", "notes"))
-    run.store.set_assumptions(SIZES, assumptions(run.store, settings))
+    homes = size_records(run.store)
+    columns = ("home", "status", *NUMBERS, "reason", "notes", *ALTERNATIVE, "caveats")
+    run.write_csv(_CSV, map(csv_row, homes), columns)
+    run.store.set_assumptions(SIZES, assumptions(run.store, settings, homes))
     return sizes_outcome(run, homes, settings, run.stored_line(_CSV))
 
 
@@ -37,7 +38,7 @@ def sizes_outcome(
 ) -> Outcome:
     sized = [home for home in homes if home["status"] == "ok"]
     fleet = {name: sum(home[name] for home in sized) for name in NUMBERS}
-    assumed = assumptions(run.store, settings)
+    assumed = assumptions(run.store, settings, homes)
     data = {
         "homes": homes,
         "fleet": fleet,
@@ -53,6 +54,7 @@ def sizes_outcome(
     )
     shown = [
         total,
+        *alternative_lines(homes),
         *listed("Sizes to check", doubtful),
         *attention_lines(homes),
         *listed("Assumptions", assumed),
@@ -61,15 +63,26 @@ def sizes_outcome(
     return Outcome(data, [table(homes, columns), *shown], exit_code(homes))
 
 
-def assumptions(store: Store, settings: SizingSettings) -> list[str]:
+def assumptions(store: Store, settings: SizingSettings, homes: Sequence[Record]) -> list[str]:
     """What the sizes rest on, in sentences."""
-    target, *others = question_lines(store, settings)
+    target, *others = question_lines(store, settings, runs_on=method_of(settings).runs_on)
     totals = [_FROM_TOTALS] if from_totals(store) else []
     weather = weather_lines(settings.calibration.weather if settings.calibration else None)
-    return [target, confidence_statement(settings), *weather, *totals, *others]
+    return [
+        target,
+        confidence_statement(settings),
+        *caveat_lines(homes),
+        *weather,
+        *totals,
+        *others,
+    ]
 
 
-def question_lines(store: Store, settings: QuestionSettings) -> list[str]:
+def caveat_lines(homes: Sequence[Record]) -> list[str]:
+    return [f"Outside what was learnt, for {line}." for line in grouped_notes(homes, "caveats")]
+
+
+def question_lines(store: Store, settings: QuestionSettings, *, runs_on: bool = True) -> list[str]:
     """The target, prices and equipment, in sentences."""
     battery = settings.battery
     step_minutes = stored_step_minutes(store)
@@ -79,13 +92,14 @@ def question_lines(store: Store, settings: QuestionSettings) -> list[str]:
         for limit, unit in ((settings.max_pv_kw, "kW"), (settings.max_battery_kwh, "kWh"))
         if limit
     ]
+    start = f"{_percent(battery.initial_share)} full when a period starts"
+    start = "and a period starts with the charge that the days before it left" if runs_on else start
     return [
         f"Target: off the grid, at most {_percent(settings.target)} {short} in "
         f"{settings.period_days} days, simulated in {step_minutes}-minute steps.",
         f"Prices: {settings.pv_cost:,g} per kW of array and {settings.battery_cost:,g} per kWh of "
         f"battery. Limits: {' and '.join(limits) or 'none'}.",
-        f"Battery: {battery.charge_efficiency / battery.discharge_factor:.0%} round trip, "
-        f"{_percent(battery.initial_share)} full when a period starts.",
+        f"Battery: {battery.charge_efficiency / battery.discharge_factor:.0%} round trip, {start}.",
         f"End of life: sized for {_percent(battery.end_of_life_share)} of the battery's capacity "
         f"and {_percent(settings.pv_end_of_life_share)} of the array's yield.",
     ]
@@ -99,7 +113,13 @@ def confidence_statement(settings: SizingSettings) -> str:
             "misses the target in others."
         )
     if settings.calibration:
-        return calibration_statement(settings.calibration)
+        return calibration_statement(settings.calibration, settings.confidence)
+    if settings.method == "seasonal":
+        return (
+            f"Confidence: {_percent(settings.confidence)} of periods in unseen years, on average "
+            "over homes that change as those of Austin and London did. It is no promise for any "
+            "one home. `firmsun validate` tests it on your homes; `firmsun calibrate` refines it."
+        )
     source = f"the {settings.method} scenarios"
     if settings.method == "boosting":
         is_ignored = settings.scenarios != SizingSettings().scenarios
@@ -113,22 +133,23 @@ def confidence_statement(settings: SizingSettings) -> str:
     )
 
 
-def calibration_statement(calibration: Calibration) -> str:
+def calibration_statement(calibration: Calibration, confidence: float) -> str:
     """What a calibration has shown, and what it has not."""
-    measured = ""
+    measured, made_for = "", _percent(calibration.holds_for["confidence"])
+    certified = certified_confidence(calibration.homes, confidence)
     if record := calibration.measured:
         low, high = record.failed_window_interval
         measured = (
-            f" Left out one at a time, they failed {record.failed_window_share:.1%} of periods "
-            f"(95% interval {low:.1%} to {high:.1%})."
+            f" Left out one at a time, and asked for {made_for}, they "
+            f"failed {record.failed_window_share:.1%} of periods (95% interval {low:.1%} to "
+            f"{high:.1%})."
         )
     return (
-        f"Confidence: {_percent(calibration.holds_for['confidence'])} of periods in unseen years, "
+        f"Confidence: {_percent(confidence)} of periods in unseen years, "
         f"on average over homes like the {calibration.homes:,} that it was calibrated on."
-        f"{measured} So many homes certify {calibration.certified_confidence:.1%} with this "
-        f"margin, and at most {certified_confidence(calibration.homes, 1):.1%} with any. It is no "
-        "promise for any one home, for another climate, for weather worse than that of the "
-        "calibration's years, or under limits other than the calibration's."
+        f"{measured} So many homes can vouch for {certified:.1%} "
+        "at the most. It is no promise for any one home, for another climate, or for weather worse "
+        "than that of the calibration's years."
     )
 
 

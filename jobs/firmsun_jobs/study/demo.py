@@ -22,13 +22,13 @@ Carolina (NREL TMY3) that pvlib ships; their second has its days in another orde
 inputs = "meters"
 
 [size]
-method = "arma"
 scenarios = 200
 
 [validate]
-method = ["arma", "boosting"]
+method = ["seasonal", "boosting", "arma"]
 
 [sweep]
+method = ["seasonal", "arma"]
 target = [0.02, 0.05, 0.1]
 battery_cost = [300, 460, 600]
 

@@ -26,7 +26,7 @@ from firmsun_jobs.recorded import differences, following, holds, made_with, plai
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.fit import fit_models
 from firmsun_jobs.size.job import simulate_curves, stored_curves, stored_settings
-from firmsun_jobs.size.summary import NUMBERS
+from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
 from firmsun_jobs.sweep.summary import sweep_outcome
 from firmsun_jobs.traces import stored_trace
@@ -83,7 +83,7 @@ def sweep_fleet(
         gather = partial(_gather, store, table, parts, grid.shape)
         list(map_groups(run, "gather", gather, pending))
     store.discard_group(PARTS_GROUP)
-    return sweep_outcome(run, grid.axes, grid.runs[0][0])
+    return sweep_outcome(run, grid.axes, [point for points in grid.runs for point in points])
 
 
 def sweep_command(

@@ -10,9 +10,13 @@ import xarray as xr
 
 from firmsun.model import Floats
 from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.methods import caveats, method_of
+from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.size.summary import NUMBERS, question_lines
+from firmsun_jobs.size.records import NUMBERS
+from firmsun_jobs.size.summary import question_lines
+from firmsun_jobs.spelling import words
 from firmsun_jobs.summary import Record, home_records, job_outcome
 from firmsun_jobs.terminal import table
 from firmsun_schemas import Store
@@ -27,14 +31,14 @@ _UNEVEN = (
     "compare; `point_reason` in the dataset says why a home is left out."
 )
 _CONFIDENCE = (
-    "Unless the method is calibrated, a confidence speaks of the method's scenarios, not of next "
-    "year. Non-boosting has none."
+    "With seasonal and calibrated, a confidence speaks of unseen years, on average over homes. "
+    "With the paper's methods it speaks of their scenarios, and non-boosting has none."
 )
 
 
-def sweep_outcome(run: Run, axes: Axes, first: SizingSettings) -> Outcome:
+def sweep_outcome(run: Run, axes: Axes, asked: Sequence[SizingSettings]) -> Outcome:
     """Write `sweep.csv` from the stored sweep, and report it."""
-    store = run.store
+    store, first = run.store, asked[0]
     homes, totals = home_records(store, SWEEP), stored_totals(store)
     columns = {name: totals[name].to_numpy().ravel().tolist() for name in ("sized", *NUMBERS)}
     points = [
@@ -43,12 +47,15 @@ def sweep_outcome(run: Run, axes: Axes, first: SizingSettings) -> Outcome:
     ]
     run.write_csv(_CSV, points, list(points[0]))
     is_uneven = min(columns["sized"]) < sum(home["status"] == "ok" for home in homes)
+    step_minutes = stored_step_minutes(store)
+    unlearnt = dict.fromkeys(note for point in asked for note in caveats(point, step_minutes))
     assumed = [
         *[_UNEVEN] * is_uneven,
         _CONFIDENCE,
+        *(f"Outside what was learnt, at some points: {words(note)}." for note in unlearnt),
         "The first point's settings follow; the other points differ only in what is swept.",
         f"Method: {first.method}, at a confidence of {100 * first.confidence:g}%.",
-        *question_lines(store, first),
+        *question_lines(store, first, runs_on=method_of(first).runs_on),
     ]
     dimensions = {name: list(values) for name, values in axes.items()}
     data = {"dimensions": dimensions, "points": points, "settings": store.settings(SWEEP)}

@@ -2,8 +2,8 @@
 
 from firmsun.model import InputError
 from firmsun.settings.calibration import Calibration, Measured, Weather
-from firmsun.settings.validation import CalibrateSettings
-from firmsun.sizing.calibration import calibrate
+from firmsun.settings.validation import CalibrateSettings, ValidationSettings
+from firmsun.sizing.calibration import calibration_of, certified_confidence, refined_margins
 from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, made_with
@@ -11,27 +11,32 @@ from firmsun_jobs.run import Run
 from firmsun_jobs.size.summary import calibration_statement, question_lines, weather_lines
 from firmsun_jobs.summary import attention_lines, home_records
 from firmsun_jobs.terminal import listed
+from firmsun_jobs.validate.evidence import fleet_evidence
 from firmsun_jobs.validate.job import run_trial
 from firmsun_jobs.validate.summary import fleet_result
 from firmsun_jobs.validate.trials import Trial
 from firmsun_jobs.validate.weather_years import read_weather_years
-from firmsun_jobs.validate.years import fleet_evidence, repeated_sun_lines, study_years
-from firmsun_schemas.validation import YEARS
+from firmsun_jobs.validate.years import repeated_sun_lines, study_years
+from firmsun_schemas.validation import CALIBRATION_GROUP, YEARS
 
 FILE = "calibration.json"
+_YEARS = YEARS.under(CALIBRATION_GROUP)
 
 
 def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
     """Calibrate on the homes whose traces the run's store holds, which then holds `FILE` too."""
     if settings.calibration:
         raise InputError("--calibration is for `size`; name the new calibration's file with --out")
-    store, settings = run.store, following(settings, made_with(run.store, YEARS))
+    store, settings = run.store, following(settings, made_with(run.store, YEARS, _YEARS))
     weather = read_weather_years(store, settings.weather_years)
     calibration = _measured_calibration(run, settings, weather)
     store.backend.put(FILE, calibration.to_json().encode())
-    homes = home_records(store, YEARS)
-    assumed = [*question_lines(store, settings), calibration_statement(calibration)]
-    assumed += [*weather_lines(weather), *repeated_sun_lines(store)]
+    homes = home_records(store, _YEARS)
+    assumed = [
+        *question_lines(store, settings),
+        calibration_statement(calibration, settings.confidence),
+    ]
+    assumed += [*weather_lines(weather), *repeated_sun_lines(store, _YEARS)]
     record = calibration.measured.model_dump() if calibration.measured else {}
     data = {
         "margin": calibration.margin,
@@ -43,8 +48,8 @@ def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
         "assumptions": assumed,
     }
     lines = [
-        f"Calibrated on {calibration.homes:,} of {len(homes):,} homes: {calibration.margin:.3f} "
-        "times the system that a year's periods need on average."
+        f"Calibrated on {calibration.homes:,} of {len(homes):,} homes: at this confidence a "
+        f"period may need {calibration.margin:.3f} times what it needed in another year."
     ]
     if record:
         lines.append(
@@ -56,17 +61,24 @@ def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
 def _measured_calibration(
     run: Run, settings: CalibrateSettings, weather: Weather | None
 ) -> Calibration:
-    study_years(run, settings, weather)
-    evidence, step_minutes = fleet_evidence(run.store), stored_step_minutes(run.store)
-    exceeding = evidence.total / evidence.homes
-    calibration = calibrate(exceeding, evidence.homes, settings, step_minutes, weather)
-    sizing = settings.sizing("calibrated", fitter="batched")
+    study_years(run, ValidationSettings(**dict(settings) | {"method": ("calibrated",)}), _YEARS)
+    evidence, step_minutes = fleet_evidence(run, settings, weather), stored_step_minutes(run.store)
+    margins = refined_margins(evidence.total / evidence.homes, evidence.homes, settings)
+    calibration = calibration_of(margins, evidence.homes, settings, step_minutes, weather)
     trial = Trial(
-        settings=sizing, years_from=settings.years_from, evidence=evidence, weather=weather
+        settings=settings.sizing("calibrated", fitter="batched"),
+        years_from=settings.years_from,
+        years=_YEARS,
+        evidence=evidence,
+        weather=weather,
     )
     run_trial(run, trial)
     result = fleet_result(run.store, trial)
     record = {name: result[name] for name in Measured.model_fields}
     if None in record.values():  # the limits left nothing to test
         return calibration
-    return calibration.model_copy(update={"measured": Measured(**record)})
+    reached = min(settings.confidence, 1 - record["failed_window_share"])
+    certified = certified_confidence(evidence.homes, reached)
+    return calibration.model_copy(
+        update={"measured": Measured(**record), "certified_confidence": certified}
+    )

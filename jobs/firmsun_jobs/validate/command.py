@@ -50,7 +50,7 @@ def calibrate(
         bool, typer.Option("--overwrite", help="Replace what --out and --store already hold.")
     ] = False,
 ) -> Outcome:
-    """Learn, from homes with two or more years, the margin that makes the confidence come true."""
+    """Refine the default method's margins on homes with two or more years."""
     from firmsun_jobs.ingest.job import ingest_fleet
     from firmsun_jobs.validate.calibrate import FILE, calibrate_fleet
 
@@ -93,5 +93,5 @@ JOB = Job(
     section=ValidateSection,
     tables=tables_in(schema),
     answer=schema.COMPARISON,
-    examples={"method": ["boosting", "arma"]},
+    examples={"method": ["seasonal", "boosting", "arma"]},
 )

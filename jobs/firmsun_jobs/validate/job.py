@@ -23,13 +23,14 @@ from firmsun_jobs.run import Run
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stage import Stage, run_stage
+from firmsun_jobs.validate.evidence import fleet_evidence
 from firmsun_jobs.validate.summary import validation_outcome
 from firmsun_jobs.validate.trials import Trial, try_home
 from firmsun_jobs.validate.weather_years import read_weather_years
-from firmsun_jobs.validate.years import fleet_evidence, most_years, study_years
+from firmsun_jobs.validate.years import most_years, study_years
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import GAN_WEIGHTS, TRACES
-from firmsun_schemas.validation import COMPARISON, GROUP, YEARS
+from firmsun_schemas.validation import COMPARISON, EVIDENCE, GROUP, YEARS
 
 if TYPE_CHECKING:
     from firmsun_jobs.study.model import Study
@@ -76,7 +77,7 @@ def validate_fleet(run: Run, settings: ValidationSettings) -> Outcome:
     """Compare the methods on the homes whose traces the run's store holds."""
     check_validation(settings, stored_step_minutes(run.store))
     weather = read_weather_years(run.store, settings.weather_years)
-    study_years(run, settings, weather)
+    study_years(run, settings)
     trials = [trial for name in settings.method for trial in _trials(run, settings, name, weather)]
     for trial in trials:
         run_trial(run, trial)
@@ -101,7 +102,7 @@ def run_trial(run: Run, trial: Trial) -> None:
     """Make the store hold the trial's table."""
     stage = Stage(
         label=trial.name,
-        reads=(TRACES, YEARS),
+        reads=(TRACES, trial.years, *([EVIDENCE] if trial.evidence else [])),
         writes=trial.table,
         compute=partial(try_home, trial),
         settings=recorded(trial.settings),
@@ -120,11 +121,15 @@ def _sizing(settings: YearSettings, name: MethodName) -> SizingSettings:
 def _trials(
     run: Run, settings: ValidationSettings, name: MethodName, weather: Weather | None
 ) -> Iterator[Trial]:
-    trial = Trial(settings=_sizing(settings, name), years_from=settings.years_from)
+    trial = Trial(
+        settings=_sizing(settings, name),
+        years_from=settings.years_from,
+        window_start=settings.window_start,
+    )
     if name == "gan":
         trial = replace(trial, generators=_generators(run, settings))
     if name == "calibrated" and not settings.calibration:
-        trial = replace(trial, evidence=fleet_evidence(run.store), weather=weather)
+        trial = replace(trial, evidence=fleet_evidence(run, settings, weather), weather=weather)
     yield trial
     references = _references(run.store, settings) if settings.totals else {}
     yield from (replace(trial, totals=totals, references=references) for totals in settings.totals)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun_jobs.report.stored import Source, as_store, results
-from firmsun_jobs.report.style import INK, from_zero, line, mark, panels, with_legend
+from firmsun_jobs.report.style import INK, METRIC_LABELS, from_zero, line, mark, panels, with_legend
 from firmsun_schemas.validation import COMPARISON, GROUP
 
 _STATISTICS = {
@@ -42,6 +42,36 @@ def validation(store: Source) -> Figure:
     axes.margins(x=0.15)
     axes.locator_params(axis="x", nbins=6)
     from_zero(axes)
+    return with_legend(figure)
+
+
+def unmet_load(store: Source) -> Figure:
+    """The distribution of each method's unmet load over the tested windows of all homes.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    names, store = results(store, COMPARISON, "validate")["method_name"].values, as_store(store)
+    asked = store.settings(COMPARISON) or {}
+    figure, [axes] = panels()
+    most = max(3 * asked["target"], 0.03)
+    shares = np.linspace(0, most, 151)
+    for index, name in enumerate(names):
+        trial = store.open(f"{GROUP}/{name}")
+        # Each size's quantiles stand for equal shares of its windows.
+        if len(scores := np.sort((found := trial["score"].values)[np.isfinite(found)])):
+            below = np.searchsorted(scores, shares + 1e-9) / len(scores)
+            axes.plot(100 * shares, 100 * below, label=name, **line(index))
+    point = 100 * asked["target"], 100 * asked["confidence"]
+    axes.plot(*point, "+", color=INK, markersize=14, markeredgewidth=2, label="asked for")
+    axes.set(xlabel=METRIC_LABELS[asked["metric"]], ylabel="Windows with no more (%)")
+    axes.set(xlim=(0, 100 * most), ylim=(None, 101))
     return with_legend(figure)
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from firmsun_jobs.report.page import SIZE_COLUMNS, Block, Column, DataTable, Pictures, dataset_table
 from firmsun_jobs.report.stored import StoredHome
-from firmsun_jobs.size.summary import NUMBERS
+from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.validate import plots
 from firmsun_schemas import Store
 from firmsun_schemas.validation import COMPARISON, GROUP, TRIALS, YEARS
@@ -24,7 +24,8 @@ def _validation(store: Store, compared: xr.Dataset) -> Iterator[Block]:
     yield dataset_table("Sized from one year, tested on the others", compared, columns)
     if np.isfinite(compared["failed_window_share"]).any():
         caption = "Lower and further left is better. Bars are 95% intervals, by home."
-        yield Pictures.of({caption: plots.validation(store)})
+        unmet = "Unmet load in unseen years. A curve that passes above the cross keeps its promise."
+        yield Pictures.of({caption: plots.validation(store), unmet: plots.unmet_load(store)})
         yield Pictures.of(
             {
                 "Load in the scenarios against the recorded year.": plots.fidelity(store, "load"),

@@ -9,6 +9,7 @@ from rich.table import Table
 from firmsun.model import Floats
 from firmsun.scenarios.fidelity import MEASURES
 from firmsun.settings.validation import ValidationSettings
+from firmsun.sizing.methods import METHODS
 from firmsun.sizing.validation import failed_share_interval, geometric_mean
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
@@ -40,7 +41,10 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
     columns = ("home", "method", "training_year", *_SIZE, "hindsight_cost", *_COUNTS)
     run.write_csv(_CSV, rows, columns)
     _store_comparison(store, settings, methods)
-    assumed = [*question_lines(store, settings), *_caveats(settings, methods)]
+    assumed = [
+        *question_lines(store, settings, runs_on=settings.window_start == "carried"),
+        *_caveats(settings, methods),
+    ]
     assumed += repeated_sun_lines(store)
     assumed += weather_lines(next((trial.weather for trial in trials if trial.weather), None))
     data = {"methods": methods, "settings": settings.model_dump(mode="json")}
@@ -61,11 +65,11 @@ def fleet_result(store: Store, trial: Trial) -> Record:
     cost, failed, tested = (store.column(trial.table, name) for name in ("cost", *_COUNTS))
     failed, tested = (np.nansum(array, axis=1, dtype=float) for array in (failed, tested))
     failed, tested = failed[tested > 0], tested[tested > 0]
-    years = np.isfinite(store.column(YEARS, "year_start")[done])
+    years = np.isfinite(store.column(trial.years, "year_start")[done])
     result: Record = {
         "failed_window_share": float(failed.sum() / tested.sum()) if len(tested) else None,
         "failed_window_interval": failed_share_interval(failed, tested) if len(tested) else None,
-        "cost_vs_hindsight": geometric_mean(cost / store.column(YEARS, "hindsight_cost")),
+        "cost_vs_hindsight": geometric_mean(cost / store.column(trial.years, "hindsight_cost")),
         "homes": len(tested),
         "tested_windows": int(tested.sum()),
         "infeasible_years": int(np.sum(years & np.isnan(cost[done]))),
@@ -175,7 +179,12 @@ def _caveats(settings: ValidationSettings, methods: dict[str, Record]) -> Iterat
         "its other years. The failed share is what the confidence was worth on these homes and "
         "years; its interval allows for other homes, but not for other weather."
     )
+    if not all(METHODS[name].runs_on for name in settings.method):
+        full = f"{settings.battery.initial_share:.0%} full"
+        yield f"The paper's methods size for periods that start {full}, however they are tested."
     yield "Hindsight is the cheapest system that passes every tested window."
+    if "seasonal" in settings.method:
+        yield "Seasonal learnt its margins in Austin and London, so those homes are no test of it."
     if settings.calibration:
         yield "The calibration was given: it is tested only if these are not its own homes."
     elif "calibrated" in settings.method:

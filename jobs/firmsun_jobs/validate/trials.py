@@ -1,6 +1,6 @@
 """One method's trial: size each home from each of its years, and test on all the others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -17,28 +17,25 @@ from firmsun.model import (
     Trace,
     step_from,
     whole_days,
+    with_home_limits,
 )
 from firmsun.scenarios import fidelity
 from firmsun.scenarios.bills import totals_of, trace_from_bills
-from firmsun.scenarios.periods import Scenarios
 from firmsun.settings.calibration import Calibration, Weather
 from firmsun.settings.sizing import SizingSettings
-from firmsun.settings.validation import Totals
+from firmsun.settings.validation import Totals, WindowStart
 from firmsun.sizing import methods
-from firmsun.sizing.calibration import calibrate
-from firmsun.sizing.curves import sizing_curves
+from firmsun.sizing.calibration import calibration_of, refined_margins
 from firmsun.sizing.result import Sizing
-from firmsun.sizing.simulation import Simulator
-from firmsun.sizing.validation import first_day, split_years, windows
+from firmsun.sizing.simulation import failed
+from firmsun.sizing.validation import first_day, split_years, tester, windows
 from firmsun_jobs.stage import Values
 from firmsun_jobs.traces import stored_trace
-from firmsun_jobs.validate.years import Evidence, unseen_weather
+from firmsun_jobs.validate.evidence import Evidence, unseen_weather
 from firmsun_schemas.table import Table
-from firmsun_schemas.validation import GROUP, TRIALS
+from firmsun_schemas.validation import TRIALS, YEARS
 
 _BY_YEAR = ("pv_kw", "battery_kwh", "cost", "failed_windows", "tested_windows")
-# A loss of load that equals the target meets it.
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +48,8 @@ class Trial:
 
     settings: SizingSettings
     years_from: date | None
+    window_start: WindowStart = "carried"
+    years: Table = YEARS
     totals: Totals | None = None
     generators: Mapping[str, Arrays] = field(default_factory=dict)
     references: Mapping[str, Sequence[History]] = field(default_factory=dict)
@@ -63,27 +62,33 @@ class Trial:
 
     @property
     def table(self) -> Table:
-        return TRIALS.under(f"{GROUP}/{self.name}")
+        return TRIALS.under(f"{self.years.group}/{self.name}")
 
 
 def try_home(trial: Trial, home: str, values: Values) -> Values:
-    """A home's row of the trial's table, from its trace and its row of the years table."""
+    """A home's row of the trial's table, from its trace and its row of the evidence."""
     years = split_years(stored_trace(home, values), trial.years_from)
-    real = [windows(whole_days(year), trial.settings.period_days) for year in years]
-    simulators = [Simulator(year, trial.settings) for year in real]
+    histories = list(map(whole_days, years))
+    testers = [tester(year, trial.settings, trial.window_start) for year in histories]
     calibration = _calibration(trial, values)
     row = {name: np.full(len(years), np.nan) for name in _BY_YEAR}
     row["score"] = np.full((len(years), len(fidelity.QUANTILE_LEVELS)), np.nan)
     statistics = []
     for index, year in enumerate(years):
         settings = _blind_settings(trial, calibration, years, year)
-        known = _known(trial, year)
-        scenarios = _scenarios(trial, known, settings, str(first_day(year)))
-        statistics.append(fidelity.compare(real[index], scenarios))
+        known = whole_days(_known(trial, year))
+        model = trial.generators.get(str(first_day(year))) or methods.fit_model(known, settings)
+        scenarios = methods.make_scenarios(model, known, settings)
+        statistics.append(
+            fidelity.compare(windows(histories[index], settings.period_days), scenarios)
+        )
         with suppress(InfeasibleError):
-            size = methods.choose_size(sizing_curves(scenarios, settings), known, settings)
-            others = simulators[:index] + simulators[index + 1 :]
-            for name, value in _tested(size, others, settings.target).items():
+            # The method's own size: the test itself shows if it lives on a free charge.
+            curves = methods.home_curves(model, known, settings, scenarios)
+            choose = methods.method_of(settings).chooser(curves, known, settings)
+            size = choose(with_home_limits(settings, year))
+            others = testers[:index] + testers[index + 1 :]
+            for name, value in _tested(size, others, settings).items():
                 row[name][index] = value
     return row | _fidelity(statistics)
 
@@ -93,9 +98,10 @@ def _calibration(trial: Trial, values: Values) -> Calibration | None:
     if trial.evidence is None:
         return trial.settings.calibration
     others = trial.evidence.homes - 1
-    exceeding = (trial.evidence.total - values["exceedance"]) / others
+    losses = (trial.evidence.total - values["margin_loss"]) / others
+    margins = refined_margins(losses, others, trial.settings)
     step_minutes = int(values["step_minutes"])
-    return calibrate(exceeding, others, trial.settings, step_minutes, trial.weather)
+    return calibration_of(margins, others, trial.settings, step_minutes, trial.weather)
 
 
 def _blind_settings(
@@ -119,20 +125,15 @@ def _known(trial: Trial, year: Trace) -> Trace:
     return replace(year.between(first, first + len(made.load_kw)), load_kw=made.load_kw)
 
 
-def _scenarios(trial: Trial, year: Trace, settings: SizingSettings, day: str) -> Scenarios:
-    history = whole_days(year)
-    if trial.generators:
-        return methods.make_scenarios(trial.generators[day], history, settings)
-    return methods.make_scenarios(methods.fit_model(history, settings), history, settings)
-
-
-def _tested(size: Sizing, others: Sequence[Simulator], target: float) -> dict[str, Floats | float]:
+def _tested(
+    size: Sizing, others: Sequence[Callable[[float, float], Floats]], settings: SizingSettings
+) -> dict[str, Floats | float]:
     scores = np.concatenate([score(size.pv_kw, size.battery_kwh) for score in others])
     return {
         "pv_kw": size.pv_kw,
         "battery_kwh": size.battery_kwh,
         "cost": size.cost,
-        "failed_windows": int(np.sum(scores > target + _ROUNDING)),
+        "failed_windows": int(np.sum(failed(scores, settings))),
         "tested_windows": len(scores),
         "score": np.quantile(scores, fidelity.QUANTILE_LEVELS),
     }

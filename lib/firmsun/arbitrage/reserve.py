@@ -32,8 +32,8 @@ def reserve_share(
 ) -> float:
     """The state of charge below which a home does not trade.
 
-    Unless the settings say otherwise it is at least the charge that sizing assumed at the start of
-    a period, so that the sizing's target holds whenever the grid fails.
+    Unless the settings say otherwise it is at least the battery's initial share, from which the
+    paper's methods assume that a home starts when the grid fails.
     """
     battery = sizing.battery
     least = battery.initial_share if settings.reserve_share is None else settings.reserve_share

@@ -33,8 +33,8 @@ class Market(NamedTuple):
     sell: Floats
     pv_price: float
     max_export_kwh: float
-    eta_c: float
-    eta_d: float
+    charge_efficiency: float
+    discharge_efficiency: float
     retention: float
 
 
@@ -81,7 +81,7 @@ def _trade(
             scale = 1.0
         export_kwh = max_export_kwh if sell[step] > 0 else 0.0
         wanted_kwh = load_kwh[step] + export_kwh
-        gain_kwh[step] = -wanted_kwh * eta_d
+        gain_kwh[step] = -wanted_kwh / eta_d
         least_kwh = least_kwh * retention + gain_kwh[step]
         offered_kwh *= retention
 
@@ -92,7 +92,7 @@ def _trade(
             # More than fills the battery, so that every step drops an offer and has a ceiling.
             charged_kwh = min((kwh - spared_kwh) * eta_c, battery_kwh + 1.0)
             for offer_price, offer_kwh in (
-                (price / eta_d, spared_kwh * eta_d),
+                (price * eta_d, spared_kwh / eta_d),
                 (price / eta_c, charged_kwh),
             ):
                 if offer_kwh > 0:
@@ -156,7 +156,7 @@ def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
     load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, _ = market
     flows = np.empty((5, len(gain_kwh)))
     for step, gain in enumerate(gain_kwh):
-        charge, discharge = max(gain, 0.0) / eta_c, max(-gain, 0.0) / eta_d
+        charge, discharge = max(gain, 0.0) / eta_c, max(-gain, 0.0) * eta_d
         wanted = load_kwh[step] + charge - discharge
         export_kwh = max_export_kwh if sell[step] > 0 else 0.0
         useful = max(0.0, wanted + export_kwh if pv_price < sell[step] else wanted)
@@ -185,6 +185,6 @@ def _slopes(market: Market, pv_kw: float, floor: Floats, ceiling: Floats) -> Flo
             wanted_kwh -= kwh
             if wanted_kwh < 0:
                 idle_price = min(idle_price, price)
-        price = min(max(idle_price, value * eta_c), value * eta_d)
+        price = min(max(idle_price, value * eta_c), value / eta_d)
         pv_slope -= pv_kwh_per_kw[step] * max(price - pv_price, 0.0)
     return np.array([pv_slope, battery_slope, floor[-1] - later])

@@ -139,8 +139,8 @@ class Planes:
             sell=cost_weight * self._sell + carbon_weight * self._credit,
             pv_price=cost_weight * self._pv_price,
             max_export_kwh=hub.max_export_kw * hub.step_h / self._load_kw,
-            eta_c=hub.battery.charge_efficiency,
-            eta_d=hub.battery.discharge_factor,
+            charge_efficiency=hub.battery.charge_efficiency,
+            discharge_efficiency=1 / hub.battery.discharge_factor,
             retention=retention(hub.battery, hub.step_h),
         )
         flows, slopes = dispatch(market, *sizes)

@@ -4,11 +4,13 @@ from .arrays import Bools as Bools
 from .arrays import Dates as Dates
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
+from .arrays import rounded as rounded
 from .battery import Battery as Battery
 from .battery import StepCoefficients as StepCoefficients
 from .battery import battery_constraints as battery_constraints
 from .battery import cell_energy_kwh as cell_energy_kwh
 from .battery import constant_efficiency as constant_efficiency
+from .battery import greedy_step as greedy_step
 from .battery import retention as retention
 from .battery import step_coefficients as step_coefficients
 from .battery import terminal_power_kw as terminal_power_kw

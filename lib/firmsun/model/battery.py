@@ -1,5 +1,6 @@
 """The one battery. Every kernel and linear program takes its equation from here."""
 
+from collections.abc import Callable
 from math import inf
 from typing import Any, NamedTuple, Self
 
@@ -145,3 +146,23 @@ def step_coefficients(battery: Battery, step_h: float) -> StepCoefficients:
         limit_per_discharge=-battery.discharge_factor * step_h / draining_h,
         share_per_limit=-draining_h,
     )
+
+
+def greedy_step(minimum: Any, maximum: Any) -> Callable[..., tuple[Any, Any, Any]]:
+    """The step that stores or covers all it can of a surplus, for any kind of array.
+
+    It takes the `StepCoefficients`, the discharge limit and the surplus. It gives the next limit,
+    the battery's power, and the unmet power.
+    """
+
+    def step(model: StepCoefficients, limit: Any, surplus: Any) -> tuple[Any, Any, Any]:
+        # An empty battery's limit would shrink into the subnormal numbers, which are slow.
+        limit = limit * model.retention - 1e-20
+        lowest = maximum(model.lowest_power, limit)
+        highest = minimum(model.highest_power, model.room_when_empty + model.room_per_limit * limit)
+        power = maximum(minimum(surplus, highest), lowest)
+        # As eta_c <= 1 <= eta_d, the larger product is the one that applies.
+        change = maximum(power * model.limit_per_charge, power * model.limit_per_discharge)
+        return limit + change, power, maximum(lowest - surplus, 0.0)
+
+    return step

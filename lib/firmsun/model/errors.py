@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from types import UnionType
-from typing import ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 from firmsun.model.notes import Note
 
@@ -22,7 +22,15 @@ class InputError(FirmsunError):
 
 
 class InfeasibleError(FirmsunError):
-    """The input is sound, but nothing within the limits meets the target."""
+    """The input is sound, but nothing within the limits meets the target.
+
+    Attributes
+    ----------
+    alternative : Alternative or None
+        From `size_home`: a sensible system within the limits, and the confidence that it reaches.
+    """
+
+    alternative: Any = None
 
 
 class WrongTypeError(InputError, TypeError):

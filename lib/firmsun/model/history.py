@@ -69,9 +69,26 @@ class History:
         A date seen less often is repeated, so that a year and a half favours no season.
         """
         years = max(1, round(len(self.dates) / DAYS_PER_YEAR))
-        dates = np.setdiff1d(self.calendar_day, [LEAP_DAY])
-        latest_first = [np.flatnonzero(self.calendar_day == date)[::-1] for date in dates]
-        return np.sort(np.concatenate([np.resize(days, years) for days in latest_first]))
+        return np.sort(self._by_date(years), axis=None)
+
+    def circles(self) -> list[Ints]:
+        """The days as whole years whose ends join, the latest first, in the calendar's order.
+
+        A year takes a date that it lacks from the year before, so that none favours a season.
+        """
+        if len(self.dates) <= _CALENDAR_DAYS and len(set(self.calendar_day)) == len(self.dates):
+            return [np.arange(len(self.dates))]
+        return list(self._by_date(max(1, round(len(self.dates) / DAYS_PER_YEAR))).T)
+
+    def _by_date(self, years: int) -> Ints:
+        """`(date, year)`: each date's latest days, repeated if it has fewer."""
+        order = np.lexsort([-np.arange(len(self.dates)), self.calendar_day])
+        dates, first, seen = np.unique(
+            self.calendar_day[order], return_index=True, return_counts=True
+        )
+        places = first[:, None] + np.arange(years)[None] % seen[:, None]
+        days: Ints = order[places[dates != LEAP_DAY]]
+        return days
 
     def periods(self, start_days: Ints, period_days: int) -> Ints:
         """The days of the period that begins on each start day, as `(day, period)`."""

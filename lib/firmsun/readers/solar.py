@@ -69,8 +69,7 @@ def yield_per_kw(stretches: Sequence[Series], settings: ReadSettings) -> Series:
     ]
     output = screened_output(parts, settings)
     if not (parts[0].array_kw or settings.array_kw):
-        peak_kw = output.array_kw
-        output = noted(output, Note("peak_for_nameplate", peak_kw=peak_kw))
+        output = noted(output, Note("estimated_nameplate", array_kw=output.array_kw))
     if stretches[0].quantity == "pv" and (settings.tilt, settings.azimuth) != (None, None):
         output = noted(output, Note("geometry_unused"))
     return replace(output, values=output.values / (output.array_kw or 1), array_kw=1.0)

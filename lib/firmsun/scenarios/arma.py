@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.signal import lfilter
 
+from firmsun.compiled import compiled
 from firmsun.model import Arrays, Floats, History, Ints
 from firmsun.scenarios.arma_fit import MAX_ORDER, SILENT, Arma, fit_batched
 from firmsun.scenarios.bounds import ceilings, clipped_mean, month_slices
 from firmsun.scenarios.decomposition import decompose
-from firmsun.scenarios.periods import Scenarios, along_periods
+from firmsun.scenarios.periods import Scenarios
 
 _IMPULSE_STEPS = 2000
 _MONTH_DRIFT = 0.025
@@ -75,16 +75,17 @@ def _series(
     month_of_day = np.empty(len(values), int)
     for index, (month, model) in enumerate(zip(months, models, strict=True)):
         centre[month] = values[month] - decompose(values[month]).noise
-        expected = clipped_mean(centre[month], _stationary_sd(model), ceiling[month]).sum()
+        expected = clipped_mean(centre[month], _stationary_sd(*model), ceiling[month]).sum()
         scale[month] = values[month].sum() / expected if expected > 0 else 0
         month_of_day[month] = index
-    series = _noise(models, month_of_day[days], values.shape[1], rng)
-    series += along_periods(centre, days)
-    np.clip(series, 0, along_periods(ceiling, days), out=series)
-    by_day = series.reshape(len(days), values.shape[1], -1)
-    energy = by_day.sum(axis=1) * scale[days]
+    rows = np.vstack([days[:1], days])  # a day's run-in
+    shocks = rng.standard_normal((len(rows), values.shape[1], rows.shape[1]), np.float32)
+    ar, ma, variance = (np.array(part, np.float32) for part in zip(*models, strict=True))
+    level = np.stack([centre, ceiling]).astype(np.float32)
+    energy = _add_noise(shocks, ar, ma, np.sqrt(variance), month_of_day, rows, level) * scale[days]
+    by_day = shocks[1:]
     by_day *= (scale[days] * _whole_month_limit(energy, values, month_of_day, days))[:, None]
-    return series
+    return by_day.reshape(-1, days.shape[1])
 
 
 def _whole_month_limit(energy: Floats, values: Floats, month_of_day: Ints, days: Ints) -> Floats:
@@ -99,24 +100,61 @@ def _whole_month_limit(energy: Floats, values: Floats, month_of_day: Ints, days:
     return factor.astype(np.float32)
 
 
-def _noise(models: list[Arma], month: Ints, steps_per_day: int, rng: np.random.Generator) -> Floats:
-    """ARMA noise as `(step, period)`, each day by its month's model, after a day's run-in."""
-    month = np.vstack([month[:1], month])
-    oldest_first = np.array([model.ar[::-1] for model in models], np.float32).T
-    ma = np.array([model.ma for model in models], np.float32)[month]
-    sd = np.sqrt(np.array([model.variance for model in models], np.float32))[month]
-    noise = np.zeros((MAX_ORDER + len(month) * steps_per_day, month.shape[1]), np.float32)
-    shocks = np.zeros((steps_per_day + 1, month.shape[1]), np.float32)
-    for day, today in enumerate(month):
-        shocks[0] = shocks[-1]
-        shocks[1:] = rng.standard_normal(shocks[1:].shape, np.float32) * sd[day][None]
-        moving = shocks[1:] + ma[day][None] * shocks[:-1]
-        ar = np.ascontiguousarray(oldest_first[:, today])
-        for step, shock in enumerate(moving, MAX_ORDER + day * steps_per_day):
-            noise[step] = np.einsum("lp,lp->p", ar, noise[step - MAX_ORDER : step]) + shock
-    return noise[MAX_ORDER + steps_per_day :]
+@compiled
+def _add_noise(
+    shocks: Floats,
+    ar: Floats,
+    ma: Floats,
+    sd: Floats,
+    month_of_day: Ints,
+    days: Ints,
+    level: Floats,
+) -> Floats:
+    """Turn `(day, step, period)` unit shocks into a centre plus ARMA noise, under a ceiling.
+
+    Each day takes its month's model. Returns the sums of all days but the first.
+    """
+    steps, periods = shocks.shape[1:]
+    past, today = (
+        np.zeros((MAX_ORDER, periods), np.float32),
+        np.empty((2, steps, periods), np.float32),
+    )
+    model, sums = np.empty((MAX_ORDER + 2, periods), np.float32), np.zeros(days.shape, np.float32)
+    last, noise, clock = np.zeros(periods, np.float32), np.empty(periods, np.float32), 0
+    for day in range(len(days)):
+        for period in range(periods):
+            date = days[day, period]
+            month = month_of_day[date]
+            for lag in range(MAX_ORDER):
+                model[lag, period] = ar[month, lag]
+            model[-2, period], model[-1, period] = ma[month], sd[month]
+            for step in range(steps):
+                today[0, step, period] = level[0, date, step]
+                today[1, step, period] = level[1, date, step]
+        for step in range(steps):
+            out, total, mas, sds = shocks[day, step], sums[day], model[-2], model[-1]
+            for period in range(periods):
+                shock = out[period] * sds[period]
+                noise[period], last[period] = shock + mas[period] * last[period], shock
+            for lag in range(MAX_ORDER):
+                weights, earlier = model[lag], past[(clock - 1 - lag) % MAX_ORDER]
+                for period in range(periods):
+                    noise[period] += weights[period] * earlier[period]
+            newest, centre, most = past[clock % MAX_ORDER], today[0, step], today[1, step]
+            for period in range(periods):
+                newest[period] = noise[period]
+                out[period] = min(max(noise[period] + centre[period], np.float32(0)), most[period])
+                total[period] += out[period]
+            clock += 1
+    return sums[1:]
 
 
-def _stationary_sd(model: Arma) -> float:
-    impulse = lfilter([1, model.ma], np.r_[1, -model.ar], np.eye(1, _IMPULSE_STEPS)[0])
-    return float(np.sqrt(model.variance * np.sum(impulse**2)))
+@compiled
+def _stationary_sd(ar: Floats, ma: float, variance: float) -> float:
+    impulse = np.zeros(_IMPULSE_STEPS)
+    impulse[0], impulse[1] = 1, ma
+    for step in range(1, _IMPULSE_STEPS):
+        for lag in range(min(len(ar), step)):
+            impulse[step] += ar[lag] * impulse[step - 1 - lag]
+        impulse[step] *= abs(impulse[step]) > 1e-30  # denormals are slow
+    return float(np.sqrt(variance * np.sum(impulse**2)))

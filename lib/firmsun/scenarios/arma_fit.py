@@ -8,10 +8,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_triangular
-from scipy.signal import lfilter
 
+from firmsun.compiled import compiled
 from firmsun.model import Floats
 
 MAX_ORDER = 10
@@ -49,7 +47,7 @@ def fit_batched(noise: Floats) -> Arma:
     for best in np.argsort(bic):
         used = best + 2  # the earlier shock and `best + 1` lags
         factor = factors[best]
-        ar = solve_triangular(factor[:used, :used].T, factor[-1, :used])[1:]
+        ar = np.linalg.solve(factor[:used, :used].T, factor[-1, :used])[1:]
         if np.abs(np.roots(np.r_[1, -ar])).max() < _MAX_ROOT:
             variance = np.sum(factor[-1, used:] ** 2) / len(unit) * scale**2
             return Arma(ar, float(ma[best]), float(variance))
@@ -77,17 +75,38 @@ def _ma(angles: Floats) -> Floats:
 def _factorise(noise: Floats, ma: Floats) -> tuple[Floats, Floats]:
     """For each `ma`: the Cholesky factor of the Gram matrix of (earlier shock, lags, series)
     once the MA term is undone, and the log determinant of that term's covariance."""
-    steps = len(noise)
-    padded = np.r_[np.zeros(MAX_ORDER), noise]
-    undone = np.stack([lfilter([1.0], [1.0, value], padded) for value in ma])
-    columns = np.empty((len(ma), MAX_ORDER + 2, steps))
-    columns[:, 0] = np.cumprod(np.broadcast_to(-ma[:, None], (len(ma), steps)), axis=1)
-    columns[:, 1:-1] = sliding_window_view(undone, steps, axis=1)[:, -2::-1]
-    columns[:, -1] = undone[:, MAX_ORDER:]
-    gram = columns @ columns.transpose(0, 2, 1)
+    gram, steps = _grams(noise.astype(np.float64), ma), len(noise)
     gram[:, 0, 0] += 1  # the earlier shock's own prior
     gram += 1e-9 * steps * np.eye(MAX_ORDER + 2)[None]  # a repeating series is singular
     return np.linalg.cholesky(gram), np.log(gram[:, 0, 0])
+
+
+@compiled
+def _grams(noise: Floats, ma: Floats) -> Floats:
+    """Two lags' product is that of the lags before them, less its last term."""
+    steps, lanes, last = len(noise), len(ma), MAX_ORDER + 1
+    undone, shock = np.zeros((MAX_ORDER + steps, lanes)), np.ones(lanes)
+    with_lag, with_shock, shocks = np.zeros((last, lanes)), np.zeros((last, lanes)), np.zeros(lanes)
+    for step in range(MAX_ORDER, MAX_ORDER + steps):
+        now, before = undone[step], undone[step - 1]
+        for lane in range(lanes):
+            now[lane] = noise[step - MAX_ORDER] - ma[lane] * before[lane]
+            shock[lane] *= -ma[lane] if abs(shock[lane]) > 1e-30 else 0.0  # denormals are slow
+            shocks[lane] += shock[lane] ** 2
+        for lag in range(last):
+            earlier, own, other = undone[step - lag], with_lag[lag], with_shock[lag]
+            for lane in range(lanes):
+                own[lane] += now[lane] * earlier[lane]
+                other[lane] += shock[lane] * earlier[lane]
+    gram = np.empty((lanes, last + 1, last + 1))
+    for lane, apart in np.ndindex(lanes, last):
+        gram[lane, 0, 0], total = shocks[lane], with_lag[apart, lane]
+        gram[lane, 0, apart or last] = gram[lane, apart or last, 0] = with_shock[apart, lane]
+        for lag in range(last - apart):
+            row, column = lag or last, lag + apart or last  # the series itself comes last
+            gram[lane, row, column] = gram[lane, column, row] = total
+            total -= undone[-1 - lag, lane] * undone[-1 - lag - apart, lane]
+    return gram
 
 
 def _deviance(factors: Floats, log_det: Floats, steps: int) -> Floats:

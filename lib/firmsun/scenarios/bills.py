@@ -80,10 +80,10 @@ def bills_in(totals: Series) -> Bills:
     return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], notes)
 
 
-def totals_of(history: History, totals: Literal["monthly", "daily"]) -> Bills:
+def totals_of(history: History, totals: Literal["monthly", "weekly", "daily"]) -> Bills:
     """The bills that a history would have had. A day that it lacks ends a bill."""
     dates = history.dates
-    periods = dates.astype("datetime64[M]") if totals == "monthly" else dates
+    periods = dates.astype(f"datetime64[{totals[0].upper()}]")
     goes_on = (periods[1:] == periods[:-1]) & (np.diff(dates) == np.timedelta64(1, "D"))
     first, last = np.flatnonzero(np.r_[True, ~goes_on]), np.flatnonzero(np.r_[~goes_on, True])
     kwh = np.add.reduceat(history.load_kw.sum(axis=1, dtype=float), first) * history.step_h

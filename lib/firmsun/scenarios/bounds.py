@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
 
 from firmsun.model import Floats, History
 
@@ -34,6 +33,7 @@ def ceilings(history: History) -> tuple[Floats, Floats]:
 
 def clipped_mean(mean: Floats, sd: Floats | float, ceiling: Floats) -> Floats:
     """The mean of a normal variable clipped to `[0, ceiling]`."""
+    from scipy.special import ndtr  # a fifth of a second, which other methods need not wait
 
     def above(level: Floats | float) -> Floats:
         gap = (mean - level).astype(np.float64)

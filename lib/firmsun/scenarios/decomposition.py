@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
+from firmsun.compiled import compiled
 from firmsun.model import Floats
 
 SMOOTHING_PER_HOUR = 0.4
@@ -25,8 +25,16 @@ def decompose(values: Floats) -> Decomposition:
     rest = (values - cycle[None]).ravel()
     # The same memory in hours, whatever the step.
     keep = (1 - SMOOTHING_PER_HOUR) ** (24 / values.shape[1])
-    trend = lfilter([1 - keep], [1, -keep], rest, zi=[keep * rest[0]])[0]
+    trend = _smoothed(rest, keep)
     return Decomposition(trend.reshape(values.shape), cycle, (rest - trend).reshape(values.shape))
+
+
+@compiled
+def _smoothed(values: Floats, keep: float) -> Floats:
+    trend, level = np.empty_like(values), values[0]
+    for step, value in enumerate(values):
+        trend[step] = level = keep * level + (1 - keep) * value
+    return trend
 
 
 def _daily_cycle(values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Scenarios of a home's recorded load under many years of its site's weather."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from firmsun.model import (
     Floats,
     History,
     InputError,
+    Ints,
     Note,
     calendar_day,
     year_steps,
@@ -47,23 +48,35 @@ def without(weather: Weather, first_days: Sequence[np.datetime64]) -> Weather:
 
 
 def under_weather(history: History, weather: Weather, period_days: int) -> Scenarios:
-    """One period from each day, as in boosting, with the weather's years taken in turn.
-
-    The weather is scaled to yield what the home's array does on clear days.
-    """
-    sun = _by_year(weather).reshape(-1, history.steps_per_day)
-    if (apart_h := abs(_noon_h(sun) - _noon_h(history.pv_kw_per_kw))) > _MOST_HOURS_APART:
-        raise InputError(Note("weather_on_other_clock", apart_h=apart_h))
-    sun = sun * (_clear_day(history.pv_kw_per_kw) / max(_clear_day(sun), 1e-12))
-    starts = history.start_days()
+    """One period from each day, as in boosting, with the weather's years taken in turn."""
+    sun, starts = _scaled(weather, history), history.start_days()
     years = np.arange(len(starts)) % len(weather.first_days)
-    day_of_year = history.calendar_day[starts] - (history.calendar_day[starts] > 58)
+    day_of_year = _day_of_year(history, starts)
     sun_days = (years * DAYS_PER_YEAR + day_of_year)[None] + np.arange(period_days)[:, None]
     return Scenarios(
         along_periods(history.load_kw, history.periods(starts, period_days)),
         along_periods(sun, sun_days % len(sun)),
         history.step_h,
     )
+
+
+def years_under_weather(history: History, weather: Weather) -> Iterator[tuple[Floats, Floats]]:
+    """Each of the home's years of load, and the `(weather's year, day, step)` sun of its dates."""
+    sun = _scaled(weather, history).reshape(-1, DAYS_PER_YEAR, history.steps_per_day)
+    for days in history.circles():
+        yield history.load_kw[days], sun[:, _day_of_year(history, days)]
+
+
+def _day_of_year(history: History, days: Ints) -> Ints:
+    return history.calendar_day[days] - (history.calendar_day[days] >= LEAP_DAY)
+
+
+def _scaled(weather: Weather, history: History) -> Floats:
+    """The weather's days, scaled to yield what the home's array does on clear days."""
+    sun = _by_year(weather).reshape(-1, history.steps_per_day)
+    if (apart_h := abs(_noon_h(sun) - _noon_h(history.pv_kw_per_kw))) > _MOST_HOURS_APART:
+        raise InputError(Note("weather_on_other_clock", apart_h=apart_h))
+    return sun * (_clear_day(history.pv_kw_per_kw) / max(_clear_day(sun), 1e-12))
 
 
 def _weather(first_days: Sequence[str], pv_kw_per_kw: Floats) -> Weather:

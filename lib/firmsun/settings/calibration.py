@@ -4,11 +4,12 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from firmsun.model import Settings
 
-RAY_COUNT = 81
+RAY_COUNT, MIX_COUNT = 81, 7
+_BY_MIX = Field(min_length=MIX_COUNT, max_length=MIX_COUNT)
 _MAX_BYTES = 200_000_000
 _Margin = Annotated[float, Field(gt=0)]
 _Share = Annotated[float, Field(ge=0, le=1)]
@@ -35,20 +36,35 @@ class Weather(Settings):
 
 
 class Calibration(Settings):
-    """`margin` multiplies a home's cheapest mean system.
+    """Format 2 has `shifts` and `spreads` for the default method, and `margin` sums them up.
 
-    `ray_margins` serve where a limit forces another mix of array and battery; None marks a mix
-    for which no margin was found.
+    In format 1, `margin` multiplies a home's cheapest mean system, and `ray_margins` serve where a
+    limit forces another mix of array and battery; None marks a mix for which none was found.
     """
 
-    firmsun_calibration: Literal[1] = 1
+    firmsun_calibration: Literal[1, 2] = 1
     holds_for: dict[str, Any]
     margin: _Margin
-    ray_margins: tuple[_Margin | None, ...] = Field(min_length=RAY_COUNT, max_length=RAY_COUNT)
+    ray_margins: (
+        Annotated[tuple[_Margin | None, ...], Field(min_length=RAY_COUNT, max_length=RAY_COUNT)]
+        | None
+    ) = None
+    shifts: Annotated[tuple[Annotated[float, Field(ge=-3, le=3)], ...], _BY_MIX] | None = None
+    spreads: Annotated[tuple[Annotated[float, Field(ge=0.001, le=3)], ...], _BY_MIX] | None = None
     homes: int = Field(ge=1)
     certified_confidence: _Share
     measured: Measured | None = None
     weather: Weather | None = None
+
+    @property
+    def is_first_format(self) -> bool:
+        return self.firmsun_calibration == 1
+
+    @model_validator(mode="after")
+    def _has_its_margins(self) -> Self:
+        if not (self.ray_margins if self.is_first_format else self.shifts and self.spreads):
+            raise ValueError("its margins are missing")
+        return self
 
     def to_json(self) -> str:
         """The file's text."""
@@ -68,10 +84,10 @@ class Calibration(Settings):
             raise ValueError(f"{path}: {error.strerror}") from None
         except (ValueError, TypeError, KeyError, RecursionError):
             raise ValueError(f"{path}: not a calibration; `firmsun calibrate` makes one") from None
-        if version != 1:
+        if version not in (1, 2):
             raise ValueError(f"{path}: written in format {version}; upgrade Firmsun to read it")
         try:
             return cls.model_validate(content)
         except ValidationError as error:
-            place = ".".join(map(str, error.errors()[0]["loc"]))
+            place = ".".join(map(str, error.errors()[0]["loc"])) or "its margins"
             raise ValueError(f"{path}: damaged at {place}; run `firmsun calibrate` again") from None

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import Battery, Costs, FileNames, NamesFiles, Settings
+from firmsun.model import Battery, Costs, FileNames, Formerly, NamesFiles, Settings
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.gan import GanSettings
 
-MethodName = Literal["arma", "gmm", "gan", "boosting", "non-boosting", "calibrated"]
+MethodName = Literal["seasonal", "arma", "gmm", "gan", "boosting", "non-boosting", "calibrated"]
 Metric = Literal["eue", "lolp"]
 
 
@@ -17,7 +17,7 @@ class CostSettings(Settings):
     """The settings that choose a size from finished curves, with no new simulation."""
 
     confidence: float = Field(
-        0.97, gt=0, lt=1, description="Share of scenarios in which the target must hold."
+        0.97, gt=0, lt=1, description="Share of periods in which the target must hold."
     )
     pv_cost: float = Field(2500.0, gt=0, description="Price of the array per kW.")
     battery_cost: float = Field(460.0, gt=0, description="Price of the battery per kWh.")
@@ -52,10 +52,21 @@ class ModelSettings(QuestionSettings):
     )
     scenarios: int = Field(500, ge=2, le=20_000, description="Scenarios that a model generates.")
     seed: int = Field(0, ge=0, description="Seed of all random draws.")
+    backend: Annotated[Literal["auto", "jax", "numba"], Formerly("jax")] = Field(
+        "numba",
+        description="What simulates: numba on one core, or jax, which takes a GPU if there is one. "
+        "auto is the store's, or else numba, the faster on a CPU.",
+    )
     gan: GanSettings = GanSettings()
     calibration: Annotated[Calibration | None, NamesFiles] = Field(
         None, description="File from `firmsun calibrate`, for the calibrated method."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _auto_is_not_a_choice(cls, given: Any) -> Any:
+        is_auto = isinstance(given, dict) and given.get("backend") == "auto"
+        return {key: given[key] for key in given if key != "backend"} if is_auto else given
 
     @field_validator("calibration", mode="before")
     @classmethod
@@ -67,7 +78,10 @@ class ModelSettings(QuestionSettings):
 class SizingSettings(ModelSettings):
     """Everything that decides a home's size."""
 
-    method: MethodName = Field("boosting", description="Where the scenarios come from.")
+    method: Annotated[MethodName, Formerly("boosting")] = Field(
+        "seasonal",
+        description="seasonal and calibrated speak of unseen years; the others are the paper's.",
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -1,14 +1,17 @@
 """How methods are tested, and calibrated, on years that they have not seen."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import FileNames
+from firmsun.model import FileNames, Formerly
 from firmsun.settings.sizing import MethodName, ModelSettings, SizingSettings
 
-Totals = Literal["monthly", "daily"]
+Totals = Literal["monthly", "weekly", "daily"]
+
+
+WindowStart = Literal["carried", "reset"]
 
 
 class YearSettings(ModelSettings):
@@ -33,10 +36,17 @@ class ValidationSettings(YearSettings):
     """Which methods are compared."""
 
     method: tuple[MethodName, ...] = Field(
-        ("boosting", "arma"), min_length=1, description="A method to test; repeat it for more."
+        ("seasonal", "boosting", "arma"),
+        min_length=1,
+        description="A method to test; repeat it for more.",
     )
     totals: tuple[Totals, ...] = Field(
         (), description="Also size from each year's totals alone, as from bills; repeatable."
+    )
+    window_start: Annotated[WindowStart, Formerly("reset")] = Field(
+        "carried",
+        description="A tested window's first charge: carried from the days before it, or reset to "
+        "the battery's initial share, as in the paper.",
     )
 
     @model_validator(mode="before")

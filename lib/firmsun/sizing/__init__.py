@@ -1,7 +1,7 @@
 """Robust sizing: Sun, Kazhamiaka, Keshav and Rosenberg, e-Energy 2019."""
 
+from firmsun.sizing.flows import simulate
 from firmsun.sizing.methods import size_home
-from firmsun.sizing.result import Sizing
-from firmsun.sizing.simulation import simulate
+from firmsun.sizing.result import Alternative, Sizing
 
-__all__ = ["Sizing", "simulate", "size_home"]
+__all__ = ["Alternative", "Sizing", "simulate", "size_home"]

@@ -1,88 +1,90 @@
-"""The calibrated method: a home's mean system, times a margin learnt from a fleet's other years.
+"""Learn margins from homes with several years: size from each, and score the size on the others.
 
-A *need* is the array, in kW, at which a ray of fixed kWh per kW meets a period's sizing curve.
-A home's base is its mean need over one year's periods. In other years, each period needs some
-multiple of that base, and the margin is the multiple that only `1 - confidence` of them exceed.
+The score is the pinball loss of the log size at several confidences, which is least for sizes that
+fail as often as they promise and cost no more than that takes. Each home gives its loss for every
+shift and spread on a grid, so a fleet's evidence is a sum, and a home can be taken out of it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
-from firmsun.model import Floats, InputError, Note, restored
-from firmsun.settings.calibration import RAY_COUNT, Calibration, Weather
-from firmsun.settings.sizing import CostSettings, QuestionSettings, costs_of
-from firmsun.sizing.curves import Curves
-from firmsun.sizing.optimal import cheapest_on_curve
-from firmsun.sizing.result import Sizing
+from firmsun.model import Floats, History, InputError, Note, restored
+from firmsun.settings.calibration import Calibration, Weather
+from firmsun.settings.sizing import CostSettings, QuestionSettings, SizingSettings
+from firmsun.sizing.margins import MIXES_DAYS, Margins, as_log_needs, log_sizes, shipped_margins
+from firmsun.sizing.seasonal import daily_kwh_per_kw, window_needs_kw
 
-RAYS_KWH_PER_KW = np.geomspace(0.1, 250, RAY_COUNT)
-MULTIPLES = np.geomspace(1 / 4, 16, 209)
+SHIFTS, SPREADS = np.linspace(-0.6, 0.6, 61), np.geomspace(0.02, 0.5, 13)
 MIN_HOMES = 3
-# The share of periods from which the tail is fitted.
-_TAIL_SHARE = 0.1
+_CONFIDENCES = (0.8, 0.9, 0.95, 0.97)
+# Grid points this near the least loss are averaged, so that margins vary smoothly with the mix.
+_LOSS_TOLERANCE = 0.002
+# The shipped margins come from more homes than this, but from other places.
+_SHIPPED_WORTH_HOMES = 15
+_USUAL_MIX_DAYS = 0.6
 _QUESTION_KEYS = ("metric", "target", "period_days", "confidence", "pv_end_of_life_share")
 
 
-def needs_kw(curves: Curves, rays_kwh_per_kw: Floats = RAYS_KWH_PER_KW) -> Floats:
-    """`(scenario, ray)`: where each ray meets each curve's chords, or its ends held level."""
-    pv, battery = (
-        np.maximum(curve.astype(np.float64), 1e-12) for curve in (curves.pv_kw, curves.battery_kwh)
+def margin_losses(
+    years: Sequence[History], settings: SizingSettings, weathers: Sequence[Weather] | None = None
+) -> Floats:
+    """One home's loss as `(mix, spread, shift)`. `weathers` has one for each training year."""
+    rays = MIXES_DAYS * np.mean([daily_kwh_per_kw(year) for year in years])
+    needs = [as_log_needs(window_needs_kw(year, rays, settings, None)) for year in years]
+    seen = needs
+    if weathers:
+        pairs = zip(years, weathers, strict=True)
+        seen = [as_log_needs(window_needs_kw(year, rays, settings, sun)) for year, sun in pairs]
+    sizes = [_sizes(year) for year in seen]
+    tests = permutations(range(len(years)), 2)
+    losses: Floats = np.mean([_pinball(sizes[one], needs[other]) for one, other in tests], axis=0)
+    return losses
+
+
+def _sizes(log_needs: Floats) -> Floats:
+    """Log sizes as `(confidence, spread, mix)`."""
+    spreads = np.tile(SPREADS[:, None], len(log_needs))
+    return np.array(
+        [[log_sizes(log_needs, row, level) for row in spreads] for level in _CONFIDENCES]
     )
-    rays = rays_kwh_per_kw[None]
-    beyond = np.array([np.searchsorted(ratios, rays_kwh_per_kw) for ratios in battery / pv])
-    left, right = np.maximum(beyond - 1, 0), np.minimum(beyond, pv.shape[1] - 1)
-    pv_0, pv_1, battery_0, battery_1 = (
-        np.take_along_axis(values, end, 1) for values in (pv, battery) for end in (left, right)
-    )
-    below, above = rays * pv_0 - battery_0, battery_1 - rays * pv_1
-    along = np.clip(below / np.maximum(below + above, 1e-300), 0, 1)
-    needs: Floats = np.maximum(pv_0 + along * (pv_1 - pv_0), battery[:, :1] / rays)
-    return needs
 
 
-def cheapest_ray(pv_kw: Floats, settings: CostSettings) -> int:
-    """The ray on which these arrays, one a ray, cost least with their batteries."""
-    return int(np.argmin(pv_kw * costs_of(settings).capital(1, RAYS_KWH_PER_KW)))
+def _pinball(sizes: Floats, unseen: Floats) -> Floats:
+    losses = []
+    for mix, needs in enumerate(np.sort(unseen.astype(float))):
+        tried = sizes[:, :, mix, None] + SHIFTS[None, None]
+        met, above = np.searchsorted(needs, tried), np.r_[np.cumsum(needs[::-1])[::-1], 0]
+        short = (above[met] - (len(needs) - met) * tried) / len(needs)
+        allowed = 1 - np.array(_CONFIDENCES)[:, None, None]
+        losses.append(np.mean(tried - needs.mean() + short / allowed, axis=0))
+    return np.array(losses)
 
 
-def exceedance(base_kw: Floats, unseen_kw: Floats, settings: CostSettings) -> Floats:
-    """The share of unseen periods that need more than each of `MULTIPLES` times the base.
-
-    There is a row for each ray, and a last one for the ray on which the base is cheapest.
-    """
-    multiples = np.sort(unseen_kw / base_kw[None], axis=0).T
-    within = np.array([np.searchsorted(ray, MULTIPLES, side="right") for ray in multiples])
-    shares: Floats = 1 - within / len(unseen_kw)
-    return np.vstack([shares, shares[cheapest_ray(base_kw, settings)]])
+def fitted_margins(losses: Floats) -> Margins:
+    """From the mean of some homes' `margin_losses`."""
+    weights = np.exp((losses.min(axis=(1, 2), keepdims=True) - losses) / _LOSS_TOLERANCE)
+    weights /= weights.sum(axis=(1, 2), keepdims=True)
+    return Margins(weights.sum(axis=1) @ SHIFTS, weights.sum(axis=2) @ SPREADS)
 
 
-def margin(exceeding: Floats, confidence: float) -> float | None:
-    """The multiple that `1 - confidence` of the periods exceed; None if it is past 16.
-
-    Few homes reach that far into the tail, so their own quantile swings with each of them. Hill's
-    (1975) estimate `u * (0.1 / (1 - confidence)) ** b` rests on the top tenth: `u` is where that
-    begins, and `b` its mean of `log(multiple / u)`. The margin is the larger of the two.
-    """
-    allowed, logs = 1 - confidence, np.log(MULTIPLES)
-    if exceeding[-1] > allowed:
-        return None
-    found = _log_quantile(exceeding, allowed)
-    if allowed < _TAIL_SHARE:
-        start = _log_quantile(exceeding, _TAIL_SHARE)
-        tail = np.maximum(logs, start)
-        slope = np.trapezoid(np.interp(tail, logs, exceeding), tail) / _TAIL_SHARE
-        found = max(found, start + float(slope) * np.log(_TAIL_SHARE / allowed))
-    return float(np.exp(found))
+def refined_margins(losses: Floats, homes: int, settings: QuestionSettings) -> Margins:
+    """The shipped margins, moved towards a fleet's own as far as its homes bear."""
+    weight = homes / (homes + _SHIPPED_WORTH_HOMES)
+    own, shipped = np.array(fitted_margins(losses)), np.array(shipped_margins(settings))
+    return Margins(*(weight * own + (1 - weight) * shipped))
 
 
-def _log_quantile(exceeding: Floats, share: float) -> float:
-    return float(np.interp(share, exceeding[::-1], np.log(MULTIPLES[::-1])))
+def margins_of(settings: SizingSettings) -> Margins:
+    if (given := settings.calibration) and given.shifts and given.spreads:
+        return Margins(np.array(given.shifts), np.array(given.spreads))
+    return shipped_margins(settings)
 
 
 def certified_confidence(homes: int, confidence: float) -> float:
-    """What conformal risk control proves for a new home that is like these (Angelopoulos et al.).
+    """The most that so many homes can vouch for (conformal risk control; Angelopoulos et al.).
 
     A margin that keeps the mean failed share of `n` homes within `a` keeps a new home's expected
     share within `(n * a + 1) / (n + 1)`.
@@ -90,21 +92,21 @@ def certified_confidence(homes: int, confidence: float) -> float:
     return confidence * homes / (homes + 1)
 
 
-def calibrate(
-    exceeding: Floats,
+def calibration_of(
+    margins: Margins,
     homes: int,
     settings: QuestionSettings,
     step_minutes: int,
     weather: Weather | None = None,
 ) -> Calibration:
-    """The calibration from the mean `exceedance` of this many homes."""
-    *ray_margins, cheapest = (margin(row, settings.confidence) for row in exceeding)
-    if cheapest is None:
-        raise InputError(Note("no_margin", multiples=MULTIPLES[-1], confidence=settings.confidence))
+    shift, spread = margins.at(np.array([_USUAL_MIX_DAYS]))
+    one_window = np.zeros((1, 1), np.float32)
     return Calibration(
+        firmsun_calibration=2,
         holds_for={**_decisive(settings), "step_minutes": step_minutes},
-        margin=cheapest,
-        ray_margins=tuple(ray_margins),
+        margin=np.exp(shift + log_sizes(one_window, spread, settings.confidence)).item(),
+        shifts=tuple(margins.shift.round(5)),
+        spreads=tuple(margins.spread.round(5)),
         homes=homes,
         certified_confidence=certified_confidence(homes, settings.confidence),
         weather=weather,
@@ -114,12 +116,14 @@ def calibrate(
 def check_holds(
     calibration: Calibration, settings: QuestionSettings, step_minutes: int | None = None
 ) -> None:
-    """Refuse settings that the calibration was not made for. Prices count by their ratio."""
+    """Refuse settings that the calibration was not made for."""
     former = _decisive(restored(QuestionSettings, {}))  # for settings that the file predates
     made, asked = former | calibration.holds_for, _decisive(settings)
     if step_minutes is not None:
         asked["step_minutes"] = step_minutes
-    if _same_price_ratio(made, settings):
+    if not calibration.is_first_format:
+        del asked["confidence"]
+    if not calibration.is_first_format or _same_price_ratio(made, settings):
         del asked["pv_cost"], asked["battery_cost"]
     if other := [
         f"{key} {made.get(key)}, not {to}" for key, to in asked.items() if made.get(key) != to
@@ -135,22 +139,3 @@ def _decisive(settings: QuestionSettings) -> dict[str, Any]:
 def _same_price_ratio(made: Mapping[str, Any], settings: CostSettings) -> bool:
     pv_cost, battery_cost = made.get("pv_cost", np.nan), made.get("battery_cost", np.nan)
     return bool(np.isclose(pv_cost * settings.battery_cost, battery_cost * settings.pv_cost))
-
-
-def calibrated_size(base_kw: Floats, calibration: Calibration, settings: CostSettings) -> Sizing:
-    """The cheapest base system times the margin, or the cheapest mix that the limits allow.
-
-    Another mix takes the margin learnt on its own ray, if that is larger.
-    """
-    ray = cheapest_ray(base_kw, settings)
-    pv_kw = base_kw[[ray]] * calibration.margin
-    battery_kwh = pv_kw * RAYS_KWH_PER_KW[ray]
-    if pv_kw > (settings.max_pv_kw or np.inf) or battery_kwh > (settings.max_battery_kwh or np.inf):
-        margins = np.maximum(np.array(calibration.ray_margins, float), calibration.margin)
-        margins[ray] = calibration.margin
-        known = ~np.isnan(margins)
-        on_rays_kw = (base_kw * margins)[known]
-        # A point vouches for any system with more of both.
-        pv_kw = np.minimum.accumulate(on_rays_kw)
-        battery_kwh = np.minimum.accumulate((on_rays_kw * RAYS_KWH_PER_KW[known])[::-1])[::-1]
-    return cheapest_on_curve(pv_kw, battery_kwh, settings)

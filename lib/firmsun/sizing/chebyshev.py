@@ -1,16 +1,18 @@
 """From many sizing curves to one robust size (Sun et al. 2019, section 4.2)."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from firmsun.compiled import compiled
 from firmsun.model import Floats, InfeasibleError, InputError, Note
 from firmsun.settings.sizing import CostSettings, costs_of
 from firmsun.sizing.curves import Curves
-from firmsun.sizing.result import Frontier, Sizing
+from firmsun.sizing.frontiers import binding_limit, cheapest, limits_of
+from firmsun.sizing.result import GRID_POINTS, Frontier, Sizing
 
-GRID_POINTS = 256
 _SEARCH_POINTS = 4096
 
 
@@ -64,31 +66,37 @@ def _spread(given: Floats, needed: Floats) -> Spread:
     most = max(float(given[:, -1].max()), 1000 * least)
     # Denser at the low end, where the curves are steep.
     grid = least * (most / least) ** np.linspace(0, 1, GRID_POINTS) ** 1.5
-    needs = np.array([np.interp(grid, x, y) for x, y in zip(given, needed, strict=True)])
+    needs = _interpolated(grid, *(np.ascontiguousarray(v, np.float64) for v in (given, needed)))
     return Spread(grid, needs.mean(axis=0), needs.std(axis=0, ddof=1), needs.max(axis=0))
+
+
+@compiled
+def _interpolated(grid: Floats, given: Floats, needed: Floats) -> Floats:
+    """`np.interp` of each scenario's curve, in one walk along the rising grid."""
+    needs, last = np.empty((len(given), len(grid))), given.shape[1] - 1
+    for scenario in range(len(given)):
+        x, y, place = given[scenario], needed[scenario], 0
+        for point in range(last):
+            slope = (y[point + 1] - y[point]) / max(x[point + 1] - x[point], 1e-300)
+            while place < len(grid) and grid[place] < x[point + 1]:
+                needs[scenario, place] = y[point] + slope * (grid[place] - x[point])
+                place += 1
+        needs[scenario, place:] = y[last]
+    return needs
 
 
 def robust_size(spread: Spreads, settings: CostSettings) -> Sizing:
     """The cheapest point on the upper envelope of the two Chebyshev curves, within the limits."""
     factor = chebyshev_factor(spread.scenarios, settings.confidence)
-    max_kw, max_kwh = settings.max_pv_kw or np.inf, settings.max_battery_kwh or np.inf
     pv_bound = Frontier(spread.pv_kw.given, _bound(spread.pv_kw, factor))
     battery_bound = Frontier(_bound(spread.battery_kwh, factor), spread.battery_kwh.given)
-    line = _envelope(pv_bound, battery_bound, spread, max_kw, max_kwh)
-    if not len(line.pv_kw):
-        raise InfeasibleError(_binding_limit(pv_bound, battery_bound, spread, max_kw, max_kwh))
-    cost = costs_of(settings).capital(line.pv_kw, line.battery_kwh)
-    best = int(np.argmin(cost))
-    kept = np.linspace(0, len(cost) - 1, GRID_POINTS - 1).round().astype(int)
-    kept = np.sort(np.append(kept, best))
-    return Sizing(
-        pv_kw=float(line.pv_kw[best]),
-        battery_kwh=float(line.battery_kwh[best]),
-        cost=float(cost[best]),
-        pv_bound=pv_bound,
-        battery_bound=battery_bound,
-        envelope=Frontier(line.battery_kwh[kept], line.pv_kw[kept]),
-    )
+    envelope = partial(_envelope, pv_bound, battery_bound, spread)
+    if not len((line := envelope(*limits_of(settings))).pv_kw):
+        raise InfeasibleError(binding_limit(envelope, settings))
+    best = np.argmin(costs_of(settings).capital(line.pv_kw, line.battery_kwh))
+    kept = np.linspace(0, len(line.pv_kw) - 1, GRID_POINTS - 1).round().astype(int)
+    line = Frontier(*(part[np.sort(np.append(kept, best))] for part in line))
+    return cheapest(line, settings, pv_bound=pv_bound, battery_bound=battery_bound, envelope=line)
 
 
 def _bound(spread: Spread, factor: float) -> Floats:
@@ -123,26 +131,3 @@ def _at(size: float, given: Floats, needed: Floats) -> float:
 def _least_given(given: Floats, needed: Floats, available: Floats | float) -> Floats:
     """The least `given` at which a falling `needed` is at most `available`; inf if none."""
     return np.asarray(np.interp(available, needed[::-1], given[::-1], left=np.inf))
-
-
-def _binding_limit(
-    pv_bound: Frontier, battery_bound: Frontier, spread: Spreads, max_kw: float, max_kwh: float
-) -> str:
-    """Say which limit rules the home out, and what it would have to be."""
-    any_roof = _envelope(pv_bound, battery_bound, spread, np.inf, max_kwh)
-    any_battery = _envelope(pv_bound, battery_bound, spread, max_kw, np.inf)
-    roof = f"the roof limit of {max_kw:g} kW (max_pv_kw)"
-    battery = f"the battery limit of {max_kwh:g} kWh (max_battery_kwh)"
-    if not len(any_roof.pv_kw):
-        free = _envelope(pv_bound, battery_bound, spread, np.inf, np.inf)
-        return Note("battery_limit_binds", battery=battery, battery_kwh=free.battery_kwh[0])
-    needs_kw = f"the target needs {any_roof.pv_kw[-1]:.1f} kW or more"
-    if not len(any_battery.pv_kw):
-        return Note("roof_limit_binds", roof=roof, needs_kw=needs_kw)
-    return Note(
-        "both_limits_bind",
-        roof=roof,
-        battery=battery,
-        needs_kw=needs_kw,
-        battery_kwh=any_battery.battery_kwh[0],
-    )

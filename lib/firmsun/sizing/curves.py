@@ -5,14 +5,15 @@ added where the curve between two points is least certain.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from firmsun.model import Floats, InfeasibleError, Note
+from firmsun.model import Bools, Floats, InfeasibleError, Note, rounded
 from firmsun.scenarios.periods import Scenarios
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.rays import Rays, crossings
-from firmsun.sizing.simulation import Simulator
+from firmsun.sizing.simulation import Simulator, target_level
 
 # Loss of load moves in jumps, so its curve is jagged and needs more points.
 POINTS = {"eue": 31, "lolp": 47}  # four first rays, three between them, then whole rounds
@@ -22,6 +23,7 @@ _FIRST_RATIOS = np.array([1 / 300, 1 / 3, 3, 300])  # battery over array
 _FIRST_GUESSES = np.array([30.0, 2.0, 3.0, 60.0])
 _LOG_SCALE_RANGE = (-12.0, 14.0)
 _NEIGHBOUR_SLACK = 0.006
+_KEPT_BITS = 11
 _JAGGEDNESS = 0.15  # the share of a gap's box by which a jagged curve strays from the convex one
 
 
@@ -32,16 +34,21 @@ class Curves:
     pv_kw: Floats
     battery_kwh: Floats
 
+    @classmethod
+    def rounded(cls, pv_kw: Floats, battery_kwh: Floats) -> Self:
+        """To 0.025%, a tenth of the search's error: more digits are noise that fills stores."""
+        return cls(rounded(pv_kw, _KEPT_BITS), rounded(battery_kwh, _KEPT_BITS))
+
 
 def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:
     """The curve of every scenario, whatever the prices and limits."""
     simulator = Simulator(scenarios, settings)
-    unit_kw, unit_kwh = _units(scenarios, simulator.mean_load_kw)
+    unit_kw, unit_kwh = _units(simulator.mean_yield, simulator.mean_load_kw)
     smooth = settings.metric == "eue"
-    level = settings.target if smooth else _between_counts(settings.target, simulator.steps)
+    level = target_level(settings, simulator.steps)
 
-    def score(pv: Floats, battery: Floats) -> Floats:
-        return simulator(pv * unit_kw, battery * unit_kwh)
+    def score(pv: Floats, battery: Floats, pending: Bools | None = None) -> Floats:
+        return simulator(pv * unit_kw, battery * unit_kwh, pending)
 
     def points_on(rays: Rays) -> Floats:
         scale = np.exp(crossings(score, rays, level, smooth=smooth))
@@ -58,18 +65,13 @@ def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:
     # A point also vouches for any system with more of both, which removes the search's ripples.
     pv = np.minimum.accumulate(points[0], axis=0)
     battery = np.minimum.accumulate(points[1, ::-1], axis=0)[::-1]
-    return Curves((pv * unit_kw).T.astype(np.float32), (battery * unit_kwh).T.astype(np.float32))
+    return Curves.rounded((pv * unit_kw).T, (battery * unit_kwh).T)
 
 
-def _units(scenarios: Scenarios, mean_load_kw: Floats) -> tuple[Floats, Floats]:
-    mean_yield = scenarios.pv_kw_per_kw.mean(axis=0, dtype=np.float64)
+def _units(mean_yield: Floats, mean_load_kw: Floats) -> tuple[Floats, Floats]:
+
     floor = max(0.05 * float(mean_yield.mean()), 1e-6)  # a short period can be wholly dark
     return mean_load_kw / np.maximum(mean_yield, floor), 24 * mean_load_kw
-
-
-def _between_counts(target: float, steps: int) -> float:
-    """The share halfway between the most short steps allowed and one more."""
-    return float(np.floor(target * steps + 1e-9) + 0.5) / steps
 
 
 def _direction(ratio: Floats) -> tuple[Floats, Floats]:
@@ -116,3 +118,20 @@ def _next_rays(points: Floats, count: int, smooth: bool) -> Rays:
     chosen = np.argsort(-doubt, axis=0)[:count]
     rays = Rays(ray_pv, ray_battery, low, high, guess)
     return Rays(*(np.take_along_axis(values, chosen, 0) for values in rays))
+
+
+def needs_kw(curves: Curves, rays_kwh_per_kw: Floats) -> Floats:
+    """`(scenario, ray)`: where each ray meets each curve's chords, or its ends held level."""
+    pv, battery = (
+        np.maximum(curve.astype(np.float64), 1e-12) for curve in (curves.pv_kw, curves.battery_kwh)
+    )
+    rays = rays_kwh_per_kw[None]
+    beyond = np.array([np.searchsorted(ratios, rays_kwh_per_kw) for ratios in battery / pv])
+    left, right = np.maximum(beyond - 1, 0), np.minimum(beyond, pv.shape[1] - 1)
+    pv_0, pv_1, battery_0, battery_1 = (
+        np.take_along_axis(values, end, 1) for values in (pv, battery) for end in (left, right)
+    )
+    below, above = rays * pv_0 - battery_0, battery_1 - rays * pv_1
+    along = np.clip(below / np.maximum(below + above, 1e-300), 0, 1)
+    needs: Floats = np.maximum(pv_0 + along * (pv_1 - pv_0), battery[:, :1] / rays)
+    return needs

@@ -3,7 +3,8 @@
 A fleet's stages call the same three functions as `size_home`, with the store in between.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ from firmsun.model import (
     DAYS_PER_YEAR,
     Arrays,
     History,
+    InfeasibleError,
     InputError,
     Ints,
     Note,
@@ -31,11 +33,17 @@ from firmsun.scenarios.weather_years import under_weather
 from firmsun.seeds import random_stream
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.sizing import MethodName, SizingSettings
-from firmsun.sizing.calibration import calibrated_size, check_holds, needs_kw
+from firmsun.sizing.calibration import check_holds, margins_of
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
-from firmsun.sizing.curves import Curves, sizing_curves
+from firmsun.sizing.curves import POINTS, Curves, needs_kw, sizing_curves
+from firmsun.sizing.first_calibration import RAYS_KWH_PER_KW, first_format_size
+from firmsun.sizing.free_charge import FreeChargeCheck
+from firmsun.sizing.frontiers import NO_LIMITS
+from firmsun.sizing.limits import TIMES_DEARER, alternative
+from firmsun.sizing.margins import climate_caveats, confidence_caveats, question_caveats
 from firmsun.sizing.optimal import costliest_optimum
-from firmsun.sizing.result import Sizing
+from firmsun.sizing.result import Alternative, Sizing
+from firmsun.sizing.seasonal import RAY_COUNT, Outlook, running_curves, seasonal_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,15 +55,19 @@ Chooser = Callable[[SizingSettings], Sizing]
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """All that sets one method apart. `count` is its scenarios for so many days of history."""
+    """All that sets one method apart. `count` is its scenarios for so many days of history.
+
+    With `runs_on`, a window starts with what the days before it left, not with the initial charge.
+    """
 
     count: Callable[[int, SizingSettings], int]
     scenarios: Callable[[Arrays, History, SizingSettings], Scenarios]
-    chooser: Callable[[Curves, Trace, SizingSettings], Chooser]
+    chooser: Callable[[Curves, History, SizingSettings], Chooser]
     fit: Callable[[History, SizingSettings], Arrays] | None = None
     reference_fitter: str | None = None
     checks: tuple[Callable[[SizingSettings], object], ...] = ()
     takes_any_confidence: bool = True
+    runs_on: bool = False
 
 
 @typed
@@ -79,18 +91,21 @@ def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = N
     InputError
         If the trace cannot be used. It needs a year of data.
     InfeasibleError
-        If a limit rules every size out.
+        If a limit rules every size out, or a paper's method gives one that lives on the charge
+        that its periods start with. Its ``alternative`` is a sensible system within the limits.
 
     Notes
     -----
     Each scenario of load and sun has a sizing curve: the smallest systems whose unmet energy, or
-    loss-of-load probability, is within the target. The paper's methods take the cheapest point
-    above both Chebyshev curves (section 4.2 of [1]_)::
+    loss-of-load probability, is within the target. The default method takes the recorded periods
+    in a system that runs on, and allows for the change between years that other homes have shown,
+    so its confidence speaks of a year that it has not seen. The paper's methods take the cheapest
+    point above both Chebyshev curves (section 4.2 of [1]_)::
 
         C >= mean(C(B)) + lambda * sd(C(B)),    B >= mean(B(C)) + lambda * sd(B(C))
 
     with array C and battery B, and lambda from the confidence and the number of scenarios. That
-    confidence speaks of the scenarios; only a calibrated one speaks of next year. The GAN is
+    confidence speaks of the scenarios, not of next year. The GAN is
     trained on this home alone.
 
     References
@@ -101,10 +116,13 @@ def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = N
     trace, settings = as_trace(trace), settings or SizingSettings()
     check_settings(settings, trace.step_minutes)
     history = whole_days(trace)
-    curves = sizing_curves(
-        make_scenarios(fit_model(history, settings), history, settings), settings
-    )
+    curves = home_curves(fit_model(history, settings), history, settings)
     return replace(choose_size(curves, trace, settings), settings=settings)
+
+
+def method_of(settings: SizingSettings) -> Method:
+    is_first_format = settings.calibration is not None and settings.calibration.is_first_format
+    return _FIRST_CALIBRATED if is_first_format else METHODS[settings.method]
 
 
 def check_settings(settings: SizingSettings, step_minutes: int | None = None) -> None:
@@ -140,7 +158,20 @@ def make_scenarios(model: Arrays, history: History, settings: SizingSettings) ->
         raise InputError(
             Note("too_many_steps", count=count, steps=steps, max_scenario_steps=MAX_SCENARIO_STEPS)
         )
-    return METHODS[settings.method].scenarios(model, history, settings)
+    return method_of(settings).scenarios(model, history, settings)
+
+
+def home_curves(
+    model: Arrays, history: History, settings: SizingSettings, scenarios: Scenarios | None = None
+) -> Curves:
+    """The sizing curves, from the method's `scenarios` if they are at hand already."""
+    if method_of(settings).runs_on:
+        return running_curves(history, settings)
+    return sizing_curves(scenarios or make_scenarios(model, history, settings), settings)
+
+
+def point_count(settings: SizingSettings) -> int:
+    return RAY_COUNT if method_of(settings).runs_on else POINTS[settings.metric]
 
 
 def scenario_days(history: History, settings: SizingSettings) -> tuple[Ints, np.random.Generator]:
@@ -152,13 +183,51 @@ def scenario_days(history: History, settings: SizingSettings) -> tuple[Ints, np.
 
 def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizing:
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
-    return size_chooser(curves, trace, settings)(settings)
+    history, settings = whole_days(trace), with_home_limits(settings, trace)
+    method = method_of(settings)
+    choose = method.chooser(curves, history, settings)
+
+    def instead() -> Alternative:
+        default = settings if method.runs_on else settings.model_copy(update={"calibration": None})
+        own = curves if method.runs_on else running_curves(history, default)
+        return alternative(Outlook(own, history, margins_of(default)), default)
+
+    try:
+        size = _without_free_charge(choose, history, settings)(settings)
+    except InfeasibleError as error:
+        with suppress(InfeasibleError):
+            error.alternative = instead()
+        raise
+    is_limited = settings.max_pv_kw or settings.max_battery_kwh
+    if is_limited and size.cost > TIMES_DEARER * choose(settings.model_copy(update=NO_LIMITS)).cost:
+        size = replace(size, alternative=instead())
+    return replace(size, caveats=tuple(caveats(settings, trace.step_minutes, history)))
+
+
+def caveats(
+    settings: SizingSettings, step_minutes: int, history: History | None = None
+) -> Iterator[Note]:
+    """Where a question, and any home, lie outside what the margins were learnt from."""
+    if method_of(settings).runs_on:
+        yield from confidence_caveats(settings.confidence)
+    if settings.method == "seasonal":
+        yield from question_caveats(settings, step_minutes)
+        yield from climate_caveats(history) if history else ()
 
 
 def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
-    """`choose_size` for many prices, limits and confidences, which summarises the curves once."""
-    choose = METHODS[settings.method].chooser(curves, trace, settings)
-    return lambda chosen: choose(with_home_limits(chosen, trace))
+    """Sizes alone for many prices, limits and confidences, with the curves summarised once."""
+    history = whole_days(trace)
+    choose = method_of(settings).chooser(curves, history, settings)
+    checked = _without_free_charge(choose, history, settings)
+    return lambda chosen: checked(with_home_limits(chosen, trace))
+
+
+def _without_free_charge(choose: Chooser, history: History, settings: SizingSettings) -> Chooser:
+    if method_of(settings).runs_on:
+        return choose
+    check = FreeChargeCheck(history, settings)
+    return lambda chosen: check(choose(chosen), chosen.confidence)
 
 
 def _generative(
@@ -209,42 +278,47 @@ def _chebyshev_chooser(curves: Curves, *_: object) -> Chooser:
     return partial(robust_size, spreads(curves))
 
 
-def _optimum_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
-    periods = resampling.non_boosting(whole_days(trace), settings.period_days)
+def _optimum_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
+    periods = resampling.non_boosting(history, settings.period_days)
     return partial(costliest_optimum, periods, curves)
 
 
-def _calibrated_chooser(curves: Curves, *_: object) -> Chooser:
-    base_kw = needs_kw(curves).mean(axis=0)
+def _seasonal_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
+    return partial(seasonal_size, Outlook(curves, history, margins_of(settings)))
+
+
+def _first_format_chooser(curves: Curves, *_: object) -> Chooser:
+    base_kw = needs_kw(curves, RAYS_KWH_PER_KW).mean(axis=0)
 
     def choose(settings: SizingSettings) -> Sizing:
         check_holds(_calibration(settings), settings)
-        return calibrated_size(base_kw, _calibration(settings), settings)
+        return first_format_size(base_kw, _calibration(settings), settings)
 
     return choose
 
 
 _GAN = _generative(lambda history, settings: gan_days.train([history], settings), gan_days.generate)
+_BOOSTING = Method(
+    count=_one_a_day,
+    scenarios=lambda _, history, settings: resampling.boosting(history, settings.period_days),
+    chooser=_chebyshev_chooser,
+)
+_SEASONAL = replace(_BOOSTING, chooser=_seasonal_chooser, runs_on=True)
+_CALIBRATED = replace(_SEASONAL, scenarios=_calibrated_scenarios, checks=(_calibration,))
+_FIRST_CALIBRATED = replace(
+    _CALIBRATED, chooser=_first_format_chooser, takes_any_confidence=False, runs_on=False
+)
 METHODS: dict[MethodName, Method] = {
+    "seasonal": _SEASONAL,
     "arma": _generative(_fit_arma, arma.generate, "statsmodels"),
     "gmm": _generative(_fit_gmm, gmm.generate, "scikit-learn"),
     "gan": replace(_GAN, checks=(*_GAN.checks, lambda _: require_torch())),
-    "boosting": Method(
-        count=_one_a_day,
-        scenarios=lambda _, history, settings: resampling.boosting(history, settings.period_days),
-        chooser=_chebyshev_chooser,
-    ),
+    "boosting": _BOOSTING,
     "non-boosting": Method(
         count=lambda days, settings: max(1, days // settings.period_days),
         scenarios=lambda _, history, s: resampling.non_boosting(history, s.period_days),
         chooser=_optimum_chooser,
         takes_any_confidence=False,
     ),
-    "calibrated": Method(
-        count=_one_a_day,
-        scenarios=_calibrated_scenarios,
-        chooser=_calibrated_chooser,
-        checks=(_calibration,),
-        takes_any_confidence=False,
-    ),
+    "calibrated": _CALIBRATED,
 }

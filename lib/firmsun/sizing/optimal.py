@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from firmsun.model import FirmsunError, Floats, InfeasibleError, Note, battery_constraints
+from firmsun.model import FirmsunError, Floats, battery_constraints
 from firmsun.scenarios.periods import Scenarios
-from firmsun.settings.sizing import CostSettings, SizingSettings, costs_of
+from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.curves import Curves
-from firmsun.sizing.result import Sizing
+from firmsun.sizing.frontiers import beyond_limits, cheapest, cheapest_on_curve
+from firmsun.sizing.result import Frontier, Sizing
 
 
 def costliest_optimum(scenarios: Scenarios, curves: Curves, settings: SizingSettings) -> Sizing:
@@ -54,33 +55,9 @@ def linear_optimum(
     problem = cp.Problem(cp.Minimize(pv_kw + price_ratio * battery_kwh), constraints)
     problem.solve(solver=cp.CLARABEL)
     if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        raise _beyond_limits(settings)
+        raise beyond_limits(settings)
     if problem.status != cp.OPTIMAL:
         raise FirmsunError(f"the solver ended with status {problem.status}; try another method")
-    return _priced(float(pv_kw.value), float(battery_kwh.value), settings)
-
-
-def cheapest_on_curve(pv_kw: Floats, battery_kwh: Floats, settings: CostSettings) -> Sizing:
-    """The cheapest point of one sizing curve within the limits."""
-    max_kw, max_kwh = settings.max_pv_kw or np.inf, settings.max_battery_kwh or np.inf
-    at_roof_kwh = np.interp(max_kw, pv_kw[::-1], battery_kwh[::-1], left=np.inf)
-    if np.isinf(at_roof_kwh) or at_roof_kwh > max_kwh:
-        raise _beyond_limits(settings)
-    options_kwh = np.clip(battery_kwh.astype(float), at_roof_kwh, max_kwh)
-    options_kw = np.interp(options_kwh, battery_kwh, pv_kw)
-    best = np.argmin(costs_of(settings).capital(options_kw, options_kwh))
-    return _priced(float(options_kw[best]), float(options_kwh[best]), settings)
-
-
-def _priced(pv_kw: float, battery_kwh: float, settings: CostSettings) -> Sizing:
-    cost = costs_of(settings).capital(pv_kw, battery_kwh)
-    return Sizing(pv_kw=pv_kw, battery_kwh=battery_kwh, cost=cost)
-
-
-def _beyond_limits(settings: CostSettings) -> InfeasibleError:
-    limits = []
-    if settings.max_pv_kw:
-        limits.append(f"the roof limit of {settings.max_pv_kw:g} kW (max_pv_kw)")
-    if settings.max_battery_kwh:
-        limits.append(f"the battery limit of {settings.max_battery_kwh:g} kWh (max_battery_kwh)")
-    return InfeasibleError(Note("beyond_limits", limits=" and ".join(limits)))
+    return cheapest(
+        Frontier(np.atleast_1d(battery_kwh.value), np.atleast_1d(pv_kw.value)), settings
+    )

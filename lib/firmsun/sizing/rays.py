@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmsun.compiled import compiled
 from firmsun.model import Bools, Floats
 
 _SMOOTH_WIDTH, _JAGGED_WIDTH = 0.002, 0.006
@@ -30,7 +31,7 @@ class Rays(NamedTuple):
 
 
 def crossings(
-    score: Callable[[Floats, Floats], Floats], rays: Rays, level: float, *, smooth: bool
+    score: Callable[[Floats, Floats, Bools], Floats], rays: Rays, level: float, *, smooth: bool
 ) -> Floats:
     """The log scale at which `score` falls to `level` on each ray; `rays.high` at the most.
 
@@ -41,39 +42,47 @@ def crossings(
     found = high.copy()
     width = _SMOOTH_WIDTH if smooth else _JAGGED_WIDTH
     searching = high - low > width
-    last_probe, last_excess = np.full_like(probe, np.nan), np.full_like(probe, np.nan)
+    last = np.full((2, *probe.shape), np.nan)
     for tries in range(_MAX_TRIES):
         if not searching.any():
             break
-        excess = _score_pending(score, rays, probe, searching) - level
-        high = np.where(searching & (excess <= 0), probe, high)
-        low = np.where(searching & (excess > 0), probe, low)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            slope = (excess - last_excess) / (probe - last_probe)
-            # Without a slope of its own: 1% more system leaves about 4% less unmet.
-            step = -excess / np.where(slope < 0, slope, -4 * (level + np.maximum(excess, 0) / 2))
-        settled = (np.abs(step) < _LAST_STEP) & (np.abs(excess) < _NEAR_TARGET * level)
-        settled &= smooth & (slope < 0)
-        found = np.where(
-            searching, np.where(settled, np.clip(probe + step, low, high), high), found
-        )
-        searching &= ~settled & (high - low > width)
-        # A least step keeps the next slope clear of rounding, and closes the bracket on a jump.
-        step = np.where(excess > 0, 1, -1) * np.clip(np.abs(step), 0.95 * width, _MAX_STEP)
-        last_probe, last_excess, probe = probe, excess, probe + step
-        trusted = (probe > low) & (probe < high) & (tries < _SECANT_TRIES)
-        probe = np.where(trusted, probe, (low + high) / 2)
+        scale = np.exp(probe)
+        excess = score(rays.pv_kw * scale, rays.battery_kwh * scale, searching) - level
+        _advance(excess, probe, low, high, found, searching, last, level, width, smooth, tries)
     return found
 
 
-def _score_pending(
-    score: Callable[[Floats, Floats], Floats], rays: Rays, probe: Floats, pending: Bools
-) -> Floats:
-    """Score the pending rays in as few passes as the busiest scenario needs."""
-    scale = np.exp(probe)
-    pv_kw, battery_kwh = rays.pv_kw * scale, rays.battery_kwh * scale
-    scores = np.full_like(probe, np.nan)
-    lanes = np.arange(probe.shape[1])
-    for ray in np.argsort(~pending, axis=0, kind="stable")[: pending.sum(axis=0).max()]:
-        scores[ray, lanes] = score(pv_kw[ray, lanes], battery_kwh[ray, lanes])
-    return scores
+@compiled
+def _advance(
+    excess: Floats,
+    probe: Floats,
+    low: Floats,
+    high: Floats,
+    found: Floats,
+    searching: Bools,
+    last: Floats,
+    level: float,
+    width: float,
+    smooth: bool,
+    tries: int,
+) -> None:
+    """Narrow each bracket by its probe's `excess`, and choose the next probe."""
+    for ray, lane in np.ndindex(probe.shape):
+        if not searching[ray, lane]:
+            continue
+        here, over = probe[ray, lane], excess[ray, lane]
+        (low if over > 0 else high)[ray, lane] = here
+        least, most = low[ray, lane], high[ray, lane]
+        slope = (over - last[1, ray, lane]) / (here - last[0, ray, lane])
+        # Without a slope of its own: 1% more system leaves about 4% less unmet.
+        step = -over / (slope if slope < 0 else -4 * (level + (over + abs(over)) / 4))
+        settled = (
+            smooth and slope < 0 and abs(step) < _LAST_STEP and abs(over) < _NEAR_TARGET * level
+        )
+        found[ray, lane] = min(max(here + step, least), most) if settled else most
+        searching[ray, lane] = not settled and most - least > width
+        # A least step keeps the next slope clear of rounding, and closes the bracket on a jump.
+        after = here + (1 if over > 0 else -1) * min(max(abs(step), 0.95 * width), _MAX_STEP)
+        trusted = least < after < most and tries < _SECANT_TRIES
+        last[0, ray, lane], last[1, ray, lane] = here, over
+        probe[ray, lane] = after if trusted else (least + most) / 2

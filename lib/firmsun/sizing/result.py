@@ -10,11 +10,41 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+GRID_POINTS = 256
+
+
 class Frontier(NamedTuple):
     """A line through `(battery_kwh, pv_kw)` points, NaN where it does not exist."""
 
     battery_kwh: Floats
     pv_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    """A sensible system within the limits, where the target is out of reach or far too dear.
+
+    Attributes
+    ----------
+    pv_kw : float
+        Its array. [kW]
+    battery_kwh : float
+        Its battery. [kWh]
+    cost : float
+        Their capital cost. [the prices' currency]
+    confidence : float
+        The share of an unseen year's periods in which it meets the target.
+    eue : float
+        The share of the recorded years' energy that it leaves unmet.
+    """
+
+    pv_kw: float
+    battery_kwh: float
+    cost: float
+    confidence: float
+    eue: float
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,8 +60,13 @@ class Sizing:
     cost : float
         Their capital cost. [the prices' currency]
     pv_bound, battery_bound, envelope : Frontier or None
-        Where the method has them, the Chebyshev curves on the array and on the battery, and
-        their upper envelope within the limits, each as `battery_kwh` and `pv_kw` arrays.
+        Where the method has them: the least array at each battery, the least battery at each array,
+        and their upper envelope within the limits, each as `battery_kwh` and `pv_kw` arrays. The
+        first two are the paper's Chebyshev curves; with the default method they are one line.
+    alternative : Alternative or None
+        What else to buy, if a limit makes this system over 1.5 times dearer.
+    caveats : tuple of Note
+        Where the question or the home lies outside what the margins were learnt from.
     settings : SizingSettings or None
         What `size_home` was asked.
     """
@@ -42,6 +77,8 @@ class Sizing:
     pv_bound: Frontier | None = field(default=None, repr=False)
     battery_bound: Frontier | None = field(default=None, repr=False)
     envelope: Frontier | None = field(default=None, repr=False)
+    alternative: Alternative | None = None
+    caveats: tuple[str, ...] = field(default=(), repr=False)
     settings: SizingSettings | None = field(default=None, repr=False)
 
     __repr__ = short_repr
@@ -53,9 +90,11 @@ class Sizing:
         -------
         xarray.Dataset
             ``pv_kw``, ``battery_kwh`` and ``cost``, and each curve's two parts along ``knot``.
-            The attribute ``settings`` holds the settings as JSON.
+            Any alternative's parts begin with ``alternative_``. The attribute ``settings`` holds
+            the settings as JSON, and ``caveats`` holds those.
         """
-        return labelled(size_values(self), "knot", settings=self.settings)
+        dataset = labelled(size_values(self), "knot", settings=self.settings)
+        return dataset.assign_attrs(caveats=list(map(str, self.caveats)))
 
 
 def size_values(sizing: Sizing) -> dict[str, Any]:
@@ -65,4 +104,10 @@ def size_values(sizing: Sizing) -> dict[str, Any]:
         if (line := getattr(sizing, name)) is not None
         for part, points in line._asdict().items()
     }
-    return {"pv_kw": sizing.pv_kw, "battery_kwh": sizing.battery_kwh, "cost": sizing.cost, **lines}
+    numbers = {"pv_kw": sizing.pv_kw, "battery_kwh": sizing.battery_kwh, "cost": sizing.cost}
+    return numbers | lines | alternative_values(sizing.alternative)
+
+
+def alternative_values(alternative: Alternative | None) -> dict[str, float]:
+    parts = vars(alternative) if alternative else {}
+    return {f"alternative_{name}": value for name, value in parts.items()}

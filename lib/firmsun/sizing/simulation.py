@@ -1,76 +1,31 @@
-"""Run a system through periods: the score of many at once, or one step by step."""
+"""Score many systems at once: on periods that each start afresh, or on a year that runs on.
 
-from functools import partial
-from typing import TYPE_CHECKING
+A back end has two kernels. Both take `systems` as the array's kW, 1 and the rounding, each per kWh
+of battery, and total the unmet power per kWh, or with `counts` the steps that fall short.
 
-import jax
-import jax.numpy as jnp
+- `period_shortfalls` runs `(tile, step, scenario)` data from the battery's initial charge, under
+  the first `wanted[tile]` rows of `(3, tile, row, scenario)` systems.
+- `daily_shortfalls` runs `(day, step)` data twice round from empty, under `(3, lane)` systems,
+  and gives the second lap as `(day, lane)`. A second lap that falls short at all has emptied the
+  battery, and so has joined every later one: it is the steady state.
+"""
+
+from importlib import import_module
+from typing import Any
+
 import numpy as np
-from jax import Array
 
-from firmsun.model import (
-    Floats,
-    InputError,
-    Note,
-    StepCoefficients,
-    Trace,
-    as_trace,
-    step_coefficients,
-    typed,
-)
+from firmsun.compiled import compiled
+from firmsun.model import Bools, Floats, History, Ints, step_coefficients
 from firmsun.scenarios.periods import Scenarios
-from firmsun.settings.sizing import Metric, SizingSettings
+from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.vectors import LANES, TILE
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
-# Scenarios run in blocks of one width, so no home needs a compilation of its own.
-LANES = 512
 # Shares of the mean load: the shortfall that is only float32 rounding, and the battery that
 # stands for none (powers are per kWh of it).
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
 _NO_BATTERY_H = 1e-9
-# Inputs are finite, so minimum and maximum need not propagate NaN; region analysis saves a copy
-# of the state in each step.
-_COMPILER_OPTIONS = {
-    "xla_cpu_enable_fast_min_max": True,
-    "xla_cpu_copy_insertion_use_region_analysis": True,
-}
-
-
-def _step(model: StepCoefficients, limit: Array, surplus: Array) -> tuple[Array, Array, Array]:
-    """Store or cover all of `surplus` that it can: the next discharge limit, power, and unmet."""
-    limit *= model.retention
-    lowest = jnp.maximum(model.lowest_power, limit)
-    highest = jnp.minimum(model.highest_power, model.room_when_empty + model.room_per_limit * limit)
-    power = jnp.maximum(jnp.minimum(surplus, highest), lowest)
-    # As eta_c <= 1 <= eta_d, the larger product is the one that applies.
-    change = jnp.maximum(power * model.limit_per_charge, power * model.limit_per_discharge)
-    return limit + change, power, jnp.maximum(lowest - surplus, 0.0)
-
-
-@partial(jax.jit, static_argnames="metric", compiler_options=_COMPILER_OPTIONS)
-def _shortfall(
-    model: StepCoefficients, load_kw: Array, pv_kw_per_kw: Array, systems: Array, metric: Metric
-) -> Array:
-    """For each lane, the sum of unmet power per kWh of battery, or the count of short steps."""
-
-    def period(load_kw: Array, pv_kw_per_kw: Array, system: Array) -> Array:
-        pv_kw_per_kwh, per_kwh, rounding = system
-
-        def advance(
-            state: tuple[Array, Array], now: tuple[Array, Array]
-        ) -> tuple[tuple[Array, Array], None]:
-            limit, _, unmet = _step(model, state[0], now[1] * pv_kw_per_kwh - now[0] * per_kwh)
-            short = unmet if metric == "eue" else jnp.where(unmet > rounding, 1.0, 0.0)
-            return (limit, state[1] + short), None
-
-        start = (jnp.float32(model.initial_limit), jnp.float32(0))
-        total: Array = jax.lax.scan(advance, start, (load_kw, pv_kw_per_kw))[0][1]
-        return total
-
-    return jax.vmap(period, in_axes=1)(load_kw, pv_kw_per_kw, systems)
+_ROWS = LANES // TILE
 
 
 class Simulator:
@@ -78,125 +33,145 @@ class Simulator:
 
     def __init__(self, scenarios: Scenarios, settings: SizingSettings) -> None:
         self.steps, self.count = scenarios.load_kw.shape
-        self.mean_load_kw = scenarios.load_kw.mean(axis=0, dtype=np.float64)
-        self._settings = settings
-        self._model = jax.device_put(step_coefficients(settings.battery, scenarios.step_h))
-        self._blocks = [
-            (jnp.asarray(load_kw), jnp.asarray(pv_kw_per_kw))
-            for load_kw, pv_kw_per_kw in zip(
-                _in_blocks(scenarios.load_kw), _in_blocks(scenarios.pv_kw_per_kw), strict=True
-            )
-        ]
+        self._settings, self._backend = settings, _backend(settings)
+        self._model = step_coefficients(settings.battery, scenarios.step_h)
+        tiled = [_tiled(values) for values in (scenarios.load_kw, scenarios.pv_kw_per_kw)]
+        self._data = [self._backend.prepare(tiles) for tiles, _ in tiled]
+        self.mean_load_kw, self.mean_yield = (mean for _, mean in tiled)
 
-    def __call__(self, pv_kw: Floats | float, battery_kwh: Floats | float) -> Floats:
-        """Each scenario's metric, for one system or for a system of its own."""
-        settings = self._settings
+    def __call__(
+        self, pv_kw: Floats | float, battery_kwh: Floats | float, pending: Bools | None = None
+    ) -> Floats:
+        """The metric for one system, one for each scenario, or `(row, scenario)` systems.
+
+        With `pending`, only those are scored.
+        """
+        shape = np.broadcast_shapes(np.shape(pv_kw), (self.count,))
         load_kw = np.maximum(self.mean_load_kw, 1e-12)
-        capacity_kwh = _capacity_kwh(battery_kwh, load_kw, settings)
-        systems = np.empty((3, self.count))
-        systems[0] = pv_kw * settings.pv_end_of_life_share
-        systems[1] = 1
-        systems[2] = _ROUNDING * load_kw
-        blocks = [
-            _shortfall(self._model, *traces, lanes, settings.metric)
-            for traces, lanes in zip(self._blocks, _in_blocks(systems / capacity_kwh), strict=True)
-        ]
-        per_step: Floats = np.concatenate(blocks, dtype=np.float64)[: self.count] / self.steps
-        return per_step * capacity_kwh / load_kw if settings.metric == "eue" else per_step
+        systems = _systems(np.broadcast_to(pv_kw, shape), battery_kwh, load_kw, self._settings)
+        systems = systems.reshape(3, -1, self.count)
+        packed, rows, wanted = _pack(
+            systems, np.ones(systems.shape[1:], bool) if pending is None else pending
+        )
+        counts = self._settings.metric == "lolp"
+        totals = self._backend.period_shortfalls(self._model, *self._data, packed, counts, wanted)
+        scenarios = np.arange(self.count)[None]
+        per_step: Floats = totals[scenarios // TILE, rows, scenarios % TILE] / np.float64(
+            self.steps
+        )
+        return (per_step if counts else per_step / (systems[1] * load_kw)).reshape(shape)
 
 
-def _capacity_kwh(battery_kwh: Floats | float, load_kw: Floats, settings: SizingSettings) -> Floats:
-    worn_kwh = battery_kwh * settings.battery.end_of_life_share
-    return np.asarray(np.maximum(worn_kwh, _NO_BATTERY_H * load_kw))
+class RunningYear:
+    """Days in a circle, through which a system runs on. No charge is free.
 
-
-def _in_blocks(values: Floats) -> list[Floats]:
-    blocks: list[Floats] = []
-    for first in range(0, values.shape[1], LANES):
-        lanes = values[:, first : first + LANES]
-        blocks.append(np.zeros((len(values), LANES), np.float32))
-        blocks[-1][:, : lanes.shape[1]] = lanes
-    return blocks
-
-
-@jax.jit
-def _dispatch(model: StepCoefficients, surplus: Array) -> tuple[Array, Array, Array]:
-    def advance(limit: Array, now: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        outcome = _step(model, limit, now)
-        return outcome[0], outcome
-
-    return jax.lax.scan(advance, jnp.float32(model.initial_limit), surplus)[1]
-
-
-@typed
-def simulate(
-    trace: "Trace | pd.DataFrame",
-    *,
-    pv_kw: float,
-    battery_kwh: float,
-    settings: SizingSettings | None = None,
-) -> "xr.Dataset":
-    """Run one system through a trace, step by step.
-
-    Parameters
-    ----------
-    trace : Trace or pandas.DataFrame
-        One home; see `firmsun.Trace.from_pandas`.
-    pv_kw : float
-        The array. [kW]
-    battery_kwh : float
-        The battery. [kWh]
-    settings : SizingSettings, optional
-        Gives the battery's model and its first state of charge, and the end-of-life shares.
-
-    Returns
-    -------
-    xarray.Dataset
-        Load, solar, charging, discharging, curtailed and unmet power [kW] and the charge [kWh] by
-        ``time``; the share of energy unmet, ``eue``; and the loss-of-load probability, ``lolp``.
-
-    Notes
-    -----
-    Solar serves the load first, then charges the battery; the rest is curtailed. Solved for power,
-    Model 1* (see `firmsun.Battery`) allows in a step of dt hours, beside its rate limits::
-
-        Pc <= (v2 * B - E) / (eta_c * dt - u2),    Pd <= (E - v1 * B) / (eta_d * dt + u1)
-
-    References
-    ----------
-    .. [1] Sun, Kazhamiaka, Keshav and Rosenberg, "Using Synthetic Traces for Robust Energy System
-       Sizing", e-Energy 2019.
+    A *window* is the period from each day, and starts with what the days before it left.
     """
-    import xarray as xr
 
-    trace, settings = as_trace(trace), settings or SizingSettings()
-    if not (0 <= pv_kw < np.inf and 0 <= battery_kwh < np.inf):
-        raise InputError("pv_kw and battery_kwh must be finite and 0 or more")
-    load_kw = trace.load_kw.astype(np.float64)
-    solar_kw = trace.pv_kw_per_kw.astype(np.float64) * pv_kw * settings.pv_end_of_life_share
-    if not np.isfinite(load_kw + solar_kw).all() or not load_kw.any():
-        raise InputError(Note("cannot_simulate", home=trace.home))
-    model = step_coefficients(settings.battery, trace.step_minutes / 60)
-    capacity_kwh = _capacity_kwh(battery_kwh, load_kw.mean(), settings)
-    limit, power_kw, unmet_kw = (
-        np.asarray(values, np.float64) * capacity_kwh
-        for values in _dispatch(model, jnp.asarray((solar_kw - load_kw) / capacity_kwh))
+    def __init__(self, load_kw: Floats, pv_kw_per_kw: Floats, settings: SizingSettings) -> None:
+        self._data = [np.ascontiguousarray(v, np.float32) for v in (load_kw, pv_kw_per_kw)]
+        self.settings, steps = settings, load_kw.shape[1]
+        self.mean_load_kw = max(float(load_kw.mean(dtype=np.float64)), 1e-12)
+        self.mean_yield = max(float(pv_kw_per_kw.mean(dtype=np.float64)), 1e-12)
+        self._model = step_coefficients(settings.battery, 24 / steps)
+        self.steps = steps * settings.period_days
+        by_day = load_kw.sum(axis=1, dtype=np.float64) if settings.metric == "eue" else steps
+        whole = np.broadcast_to(by_day, len(load_kw))[:, None]
+        # What the metric is a share of, in each window.
+        self.whole = np.maximum(
+            window_sums(np.array(whole, float), settings.period_days)[:, 0], 1e-12
+        )
+
+    def daily(self, pv_kw: Floats, battery_kwh: Floats) -> tuple[Floats, Floats]:
+        """The `(day, system)` shortfalls, and each system's factor to the unit of `whole`."""
+        systems = _systems(pv_kw, battery_kwh, self.mean_load_kw, self.settings)
+        lanes = np.zeros((3, len(pv_kw) + -len(pv_kw) % LANES), np.float32)
+        lanes[:, : len(pv_kw)], counts = systems, self.settings.metric == "lolp"
+        totals = _backend(self.settings).daily_shortfalls(self._model, *self._data, lanes, counts)
+        return totals, np.ones(len(pv_kw)) if counts else 1 / systems[1]
+
+    def scores(self, pv_kw: Floats | float, battery_kwh: Floats | float) -> Floats:
+        """The metric as `(window, system)`."""
+        totals, factor = self.daily(np.atleast_1d(pv_kw), np.atleast_1d(battery_kwh))
+        sums = window_sums(totals[:, : len(factor)].astype(np.float64), self.settings.period_days)
+        return np.maximum(sums * factor[None] / self.whole[:, None], 0)
+
+
+def running_years(history: History, settings: SizingSettings) -> list[RunningYear]:
+    days = history.circles()
+    return [RunningYear(history.load_kw[d], history.pv_kw_per_kw[d], settings) for d in days]
+
+
+def failed(scores: Floats, settings: SizingSettings) -> Bools:
+    """A loss of load that equals the target meets it."""
+    return scores > settings.target + 1e-9
+
+
+def target_level(settings: SizingSettings, steps: int) -> float:
+    """What a search aims at: for loss of load, halfway to one more short step than is allowed."""
+    if settings.metric == "eue":
+        return settings.target
+    return float(np.floor(settings.target * steps + 1e-9) + 0.5) / steps
+
+
+def window_sums(by_day: Floats, period_days: int) -> Floats:
+    """The sum over the period from each day, round the circle."""
+    days = np.arange(-1, len(by_day) + period_days - 1) % len(by_day)
+    running = np.cumsum(by_day[days], axis=0)
+    sums: Floats = running[period_days:] - running[:-period_days]
+    return sums
+
+
+def usable_kwh(
+    battery_kwh: Floats | float, load_kw: Floats | float, settings: SizingSettings
+) -> Floats:
+    return np.asarray(
+        np.maximum(battery_kwh * settings.battery.end_of_life_share, _NO_BATTERY_H * load_kw)
     )
-    flows = {
-        "load_kw": load_kw,
-        "solar_kw": solar_kw,
-        "charge_kw": np.maximum(power_kw, 0),
-        "discharge_kw": np.maximum(-power_kw, 0),
-        "curtailed_kw": np.maximum(solar_kw - load_kw - power_kw, 0),
-        "unmet_kw": unmet_kw,
-    }
-    stored_kwh = limit * model.share_per_limit + settings.battery.floor_share * capacity_kwh
-    return xr.Dataset(
-        {
-            **{name: ("time", values, {"units": "kW"}) for name, values in flows.items()},
-            "stored_kwh": ("time", stored_kwh, {"units": "kWh"}),
-            "eue": ((), unmet_kw.sum() / load_kw.sum(), {"units": "1"}),
-            "lolp": ((), np.mean(unmet_kw > _ROUNDING * load_kw.mean()), {"units": "1"}),
-        },
-        {"time": trace.times},
-    )
+
+
+def _backend(settings: SizingSettings) -> Any:
+    return import_module(f"firmsun.sizing.{settings.backend}_backend")
+
+
+def _systems(
+    pv_kw: Floats, battery_kwh: Floats | float, load_kw: Floats | float, settings: SizingSettings
+) -> Floats:
+    systems = np.empty((3, *pv_kw.shape))
+    systems[1] = 1 / usable_kwh(battery_kwh, load_kw, settings)
+    systems[0] = pv_kw * settings.pv_end_of_life_share * systems[1]
+    systems[2] = ROUNDING * load_kw * systems[1]
+    return systems
+
+
+@compiled
+def _tiled(values: Floats) -> tuple[Floats, Floats]:
+    """`(step, scenario)` values as `(tile, step, scenario)`, and each scenario's mean."""
+    steps, count = values.shape
+    tiles, sums = np.zeros((-(-count // TILE), steps, TILE), np.float32), np.zeros(count)
+    for step in range(steps):
+        row = values[step]
+        for scenario in range(count):
+            sums[scenario] += row[scenario]
+        for tile in range(len(tiles)):
+            part, into = row[tile * TILE : (tile + 1) * TILE], tiles[tile, step]
+            for lane in range(len(part)):
+                into[lane] = part[lane]
+    return tiles, sums / steps
+
+
+@compiled
+def _pack(systems: Floats, pending: Bools) -> tuple[Floats, Ints, Ints]:
+    """Each scenario's pending systems in its first rows, the row of each, and each tile's rows."""
+    count, tiles = pending.shape[1], -(-pending.shape[1] // TILE)
+    packed = np.zeros((3, tiles, len(pending) + -len(pending) % _ROWS, TILE), np.float32)
+    rows, wanted = np.zeros(pending.shape, np.int64), np.zeros(tiles, np.int64)
+    for scenario in range(count):
+        (tile, lane), used = divmod(scenario, TILE), 0
+        for row in range(len(pending)):
+            if pending[row, scenario]:
+                for part in range(3):
+                    packed[part, tile, used, lane] = systems[part, row, scenario]
+                rows[row, scenario], used = used, used + 1
+        wanted[tile] = max(wanted[tile], used)
+    return packed, rows, wanted

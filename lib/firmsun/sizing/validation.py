@@ -1,6 +1,6 @@
 """Test a size on years that its method has not seen (Sun et al. 2019, section 7)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date
 from itertools import combinations
@@ -19,12 +19,16 @@ from firmsun.model import (
     whole_years,
 )
 from firmsun.scenarios.periods import Scenarios, recorded
-from firmsun.settings.sizing import CostSettings
-from firmsun.sizing.calibration import needs_kw
-from firmsun.sizing.curves import Curves
-from firmsun.sizing.optimal import cheapest_on_curve
+from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.validation import WindowStart
+from firmsun.sizing.curves import needs_kw, sizing_curves
+from firmsun.sizing.frontiers import cheapest_on_curve
+from firmsun.sizing.needs import running_needs_kw
+from firmsun.sizing.seasonal import daily_kwh_per_kw, mixes_days
+from firmsun.sizing.simulation import Simulator, running_years
 
 INTERVAL_LEVEL = 0.95
+_HINDSIGHT_MIXES = 121
 _HINDSIGHT_RAYS_KWH_PER_KW = np.geomspace(0.01, 1000, 800)
 
 
@@ -56,18 +60,39 @@ def repeats_its_sun(years: Sequence[History]) -> bool:
     return any(len(one & other) > len(one) / 2 for one, other in combinations(days, 2))
 
 
-def hindsight_costs(years: Sequence[Curves], settings: CostSettings) -> Floats:
+def tester(
+    year: History, settings: SizingSettings, start: WindowStart
+) -> Callable[[float, float], Floats]:
+    """The metric in each of a year's windows, for an array and a battery."""
+    if start == "reset":
+        return Simulator(windows(year, settings.period_days), settings)
+    [running] = running_years(year, settings)
+    return lambda pv_kw, battery_kwh: running.scores(pv_kw, battery_kwh)[:, 0]
+
+
+def hindsight_costs(
+    years: Sequence[History], settings: SizingSettings, start: WindowStart
+) -> Floats:
     """For each year, the cost of the cheapest system that passes every window of the others.
 
     It is NaN where the limits allow none.
     """
-    rays = _HINDSIGHT_RAYS_KWH_PER_KW
-    worst_kw = np.array([needs_kw(curves, rays).max(axis=0) for curves in years])
-    costs = np.full(len(years), np.nan)
+    rays: Floats
+    if start == "reset":
+        rays = _HINDSIGHT_RAYS_KWH_PER_KW
+        curves = (sizing_curves(windows(year, settings.period_days), settings) for year in years)
+        needs = [needs_kw(each, rays) for each in curves]
+    else:
+        rays = mixes_days(_HINDSIGHT_MIXES) * daily_kwh_per_kw(years[0])
+        needs = [running_needs_kw(running_years(year, settings)[0], rays) for year in years]
+    worst_kw, costs = np.array([year.max(axis=0) for year in needs]), np.full(len(years), np.nan)
     for year in range(len(years)):
         pv_kw = np.delete(worst_kw, year, axis=0).max(axis=0)
+        battery_kwh = np.minimum.accumulate((pv_kw * rays)[::-1])[::-1]
         with suppress(InfeasibleError):
-            costs[year] = cheapest_on_curve(pv_kw, pv_kw * rays, settings).cost
+            costs[year] = cheapest_on_curve(
+                np.minimum.accumulate(pv_kw), battery_kwh, settings
+            ).cost
     return costs
 
 

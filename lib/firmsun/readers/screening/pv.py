@@ -29,6 +29,8 @@ CAP_DAYS, CAP_SHARE = 5, 0.88
 LOW_YEAR_DAYS = 90
 _SUDDEN_DAYS = 10
 _SEASON_DAYS = 15
+# Heat, wiring and the inverter keep the best hour of a clear day at this share of the nameplate.
+CLEAR_HOUR_KW_PER_KW = 0.8
 _SPIKE_TIMES = 5
 _DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
 
@@ -36,7 +38,7 @@ _DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
 def screen_pv(series: Series, settings: ReadSettings) -> Series:
     """The output at the settings' step, with faults filled or left out, and each one noted.
 
-    An array of unknown size is given that of its clear-day peak.
+    An array of unknown size is given the nameplate that its clear days suggest.
     """
     days = Days(series, "PV", settings.step_minutes)
     peaks = highest(days.values)
@@ -56,7 +58,14 @@ def screen_pv(series: Series, settings: ReadSettings) -> Series:
         days.remove(low, Note("derated"))
     if array_kw and clear < LOW_PEAK_KW_PER_KW * array_kw:
         days.notes.append(Note("low_peak", clear=clear / array_kw))
-    return replace(days.finish(settings.step_minutes), array_kw=array_kw or clear)
+    array_kw = array_kw or _nameplate_kw(highest(days.hours()), clear)
+    return replace(days.finish(settings.step_minutes), array_kw=array_kw)
+
+
+def _nameplate_kw(hourly_peaks: Floats, clear: float) -> float:
+    """From hours, as the edge of a cloud lifts shorter readings."""
+    lit = hourly_peaks[hourly_peaks > 0]
+    return (float(ranked(lit, 0.98)) if len(lit) else clear) / CLEAR_HOUR_KW_PER_KW
 
 
 def solar_noon(hours: Floats) -> float:

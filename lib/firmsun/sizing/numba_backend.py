@@ -1,0 +1,78 @@
+"""The simulation's two kernels for one core, in numba. `simulation.py` says what they take."""
+
+import numba
+import numpy as np
+
+from firmsun.compiled import compiled
+from firmsun.model import Floats, Ints, StepCoefficients, greedy_step
+from firmsun.sizing.vectors import LANES, TILE, exceeds, load, load_tile, maximum, minimum, store
+
+# A lap has joined the one before once their states of charge are this close.
+_JOINED = 1e-6
+
+_step = numba.njit(inline="always")(greedy_step(minimum, maximum))
+
+
+def prepare(tiles: Floats) -> Floats:
+    return tiles
+
+
+@compiled
+def period_shortfalls(
+    model: StepCoefficients,
+    load_kw: Floats,
+    sun: Floats,
+    systems: Floats,
+    counts: bool,
+    wanted: Ints,
+) -> Floats:
+    """A vector is one tile of scenarios under four systems each, so its data is loaded once."""
+    tiles, rows = systems.shape[1:3]
+    steps, totals = load_kw.shape[1], np.empty((tiles, rows, TILE), np.float32)
+    for tile in range(tiles):
+        for row in range(0, wanted[tile], LANES // TILE):
+            lane = (tile * rows + row) * TILE
+            pv, per_kwh, rounding = (
+                load(systems[0], lane),
+                load(systems[1], lane),
+                load(systems[2], lane),
+            )
+            limit, total = maximum(model.initial_limit, -np.inf), maximum(0, 0)
+            for place in range(tile * steps * TILE, (tile + 1) * steps * TILE, TILE):
+                surplus = load_tile(sun, place) * pv - load_tile(load_kw, place) * per_kwh
+                limit, _, unmet = _step(model, limit, surplus)
+                total = total + (exceeds(unmet, rounding) if counts else unmet)
+            store(totals, lane, total)
+    return totals
+
+
+@compiled
+def daily_shortfalls(
+    model: StepCoefficients, load_kw: Floats, sun: Floats, systems: Floats, counts: bool
+) -> Floats:
+    """The second lap stops once it has joined the first, which mostly takes a few days."""
+    (days, steps), lanes = load_kw.shape, systems.shape[1]
+    totals = np.empty((days, lanes), np.float32)
+    first_lap, gap = np.empty((days, LANES), np.float32), np.empty(LANES, np.float32)
+    for lane in range(0, lanes, LANES):
+        pv, per_kwh, rounding = (
+            load(systems[0], lane),
+            load(systems[1], lane),
+            load(systems[2], lane),
+        )
+        limit = maximum(0, 0)
+        for number in range(2 * days):
+            day, total = number % days, maximum(0, 0)
+            for step in range(steps):
+                limit, _, unmet = _step(
+                    model, limit, sun[day, step] * pv - load_kw[day, step] * per_kwh
+                )
+                total = total + (exceeds(unmet, rounding) if counts else unmet)
+            store(totals, day * lanes + lane, total)
+            if number < days:
+                store(first_lap, day * LANES, limit)
+                continue
+            store(gap, 0, load(first_lap, day * LANES) - limit)
+            if gap.max() < _JOINED:
+                break
+    return totals

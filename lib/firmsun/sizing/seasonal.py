@@ -1,0 +1,127 @@
+"""The default method: the seasons are taken as recorded, and only the change between years is risk.
+
+Each window of the recorded years has its need, in a system that runs on. In another year it needs
+a multiple of that, which `margins.py` describes. The size is the cheapest system that falls short
+in no more than `1 - confidence` of all those windows.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from firmsun.model import DAYS_PER_YEAR, Floats, History, InfeasibleError, Note
+from firmsun.scenarios.weather_years import years_under_weather
+from firmsun.settings.calibration import Weather
+from firmsun.settings.sizing import CostSettings, SizingSettings, costs_of
+from firmsun.sizing.curves import Curves
+from firmsun.sizing.frontiers import binding_limit, cheapest, limits_of, within
+from firmsun.sizing.margins import Margins, as_log_needs, failed_share, log_sizes
+from firmsun.sizing.needs import running_needs_kw
+from firmsun.sizing.result import GRID_POINTS, Frontier, Sizing
+from firmsun.sizing.simulation import RunningYear, running_years
+
+RAY_COUNT = 31
+# Past this multiple of the cost without limits, a battery stores summer for winter: no one buys it.
+MOST_TIMES_DEARER = 3
+
+
+def mixes_days(count: int) -> Floats:
+    """From 6 minutes to 90 days, closest together where usual prices put the optimum."""
+    return 0.6 * np.exp(1.38 * np.sinh(np.linspace(-2, 2, count)))
+
+
+def daily_kwh_per_kw(history: History) -> float:
+    return 24 * float(history.pv_kw_per_kw.mean(dtype=np.float64))
+
+
+def window_needs_kw(
+    history: History, rays_kwh_per_kw: Floats, settings: SizingSettings, weather: Weather | None
+) -> Floats:
+    """`(window, ray)` needs over all the years. The windows take the weather's years in turn."""
+    if weather is None:
+        by_year = [running_needs_kw(y, rays_kwh_per_kw) for y in running_years(history, settings)]
+        return np.concatenate([needs[:DAYS_PER_YEAR] for needs in by_year])
+    parts = []
+    for load_kw, suns in years_under_weather(history, weather):
+        for turn, sun in enumerate(suns):
+            needs = running_needs_kw(RunningYear(load_kw, sun, settings), rays_kwh_per_kw)
+            parts.append(needs[turn : DAYS_PER_YEAR : len(suns)])
+    return np.concatenate(parts)
+
+
+def running_curves(history: History, settings: SizingSettings) -> Curves:
+    """Every window's sizing curve, with its points on the same rays as all others'."""
+    rays = mixes_days(RAY_COUNT) * daily_kwh_per_kw(history)
+    weather = settings.calibration.weather if settings.calibration else None
+    pv_kw = window_needs_kw(history, rays, settings, weather)
+    return Curves.rounded(pv_kw, pv_kw * rays[None])
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a home may need in a year that it has not seen."""
+
+    curves: Curves
+    history: History
+    margins: Margins
+
+    @cached_property
+    def _log_rays(self) -> Floats:
+        sums = [v.sum(axis=0, dtype=float) for v in (self.curves.battery_kwh, self.curves.pv_kw)]
+        log_rays: Floats = np.log(sums[0] / sums[1])
+        return log_rays
+
+    @cached_property
+    def _log_needs(self) -> Floats:
+        return as_log_needs(self.curves.pv_kw)
+
+    def _margins_on(self, log_rays: Floats) -> Margins:
+        return self.margins.at(np.exp(log_rays) / daily_kwh_per_kw(self.history))
+
+    def frontier(self, confidence: float) -> Frontier:
+        """The smallest systems that reach the confidence, by growing battery."""
+        shift, spread = self._margins_on(self._log_rays)
+        between = _cubic(np.linspace(0, len(shift) - 1, GRID_POINTS), len(shift))
+        pv_kw = np.exp(between @ (shift + log_sizes(self._log_needs, spread, confidence)))
+        battery_kwh = pv_kw * np.exp(between @ self._log_rays)
+        # A point vouches for any system with more of both.
+        return Frontier(
+            np.minimum.accumulate(battery_kwh[::-1])[::-1], np.minimum.accumulate(pv_kw)
+        )
+
+    def confidences(self, pv_kw: Floats, battery_kwh: Floats) -> Floats:
+        """The share of an unseen year's windows in which each system meets the target."""
+        knots, log_rays = self._log_rays, np.log(battery_kwh / pv_kw)
+        between = _cubic(np.interp(log_rays, knots, np.arange(len(knots))), len(knots))
+        shift, spread = self._margins_on(log_rays)
+        # Past the first ray the battery decides alone, as the array does past the last.
+        sizes = np.log(pv_kw) + np.minimum(log_rays - knots[0], 0) - shift
+        needs = between.astype(np.float32) @ self._log_needs
+        return 1 - np.array(list(map(failed_share, needs, sizes, spread)))
+
+
+def seasonal_size(outlook: Outlook, settings: CostSettings) -> Sizing:
+    """The cheapest point of the frontier within the limits."""
+    whole = outlook.frontier(settings.confidence)
+    cost = costs_of(settings).capital(whole.pv_kw, whole.battery_kwh)
+    sensible = Frontier(*(part[cost <= MOST_TIMES_DEARER * cost.min()] for part in whole))
+    if not len((line := within(sensible, *limits_of(settings))).pv_kw):
+        fault = binding_limit(partial(within, sensible), settings)
+        raise InfeasibleError(Note("at_a_sensible_cost", fault=fault, times=MOST_TIMES_DEARER))
+    backwards = Frontier(*(part[::-1] for part in whole))
+    line = Frontier(*(np.pad(part, (0, GRID_POINTS - len(part)), "edge") for part in line))
+    return cheapest(line, settings, pv_bound=whole, battery_bound=backwards, envelope=line)
+
+
+def _cubic(places: Floats, knots: int) -> Floats:
+    """Catmull-Rom weights as `(place, knot)`, with the end segments' slopes carried on."""
+    left = np.minimum(places.astype(int), knots - 2)
+    along, weights = places - left, np.zeros((len(places), knots + 2))
+    basis = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+    np.put_along_axis(
+        weights, left[:, None] + np.arange(4)[None], np.vander(along, 4, True) @ basis, 1
+    )
+    weights[:, 1:3] += weights[:, :1] * np.array([[2, -1]])
+    weights[:, -3:-1] += weights[:, -1:] * np.array([[-1, 2]])
+    return weights[:, 1:-1]
