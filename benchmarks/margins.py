@@ -27,10 +27,10 @@ CREDIT = """\
 """
 
 
-def read_city(folder: Path) -> list[list[History]]:
+def read_homes(folder: Path) -> list[list[History]]:
     """The years of each home that screening leaves two or more."""
     homes = []
-    for path in list_files([folder / "clean", folder / "faulty"]):
+    for path in list_files([folder]):
         with suppress(InputError):
             homes.append(list(map(whole_days, split_years(read_trace(path)))))
     return homes
@@ -41,7 +41,10 @@ def main() -> None:
     parser.add_argument("cities", type=Path, nargs="+", help="folders with clean/ and faulty/")
     parser.add_argument("--calibrations", type=Path, required=True, help="folder for CITY.json")
     arguments = parser.parse_args()
-    cities = {folder.name: read_city(folder) for folder in arguments.cities}
+    cities = {
+        city.name: read_homes(city / "clean") + read_homes(city / "faulty")
+        for city in arguments.cities
+    }
     arguments.calibrations.mkdir(parents=True, exist_ok=True)
     for name, homes in cities.items():
         settings = SizingSettings()

@@ -1,5 +1,6 @@
 """A local worker process: calls on standard input, replies on standard output."""
 
+import gc
 import os
 import pickle
 import sys
@@ -11,6 +12,7 @@ from firmsun_cluster.calls import execute
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # most objects are made by imports, and stay
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a task prints is no reply
     calls: SimpleQueue[tuple[bytes, bytes]] = SimpleQueue()

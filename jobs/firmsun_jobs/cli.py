@@ -1,5 +1,6 @@
 """The `firmsun` command. A command's module imports its job only when it runs."""
 
+import gc
 from typing import Annotated, Any
 
 import typer
@@ -41,4 +42,9 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="firmsun")
+    # Most objects are made by imports and stay: walking them would be a fifth of a short command.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="firmsun")
+    finally:
+        gc.freeze()

@@ -1,16 +1,21 @@
 """numba, for loops that run step by step and that jax would compile anew for every length."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on the first call, and keep the machine code on disk."""
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:  # nowhere to write the cache, so each process compiles
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def compiled_sums(function: _Function) -> _Function:
+    """The same, but free to add in another fixed order, without which no sum is vectorised."""
+    return compiled(function, fastmath={"reassoc", "contract"})

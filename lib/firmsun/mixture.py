@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.compiled import compiled, compiled_sums
 from firmsun.model import Floats
 
 # A share of a series' variance, which keeps a component from shrinking onto one value.
@@ -131,12 +131,13 @@ def _k_means(draws: Floats, centres: Floats) -> Floats:
     """Memberships as `(component, draw)`, from rising centres."""
     members = np.empty((len(centres), len(draws)))
     for _ in range(_K_MEANS_ITERATIONS):
-        members[:] = 0
-        for place, draw in enumerate(draws):
-            nearest = 0
-            for edge in range(1, len(centres)):
-                nearest += draw > (centres[edge] + centres[edge - 1]) / 2
-            members[nearest, place] = 1
+        for component in range(len(members)):
+            shares = members[component]
+            low = (centres[component - 1] + centres[component]) / 2 if component else -np.inf
+            is_last = component == len(centres) - 1
+            high = np.inf if is_last else (centres[component] + centres[component + 1]) / 2
+            for place in range(len(draws)):
+                shares[place] = (low < draws[place]) & (draws[place] <= high)
         mixture = _maximise(draws, members)
         centres = np.where(mixture[0] > 1e-9, mixture[1], centres)
     return members
@@ -153,11 +154,12 @@ def _over_range(draws: Floats, places: Floats) -> Floats:
     return centres
 
 
-@compiled
+@compiled_sums
 def _maximise(draws: Floats, members: Floats) -> Floats:
     """Weights, means and variances."""
     mixture = np.empty((3, len(members)))
-    for component, shares in enumerate(members):
+    for component in range(len(members)):
+        shares = members[component]
         mass, first, second = 1e-12, 0.0, 0.0
         for place in range(len(draws)):
             weighted = shares[place] * draws[place]
@@ -166,34 +168,37 @@ def _maximise(draws: Floats, members: Floats) -> Floats:
                 first + weighted,
                 second + weighted * draws[place],
             )
-        mixture[0, component], mixture[1, component] = mass, first / mass
+        mixture[0, component], mixture[1, component] = mass / len(draws), first / mass
         mixture[2, component] = second / mass - (first / mass) ** 2 + _VARIANCE_FLOOR
-    mixture[0] /= mixture[0].sum()
+
     return mixture
 
 
-@compiled
+@compiled_sums
 def _expect(draws: Floats, mixture: Floats, members: Floats) -> float:
     """Fill in the memberships, and return the log likelihood."""
     totals = np.zeros(len(draws))
-    for component, shares in enumerate(members):
+    for component in range(len(members)):
+        shares = members[component]
         mean, variance = mixture[1, component], mixture[2, component]
         height, rate = mixture[0, component] / np.sqrt(2 * np.pi * variance), -0.5 / variance
         for place in range(len(draws)):
             shares[place] = height * _exp(max((draws[place] - mean) ** 2 * rate, -200.0))
             totals[place] += shares[place]
-    for shares in members:
-        for place in range(len(draws)):
-            shares[place] /= totals[place]
     likelihood, product = 0.0, 1.0
     for total in totals:  # one log for many draws
         product *= total
         if not 1e-100 < product < 1e100:
             likelihood, product = likelihood + np.log(product), 1.0
+    for place in range(len(draws)):
+        totals[place] = 1 / totals[place]
+    for component in range(len(members)):
+        for place in range(len(draws)):
+            members[component, place] *= totals[place]
     return float(likelihood + np.log(product))
 
 
-@compiled
+@compiled_sums
 def _exp(exponent: float) -> float:
     """Good to 1e-10 from -60 to 0. Unlike the library's, a loop of these is vectorised."""
     small, value = exponent / 256, 1.0

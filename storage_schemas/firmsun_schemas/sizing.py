@@ -59,12 +59,13 @@ GAN_WEIGHTS = Table(
     },
 )
 
+_BY_POINT = ("home", "scenario", "point")
 CURVES = Table(
     "curves",
     "For each scenario, the smallest systems that meet the target, by growing battery.",
     {
-        "curve_pv_kw": per_home("kW", "array", "scenario", "point"),
-        "curve_battery_kwh": per_home("kWh", "battery", "scenario", "point"),
+        "curve_pv_kw": Variable(_BY_POINT, "kW", "array", is_gradual=True),
+        "curve_battery_kwh": Variable(_BY_POINT, "kWh", "battery", is_gradual=True),
         "scenario_count": per_home("1", "scenarios before the padding", dtype="int32"),
     },
     prefix="curve_",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import ZstdCodec
+from zarr.codecs import BloscCodec, TransposeCodec, ZstdCodec
 from zarr.errors import ZarrUserWarning
 
 from firmsun_schemas.backend import Backend
@@ -282,7 +282,7 @@ class Store:
             chunks=chunks,
             dtype=str if variable.dtype == TEXT else variable.dtype,
             fill_value=np.nan if variable.dtype.startswith("float") else None,
-            compressors=ZstdCodec(level=1),  # a quarter of the default's time on meter data
+            **_codecs(variable),
             dimension_names=variable.dims,
             attributes={"long_name": variable.description, **units},
             overwrite=True,
@@ -384,6 +384,13 @@ def _root_metadata(backend: Backend) -> dict[str, Any]:
 
 def _root_attributes(backend: Backend) -> dict[str, Any]:
     return dict(_root_metadata(backend).get("attributes", {}))
+
+
+def _codecs(variable: Variable) -> dict[str, Any]:
+    if not variable.is_gradual:
+        return {"compressors": ZstdCodec(level=3)}
+    by_bit = BloscCodec(typesize=4, cname="zstd", clevel=2, shuffle="bitshuffle")
+    return {"filters": TransposeCodec(order=(0, 2, 1)), "compressors": by_bit}
 
 
 def _row_variables(table: Table) -> Iterable[str]:

@@ -12,13 +12,18 @@ MINUTES_SINCE_1970 = "minutes since 1970-01-01"
 
 @dataclass(frozen=True)
 class Variable:
-    """One array. A variable named like its only dimension is that dimension's labels."""
+    """One array. A variable named like its only dimension is that dimension's labels.
+
+    An `optional` one is absent from earlier releases' stores. One that `is_gradual` changes little
+    along its second dimension, and is stored with that one fastest.
+    """
 
     dims: tuple[str, ...]
     units: str | None
     description: str
     dtype: str = "float32"
     optional: bool = False
+    is_gradual: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from firmsun.matching.slots import check_ids
-from firmsun.model import InputError, Trace
+from firmsun.model import InputError, Trace, check_ids
 from firmsun.readers.manifest import PATHS
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings

@@ -24,6 +24,8 @@ def doubts(store: Store, homes: Sequence[Record]) -> list[str]:
 
 
 def _doubt(home: Record, notes: Sequence[str], usual_cost: float) -> str:
+    if other := home["alternative"]:
+        return f"a limit makes it far dearer; its alternative costs {other['cost']:,.0f}"
     if home["battery_kwh"] > _UNFILLABLE_KWH_PER_KW * home["pv_kw"]:
         return (
             f"{home['battery_kwh']:,.0f} kWh of battery on {home['pv_kw']:,.1f} kW of array "

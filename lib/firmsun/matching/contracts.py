@@ -12,9 +12,20 @@ from firmsun.matching import pools, programs
 from firmsun.matching.admission import QUEUED, Applicants, Refusal, too_large
 from firmsun.matching.models import MIN_DAYS, Model, Oracle, model_for
 from firmsun.matching.seasons import by_season
-from firmsun.matching.slots import Consumers, SlotPower, check_ids, known_mean
+from firmsun.matching.slots import Consumers, SlotPower, known_mean
 from firmsun.matching.supply import Supply, solar_days, supply_on
-from firmsun.model import Bools, Dates, Floats, InputError, Ints, Note, labelled, short_repr, typed
+from firmsun.model import (
+    Bools,
+    Dates,
+    Floats,
+    InputError,
+    Ints,
+    Note,
+    check_ids,
+    labelled,
+    short_repr,
+    typed,
+)
 from firmsun.settings.matching import MatchSettings, Terms
 
 if TYPE_CHECKING:

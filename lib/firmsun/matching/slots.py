@@ -1,6 +1,5 @@
 """All that matching keeps of a series: its power in each day's slots, and each day's energy."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, Self, TypeVar
@@ -118,14 +117,6 @@ def stack(parts: Sequence[SlotPower]) -> SlotPower:
         np.concatenate([part.kwh for part in aligned]),
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
     )
-
-
-def check_ids(ids: Sequence[str], side: str) -> None:
-    if not ids:
-        raise InputError(Note("nobody_to_match", side=side))
-    [(name, count)] = Counter(ids).most_common(1)
-    if count > 1:
-        raise InputError(Note("repeated_id", count=count, side=side, name=name))
 
 
 def known_mean(values: Floats) -> Floats:

@@ -77,6 +77,7 @@ from .tariff import StepPrices as StepPrices
 from .tariff import Tariff as Tariff
 from .trace import Trace as Trace
 from .trace import as_trace as as_trace
+from .trace import check_ids as check_ids
 from .trace import home_series as home_series
 from .trace import with_home_limits as with_home_limits
 from .zones import fixed_offset as fixed_offset

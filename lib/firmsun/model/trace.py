@@ -1,5 +1,7 @@
 """One home's load and solar yield on a regular clock."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Self
 
@@ -129,3 +131,11 @@ def with_home_limits(settings: Model, trace: Trace) -> Model:
         for name in ("max_pv_kw", "max_battery_kwh")
     }
     return settings.model_copy(update=limits)
+
+
+def check_ids(ids: Sequence[str], side: str) -> None:
+    if not ids:
+        raise InputError(Note("nobody_to_match", side=side))
+    [(name, count)] = Counter(ids).most_common(1)
+    if count > 1:
+        raise InputError(Note("repeated_id", count=count, side=side, name=name))

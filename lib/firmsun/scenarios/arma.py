@@ -156,5 +156,6 @@ def _stationary_sd(ar: Floats, ma: float, variance: float) -> float:
     for step in range(1, _IMPULSE_STEPS):
         for lag in range(min(len(ar), step)):
             impulse[step] += ar[lag] * impulse[step - 1 - lag]
-        impulse[step] *= abs(impulse[step]) > 1e-30  # denormals are slow
+        if step % 32 == 0 and np.abs(impulse[step - MAX_ORDER : step + 1]).max() < 1e-7:
+            break
     return float(np.sqrt(variance * np.sum(impulse**2)))

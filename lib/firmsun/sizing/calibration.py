@@ -24,7 +24,8 @@ _CONFIDENCES = (0.8, 0.9, 0.95, 0.97)
 _LOSS_TOLERANCE = 0.002
 # The shipped margins come from more homes than this, but from other places.
 _SHIPPED_WORTH_HOMES = 15
-_USUAL_MIX_DAYS = 0.6
+# The mixes that usual prices choose share a margin, or homes would seek out the luckiest estimate.
+_USUAL_MIXES = slice(1, 4)
 _QUESTION_KEYS = ("metric", "target", "period_days", "confidence", "pv_end_of_life_share")
 
 
@@ -65,6 +66,8 @@ def _pinball(sizes: Floats, unseen: Floats) -> Floats:
 
 def fitted_margins(losses: Floats) -> Margins:
     """From the mean of some homes' `margin_losses`."""
+    losses = losses.copy()
+    losses[_USUAL_MIXES] = losses[_USUAL_MIXES].mean(axis=0, keepdims=True)
     weights = np.exp((losses.min(axis=(1, 2), keepdims=True) - losses) / _LOSS_TOLERANCE)
     weights /= weights.sum(axis=(1, 2), keepdims=True)
     return Margins(weights.sum(axis=1) @ SHIFTS, weights.sum(axis=2) @ SPREADS)
@@ -99,7 +102,7 @@ def calibration_of(
     step_minutes: int,
     weather: Weather | None = None,
 ) -> Calibration:
-    shift, spread = margins.at(np.array([_USUAL_MIX_DAYS]))
+    shift, spread = (part[_USUAL_MIXES][:1] for part in margins)
     one_window = np.zeros((1, 1), np.float32)
     return Calibration(
         firmsun_calibration=2,

@@ -5,7 +5,6 @@ added where the curve between two points is least certain.
 """
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -23,6 +22,7 @@ _FIRST_RATIOS = np.array([1 / 300, 1 / 3, 3, 300])  # battery over array
 _FIRST_GUESSES = np.array([30.0, 2.0, 3.0, 60.0])
 _LOG_SCALE_RANGE = (-12.0, 14.0)
 _NEIGHBOUR_SLACK = 0.006
+# To 0.025%, well within the search's error: more digits are noise that fills stores.
 _KEPT_BITS = 11
 _JAGGEDNESS = 0.15  # the share of a gap's box by which a jagged curve strays from the convex one
 
@@ -33,11 +33,6 @@ class Curves:
 
     pv_kw: Floats
     battery_kwh: Floats
-
-    @classmethod
-    def rounded(cls, pv_kw: Floats, battery_kwh: Floats) -> Self:
-        """To 0.025%, a tenth of the search's error: more digits are noise that fills stores."""
-        return cls(rounded(pv_kw, _KEPT_BITS), rounded(battery_kwh, _KEPT_BITS))
 
 
 def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:
@@ -65,7 +60,7 @@ def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:
     # A point also vouches for any system with more of both, which removes the search's ripples.
     pv = np.minimum.accumulate(points[0], axis=0)
     battery = np.minimum.accumulate(points[1, ::-1], axis=0)[::-1]
-    return Curves.rounded((pv * unit_kw).T, (battery * unit_kwh).T)
+    return Curves(*(rounded(part.T, _KEPT_BITS) for part in (pv * unit_kw, battery * unit_kwh)))
 
 
 def _units(mean_yield: Floats, mean_load_kw: Floats) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ def period_shortfalls(
     wanted: Ints,
 ) -> Floats:
     blocks = _blocks(np.moveaxis(systems, 0, 2))
-    totals = np.empty((*blocks.shape[:3], blocks.shape[-1]), np.float32)
+    totals = np.zeros((*blocks.shape[:3], blocks.shape[-1]), np.float32)
     for number, rows in enumerate(_blocks(wanted).max(axis=1)):
         for row in range(rows):
             lanes = np.hstack(list(blocks[number, :, row]))

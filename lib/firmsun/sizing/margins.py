@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.compiled import compiled, compiled_sums
 from firmsun.model import Battery, Floats, History, Note
 from firmsun.settings.calibration import MIX_COUNT
 from firmsun.settings.sizing import QuestionSettings
@@ -62,7 +62,7 @@ def _weights(value: float, knots: Floats) -> Floats:
     return np.array([np.interp(value, knots, one) for one in np.eye(len(knots))])
 
 
-@compiled
+@compiled_sums
 def failed_share(log_needs: Floats, log_size: float, spread: float) -> float:
     """The share of another year's windows that need more than a size, less its shift."""
     cut, total = _MOST_CHANGE / np.sqrt(2 * spread**2 + _MOST_CHANGE**2), np.float32(0)

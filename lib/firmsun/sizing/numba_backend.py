@@ -28,7 +28,7 @@ def period_shortfalls(
 ) -> Floats:
     """A vector is one tile of scenarios under four systems each, so its data is loaded once."""
     tiles, rows = systems.shape[1:3]
-    steps, totals = load_kw.shape[1], np.empty((tiles, rows, TILE), np.float32)
+    steps, totals = load_kw.shape[1], np.zeros((tiles, rows, TILE), np.float32)
     for tile in range(tiles):
         for row in range(0, wanted[tile], LANES // TILE):
             lane = (tile * rows + row) * TILE

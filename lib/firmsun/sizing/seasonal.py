@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from firmsun.model import DAYS_PER_YEAR, Floats, History, InfeasibleError, Note
+from firmsun.model import DAYS_PER_YEAR, Floats, History, InfeasibleError, Note, rounded
 from firmsun.scenarios.weather_years import years_under_weather
 from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import CostSettings, SizingSettings, costs_of
@@ -22,6 +22,7 @@ from firmsun.sizing.result import GRID_POINTS, Frontier, Sizing
 from firmsun.sizing.simulation import RunningYear, running_years
 
 RAY_COUNT = 31
+_KEPT_BITS = 9  # 0.1%, well within the error of a need
 # Past this multiple of the cost without limits, a battery stores summer for winter: no one buys it.
 MOST_TIMES_DEARER = 3
 
@@ -55,7 +56,7 @@ def running_curves(history: History, settings: SizingSettings) -> Curves:
     rays = mixes_days(RAY_COUNT) * daily_kwh_per_kw(history)
     weather = settings.calibration.weather if settings.calibration else None
     pv_kw = window_needs_kw(history, rays, settings, weather)
-    return Curves.rounded(pv_kw, pv_kw * rays[None])
+    return Curves(rounded(pv_kw, _KEPT_BITS), rounded(pv_kw * rays[None], _KEPT_BITS))
 
 
 @dataclass(frozen=True, eq=False)

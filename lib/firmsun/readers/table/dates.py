@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note, fixed_offset
 from firmsun.readers import words
+from firmsun.readers.table.remembered import remembered
 from firmsun.readers.zones import ABBREVIATIONS
 
 NO_OFFSET = 9999
@@ -162,6 +163,7 @@ def _not_a_time(cell: str) -> InputError:
     return InputError(Note("not_a_time", cell=cell[:60]))
 
 
+@remembered
 def _iso(cells: pa.Array) -> Times | None:
     """The usual spelling, at pyarrow's speed."""
     if not (found := _ISO.fullmatch(cells[0].as_py())):

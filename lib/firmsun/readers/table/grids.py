@@ -117,6 +117,8 @@ def _spaces_between(sample: bytes) -> Callable[[bytes], bytes] | None:
 def _separator(sample: str) -> str:
     """The first that splits most lines and leaves no commas that could be separators."""
     lines = [line for line in re.sub(r'"[^"]*"', "x", sample).splitlines()[:200] if line.strip()]
+    if len(present := [part for part in _SEPARATORS if part in sample]) == 1 and lines:
+        return present[0] if any(present[0] in line for line in lines) else _SEPARATORS[-1]
     for separator in _SEPARATORS:
         split = [line.split(separator) for line in lines if separator in line]
         tidy = sum(not any(re.search(r",\S.*,\S", cell[:200]) for cell in row) for row in split)

@@ -12,6 +12,7 @@ from firmsun.readers import words
 from firmsun.readers.formats.descriptions import Description, describe
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_blank, is_number, unit_in
+from firmsun.readers.table.remembered import remembered
 from firmsun.readers.table.sections import Heading, NoTableError
 from firmsun.readers.table.spool import Codebook
 from firmsun.readers.table.timing import Timing, find_timing
@@ -128,6 +129,7 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(shown[:8]) + (f" and {len(shown) - 8:,} more" if len(shown) > 8 else "")
 
 
+@remembered
 def _cells(column: pa.Array, most: int) -> list[str]:
     """Distinct cells from the top and from all the way down, which are not blank."""
     stride = max(1, len(column) // _SAMPLE_ROWS) | 1

@@ -17,6 +17,7 @@ from firmsun.readers.channels import Mark
 from firmsun.readers.table.dates import DATED, LOOSELY_DATED
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.numbers import is_number
+from firmsun.readers.table.remembered import remembered
 from firmsun.readers.units import find_unit
 from firmsun.readers.words import Measured
 from firmsun.readers.zones import find_zone
@@ -264,6 +265,7 @@ def _filled_rows(block: Block) -> Ints:
     return np.append(np.flatnonzero(reduce(pc.or_, filled)), len(block[0]))
 
 
+@remembered
 def _undated(column: pa.Array, pattern: str) -> Ints:
     if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type):
         return np.flatnonzero(column.is_null())

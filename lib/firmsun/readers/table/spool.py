@@ -13,10 +13,16 @@ from numpy.typing import NDArray
 from firmsun.model import Bools, Ints
 from firmsun.readers import limits
 from firmsun.readers.table.grids import as_text
+from firmsun.readers.table.remembered import remembered
 
 RUN_BYTES = 2**25
 _LONG_RUN = 64
 _JOINT = "\x1f"
+
+
+@remembered
+def _coded(cells: pa.Array) -> pa.Array:
+    return cells.dictionary_encode(null_encoding="encode")
 
 
 class Codebook:
@@ -53,7 +59,7 @@ class Codebook:
         return np.resize(np.roll(np.arange(size, dtype=np.int32), -index), len(cells))
 
     def _look_up(self, cells: pa.Array) -> Ints:
-        coded = cells.dictionary_encode(null_encoding="encode")
+        coded = _coded(cells)
         codes: Ints = coded.indices.to_numpy()
         if self.known is None:
             self.known = coded.dictionary

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note
 from firmsun.readers import words
 from firmsun.readers.channels import Mark, Stamps
 from firmsun.readers.table import dates, periods
+from firmsun.readers.table.remembered import remembered
 from firmsun.readers.zones import find_zone
 
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
@@ -50,7 +52,7 @@ def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], ancho
     )
     across = {} if timed else periods.columns_across(names)
     kinds = {
-        index: _kind(name, sample[index], index == anchor)
+        index: _kind(name, tuple(sample[index]), index == anchor)
         for index, name in names.items()
         if index not in across
     }
@@ -109,13 +111,15 @@ def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Orde
     return _with_ends(_with_local(_midnight_ends_day(stamps), cells, order), cells, order)
 
 
+@remembered
 def _trimmed(cells: pa.Array) -> pa.Array:
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
     return pc.utf8_trim(cells, " \t\"'=")
 
 
-def _kind(name: str, cells: Sequence[str], is_anchor: bool) -> str | None:
+@lru_cache(256)
+def _kind(name: str, cells: tuple[str, ...], is_anchor: bool) -> str | None:
     folded = words.fold(name)
 
     def most(pattern: str | re.Pattern[str]) -> bool:
