@@ -1,14 +1,12 @@
 """The batched ARMA fitter against statsmodels: time, BIC and sizes."""
 
-import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 from statsmodels.tsa.arima.model import ARIMA
 
-from benchmarks.measure import HOURS_PER_YEAR, report, use_one_core
-from firmsun import SizingSettings, Trace, read_trace
+from benchmarks.measure import compare_first_years, report
+from firmsun import SizingSettings, Trace
 from firmsun.model import Floats, whole_days
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import Arma, fit_batched, fit_statsmodels
@@ -45,13 +43,5 @@ def compare(trace: Trace) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", type=Path, nargs="+", help="homes; the first year is used")
-    use_one_core()
-    for path in parser.parse_args().files:
-        compare(read_trace(path).between(0, HOURS_PER_YEAR))
-
-
 if __name__ == "__main__":
-    main()
+    compare_first_years(compare, __doc__)

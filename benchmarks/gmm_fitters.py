@@ -1,13 +1,11 @@
 """The batched mixture fitter against scikit-learn: time and likelihood."""
 
-import argparse
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import HOURS_PER_YEAR, cpu_seconds, report, use_one_core
-from firmsun import Trace, read_trace
+from benchmarks.measure import compare_first_years, cpu_seconds, report
+from firmsun import Trace
 from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
 from firmsun.model import whole_days
 from firmsun.scenarios import gmm
@@ -34,13 +32,5 @@ def compare(trace: Trace) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", type=Path, nargs="+", help="homes; the first year is used")
-    use_one_core()
-    for path in parser.parse_args().files:
-        compare(read_trace(path).between(0, HOURS_PER_YEAR))
-
-
 if __name__ == "__main__":
-    main()
+    compare_first_years(compare, __doc__)

@@ -1,5 +1,6 @@
 """What the benchmarks share: one core, timers, the command's cost, and derived fleets."""
 
+import argparse
 import json
 import os
 import resource
@@ -48,9 +49,10 @@ class CommandCost(NamedTuple):
     peak_mb: float  # of the largest process
 
 
-def run_firmsun(*arguments: object) -> CommandCost:
-    """Run the command as a user would."""
-    command = [sys.executable, "-m", "firmsun_jobs", *map(str, arguments)]
+def run_firmsun(*arguments: object, program: str | None = None) -> CommandCost:
+    """Run this checkout's command, or another, as a user would."""
+    start = [program] if program else [sys.executable, "-m", "firmsun_jobs"]
+    command = [*start, *map(str, arguments)]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
@@ -83,3 +85,12 @@ def report(**figures: Any) -> None:
     """One line of results, to four digits."""
     short = {k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in figures.items()}
     print(json.dumps(short), flush=True)
+
+
+def compare_first_years(compare: Callable[[Trace], None], description: str | None) -> None:
+    """A benchmark's `main`, for one that takes each of some homes in turn on one core."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("files", type=Path, nargs="+", help="homes; the first year is used")
+    use_one_core()
+    for path in parser.parse_args().files:
+        compare(read_trace(path).between(0, HOURS_PER_YEAR))

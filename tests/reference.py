@@ -5,12 +5,33 @@ import numpy as np
 from firmsun import Battery
 
 
-def reference_metrics(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, step_h=1.0, battery=None):
+def reference_metrics(*arguments, **options):
     """EUE and LOLP of one period for arrays of systems."""
+    unmet = reference_unmet_kw(*arguments, **options)
+    return {
+        "eue": unmet.sum(axis=0) / arguments[0].sum(axis=0, dtype=float),
+        "lolp": (unmet > 1e-9).mean(axis=0),
+    }
+
+
+def running_metrics(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, period_days, battery=None):
+    """Both as `(window, system)`, in the third lap of an hourly year."""
+    laps = np.tile(load_kw, 3), np.tile(pv_kw_per_kw, 3)
+    unmet = reference_unmet_kw(*laps, np.atleast_1d(pv_kw), battery_kwh, battery=battery)
+    unmet = unmet[-len(load_kw) :].reshape(365, 24, -1)
+    windows = (np.arange(365)[:, None] + np.arange(period_days)) % 365
+    load = load_kw.reshape(365, 24).sum(axis=1, dtype=float)[windows].sum(axis=1)
+    return {
+        "eue": unmet.sum(axis=1)[windows].sum(axis=1) / load[:, None],
+        "lolp": (unmet > 1e-9).mean(axis=1)[windows].mean(axis=1),
+    }
+
+
+def reference_unmet_kw(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, step_h=1.0, battery=None):
     cell = battery or Battery()
     pv_kw, capacity = np.broadcast_arrays(np.asarray(pv_kw, float), np.asarray(battery_kwh, float))
     energy = cell.initial_share * capacity
-    unmet, short = np.zeros_like(energy), np.zeros_like(energy)
+    unmet = []
     for load, sun in zip(load_kw.astype(float), pv_kw_per_kw.astype(float), strict=True):
         surplus, deficit = np.maximum(sun * pv_kw - load, 0), np.maximum(load - sun * pv_kw, 0)
         room = (cell.ceiling_share * capacity - energy) / (
@@ -24,9 +45,8 @@ def reference_metrics(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, step_h=1.0, bat
         energy = energy + step_h * (
             cell.charge_efficiency * charge - cell.discharge_factor * discharge
         )
-        unmet += deficit - discharge
-        short += deficit - discharge > 1e-9
-    return {"eue": unmet / load_kw.sum(axis=0, dtype=float), "lolp": short / len(load_kw)}
+        unmet.append(deficit - discharge)
+    return np.array(unmet)
 
 
 def cost_errors(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, settings):

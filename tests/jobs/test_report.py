@@ -9,10 +9,11 @@ import xarray as xr
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-from firmsun import InputError, SizingSettings, simulate
+from firmsun import InputError
 from firmsun.synthetic import to_plain_table
 from firmsun_jobs import plots
 from tests.conftest import NO_BROWSER
+from tests.reference import running_metrics
 
 pytestmark = pytest.mark.slow
 
@@ -127,17 +128,15 @@ def test_the_command_under_the_table_writes_that_homes_page(browser, cli, sized,
 def test_the_worst_window_is_the_worst_by_simulating_each(sized, fleet):
     home = xr.open_zarr(sized).sel(home=ODD[0])
     system = {name: float(home[name]) for name in ("pv_kw", "battery_kwh")}
-    flows = [
-        simulate(fleet[0].between(24 * day, 24 * (day + 20)), **system, settings=SizingSettings())
-        for day in range(0, 345, 3)
-    ]
+    smaller = (0.7 * size for size in system.values())
+    unmet = running_metrics(fleet[0].load_kw, fleet[0].pv_kw_per_kw, *smaller, 20)["eue"]
     power, charge = plots.worst_window(sized, ODD[0]).axes
     load_kw = power.lines[0].get_ydata()
     assert len(load_kw) == 480
     assert max(charge.lines[0].get_ydata()) <= system["battery_kwh"] * 1.0001
     worst, _, _, chosen = plots.cost_against_reliability(sized, ODD[0]).axes[0].lines
-    at_choice = np.interp(chosen.get_xdata()[0], *worst.get_data())
-    assert at_choice >= 100 * max(float(each["eue"]) for each in flows) - 1e-3
+    shrunk = np.interp(0.7 * chosen.get_xdata()[0], *worst.get_data())
+    assert shrunk == pytest.approx(100 * unmet.max(), abs=0.2)
     assert (np.diff(worst.get_ydata()) <= 1e-4).all()
 
 
@@ -175,8 +174,10 @@ def test_an_unfinished_store_says_so(cli, sized, tmp_path):
     assert "No result for: size" in (copy / "report.html").read_text()
 
 
-def test_a_battery_that_lives_on_its_starting_charge_is_named(cli, sized):
+def test_a_battery_that_lives_on_its_starting_charge_is_refused(cli, sized):
     ran = cli("reduce", sized, "--max-pv-kw", 5, "--max-battery-kwh", 1e6, "--workers", 0)
-    assert ran.data["doubts"][0].startswith("007 (ok): ")
-    assert "lives on the charge" in ran.data["doubts"][0]
+    homes = {home["home"]: home for home in ran.data["homes"]}
+    assert (homes["007"]["status"], homes["007"]["alternative"]["pv_kw"]) == ("infeasible", 5)
+    assert "live on the charge" in homes["007"]["reason"]
+    assert ran.data["doubts"][0].startswith(f"{ODD[0]} (ok): a limit makes it far dearer")
     assert not any(line.startswith(ODD[1]) for line in ran.data["doubts"])

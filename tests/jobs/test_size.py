@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from firmsun import SizingSettings, read_trace, size_home
+from firmsun import InfeasibleError, SizingSettings, read_trace, size_home
 from firmsun.synthetic import to_plain_table
+from firmsun_cluster import local
 
 QUICK = ("--method", "arma", "--scenarios", 100, "--period-days", 20, "--workers", 0)
 
@@ -107,3 +108,37 @@ def test_help_imports_nothing_heavy():
     heavy = "{'numpy', 'pandas', 'jax', 'zarr'} & set(sys.modules)"
     code = f"import sys, firmsun_jobs.cli; sys.exit(str({heavy}) if {heavy} else 0)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_alternatives_and_caveats_reach_the_json_the_csv_and_the_report(
+    cli, fleet_folder, fleet, tmp_path
+):
+    out, asked = tmp_path / "roofed.zarr", ("--max-pv-kw", 3, "--confidence", 0.995)
+    ran = cli("size", fleet_folder, *asked, "--out", out)
+    with pytest.raises(InfeasibleError) as refused:
+        size_home(fleet[0], SizingSettings(max_pv_kw=3, confidence=0.995))
+    expected = vars(refused.value.alternative)
+    assert ran.data["homes"][0]["alternative"] == pytest.approx(expected, rel=1e-3)
+    assert "Alternatives within the limits" in ran.shown
+    first = pd.read_csv(out / "sizes.csv").iloc[0]
+    assert {name: first[f"alternative_{name}"] for name in expected} == pytest.approx(
+        expected, 1e-3
+    )
+    assert cli("reduce", out).data["homes"] == ran.data["homes"]
+    assert (
+        "An alternative within the limits: 3.0 kW"
+        in Path(cli("report", out).data["report"]).read_text()
+    )
+    freed = cli("reduce", out, "--max-pv-kw", 1000).data
+    assert [home["alternative"] for home in freed["homes"]] == [None] * 3
+    assert "past that they follow an assumed tail" in freed["homes"][0]["caveats"][0]
+    assert "Outside what was learnt" in " ".join(freed["assumptions"])
+
+
+def test_a_moments_work_starts_no_worker_unless_one_is_asked_for(cli, fleet_folder, monkeypatch):
+    started, running = [], local._Worker._running
+    monkeypatch.setattr(local._Worker, "_running", lambda one: started.append(1) or running(one))
+    alone = cli("size", fleet_folder)
+    assert not started
+    assert cli("size", fleet_folder, "--workers", 1).data["homes"] == alone.data["homes"]
+    assert started

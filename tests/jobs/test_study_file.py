@@ -65,7 +65,7 @@ def test_paths_start_at_the_file_and_one_value_is_a_list_of_one(read, tmp_path):
         ("[size]\npv_cost = true", "cannot be true or false"),
         ("[size]\npv_cost = nan", "finite"),
         ("[arbitrage]", "line 2: [arbitrage] prices: is required"),
-        ("[validate]\nmethod = 'armaa'", "line 3: [validate] method: Input should be 'arma'"),
+        ("[validate]\nmethod = 'armaa'", "line 3: [validate] method: Input should be 'seasonal'"),
         ("out = 3", "must be a path in quotes"),
         ("[size]\nmethod = arma", "is not valid TOML: Invalid value (at line 3"),
         ("#" * MAX_BYTES, "past a study file's limit"),

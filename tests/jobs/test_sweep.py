@@ -8,7 +8,6 @@ import pytest
 from firmsun import SizingSettings, read_trace, size_home
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
-from firmsun_jobs.size import job as size
 from firmsun_jobs.sweep import job as sweep
 from firmsun_schemas import Store
 
@@ -23,7 +22,7 @@ def file(fleet_folder):
 @pytest.fixture
 def calls(monkeypatch):
     """How often a home was fitted and simulated."""
-    counts = {"fit_model": 0, "sizing_curves": 0}
+    counts = {"fit_model": 0, "home_curves": 0}
 
     def count(module, name):
         def counted(*arguments, original=getattr(module, name)):  # noqa: B008
@@ -33,7 +32,7 @@ def calls(monkeypatch):
         monkeypatch.setattr(module, name, counted)
 
     count(methods, "fit_model")
-    count(size, "sizing_curves")
+    count(methods, "home_curves")
     return counts
 
 
@@ -41,7 +40,7 @@ def test_each_point_equals_a_sizing_of_its_own_and_work_is_shared(cli, file, cal
     grid = ("--method", "arma,boosting", "--battery-initial-share", "0.5,1", "--target", 0.1)
     prices = ("--pv-cost", "1000:3000:1000", "--confidence", 0.9, "--confidence", 0.95)
     ran = cli("sweep", file, *QUICK, *grid, *prices, "--out", tmp_path / "s")
-    assert calls == {"fit_model": 1, "sizing_curves": 4}
+    assert calls == {"fit_model": 1, "home_curves": 4}
     stored = Store(tmp_path / "s").open("sweep")
     dims = ("method_name", "battery_initial_share", "confidence", "pv_cost")
     assert stored.cost.dims == ("home", *dims)
@@ -71,7 +70,7 @@ def test_a_sized_store_lends_its_settings_and_curves_and_keeps_its_sizes(
     assert cli(*in_place, "--pv-cost", "2500,100").code == 0
     assert "made otherwise" in cli(*in_place, "--max-pv-kw", "0.001,99").data["error"]
     ran = cli(*in_place, "--max-pv-kw", "0.001,99", "--max-battery-kwh", 99, "--overwrite")
-    assert calls["sizing_curves"] == 1
+    assert calls["home_curves"] == 1
     assert [point["sized"] for point in ran.data["points"]] == [0, 1]
     assert "totals cover different homes" in ran.shown
     stored = Store(store).open("sweep")
@@ -89,7 +88,7 @@ def test_an_interrupted_sweep_goes_on_and_a_bad_home_fails_alone(
         patch.setattr(sweep, "_gather", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         assert cli(*command, "--out", tmp_path / "s").code == 130
     ran = cli(*command, "--out", tmp_path / "s")
-    assert calls["sizing_curves"] == 2
+    assert calls["home_curves"] == 2
     homes = {home["home"]: home for home in ran.data["homes"]}
     assert (homes["empty"]["status"], homes["empty"]["cost"]) == ("bad_data", [None, None])
     assert homes["simulated-01"]["cost"] == [point["cost"] for point in ran.data["points"]]

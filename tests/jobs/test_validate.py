@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from benchmarks.margins import read_homes
 from firmsun import SizingSettings, size_home
+from firmsun.sizing.calibration import calibration_of, fitted_margins, margin_losses
 from firmsun.synthetic import to_plain_table
+from firmsun_jobs import plots
 from firmsun_schemas import Store
 from firmsun_schemas.validation import COMPARISON
-from tests.reference import reference_metrics
+from tests.reference import reference_metrics, running_metrics
 
 QUICK = ("--period-days", 10, "--workers", 0, "--batch-size", 4, "--no-screen")
 TINY_GAN = ("--method", "gan", "--gan-steps", 6, "--gan-width", 2, "--scenarios", 40)
@@ -52,13 +55,48 @@ def calibrated(cli, two_years):
 
 def test_a_year_is_sized_alone_and_tested_on_every_circular_window(validated, two_years):
     trace, first = two_years[1][0], validated[1].data["homes"][0]["methods"]["boosting"][0]
-    size = size_home(trace.between(0, 8760), SizingSettings(period_days=10))
-    hours = 8760 + (np.arange(240)[:, None] + 24 * np.arange(365)[None]) % 8760
-    unmet = reference_metrics(
-        trace.load_kw[hours], trace.pv_kw_per_kw[hours], np.full(365, size.pv_kw), size.battery_kwh
-    )["eue"]
+    size = size_home(trace.between(0, 8760), SizingSettings(method="boosting", period_days=10))
+    later = trace.between(8760, 2 * 8760)
+    unmet = running_metrics(later.load_kw, later.pv_kw_per_kw, size.pv_kw, size.battery_kwh, 10)[
+        "eue"
+    ]
     assert (first["cost"], first["tested_windows"]) == (size.cost, 365)
     assert first["failed_windows"] == np.sum(unmet > 0.05) > 0
+
+
+def test_the_papers_test_starts_each_window_half_full(cli, two_years):
+    options = ("--method", "seasonal", "--window-start", "reset", "--totals", "weekly")
+    ran, trace = cli("validate", two_years[0], *options, *QUICK), two_years[1][0]
+    first = ran.data["homes"][0]["methods"]["seasonal"][0]
+    hours = 8760 + (np.arange(240)[:, None] + 24 * np.arange(365)[None]) % 8760
+    system = np.full(365, first["pv_kw"]), first["battery_kwh"]
+    unmet = reference_metrics(trace.load_kw[hours], trace.pv_kw_per_kw[hours], *system)["eue"]
+    assert first["failed_windows"] == np.sum(unmet > 0.05) > 0
+    assert 0.8 < ran.data["methods"]["seasonal-weekly"]["cost_vs_hourly"] < 1.2
+
+
+def test_the_plot_of_unmet_load_crosses_the_target_at_the_share_that_passed(validated):
+    curve = plots.unmet_load(validated[0]).axes[0].lines[0]
+    passed = 100 * (1 - validated[1].data["methods"]["boosting"]["failed_window_share"])
+    assert np.interp(5, *curve.get_data()) == pytest.approx(passed, abs=0.6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("city", "other"), [("austin", "london"), ("london", "austin")])
+def test_margins_from_one_city_hold_in_the_other(cli, shared, tmp_path, city, other):
+    """A guard against a change for the worse; docs/validation.md has the figures."""
+    homes = [
+        years
+        for part in ("clean", "faulty")
+        for years in read_homes(shared / "data" / other / part)
+    ]
+    losses = np.mean([margin_losses(years, SizingSettings()) for years in homes], axis=0)
+    calibration = calibration_of(fitted_margins(losses), len(homes), SizingSettings(), 60)
+    (file := tmp_path / "other.json").write_text(calibration.to_json())
+    ran = cli("validate", shared / "data" / city / "clean", "--calibration", file, "--workers", 0)
+    result = ran.data["methods"]["calibrated"]
+    assert 0.02 < result["failed_window_share"] < 0.04
+    assert result["cost_vs_hindsight"] < {"austin": 1.22, "london": 1.25}[city]
 
 
 def test_the_fleets_figures_follow_from_the_homes_and_are_stored(validated):
@@ -136,20 +174,24 @@ def test_calibrate_records_what_validate_measures(calibrated, validated):
     content, measured = json.loads(out.read_text()), validated[1].data["methods"]["calibrated"]
     assert content["measured"]["failed_window_share"] == measured["failed_window_share"]
     assert (content["homes"], content["holds_for"]["period_days"]) == (3, 10)
-    assert ran.data["certified_confidence"] == pytest.approx(0.97 * 3 / 4)
+    reached = min(0.97, 1 - measured["failed_window_share"])
+    assert ran.data["certified_confidence"] == pytest.approx(reached * 3 / 4)
 
 
-def test_a_calibration_sizes_and_reduces_only_for_its_settings(
+def test_a_calibration_sizes_and_reduces_only_for_its_target(
     cli, calibrated, fleet_folder, tmp_path
 ):
     out, given = tmp_path / "sized.zarr", ("--calibration", calibrated[0], *QUICK)
     sized = cli("size", fleet_folder, *given, "--out", out)
     assert (sized.code, sized.data["settings"]["method"]) == (0, "calibrated")
-    assert "certify 72.8%" in " ".join(sized.data["assumptions"])
+    assert "vouch for 72.8%" in " ".join(sized.data["assumptions"])
     doubled = cli("reduce", out, "--pv-cost", 5000, "--battery-cost", 920, "--workers", 0)
     assert doubled.data["fleet"]["cost"] == pytest.approx(2 * sized.data["fleet"]["cost"])
+    assert (
+        cli("reduce", out, "--confidence", 0.9).data["fleet"]["cost"] < sized.data["fleet"]["cost"]
+    )
     for refused, said in (
-        (cli("reduce", out, "--confidence", 0.9), "confidence 0.97, not 0.9"),
+        (cli("size", fleet_folder, *given, "--target", 0.1), "target 0.05, not 0.1"),
         (cli("size", fleet_folder, *given, "--step-minutes", 30), "step_minutes 60, not 30"),
         (cli("size", fleet_folder, "--method", "calibrated"), "needs --calibration"),
         (cli("size", fleet_folder, "--calibration", tmp_path / "none"), "No such file"),

@@ -32,8 +32,11 @@ def test_batched_fit_is_as_likely_as_statsmodels(austin_year, month):
 
 
 def test_generated_noise_has_the_models_autocovariance():
-    model = arma.Arma(np.pad([0.6, -0.3], (0, 8)), 0.5, 4.0)
-    noise = arma._noise([model], np.zeros((40, 400), int), 24, np.random.default_rng(0))
+    model = np.pad([[0.6, -0.3]], ((0, 0), (0, 8))), np.array([0.5]), np.array([2.0])
+    series = np.random.default_rng(0).standard_normal((41, 24, 400), np.float32)
+    centre_and_ceiling = np.array([np.full((1, 24), 50), np.full((1, 24), 100)], np.float32)
+    arma._add_noise(series, *model, np.zeros(1, int), np.zeros((41, 400), int), centre_and_ceiling)
+    noise = series[1:].reshape(960, 400) - 50
     impulse = lfilter([1, 0.5], [1, -0.6, 0.3], np.eye(1, 200)[0])
     for lag in range(3):
         expected = 4 * impulse[lag:] @ impulse[: 200 - lag]

@@ -4,15 +4,16 @@ from datetime import date
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy import stats
 
-from benchmarks import calibration as austin
+from benchmarks.margins import read_homes
 from firmsun import InfeasibleError, InputError, SizingSettings, size_home
 from firmsun.model import Calendar, whole_days
 from firmsun.scenarios import resampling, weather_years
 from firmsun.settings.calibration import RAY_COUNT, Calibration
-from firmsun.sizing.calibration import MULTIPLES, margin
+from firmsun.sizing import calibration as learning
 from firmsun.sizing.curves import needs_kw, sizing_curves
+from firmsun.sizing.margins import shipped_margins
 from firmsun.sizing.validation import (
     failed_share_interval,
     first_day,
@@ -20,15 +21,20 @@ from firmsun.sizing.validation import (
     split_years,
     windows,
 )
-from firmsun_jobs.validate.command import calibrate
-from tests.reference import cost_errors, reference_metrics
+from tests.reference import cost_errors, reference_metrics, running_metrics
 
 QUICK = SizingSettings(period_days=10)
-PARETO = np.minimum(1, MULTIPLES**-3.0)
 
 
 def calibration_for(settings, **more):
-    return calibrate(np.tile(PARETO, (RAY_COUNT + 1, 1)), 19, settings, 60, **more)
+    return learning.calibration_of(shipped_margins(settings), 19, settings, 60, **more)
+
+
+def first_format(settings):
+    content = calibration_for(settings).model_dump(
+        include={"holds_for", "homes", "certified_confidence"}
+    )
+    return Calibration(margin=3, ray_margins=(3,) * RAY_COUNT, **content)
 
 
 def repeated(trace, years):
@@ -49,9 +55,18 @@ def test_needs_lie_on_the_brute_force_curve(fleet):
     assert np.all((errors > -0.003) & (errors < 0.012))
 
 
-def test_hindsight_is_the_cheapest_that_passes_the_other_years(fleet):
+def test_hindsight_is_the_cheapest_that_passes_the_other_years_running(fleet):
+    cost = hindsight_costs(list(map(whole_days, fleet[:2])), QUICK, "carried")[0]
+    spent, share = np.repeat([0.99, 1.005], 71) * cost, np.tile(np.linspace(0.2, 0.9, 71), 2)
+    system = spent * share / 2500, spent * (1 - share) / 460
+    worst = running_metrics(fleet[1].load_kw, fleet[1].pv_kw_per_kw, *system, 10)["eue"].max(axis=0)
+    assert (worst.reshape(2, -1) <= 0.05).any(axis=1).tolist() == [False, True]
+
+
+@pytest.mark.slow
+def test_hindsight_is_the_cheapest_that_passes_the_other_years_reset(fleet):
     years = [windows(whole_days(trace), 10) for trace in fleet[:2]]
-    costs = hindsight_costs([sizing_curves(each, QUICK) for each in years], QUICK)
+    costs = hindsight_costs(list(map(whole_days, fleet[:2])), QUICK, "reset")
     load, sun = (x[:, :, None] for x in (years[1].load_kw, years[1].pv_kw_per_kw))
     share = np.linspace(0.2, 0.9, 71)
     for scale, passes in ((0.99, False), (1.005, True)):
@@ -62,33 +77,63 @@ def test_hindsight_is_the_cheapest_that_passes_the_other_years(fleet):
         assert (worst <= 0.05).any() == passes
 
 
-@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.97, 0.99])
-def test_the_margin_is_a_known_tails_quantile(confidence):
-    assert margin(PARETO, confidence) == pytest.approx((1 - confidence) ** (-1 / 3), rel=0.005)
-
-
-def test_the_margin_is_never_below_the_homes_own_quantile():
-    bounded = np.clip(2 - MULTIPLES, 0, 1)
-    assert margin(bounded, 0.95) == pytest.approx(1.95, rel=0.002)
-    assert margin(np.full_like(MULTIPLES, 0.04), 0.97) is None
-
-
-def test_a_calibrated_size_is_the_mean_need_times_the_margin(fleet):
-    calibration = calibration_for(QUICK)
+def test_a_first_format_size_is_the_mean_need_times_the_margin(fleet):
+    calibration = first_format(QUICK)
     size = size_home(fleet[0], SizingSettings(period_days=10, calibration=calibration))
     curves = sizing_curves(resampling.boosting(whole_days(fleet[0]), 10), QUICK)
     mean_kw = needs_kw(curves, np.array([size.battery_kwh / size.pv_kw])).mean()
-    assert size.pv_kw == pytest.approx(mean_kw * 0.03 ** (-1 / 3), rel=0.005)
-    assert calibration.certified_confidence == pytest.approx(1 - (19 * 0.03 + 1) / 20)
+    assert size.pv_kw == pytest.approx(3 * mean_kw, rel=0.005)
+    for change in ({"confidence": 0.9}, {"battery_cost": 200}):
+        with pytest.raises(InputError, match="the calibration was made for"):
+            size_home(fleet[0], SizingSettings(period_days=10, calibration=calibration, **change))
 
 
-def test_limits_move_a_calibrated_size_or_rule_it_out(fleet):
-    settings = SizingSettings(period_days=10, calibration=calibration_for(QUICK))
+def test_a_calibration_serves_other_prices_and_confidences(fleet):
+    asked = {"period_days": 10, "confidence": 0.9, "battery_cost": 200}
+    size = size_home(fleet[0], SizingSettings(calibration=calibration_for(QUICK), **asked))
+    assert size.cost == pytest.approx(size_home(fleet[0], SizingSettings(**asked)).cost, rel=1e-4)
+
+
+def test_margins_are_learnt_back_from_homes_that_change_by_them(fleet):
+    """Each home is one year twice, the second time with a known multiple of its load."""
+    year, settings = whole_days(fleet[0]), SizingSettings(period_days=365)
+    cut = stats.t.cdf(-np.log(5) / 0.1, 2)
+    changes = 0.1 * stats.t.ppf(0.5 + (0.5 - cut) * (np.arange(50) + 0.5) / 50, 2)
+    homes = [[year, replace(year, load_kw=year.load_kw * np.exp(change))] for change in changes]
+    losses = np.mean([learning.margin_losses(years, settings) for years in homes], axis=0)
+    shift, spread = learning.fitted_margins(losses)
+    np.testing.assert_allclose(shift, 0, atol=0.03)
+    np.testing.assert_allclose(spread, 0.1, atol=0.02)
+    few, many = (learning.refined_margins(losses, count, settings) for count in (1, 1000))
+    np.testing.assert_allclose(few, shipped_margins(settings), atol=0.01)
+    np.testing.assert_allclose(many, [shift, spread], atol=0.003)
+
+
+@pytest.mark.slow
+def test_the_shipped_margins_are_those_of_the_two_cities(shared):
+    folders = [
+        shared / "data" / city / part
+        for city in ("austin", "london")
+        for part in ("clean", "faulty")
+    ]
+    homes, settings = (
+        [years for folder in folders for years in read_homes(folder)],
+        SizingSettings(),
+    )
+    losses = np.mean([learning.margin_losses(years, settings) for years in homes], axis=0)
+    np.testing.assert_allclose(
+        learning.fitted_margins(losses), shipped_margins(settings), atol=0.002
+    )
+
+
+@pytest.mark.parametrize("make", [first_format, calibration_for])
+def test_limits_move_a_calibrated_size_or_rule_it_out(fleet, make):
+    settings = SizingSettings(period_days=10, calibration=make(QUICK))
     free = size_home(fleet[0], settings)
     held = size_home(replace(fleet[0], max_pv_kw=0.8 * free.pv_kw), settings)
     assert held.pv_kw == pytest.approx(0.8 * free.pv_kw)
     assert held.cost > free.cost
-    with pytest.raises(InfeasibleError, match="roof limit"):
+    with pytest.raises(InfeasibleError, match="limit of .* too small"):
         size_home(replace(fleet[0], max_pv_kw=1, max_battery_kwh=5), settings)
 
 
@@ -96,8 +141,6 @@ def test_limits_move_a_calibrated_size_or_rule_it_out(fleet):
     ("change", "said"),
     [
         ({"target": 0.1}, "target 0.05, not 0.1"),
-        ({"confidence": 0.9}, "confidence 0.97, not 0.9"),
-        ({"battery_cost": 200}, "battery_cost 460.0, not 200"),
         ({"battery": {"initial_share": 1}}, "battery_initial_share 0.5, not 1"),
         ({"method": "arma"}, "not arma"),
     ],
@@ -119,7 +162,8 @@ def test_a_file_keeps_everything_and_a_bad_one_is_named(fleet, tmp_path):
     content = json.loads(path.read_text())
     for text, said in (
         ("a,b", "not a calibration"),
-        (json.dumps(content | {"firmsun_calibration": 2}), "format 2"),
+        (json.dumps(content | {"firmsun_calibration": 3}), "format 3"),
+        (json.dumps(content | {"spreads": None}), "damaged at its margins"),
         (json.dumps(content | {"margin": -1}), "damaged at margin"),
     ):
         path.write_text(text)
@@ -158,25 +202,9 @@ def test_years_are_blocks_without_long_gaps(fleet):
 def test_the_interval_counts_homes_and_not_windows():
     tested = np.full(20, 1000.0)
     assert failed_share_interval(0 * tested, tested) == pytest.approx(
-        tuple(binomtest(0, 20).proportion_ci())
+        tuple(stats.binomtest(0, 20).proportion_ci())
     )
     rng = np.random.default_rng(0)
     fleets = [(rng.beta(0.5, 9.5, 20) * tested, tested) for _ in range(400)]
     low, high = np.array([failed_share_interval(*each) for each in fleets]).T
     assert 0.9 < np.mean((low < 0.05) & (high > 0.05)) < 0.99
-
-
-@pytest.mark.slow
-def test_the_confidence_holds_in_austin_and_costs_less_than_boosting(shared):
-    homes = austin.read_fleet(shared / "data/austin/clean")
-    assert sum(map(len, homes.values())) == 76
-    shown = austin.evidence(homes)
-
-    def left_out(confidence):
-        return austin.tested(homes, austin.calibrated(homes, shown, confidence, strict=False))
-
-    for confidence in (0.9, 0.95, 0.97):
-        assert left_out(confidence)[0] <= 1 - confidence + 0.01
-    (failed, cost), boosting = left_out(0.961), austin.tested(homes, austin.boosting(homes))
-    assert failed <= boosting[0]
-    assert cost <= 0.97 * boosting[1]

@@ -68,14 +68,14 @@ def test_a_sample_gives_its_answer_without_options(cli, shared, name):
         ("california/load_kw", [], {"home_1": "home_1", "home_17": "home_17"}, 60),
         (
             "california/pv_kw_per_kw",
-            ["`timezone", "America/Los_Angeles"],
+            ["--timezone", "America/Los_Angeles"],
             {"home_3": "home_3"},
             60,
         ),
-        ("sydney/customer_12", ["`unit", "kW"], {"load": "GC", "pv": "GG"}, 30),
+        ("sydney/customer_12", ["--unit", "kW"], {"load": "GC", "pv": "GG"}, 30),
         (
             "sydney/customer_12",
-            ["`unit", "kW", "`timezone", "Australia/Sydney"],
+            ["--unit", "kW", "--timezone", "Australia/Sydney"],
             {"load": "GC"},
             30,
         ),
@@ -98,4 +98,4 @@ def test_a_data_set_keeps_every_row_and_its_energy(cli, shared, name, options, c
 def test_a_table_without_a_unit_names_the_option(cli, shared):
     ran = cli("inspect", shared / "data/sydney/customer_12.csv.gz")
     assert ran.code == 2
-    assert "`unit" in ran.data["error"]
+    assert "--unit" in ran.data["error"]

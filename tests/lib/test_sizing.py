@@ -39,17 +39,21 @@ def test_too_few_scenarios_says_how_many_are_needed():
     assert chebyshev_factor(33, 0.97) > 1
 
 
-def test_check_value(austin_year):
-    settings = SizingSettings(method="boosting", max_pv_kw=150, max_battery_kwh=300)
+@pytest.mark.parametrize("backend", ["numba", "jax"])
+def test_check_value(austin_year, backend):
+    settings = SizingSettings(
+        method="boosting", backend=backend, max_pv_kw=150, max_battery_kwh=300
+    )
     sizing = size_home(austin_year(114), settings)
     assert sizing.cost == pytest.approx(77_150, rel=0.01)
     assert (sizing.battery_kwh, sizing.pv_kw) == pytest.approx((62.6, 19.3), rel=0.03)
 
 
+@pytest.mark.parametrize("backend", ["numba", pytest.param("jax", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("metric", ["eue", "lolp"])
 @pytest.mark.parametrize(("home", "target"), [(114, 0.05), (2018, 0.01), (744, 0.0), (8419, 0.3)])
-def test_curves_against_brute_force(austin_year, home, metric, target):
-    settings = SizingSettings(metric=metric, target=target)
+def test_curves_against_brute_force(austin_year, home, metric, target, backend):
+    settings = SizingSettings(metric=metric, target=target, backend=backend)
     periods = boosting(whole_days(austin_year(home)), 100)
     curves = sizing_curves(periods, settings)
     for at in range(0, 365, 73):
@@ -76,7 +80,7 @@ def test_size_is_the_cheapest_grid_point_within_both_bounds(fleet):
     assert sizing.cost == pytest.approx(costs[enough_pv & enough_kwh].min(), rel=0.004)
 
 
-@pytest.mark.parametrize("method", ["arma", "boosting", "non-boosting"])
+@pytest.mark.parametrize("method", ["seasonal", "arma", "boosting", "non-boosting"])
 @pytest.mark.slow
 def test_doubling_load_doubles_sizes(fleet, method):
     settings = changed(method=method, period_days=150 if method == "non-boosting" else 20)

@@ -54,9 +54,9 @@ def opening(store: Store) -> Iterator[Section]:
     if store.is_finished(SIZES):
         homes = size_records(store)
         yield Section("The answer", list(_answer(store, homes)))
-        yield Section(
-            "Homes", [_table(homes, SIZE_COLUMNS), *_alternatives(homes), *_pictures(store, homes)]
-        )
+        yield Section("Homes", [_table(homes, SIZE_COLUMNS), *_pictures(store, homes)])
+        if others := list(_alternatives(homes)):
+            yield Section("Alternatives", others)
     elif store.is_finished(TRACES):
         homes = home_records(store, TRACES)
         usable = sum(home["status"] == "ok" for home in homes)

@@ -28,6 +28,8 @@ _SHORT_SCENARIO_STEPS = 20_000_000
 def settled(run: Run, settings: SizingSettings) -> SizingSettings:
     """With what was not given as the store has it, and refused if no home could be sized so."""
     record = made_with(run.store, ARMA_MODELS, GMM_MODELS, GAN_WEIGHTS, CURVES, SIZES)
+    if record and run.store.settings(CURVES) is None:  # nothing has been simulated yet
+        record["backend"] = SizingSettings().backend
     methods.check_settings(settings := following(settings, record))
     return settings
 

@@ -11,7 +11,8 @@ from firmsun.sizing.simulation import running_years
 
 # A limit that multiplies the cost by more than this gets an alternative, which costs no more.
 TIMES_DEARER = 1.5
-# Confidence is bought while a point of it costs under 5% of the system without limits.
+# A point of confidence is worth 5% of the system without limits near certainty, and less in
+# proportion below: a home that mostly fails anyway gains little by failing slightly less.
 _CONFIDENCE_PER_COST = 0.2
 _CANDIDATES = 64
 
@@ -34,7 +35,7 @@ def alternative(outlook: Outlook, settings: SizingSettings) -> Alternative:
         pv_kw = _growing(share * free.pv_kw, spare / settings.pv_cost, max_kw)
         battery_kwh = _growing(share * free.battery_kwh, spare / settings.battery_cost, max_kwh)
     confidence, cost = outlook.confidences(pv_kw, battery_kwh), costs.capital(pv_kw, battery_kwh)
-    best = int(np.argmax(confidence - _CONFIDENCE_PER_COST * cost / free.cost))
+    best = int(np.argmax(confidence**2 / 2 - _CONFIDENCE_PER_COST * cost / free.cost))
     whole_years = settings.model_copy(update={"metric": "eue", "period_days": 365})
     years = running_years(outlook.history, whole_years)
     return Alternative(
