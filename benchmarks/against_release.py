@@ -10,7 +10,7 @@ from firmsun.synthetic import to_plain_table
 BOOSTING, ARMA = ("--method", "boosting"), ("--method", "arma")
 LOLP = (*BOOSTING, "--metric", "lolp")
 # Our options, the other's, and the homes of a small and of a large run.
-WORK = {
+WORK: dict[str, tuple[tuple[str, ...], tuple[str, ...], tuple[int, int]]] = {
     "default": ((), BOOSTING, (20, 220)),
     "boosting": (BOOSTING, BOOSTING, (20, 220)),
     "arma": (ARMA, ARMA, (20, 120)),
@@ -42,8 +42,8 @@ def main() -> None:
                 return run_firmsun(*command, program=program).wall_s
 
         for program in programs:  # fills the caches
-            for options in (ARMA, LOLP, ()):
-                seconds(program, 1, options)
+            for own, _, _ in WORK.values():
+                seconds(program, 1, own)
         for _ in range(arguments.runs):
             ours_s, other_s = (seconds(program, 1, ()) for program in programs)
             report(work="one home alone", ours_s=ours_s, other_s=other_s, ratio=other_s / ours_s)

@@ -73,14 +73,14 @@ def compare_home(trace: Trace, peer_s: float) -> None:
                 *("size", write_derived_fleet([trace], homes, Path(folder, str(homes)))),
                 *("--out", Path(folder, f"{homes}.zarr"), "--workers", 1, "--method", "arma"),
             ).cpu_s
-            for homes in (8, 48)
+            for homes in (20, 120)
         )
-    home_s = (more_s - few_s) / 40
+    home_s = (more_s - few_s) / 100
     report(
         reference_s=reference_s,
         home_s=home_s,
         ratio=reference_s / home_s,
-        start_s=few_s - 8 * home_s,
+        start_s=few_s - 20 * home_s,
     )
 
 

@@ -17,7 +17,7 @@ from scipy import stats
 from benchmarks.margins import read_homes
 from benchmarks.measure import report
 from firmsun import SizingSettings
-from firmsun.model import Floats, History
+from firmsun.model import Floats, History, Ints
 from firmsun.settings.sizing import costs_of
 from firmsun.sizing.seasonal import daily_kwh_per_kw, window_needs_kw
 
@@ -80,7 +80,7 @@ def shown(base: Base, years: list[Floats]) -> Shown:
     return Shown(*np.mean(pairs, axis=0))
 
 
-def fitted(loss: Floats, own_shifts: bool) -> tuple[int, Floats, Floats]:
+def fitted(loss: Floats, own_shifts: bool) -> tuple[int, Ints, Ints]:
     """The place of the least loss, at each confidence."""
     levels = np.arange(len(CONFIDENCES))
     loss = loss if own_shifts else loss.mean(axis=1, keepdims=True)

@@ -21,6 +21,9 @@ from firmsun_cluster.engine import Engine, Item, Needs
 from firmsun_cluster.faults import EngineError, WorkerLostError
 from firmsun_cluster.machine import ONE_THREAD, environment, gpu_devices, worker_devices
 
+# Or glibc hands each home's arrays back to the system, and the next home pays to map them again.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+
 
 class _Worker:
     """A process that starts at its first call, and again after it has died.
@@ -70,7 +73,7 @@ class _Worker:
                 [sys.executable, "-P", "-m", "firmsun_cluster.worker"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={**os.environ, **ONE_THREAD, **own},
+                env={**_KEEP_MEMORY, **os.environ, **ONE_THREAD, **own},
                 process_group=0,  # Ctrl-C is for the driver, which then stops its workers
             )
             return self._process

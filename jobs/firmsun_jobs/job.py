@@ -6,6 +6,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from pydantic import Field
+
 from firmsun.model import Settings
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas.table import Table
@@ -31,3 +33,9 @@ class Job:
 
     def module(self, name: str) -> ModuleType:
         return import_module(f"firmsun_jobs.{self.name}.{name}")
+
+
+class WithExperiment(Settings):
+    """Part of the section of a job whose command has `--experiment`."""
+
+    experiment: bool = Field(False, description="Also run the paper's experiment, for the report.")

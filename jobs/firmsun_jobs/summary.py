@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pydantic import BaseModel
+
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.spelling import words
+from firmsun_jobs.spelling import say, words
 from firmsun_jobs.stored_notes import notes_column, reason_column
 from firmsun_jobs.terminal import listed
 from firmsun_jobs.traces import number_or_none
@@ -76,3 +78,12 @@ def job_outcome(
     last = [*attention_lines(homes), *listed("Assumptions", assumed), run.stored_line(csv)]
     data = {**data, "homes": homes, "assumptions": list(assumed), "store": run.out}
     return Outcome(data, [*shown, *last], exit_code(homes))
+
+
+def whose_defaults(settings: BaseModel, names: Sequence[str], paper: str) -> list[str]:
+    """A line that names the prices which are still a paper's."""
+    fields = type(settings).model_fields
+    kept = ", ".join(
+        f"`{name}`" for name in names if getattr(settings, name) == fields[name].default
+    )
+    return [say(f"Left as in the paper of {paper}: {kept}. Give your own.")] if kept else []

@@ -49,6 +49,7 @@ RESERVES = Table(
         "reserve_kwh": per_home("kWh", "charge that is never sold", dtype="float64"),
         "reserve_share": per_home("1", "the reserve over the capacity", dtype="float64"),
         "outage_need_kwh": per_home("kWh", "charge that an outage needs", dtype="float64"),
+        "power_kw": Variable(("home",), "kW", "most trading power, at the cells", "float64", True),
     },
     group=_FLEET,
     prefix="reserve_",
@@ -56,9 +57,10 @@ RESERVES = Table(
 
 UNIT_BACKTESTS = Table(
     "unit_backtests",
-    "The backtests that homes share: 1 kWh of battery for each reserve in the fleet.",
+    "The backtests that homes share: 1 kWh of battery for each reserve and power in the fleet.",
     {
         "unit": Variable(("unit",), "1", "reserve share", "float64"),
+        "unit_power_kw": Variable(("unit",), "kW/kWh", "most power, at the cells", "float64", True),
         "unit_profit": Variable(("unit", *_EACH), "currency/kWh", "profit", "float64"),
         "unit_cycles": Variable(("unit", *_EACH), "1", "full cycles", "float64"),
         "unit_stored_kwh": Variable(("unit", *_BY_STEP), "kWh/kWh", "charge after the step"),
@@ -74,4 +76,20 @@ HOME_PROFITS = Table(
         "home_cycles": per_home("1", "full cycles over the test", *_EACH, dtype="float64"),
     },
     group=_FLEET,
+)
+
+
+_SAMPLE = ("sample_time",)
+FORECAST_SAMPLE = Table(
+    "forecast_sample",
+    "The test's first week as forecast a horizon at a time, and the errors that lie behind that.",
+    {
+        "sample_time": Variable(_SAMPLE, MINUTES_SINCE_1970, "as the backtest's time", "float64"),
+        "actual": Variable(_SAMPLE, "currency/MWh", "real-time price"),
+        "arima": Variable(_SAMPLE, "currency/MWh", "ARIMA's forecast"),
+        "scenario_price": Variable(("scenario", *_SAMPLE), "currency/MWh", "that plus an error"),
+        "real_error": Variable(("example", "lead"), "currency/MWh", "an error before the test"),
+        "made_error": Variable(("example", "lead"), "currency/MWh", "one drawn in its situation"),
+    },
+    group="price_forecasts",
 )

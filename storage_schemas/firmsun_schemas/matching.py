@@ -12,6 +12,7 @@ FIGURES = {
     "admitted_share": "share of consumer-months with a contract",
     "mean_alpha": "mean of overall_alpha",
     "reached_share": "share of consumers whose overall_alpha reaches their alpha",
+    "monthly_reached_share": "share of consumer-months that reach their alpha",
     "solar_vs_oracle": "solar allocated over the oracle's",
     "solar_vs_hindsight": "solar allocated over that of the best fixed shares in hindsight",
 }
@@ -23,6 +24,9 @@ MATCHING = Table(
         "producer": Variable(_PRODUCER, None, "the producer's id", TEXT),
         "mean_kw": Variable(_PRODUCER, "kW", "mean output in the slots", "float64"),
         "allocated_share": Variable(_PRODUCER, "1", "share under contract", "float64"),
+        "offered_share": Variable(
+            _PRODUCER, "1", "share it can spare for others", "float64", optional=True
+        ),
         "consumer": Variable(_CONSUMER, None, "the consumer's id, in order of admission", TEXT),
         "priority": Variable(_CONSUMER, "1", "1 or 2", "int32"),
         "alpha": Variable(_CONSUMER, "1", "Priority I: share of days to be covered", "float64"),
@@ -51,7 +55,26 @@ MATCHING = Table(
             _YEARLY, "1", "over all months tested; one without a contract covers no day", "float64"
         ),
         "hindsight_kwh": Variable(_YEARLY, "kWh", "least fixed share that reaches alpha"),
-        **{name: Variable(_SCHEME, "1", text, "float64") for name, text in FIGURES.items()},
+        **{
+            name: Variable(_SCHEME, "1", text, "float64", optional=name.startswith("monthly"))
+            for name, text in FIGURES.items()
+        },
     },
     group="matching",
+)
+
+
+SWEPT_FIGURES = tuple(name for name in FIGURES if not name.endswith("months"))
+ALPHA_SWEEP = Table(
+    "alpha_sweep",
+    "Each method at each alpha, with every month matched from the others.",
+    {
+        "method_name": Variable(("method_name",), None, "the method", TEXT),
+        "alpha": Variable(("alpha",), "1", "asked for every consumer", "float64"),
+        **{
+            name: Variable(("method_name", "alpha"), "1", FIGURES[name], "float64")
+            for name in SWEPT_FIGURES
+        },
+    },
+    group="matching_alpha",
 )

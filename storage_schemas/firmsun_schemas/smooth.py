@@ -69,16 +69,16 @@ BATTERIES = Table(
         "grid_charge_share": _per_window("1", "share of charging beyond the plant's output"),
         "levelised_cost": _per_window("USD/MWh", "capital over lifetime throughput", "scenario"),
         "hurst": _per_window("1", "H once smoothed; NaN if not stationary", "estimator"),
-        "violation_steps": _per_window("1", "test steps beyond the limit", "limit", dtype="int32"),
-        "violation_worst": _per_window(None, "largest excess, in the limit's unit", "limit"),
+        "violation_steps": _per_window(
+            "1", "test steps that the limit stops", "limit", dtype="int32"
+        ),
+        "violation_worst": _per_window(None, "most missed in a step, in the limit's unit", "limit"),
         "tried_kw": _per_window("kW", "adjustments of the exhaustive search", "trial"),
         "tried_energy_kwh": _per_window("kWh", "capacity that each needs", "trial"),
         "battery_kw": _per_window(
-            "kW", "charging power; output less this is delivered", "step", dtype="float32"
+            "kW", "charging power asked of the battery", "step", dtype="float32"
         ),
-        "stored_kwh": _per_window(
-            "kWh", "charge after the step, unclipped", "step", dtype="float32"
-        ),
+        "stored_kwh": _per_window("kWh", "charge after the step", "step", dtype="float32"),
         "capacity_kwh": _per_window("kWh", "capacity left after wear", "step", dtype="float32"),
     },
     group=GROUP,
@@ -92,6 +92,28 @@ FORECASTS = Table(
         "horizon": Variable(("horizon",), "1", "steps ahead", "int32"),
         "remainder_rmse_kw": _per_decomposition("kW", "without a battery", "forecaster", "horizon"),
         "rmse_kw": _per_window("kW", "with the window's battery", "forecaster", "horizon"),
+    },
+    group=GROUP,
+)
+
+
+CONTROL_STUDY = Table(
+    "control",
+    "The same filter on the output as it is, and the remainders' stationarity on the test days.",
+    {
+        "raw_energy_kwh": Variable(
+            ("window_minutes",), "kWh", "capacity for the output", "float64"
+        ),
+        "raw_power_kw": Variable(("window_minutes",), "kW", "its power rating", "float64"),
+        "raw_rmse_kw": Variable(
+            ("window_minutes", "forecaster", "horizon"),
+            "kW",
+            "error of forecasting the filtered output",
+            "float64",
+        ),
+        "test_adf_p": _per_decomposition("1", "p-value of a unit root on the test days"),
+        "test_kpss_p": _per_decomposition("1", "p-value of a constant level on the test days"),
+        "test_objection": _per_decomposition(None, "why not stationary there", dtype=TEXT),
     },
     group=GROUP,
 )

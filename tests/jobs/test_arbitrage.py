@@ -115,12 +115,14 @@ def test_each_home_earns_what_its_own_battery_would_and_keeps_its_reserve(
     assert len(set(stored["unit"].values)) > 1
     assert (stored["unit_stored_kwh"] >= stored["unit"] - 1e-6).all()
     for home in homes:
+        assert 0.79 < home["power_kw"] / (0.99 * min(48, home["capacity_kwh"])) <= 1
         assert home["outage_need_kwh"] <= home["reserve_kwh"] < home["capacity_kwh"]
         reserve = home["reserve_kwh"] / home["capacity_kwh"]
         own = ArbitrageSettings(
             controller=["day-ahead"],
             capacity_kwh=home["capacity_kwh"],
-            power_kw=0.99 * home["capacity_kwh"],
+            power_kw=home["power_kw"],
+            wear_cost_per_kwh=460 / 6000,
             charge_efficiency=0.99,
             discharge_efficiency=1 / 1.11,
             floor_share=reserve,
@@ -137,7 +139,7 @@ def test_homes_with_one_ratio_share_a_backtest_that_is_tied_to_their_sizes(
     cli, arbitrage, sized, tmp_path
 ):
     out, other = shutil.copytree(sized, tmp_path / "fleet.zarr"), tmp_path / "other.zarr"
-    flags = ("--outage-hours", 0, *CHEAP)
+    flags = ("--outage-hours", 0, "--connection-kw", 1000, *CHEAP)
     ran = arbitrage("--fleet", out, "--out", out, *flags)
     assert xr.open_zarr(out, group="fleet_arbitrage")["unit"].values.tolist() == [0.5]
     cli("reduce", sized, "--battery-cost", 100, "--out", other, *HERE)
@@ -156,3 +158,10 @@ def test_a_fleet_needs_sizes_and_takes_its_batteries_from_them(arbitrage, sized,
     assert "holds no finished sizes" in arbitrage("--fleet", tested[0], *CHEAP).data["error"]
     refused = arbitrage("--fleet", sized, "--power-kw", 5, *CHEAP)
     assert "leave out --power-kw" in refused.data["error"]
+
+
+def test_days_on_which_every_price_is_zero_are_named(files, tmp_path):
+    table = pd.read_csv(files[0])
+    table.loc[table.iloc[:, 0].str.startswith("2023-06-20"), table.columns[1]] = 0
+    table.to_csv(file := tmp_path / "gap.csv", index=False)
+    assert "every price is zero on 1 days (2023-06-20)" in " ".join(read_prices(file).notes)

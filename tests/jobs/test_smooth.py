@@ -41,7 +41,12 @@ def test_both_decompositions_get_sizes_forecasts_and_costs(study):
         assert len(window["rmse_kw"]) == 4
         assert window["rmse_kw"]["random_walk"]["1"] < part["rmse_kw"]["random_walk"]["1"] / 3
         below = {name: cost < 45 for name, cost in window["levelised_cost"].items()}
-        assert window["below_imbalance_price"] == below
+        assert window["paper_below_imbalance_price"] == below
+        pays = {
+            name: cost < window["avoided_cost_per_year"]
+            for name, cost in window["annual_cost"].items()
+        }
+        assert window["below_imbalance_price"] == pays
 
 
 def test_the_store_holds_parts_that_add_up(study):
@@ -113,3 +118,14 @@ def test_a_real_inverter_runs_as_it_is_and_agrees_with_the_lp(cli, shared, tmp_p
     battery_kw = stored.battery_kw.values[0, 0, : data["train_steps"]].astype(float)
     energy_kwh, _ = size_by_lp(battery_kw, 5 / 60, PlantBattery())
     assert data["windows"][0]["energy_kwh"] == pytest.approx(energy_kwh, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_real_inverters_battery_is_far_from_paying(cli, shared):
+    options = ("--window-minutes", 432, "--imbalance-price", 45, "--no-forecasts", "--workers", 0)
+    data = cli("smooth", shared / "data/pv_5min/inverter_2016.csv.gz", *options).data
+    [window] = data["causal"]["windows"]
+    assert window["capital_cost"]["I"] == pytest.approx(8461, rel=0.01)
+    assert 10 < window["avoided_cost_per_year"] < 35
+    assert window["paper_below_imbalance_price"]["I"]
+    assert not any(window["below_imbalance_price"].values())

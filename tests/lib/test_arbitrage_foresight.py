@@ -85,7 +85,6 @@ def test_searched_and_convex_stretches_join_to_equal_a_milp(seed):
         ({"end_share": 1}, "end_share .* must lie between"),
         ({"floor_share": 0.5, "ceiling_share": 0.5}, "must be below"),
         ({"charge_efficiency": 1.1}, "less than or equal to 1"),
-        ({"discharge_power_kw": 1.234}, "ratio of whole numbers"),
     ],
 )
 def test_impossible_batteries_are_refused(fields, message):
@@ -104,3 +103,11 @@ def test_impossible_batteries_are_refused(fields, message):
 def test_impossible_problems_are_refused(price, fields, message):
     with pytest.raises(InputError, match=message):
         perfect_foresight(price, 5, TradingBattery(**fields))
+
+
+@pytest.mark.parametrize(("charge_kw", "discharge_kw"), [(450, 555.6), (777, 123.4), (310, 90_000)])
+def test_powers_in_any_ratio(charge_kw, discharge_kw):
+    battery = TradingBattery(capacity_kwh=1000, power_kw=charge_kw, discharge_power_kw=discharge_kw)
+    price = np.random.default_rng(0).normal(30, 40, 60)
+    best = solver_profit(price, STEP_H, battery, exclusive=True)
+    assert earned(price, STEP_H, battery) == pytest.approx(best, rel=5e-4)

@@ -98,7 +98,7 @@ def test_perverse_prices_give_bounded_flows_that_never_cancel(fleet, prices, not
     grid = grid_for(fleet[0], HubSettings(), **prices)
     front = cheapest(fleet[0], grid)
     figures, flows = front.points[0].figures, front.points[0].flows
-    assert front.notes[0].startswith(note)
+    assert any(text.startswith(note) for text in front.notes)
     assert flows.export_kw.max() <= 48 + 1e-9
     assert figures.pv_kw < 1000
     assert not np.minimum(flows.import_kw, flows.export_kw).any()
@@ -178,3 +178,20 @@ def test_among_flows_of_equal_cost_the_lowest_cost_system_takes_the_cleanest(dir
     grid = grid_for(home, HubSettings(), carbon_g_per_kwh=np.where(dirty, 500, 100))
     front = cheapest(home, grid, battery_efficiency=1, battery_decay_per_h=0, max_battery_kwh=6)
     assert front.points[0].figures.carbon_kg == pytest.approx(0.1 * 6 * 365, rel=2e-2)
+
+
+def test_an_array_pays_under_a_feed_in_tariff(austin_year):
+    tariff = {
+        "import_price": 0.12,
+        "export_price": 0.3,
+        "pv_cost": 2500,
+        "max_pv_kw": 10,
+        "levels": 1,
+    }
+    [alone], [free] = (
+        cost_carbon_front(austin_year(114), HubSettings(**tariff, max_battery_kwh=kwh)).points
+        for kwh in (0, None)
+    )
+    assert (alone.figures.pv_kw, free.figures.pv_kw) == pytest.approx((10, 10))
+    assert alone.figures.net_present_value == pytest.approx(20_754, abs=5)
+    assert 20_754 <= free.figures.net_present_value < 21_500

@@ -1,10 +1,12 @@
 """The cutting planes against the linear program, on short cycles of every kind."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
+from firmsun.hub.front import solve_points
 from firmsun.hub.linear import solve_linear
-from firmsun.hub.model import Hub
+from firmsun.hub.model import Hub, System
 from firmsun.hub.planes import Planes
 from firmsun.model import StepPrices
 from firmsun.settings.hub import HubSettings
@@ -37,11 +39,12 @@ def random_hub(seed, steps=72):
         carbon_kg=np.maximum(series(-0.1, 0.6), 0),
     )
     load_kw = np.maximum(rng.normal(1, 0.8, steps), 0) * one_of(0.01, 1, 1, 500)
-    return Hub(load_kw, sun * rng.uniform(0.2, 1, steps), one_of(1.0, 0.25), grid, settings)
+    sun, step_h = sun * rng.uniform(0.2, 1, steps), one_of(1.0, 0.25)
+    return Hub(load_kw, sun, step_h, grid, settings, rng.random(steps) < one_of(0, 0.5))
 
 
 def planned_cost(hub, system):
-    grid, flows = hub.grid.convex(), system.flows
+    grid, flows = hub.planned, system.flows
     running = (
         grid.import_price * flows.import_kw
         - grid.export_price * flows.export_kw
@@ -99,3 +102,48 @@ def test_offers_survive_rescaling_under_fast_decay():
     hub = random_hub(0, steps=1100)
     settings = HubSettings(battery_decay_per_h=0.2, battery_cost=50)
     compare(Hub(hub.load_kw, hub.pv_kw_per_kw, 1.0, hub.grid, settings))
+
+
+def mixed_integer_cost(hub):
+    """The real prices, with a meter and a battery that each run one way in a step."""
+    settings, steps, most = hub.settings, len(hub.load_kw), 30
+    pv_kw, battery_kwh = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    pv, bought, sold, charge, discharge, stored = (
+        cp.Variable(steps, nonneg=True) for _ in range(6)
+    )
+    exports, charges = cp.Variable(steps, boolean=True), cp.Variable(steps, boolean=True)
+    before, eta = cp.hstack([stored[-1:], stored[:-1]]), settings.battery_efficiency
+    buy, sell, _ = hub.grid
+    rules = [
+        pv + bought + discharge == hub.load_kw + charge + sold,
+        stored == (1 - settings.battery_decay_per_h) * before + eta * charge - discharge / eta,
+        *(stored <= battery_kwh, battery_kwh <= settings.max_battery_kwh),
+        *(pv <= hub.pv_kw_per_kw * pv_kw, pv_kw <= settings.max_pv_kw),
+        *(sold <= most * exports, bought <= most * (1 - exports)),
+        *(charge <= most * charges, discharge <= most * (1 - charges)),
+        cp.multiply(sell > buy, sold - hub.pv_kw_per_kw * pv_kw) <= 0,
+    ]
+    running = buy @ bought - sell @ sold + settings.pv_upkeep_per_kwh * cp.sum(pv)
+    owning = hub.costs.annualised[0] * pv_kw + hub.costs.annualised[1] * battery_kwh
+    return cp.Problem(cp.Minimize(owning + hub.hours_a_year * running), rules).solve(solver="HIGHS")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_real_prices_against_a_mixed_integer_program(fleet, seed):
+    """Within 1% of the bill without a system, and never below what is possible."""
+    rng, trace = np.random.default_rng(seed), fleet[seed % 3].between(720 * seed, 720 * seed + 36)
+    buy, sell = np.full(36, 0.12), np.full(36, rng.choice([0.15, 0.3]))
+    if seed % 3 == 1:
+        buy[17:21] = 0.45
+    elif seed % 3 == 2:
+        buy[11:14], sell = -0.08, np.full(36, -0.1 if seed % 2 else 0.05)
+    prices = {"pv_cost": rng.choice([1000, 2500]), "battery_cost": rng.choice([150, 650])}
+    settings = HubSettings(levels=1, max_pv_kw=8, max_battery_kwh=10, **prices)
+    grid = StepPrices(buy, sell, np.full(36, 0.2))
+    hub = Hub(trace.load_kw.astype(float), trace.pv_kw_per_kw.astype(float), 1.0, grid, settings)
+    [point], best = solve_points(hub), mixed_integer_cost(hub)
+    assert_physical(hub, System(point.figures.pv_kw, point.figures.battery_kwh, point.flows))
+    bill = hub.yearly(np.abs(buy) * hub.load_kw)
+
+    assert -1e-6 < (point.figures.annual_cost - best) / bill < 0.01

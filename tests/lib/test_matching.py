@@ -10,7 +10,7 @@ from scipy.stats import binom, norm
 from benchmarks.matching_paper import mixture_heuristic, moment_program
 from firmsun import FirmsunError, InputError
 from firmsun.matching import MatchSettings, SlotPower, Terms, backtest, match, programs
-from firmsun.matching.models import Empirical, Mixtures, covered_probability
+from firmsun.matching.models import Empirical, Mixtures, Seasonal, covered_probability
 from firmsun.matching.slots import sample_slots
 from firmsun.readers import Series
 
@@ -154,7 +154,7 @@ def test_empirical_keeps_the_tie_between_load_and_sun(sun):
 def test_empirical_trains_on_the_season_of_the_contract():
     summer = np.abs(np.arange(365) - 195) < 60
     solar, load = np.full((1, 365), 10), [np.where(summer, 4, 1)]
-    shares = [run(solar, load, month=month).shares.sum() for month in (None, 7)]
+    shares = [run(solar, load, method="empirical", month=month).shares.sum() for month in (None, 7)]
     assert shares == pytest.approx([0.1, 0.4], 1e-5)
 
 
@@ -321,3 +321,15 @@ def test_a_forward_backtest_does_not_see_later_days(roofs, load):
     )
     assert one.allocated_kwh[:, :3] == pytest.approx(other.allocated_kwh[:, :3])
     assert one.allocated_kwh[:, 3] == pytest.approx(3 * other.allocated_kwh[:, 3], 1e-5)
+
+
+def test_the_default_blends_the_season_with_all_days_and_catches_up():
+    """The last 30 days need four times the solar of the 90 before them."""
+    solar, load = np.full((1, 120), 100.0), np.r_[np.ones(90), np.full(30, 4.0)][None]
+    steady = run(solar, np.ones((1, 120)), method="seasonal", margin=1.1)
+    assert steady.shares.sum() == pytest.approx(0.011, rel=1e-4)
+    ratios = np.r_[np.full(30, 4.0), np.ones(370)][None, None]
+    need = Seasonal(0.5, 30, margin=1.3).need(ratios, np.ones((1, 1, 400)), np.array([0.9]))
+    assert need == pytest.approx(1.3 * (4 * 1) ** 0.5, rel=1e-4)
+    behind = run(solar, load, method="seasonal", margin=1).shares.sum() / 0.04
+    assert behind == pytest.approx(np.exp(0.04 * (30 - 0.07 * 89)), rel=0.05)

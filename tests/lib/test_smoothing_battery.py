@@ -9,6 +9,7 @@ from benchmarks.smoothing import size_by_lp
 from firmsun.predictability import (
     PlantBattery,
     SmoothSettings,
+    imbalance,
     levelised_costs,
     size_window,
     smooth,
@@ -16,7 +17,7 @@ from firmsun.predictability import (
 from firmsun.predictability.battery import (
     Size,
     best_adjustment,
-    operate,
+    follow,
     smallest_battery,
     violations,
 )
@@ -59,28 +60,39 @@ def test_exhaustive_search_finds_no_better_adjustment(seed, battery):
 @given(seeds, batteries)
 def test_the_size_just_holds_on_its_own_profile(seed, battery):
     rough_kw = profile(seed)
-    size, operation = smallest_battery(rough_kw, 1, battery), operate(rough_kw, 1, battery)
+    size = smallest_battery(rough_kw, 1, battery)
 
     def steps_beyond(size):
-        found = violations(rough_kw, operation, size, battery, slice(None))
+        found = violations(rough_kw, follow(rough_kw, 1, size, battery), size, slice(None))
         return sum(violation.steps for violation in found.values())
 
     assert steps_beyond(size) == 0
     assert steps_beyond(size._replace(power_kw=0.999 * size.power_kw)) > 0
 
 
-def test_violations_by_hand():
+def test_misses_by_hand_with_a_battery_that_stops_at_full():
     ideal = PlantBattery(charge_efficiency=1, discharge_efficiency=1, end_of_life_share=1)
-    battery_kw = np.array([9.0, -9, 4, 2, -5, -5, -0.5])  # stores 14, 5, 9, 11, 6, 1 and 0.5 kWh
-    found = violations(
-        battery_kw, operate(battery_kw, 1, ideal), Size(10, 5, 3), ideal, slice(2, None)
-    )
-    assert found == {
-        "charge_kw": (1, 1),
-        "discharge_kw": (2, 2),
+    battery_kw, size = np.array([4.0, 3, 1, -2, -5, -3, -0.5, 1]), Size(10, 5, 3)
+    followed = follow(battery_kw, 1, size, ideal)
+    assert followed.stored_kwh.tolist() == [8, 10, 10, 8, 5, 2, 2, 3]
+    assert followed.battery_kw.tolist() == [3, 2, 0, -2, -3, -3, 0, 1]
+    assert violations(battery_kw, followed, size, slice(2, None)) == {
+        "charge_kw": (0, 0),
+        "discharge_kw": (1, 2),
         "full_kwh": (1, 1),
-        "empty_kwh": (2, 1.5),
+        "empty_kwh": (1, 0.5),
     }
+
+
+def test_a_battery_is_judged_by_the_imbalance_that_it_avoids_over_its_real_life():
+    ideal = PlantBattery(charge_efficiency=1, discharge_efficiency=1)
+    settings = SmoothSettings(battery=ideal, battery_cost=300, discount_rate=0.05)
+    remainder_kw, size = np.tile([2.0, -2], 500), Size(100, 50, 1)
+    avoided = imbalance.avoided_mwh_per_year(remainder_kw, remainder_kw, size, 60, settings)
+    assert avoided == pytest.approx(8.76)  # the battery takes 1 kW of the 2 in every hour
+    for cycle_years, years in ((150, 20), (8, 8)):
+        own = imbalance.verdicts(size, cycle_years, avoided, settings)["own"]
+        assert own.cost_per_avoided_mwh == pytest.approx(30_000 * 0.05 / (1 - 1.05**-years) / 8.76)
 
 
 def test_test_days_are_judged_but_do_not_change_the_size():

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from firmsun.arbitrage import ArbitrageSettings, Prices
 from firmsun.arbitrage.backtesting import Trial, account, dispatch, prepare, train_gan
+from firmsun.arbitrage.experiment import check_can_sample, forecast_sample
 from firmsun.model import Arrays, Floats, stamp
 from firmsun.readers import read_prices
 from firmsun.settings.arbitrage import RESERVE_KEYS, ControllerName
@@ -20,7 +21,7 @@ from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, holds, made_with, recorded
 from firmsun_jobs.run import Run
-from firmsun_schemas.arbitrage import BACKTEST
+from firmsun_schemas.arbitrage import BACKTEST, FORECAST_SAMPLE
 from firmsun_schemas.table import Table
 
 
@@ -30,6 +31,7 @@ def backtest_battery(
     prices: str,
     day_ahead: str | None,
     reading: ReadSettings,
+    experiment: bool = False,
 ) -> Outcome:
     """Backtest the settings' battery on the real-time `prices` in a file."""
     settings, reading = settled(run, BACKTEST, settings, reading)
@@ -38,7 +40,24 @@ def backtest_battery(
     if not holds(run.store, BACKTEST, record):
         [results] = run_trials(run, [trial])
         write_results(run, BACKTEST, record, results)
+    if experiment:
+        store_forecast_sample(run, trial, BACKTEST)
     return battery_outcome(run, trial)
+
+
+def store_forecast_sample(run: Run, trial: Trial, backtest: Table) -> None:
+    """The paper's pictures of errors and scenarios, for the backtest that the table holds."""
+    check_can_sample(trial)
+    if run.store.settings(FORECAST_SAMPLE) != (record := made_with(run.store, backtest)):
+        gpus: Literal[0, 1] = 1 if trial.settings.scenario_source == "gan" else 0
+        [values] = map_groups(run, "sample", _sample, [trial], gpus)
+        run.write_table(FORECAST_SAMPLE, record, values)
+
+
+def _sample(trial: Trial) -> Arrays:
+    return forecast_sample(
+        trial, train_gan(trial) if trial.settings.scenario_source == "gan" else None
+    )
 
 
 def settled(

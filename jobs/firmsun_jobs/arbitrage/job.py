@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,15 +12,24 @@ import xarray as xr
 
 from firmsun.arbitrage import ArbitrageSettings
 from firmsun.arbitrage.backtesting import Trial, account, prepare
-from firmsun.arbitrage.reserve import outage_need_kwh, reserve_share, unit_battery
-from firmsun.model import InfeasibleError, InputError
+from firmsun.arbitrage.reserve import (
+    outage_need_kwh,
+    power_per_h,
+    reserve_levels,
+    reserve_share,
+    unit_battery,
+)
+from firmsun.model import InfeasibleError, InputError, whole_days
 from firmsun.settings.arbitrage import HARDWARE_KEYS, RESERVE_KEYS
+from firmsun.settings.equipment import Equipment
 from firmsun.settings.reading import ReadSettings, widened
 from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.free_charge import least_safe_start
 from firmsun_jobs.arbitrage.battery import (
     load_prices,
     run_trials,
     settled,
+    store_forecast_sample,
     trial_record,
     write_results,
 )
@@ -27,7 +37,7 @@ from firmsun_jobs.arbitrage.command import ArbitrageSection
 from firmsun_jobs.arbitrage.summary import fleet_outcome
 from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import holds, made_with, recorded
+from firmsun_jobs.recorded import following, holds, made_with, plain, recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.spelling import say
@@ -37,10 +47,19 @@ from firmsun_schemas import Store, StoreError
 from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES, UNIT_BACKTESTS
 from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 
+_Unit = tuple[float, float]  # a reserve's share, and kW per kWh
+
+
+def from_equipment(equipment: Equipment) -> dict[str, Any]:
+    wear = equipment.battery_cost / equipment.cycle_life
+    return equipment.only(RESERVE_KEYS) | {"wear_cost_per_kwh": wear}
+
 
 def run_section(run: Run, section: ArbitrageSection, _: object) -> Outcome:
     files = section.prices, section.day_ahead
-    return backtest_fleet(run, part(ArbitrageSettings, section), *files, widened(section.reading))
+    return backtest_fleet(
+        run, part(ArbitrageSettings, section), *files, widened(section.reading), section.experiment
+    )
 
 
 def backtest_fleet(
@@ -49,12 +68,19 @@ def backtest_fleet(
     prices: str,
     day_ahead: str | None,
     reading: ReadSettings,
+    experiment: bool = False,
 ) -> Outcome:
     """Backtest the batteries that the run's store has sized, on a file of real-time `prices`."""
     check_section(settings)
-    settings, reading = settled(run, FLEET_BACKTEST, settings, reading)
     sizes, sizing = sizes_fingerprint(run.store), stored_settings(run.store)
-    widest = unit_battery(sizing.battery.floor_share, sizing, settings)
+    settings = following(settings, made_with(run.store, RESERVES), quietly=True)
+    if not (run.store.settings(FLEET_BACKTEST) or "wear_cost_per_kwh" in settings.model_fields_set):
+        wear = sizing.battery_cost / settings.cycle_life
+        settings = settings.model_copy(update={"wear_cost_per_kwh": wear})
+    settings, reading = settled(run, FLEET_BACKTEST, settings, reading)
+    widest = unit_battery(
+        sizing.battery.floor_share, power_per_h(0, sizing, None), sizing, settings
+    )
     trial = prepare(load_prices(prices, day_ahead, reading, settings.node), widest)
     record = trial_record(trial, prices, day_ahead, reading, without=HARDWARE_KEYS) | {
         "sizes": sizes
@@ -70,7 +96,9 @@ def backtest_fleet(
     run_stage(run, reserves)
     if not is_held:
         _backtest_units(run, trial, sizing, record)
-    run_stage(run, _profit_stage(run.store, record))
+    run_stage(run, _profit_stage(run.store, record, sizing))
+    if experiment:
+        store_forecast_sample(run, trial, FLEET_BACKTEST)
     return fleet_outcome(run, trial, sizing)
 
 
@@ -107,30 +135,42 @@ def _reserve(
     capacity_kwh = float(values["battery_kwh"]) * sizing.battery.end_of_life_share
     trace = stored_trace(home, values)
     need_kwh = outage_need_kwh(trace, float(values["pv_kw"]), settings.outage_hours, sizing)
-    share = reserve_share(need_kwh, capacity_kwh, sizing, settings)
+    if (least := settings.reserve_share) is None:
+        size = float(values["pv_kw"]), float(values["battery_kwh"])
+        least = least_safe_start(whole_days(trace), size, sizing, reserve_levels(sizing))
+    power = power_per_h(capacity_kwh, sizing, settings.connection_kw)
+    share = reserve_share(need_kwh, capacity_kwh, least, power, sizing)
     return {
         "capacity_kwh": capacity_kwh,
         "reserve_kwh": share * capacity_kwh,
         "reserve_share": share,
         "outage_need_kwh": need_kwh,
+        "power_kw": power * capacity_kwh,
     }
 
 
 def _backtest_units(run: Run, trial: Trial, sizing: SizingSettings, record: dict[str, Any]) -> None:
-    """Backtest 1 kWh for each distinct reserve, and store those and their sum over the fleet."""
-    share, capacity_kwh = (run.store.column(RESERVES, n) for n in ("reserve_share", "capacity_kwh"))
-    units = np.unique(share[np.isfinite(share) & (capacity_kwh > 0)])
-    if not units.size:
+    """Backtest 1 kWh for each distinct reserve and power, and store those and the fleet's sum."""
+    sizes_kwh: dict[_Unit, float] = defaultdict(float)
+    columns = (run.store.column(RESERVES, name) for name in ("reserve_share", "capacity_kwh"))
+    for share, capacity_kwh in zip(*columns, strict=True):
+        if capacity_kwh > 0:
+            unit = share, power_per_h(capacity_kwh, sizing, trial.settings.connection_kw)
+            sizes_kwh[unit] += capacity_kwh
+    if not (units := sorted(sizes_kwh)):
         raise InfeasibleError("no home of the fleet has a battery to backtest; see its sizes")
-    trials = [replace(trial, settings=unit_battery(unit, sizing, trial.settings)) for unit in units]
+    trials = [
+        replace(trial, settings=unit_battery(*unit, sizing, trial.settings)) for unit in units
+    ]
     trading = [part for part in trials if part.settings.floor_share < part.settings.ceiling_share]
     results = run_trials(run, trading) if trading else []
     results += [_idle(part) for part in trials[len(trading) :]]
-    part = xr.concat(results, "unit", data_vars="all")
-    values = {f"unit_{name}": part[name] for name in ("profit", "cycles", "stored_kwh")}
-    run.write_table(UNIT_BACKTESTS, record, {"unit": units, **values})
-    sizes_kwh = xr.DataArray([capacity_kwh[share == unit].sum() for unit in units], dims="unit")
-    write_results(run, FLEET_BACKTEST, record, _fleet_results(part, sizes_kwh))
+    joined = xr.concat(results, "unit", data_vars="all")
+    values = {f"unit_{name}": joined[name] for name in ("profit", "cycles", "stored_kwh")}
+    shares, powers = zip(*units, strict=True)
+    run.write_table(UNIT_BACKTESTS, record, {"unit": shares, "unit_power_kw": powers, **values})
+    weights = xr.DataArray([sizes_kwh[unit] for unit in units], dims="unit")
+    write_results(run, FLEET_BACKTEST, record, _fleet_results(joined, weights))
 
 
 def _idle(trial: Trial) -> xr.Dataset:
@@ -149,25 +189,34 @@ def _fleet_results(part: xr.Dataset, sizes_kwh: xr.DataArray) -> xr.Dataset:
     )
 
 
-def _profit_stage(store: Store, record: dict[str, Any]) -> Stage:
-    units, profit, cycles = (
-        store.column(UNIT_BACKTESTS, name) for name in ("unit", "unit_profit", "unit_cycles")
+def _profit_stage(store: Store, record: dict[str, Any], sizing: SizingSettings) -> Stage:
+    held = store.open(UNIT_BACKTESTS.group)
+    shares, profit, cycles = (held[name].values for name in ("unit", "unit_profit", "unit_cycles"))
+    powers = held.get("unit_power_kw", held["unit"] * 0 + power_per_h(0, sizing, None)).values
+    by_unit = dict(
+        zip(zip(shares, powers, strict=True), zip(profit, cycles, strict=True), strict=True)
     )
     return Stage(
         label="share",
         reads=(RESERVES,),
         writes=HOME_PROFITS,
-        compute=partial(
-            _home_profit, dict(zip(units, zip(profit, cycles, strict=True), strict=True))
-        ),
+        compute=partial(_home_profit, by_unit, sizing, plain(record)["connection_kw"]),
         settings=record,
         sizes={"controller": profit.shape[1]},
     )
 
 
-def _home_profit(by_reserve: dict[float, Any], home: str, values: Values) -> Values:
-    if not values["capacity_kwh"]:
-        nothing = np.zeros_like(next(iter(by_reserve.values()))[0])
+def _home_profit(
+    by_unit: dict[_Unit, Any],
+    sizing: SizingSettings,
+    connection_kw: float | None,
+    home: str,
+    values: Values,
+) -> Values:
+    if not (capacity_kwh := values["capacity_kwh"]):
+        nothing = np.zeros_like(next(iter(by_unit.values()))[0])
         return {"home_profit": nothing, "home_cycles": nothing}
-    profit, cycles = by_reserve[values["reserve_share"]]
-    return {"home_profit": profit * values["capacity_kwh"], "home_cycles": cycles}
+    profit, cycles = by_unit[
+        values["reserve_share"], power_per_h(capacity_kwh, sizing, connection_kw)
+    ]
+    return {"home_profit": profit * capacity_kwh, "home_cycles": cycles}

@@ -5,10 +5,17 @@ from collections.abc import Iterator
 import xarray as xr
 
 from firmsun_jobs.arbitrage import plots
+from firmsun_jobs.arbitrage.summary import wear_costs
 from firmsun_jobs.report.page import HOME_COLUMN, Block, Column, Pictures, Text, dataset_table
 from firmsun_jobs.report.stored import StoredHome
 from firmsun_schemas import Store
-from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, HOME_PROFITS, RESERVES
+from firmsun_schemas.arbitrage import (
+    BACKTEST,
+    FLEET_BACKTEST,
+    FORECAST_SAMPLE,
+    HOME_PROFITS,
+    RESERVES,
+)
 
 
 def _arbitrage(store: Store, backtest: xr.Dataset) -> Iterator[Block]:
@@ -16,13 +23,21 @@ def _arbitrage(store: Store, backtest: xr.Dataset) -> Iterator[Block]:
     money = ",.2f" if float(abs(backtest["profit"]).max()) >= 10 else ".4f"
     columns = (
         Column("controller", "Controller"),
+        Column("profit_before_wear", "Profit before wear", money),
         Column("profit", "Profit", money),
         Column("regret", "Regret", ".3f"),
         Column("cycles", "Cycles", ",.1f"),
     )
-    yield dataset_table("Over the whole test", backtest, columns)
+    before = backtest["profit"] + wear_costs(store, FLEET_BACKTEST if is_fleet else BACKTEST)
+    yield dataset_table("Over the whole test", backtest.assign(profit_before_wear=before), columns)
     caption = "Perfect knows every price in advance, so no real controller can reach it."
-    yield Pictures.of({caption: plots.cumulative_profit(store, fleet=is_fleet)})
+    week = "The test's first week: the price, and what each controller kept in the battery."
+    yield Pictures.of(
+        {
+            caption: plots.cumulative_profit(store, fleet=is_fleet),
+            week: plots.dispatch(store, fleet=is_fleet),
+        }
+    )
     names = backtest["controller"].values.tolist()
 
     def by_controller(variable: str) -> xr.Dataset:
@@ -35,6 +50,15 @@ def _arbitrage(store: Store, backtest: xr.Dataset) -> Iterator[Block]:
         battery = Column("capacity_kwh", "Battery (kWh)", ",.1f")
         homes = (HOME_COLUMN, battery, Column("reserve_kwh", "Reserve (kWh)", ",.1f"), *profits)
         yield dataset_table("Profit by home", by_controller("home_profit"), homes)
+
+
+def _forecasts(store: Store, _: xr.Dataset) -> Iterator[Block]:
+    yield Pictures.of(
+        {
+            "ARIMA's errors, and those that the scenarios add to it.": plots.forecast_errors(store),
+            "The test's first week, forecast a horizon at a time.": plots.price_scenarios(store),
+        }
+    )
 
 
 def home_blocks(stored: StoredHome) -> Iterator[Block]:
@@ -52,4 +76,5 @@ def home_blocks(stored: StoredHome) -> Iterator[Block]:
 SECTIONS = (
     ("Fleet arbitrage", FLEET_BACKTEST, _arbitrage),
     ("Battery arbitrage", BACKTEST, _arbitrage),
+    ("Price forecasts", FORECAST_SAMPLE, _forecasts),
 )

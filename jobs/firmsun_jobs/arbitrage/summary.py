@@ -1,16 +1,19 @@
 """What a backtest says: each controller's result, the assumptions, and the CSV files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from firmsun.arbitrage.backtesting import Trial
-from firmsun.model import stamp
+from firmsun.arbitrage.battery import lattice
+from firmsun.model import Floats, stamp
 from firmsun.settings.sizing import SizingSettings
-from firmsun.sizing.methods import method_of
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import made_with
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
-from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records
+from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records, whose_defaults
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -33,8 +36,23 @@ def battery_outcome(run: Run, trial: Trial) -> Outcome:
         f"{battery.start_share:.0%} full, and its end charge is {end}."
     )
     run.write_csv(_BATTERY_CSV, _month_records(results), ("month", *results))
-    data, shown = _report(run, BACKTEST, trial, results, [described])
+    papers = whose_defaults(
+        battery, ("capacity_kwh", "power_kw", "wear_cost_per_kwh"), "Chen et al."
+    )
+    data, shown = _report(
+        run, BACKTEST, trial, results, [described, *_rounded_power(trial), *papers]
+    )
     return Outcome(data, [*shown, run.stored_line(_BATTERY_CSV)])
+
+
+def _rounded_power(trial: Trial) -> Iterator[str]:
+    battery, step_h = trial.settings, trial.prices.step_h
+    levels = lattice(battery, step_h)
+    asked_kw = np.array([battery.power_kw, battery.discharge_power_kw or battery.power_kw])
+    used_kwh = np.array([levels.rise_kwh, levels.fall_kwh])
+    if (used_kwh < np.minimum(asked_kw * step_h, np.ptp(levels.levels_kwh)) * (1 - 1e-6)).any():
+        charge_kw, discharge_kw = used_kwh / step_h
+        yield f"Power: rounded down to {charge_kw:.6g} kW in and {discharge_kw:.6g} kW out."
 
 
 def fleet_outcome(run: Run, trial: Trial, sizing: SizingSettings) -> Outcome:
@@ -42,12 +60,15 @@ def fleet_outcome(run: Run, trial: Trial, sizing: SizingSettings) -> Outcome:
     results = _controller_records(run.store, FLEET_BACKTEST)
     homes = _home_records(run.store, list(results))
     rows = [home | home["profit"] for home in homes]
-    columns = ("home", "status", *_RESERVE_NUMBERS, *results, "reason")
+    before = {f"{name}_before_wear": name for name in results}
+    for row in rows:
+        row |= {key: row["profit_before_wear"][name] for key, name in before.items()}
+    columns = ("home", "status", *_RESERVE_NUMBERS, *results, "reason", "power_kw", *before)
     run.write_csv(_FLEET_CSV, rows, columns)
     data, shown = _report(
         run, FLEET_BACKTEST, trial, results, _fleet_assumptions(trial, sizing, homes)
     )
-    styles = {"home": "", "capacity_kwh": ",.1f", "reserve_kwh": ",.1f"}
+    styles = {"home": "", "capacity_kwh": ",.1f", "reserve_kwh": ",.1f", "power_kw": ",.1f"}
     by_home = table(rows, styles | dict.fromkeys(results, ",.2f"))
     return Outcome(
         {**data, "homes": homes},
@@ -72,6 +93,7 @@ def _report(
     money = ",.2f" if abs(results["perfect"]["profit"]) >= 10 else ".4f"
     columns = {
         "controller": "",
+        **({"profit_before_wear": money} if trial.settings.wear_cost_per_kwh else {}),
         "profit": money,
         "regret": ".3f",
         "cycles": ",.1f",
@@ -85,12 +107,23 @@ def _report(
     ]
 
 
+def wear_costs(store: Store, held_in: Table) -> Floats:
+    """What each controller's cycles cost, which its profit is net of."""
+    record = made_with(store, held_in)
+    capacity_kwh = record.get("capacity_kwh") or np.nansum(store.column(RESERVES, "capacity_kwh"))
+    wear: Floats = record["wear_cost_per_kwh"] * capacity_kwh * store.column(held_in, "cycles")
+    return wear
+
+
 def _controller_records(store: Store, held_in: Table) -> dict[str, Record]:
     names = ("controller", "month", "profit", "regret", "cycles", "monthly_profit", "stored_kwh")
     held = {name: store.column(held_in, name) for name in names}
+    wear = wear_costs(store, held_in)
     return {
         str(name): {
             **{key: number_or_none(held[key][index]) for key in ("profit", "regret", "cycles")},
+            "wear_cost": float(wear[index]),
+            "profit_before_wear": float(held["profit"][index] + wear[index]),
             "end_kwh": float(held["stored_kwh"][index, -1]),
             "profit_by_month": dict(
                 zip(held["month"].tolist(), held["monthly_profit"][index].tolist(), strict=True)
@@ -109,28 +142,35 @@ def _month_records(results: dict[str, Record]) -> list[Record]:
 
 
 def _home_records(store: Store, controllers: Sequence[str]) -> list[Record]:
-    homes = home_records(store, RESERVES, _RESERVE_NUMBERS)
+    homes = home_records(store, RESERVES, (*_RESERVE_NUMBERS, "power_kw"))
     for key in ("profit", "cycles"):
         for home, row in zip(homes, store.column(HOME_PROFITS, f"home_{key}"), strict=True):
             home[key] = dict(zip(controllers, map(number_or_none, row), strict=True))
+    wear_per_kwh = made_with(store, FLEET_BACKTEST)["wear_cost_per_kwh"]
+    for home in homes:
+        home["profit_before_wear"] = {
+            name: profit and profit + wear_per_kwh * home["capacity_kwh"] * home["cycles"][name]
+            for name, profit in home["profit"].items()
+        }
     return homes
 
 
 def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Record]) -> list[str]:
     settings, battery = trial.settings, sizing.battery
     least = battery.initial_share if settings.reserve_share is None else settings.reserve_share
-    assumed = f" (sizing assumed {battery.initial_share:.0%} when the grid fails)"
-    assumed = "" if method_of(sizing).runs_on else assumed
+    keeps = ", or more if the home needs that to keep its target" * (settings.reserve_share is None)
+    connection = settings.connection_kw
+    stops = f", up to a connection of {connection:g} kW," if connection else ""
     sized = [home for home in homes if home["status"] == "ok"]
     whole = sum(h["reserve_kwh"] >= battery.ceiling_share * h["capacity_kwh"] for h in sized)
     return [
-        f"Batteries: as sized, with {settings.power_kw:.3g} kW per kWh and "
+        f"Batteries: as sized, with {settings.power_kw:.3g} kW per kWh{stops} and  "
         f"{settings.charge_efficiency * settings.discharge_efficiency:.0%} round trip. Each starts "
         "at its reserve, and its end charge is free. The home's own load and solar do not use it."
         + " Self-discharge is left out."
         * bool(battery.self_discharge_per_h),
         f"Reserve: enough for {sizing.confidence:.0%} of the {settings.outage_hours}-hour outages "
-        f"in the home's own history, and at least {least:.0%} of the battery{assumed}. "
+        f"in the home's own history, and at least {least:.0%} of the battery{keeps}. "
         f"{whole:,} of {len(sized):,} homes have nothing left to trade.",
     ]
 

@@ -134,3 +134,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, FirmsunError | EngineError | OSError) and str(error):
         return str(error), 1
     return f"{type(error).__name__}: {error} (set FIRMSUN_TRACEBACK=1 to see where)", 1
+
+
+Experiment = Annotated[
+    bool, typer.Option("--experiment", help="Also run the paper's experiment, for the report.")
+]

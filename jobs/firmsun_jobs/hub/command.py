@@ -25,7 +25,7 @@ def hub(
 
 
 class HubSection(YearsSettings, HubFiles, HubSettings):
-    """Each home tied to the grid, from lowest cost to net zero. It has prices of its own."""
+    """Each home tied to the grid, from lowest cost to net zero."""
 
 
 JOB = Job(
@@ -34,5 +34,5 @@ JOB = Job(
     section=HubSection,
     tables=tables_in(schema),
     answer=schema.FRONTS,
-    examples=dict.fromkeys(("levels", "import_price", "pv_cost", "battery_cost"), DEFAULT),
+    examples=dict.fromkeys(("levels", "import_price", "export_price"), DEFAULT),
 )

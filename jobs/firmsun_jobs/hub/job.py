@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from firmsun.hub.front import cost_carbon_front, front_values
 from firmsun.model import Tariff
+from firmsun.settings.equipment import Equipment
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.hub.inputs import read_tariff, read_weather_years
@@ -24,6 +25,16 @@ from firmsun_schemas.sizing import TRACES
 
 if TYPE_CHECKING:
     from firmsun_jobs.study.model import Study
+
+
+def from_equipment(equipment: Equipment) -> dict[str, Any]:
+    """The hub's battery has one efficiency for both ways, which keeps the round trip."""
+    battery = equipment.battery
+    return equipment.only(HubSettings.model_fields) | {
+        "battery_efficiency": (battery.charge_efficiency / battery.discharge_factor) ** 0.5,
+        "battery_decay_per_h": battery.self_discharge_per_h,
+        "max_export_kw": equipment.connection_kw,
+    }
 
 
 def run_section(run: Run, section: HubSettings, study: "Study") -> Outcome:

@@ -1,17 +1,93 @@
 """Plots of the energy hub."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
+from firmsun.model import Floats
 from firmsun_jobs.report.stored import Source, results, stored_home
-from firmsun_jobs.report.style import BLUE, INK, from_zero, panels, with_legend
-from firmsun_schemas.hub import FRONTS
+from firmsun_jobs.report.style import BLUE, INK, ORANGE, from_zero, panels, with_legend
+from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MAX_HOMES = 60
 _FRONT = {
     "annual_cost": "Cost\n(currency/year)",
     "pv_kw": "Array (kW)",
     "battery_kwh": "Battery (kWh)",
 }
+
+
+def sizes_against_carbon(store: Source) -> Figure:
+    """Each home's array and battery against the CO2 that it still causes, along its front.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fronts = results(store, FRONTS, "hub")
+    done = np.flatnonzero(fronts["status"].values == "ok")
+    some = fronts.isel(home=done[:: -(-len(done) // _MAX_HOMES) or 1])
+    figure, stacked = panels(2)
+    for axes, name in zip(stacked, ("pv_kw", "battery_kwh"), strict=True):
+        axes.plot(some["carbon_kg"].T, some[name].T, color=BLUE, marker=".", lw=0.8, alpha=0.6)
+        axes.set_ylabel(_FRONT[name])
+        from_zero(axes)
+    stacked[-1].set_xlabel("Carbon (kg of CO2 a year)")
+    return figure
+
+
+def year_spread(store: Source) -> Figure:
+    """How cost and sizes vary with the weather year, as shares of each load year's mean.
+
+    The bands hold all pairs of all homes, and the middle half of them.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    pairs = results(store, YEAR_PAIRS, "hub --years")
+    mean = pairs["sized"].mean("weather_year")
+    sized, typical = (
+        100 * (pairs[name] / mean.where(mean > 0) - 1) for name in ("sized", "typical")
+    )
+    percent = 100 * pairs["carbon_reduction"].values
+    figure, stacked = panels(len(_FRONT))
+    for axes, (name, label) in zip(stacked, _FRONT.items(), strict=True):
+        own = sized.sel(quantity=name)
+        lowest, low, _, high, highest = _quartiles(own)
+        axes.vlines(percent, lowest, highest, color=BLUE, linewidth=1, label="all years")
+        axes.vlines(percent, low, high, color=BLUE, linewidth=7, alpha=0.5, label="middle half")
+        matched = _quartiles(own.where(pairs["matched"] == 1))[2]
+        axes.plot(percent, matched, "o", color=INK, markersize=4, label="matched, median")
+        usual = _quartiles(typical.sel(quantity=name))[2]
+        axes.plot(percent, usual, "D", color=ORANGE, markersize=4, label="typical year, median")
+        axes.set_ylabel(f"{label.split()[0]} (%)")
+    stacked[-1].set_xlabel("Carbon cut from the lowest-cost system (%)")
+    return with_legend(figure, 2)
+
+
+def _quartiles(values: "xr.DataArray") -> Floats:
+    """The least value, the quartiles and the most, at each carbon cut."""
+    by_level = (
+        level.values[np.isfinite(level.values)]
+        for level in values.transpose("carbon_reduction", ...)
+    )
+    shares = np.linspace(0, 1, 5)
+    return np.transpose([np.quantile(v, shares) if len(v) else shares * np.nan for v in by_level])
 
 
 def carbon_front(store: Source, home: str | None = None) -> Figure:

@@ -39,7 +39,10 @@ def _hub(store: Store, fronts: xr.Dataset) -> Iterator[Block]:
         yield Text(text, is_warning=True)
     if done.any():
         caption = "All homes together, as far as every one can meet the limit."
-        yield Pictures.of({caption: plots.carbon_front(store)})
+        by_home = "The same, a line for each home, against the carbon that is left."
+        yield Pictures.of(
+            {caption: plots.carbon_front(store), by_home: plots.sizes_against_carbon(store)}
+        )
     columns = (
         HOME_COLUMN,
         Column("bill_without_system", "Bill without", ",.0f"),
@@ -51,6 +54,8 @@ def _hub(store: Store, fronts: xr.Dataset) -> Iterator[Block]:
 def _hub_years(store: Store, pairs: xr.Dataset) -> Iterator[Block]:
     measures = [Column(name, name.replace("_", " "), ".1%") for name in pairs["measure"].values]
     columns = (FRONT_COLUMNS[0], Column("quantity", "Quantity"), *measures)
+    caption = "How far the weather year moves each answer from its mean over all weather years."
+    yield Pictures.of({caption: plots.year_spread(store)})
     yield DataTable("Means over the homes", columns, fleet_findings(store))
 
 

@@ -10,7 +10,7 @@ from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column
-from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome
+from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome, whose_defaults
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -124,4 +124,5 @@ def assumptions(settings: HubSettings, tariff: Tariff) -> list[str]:
             told[key] = "the file's, on average " + mean.format(series.values.mean(), **told)
             notes += [f"File of {name}: {words(note)}." for note in series.notes]
     told["grid"] = "The system is off the grid." if settings.off_grid else _GRID.format_map(told)
-    return [*(sentence.format_map(told) for sentence in _ASSUMED), *notes]
+    papers = whose_defaults(settings, ("pv_cost", "battery_cost", "import_price"), "Ledee et al.")
+    return [*(sentence.format_map(told) for sentence in _ASSUMED), *papers, *notes]

@@ -1,6 +1,6 @@
 """The matching job: contracts, their record on the history, and any backtests."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +18,8 @@ from firmsun_jobs.commands.framework import Output
 from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.layers import part
 from firmsun_jobs.match.command import MatchSection
-from firmsun_jobs.match.sources import Parked, Source, clear_parked, park, sources
+from firmsun_jobs.match.experiment import sweep_alpha
+from firmsun_jobs.match.sources import Parked, clear_parked, park, sources
 from firmsun_jobs.match.summary import stored_matching_outcome
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, holds, made_with, recorded
@@ -26,7 +27,7 @@ from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
 from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store
-from firmsun_schemas.matching import FIGURES, MATCHING
+from firmsun_schemas.matching import ALPHA_SWEEP, FIGURES, MATCHING
 
 _EVEN_ORACLE = (
     "the portfolio is too large for the oracle's linear program, so its solar is that of an even "
@@ -36,7 +37,9 @@ _EVEN_ORACLE = (
 
 def run_section(run: Run, section: MatchSection, _: object) -> Outcome:
     settings, sides = part(MatchSettings, section), part(MatchInputs, section)
-    return match_fleet(run, settings, sides, widened(section.reading))
+    return match_fleet(
+        run, settings, sides, widened(section.reading), experiment=section.experiment
+    )
 
 
 def match_fleet(
@@ -46,6 +49,7 @@ def match_fleet(
     reading: ReadSettings,
     *,
     again: bool = False,
+    experiment: bool = False,
 ) -> Outcome:
     """Match, taking each side that `inputs` does not give from the run's own sized fleet.
 
@@ -58,19 +62,27 @@ def match_fleet(
     )
     settings, reading = following(settings, held), following(reading, next(files, {}))
     terms = _terms(inputs.terms)
-    producers = sources(run, inputs.producers, "pv", reading)
-    consumers = sources(run, inputs.consumers, "load", reading)
+    producers = sources(run, inputs.producers, "pv", reading, settings.own_risk)
+    consumers = sources(run, inputs.consumers, "load", reading, settings.own_risk)
     record = recorded(settings) | {
         "producers": [source.record() for source in producers],
         "consumers": [source.record() for source in consumers],
         "terms": inputs.terms and fingerprint([inputs.terms]),
     }
-    if again or not holds(run.store, MATCHING, record):
-        try:
-            values = _compute(run, producers, consumers, settings, terms)
-        finally:
-            clear_parked(run.store)
-        run.write_table(MATCHING, record, values)
+    if again:
+        run.store.discard_group(ALPHA_SWEEP.group)
+    is_held = not again and holds(run.store, MATCHING, record)
+    sweeps = experiment and not run.store.is_finished(ALPHA_SWEEP)
+    try:
+        if sweeps or not is_held:
+            supply = park(run, producers, settings.daily_slots, None)
+            demand = park(run, consumers, settings.daily_slots, supply.clock)
+        if not is_held:
+            run.write_table(MATCHING, record, _compute(supply, demand, settings, terms))
+        if sweeps:
+            run.write_table(ALPHA_SWEEP, record, sweep_alpha(run, supply, demand, settings))
+    finally:
+        clear_parked(run.store)
     return stored_matching_outcome(run, settings)
 
 
@@ -80,6 +92,7 @@ def match_command(
     settings: MatchSettings,
     reading: ReadSettings,
     output: Output,
+    experiment: bool,
 ) -> Outcome:
     if fleet and inputs.producers and inputs.consumers:
         raise InputError(f"{fleet}: would not be used, as both sides are given; leave it out")
@@ -92,7 +105,7 @@ def match_command(
     names = [*inputs.producers, *inputs.consumers, *filter(None, [inputs.terms])]
     again = output.overwrite and output.is_among(names)
     with replace(output, overwrite=output.overwrite and not again).open(*names) as run:
-        return match_fleet(run, settings, inputs, reading, again=again)
+        return match_fleet(run, settings, inputs, reading, again=again, experiment=experiment)
 
 
 def _terms(address: str | None) -> dict[str, Terms]:
@@ -103,14 +116,11 @@ def _terms(address: str | None) -> dict[str, Terms]:
 
 
 def _compute(
-    run: Run,
-    producer_sources: Sequence[Source],
-    consumer_sources: Sequence[Source],
+    parked: Parked,
+    consumers: Parked,
     settings: MatchSettings,
     terms: Mapping[str, Terms],
 ) -> dict[str, Any]:
-    parked = park(run, producer_sources, settings.daily_slots, None)
-    consumers = park(run, consumer_sources, settings.daily_slots, parked.clock)
     producers = parked.gather()
     with progress("match", 1 + len(settings.backtest)) as advance:
         matching = match(producers, consumers, settings, terms)

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun_jobs.report.stored import Source, results
-from firmsun_jobs.report.style import INK, line, panels, with_legend
-from firmsun_schemas.matching import MATCHING
+from firmsun_jobs.report.style import INK, line, mark, panels, with_legend
+from firmsun_schemas.matching import ALPHA_SWEEP, MATCHING
 
 
 def achieved_alpha(store: Source) -> Figure:
@@ -34,4 +34,34 @@ def achieved_alpha(store: Source) -> Figure:
     axes.update_datalim([(0, 0.5), (100, 1)])
     axes.autoscale_view()
     axes.set_xlim(0, 100)
+    return with_legend(figure, 4)
+
+
+def alpha_sweep(store: Source) -> Figure:
+    """Each method's achieved alpha, admissions and solar, against the alpha that was asked.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    sweep = results(store, ALPHA_SWEEP, "match --experiment")
+    labels = {
+        "mean_alpha": "Achieved alpha",
+        "admitted_share": "Months with\na contract",
+        "solar_vs_oracle": "Solar (x oracle)",
+    }
+    figure, stacked = panels(len(labels))
+    stacked[0].plot(sweep["alpha"], sweep["alpha"], ":", color=INK, label="asked for")
+    for axes, (name, label) in zip(stacked, labels.items(), strict=True):
+        for index, method in enumerate(sweep["method_name"].values):
+            axes.plot(sweep["alpha"], sweep[name][index], markersize=4, label=method, **mark(index))
+        axes.set_ylabel(label)
+    stacked[0].set_ylim(0.6, 1.02)
+    stacked[-1].set_yscale("log")
+    stacked[-1].set_xlabel("Alpha asked for")
     return with_legend(figure, 4)

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import xarray as xr
 
 from firmsun_jobs.match import plots
+from firmsun_jobs.match.summary import with_later_variables
 from firmsun_jobs.report.page import Block, Column, Lines, Pictures, Tiles, dataset_table
 from firmsun_schemas import Store
-from firmsun_schemas.matching import MATCHING
+from firmsun_schemas.matching import ALPHA_SWEEP, MATCHING
 
 
 def _matching(store: Store, matching: xr.Dataset) -> Iterator[Block]:
+    matching = with_later_variables(matching)
     admitted = matching["admitted"].values
     sold = float(matching["solar_kw"].sum() / matching["mean_kw"].sum())
     yield Tiles(
@@ -30,6 +32,7 @@ def _matching(store: Store, matching: xr.Dataset) -> Iterator[Block]:
         Column("admitted_share", "Months with a contract", ".0%"),
         Column("mean_alpha", "Mean alpha", ".3f"),
         Column("reached_share", "Consumers who reach alpha", ".0%"),
+        Column("monthly_reached_share", "Their months that do", ".0%"),
         Column("solar_vs_oracle", "Solar over the oracle's", ".2f"),
         Column("solar_vs_hindsight", "Solar over hindsight's", ".2f"),
     )
@@ -49,4 +52,12 @@ def _matching(store: Store, matching: xr.Dataset) -> Iterator[Block]:
     yield Lines("Notes on the data", matching["notes"].values.item().splitlines())
 
 
-SECTIONS = (("Matching", MATCHING, _matching),)
+def _alpha_sweep(store: Store, _: xr.Dataset) -> Iterator[Block]:
+    caption = "Each month is matched from the others. A month without a contract covers no day."
+    yield Pictures.of({caption: plots.alpha_sweep(store)})
+
+
+SECTIONS = (
+    ("Matching", MATCHING, _matching),
+    ("Matching at each alpha", ALPHA_SWEEP, _alpha_sweep),
+)

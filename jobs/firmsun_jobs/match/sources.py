@@ -21,13 +21,15 @@ from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
 from firmsun_jobs.groups import map_groups
 from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
+from firmsun_jobs.match.producers import Producer
 from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stored_notes import stored_reason
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 from firmsun_schemas.table import Row
 
 Value = TypeVar("Value")
@@ -37,7 +39,7 @@ _TASKS_PER_WORKER = 4
 
 
 # What a source yields for each home or file: its series and notes.
-_Found = Iterator[tuple[Sequence[Series | Fault], Sequence[str]]]
+_Found = Iterator[tuple[Sequence[Series | Producer | Fault], Sequence[str]]]
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Fleet:
 
     store: Store
     side: Side
+    own_risk: float
 
     def __post_init__(self) -> None:
         table, command = (SIZES, "size") if self.side == "pv" else (TRACES, "ingest")
@@ -96,10 +99,16 @@ class Fleet:
     def _read(self, homes: slice) -> _Found:
         traces = self.store.read_rows(TRACES, homes)
         judged = self.store.read_rows(SIZES, homes) if self.side == "pv" else traces
+        keeps_some = self.side == "pv" and self.own_risk < 1 and self.store.is_finished(CURVES)
+        sizing = stored_settings(self.store) if keeps_some else None
         for row, verdict in zip(traces, judged, strict=True):
             if verdict.status != "ok":
                 reason = stored_reason(verdict.reason, verdict.reason_json)
                 yield [Fault(row.home, placed(verdict.status, reason))], ()
+            elif sizing:
+                size = float(verdict.values["pv_kw"]), float(verdict.values["battery_kwh"])
+                trace = stored_trace(row.home, row.values)
+                yield [Producer(trace, *size, sizing, self.own_risk)], ()
             else:
                 trace = stored_trace(row.home, row.values)
                 yield [home_series(trace, self.side, verdict.values.get("pv_kw", 1))], ()
@@ -108,17 +117,19 @@ class Fleet:
 Source = Files | Fleet
 
 
-def sources(run: Run, names: Sequence[str], side: Side, reading: ReadSettings) -> list[Source]:
+def sources(
+    run: Run, names: Sequence[str], side: Side, reading: ReadSettings, own_risk: float
+) -> list[Source]:
     """Each store and each run of files, in order; with no names, the run's own fleet."""
     found: list[Source] = []
     for name in names:
         if Store.exists(name):
-            found.append(Fleet(Store(name), side))
+            found.append(Fleet(Store(name), side, own_risk))
         else:
             joined = found.pop() if found and isinstance(found[-1], Files) else None
             earlier = joined.addresses if isinstance(joined, Files) else ()
             found.append(Files([*earlier, *list_inputs([name])], side, reading))
-    return found or [Fleet(run.store, side)]
+    return found or [Fleet(run.store, side, own_risk)]
 
 
 @dataclass
@@ -203,14 +214,15 @@ def _park(
                 receipt.faults[part.id] = part.reason
                 sampled.append(_without_readings(part.id, len(slots)))
             else:
-                sampled.append(sample_slots([part], slots, clock))
+                own = part.sampled if isinstance(part, Producer) else partial(sample_slots, [part])
+                sampled.append(own(slots, clock))
                 receipt.clocks[part.utc_offset_minutes] = None
             receipt.notes |= dict.fromkeys(sampled[-1].notes)
         receipt.notes |= dict.fromkeys(notes)
     for number, block in enumerate(stack(sampled).blocks()):
         receipt.ids += block.ids
         receipt.parts.append(f"{name}-{number}")
-        values = {"ids": block.ids, "days": block.days, "kw": block.kw, "kwh": block.kwh}
+        values = {name: getattr(block, name) for name in ("ids", "days", "kw", "kwh", "offered")}
         staging.park(store, receipt.parts[-1], [Row(name, values=values)])
     return receipt
 

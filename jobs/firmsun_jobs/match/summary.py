@@ -1,5 +1,6 @@
 """A stored matching as JSON, CSV and lines for a person."""
 
+import math
 from calendar import month_name
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +14,8 @@ from firmsun_jobs.spelling import say
 from firmsun_jobs.summary import Record
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
-from firmsun_schemas.matching import FIGURES, MATCHING
+from firmsun_schemas import Store
+from firmsun_schemas.matching import ALPHA_SWEEP, FIGURES, MATCHING, SWEPT_FIGURES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +37,9 @@ _PREMISES = {
     "gmm": f"Solar and load are taken as the best Gaussian mixtures by BIC, {_INDEPENDENT}.",
     "robust": f"Solar and load may have any distribution, but are taken as {_INDEPENDENT}.",
     "oracle": "The oracle covers every recorded day, whatever alpha is; it promises no other day.",
+    "seasonal": "The contracts are for {period}: match again for each month. They take {margin:g} "
+    "times the solar that past days needed, and more for a consumer who has fallen behind. "
+    "Alpha is kept over a year; many single months fall short of it.",
     "empirical": "The contracts are for {period}: match again for each month. They reach alpha "
     "with confidence {confidence:.0%} if days are independent and like those of that season in "
     "the history.",
@@ -44,14 +49,19 @@ _FIGURE_COLUMNS = {
     "feasible": ("admitted_share", ".0%"),
     "mean alpha": ("mean_alpha", ".3f"),
     "reach alpha": ("reached_share", ".0%"),
+    "months that do": ("monthly_reached_share", ".0%"),
     "x oracle": ("solar_vs_oracle", ".2f"),
     "x hindsight": ("solar_vs_hindsight", ".2f"),
 }
 
 
+_EXPERIMENT_COLUMNS = {"method": "", "alpha": "g", "admitted_share": ".0%", "mean_alpha": ".3f"}
+_EXPERIMENT_COLUMNS |= {"solar_vs_oracle": ".2f"}
+
+
 def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:
     """Write the two CSV files from the stored matching, and report it."""
-    stored = run.store.open(MATCHING.group)
+    stored = with_later_variables(run.store.open(MATCHING.group))
     consumers = _consumers(stored)
     if run.out is not None:
         _write_csv(run, consumers)
@@ -60,14 +70,46 @@ def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:
         "slots": list(settings.slots),
         **{key: stored[key].values.item() for key in ("solution", "deviation", "unallocated_kwh")},
         "consumers": consumers,
-        "producers": _records(stored, "producer", ("mean_kw", "allocated_share")),
+        "producers": _records(stored, "producer", ("mean_kw", "allocated_share", "offered_share")),
         "schemes": _schemes(stored),
         "notes": stored["notes"].values.item().splitlines(),
     }
+    data["experiment"] = _experiment(run.store) if run.store.is_finished(ALPHA_SWEEP) else None
     data["assumptions"] = _assumptions(data, settings)
     run.store.set_assumptions(MATCHING, [*_headlines(data), *data["assumptions"]])
     shown = [*_shown(data), run.stored_line(_CONTRACTS_CSV, _CONSUMERS_CSV)]
     return Outcome(data, shown, int(all(consumer["cause"] == "bad_data" for consumer in consumers)))
+
+
+def with_later_variables(stored: "xr.Dataset") -> "xr.Dataset":
+    """Version 0.1 sold all solar, and did not count single months."""
+    former = {
+        "offered_share": stored["mean_kw"] * 0 + 1,
+        "monthly_reached_share": stored["months"] * math.nan,
+    }
+    return stored.assign({name: values for name, values in former.items() if name not in stored})
+
+
+def _experiment(store: Store) -> list[Record]:
+    rows = store.open(ALPHA_SWEEP.group).to_dataframe(["method_name", "alpha"]).reset_index()
+    return [
+        {"method": row["method_name"], "alpha": row["alpha"]}
+        | {key: number_or_none(row[key]) for key in SWEPT_FIGURES}
+        for row in rows.to_dict("records")
+    ]
+
+
+def _own_needs(producers: Sequence[Record], settings: MatchSettings) -> list[str]:
+    if all(producer["offered_share"] == 1 for producer in producers):
+        return []
+    spare_kw = sum(producer["offered_share"] * producer["mean_kw"] for producer in producers)
+    return [
+        f"Sized homes keep the solar that their own targets need, and can spare "
+        f"{spare_kw / sum(producer['mean_kw'] for producer in producers):.0%} in these slots this "
+        "month. One that is also a consumer buys back its own first. Selling their spare share in "
+        "every month makes up to "
+        f"{settings.own_risk:.1%} more of their own periods fail."
+    ]
 
 
 def _records(stored: "xr.Dataset", dim: str, keys: Sequence[str]) -> list[Record]:
@@ -126,6 +168,7 @@ def _shown(data: dict[str, Any]) -> list["RenderableType"]:
         *_headlines(data),
         *listed("Refusals and warnings", _reasons(consumers)),
         _figures(data["schemes"]),
+        *([table(data["experiment"], _EXPERIMENT_COLUMNS)] if data["experiment"] else []),
         *listed("Assumptions", data["assumptions"]),
         *listed("Notes", data["notes"]),
     ]
@@ -148,7 +191,10 @@ def _headlines(data: dict[str, Any]) -> list[str]:
 def _assumptions(data: dict[str, Any], settings: MatchSettings) -> list[str]:
     period = month_name[settings.month] if settings.month else "the month after the history"
     return [
-        _PREMISES[settings.method].format(period=period, confidence=settings.confidence),
+        _PREMISES[settings.method].format(
+            period=period, confidence=settings.confidence, margin=settings.margin
+        ),
+        *_own_needs(data["producers"], settings),
         "Alpha holds for each slot's energy on its own, in standard time.",
         "The scheme `history` is these contracts on all recorded days, which is no test"
         + ("." if len(data["schemes"]) > 1 else say("; `backtest=forward` tests unseen months.")),

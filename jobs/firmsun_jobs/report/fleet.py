@@ -78,6 +78,7 @@ def _answer(store: Store, homes: Sequence[Record]) -> Iterator[Block]:
     yield Text(question_lines(store, settings)[0])
     yield Text(confidence_statement(settings))
     yield from (Text(line, is_warning=True) for line in caveat_lines(homes))
+    yield Lines("Equipment and prices", store.assumptions(STUDY))
     yield from _measured(store, settings.model_dump(mode="json"))
     yield from _attention(homes, [*faults(homes), *doubts(store, homes)])
 

@@ -75,6 +75,5 @@ JOB = Job(
     section=SizingSettings,
     tables=tables_in(schema),
     answer=schema.SIZES,
-    examples=dict.fromkeys(("method", "metric", "target", "period_days", "confidence"), DEFAULT)
-    | {"pv_cost": DEFAULT, "battery_cost": DEFAULT, "max_pv_kw": 15},
+    examples=dict.fromkeys(("method", "metric", "target", "period_days", "confidence"), DEFAULT),
 )

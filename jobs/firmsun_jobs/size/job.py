@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from firmsun.model import MINUTES_PER_DAY, Arrays, InfeasibleError, restored, whole_days
+from firmsun.settings.equipment import Equipment
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.sizing import methods
 from firmsun.sizing.curves import Curves
@@ -34,6 +36,10 @@ def settled(run: Run, settings: SizingSettings) -> SizingSettings:
     return settings
 
 
+def from_equipment(equipment: Equipment) -> dict[str, Any]:
+    return equipment.only(SizingSettings.model_fields)
+
+
 def run_section(run: Run, section: SizingSettings, _: object) -> Outcome:
     return size_stored(run, section)
 
@@ -61,7 +67,7 @@ def is_short(store: Store, settings: SizingSettings) -> bool:
     scenarios = methods.scenario_limit(longest_days(store), settings)
     days = 30 if methods.method_of(settings).runs_on else settings.period_days  # in like work
     steps = scenarios * days * MINUTES_PER_DAY / stored_step_minutes(store)
-    return store.batches[-1].stop * steps <= _SHORT_SCENARIO_STEPS
+    return bool(store.batches[-1].stop * steps <= _SHORT_SCENARIO_STEPS)
 
 
 def simulate_curves(

@@ -12,7 +12,7 @@ from firmsun_jobs.run import Run
 from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS, alternative_lines, csv_row, size_records
 from firmsun_jobs.spelling import say
-from firmsun_jobs.summary import Record, attention_lines, exit_code, grouped_notes
+from firmsun_jobs.summary import Record, attention_lines, exit_code, grouped_notes, whose_defaults
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import SIZES
@@ -75,6 +75,7 @@ def assumptions(store: Store, settings: SizingSettings, homes: Sequence[Record])
         *weather,
         *totals,
         *others,
+        *whose_defaults(settings, ("pv_cost", "battery_cost"), "Sun et al."),
     ]
 
 

@@ -8,8 +8,8 @@ from pydantic import Field
 from firmsun.model import NamesFiles
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.settings.reading import StepSettings, widened
-from firmsun_jobs.commands.framework import Output
-from firmsun_jobs.job import DEFAULT, Job
+from firmsun_jobs.commands.framework import Experiment, Output
+from firmsun_jobs.job import DEFAULT, Job, WithExperiment
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import smooth as schema
 from firmsun_schemas.table import tables_in
@@ -20,6 +20,7 @@ def smooth(
     smoothing: SmoothSettings,
     reading: StepSettings,
     output: Output,
+    experiment: Experiment = False,
 ) -> Outcome:
     """Size the battery that makes a plant's output predictable.
 
@@ -29,10 +30,10 @@ def smooth(
     from firmsun_jobs.smooth.job import smooth_plant
 
     with output.open(file) as run:
-        return smooth_plant(run, smoothing, file, widened(reading))
+        return smooth_plant(run, smoothing, file, widened(reading), experiment)
 
 
-class SmoothSection(SmoothSettings):
+class SmoothSection(WithExperiment, SmoothSettings):
     """Size the battery that makes a plant's output predictable."""
 
     file: Annotated[str, NamesFiles] = Field(description="File of a plant's output over time.")

@@ -2,21 +2,25 @@
 
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from firmsun.model import Floats, located
+from firmsun.model import Floats, InputError, located
 from firmsun.predictability import Analysis, Clock, analyse, hurst_exponents, size_window, smooth
 from firmsun.predictability.battery import LIMITS
 from firmsun.predictability.costs import SCENARIOS
 from firmsun.predictability.filters import window_steps
 from firmsun.predictability.forecasts import FORECASTERS, HORIZONS, forecast_rmse
 from firmsun.predictability.hurst import ESTIMATORS
+from firmsun.predictability.stationarity import assess_stationarity
 from firmsun.predictability.study import DECOMPOSITIONS
 from firmsun.readers.plants import asked_step, read_plant
+from firmsun.settings.equipment import Equipment
 from firmsun.settings.predictability import (
     DECOMPOSITION_KEYS,
     FORECAST_KEYS,
+    MONEY_KEYS,
     SIZE_KEYS,
     SmoothSettings,
 )
@@ -29,21 +33,34 @@ from firmsun_jobs.recorded import following, holds, made_with, recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.smooth.command import SmoothSection
 from firmsun_jobs.smooth.summary import smoothing_outcome
-from firmsun_jobs.spelling import words
+from firmsun_jobs.spelling import say, words
 from firmsun_jobs.stage import Values
 from firmsun_schemas import Store
-from firmsun_schemas.smooth import BATTERIES, DECOMPOSITION, FORECASTS, GROUP
+from firmsun_schemas.smooth import BATTERIES, CONTROL_STUDY, DECOMPOSITION, FORECASTS, GROUP
 
 # A decomposition's name, and a window in minutes or None for the unfiltered remainder.
 _Case = tuple[str, int | None]
+_RAW = "none"  # for a decomposition: the output as it is
 _NO_HURST = [np.nan] * len(ESTIMATORS)
 
 
+def from_equipment(equipment: Equipment) -> dict[str, Any]:
+    return equipment.only(MONEY_KEYS)
+
+
 def run_section(run: Run, section: SmoothSection, _: object) -> Outcome:
-    return smooth_plant(run, part(SmoothSettings, section), section.file, widened(section.reading))
+    return smooth_plant(
+        run,
+        part(SmoothSettings, section),
+        section.file,
+        widened(section.reading),
+        section.experiment,
+    )
 
 
-def smooth_plant(run: Run, settings: SmoothSettings, file: str, reading: ReadSettings) -> Outcome:
+def smooth_plant(
+    run: Run, settings: SmoothSettings, file: str, reading: ReadSettings, experiment: bool = False
+) -> Outcome:
     """Size a battery for each window, and measure how much better the plant is then forecast."""
     stored = made_with(run.store, DECOMPOSITION, BATTERIES, FORECASTS)
     settings = following(settings, stored)
@@ -66,6 +83,14 @@ def smooth_plant(run: Run, settings: SmoothSettings, file: str, reading: ReadSet
     if settings.forecasts:
         tables.append(
             (FORECASTS, recorded(settings, FORECAST_KEYS), partial(_study_forecasts, run))
+        )
+    if experiment:
+        if not settings.forecasts:
+            raise InputError(
+                say("`experiment=true` compares forecasts; leave out `forecasts=false`")
+            )
+        tables.append(
+            (CONTROL_STUDY, recorded(settings, FORECAST_KEYS), partial(_study_control, run))
         )
     # Refuse other settings before any work is done.
     held = {table.name for table, record, _ in tables if holds(run.store, table, record)}
@@ -140,10 +165,30 @@ def _study_forecasts(run: Run, settings: SmoothSettings) -> Values:
     }
 
 
+def _study_control(run: Run, settings: SmoothSettings) -> Values:
+    cases = [(_RAW, minutes) for minutes in settings.window_minutes]
+    output_kw, clock = _stored_remainder(run.store, _RAW)
+    sizes = [size_window(output_kw, clock, minutes, settings).size for _, minutes in cases]
+    remainders = (_stored_remainder(run.store, name)[0] for name in DECOMPOSITIONS)
+    tests = [assess_stationarity(kw[clock.train_steps :]) for kw in remainders]
+    return {
+        "raw_energy_kwh": [size.energy_kwh for size in sizes],
+        "raw_power_kw": [size.power_kw for size in sizes],
+        "raw_rmse_kw": list(
+            map_groups(run, "control", partial(_forecast, run.store, settings), cases)
+        ),
+        "test_adf_p": [test.adf_p for test in tests],
+        "test_kpss_p": [test.kpss_p for test in tests],
+        "test_objection": [test.objection(settings.significance) for test in tests],
+    }
+
+
 def _stored_remainder(store: Store, decomposition: str) -> tuple[Floats, Clock]:
-    stored = store.open(GROUP).sel(decomposition=decomposition)
+    stored = store.open(GROUP)
     clock = Clock(stored.sizes["step"], int(stored["step_minutes"]))
-    return stored["remainder_kw"].values, clock
+    if decomposition == _RAW:
+        return stored["output_kw"].values.astype(np.float64), clock
+    return stored["remainder_kw"].sel(decomposition=decomposition).values, clock
 
 
 def _size(store: Store, settings: SmoothSettings, case: tuple[str, int]) -> Values:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from firmsun_jobs.report.stored import Source, results
 from firmsun_jobs.report.style import BLUE, dated, from_zero, mark, panels, with_legend
-from firmsun_schemas.smooth import BATTERIES, DECOMPOSITION
+from firmsun_schemas.smooth import BATTERIES, CONTROL_STUDY, DECOMPOSITION
 
 _PARTS = {
     "output_kw": "Output",
@@ -61,6 +61,37 @@ def smoothing_sizes(store: Source) -> Figure:
     for axes, (name, label) in zip(stacked, labels.items(), strict=True):
         for index, method in enumerate(sizes["decomposition"].values):
             axes.plot(sizes["window_minutes"], sizes[name][index], label=method, **mark(index))
+        axes.set_ylabel(label)
+        from_zero(axes)
+    stacked[-1].set_xlabel("Window (minutes)")
+    return with_legend(figure)
+
+
+def smoothing_control(store: Source) -> Figure:
+    """The battery and the random walk's error when the output is filtered as it is, or decomposed.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    study = results(store, CONTROL_STUDY, "smooth --experiment").sel(forecaster="random_walk")
+    study = study.isel(horizon=-1).sortby("window_minutes")
+    figure, stacked = panels(2)
+    labels = {
+        "energy_kwh": "Energy (kWh)",
+        "rmse_kw": f"Error {int(study['horizon'])} steps\nahead (kW)",
+    }
+    for axes, (name, label) in zip(stacked, labels.items(), strict=True):
+        lines = dict(zip(study["decomposition"].values, study[name].values, strict=True))
+        for index, (kind, values) in enumerate(
+            (lines | {"as it is": study[f"raw_{name}"]}).items()
+        ):
+            axes.plot(study["window_minutes"], values, label=kind, **mark(index))
         axes.set_ylabel(label)
         from_zero(axes)
     stacked[-1].set_xlabel("Window (minutes)")

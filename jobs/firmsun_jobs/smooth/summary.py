@@ -9,9 +9,9 @@ from rich.console import RenderableType
 from firmsun.settings.predictability import SmoothSettings
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
-from firmsun_jobs.spelling import say
+from firmsun_jobs.smooth.verdict import verdict, verdict_lines
 from firmsun_jobs.terminal import listed, printable, table
-from firmsun_schemas.smooth import BATTERIES, GROUP
+from firmsun_schemas.smooth import BATTERIES, CONTROL_STUDY, GROUP
 
 _Record = dict[str, Any]
 _TESTS = ("adf_statistic", "adf_p", "kpss_statistic", "kpss_p")
@@ -23,7 +23,6 @@ _SIZES = {
     "adjustment_kw": ",.4f",
 }
 _OTHERS = ("window_steps", "initial_kwh", "life_years", "grid_charge_share")
-_CALENDAR_LIFE_YEARS = 20
 _TITLES = {
     "stl": "STL, as in the paper: it looks ahead, so no plant could run it",
     "causal": "Causal decomposition: past readings only",
@@ -46,14 +45,16 @@ def smoothing_outcome(run: Run, settings: SmoothSettings) -> Outcome:
         "imbalance_price": settings.imbalance_price,
         **parts["stl"],
         "causal": parts["causal"],
-        "assumptions": [*_assumptions(settings), *_unused_cycles(parts["causal"])],
+        "control": _control(stored) if run.store.is_finished(CONTROL_STUDY) else None,
+        "assumptions": _assumptions(settings),
     }
     run.store.set_assumptions(BATTERIES, data["assumptions"])
     shown = [
         *_introduction(data),
         *(line for name, part in parts.items() for line in _section(_TITLES[name], part)),
         *(_forecast_tables(parts) if settings.forecasts else ()),
-        *_verdicts(parts, settings.imbalance_price),
+        *_control_lines(data["control"]),
+        *verdict_lines(parts, settings.imbalance_price),
         *listed("Assumptions", data["assumptions"]),
         run.stored_line(),
     ]
@@ -76,7 +77,6 @@ def _part(stored: xr.Dataset, settings: SmoothSettings) -> _Record:
 
 
 def _window(stored: xr.Dataset, settings: SmoothSettings) -> _Record:
-    costs, price = _nested(stored["levelised_cost"]), settings.imbalance_price
     worst = _nested(stored["violation_worst"])
     return {
         **{key: stored[key].item() for key in (*_SIZES, *_OTHERS)},
@@ -85,10 +85,40 @@ def _window(stored: xr.Dataset, settings: SmoothSettings) -> _Record:
             limit: {"steps": steps, "worst": worst[limit]}
             for limit, steps in _nested(stored["violation_steps"]).items()
         },
-        "levelised_cost": costs,
-        "below_imbalance_price": price and {name: cost < price for name, cost in costs.items()},
+        "levelised_cost": _nested(stored["levelised_cost"]),
+        **verdict(stored, settings),
         "rmse_kw": _nested(stored["rmse_kw"]) if settings.forecasts else None,
     }
+
+
+def _control(stored: xr.Dataset) -> _Record:
+    sizes = (
+        stored[name].values.tolist()
+        for name in ("window_minutes", "raw_energy_kwh", "raw_power_kw")
+    )
+    errors = _nested(stored["raw_rmse_kw"]).values()
+    keys = ("window_minutes", "energy_kwh", "power_kw", "rmse_kw")
+    return {
+        "windows": [dict(zip(keys, row, strict=True)) for row in zip(*sizes, errors, strict=True)],
+        **{name: _nested(stored[name]) for name in ("test_adf_p", "test_kpss_p", "test_objection")},
+    }
+
+
+def _control_lines(control: _Record | None) -> Iterator[RenderableType]:
+    if control:
+        yield "\nThe control: the same filter on the output as it is, with the random walk's RMSE"
+        rows = [window | window["rmse_kw"]["random_walk"] for window in control["windows"]]
+        errors = dict.fromkeys(control["windows"][0]["rmse_kw"]["random_walk"], "#.3g")
+        yield table(
+            rows, {"window_minutes": "d", "energy_kwh": ",.2f", "power_kw": ",.2f"} | errors
+        )
+        yield from stationarity_lines(control["test_objection"])
+
+
+def stationarity_lines(objections: dict[str, str]) -> Iterator[str]:
+    for name, objection in objections.items():
+        verdict = f"not stationary: {objection}" if objection else "stationary"
+        yield f"On the test days the {name} remainder is {verdict}."
 
 
 def _nested(array: xr.DataArray) -> Any:
@@ -127,9 +157,9 @@ def _section(title: str, part: _Record) -> Iterator[RenderableType]:
     else:
         yield f"The remainder is not stationary, so it has no Hurst exponent: {part['reason']}."
     yield from listed(
-        "On the test days the profile would take the battery past its limits:",
+        "On the test days the battery stops at its limits, and misses the profile:",
         list(_violations(part)),
-    ) or ["No limit was passed on the test days."]
+    ) or ["The battery followed the profile on all of the test days."]
 
 
 def _by_window(part: _Record) -> list[tuple[str, _Record]]:
@@ -165,42 +195,6 @@ def _forecast_tables(parts: dict[str, _Record]) -> Iterator[RenderableType]:
         )
 
 
-def _verdicts(parts: dict[str, _Record], price: float | None) -> Iterator[RenderableType]:
-    rows = [
-        {
-            "": name,
-            "window": window["window_minutes"],
-            **window["levelised_cost"],
-            "life_years": window["life_years"],
-            "below price": " ".join(
-                scenario
-                for scenario, below in (window["below_imbalance_price"] or {}).items()
-                if below
-            )
-            or "none",
-        }
-        for name, part in parts.items()
-        for window in part["windows"]
-    ]
-    costs = dict.fromkeys(parts["stl"]["windows"][0]["levelised_cost"], ",.2f")
-    against = (
-        f"against {price:g} for imbalance" if price else say("to compare with `imbalance_price`")
-    )
-    yield f"Levelised cost by scenario ($/MWh), {against}"
-    columns = {"": "", "window": "d", **costs, "life_years": ",.1f"}
-    yield table(rows, columns | ({"below price": ""} if price else {}))
-
-
-def _unused_cycles(part: _Record) -> Iterator[str]:
-    years = min(window["life_years"] for window in part["windows"])
-    if years > _CALENDAR_LIFE_YEARS:
-        yield (
-            f"That is {years:,.0f} years or more for the causal sizes. If the battery lasts "
-            f"{_CALENDAR_LIFE_YEARS} years, each MWh costs at least "
-            f"{years / _CALENDAR_LIFE_YEARS:.1f} times the levelised cost."
-        )
-
-
 def _assumptions(settings: SmoothSettings) -> list[str]:
     battery = settings.battery
     return [
@@ -211,7 +205,11 @@ def _assumptions(settings: SmoothSettings) -> list[str]:
         f"and stays between {battery.floor_share:.0%} and {battery.ceiling_share:.0%} of its worn "
         "capacity.",
         "Each size just holds on the first 90% of the days, with a constant extra charge chosen in "
-        "hindsight. It has no margin: see the limits passed on the last 10%.",
-        "Levelised costs are undiscounted, at the paper's prices, and assume that all rated cycles "
-        "get used, which at this duty takes life_years.",
+        "hindsight. It has no margin: see the misses on the last 10%.",
+        f"Imbalance is the error of stating output {settings.lead_minutes} minutes ahead, from "
+        "trend, season and the last remainder, over all the days. The battery's price is spread "
+        f"at {settings.discount_rate:.1%} over {settings.battery_life_years:g} years, or over its "
+        "cycles if they end sooner.",
+        "Scenarios I to IV are the prices of Pourmousavi et al., in dollars"
+        + (f"; own is {settings.battery_cost:,g} per kWh." if settings.battery_cost else "."),
     ]

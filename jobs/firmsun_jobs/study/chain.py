@@ -16,11 +16,12 @@ from firmsun_jobs.report.writing import write_report
 from firmsun_jobs.run import open_run
 from firmsun_jobs.size.job import settled
 from firmsun_jobs.spelling import current_spelling, spelt_as, words
+from firmsun_jobs.study.equipment import equipped, price_list, with_size_equipped
 from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.keys import in_study
 from firmsun_jobs.study.model import Study
 from firmsun_jobs.summary import ReadingNotes
-from firmsun_jobs.terminal import printable
+from firmsun_jobs.terminal import listed, printable
 from firmsun_schemas.addresses import is_s3
 from firmsun_schemas.study import STUDY
 
@@ -32,12 +33,13 @@ class Results:
     size: Outcome
     later: dict[str, Outcome]
     report: str
+    price_list: list[str]
 
     @property
     def data(self) -> dict[str, Any]:
         """The keys of `firmsun size`, and one for each later job."""
         later = {name: outcome.data for name, outcome in self.later.items()}
-        return {**self.size.data, **later, "report": self.report}
+        return {**self.size.data, **later, "equipment": self.price_list, "report": self.report}
 
     @property
     def exit_code(self) -> int:
@@ -53,12 +55,17 @@ class Results:
 
     @property
     def last_lines(self) -> list[str]:
-        return ["", *self.failures, f"Report: {self.report}"]
+        return [
+            "",
+            *listed("Equipment and prices", self.price_list),
+            *self.failures,
+            f"Report: {self.report}",
+        ]
 
 
 def run_chain(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
     """Do whatever the study's store lacks, and write the report."""
-    check_study(file, study)
+    check_study(file, study := with_size_equipped(study))
     inputs, outer = _existing_inputs(file), current_spelling()
     with (
         spelt_as(for_homes := in_study("reading", outer)),
@@ -71,9 +78,11 @@ def run_chain(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
         outcomes: dict[str, Outcome] = {}
         for job, section in study.sections():
             with spelt_as(in_study(job.name, outer), for_homes):
-                work = partial(job.module("job").run_section, run, section, study)
+                own = equipped(job, section, study, run.store) if outcomes else section
+                work = partial(job.module("job").run_section, run, own, study)
                 outcomes[job.name] = _attempt(work) if outcomes else work()
-        return Results(outcomes.pop("size"), outcomes, write_report(run))
+        run.store.set_assumptions(STUDY, prices := list(price_list(study, run.store)))
+        return Results(outcomes.pop("size"), outcomes, write_report(run), prices)
 
 
 def study_outcome(results: Results) -> Outcome:

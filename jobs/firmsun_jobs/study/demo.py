@@ -21,6 +21,9 @@ real ones. The homes' first year has real weather, the typical year for Greensbo
 Carolina (NREL TMY3) that pvlib ships; their second has its days in another order."""
 inputs = "meters"
 
+[equipment]
+currency = "USD"
+
 [size]
 scenarios = 200
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, create_model
 
 from firmsun.model import FileNames, NamesFiles, Settings
+from firmsun.settings.equipment import Equipment
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import BillSettings, SizingSettings
 from firmsun_cluster import EngineSettings
@@ -26,6 +27,7 @@ class Study(Settings):
     )
     reference: FileNames = Field((), description=BillSettings.model_fields["reference"].description)
     reading: ReadSettings = ReadSettings()
+    equipment: Equipment = Equipment()
     size: SizingSettings = SizingSettings()
     engine: EngineSettings = EngineSettings()
     kubernetes: KubernetesSettings = KubernetesSettings()

@@ -7,6 +7,7 @@ from textwrap import wrap
 from typing import Any
 
 from firmsun.model import InputError
+from firmsun.settings.equipment import Equipment
 from firmsun_jobs.job import DEFAULT
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.registry import JOBS
@@ -26,8 +27,13 @@ _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
         "What the meter files cannot say about themselves.",
         {"timezone": "Europe/Paris", "unit": "kWh", "solar": "weather.epw"},
     ),
+    "equipment": (
+        Equipment.__doc__ or "",
+        {"currency": "USD", "pv_cost": DEFAULT, "battery_cost": DEFAULT, "max_pv_kw": 15}
+        | dict.fromkeys(("discount_rate", "connection_kw"), DEFAULT),
+    ),
+    "equipment.battery": ("", {"end_of_life_share": 0.8}),
     "size": ("The question that each home's array and battery must answer.", JOBS[0].examples),
-    "size.battery": ("", {"initial_share": DEFAULT, "end_of_life_share": 0.8}),
     **{job.name: (job.section.__doc__ or "", job.examples) for job in JOBS[1:]},
     "engine": (
         "Where the tasks run. Nothing here changes a result.",
@@ -38,7 +44,7 @@ _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
         {"image": "registry.example/firmsun:1", "volume_claim": DEFAULT, "max_pods": DEFAULT},
     ),
 }
-_ALWAYS_ON = ("", "reading", "size", "size.battery", "engine", "kubernetes")
+_ALWAYS_ON = ("", "reading", "equipment", "equipment.battery", "size", "engine", "kubernetes")
 
 
 def write_template(path: Path) -> Outcome:
@@ -63,7 +69,7 @@ def _lines() -> Iterator[str]:
             yield f"{'' if section in _ALWAYS_ON else '# '}[{section}]"
         for key, example in examples.items():
             field = fields[f"{section}.{key}".lstrip(".")]
-            is_on = key == "inputs" or (section == "size" and example is DEFAULT)
+            is_on = key == "inputs" or (section in ("equipment", "size") and example is DEFAULT)
             value = toml_value(field.default if example is DEFAULT else example)
             yield from _comment(field.description or "")
             yield f"{'' if is_on and key != 'method' else '# '}{key} = {value}"

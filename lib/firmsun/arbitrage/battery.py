@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsun.model import Floats, InputError, Note, StepPrices, terminal_power_kw
-from firmsun.settings.arbitrage import TradingBattery, ramp_ratio, trading_battery
+from firmsun.settings.arbitrage import TradingBattery, trading_battery
 
 KWH_PER_MWH = 1000
 MAX_GRAINS = 600
+_LEAST_PARTS = 10
 _SAME_LEVEL = 1e-9  # in grains
 # The marginal value of charge that is due at the end: above any price, and finite in float32.
 _PRICELESS = 1e15
@@ -79,19 +80,38 @@ def lattice(battery: TradingBattery, step_h: float, *, through_start: bool = Fal
             battery.end_share or battery.floor_share,
         )
     )
-    down, up = ramp_ratio(battery).as_integer_ratio()
-    grain_kwh = min(battery.power_kw * step_h / up, ceiling - floor)
+    grain_kwh, up, down = _grain(battery, step_h, ceiling - floor)
     grains = (ceiling - floor) / grain_kwh
-    if grains > MAX_GRAINS:
-        raise InputError(
-            Note("battery_too_slow", step_h=step_h * 60, grains=grains, max_grains=MAX_GRAINS)
-        )
     anchors = np.array([floor, ceiling, end, *([start] if through_start else [])])
     offsets = _distinct_offsets((anchors - floor) / grain_kwh)
     ladder = np.add.outer(np.arange(int(grains) + 2), offsets).ravel()
     levels_kwh = np.minimum(floor + grain_kwh * ladder[ladder <= grains + 2 * _SAME_LEVEL], ceiling)
     ramp = Ramp(up * len(offsets), down * len(offsets))
     return Lattice(levels_kwh, ramp, up * grain_kwh, down * grain_kwh, start, end)
+
+
+def _grain(battery: TradingBattery, step_h: float, range_kwh: float) -> tuple[float, int, int]:
+    """The coarsest kWh of which a step's charge and a step's discharge are both whole multiples.
+
+    If the two powers are in no simple ratio, one is rounded down as little as the levels allow.
+    """
+    moves_kwh = (
+        np.array([battery.power_kw, battery.discharge_power_kw or battery.power_kw]) * step_h
+    )
+    slow_kwh, fast_kwh = np.sort(np.minimum(moves_kwh, range_kwh))
+    if (steps := range_kwh / slow_kwh) > MAX_GRAINS:
+        raise InputError(
+            Note("battery_too_slow", step_h=step_h * 60, grains=steps, max_grains=MAX_GRAINS)
+        )
+    if fast_kwh == range_kwh:  # any more than fills it in a step is the same
+        fast_kwh = slow_kwh * np.ceil(steps - _SAME_LEVEL)
+    slow = np.arange(1, max(_LEAST_PARTS, int(MAX_GRAINS / steps)) + 1)
+    fast = np.round(slow * fast_kwh / slow_kwh)
+    grain_kwh = np.minimum(slow_kwh / slow, fast_kwh / fast)
+    lost = 2 - grain_kwh * (slow / slow_kwh + fast / fast_kwh)
+    best = np.argmax(lost <= max(lost.min(), _SAME_LEVEL))
+    up, down = (slow[best], fast[best])[:: 1 if moves_kwh[0] <= moves_kwh[1] else -1]
+    return float(grain_kwh[best]), int(up), int(down)
 
 
 def check_end_is_reachable(battery: TradingBattery, hours: float) -> None:

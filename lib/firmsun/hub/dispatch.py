@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsun.compiled import compiled
-from firmsun.model import Floats
+from firmsun.model import Bools, Floats
 
 # The columns of an offer.
 _PRICE, _KWH, _STEP = range(3)
@@ -25,17 +25,25 @@ _RESCALE_BELOW = 1e-100
 
 
 class Market(NamedTuple):
-    """Each step's load and sun, and prices per kWh with `0 <= buy >= sell` and `0 <= pv_price`."""
+    """Each step's load and sun, and prices per kWh with `buy >= sell` and `0 <= pv_price`.
+
+    Where `solar_only`, no more is sold than the array gives. Where the battery `holds`, it may not
+    discharge, and only there may `buy` be negative. It may then pay to make room by selling at a
+    loss, which is tried if the battery `dumps`.
+    """
 
     load_kwh: Floats
     pv_kwh_per_kw: Floats
     buy: Floats
     sell: Floats
+    solar_only: Bools
+    holds: Bools
     pv_price: float
     max_export_kwh: float
     charge_efficiency: float
     discharge_efficiency: float
     retention: float
+    dumps: bool
 
 
 @compiled
@@ -52,12 +60,20 @@ def dispatch(
 
 
 @compiled
+def _most_sold_kwh(market: Market, step: int, pv_kw: float) -> float:
+    most_kwh = market.max_export_kwh if market.sell[step] > 0 or market.dumps else 0.0
+    if market.solar_only[step]:
+        return float(min(most_kwh, pv_kw * market.pv_kwh_per_kw[step]))
+    return most_kwh
+
+
+@compiled
 def _sources(
     buy: float, sell: float, export_kwh: float, pv_price: float, pv_kwh: float
 ) -> tuple[tuple[float, float], tuple[float, float], tuple[float, float]]:
     """Price and kWh of the ways to supply a step, cheapest first, starting from full export."""
     sun = (min(pv_price, buy), pv_kwh if pv_price <= buy else 0.0)
-    unsold = (max(sell, 0.0), export_kwh)
+    unsold = (sell, export_kwh)
     return (sun, unsold, (buy, np.inf)) if sun[0] < unsold[0] else (unsold, sun, (buy, np.inf))
 
 
@@ -66,9 +82,9 @@ def _trade(
     market: Market, pv_kw: float, battery_kwh: float, start_kwh: float
 ) -> tuple[Floats, Floats, Floats]:
     """Each step's gain in stored kWh, and the prices of the last offer taken and dropped."""
-    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, retention = market
+    load_kwh, pv_kwh_per_kw, buy, sell, _, holds, pv_price, _, eta_c, eta_d, retention, _ = market
     steps = len(load_kwh)
-    gain_kwh, floor, ceiling = np.empty(steps), np.zeros(steps), np.zeros(steps)
+    gain_kwh, floor, ceiling = np.empty(steps), np.full(steps, -np.inf), np.zeros(steps)
     offers = np.empty((2 * _OFFERS_PER_STEP * (steps + 1), 3))
     first = stop = len(offers) // 2
     least_kwh, offered_kwh, scale = start_kwh, 0.0, 1.0
@@ -79,9 +95,9 @@ def _trade(
                 offers[offer, _PRICE] /= scale
                 offers[offer, _KWH] *= scale
             scale = 1.0
-        export_kwh = max_export_kwh if sell[step] > 0 else 0.0
+        export_kwh = _most_sold_kwh(market, step, pv_kw)
         wanted_kwh = load_kwh[step] + export_kwh
-        gain_kwh[step] = -wanted_kwh / eta_d
+        gain_kwh[step] = 0.0 if holds[step] else -wanted_kwh / eta_d
         least_kwh = least_kwh * retention + gain_kwh[step]
         offered_kwh *= retention
 
@@ -92,7 +108,7 @@ def _trade(
             # More than fills the battery, so that every step drops an offer and has a ceiling.
             charged_kwh = min((kwh - spared_kwh) * eta_c, battery_kwh + 1.0)
             for offer_price, offer_kwh in (
-                (price * eta_d, spared_kwh / eta_d),
+                (price * eta_d, 0.0 if holds[step] else spared_kwh / eta_d),
                 (price / eta_c, charged_kwh),
             ):
                 if offer_kwh > 0:
@@ -129,6 +145,8 @@ def _trade(
                 offers[stop - 1, _KWH] -= excess_kwh / scale
                 break
             stop -= 1
+    if floor[-1] == -np.inf:  # the end charge took no offer, so the next one prices it
+        floor[-1] = offers[first, _PRICE] / scale if first < stop else ceiling[-1]
     return gain_kwh, floor, ceiling
 
 
@@ -153,12 +171,12 @@ def _make_room(offers: Floats, first: int, stop: int, price: float) -> tuple[int
 @compiled
 def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
     """Supply the load and the battery from the cheapest sources."""
-    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, _ = market
+    load_kwh, pv_kwh_per_kw, buy, sell, _, _, pv_price, _, eta_c, eta_d, _, _ = market
     flows = np.empty((5, len(gain_kwh)))
     for step, gain in enumerate(gain_kwh):
         charge, discharge = max(gain, 0.0) / eta_c, max(-gain, 0.0) * eta_d
         wanted = load_kwh[step] + charge - discharge
-        export_kwh = max_export_kwh if sell[step] > 0 else 0.0
+        export_kwh = _most_sold_kwh(market, step, pv_kw)
         useful = max(0.0, wanted + export_kwh if pv_price < sell[step] else wanted)
         pv = min(pv_kw * pv_kwh_per_kw[step], useful) if pv_price <= buy[step] else 0.0
         flows[0, step] = pv
@@ -172,19 +190,23 @@ def _flows(market: Market, pv_kw: float, gain_kwh: Floats) -> Floats:
 @compiled
 def _slopes(market: Market, pv_kw: float, floor: Floats, ceiling: Floats) -> Floats:
     """Carry the value of a stored kWh back in time, between each step's floor and ceiling."""
-    load_kwh, pv_kwh_per_kw, buy, sell, pv_price, max_export_kwh, eta_c, eta_d, retention = market
+    load_kwh, pv_kwh_per_kw, buy, sell, solar_only, holds = market[:6]
+    pv_price, max_export_kwh, eta_c, eta_d, retention = market[6:11]
     pv_slope, battery_slope, later = 0.0, 0.0, floor[-1]
     for step in range(len(floor) - 1, -1, -1):
         value = min(max(later, floor[step]), ceiling[step])
         battery_slope -= max(later - value, 0.0)
         later = value * retention
-        export_kwh = max_export_kwh if sell[step] > 0 else 0.0
+        export_kwh = _most_sold_kwh(market, step, pv_kw)
         wanted_kwh, pv_kwh = load_kwh[step] + export_kwh, pv_kw * pv_kwh_per_kw[step]
         idle_price = buy[step]
         for price, kwh in _sources(buy[step], sell[step], export_kwh, pv_price, pv_kwh):
             wanted_kwh -= kwh
             if wanted_kwh < 0:
                 idle_price = min(idle_price, price)
-        price = min(max(idle_price, value * eta_c), value / eta_d)
+        price = max(idle_price, value * eta_c)
+        price = min(price, buy[step]) if holds[step] else min(price, value / eta_d)
         pv_slope -= pv_kwh_per_kw[step] * max(price - pv_price, 0.0)
+        if solar_only[step] and (sell[step] > 0 or market.dumps) and pv_kwh < max_export_kwh:
+            pv_slope -= pv_kwh_per_kw[step] * max(sell[step] - price, 0.0)
     return np.array([pv_slope, battery_slope, floor[-1] - later])

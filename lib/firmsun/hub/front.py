@@ -1,12 +1,12 @@
 """The front of cost against carbon, by the epsilon-constraint method, and what each system pays."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from firmsun.hub.feed_in import FeedIn, Solver
 from firmsun.hub.linear import solve_linear
 from firmsun.hub.model import Flows, Hub, System
 from firmsun.hub.planes import Planes
@@ -267,7 +267,11 @@ def _balanced_days(history: History) -> Ints:
     return np.sort(np.concatenate(list(latest)))
 
 
-def _solver(hub: Hub) -> Callable[[float], System | None]:
+def _solver(hub: Hub) -> Solver:
+    return FeedIn(hub, _convex_solver).solve if hub.is_premium.any() else _convex_solver(hub)
+
+
+def _convex_solver(hub: Hub) -> Solver:
     return partial(solve_linear, hub) if hub.settings.solver == "lp" else Planes(hub).solve
 
 
@@ -301,14 +305,11 @@ def _within(hub: Hub) -> str:
 
 
 def _figures(hub: Hub, system: System) -> Figures:
-    """Flows are settled at the real prices, also where they were planned at others."""
-    (pv_kw, battery_kwh, flows), costs, grid = system, hub.costs, hub.grid
-    bill = hub.yearly(grid.import_price * flows.import_kw - grid.export_price * flows.export_kw)
-    running = bill + costs.pv_upkeep_per_kwh * hub.yearly(flows.pv_kw)
-    annual_cost = running + float(np.dot(hub.costs.annualised, (pv_kw, battery_kwh)))
+    (pv_kw, battery_kwh, flows), costs = system, hub.costs
+    (bill, upkeep), annual_cost = hub.running_cost(flows), hub.annual_cost(system)
     capital = costs.capital(pv_kw, battery_kwh)
     without = _bill_without(hub)
-    saving = without - running - costs.battery_upkeep_per_kwh * battery_kwh
+    saving = without - bill - upkeep - costs.battery_upkeep_per_kwh * battery_kwh
     return Figures(
         annual_cost=annual_cost,
         pv_kw=pv_kw,
@@ -342,19 +343,10 @@ def _notes(hub: Hub, points: list[Point]) -> list[str]:
     """Where the answer rests on something that the user may not expect."""
     if hub.settings.off_grid:
         return []
-    grid, planned, limit_kw = hub.grid, hub.grid.convex(), hub.max_export_kw
-    notes: list[str] = [
-        Note("planned_at_other_prices", what=what, share=np.mean(differs), assumed=assumed)
-        for what, assumed, differs in (
-            ("import is priced below zero", "it were free", grid.import_price < 0),
-            (
-                "export is priced above import",
-                "the two were equal",
-                grid.export_price > planned.import_price,
-            ),
-        )
-        if differs.any()
-    ]
+    limit_kw = hub.max_export_kw
+    notes: list[str] = [Note("feed_in", share=hub.is_premium.mean())] * bool(hub.is_premium.any())
+    if (is_paid := hub.grid.import_price < 0).any():
+        notes.append(Note("paid_to_buy", share=is_paid.mean()))
     peaks_kw = (point.flows.export_kw.max() for point in points if point.flows)
     if limit_kw and np.isclose(max(peaks_kw, default=0), limit_kw):
         notes.append(Note("export_limit_reached", limit_kw=limit_kw))

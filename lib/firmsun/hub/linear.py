@@ -12,7 +12,7 @@ def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
     """Equations 1 to 6 of Ledee et al., with the signs of 2 corrected; None if infeasible."""
     import cvxpy as cp
 
-    settings, grid = hub.settings, hub.grid.convex()
+    settings, grid = hub.settings, hub.planned
     sizes = cp.Variable(2, nonneg=True)
     pv, bought, sold, charge, discharge, stored = (
         cp.Variable(len(hub.load_kw), nonneg=True) for _ in range(6)
@@ -27,6 +27,10 @@ def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
         sold <= hub.max_export_kw,
         sizes <= np.array(hub.size_limits),
     ]
+    if (premium := hub.is_premium).any():
+        constraints.append(sold[premium] <= hub.pv_kw_per_kw[premium] * sizes[0])
+    if hub.holds.any():
+        constraints += [discharge[hub.holds] == 0, discharge <= hub.load_kw + sold]
     if settings.off_grid:
         constraints.append(bought == 0)
     elif np.isfinite(carbon_limit_kg):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import HOURS_PER_YEAR, Battery, Costs, Floats, StepPrices
+from firmsun.model import HOURS_PER_YEAR, Battery, Bools, Costs, Floats, StepPrices
 from firmsun.settings.hub import HubSettings, hub_battery, hub_costs
 
 # Without limits of the user's, sizes end at these multiples of the mean load, far beyond any use.
@@ -34,13 +34,37 @@ class System(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hub:
-    """One home over a cycle of equal steps, in float64."""
+    """One home over a cycle of equal steps, in float64.
+
+    A meter runs one way in a step. Where selling pays more than buying costs, that is no linear
+    program, so a solver is told in which of those steps the home is `exporting`.
+    """
 
     load_kw: Floats
     pv_kw_per_kw: Floats
     step_h: float
     grid: StepPrices
     settings: HubSettings
+    exporting: Bools | bool = False
+
+    @cached_property
+    def is_premium(self) -> Bools:
+        """The steps of a feed-in tariff, which pays only for as much as the array gives."""
+        pays_more: Bools = self.grid.export_price > self.grid.import_price
+        return pays_more & (self.max_export_kw > 0)
+
+    @cached_property
+    def planned(self) -> StepPrices:
+        """The real prices of the flow that each step is meant to have. The other is made no better
+        than it is, so a plan never costs more than it says."""
+        selling = self.is_premium & self.exporting
+        buy = np.where(selling, self.grid.export_price, self.grid.import_price)
+        return self.grid._replace(import_price=buy).capped()
+
+    @cached_property
+    def holds(self) -> Bools:
+        """Where buying earns money, the battery may not discharge: it would burn energy as loss."""
+        return self.planned.import_price < 0
 
     @cached_property
     def battery(self) -> Battery:
@@ -72,6 +96,18 @@ class Hub:
     def yearly(self, power_kw: Floats) -> float:
         """A year's kWh, or with the power weighted by a price or intensity, its money or kg."""
         return float(power_kw.sum()) * self.hours_a_year
+
+    def running_cost(self, flows: Flows) -> tuple[float, float]:
+        """A year's bill at the real prices, and the array's upkeep."""
+        bought, sold = (
+            self.grid.import_price * flows.import_kw,
+            self.grid.export_price * flows.export_kw,
+        )
+        return self.yearly(bought - sold), self.costs.pv_upkeep_per_kwh * self.yearly(flows.pv_kw)
+
+    def annual_cost(self, system: System) -> float:
+        owning = np.dot(self.costs.annualised, (system.pv_kw, system.battery_kwh))
+        return sum(self.running_cost(system.flows)) + float(owning)
 
     def carbon_kg(self, flows: Flows) -> float:
         """Equation 6, a year."""

@@ -45,7 +45,7 @@ class Planes:
     """
 
     def __init__(self, hub: Hub) -> None:
-        settings, grid = hub.settings, hub.grid.convex()
+        settings, grid = hub.settings, hub.planned
         self._hub, self._load_kw = hub, float(hub.load_kw.mean())
         price = max(float(grid.import_price.mean()), max(hub.costs.annualised) / HOURS_PER_YEAR)
         # Off the grid, an import stands for unmet load, and counts as carbon with a limit of zero.
@@ -86,6 +86,9 @@ class Planes:
         max_pv, max_battery = np.array(self._hub.size_limits) / self._load_kw
         export = self._hub.max_export_kw / self._load_kw
         most_income = export * self._hub.yearly(np.maximum(self._sell, 0))
+        most_bought = self._hub.load_kw / self._load_kw + export
+        most_bought += max_battery / self._hub.step_h / self._hub.battery.charge_efficiency
+        most_income += self._hub.yearly(np.maximum(-self._buy, 0) * most_bought)
         lower = np.array([0, 0, 0, -most_income, -np.inf])
         master.addVars(5, lower, np.array([max_pv, max_battery, max_battery, np.inf, np.inf]))
         master.changeColsCost(5, _COLUMNS, np.array([*self._size_costs, 1, 0]))
@@ -137,11 +140,14 @@ class Planes:
             pv_kwh_per_kw=self._pv_kwh_per_kw,
             buy=cost_weight * self._buy + carbon_weight * self._carbon,
             sell=cost_weight * self._sell + carbon_weight * self._credit,
+            solar_only=hub.is_premium,
+            holds=hub.holds,
             pv_price=cost_weight * self._pv_price,
             max_export_kwh=hub.max_export_kw * hub.step_h / self._load_kw,
             charge_efficiency=hub.battery.charge_efficiency,
             discharge_efficiency=1 / hub.battery.discharge_factor,
             retention=retention(hub.battery, hub.step_h),
+            dumps=bool(hub.holds.any()),
         )
         flows, slopes = dispatch(market, *sizes)
         pv, bought, sold = flows[:3]

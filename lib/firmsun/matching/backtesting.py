@@ -88,6 +88,9 @@ class Backtest:
             "admitted_share": _mean(self.admitted[tested]),
             "mean_alpha": _mean(overall[scored]),
             "reached_share": _mean((overall + _TIE >= self.alpha)[scored]),
+            "monthly_reached_share": _mean(
+                (self.achieved_alpha + _TIE >= self.alpha[:, None])[tested]
+            ),
             "solar_vs_oracle": _ratio(self.allocated_kwh, self.oracle_kwh, self.admitted),
             "solar_vs_hindsight": _ratio(
                 self.allocated_kwh.sum(axis=1), self.hindsight_kwh, always & scored

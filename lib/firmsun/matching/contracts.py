@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from firmsun.matching import pools, programs
 from firmsun.matching.admission import QUEUED, Applicants, Refusal, too_large
 from firmsun.matching.models import MIN_DAYS, Model, Oracle, model_for
+from firmsun.matching.offers import Offers
 from firmsun.matching.seasons import by_season
 from firmsun.matching.slots import Consumers, SlotPower, known_mean
 from firmsun.matching.supply import Supply, solar_days, supply_on
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 Solution = Literal["exact", "cone", "lp", "pooled"]
 CYCLE_DAYS = 30
 _CONSTANT = Note("constant_consumer")
+_NONE_SPARE = too_large(Note("none_spare"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,8 +44,9 @@ class Matching:
 
     `refusals` (cause and reason) and `remarks` are by consumer id. `deviation` is how far the
     producers are from multiples of one another, which decides the `solution`. `mean_kw` is each
-    producer's mean in the slots. Priority II consumers hold no shares: they get `granted_kwh` of
-    the last billing cycle's `unallocated_kwh`.
+    producer's mean in the slots, and `offered_share` what it can spare for others.
+    Priority II consumers hold no shares: they get `granted_kwh` of the last billing cycle's
+    `unallocated_kwh`.
     """
 
     producers: Sequence[str]
@@ -55,6 +58,7 @@ class Matching:
     solution: Solution
     deviation: float
     mean_kw: Floats
+    offered_share: Floats | float = 1.0
     unallocated_kwh: float
     granted_kwh: Floats
     remarks: Mapping[str, str]
@@ -76,7 +80,7 @@ class Matching:
         """
         values = matching_values(self)
         for name, value in values.items():
-            is_supply = name in ("producer", "mean_kw", "allocated_share")
+            is_supply = name in ("producer", "mean_kw", "allocated_share", "offered_share")
             dim = "producer" if is_supply else "contract" if "contract" in name else "consumer"
             values[name] = (dim, value) if np.ndim(value) else value
         return labelled(values)
@@ -102,6 +106,7 @@ def matching_values(matching: Matching) -> dict[str, Any]:
         "producer": producers,
         "mean_kw": matching.mean_kw,
         "allocated_share": matching.shares.sum(axis=0),
+        "offered_share": np.broadcast_to(matching.offered_share, len(producers)),
         "consumer": consumers,
         "priority": matching.priority,
         "alpha": matching.alpha,
@@ -211,17 +216,27 @@ def match_on(
     """Train on `days`, for a billing cycle around the day `middle`."""
     supply = supply_on(producers, days[by_season(days, middle)], settings)
     model, cycle, ids = model_for(settings, supply.days, middle), days[-CYCLE_DAYS:], consumers.ids
-    intake = _Intake(asked, model)
     solution = _choose_solution(supply, len(ids), model, supply.are_multiples(settings))
     admit = {"exact": pools.admit_exactly, "pooled": pools.admit_to_pools}.get(
         solution, programs.admit_by_program
     )
-    fits = consumers.map(partial(_fit, model, supply.days, cycle))
-    shares, refusals = admit(intake.queue(fits), len(ids), supply, model, settings)
+
+    fit, offers = partial(_fit, model, supply.days, cycle), Offers(middle, producers, supply, ids)
+    if offers.has_own_supply:
+        offers.buy_back(_Intake(asked, model).queue(consumers.map(fit)), model)
+    intake = _Intake(asked, model)
+    queue = offers.still_short(intake.queue(consumers.map(fit)))
+    shares, refusals = admit(queue, len(ids), offers.supply(), model, settings)
+    sold = offers.sold(shares)
+    shares = sold + offers.bought_back(refusals)
+    shares.eliminate_zeros()
     if not intake.overlaps:
         raise InputError(Note("sides_do_not_overlap", days=days[0], days_2=days[-1]))
-    shares.eliminate_zeros()
-    unallocated_kwh = _unallocated_kwh(producers.on(cycle), shares, settings)
+    if not offers.on_offer.any():
+        refusals = {
+            p: _NONE_SPARE if why.cause == "not_enough_left" else why for p, why in refusals.items()
+        }
+    unallocated_kwh = _unallocated_kwh(producers.on(cycle), sold.sum(axis=0), settings)
     wanted_kwh = np.concatenate(intake.cycle_kwh) * asked.fraction
     granted_kwh, second = _admit_second(wanted_kwh, asked.priority, unallocated_kwh, settings.skip)
     refusals |= intake.refusals | second
@@ -235,6 +250,7 @@ def match_on(
         solution=solution,
         deviation=supply.deviation(),
         mean_kw=supply.mean_kw,
+        offered_share=offers.spare,
         unallocated_kwh=unallocated_kwh,
         granted_kwh=granted_kwh,
         remarks={ids[place]: _CONSTANT for place in intake.constant if place not in refusals},
@@ -308,11 +324,11 @@ def _choose_solution(supply: Supply, count: int, model: Model, multiples: bool) 
     return "lp" if isinstance(model, Oracle) else "cone"
 
 
-def _unallocated_kwh(cycle: SlotPower, shares: csr_array, settings: MatchSettings) -> float:
+def _unallocated_kwh(cycle: SlotPower, sold_shares: Floats, settings: MatchSettings) -> float:
     """Equation 18: all energy of the cycle, less that under contract. A gap counts as nothing."""
     hours = np.array([(slot.stop - slot.first) / 60 for slot in settings.daily_slots])
-    sold_kwh = shares.sum(axis=0)[:, None] * np.tensordot(cycle.kw, hours, axes=(1, 0))
-    return max(0.0, float(np.nansum(cycle.kwh - sold_kwh)))
+    sold_kwh = sold_shares[:, None] * np.tensordot(cycle.kw, hours, axes=(1, 0))
+    return float(np.nansum(cycle.kwh - sold_kwh, axis=1).clip(min=0).sum())
 
 
 def _admit_second(

@@ -25,6 +25,9 @@ _SCAN = np.geomspace(0.25, 1e6, 80)
 _BISECTIONS = 24
 # A consumer is behind once its missed days exceed this part of those that alpha allows.
 _PACE = 0.7
+# Of `Seasonal`; `benchmarks/matching_design.py` chooses them.
+SEASON_DAYS, CATCH_UP = 30, 0.04
+_MOST_CAUGHT_UP = 3
 
 
 class Model(ABC):
@@ -167,6 +170,39 @@ class Empirical(Model):
         return np.asarray(np.minimum(rank, count)[same].reshape(days.shape))
 
 
+@dataclass(frozen=True)
+class Seasonal(Empirical):
+    """A margin on the geometric mean of two quantiles of the ratios: the season's and all days'.
+
+    The season alone carries one dark month into the next, and all days alone miss a coming winter.
+    The rule is replayed on the `past` months, and each day that a consumer has fallen behind in
+    them adds the share `catch_up` of its solar.
+    """
+
+    margin: float = 1
+
+    def need(self, loads: Floats, sun: Floats, alpha: Floats) -> Floats:
+        ratios, behind = _ratios(loads, sun), np.zeros(loads.shape[:2])
+        least = self.min_days(alpha)[:, None]
+        for month in self.past:
+            need, days = self._blend(ratios[..., month.known], alpha, behind)
+            seen = ratios[..., month.days]
+            allowed = _PACE * (1 - alpha[:, None]) * (~np.isnan(seen)).sum(axis=-1)
+            behind += np.where(days >= least, (seen > need[:, None, None]).sum(-1) - allowed, 0)
+        return self._blend(ratios, alpha, behind)[0]
+
+    def _blend(self, ratios: Floats, alpha: Floats, behind: Floats) -> tuple[Floats, Ints]:
+        wanted, level = self.min_days(alpha).clip(min=self.window_days)[:, None], 0 * behind
+        reach = int(wanted.max() + np.isnan(ratios).sum(axis=-1).max())
+        always, days = self._bound(ratios, np.array([[ratios.shape[-1]]]), alpha, level)
+        season = self._bound(ratios[..., :reach], wanted, alpha, level)[0]
+        # A dark spell leaves the season no ratio, and an empty house leaves it none above zero.
+        season = np.where(np.isinf(season) | (season == 0), always, season)
+        blend = np.where(always > 0, np.sqrt(season * always), season)
+        extra = np.exp(self.catch_up * behind.max(axis=1)).clip(1, _MOST_CAUGHT_UP)
+        return self.margin * extra * blend, days
+
+
 class Oracle(Model):
     """Section 6.3.1: cover every one of the days, whatever alpha is."""
 
@@ -182,14 +218,16 @@ class Oracle(Model):
 
 def model_for(settings: MatchSettings, days: Dates, middle: np.datetime64) -> Model:
     """The method's model, for samples of `days` in that order and a cycle around `middle`."""
-    window_days = round(settings.season_days * max(1, len(days) / 365))
-    past = past_months(days, middle) if settings.catch_up else ()
+    years = max(1, len(days) / 365)
+    window_days = round(settings.season_days * years)
+    past = past_months(days, middle) if settings.catch_up or settings.method == "seasonal" else ()
     return {
         "gaussian": Moments(robust=False),
         "robust": Moments(robust=True),
         "gmm2": Mixtures(2, by_bic=False),
         "gmm": Mixtures(settings.max_components, by_bic=True),
         "empirical": Empirical(settings.confidence, window_days, settings.catch_up, past),
+        "seasonal": Seasonal(0.5, round(SEASON_DAYS * years), CATCH_UP, past, settings.margin),
         "oracle": Oracle(),
     }[settings.method]
 

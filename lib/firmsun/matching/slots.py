@@ -39,6 +39,9 @@ class SlotPower:
         Whole days' energy as (series, day). [kWh]
     notes : tuple of Note, optional
         Each repair and assumption made in reading.
+    offered : numpy.ndarray, optional
+        For producers, the share of their output in the slots that they can spare, as (series,
+        month of the year); all of it if not given. `kwh` is then the energy that they can spare.
     """
 
     ids: Sequence[str]
@@ -46,6 +49,7 @@ class SlotPower:
     kw: Floats
     kwh: Floats
     notes: tuple[str, ...] = ()
+    offered: Floats | None = None
 
     __repr__ = short_repr
 
@@ -81,7 +85,10 @@ class SlotPower:
         """
         for first in range(0, len(self.ids), BLOCK_SIZE):
             part = slice(first, first + BLOCK_SIZE)
-            yield replace(self, ids=self.ids[part], kw=self.kw[part], kwh=self.kwh[part])
+            offered = None if self.offered is None else self.offered[part]
+            yield replace(
+                self, ids=self.ids[part], kw=self.kw[part], kwh=self.kwh[part], offered=offered
+            )
 
     def map(self, task: Callable[["SlotPower"], Value]) -> Iterator[Value]:
         """Work on the series a block at a time.
@@ -116,7 +123,14 @@ def stack(parts: Sequence[SlotPower]) -> SlotPower:
         np.concatenate([part.kw for part in aligned]),
         np.concatenate([part.kwh for part in aligned]),
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        np.concatenate(list(map(offered_by, parts)))
+        if any(p.offered is not None for p in parts)
+        else None,
     )
+
+
+def offered_by(producers: SlotPower) -> Floats:
+    return np.ones((len(producers.ids), 12)) if producers.offered is None else producers.offered
 
 
 def known_mean(values: Floats) -> Floats:

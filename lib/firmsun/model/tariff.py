@@ -33,10 +33,6 @@ class StepPrices(NamedTuple):
         """With export at most at the import price, so that buying to sell at once earns nothing."""
         return self._replace(export_price=np.minimum(self.export_price, self.import_price))
 
-    def convex(self) -> "StepPrices":
-        """The prices for a linear program, which at a negative one would burn energy in losses."""
-        return self._replace(import_price=np.maximum(self.import_price, 0)).capped()
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tariff:

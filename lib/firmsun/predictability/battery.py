@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from firmsun.model import Floats, cell_energy_kwh
+from firmsun.compiled import compiled
+from firmsun.model import Floats, cell_energy_kwh, terminal_power_kw
 from firmsun.settings.predictability import PlantBattery, plant_battery
 
 SEARCH_POINTS = 41
@@ -28,6 +29,14 @@ class Operation(NamedTuple):
     gained_kwh: Floats
     throughput_kwh: Floats
     faded_kwh: Floats
+
+
+class Followed(NamedTuple):
+    """By step: the power reached, the charge after it, and the cells' gain that did not fit."""
+
+    battery_kw: Floats
+    stored_kwh: Floats
+    refused_kwh: Floats
 
 
 class Adjustment(NamedTuple):
@@ -100,17 +109,39 @@ def best_adjustment(battery_kw: Floats, step_h: float, battery: PlantBattery) ->
     return Adjustment(float(best_kw), tried_kw, tried_kwh)
 
 
+def follow(battery_kw: Floats, step_h: float, size: Size, battery: PlantBattery) -> Followed:
+    """Run a battery that stops at its limits. Its wear is that of the whole profile."""
+    asked_kw = battery_kw.clip(-size.power_kw, size.power_kw)
+    capacity_kwh = (size.energy_kwh - operate(battery_kw, step_h, battery).faded_kwh).clip(0)
+    model = plant_battery(battery)
+    gains_kwh = cell_energy_kwh(model, asked_kw, step_h)
+    bounds = (share * capacity_kwh for share in (battery.floor_share, battery.ceiling_share))
+    stored_kwh = _clipped_sums(size.initial_kwh, gains_kwh, *bounds)
+    gained_kwh = np.diff(stored_kwh, prepend=size.initial_kwh)
+    # What fading takes from a full battery, or frees in an empty one, is no flow.
+    gained_kwh = gained_kwh.clip(np.minimum(gains_kwh, 0), np.maximum(gains_kwh, 0))
+    return Followed(
+        terminal_power_kw(model, gained_kwh, step_h), stored_kwh, gains_kwh - gained_kwh
+    )
+
+
+@compiled
+def _clipped_sums(start: float, gains: Floats, lowest: Floats, highest: Floats) -> Floats:
+    sums = np.empty(len(gains))
+    for step, gain in enumerate(gains):
+        sums[step] = start = min(max(start + gain, lowest[step]), highest[step])
+    return sums
+
+
 def violations(
-    battery_kw: Floats, operation: Operation, size: Size, battery: PlantBattery, steps: slice
+    battery_kw: Floats, followed: Followed, size: Size, steps: slice
 ) -> dict[str, Violation]:
-    """How far the profile takes the battery past each of `LIMITS` in `steps`, if none stops it."""
-    stored_kwh = size.initial_kwh + operation.gained_kwh[steps]
-    capacity_kwh = size.energy_kwh - operation.faded_kwh[steps]
+    """The `steps` in which each of `LIMITS` stops the battery, and the most that one missed."""
     excesses = (
         (battery_kw[steps] - size.power_kw, size.power_kw),
         (-battery_kw[steps] - size.power_kw, size.power_kw),
-        (stored_kwh - battery.ceiling_share * capacity_kwh, size.energy_kwh),
-        (battery.floor_share * capacity_kwh - stored_kwh, size.energy_kwh),
+        (followed.refused_kwh[steps], size.energy_kwh),
+        (-followed.refused_kwh[steps], size.energy_kwh),
     )
     beyond = (excess[excess > _ROUNDING_SHARE * scale] for excess, scale in excesses)
     return {

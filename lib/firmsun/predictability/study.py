@@ -159,6 +159,7 @@ def size_window(
     battery_kw = rough_kw + adjustment.best_kw
     size = battery.smallest_battery(battery_kw[training], clock.step_h, model)
     operation = battery.operate(battery_kw, clock.step_h, model)
+    followed = battery.follow(battery_kw, clock.step_h, size, model)
     lifetime_kwh = size.energy_kwh * battery.lifetime_throughput_per_kwh(model)
     mean_throughput_kw = operation.throughput_kwh[training][-1] / (training.stop * clock.step_h)
     return WindowSize(
@@ -169,9 +170,9 @@ def size_window(
         life_years=float(lifetime_kwh / mean_throughput_kw / _HOURS_PER_YEAR),
         levelised_costs=levelised_costs(size.energy_kwh, size.power_kw, model),
         hurst=hurst_exponents(smoothed_kw[training]),
-        violations=battery.violations(battery_kw, operation, size, model, test),
+        violations=battery.violations(battery_kw, followed, size, test),
         battery_kw=battery_kw,
-        stored_kwh=size.initial_kwh + operation.gained_kwh,
+        stored_kwh=followed.stored_kwh,
         capacity_kwh=size.energy_kwh - operation.faded_kwh,
     )
 

@@ -12,6 +12,8 @@ from firmsun.settings.reading import ReadSettings
 
 # No market averages under 2 per MWh, and no grid under 2 g per kWh: the unit is 1,000 times that.
 _LEAST_MEAN = 2
+# Avoided emissions are negative now and then; more often, and the sign is the other way round.
+_MOST_NEGATIVE_SHARE = 0.05
 _UNITS = {"price": ("per MWh", "price (USD/kWh)"), "carbon": ("g per kWh", "carbon (kg/kWh)")}
 # The other settings describe the meter files.
 _SHARED = frozenset({"timezone", "stamp", "date_order", "decimal", "encoding"})
@@ -27,13 +29,17 @@ def read_hourly(path: Path, quantity: Literal["price", "carbon"], reading: ReadS
         raise InputError(
             Note("hourly_gaps", place=path, count=len(gaps), times=series.times[gaps[0]])
         )
-    if quantity == "carbon" and series.values.min() < 0:
-        first = series.times[np.argmax(series.values < 0)]
-        raise InputError(Note("negative_carbon_file", place=path, first=first))
+    repairs = list(found.repairs)
+    if quantity == "carbon" and (negative := series.values < 0).any():
+        first = series.times[np.argmax(negative)]
+        if negative.mean() > _MOST_NEGATIVE_SHARE:
+            raise InputError(Note("negative_carbon_file", place=path, first=first))
+        repairs.append(Note("negative_carbon_zeroed", count=negative.sum(), first=first))
+        series = replace(series, values=series.values.clip(0))
     if 0 < (mean := np.abs(series.values).mean()) < _LEAST_MEAN:
         unit, header = _UNITS[quantity]
         raise InputError(Note("implausible_mean", place=path, mean=mean, unit=unit, header=header))
-    notes = tuple(rewritten(note, _unit_in_header) for note in found.repairs)
+    notes = tuple(rewritten(note, _unit_in_header) for note in repairs)
     return replace(series, values=series.values * (1e-3 if quantity == "price" else 1), notes=notes)
 
 

@@ -22,7 +22,7 @@ from firmsun.model import (
 from firmsun.readers.reading import read_file
 from firmsun.settings.reading import ReadSettings
 
-_NODES_NAMED = 20
+_NODES_NAMED, _DAYS_NAMED = 20, 10
 
 
 @typed
@@ -86,6 +86,10 @@ def _read_series(path: Path, settings: ReadSettings, node: str | None) -> tuple[
             )
         )
     notes = list(reading.repairs)
+    dates = series.times.astype("datetime64[D]")
+    if len(idle := np.setdiff1d(dates, dates[series.values != 0])):
+        days = ", ".join(map(str, idle[:_DAYS_NAMED])) + ", ..." * (len(idle) > _DAYS_NAMED)
+        notes.append(Note("zero_price_days", count=len(idle), days=days))
     if node not in (None, series.id):
         notes.append(Note("only_node", id=series.id, node=node))
     return series, [placed(path.name, note) for note in notes]

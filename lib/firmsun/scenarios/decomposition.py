@@ -37,12 +37,18 @@ def _smoothed(values: Floats, keep: float) -> Floats:
     return trend
 
 
+@compiled
 def _daily_cycle(values: Floats) -> Floats:
     """Equation 18: mean departure from a centred one-day moving average, summing to zero."""
-    period = values.shape[1]
-    weights = np.r_[0.5, np.ones(period - 1), 0.5] / period
-    inner = slice(period // 2, -(period // 2))
-    departure = np.full(values.size, np.nan)
-    departure[inner] = values.ravel()[inner] - np.convolve(values.ravel(), weights, "valid")
-    cycle: Floats = np.nanmean(departure.reshape(values.shape), axis=0)
-    return cycle - float(cycle.mean())
+    period, series = values.shape[1], values.ravel()
+    half, sums = period // 2, np.cumsum(series)
+    departures, days = np.zeros(period), np.zeros(period)
+    for step in range(half, len(series) - half):
+        day = (
+            sums[step + half] - sums[step - half] + (series[step - half] - series[step + half]) / 2
+        )
+        departures[step % period] += series[step] - day / period
+        days[step % period] += 1
+    cycle: Floats = departures / days
+    cycle -= cycle.mean()
+    return cycle

@@ -1,17 +1,14 @@
 """The arbitrage question: the battery, what trading costs, the controllers and the test period."""
 
 from datetime import datetime, time
-from fractions import Fraction
-from math import isclose
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import Battery, Settings, constant_efficiency
+from firmsun.model import Battery, Formerly, Settings, constant_efficiency
 from firmsun.settings.gan import GanSettings
 
 ControllerName = Literal["perfect", "day-ahead", "arima", "scenario", "best"]
-_MAX_RAMP_TERM = 10
 
 
 class TradingBattery(Settings):
@@ -49,20 +46,7 @@ class TradingBattery(Settings):
                     f"{name} ({share:g}) must lie between floor_share ({self.floor_share:g}) "
                     f"and ceiling_share ({self.ceiling_share:g})"
                 )
-        ratio = ramp_ratio(self)
-        exact = isclose(ratio * self.power_kw, self.discharge_power_kw or self.power_kw)
-        if not exact or ratio.numerator > _MAX_RAMP_TERM:
-            raise ValueError(
-                "discharge_power_kw and power_kw must be in a ratio of whole numbers up to "
-                f"{_MAX_RAMP_TERM}, like 3 to 2; round one of them"
-            )
         return self
-
-
-def ramp_ratio(battery: TradingBattery) -> Fraction:
-    """Discharging power over charging power."""
-    ratio = (battery.discharge_power_kw or battery.power_kw) / battery.power_kw
-    return Fraction(ratio).limit_denominator(_MAX_RAMP_TERM)
 
 
 def trading_battery(battery: TradingBattery) -> Battery:
@@ -117,8 +101,17 @@ class ArbitrageSettings(TradingBattery):
         None,
         ge=0,
         le=1,
-        description="In a fleet, the least reserve; if not given, the charge that sizing "
-        "assumed at the start of a period.",
+        description="In a fleet, the least reserve; if not given, the least from the battery's "
+        "initial share up with which the home keeps its target.",
+    )
+    connection_kw: Annotated[float | None, Formerly(None)] = Field(
+        48.0, gt=0, description="In a fleet, the most power that a home trades at."
+    )
+    cycle_life: float = Field(
+        6000.0,
+        ge=1,
+        description="In a fleet, the full cycles over which the battery's price is spread as wear, "
+        "unless the wear is given.",
     )
 
     @field_validator("test_from", "test_until", mode="before")
@@ -147,5 +140,5 @@ class ArbitrageSettings(TradingBattery):
 
 
 # The settings that only a fleet uses, and those that a fleet takes from its sizing instead.
-RESERVE_KEYS = frozenset({"outage_hours", "reserve_share"})
+RESERVE_KEYS = frozenset({"outage_hours", "reserve_share", "connection_kw", "cycle_life"})
 HARDWARE_KEYS = frozenset(TradingBattery.model_fields) - {"wear_cost_per_kwh", "fee_per_mwh"}

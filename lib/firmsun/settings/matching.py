@@ -3,11 +3,11 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from firmsun.model import FileName, FileNames, Settings, Slot, parse_slot
+from firmsun.model import FileName, FileNames, Formerly, Settings, Slot, parse_slot
 
-Method = Literal["gaussian", "gmm2", "gmm", "robust", "empirical", "oracle"]
+Method = Literal["gaussian", "gmm2", "gmm", "robust", "empirical", "seasonal", "oracle"]
 Scheme = Literal["folds", "forward"]
 
 
@@ -35,7 +35,10 @@ class Terms(Settings):
 class MatchSettings(Settings):
     """The promise made to consumers, and how the solar that keeps it is found."""
 
-    method: Method = Field("empirical", description="What is assumed of solar and load.")
+    method: Annotated[Method, Formerly("empirical")] = Field(
+        "seasonal",
+        description="What is assumed of solar and load. Any setting of empirical chooses that.",
+    )
     slots: tuple[str, ...] = Field(
         ("12:00-13:00",),
         min_length=1,
@@ -53,8 +56,17 @@ class MatchSettings(Settings):
         None,
         ge=1,
         le=12,
-        description="empirical: month that the contracts are for; unset, the 30 days after "
-        "the history.",
+        description="Month that the contracts are for; unset, the 30 days after the history.",
+    )
+    own_risk: Annotated[float, Formerly(1.0)] = Field(
+        0.005,
+        ge=0,
+        le=1,
+        description="Share of its own periods that a sized home may fail in addition, for selling "
+        "solar; 1 sells all of it.",
+    )
+    margin: float = Field(
+        1.3, ge=1, le=10, description="seasonal: solar over what the past days would have needed."
     )
     season_days: int = Field(
         90,
@@ -86,6 +98,13 @@ class MatchSettings(Settings):
     pool_size: int = Field(
         20, ge=1, description="Producers that a pool takes in at a time, where pools are used."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_setting_names_its_method(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() & {"season_days", "confidence", "catch_up"}:
+            return {"method": "empirical", **given}
+        return given
 
     @field_validator("slots", "backtest", mode="before")
     @classmethod

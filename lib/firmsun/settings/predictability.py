@@ -58,7 +58,17 @@ class SmoothSettings(Settings):
         0.05, ge=0.01, le=0.1, description="Level of the ADF and KPSS tests."
     )
     imbalance_price: float | None = Field(
-        None, gt=0, description="Dollars per MWh of imbalance, to set against the levelised cost."
+        None, gt=0, description="Price per MWh of imbalance, to set against the battery's cost."
+    )
+    lead_minutes: int = Field(
+        60, ge=1, le=1440, description="How long before delivery the plant states its output."
+    )
+    battery_life_years: float = Field(
+        20.0, ge=1, le=100, description="Life of the battery, if its cycles do not end it sooner."
+    )
+    discount_rate: float = Field(0.0, ge=0, le=1, description="Real discount rate a year.")
+    battery_cost: float | None = Field(
+        None, gt=0, description="Price of the battery per kWh, for a scenario beside the paper's."
     )
     forecasts: bool = Field(True, description="Run the forecast study.")
     seed: int = Field(0, ge=0, description="Seed of the neural network's first weights.")
@@ -79,5 +89,6 @@ class SmoothSettings(Settings):
 
 # The settings that change each table. Sizes and forecasts also rest on the decomposition's.
 DECOMPOSITION_KEYS = frozenset({"series", "seasonal_cycles", "significance"})
-SIZE_KEYS = frozenset({"window_minutes", "filter", "battery", "imbalance_price"})
+MONEY_KEYS = frozenset({"battery_life_years", "discount_rate", "battery_cost"})
+SIZE_KEYS = MONEY_KEYS | {"window_minutes", "filter", "battery", "imbalance_price", "lead_minutes"}
 FORECAST_KEYS = frozenset({"window_minutes", "filter", "seed"})

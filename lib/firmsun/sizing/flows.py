@@ -75,9 +75,9 @@ def simulate(
     solar_kw = trace.pv_kw_per_kw.astype(np.float64) * pv_kw * settings.pv_end_of_life_share
     if not np.isfinite(load_kw + solar_kw).all() or not load_kw.any():
         raise InputError(Note("cannot_simulate", home=trace.home))
-    model = step_coefficients(settings.battery, trace.step_minutes / 60)
-    capacity_kwh = usable_kwh(battery_kwh, load_kw.mean(), settings)
-    limit, power_kw, unmet_kw = _dispatch(model, (solar_kw - load_kw) / capacity_kwh) * capacity_kwh
+    stored_kwh, power_kw, unmet_kw = dispatch_kw(
+        solar_kw - load_kw, battery_kwh, trace.step_minutes / 60, settings
+    )
     flows = {
         "load_kw": load_kw,
         "solar_kw": solar_kw,
@@ -86,7 +86,6 @@ def simulate(
         "curtailed_kw": np.maximum(solar_kw - load_kw - power_kw, 0),
         "unmet_kw": unmet_kw,
     }
-    stored_kwh = limit * model.share_per_limit + settings.battery.floor_share * capacity_kwh
     return xr.Dataset(
         {
             **{name: ("time", values, {"units": "kW"}) for name, values in flows.items()},
@@ -96,6 +95,17 @@ def simulate(
         },
         {"time": trace.times},
     )
+
+
+def dispatch_kw(
+    surplus_kw: Floats, battery_kwh: float, step_h: float, settings: SizingSettings
+) -> tuple[Floats, Floats, Floats]:
+    """The charge in kWh after each step, the battery's power, and the unmet power."""
+    model = step_coefficients(settings.battery, step_h)
+    capacity_kwh = usable_kwh(battery_kwh, np.abs(surplus_kw).mean() + 1e-12, settings)
+    limit, power_kw, unmet_kw = _dispatch(model, surplus_kw / capacity_kwh) * capacity_kwh
+    floor_kwh = settings.battery.floor_share * capacity_kwh
+    return limit * model.share_per_limit + floor_kwh, power_kw, unmet_kw
 
 
 @compiled

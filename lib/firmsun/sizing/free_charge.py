@@ -1,11 +1,11 @@
-"""Catch a size that meets its target only because every period starts with a charged battery."""
+"""What the charge at the start of a period does to a size: too much is free energy."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from firmsun.model import History, InfeasibleError, Note
+from firmsun.model import Bools, Floats, History, InfeasibleError, Note
 from firmsun.scenarios.periods import recorded
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.result import Sizing
@@ -29,14 +29,20 @@ class FreeChargeCheck:
         windows = (d[(offsets + np.arange(len(d))[None]) % len(d)] for d in self.history.circles())
         return [Simulator(recorded(self.history, days), self.settings) for days in windows]
 
+    def running_failures(self, system: tuple[float, float]) -> Bools:
+        scores = np.concatenate([year.scores(*system)[:, 0] for year in self._running])
+        return failed(scores, self.settings)
+
+    def reset_failures(self, system: tuple[float, float]) -> Bools:
+        return failed(np.concatenate([year(*system) for year in self._reset]), self.settings)
+
     def __call__(self, size: Sizing, confidence: float) -> Sizing:
         """The size, unless it fails clearly too often, and mostly for want of that charge."""
         system, allowed = (size.pv_kw, size.battery_kwh), 1 - confidence
         slack = float(np.clip(allowed, 0.02, 0.05))
-        scores = np.concatenate([year.scores(*system)[:, 0] for year in self._running])
-        if (running := failed(scores, self.settings)).mean() <= allowed + slack:
+        if (running := self.running_failures(system)).mean() <= allowed + slack:
             return size
-        reset = failed(np.concatenate([year(*system) for year in self._reset]), self.settings)
+        reset = self.reset_failures(system)
         if np.mean(running & ~reset) <= np.clip(reset.mean() - allowed, slack, 0.25):
             return size
         raise InfeasibleError(
@@ -48,3 +54,18 @@ class FreeChargeCheck:
                 reset=reset.mean(),
             )
         )
+
+
+def least_safe_start(
+    history: History, size: tuple[float, float], settings: SizingSettings, shares: Floats
+) -> float:
+    """The first of some states of charge from which a system keeps its target in the recorded
+    periods as often as it was asked to, or as it does left running; else the last."""
+    check = FreeChargeCheck(history, settings)
+    allowed = max(1 - settings.confidence, check.running_failures(size).mean())
+    for share in shares[:-1].tolist():
+        battery = settings.battery.model_copy(update={"initial_share": share})
+        check = FreeChargeCheck(history, settings.model_copy(update={"battery": battery}))
+        if check.reset_failures(size).mean() <= allowed:
+            return float(share)
+    return float(shares[-1])

@@ -5,7 +5,7 @@ import numpy as np
 
 from firmsun.compiled import compiled
 from firmsun.model import Floats, Ints, StepCoefficients, greedy_step
-from firmsun.sizing.vectors import LANES, TILE, exceeds, load, load_tile, maximum, minimum, store
+from firmsun.sizing.vectors import LANES, TILE, exceeds, load, load_tiles, maximum, minimum, store
 
 # A lap has joined the one before once their states of charge are this close.
 _JOINED = 1e-6
@@ -26,24 +26,26 @@ def period_shortfalls(
     counts: bool,
     wanted: Ints,
 ) -> Floats:
-    """A vector is one tile of scenarios under four systems each, so its data is loaded once."""
-    tiles, rows = systems.shape[1:3]
-    steps, totals = load_kw.shape[1], np.zeros((tiles, rows, TILE), np.float32)
-    for tile in range(tiles):
-        for row in range(0, wanted[tile], LANES // TILE):
-            lane = (tile * rows + row) * TILE
-            pv, per_kwh, rounding = (
-                load(systems[0], lane),
-                load(systems[1], lane),
-                load(systems[2], lane),
-            )
-            limit, total = maximum(model.initial_limit, -np.inf), maximum(0, 0)
-            for place in range(tile * steps * TILE, (tile + 1) * steps * TILE, TILE):
-                surplus = load_tile(sun, place) * pv - load_tile(load_kw, place) * per_kwh
-                limit, _, unmet = _step(model, limit, surplus)
-                total = total + (exceeds(unmet, rounding) if counts else unmet)
-            store(totals, lane, total)
-    return totals
+    """A vector takes the next four wanted rows, of whatever tiles, so that few lanes idle."""
+    (tiles, rows), length = systems.shape[1:3], load_kw.shape[1] * TILE
+    work = [tile * rows + row for tile in range(tiles) for row in range(wanted[tile])]
+    work += work[-1:] * 3
+    totals, found = np.zeros((tiles * rows, TILE), np.float32), np.empty((4, TILE), np.float32)
+    for first in range(0, len(work) - 3, 4):
+        a, b, c, d = work[first], work[first + 1], work[first + 2], work[first + 3]
+        lanes = (a * TILE, b * TILE, c * TILE, d * TILE)
+        data = (a // rows * length, b // rows * length, c // rows * length, d // rows * length)
+        pv, per_kwh = load_tiles(systems[0], lanes, 0), load_tiles(systems[1], lanes, 0)
+        rounding = load_tiles(systems[2], lanes, 0)
+        limit, total = maximum(model.initial_limit, -np.inf), maximum(0, 0)
+        for place in range(0, length, TILE):
+            surplus = load_tiles(sun, data, place) * pv - load_tiles(load_kw, data, place) * per_kwh
+            limit, _, unmet = _step(model, limit, surplus)
+            total = total + (exceeds(unmet, rounding) if counts else unmet)
+        store(found, 0, total)
+        for part in range(4):
+            totals[work[first + part]] = found[part]
+    return totals.reshape(tiles, rows, TILE)
 
 
 @compiled

@@ -82,7 +82,8 @@ def _advance(
         found[ray, lane] = min(max(here + step, least), most) if settled else most
         searching[ray, lane] = not settled and most - least > width
         # A least step keeps the next slope clear of rounding, and closes the bracket on a jump.
-        after = here + (1 if over > 0 else -1) * min(max(abs(step), 0.95 * width), _MAX_STEP)
+        length = min(max(float(abs(step)), 0.95 * width), _MAX_STEP)
+        after = here + (length if over > 0 else -length)
         trusted = least < after < most and tries < _SECANT_TRIES
         last[0, ray, lane], last[1, ray, lane] = here, over
         probe[ray, lane] = after if trusted else (least + most) / 2

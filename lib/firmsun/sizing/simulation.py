@@ -25,7 +25,6 @@ from firmsun.sizing.vectors import LANES, TILE
 # stands for none (powers are per kWh of it).
 ROUNDING = 1e-5
 _NO_BATTERY_H = 1e-9
-_ROWS = LANES // TILE
 
 
 class Simulator:
@@ -164,7 +163,7 @@ def _tiled(values: Floats) -> tuple[Floats, Floats]:
 def _pack(systems: Floats, pending: Bools) -> tuple[Floats, Ints, Ints]:
     """Each scenario's pending systems in its first rows, the row of each, and each tile's rows."""
     count, tiles = pending.shape[1], -(-pending.shape[1] // TILE)
-    packed = np.zeros((3, tiles, len(pending) + -len(pending) % _ROWS, TILE), np.float32)
+    packed = np.zeros((3, tiles, len(pending), TILE), np.float32)
     rows, wanted = np.zeros(pending.shape, np.int64), np.zeros(tiles, np.int64)
     for scenario in range(count):
         (tile, lane), used = divmod(scenario, TILE), 0

@@ -67,37 +67,57 @@ maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("
 exceeds = _operation(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _FLOATS))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    place = builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
+    place = builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
     return builder.bitcast(place, ir.VectorType(ir.FloatType(), count).as_pointer())
 
 
-def _loader(count: int) -> Any:
-    """`load(array, offset)`: so many numbers of a contiguous array, repeated to fill the lanes."""
+def _typed_load(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            _address(context, builder, array, arguments[0], arguments[1], LANES), align=4
+        )
 
-    def typed_load(_: Any, array: Any, offset: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return _repeated(
-                builder,
-                builder.load(_address(context, builder, signature, arguments, count), align=4),
-            )
-
-        return (_VECTOR(array, offset), generate) if array.dtype == types.float32 else None
-
-    return intrinsic(typed_load)
+    return (_VECTOR(array, types.intp), generate) if array.dtype == types.float32 else None
 
 
-load, load_tile = _loader(LANES), _loader(TILE)
+def _typed_load_tiles(_: Any, array: Any, offsets: Any, shift: Any) -> Any:
+    """A tile from each of four offsets plus a shift, side by side."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, starts, moved = arguments
+        places = (
+            builder.add(builder.extract_value(starts, n), moved) for n in range(offsets.count)
+        )
+        parts = [
+            builder.load(_address(context, builder, array, data, p, TILE), align=4) for p in places
+        ]
+        while len(parts) > 1:
+            order = list(map(_INDEX, range(2 * parts[0].type.count)))
+            both = ir.VectorType(_INDEX, len(order))(order)
+            parts = [
+                builder.shuffle_vector(*parts[n : n + 2], both) for n in range(0, len(parts), 2)
+            ]
+        return parts[0]
+
+    return (_VECTOR(array, offsets, types.intp), generate) if array.dtype == types.float32 else None
+
+
+load: Any = intrinsic(_typed_load)
+load_tiles: Any = intrinsic(_typed_load_tiles)
 
 
 def _typed_store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(
-            arguments[2], _address(context, builder, signature, arguments, LANES), align=4
+            arguments[2],
+            _address(context, builder, array, arguments[0], arguments[1], LANES),
+            align=4,
         )
 
-    return (types.void(array, offset, vector), generate) if array.dtype == types.float32 else None
+    return (
+        (types.void(array, types.intp, vector), generate) if array.dtype == types.float32 else None
+    )
 
 
 store: Any = intrinsic(_typed_store)

@@ -1,0 +1,74 @@
+"""Whether each stored battery pays, as records and as tables for a person."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+from rich.console import RenderableType
+
+from firmsun.predictability.battery import Size
+from firmsun.predictability.imbalance import Verdict, avoided_mwh_per_year, verdicts
+from firmsun.settings.predictability import SmoothSettings
+from firmsun_jobs.spelling import say
+from firmsun_jobs.summary import Record
+from firmsun_jobs.terminal import table
+
+
+def verdict(window: xr.Dataset, settings: SmoothSettings) -> Record:
+    """For one decomposition and window. All but the imbalance is by scenario."""
+    size = Size(*(window[name].item() for name in Size._fields))
+    series = (window[name].values.astype(float) for name in ("remainder_kw", "battery_kw"))
+    avoided_mwh = avoided_mwh_per_year(
+        next(series), next(series), size, int(window["step_minutes"]), settings
+    )
+    cases, price = (
+        verdicts(size, window["life_years"].item(), avoided_mwh, settings),
+        settings.imbalance_price,
+    )
+    papers = zip(
+        window["scenario"].values.tolist(), window["levelised_cost"].values.tolist(), strict=True
+    )
+    return {
+        "avoided_mwh_per_year": avoided_mwh,
+        "avoided_cost_per_year": price and price * avoided_mwh,
+        **{
+            key: {name: _finite(getattr(case, key)) for name, case in cases.items()}
+            for key in Verdict._fields
+        },
+        "below_imbalance_price": price
+        and {name: case.cost_per_avoided_mwh < price for name, case in cases.items()},
+        "paper_below_imbalance_price": price and {name: cost < price for name, cost in papers},
+    }
+
+
+def verdict_lines(parts: Mapping[str, Record], price: float | None) -> Iterator[RenderableType]:
+    windows = [(name, window) for name, part in parts.items() for window in part["windows"]]
+    against = (
+        f"against {price:g} for imbalance" if price else say("to compare with `imbalance_price`")
+    )
+    yield f"Cost of each MWh of imbalance avoided, by scenario, {against}"
+    rows = [
+        {"": name, "window": window["window_minutes"], "MWh a year": window["avoided_mwh_per_year"]}
+        | window["cost_per_avoided_mwh"]
+        | {"pays in": _named(window["below_imbalance_price"])}
+        for name, window in windows
+    ]
+    columns = {"": "", "window": "d", "MWh a year": ",.3g"}
+    columns |= dict.fromkeys(windows[0][1]["annual_cost"], ",.0f")
+    yield table(rows, columns | ({"pays in": ""} if price else {}))
+    yield "The paper's levelised cost ($ per MWh through the battery), which is no verdict"
+    rows = [
+        {"": name, "window": window["window_minutes"], "cycle life (years)": window["life_years"]}
+        | window["levelised_cost"]
+        for name, window in windows
+    ]
+    costs = dict.fromkeys(windows[0][1]["levelised_cost"], ",.2f")
+    yield table(rows, {"": "", "window": "d", **costs, "cycle life (years)": ",.1f"})
+
+
+def _named(pays: Mapping[str, bool] | None) -> str:
+    return " ".join(name for name, is_so in (pays or {}).items() if is_so) or "none"
+
+
+def _finite(value: float) -> Any:
+    return None if value == float("inf") else value
