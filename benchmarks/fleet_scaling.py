@@ -29,10 +29,13 @@ def size(fleet: Path, homes: int) -> None:
     if driver.returncode:
         raise SystemExit(f"failed: {' '.join(command)}")
     wall_s = time.perf_counter() - started
+    lengths = [path.stat().st_size for path in Path(f"{fleet}.zarr").rglob("*") if path.is_file()]
     core_hours = wall_s * len(psutil.Process().cpu_affinity()) / 3600
     report(
         homes=homes,
         wall_s=wall_s,
+        store_mb=sum(lengths) / 1e6,
+        objects=len(lengths),
         driver_mb=driver_mb,
         worker_mb=worker_mb,
         core_hours_a_million=core_hours * 1e6 / homes,

@@ -64,7 +64,8 @@ MATCHING = Table(
 )
 
 
-SWEPT_FIGURES = tuple(name for name in FIGURES if not name.endswith("months"))
+SWEPT_FIGURES = {name: text for name, text in FIGURES.items() if not name.endswith("months")}
+SWEPT_FIGURES["contracted_alpha"] = "mean share of days covered in the months with a contract"
 ALPHA_SWEEP = Table(
     "alpha_sweep",
     "Each method at each alpha, with every month matched from the others.",
@@ -72,8 +73,8 @@ ALPHA_SWEEP = Table(
         "method_name": Variable(("method_name",), None, "the method", TEXT),
         "alpha": Variable(("alpha",), "1", "asked for every consumer", "float64"),
         **{
-            name: Variable(("method_name", "alpha"), "1", FIGURES[name], "float64")
-            for name in SWEPT_FIGURES
+            name: Variable(("method_name", "alpha"), "1", text, "float64")
+            for name, text in SWEPT_FIGURES.items()
         },
     },
     group="matching_alpha",

@@ -24,7 +24,7 @@ def test_matching_at_each_alpha(cli, fleet, tmp_path):
     assert row["mean_alpha"] == pytest.approx(alone.summary()["mean_alpha"])
     months = alone.covered_days[0, :, 0] / alone.days[0, :, 0]
     assert row["monthly_reached_share"] == np.mean(months >= 0.8)
-    assert plots.alpha_sweep(out).axes[0].lines[1].get_ydata()[1] == row["mean_alpha"]
+    assert plots.alpha_sweep(out).axes[0].lines[1].get_ydata()[1] == pytest.approx(months.mean())
     assert "Matching at each alpha" in cli("report", out).data["sections"]
 
 

@@ -142,3 +142,15 @@ def test_study_against_weather_files(cli, fleet, meter, tmp_path):
     dark, usual, own = stored["sized"].values
     assert dark > usual > own
     assert (own, stored["typical"].item()) == pytest.approx((*costs(ran), usual), 1e-4)
+
+
+@pytest.mark.slow
+def test_real_carbon_that_skips_years_is_read(cli, shared):
+    home, carbon = (
+        shared / "data/london/clean/MAC000015.csv.gz",
+        shared / "data/carbon/gb_2012_2013_2022.csv.gz",
+    )
+    ran = cli("hub", home, "--carbon", carbon, "--levels", 1, "--workers", 0)
+    load_kw, kg = (pd.read_csv(file, index_col="time").iloc[:, 0] for file in (home, carbon))
+    expected = 8760 * (load_kw * kg).mean()
+    assert ran.data["homes"][0]["carbon_without_system_kg"] == pytest.approx(expected, rel=0.02)

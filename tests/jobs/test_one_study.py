@@ -164,3 +164,11 @@ def test_a_fleet_pays_for_wear_and_reports_both_profits(cli, study):
     )
     before = sum(home["profit_before_wear"]["perfect"] for home in worn["homes"])
     assert before == pytest.approx(result["profit_before_wear"])
+
+
+def test_a_home_without_a_size_buys_only_from_others(cli, fleet_folder, tmp_path):
+    sized = cli("size", fleet_folder, "--max-pv-kw", 9, "--out", out := tmp_path / "s.zarr").data
+    unsized = {home["home"] for home in sized["homes"] if home["status"] != "ok"}
+    consumers = cli("match", out, "--month", 6, "--workers", 0).data["consumers"]
+    assert unsized & {consumer["id"] for consumer in consumers if consumer["admitted"]}
+    assert not unsized & {name for consumer in consumers for name in consumer["shares"]}

@@ -164,7 +164,7 @@ def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Rec
     sized = [home for home in homes if home["status"] == "ok"]
     whole = sum(h["reserve_kwh"] >= battery.ceiling_share * h["capacity_kwh"] for h in sized)
     return [
-        f"Batteries: as sized, with {settings.power_kw:.3g} kW per kWh{stops} and  "
+        f"Batteries: as sized, with {settings.power_kw:.3g} kW per kWh{stops} and "
         f"{settings.charge_efficiency * settings.discharge_efficiency:.0%} round trip. Each starts "
         "at its reserve, and its end charge is free. The home's own load and solar do not use it."
         + " Self-discharge is left out."

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from firmsun.model import Series, Tariff
 from firmsun.settings.hub import HubSettings
 from firmsun_jobs.hub.inputs import FILES
@@ -121,7 +123,7 @@ def assumptions(settings: HubSettings, tariff: Tariff) -> list[str]:
     for name, (_, (replaced, *_)) in FILES.items():
         if isinstance(series := getattr(tariff, replaced), Series):
             key, mean = _MEANS[name]
-            told[key] = "the file's, on average " + mean.format(series.values.mean(), **told)
+            told[key] = "the file's, on average " + mean.format(np.nanmean(series.values), **told)
             notes += [f"File of {name}: {words(note)}." for note in series.notes]
     told["grid"] = "The system is off the grid." if settings.off_grid else _GRID.format_map(told)
     papers = whose_defaults(settings, ("pv_cost", "battery_cost", "import_price"), "Ledee et al.")

@@ -39,5 +39,7 @@ def sweep_alpha(
 def _figures(
     producers: SlotPower, consumers: SlotPower, settings: MatchSettings, case: dict[str, Any]
 ) -> list[float | None]:
-    summary = backtest(producers, consumers, "folds", settings.model_copy(update=case)).summary()
+    test = backtest(producers, consumers, "folds", settings.model_copy(update=case))
+    achieved = test.achieved_alpha[np.isfinite(test.achieved_alpha)]
+    summary = test.summary() | {"contracted_alpha": achieved.mean() if len(achieved) else None}
     return [summary[name] for name in SWEPT_FIGURES]

@@ -51,7 +51,7 @@ def alpha_sweep(store: Source) -> Figure:
     """
     sweep = results(store, ALPHA_SWEEP, "match --experiment")
     labels = {
-        "mean_alpha": "Achieved alpha",
+        "contracted_alpha": "Achieved alpha",
         "admitted_share": "Months with\na contract",
         "solar_vs_oracle": "Solar (x oracle)",
     }
@@ -61,7 +61,6 @@ def alpha_sweep(store: Source) -> Figure:
         for index, method in enumerate(sweep["method_name"].values):
             axes.plot(sweep["alpha"], sweep[name][index], markersize=4, label=method, **mark(index))
         axes.set_ylabel(label)
-    stacked[0].set_ylim(0.6, 1.02)
-    stacked[-1].set_yscale("log")
+
     stacked[-1].set_xlabel("Alpha asked for")
     return with_legend(figure, 4)

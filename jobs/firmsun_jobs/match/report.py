@@ -53,7 +53,9 @@ def _matching(store: Store, matching: xr.Dataset) -> Iterator[Block]:
 
 
 def _alpha_sweep(store: Store, _: xr.Dataset) -> Iterator[Block]:
-    caption = "Each month is matched from the others. A month without a contract covers no day."
+    caption = (
+        "Each month is matched from the others. Alpha and solar are of the months with a contract."
+    )
     yield Pictures.of({caption: plots.alpha_sweep(store)})
 
 

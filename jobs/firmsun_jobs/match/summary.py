@@ -55,8 +55,8 @@ _FIGURE_COLUMNS = {
 }
 
 
-_EXPERIMENT_COLUMNS = {"method": "", "alpha": "g", "admitted_share": ".0%", "mean_alpha": ".3f"}
-_EXPERIMENT_COLUMNS |= {"solar_vs_oracle": ".2f"}
+_EXPERIMENT_COLUMNS = {"method": "", "alpha": "g", "admitted_share": ".0%"}
+_EXPERIMENT_COLUMNS |= {"contracted_alpha": ".3f", "solar_vs_oracle": ".2f"}
 
 
 def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:

@@ -29,9 +29,8 @@ class Offers:
     ) -> None:
         self.spare = offered_by(producers)[:, month_of_year(middle + _HALF_CYCLE)].min(axis=1)
         self._supply = supply
-        sized = (
-            {} if producers.offered is None else {name: n for n, name in enumerate(producers.ids)}
-        )
+        working = [] if producers.offered is None else np.flatnonzero(supply.mean_kw).tolist()
+        sized = {producers.ids[place]: place for place in working}
         self._own_producer = np.array([sized.get(name, -1) for name in consumers])
         # By consumer: the share of its own array that would cover it, or NaN.
         self._own_need = np.full(len(consumers), np.nan)

@@ -133,7 +133,7 @@ class _Desk:
 
     def _refuse(self, place: int, of_fleet: float, of_pool: float) -> None:
         left = self._fleet_left()
-        detail = f"needs {100 * of_fleet:.3g}% of the fleet's solar, and {100 * left:.3g}% is left"
+        detail = f"needs {100 * of_fleet:.3g}% of the solar on offer, and {100 * left:.3g}% is left"
         if of_fleet <= left and of_pool > self.pools[-1].left:
             detail += ", but from producers that are less steady than the whole fleet"
         self.refusals[place], self._stopped = too_large(detail), not self._skip

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from firmsun.model import InputError, Note, Series, rewritten
+from firmsun.model import HOURS_PER_YEAR, Bools, InputError, Note, Series, rewritten
 from firmsun.readers.reading import read_file
 from firmsun.settings.reading import ReadSettings
 
@@ -25,7 +25,10 @@ def read_hourly(path: Path, quantity: Literal["price", "carbon"], reading: ReadS
     if len(held := [series for series in found.series if series.quantity == quantity]) != 1:
         raise InputError(Note("not_one_series", place=path, count=len(held), quantity=quantity))
     [series] = held
-    if len(gaps := np.flatnonzero(~np.isfinite(series.values))):
+
+    is_gap = ~np.isfinite(series.values)
+
+    if len(gaps := np.flatnonzero(is_gap & ~_in_skipped_years(is_gap, series.step_minutes))):
         raise InputError(
             Note("hourly_gaps", place=path, count=len(gaps), times=series.times[gaps[0]])
         )
@@ -36,7 +39,7 @@ def read_hourly(path: Path, quantity: Literal["price", "carbon"], reading: ReadS
             raise InputError(Note("negative_carbon_file", place=path, first=first))
         repairs.append(Note("negative_carbon_zeroed", count=negative.sum(), first=first))
         series = replace(series, values=series.values.clip(0))
-    if 0 < (mean := np.abs(series.values).mean()) < _LEAST_MEAN:
+    if 0 < (mean := np.nanmean(np.abs(series.values))) < _LEAST_MEAN:
         unit, header = _UNITS[quantity]
         raise InputError(Note("implausible_mean", place=path, mean=mean, unit=unit, header=header))
     notes = tuple(rewritten(note, _unit_in_header) for note in repairs)
@@ -46,3 +49,9 @@ def read_hourly(path: Path, quantity: Literal["price", "carbon"], reading: ReadS
 def _unit_in_header(part: object) -> object:
     """The setting for a unit is the meters'."""
     return Note("name_unit_in_header") if part == Note("give_unit") else part
+
+
+def _in_skipped_years(is_gap: Bools, step_minutes: int) -> Bools:
+    """The gaps of a year or more: a file may hold only some years."""
+    run = np.cumsum(~is_gap)
+    return np.asarray(np.bincount(run, is_gap)[run] * step_minutes >= HOURS_PER_YEAR * 60)
