@@ -133,7 +133,7 @@ def test_limits_move_a_calibrated_size_or_rule_it_out(fleet, make):
     held = size_home(replace(fleet[0], max_pv_kw=0.8 * free.pv_kw), settings)
     assert held.pv_kw == pytest.approx(0.8 * free.pv_kw)
     assert held.cost > free.cost
-    with pytest.raises(InfeasibleError, match="is too small"):
+    with pytest.raises(InfeasibleError, match="battery limit of 5 kWh"):
         size_home(replace(fleet[0], max_pv_kw=1, max_battery_kwh=5), settings)
 
 

@@ -109,7 +109,7 @@ def _members(owner, found):
             yield from ((owner, name + "!" * field.is_required()) for name, field in fields)
             return
         names = getattr(found, "__dataclass_fields__", getattr(found, "_fields", ()))
-        yield from ((owner, f".{name}") for name in names)
+        yield from ((owner, f".{name}") for name in names if not name.startswith("_"))
         if not names and "__init__" not in vars(found):
             return
     elif not inspect.isfunction(found):
@@ -117,7 +117,7 @@ def _members(owner, found):
     arguments = [
         each for each in inspect.signature(found).parameters.values() if each.name != "self"
     ]
-    for place, each in enumerate(arguments):
+    for place, each in enumerate(each for each in arguments if each.kind is not each.VAR_KEYWORD):
         position = "" if each.kind is each.KEYWORD_ONLY else f"@{place}"
         yield owner, f"{each.name}{position}{'!' * (each.default is each.empty)}"
 

@@ -51,8 +51,8 @@ _Unit = tuple[float, float]  # a reserve's share, and kW per kWh
 
 
 def from_equipment(equipment: Equipment) -> dict[str, Any]:
-    wear = equipment.battery_cost / equipment.cycle_life
-    return equipment.only(RESERVE_KEYS) | {"wear_cost_per_kwh": wear}
+    """The battery and its price come with the sizes."""
+    return equipment.only(RESERVE_KEYS)
 
 
 def run_section(run: Run, section: ArbitrageSection, _: object) -> Outcome:

@@ -64,7 +64,7 @@ class Offers:
     def on_offer(self) -> Floats:
         buyers, left = np.flatnonzero(~np.isnan(self._own_need)), np.ones(len(self.spare))
         left[self._own_producer[buyers]] = np.maximum(_CAPACITY - self._own_need[buyers], 0)
-        return np.minimum(self.spare, left)
+        return np.asarray(np.minimum(self.spare, left))
 
     def supply(self) -> Supply:
         """With nothing on offer it keeps its shape, so that a refusal still has the right cause."""
