@@ -13,16 +13,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from firmsun import Trace, read_trace
 from firmsun.readers import list_files
 from firmsun.synthetic import to_plain_table
+from firmsun_cluster.machine import ONE_THREAD
 
 HOURS_PER_YEAR = 8760
 
 
 def use_one_core() -> None:
     """Pin this process, its threads and its children."""
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)  # threads that share a core spin, which would slow the other program
     core = {max(os.sched_getaffinity(0))}
     for thread in Path("/proc/self/task").iterdir():
         os.sched_setaffinity(int(thread.name), core)
