@@ -7,6 +7,7 @@ Pr(c <= s p) >= alpha in every slot? It is infinite where no amount of solar wou
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import bdtr, bdtrik, ndtr, ndtri
@@ -135,16 +136,22 @@ class Empirical(Model):
 
     def need(self, loads: Floats, sun: Floats, alpha: Floats) -> Floats:
         ratios, behind = _ratios(loads, sun), np.zeros(loads.shape[:2])
-        gaps = int(np.isnan(ratios).sum(axis=-1).max())
         least = self.min_days(alpha)[:, None]
         wanted = least.clip(min=self.window_days)
-        reach = int(wanted.max()) + gaps
+        reach = int(wanted.max() + np.isnan(ratios).sum(axis=-1).max())
+        rule = partial(self._rule, ratios, reach, wanted, alpha)
         for month in self.past:
-            need, days = self._bound(ratios[..., month.known[:reach]], wanted, alpha, behind)
+            need, days = rule(month.known, behind)
             seen = ratios[..., month.days]
             allowed = _PACE * (1 - alpha[:, None]) * (~np.isnan(seen)).sum(axis=-1)
             behind += np.where(days >= least, (seen > need[:, None, None]).sum(-1) - allowed, 0)
-        return self._bound(ratios[..., :reach], wanted, alpha, behind)[0]
+        return rule(np.arange(ratios.shape[-1]), behind)[0]
+
+    def _rule(
+        self, ratios: Floats, reach: int, wanted: Ints, alpha: Floats, known: Ints, behind: Floats
+    ) -> tuple[Floats, Ints]:
+        """One month's s from the days `known`, of which the first `reach` hold the season."""
+        return self._bound(ratios[..., known[:reach]], wanted, alpha, behind)
 
     def obstacle(self, sun: Floats, alpha: float) -> str:
         return f"the producers gave nothing on too many days of the season for alpha {alpha:g}"
@@ -181,21 +188,12 @@ class Seasonal(Empirical):
 
     margin: float = 1
 
-    def need(self, loads: Floats, sun: Floats, alpha: Floats) -> Floats:
-        ratios, behind = _ratios(loads, sun), np.zeros(loads.shape[:2])
-        least = self.min_days(alpha)[:, None]
-        for month in self.past:
-            need, days = self._blend(ratios[..., month.known], alpha, behind)
-            seen = ratios[..., month.days]
-            allowed = _PACE * (1 - alpha[:, None]) * (~np.isnan(seen)).sum(axis=-1)
-            behind += np.where(days >= least, (seen > need[:, None, None]).sum(-1) - allowed, 0)
-        return self._blend(ratios, alpha, behind)[0]
-
-    def _blend(self, ratios: Floats, alpha: Floats, behind: Floats) -> tuple[Floats, Ints]:
-        wanted, level = self.min_days(alpha).clip(min=self.window_days)[:, None], 0 * behind
-        reach = int(wanted.max() + np.isnan(ratios).sum(axis=-1).max())
-        always, days = self._bound(ratios, np.array([[ratios.shape[-1]]]), alpha, level)
-        season = self._bound(ratios[..., :reach], wanted, alpha, level)[0]
+    def _rule(
+        self, ratios: Floats, reach: int, wanted: Ints, alpha: Floats, known: Ints, behind: Floats
+    ) -> tuple[Floats, Ints]:
+        level = np.zeros_like(behind)
+        always, days = self._bound(ratios[..., known], np.array([[len(known)]]), alpha, level)
+        season = super()._rule(ratios, reach, wanted, alpha, known, level)[0]
         # A dark spell leaves the season no ratio, and an empty house leaves it none above zero.
         season = np.where(np.isinf(season) | (season == 0), always, season)
         blend = np.where(always > 0, np.sqrt(season * always), season)
