@@ -1,11 +1,16 @@
 """Plots of arbitrage."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun_jobs.report.stored import Source, as_store, results
 from firmsun_jobs.report.style import GREY, INK, ORANGE, dated, line, mark, panels, with_legend
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, FORECAST_SAMPLE
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PRICE = "Price\n(currency/MWh)"
 
@@ -24,8 +29,7 @@ def cumulative_profit(store: Source, *, fleet: bool | None = None) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    fleet = as_store(store).is_finished(FLEET_BACKTEST) if fleet is None else fleet
-    backtest = results(store, FLEET_BACKTEST if fleet else BACKTEST, "arbitrage")
+    backtest = _backtest(store, fleet)
     figure, [axes] = panels()
     for index, name in enumerate(backtest["controller"].values):
         axes.plot(backtest["time"], backtest["cumulative_profit"][index], label=name, **line(index))
@@ -48,8 +52,7 @@ def dispatch(store: Source, *, fleet: bool | None = None) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    fleet = as_store(store).is_finished(FLEET_BACKTEST) if fleet is None else fleet
-    backtest = results(store, FLEET_BACKTEST if fleet else BACKTEST, "arbitrage")
+    backtest = _backtest(store, fleet)
     time = backtest["time"].values
     week = backtest.isel(time=slice(np.searchsorted(time, time[0] + np.timedelta64(7, "D"))))
     names = week["controller"].values
@@ -118,3 +121,8 @@ def price_scenarios(store: Source) -> Figure:
     axes.set(ylabel=_PRICE, ylim=(low - 1, high + 1))  # a spike would flatten all else
     dated(axes, "Date")
     return with_legend(figure)
+
+
+def _backtest(store: Source, fleet: bool | None) -> "xr.Dataset":
+    fleet = as_store(store).is_finished(FLEET_BACKTEST) if fleet is None else fleet
+    return results(store, FLEET_BACKTEST if fleet else BACKTEST, "arbitrage")

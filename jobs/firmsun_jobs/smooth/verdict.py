@@ -17,14 +17,12 @@ from firmsun_jobs.terminal import table
 def verdict(window: xr.Dataset, settings: SmoothSettings) -> Record:
     """For one decomposition and window. All but the imbalance is by scenario."""
     size = Size(*(window[name].item() for name in Size._fields))
-    series = (window[name].values.astype(float) for name in ("remainder_kw", "battery_kw"))
-    avoided_mwh = avoided_mwh_per_year(
-        next(series), next(series), size, int(window["step_minutes"]), settings
+    remainder_kw, battery_kw = (
+        window[name].values.astype(float) for name in ("remainder_kw", "battery_kw")
     )
-    cases, price = (
-        verdicts(size, window["life_years"].item(), avoided_mwh, settings),
-        settings.imbalance_price,
-    )
+    step_minutes, price = int(window["step_minutes"]), settings.imbalance_price
+    avoided_mwh = avoided_mwh_per_year(remainder_kw, battery_kw, size, step_minutes, settings)
+    cases = verdicts(size, window["life_years"].item(), avoided_mwh, settings)
     papers = zip(
         window["scenario"].values.tolist(), window["levelised_cost"].values.tolist(), strict=True
     )
