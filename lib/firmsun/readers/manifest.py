@@ -28,12 +28,16 @@ class Limits(Settings):
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """A home whose files are known. A file that holds several homes must name it."""
+    """A home whose files are known. A file that holds several homes must name it.
+
+    `tariff` is the address of its own tariff's file.
+    """
 
     home: str
     files: tuple[str, ...]
     settings: ReadSettings
     limits: Limits = Limits()  # noqa: RUF009 (frozen)
+    tariff: str | None = None
 
 
 def is_manifest(head: bytes) -> bool:
@@ -53,9 +57,10 @@ def read_manifest(path: Path, settings: ReadSettings, locate: Callable[[str], st
     entries, base = [], settings.model_dump(exclude_unset=True)
     for home, (line, files, cells) in homes.items():
         limits = {name: cells.pop(name) for name in Limits.model_fields if name in cells}
+        tariff = str(cells.pop("tariff")) if "tariff" in cells else None
         try:
             own = ReadSettings.model_validate(base | cells) if cells else settings
-            entries.append(Entry(home, tuple(files), own, Limits.model_validate(limits)))
+            entries.append(Entry(home, tuple(files), own, Limits.model_validate(limits), tariff))
         except ValidationError as error:
             problems += [
                 f"row {line}: {problem['loc'][0]}: {problem['msg']}" for problem in error.errors()
@@ -74,7 +79,7 @@ def _homes(
 ) -> tuple[dict[str, _Listed], list[str]]:
     (_, header), *body = ((line, row) for line, row in enumerate(rows, 1) if any(row))
     names = [fold(cell).replace(" ", "_") for cell in header]
-    known = {"home", "file", "notes", *_OPTIONS, *Limits.model_fields}
+    known = {"home", "file", "notes", "tariff", *_OPTIONS, *Limits.model_fields}
     if unknown := [name for name in names if name and name not in known]:
         raise InputError(
             Note("unknown_manifest_column", unknown=unknown[0], known=", ".join(sorted(known)))
@@ -96,7 +101,7 @@ def _homes(
 
 
 def _value(name: str, cell: str, locate: Callable[[str], str]) -> object:
-    if name in PATHS:
+    if name in (*PATHS, "tariff"):
         return locate(cell)
     if name == "column":
         return tuple(part.strip() for part in cell.split("|"))
