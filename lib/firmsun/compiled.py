@@ -19,3 +19,13 @@ def compiled(function: _Function, **options: Any) -> _Function:
 def compiled_sums(function: _Function) -> _Function:
     """The same, but free to add in another fixed order, without which no sum is vectorised."""
     return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def compiled_loop(function: _Function) -> _Function:
+    """For a hot loop that makes no array: it counts no references to those that it is given."""
+    return compiled(function, _nrt=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """For a step's few operations, so that the loop around them can be vectorised."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))

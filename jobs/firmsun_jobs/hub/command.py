@@ -2,6 +2,7 @@
 
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.tariff import RateSettings
 from firmsun_jobs.commands.framework import Inputs, Output
 from firmsun_jobs.job import DEFAULT, Job
 from firmsun_jobs.outcome import Outcome
@@ -13,6 +14,7 @@ def hub(
     inputs: Inputs,
     settings: HubSettings,
     files: HubFiles,
+    rates: RateSettings,
     years: YearsSettings,
     reading: ReadSettings,
     output: Output,
@@ -21,10 +23,10 @@ def hub(
     from firmsun_jobs.hub.job import hub_fleet
 
     with output.open(*inputs, *files.model_dump().values(), *years.weather_years, years.tmy) as run:
-        return hub_fleet(run, settings, years, files, reading, inputs=inputs)
+        return hub_fleet(run, settings, years, files, rates, reading, inputs=inputs)
 
 
-class HubSection(YearsSettings, HubFiles, HubSettings):
+class HubSection(YearsSettings, RateSettings, HubFiles, HubSettings):
     """Each home tied to the grid, from lowest cost to net zero."""
 
 

@@ -1,15 +1,18 @@
 """The files that all homes of a hub run share: prices, carbon and weather years."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Literal
 
-from firmsun.hub.front import hub_tariff
+from firmsun.hub.front import check_linear, hub_tariff
 from firmsun.hub.weather import WeatherYears
-from firmsun.model import InputError, Tariff
+from firmsun.model import InputError, Tariff, located
 from firmsun.readers.hourly import read_hourly
+from firmsun.readers.tariffs import read_rates
 from firmsun.readers.weather_years import read_weather
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.tariff import RateSettings, TariffSettings, tariff_under
 from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
 from firmsun_jobs.recorded import recorded
 from firmsun_jobs.spelling import say
@@ -23,20 +26,32 @@ FILES: dict[str, tuple[Literal["price", "carbon"], tuple[str, ...]]] = {
 
 
 def read_tariff(
-    settings: HubSettings, files: HubFiles, reading: ReadSettings
+    settings: HubSettings, files: HubFiles, rates: RateSettings, reading: ReadSettings
 ) -> tuple[Tariff, dict[str, Any]]:
     """The tariff, and all that decides it, to be recorded with the results."""
     given, series = files.model_dump(exclude_none=True), {}
-    _check_used(settings, given)
-    for name, address in given.items():
+    _check_used(settings, rates, given)
+    for name in given.keys() & FILES.keys():
         quantity, (replaced, *_) = FILES[name]
-        with local_file(address) as path:
+        with local_file(given[name]) as path:
             series[replaced] = read_hourly(path, quantity, reading)
-    record = recorded(settings) | {
-        **{name: fingerprint([given[name]]) if name in given else None for name in FILES},
-        "timezone": reading.timezone if given or settings.time_of_use else None,
-    }
-    return hub_tariff(settings, reading.timezone, **series), record
+    record = (
+        recorded(settings)
+        | recorded(rates)
+        | {
+            **{name: fingerprint([given[name]]) if name in given else None for name, _ in files},
+            "timezone": reading.timezone if given or settings.time_of_use else None,
+        }
+    )
+    tariff = hub_tariff(settings, reading.timezone, **series)
+    if files.tariff:
+        asked = TariffSettings(**dict(rates), export_price=settings.export_price or None)
+        with local_file(files.tariff) as path, located(path):
+            billed = tariff_under(
+                read_rates(path, asked), asked, reading.timezone, series.get("export_price")
+            )
+            check_linear(tariff := replace(billed, carbon_g_per_kwh=tariff.carbon_g_per_kwh))
+    return tariff, record
 
 
 def read_weather_years(
@@ -59,11 +74,16 @@ def read_weather_years(
     }
 
 
-def _check_used(settings: HubSettings, given: dict[str, str]) -> None:
-    changed = settings.model_dump(exclude_defaults=True)
+def _check_used(settings: HubSettings, rates: RateSettings, given: dict[str, str]) -> None:
+    changed = settings.model_dump(exclude_defaults=True) | given
+    replaced = {name: own for name, (_, own) in FILES.items()}
+    replaced["tariff"] = ("import_price", "time_of_use", "prices")
     for name in given:
-        for setting in FILES[name][1]:
+        for setting in replaced[name]:
             if setting in changed:
                 raise InputError(say(f"`{name}` takes the place of `{setting}`; give one"))
+    for setting in rates.model_dump(exclude_defaults=True):
+        if "tariff" not in given:
+            raise InputError(say(f"`{setting}` is for the file of `tariff`; give that too"))
     if settings.price_adder and "prices" not in given:
         raise InputError(say("`price_adder` is added to the file of `prices`; give that too"))

@@ -9,6 +9,7 @@ from firmsun.model import Tariff
 from firmsun.settings.equipment import Equipment
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.tariff import RateSettings
 from firmsun_jobs.hub.inputs import read_tariff, read_weather_years
 from firmsun_jobs.hub.summary import fronts_outcome
 from firmsun_jobs.hub.years import study_years
@@ -39,7 +40,7 @@ def from_equipment(equipment: Equipment) -> dict[str, Any]:
 
 def run_section(run: Run, section: HubSettings, study: "Study") -> Outcome:
     asked = part(HubSettings, section), part(YearsSettings, section), part(HubFiles, section)
-    return hub_fleet(run, *asked, study.reading)
+    return hub_fleet(run, *asked, part(RateSettings, section), study.reading)
 
 
 def hub_fleet(
@@ -47,6 +48,7 @@ def hub_fleet(
     settings: HubSettings,
     years: YearsSettings,
     files: HubFiles,
+    rates: RateSettings,
     reading: ReadSettings,
     *,
     inputs: Sequence[str] = (),
@@ -60,7 +62,9 @@ def hub_fleet(
         stored_reading(run, reading),
     )
     # The shared files come first, so that a fault in one does not wait for the whole fleet.
-    tariff, record = read_tariff(settings, files, reading)
+    tariff, record = read_tariff(
+        settings, files, following(rates, made_with(run.store, FRONTS)), reading
+    )
     weather, weather_record = read_weather_years(years, reading)
     if inputs:
         ingest_fleet(run, inputs, reading)
@@ -81,6 +85,5 @@ def hub_fleet(
 
 
 def _front(settings: HubSettings, tariff: Tariff, home: str, values: Values) -> Values:
-    grid, assumed = tariff.on(trace := stored_trace(home, values))
-    front = cost_carbon_front(trace, settings, grid)
-    return front_values(front) | notes_values([*assumed, *front.notes])
+    front = cost_carbon_front(stored_trace(home, values), settings, tariff)
+    return front_values(front) | notes_values(front.notes)

@@ -13,6 +13,7 @@ from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column
 from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome, whose_defaults
+from firmsun_jobs.tariff_lines import tariff_lines
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -120,11 +121,18 @@ def assumptions(settings: HubSettings, tariff: Tariff) -> list[str]:
     if settings.time_of_use:
         told["imports"] += f", on the clock of {tariff.timezone or 'standard time'}"
     notes = []
+    if tariff.rates:
+        told["imports"], told["exports"] = "as the tariff below has it", "as the tariff has it"
+        notes += tariff_lines(tariff)
     for name, (_, (replaced, *_)) in FILES.items():
         if isinstance(series := getattr(tariff, replaced), Series):
             key, mean = _MEANS[name]
             told[key] = "the file's, on average " + mean.format(np.nanmean(series.values), **told)
             notes += [f"File of {name}: {words(note)}." for note in series.notes]
     told["grid"] = "The system is off the grid." if settings.off_grid else _GRID.format_map(told)
-    papers = whose_defaults(settings, ("pv_cost", "battery_cost", "import_price"), "Ledee et al.")
+    papers = whose_defaults(
+        settings,
+        ("pv_cost", "battery_cost", *["import_price"] * (not tariff.rates)),
+        "Ledee et al.",
+    )
     return [*(sentence.format_map(told) for sentence in _ASSUMED), *papers, *notes]

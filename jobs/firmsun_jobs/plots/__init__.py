@@ -9,6 +9,7 @@ from firmsun_jobs.arbitrage.plots import (
     forecast_errors,
     price_scenarios,
 )
+from firmsun_jobs.design.plots import cash_balance, load_shape, monthly_bills, outage_survival
 from firmsun_jobs.hub.plots import carbon_front, sizes_against_carbon, year_spread
 from firmsun_jobs.match.plots import achieved_alpha, alpha_sweep
 from firmsun_jobs.size.home_plots import (
@@ -26,6 +27,7 @@ __all__ = [
     "achieved_alpha",
     "alpha_sweep",
     "carbon_front",
+    "cash_balance",
     "cost_against_confidence",
     "cost_against_reliability",
     "cumulative_profit",
@@ -34,6 +36,9 @@ __all__ = [
     "fidelity",
     "fleet_sizes",
     "forecast_errors",
+    "load_shape",
+    "monthly_bills",
+    "outage_survival",
     "price_scenarios",
     "real_and_generated",
     "sizes_against_carbon",

@@ -35,6 +35,11 @@ method = ["seasonal", "arma"]
 target = [0.02, 0.05, 0.1]
 battery_cost = [300, 460, 600]
 
+[design]
+tariff = "tariff.toml"
+survival = 0.95
+outage_hours = 12
+
 [match]
 backtest = "folds"
 
@@ -50,6 +55,17 @@ levels = 5
 file = "plant.csv"
 window_minutes = [120, 240]
 '''
+_TARIFF = """
+name = "Demo time of use"
+currency = "USD"
+price = 0.22
+export_price = 0.06
+fixed_per_month = 12
+
+[[period]]
+when = "16:00-21:00"
+price = 0.46
+"""
 
 
 def run_demo(engine: EngineSettings, out: str, *, overwrite: bool) -> Outcome:
@@ -69,5 +85,6 @@ def _write_study(folder: Path) -> Path:
     write_prices(simulated_prices(), folder)
     plant = plant_table(synthetic_plant(_PLANT_DAYS, _PLANT_STEP_MINUTES))
     plant.to_csv(folder / "plant.csv", index=False)
+    (folder / "tariff.toml").write_text(_TARIFF)
     (path := folder / "demo.toml").write_text(_STUDY)
     return path

@@ -68,5 +68,5 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in nested} | inner
 
 
-def _shown(value: float | None) -> str:
-    return "none" if value is None else f"{value:,g}"
+def _shown(value: float | str | None) -> str:
+    return f"{value:,g}" if isinstance(value, int | float) else value or "none"

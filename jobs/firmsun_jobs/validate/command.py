@@ -2,33 +2,54 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from pydantic import create_model
 
-from firmsun.model import InputError
+from firmsun.model import InputError, Settings
 from firmsun.settings.calibration import Calibration
+from firmsun.settings.design import DesignFiles
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.tariff import TariffSettings
 from firmsun.settings.validation import CalibrateSettings, ValidationSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.design.command import DesignSection
 from firmsun_jobs.job import Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import validation as schema
 from firmsun_schemas.table import tables_in
 
+_FOR_DESIGN = ("survival", "outage_hours", "critical_share", "load_spread", "with_generator")
+_DESIGN_FIELDS: dict[str, Any] = {
+    name: (field.annotation, field)
+    for name, field in DesignSection.model_fields.items()
+    if name in (*_FOR_DESIGN, *TariffSettings.model_fields, *DesignFiles.model_fields)
+    and name != "carbon"
+}
+_DesignTrial: Any = create_model("DesignTrial", __base__=Settings, **_DESIGN_FIELDS)
+
 
 def validate(
     inputs: Inputs,
     validation: ValidationSettings,
+    design: _DesignTrial,
     reading: ReadSettings,
     output: Output,
 ) -> Outcome:
-    """Size each home from each of its years, and test the size on the others."""
+    """Size each home from each of its years, and test the size on the others.
+
+    With --survival, test its design on the grid instead.
+    """
     from firmsun_jobs.ingest.job import ingest_fleet
     from firmsun_jobs.validate.job import settled, validate_fleet
 
     with output.open(*inputs) as run:
+        if design.model_fields_set:
+            from firmsun_jobs.design.trial import validate_designs
+
+            return validate_designs(run, inputs, reading, validation, design)
         validation = settled(run, validation)
         ingest_fleet(run, inputs, reading)
         return validate_fleet(run, validation)

@@ -6,24 +6,32 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from firmsun.bills.linear import is_by_step, not_linear
 from firmsun.hub.feed_in import FeedIn, Solver
 from firmsun.hub.linear import solve_linear
 from firmsun.hub.model import Flows, Hub, System
 from firmsun.hub.planes import Planes
 from firmsun.model import (
     DAYS_PER_YEAR,
+    Clock,
     Floats,
     History,
     InfeasibleError,
+    InputError,
     Ints,
     Note,
     StepPrices,
     Tariff,
     Trace,
     as_trace,
+    clock_of,
     labelled,
+    laid_on,
+    rates_of,
     short_repr,
+    step_prices,
     typed,
+    varying_prices,
     whole_days,
     with_home_limits,
 )
@@ -162,14 +170,14 @@ def grid_for(
     """
     varying = {"import_price": import_price, "export_price": export_price}
     tariff = hub_tariff(settings, timezone, carbon_g_per_kwh=carbon_g_per_kwh, **varying)
-    return tariff.on(as_trace(trace))[0]
+    return step_prices(tariff, as_trace(trace))[0]
 
 
 @typed
 def cost_carbon_front(
     trace: "Trace | pd.DataFrame",
     settings: HubSettings | None = None,
-    grid: StepPrices | None = None,
+    grid: StepPrices | Tariff | None = None,
 ) -> Front:
     """A grid-tied home's cheapest system for each share of carbon avoided.
 
@@ -179,8 +187,8 @@ def cost_carbon_front(
         One home; see `firmsun.Trace.from_pandas`.
     settings : HubSettings, optional
         The tariff, the equipment and the carbon limits.
-    grid : StepPrices, optional
-        From `grid_for`; by default the settings' tariff.
+    grid : StepPrices or Tariff, optional
+        From `grid_for` or `firmsun.readers.read_tariff`; by default the settings' tariff.
 
     Returns
     -------
@@ -191,6 +199,8 @@ def cost_carbon_front(
     ------
     InfeasibleError
         If that one point has no system.
+    InputError
+        If the tariff's bill is no linear program.
 
     Notes
     -----
@@ -207,11 +217,13 @@ def cost_carbon_front(
        and weather time series".
     """
     trace, settings = as_trace(trace), settings or HubSettings()
-    hub, steps = make_hub(trace, settings, grid or grid_for(trace, settings))
+    tariff = grid if isinstance(grid, Tariff) else None
+    prices, assumed = step_prices(grid, trace) if isinstance(grid, Tariff) else (grid, [])
+    hub, steps = make_hub(trace, settings, prices or grid_for(trace, settings), tariff)
     points = [_off_grid_point(hub)] if settings.off_grid else solve_points(hub)
     if settings.has_one_target and points[0].figures is None:
         raise InfeasibleError(points[0].reason)
-    notes = _notes(hub, points)
+    notes = [*assumed, *_notes(hub, points)]
     if settings.time_of_use and grid is None and hasattr(trace.zone, "key"):
         notes.append(Note("standard_time_of_use", zone=trace.zone))
     if (left_out := (len(trace.load_kw) - len(steps)) // trace.steps_per_day) > 0:
@@ -219,11 +231,14 @@ def cost_carbon_front(
     return Front(points, _bill_without(hub), _carbon_without(hub), steps, notes)
 
 
-def make_hub(trace: Trace, settings: HubSettings, grid: StepPrices) -> tuple[Hub, Ints]:
+def make_hub(
+    trace: Trace, settings: HubSettings, grid: StepPrices, tariff: Tariff | None = None
+) -> tuple[Hub, Ints]:
     """The hub of the trace's latest whole years, within the home's own limits, and those steps."""
     step = np.timedelta64(trace.step_minutes, "m")
     history = whole_days(trace)
-    midnights = -((trace.start - history.dates[_balanced_days(history)]) // step)
+    days, years = _balanced_days(history)
+    midnights = -((trace.start - history.dates[days]) // step)
     steps = (midnights[:, None] + np.arange(trace.steps_per_day)).ravel()
     hub = Hub(
         load_kw=trace.load_kw[steps].astype(np.float64),
@@ -232,7 +247,30 @@ def make_hub(trace: Trace, settings: HubSettings, grid: StepPrices) -> tuple[Hub
         grid=StepPrices(*(np.asarray(series, np.float64)[steps] for series in grid)),
         settings=with_home_limits(settings, trace),
     )
+    if tariff and tariff.rates and not settings.off_grid:
+        hub = _billed(hub, tariff, trace, steps, years.repeat(trace.steps_per_day))
     return hub, steps
+
+
+def check_linear(tariff: Tariff) -> None:
+    if tariff.rates and (reasons := list(dict.fromkeys(not_linear(rates_of(tariff))))):
+        raise InputError(Note("not_a_linear_tariff", reasons=reasons))
+
+
+def _billed(hub: Hub, tariff: Tariff, trace: Trace, steps: Ints, year: Ints) -> Hub:
+    """With what a rate sheet charges beyond its first prices in each step."""
+    check_linear(tariff)
+    rates = rates_of(tariff)
+    if is_by_step(rates):
+        fixed = 12 * rates.fixed_per_month + DAYS_PER_YEAR * rates.fixed_per_day
+        return replace(hub, fixed_a_year=fixed)
+    if rates.slot_minutes % trace.step_minutes:
+        raise InputError(Note("periods_within_steps", step_minutes=rates.slot_minutes))
+    if hub.is_premium.any():
+        raise InputError(Note("not_a_linear_tariff", reasons=[Note("nonlinear_premium")]))
+    clock = Clock(*(part[steps] for part in clock_of(tariff, trace.calendar)))
+    imports, exports, _ = (part[steps] for part in varying_prices(tariff, trace)[0])
+    return replace(hub, billing=laid_on(rates, clock, year, trace.step_minutes, (imports, exports)))
 
 
 def solve_points(hub: Hub) -> list[Point]:
@@ -259,12 +297,15 @@ def solve_points(hub: Hub) -> list[Point]:
     return points
 
 
-def _balanced_days(history: History) -> Ints:
-    """The latest days, with each date of the year equally often."""
+def _balanced_days(history: History) -> tuple[Ints, Ints]:
+    """The latest days, with each date of the year equally often, and each one's year from 0."""
     seen = np.bincount(history.calendar_day, minlength=DAYS_PER_YEAR + 1)
     years = max(1, int(np.quantile(seen, _ABSENT_DATES)))
-    latest = (np.flatnonzero(history.calendar_day == date)[-years:] for date in range(len(seen)))
-    return np.sort(np.concatenate(list(latest)))
+    latest = [np.flatnonzero(history.calendar_day == date)[-years:] for date in range(len(seen))]
+    order = np.argsort(days := np.concatenate(latest))
+    return days[order], np.concatenate([np.arange(years - len(own), years) for own in latest])[
+        order
+    ]
 
 
 def _solver(hub: Hub) -> Solver:
@@ -272,7 +313,8 @@ def _solver(hub: Hub) -> Solver:
 
 
 def _convex_solver(hub: Hub) -> Solver:
-    return partial(solve_linear, hub) if hub.settings.solver == "lp" else Planes(hub).solve
+    is_whole = hub.settings.solver == "lp" or hub.billing is not None
+    return partial(solve_linear, hub) if is_whole else Planes(hub).solve
 
 
 def _off_grid_point(hub: Hub) -> Point:
@@ -287,6 +329,7 @@ def _least_carbon(hub: Hub) -> float:
     carbon_kg, share = hub.grid.carbon_kg, hub.settings.export_carbon_share
     cleanest = replace(
         hub,
+        billing=None,
         grid=StepPrices(carbon_kg, share * carbon_kg, carbon_kg),
         settings=hub.settings.model_copy(update=dict.fromkeys(free, 0.0)),
     )
@@ -327,7 +370,7 @@ def _figures(hub: Hub, system: System) -> Figures:
 
 
 def _bill_without(hub: Hub) -> float:
-    return hub.yearly(hub.grid.import_price * hub.load_kw)
+    return hub.bill(hub.load_kw, 0 * hub.load_kw)
 
 
 def _carbon_without(hub: Hub) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from firmsun.bills.linear import bill_program
 from firmsun.hub.model import Flows, Hub, System
 from firmsun.model import FirmsunError, battery_constraints
 
@@ -36,8 +37,12 @@ def solve_linear(hub: Hub, carbon_limit_kg: float = np.inf) -> System | None:
     elif np.isfinite(carbon_limit_kg):
         carbon = grid.carbon_kg @ (bought - settings.export_carbon_share * sold)
         constraints.append(hub.hours_a_year * carbon <= carbon_limit_kg)
-    bill = grid.import_price @ bought - grid.export_price @ sold
-    running = hub.hours_a_year * (bill + settings.pv_upkeep_per_kwh * cp.sum(pv))
+    if hub.billing:
+        bills, billed = bill_program(hub.billing, bought, sold)
+        bill, constraints = bills * 12 / len(hub.billing.fixed), constraints + billed
+    else:
+        bill = hub.hours_a_year * (grid.import_price @ bought - grid.export_price @ sold)
+    running = bill + hub.hours_a_year * settings.pv_upkeep_per_kwh * cp.sum(pv)
     if not _solved(
         cp.Problem(cp.Minimize(np.array(hub.costs.annualised) @ sizes + running), constraints)
     ):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import HOURS_PER_YEAR, Battery, Bools, Costs, Floats, StepPrices
+from firmsun.bills.monthly import monthly_bills
+from firmsun.model import HOURS_PER_YEAR, Battery, Billing, Bools, Costs, Floats, StepPrices
 from firmsun.settings.hub import HubSettings, hub_battery, hub_costs
 
 # Without limits of the user's, sizes end at these multiples of the mean load, far beyond any use.
@@ -37,7 +38,8 @@ class Hub:
     """One home over a cycle of equal steps, in float64.
 
     A meter runs one way in a step. Where selling pays more than buying costs, that is no linear
-    program, so a solver is told in which of those steps the home is `exporting`.
+    program, so a solver is told in which of those steps the home is `exporting`. Where the prices
+    in `grid` and `fixed_a_year` do not make up the bill, `billing` does.
     """
 
     load_kw: Floats
@@ -46,6 +48,8 @@ class Hub:
     grid: StepPrices
     settings: HubSettings
     exporting: Bools | bool = False
+    fixed_a_year: float = 0.0
+    billing: Billing | None = None
 
     @cached_property
     def is_premium(self) -> Bools:
@@ -99,11 +103,15 @@ class Hub:
 
     def running_cost(self, flows: Flows) -> tuple[float, float]:
         """A year's bill at the real prices, and the array's upkeep."""
-        bought, sold = (
-            self.grid.import_price * flows.import_kw,
-            self.grid.export_price * flows.export_kw,
-        )
-        return self.yearly(bought - sold), self.costs.pv_upkeep_per_kwh * self.yearly(flows.pv_kw)
+        upkeep = self.costs.pv_upkeep_per_kwh * self.yearly(flows.pv_kw)
+        return self.bill(flows.import_kw, flows.export_kw), upkeep
+
+    def bill(self, import_kw: Floats, export_kw: Floats) -> float:
+        """A year's."""
+        if self.billing:
+            return float(monthly_bills(self.billing, import_kw - export_kw).sum(axis=1).mean())
+        bought, sold = self.grid.import_price * import_kw, self.grid.export_price * export_kw
+        return self.yearly(bought - sold) + self.fixed_a_year
 
     def annual_cost(self, system: System) -> float:
         owning = np.dot(self.costs.annualised, (system.pv_kw, system.battery_kwh))

@@ -18,7 +18,6 @@ from firmsun.model import (
     InputError,
     Note,
     Series,
-    StepPrices,
     Tariff,
     Trace,
     home_series,
@@ -41,7 +40,7 @@ class LoadYear(NamedTuple):
     """
 
     trace: Trace
-    grid: StepPrices
+    grid: Tariff
     yields: Sequence[Floats]
     typical_yield: Floats
     matched: int | None
@@ -67,7 +66,7 @@ def pair_years(
         same = (
             index for index, sun in enumerate(suns) if abs(sun.start - load.start) <= _SAME_YEAR
         )
-        years.append(LoadYear(load, tariff.on(load)[0], yields, typical, next(same, None)))
+        years.append(LoadYear(load, tariff, yields, typical, next(same, None)))
     return years, {
         "load_year": [_middle_year(load.start) for load in loads],
         "weather_year": [_middle_year(sun.start) for sun in suns],
@@ -134,7 +133,7 @@ def _paired(year: Trace, pv_kw_per_kw: Floats) -> Trace:
     return replace(year, pv_kw_per_kw=filled)
 
 
-def _size(pair: Trace, grid: StepPrices, settings: HubSettings) -> Floats:
+def _size(pair: Trace, grid: Tariff, settings: HubSettings) -> Floats:
     try:
         points = cost_carbon_front(pair, settings, grid).points
     except InfeasibleError:

@@ -166,3 +166,67 @@ def greedy_step(minimum: Any, maximum: Any) -> Callable[..., tuple[Any, Any, Any
         return limit + change, power, maximum(lowest - surplus, 0.0)
 
     return step
+
+
+class SizedBattery(NamedTuple):
+    """The model solved for power, for one size and step. Charge is in kWh above the floor.
+
+    Power is at the terminals and positive on charge. A kW for a step adds `stored_h` kWh or takes
+    `drawn_h`, and needs `1 / kw_per_room` kWh of room or `1 / kw_per_charge` of charge to start.
+    """
+
+    usable_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+    stored_h: float
+    drawn_h: float
+    kw_per_room: float
+    kw_per_charge: float
+    retention: float
+
+
+def sized_battery(battery: Battery, capacity_kwh: float, step_h: float) -> SizedBattery:
+    stored_h, drawn_h = battery.charge_efficiency * step_h, battery.discharge_factor * step_h
+    return SizedBattery(
+        usable_kwh=float((battery.ceiling_share - battery.floor_share) * capacity_kwh),
+        max_charge_kw=float(capacity_kwh and battery.charge_rate_per_h * capacity_kwh),
+        max_discharge_kw=float(capacity_kwh and battery.discharge_rate_per_h * capacity_kwh),
+        stored_h=stored_h,
+        drawn_h=drawn_h,
+        kw_per_room=1 / (stored_h - battery.ceiling_slope_h),
+        kw_per_charge=1 / (drawn_h + battery.floor_slope_h),
+        retention=retention(battery, step_h),
+    )
+
+
+def power_range_kw(battery: SizedBattery, charge_kwh: float) -> tuple[float, float]:
+    """The lowest and highest power in a step, from the charge that self-discharge has left."""
+    lowest_kw = -min(battery.max_discharge_kw, charge_kwh * battery.kw_per_charge)
+    room_kwh = battery.usable_kwh - charge_kwh
+    return lowest_kw, min(battery.max_charge_kw, room_kwh * battery.kw_per_room)
+
+
+def charge_after_kwh(battery: SizedBattery, charge_kwh: float, power_kw: float) -> float:
+    """As eta_c <= 1 <= eta_d, the smaller product is the one that applies."""
+    return charge_kwh + min(power_kw * battery.stored_h, power_kw * battery.drawn_h)
+
+
+def charge_before_kwh(minimum: Any, maximum: Any) -> Callable[..., Any]:
+    """The greedy step backwards, for any kind of array.
+
+    It takes the `SizedBattery`, a charge to be left, and a surplus to store or a deficit to cover.
+    It gives the least charge to start from, which may be more than the battery holds. The limit on
+    discharging power is the caller's to check.
+    """
+
+    def before(battery: SizedBattery, after_kwh: Any, surplus_kw: Any) -> Any:
+        power_kw = minimum(surplus_kw, battery.max_charge_kw)
+        by_energy = after_kwh - minimum(power_kw * battery.stored_h, power_kw * battery.drawn_h)
+        left = max(1 - battery.stored_h * battery.kw_per_room, 1e-9)  # of the room that it finds
+        by_room = minimum(
+            battery.usable_kwh - (battery.usable_kwh - after_kwh) * (1 / left), after_kwh
+        )
+        by_floor = maximum(power_kw * (-1 / battery.kw_per_charge), 0.0)
+        return maximum(maximum(by_energy, by_room), by_floor) * (1 / battery.retention)
+
+    return before

@@ -1,22 +1,23 @@
 """Parts of the day and year as text: slots, and rates like `[months] [days] HH:MM-HH:MM=price`."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _TIME = r"((?:[01]?\d|2[0-3]):[0-5]\d|24:00)"
-_RATE = re.compile(rf"((?:[a-z-]+ +){{0,2}}){_TIME}-{_TIME} *= *(\d{{0,9}}\.?\d{{1,9}})")
+_SPAN = re.compile(rf"((?:[a-z-]+(?: +|$)){{0,2}})(?:{_TIME}-{_TIME})?")
+_RATE = re.compile(r"(.*:\d\d) *= *(\d{0,9}\.?\d{1,9})")
 MINUTES_PER_DAY = 1440
 
 
-class Rate(NamedTuple):
+class Span(NamedTuple):
     """Where a price holds. All count from 0: January, Monday and midnight."""
 
     months: list[int]
     weekdays: list[int]
     minutes: list[int]
-    price: float
 
 
 class Slot(NamedTuple):
@@ -39,10 +40,17 @@ def parse_slot(text: str) -> Slot:
     return slot
 
 
-def parse_rate(text: str) -> Rate:
-    """Each range may wrap around, like `nov-feb` or `22:00-06:00`."""
-    problem = ValueError(f"{text!r} is not a rate like 'jun-sep mon-fri 16:00-21:00=0.55'")
-    if not (found := _RATE.fullmatch(text.strip().lower())):
+def parse_rate(text: str) -> tuple[Span, float]:
+    with suppress(ValueError):
+        if found := _RATE.fullmatch(text.strip()):
+            return parse_span(found[1]), float(found[2])
+    raise ValueError(f"{text!r} is not a rate like 'jun-sep mon-fri 16:00-21:00=0.55'")
+
+
+def parse_span(text: str) -> Span:
+    """Each range may be left out, or wrap around, like `nov-feb` or `22:00-06:00`."""
+    problem = ValueError(f"{text!r} is not a span like 'jun-sep mon-fri 16:00-21:00'")
+    if not (found := _SPAN.fullmatch(text.strip().lower())):
         raise problem
     spans: dict[tuple[str, ...], list[int]] = {}
     for word in found[1].split():
@@ -52,8 +60,8 @@ def parse_rate(text: str) -> Rate:
             raise problem
         spans[names] = _around(names.index(ends[0]), names.index(ends[-1]), len(names))
     months, weekdays = (spans.get(names, [*range(len(names))]) for names in (_MONTHS, _WEEKDAYS))
-    minutes = _around(_minute(found[2]), _minute(found[3]) - 1, MINUTES_PER_DAY)
-    return Rate(months, weekdays, minutes, float(found[4]))
+    first, stop = (_minute(time or "00:00") for time in found.groups()[1:])
+    return Span(months, weekdays, _around(first, stop - 1, MINUTES_PER_DAY))
 
 
 def _minute(time: str) -> int:

@@ -2,22 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import gcd, inf
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from firmsun.model.arrays import Floats
-from firmsun.model.calendar import Calendar
+from firmsun.model.billing import Clock
+from firmsun.model.calendar import Calendar, month_of_year
 from firmsun.model.errors import InputError
+from firmsun.model.holidays import holiday_dates
 from firmsun.model.notes import Note
 from firmsun.model.overlay import on_calendar
+from firmsun.model.rates import RateSheet, charge_of, schedule_of
+from firmsun.model.results import short_repr
 from firmsun.model.series import Series
 from firmsun.model.spans import MINUTES_PER_DAY, parse_rate
 from firmsun.model.trace import Trace
 from firmsun.model.zones import fixed_offset
 
 _GRAMS_PER_KG = 1000
+_EPOCH_WEEKDAY = 3  # 1970 began on a Thursday
 
 PerStep = float | Floats | Series
 
@@ -36,48 +42,105 @@ class StepPrices(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tariff:
-    """Prices and CO2 per kWh, each a constant, a value for each step, or a series of its own.
+    """What a home pays and earns, and the CO2 of what it buys.
 
-    `time_of_use` rates replace a constant import price, on the clock of `timezone` or else in
-    standard time. `price_adder` comes on top of one that varies.
+    A price or intensity is a constant, a value for each of the home's steps, or a `Series`.
+
+    Parameters
+    ----------
+    import_price : float, numpy.ndarray or Series, default 0
+        With `rates`, it comes on top of theirs. [per kWh]
+    export_price : float, numpy.ndarray or Series, optional
+        Takes the place of the sell prices of `rates`. [per kWh]
+    carbon_g_per_kwh : float, numpy.ndarray or Series, default 0
+        CO2 of the grid's energy. [g/kWh]
+    time_of_use : list of str, optional
+        Rates like ``"jun-sep mon-fri 16:00-21:00=0.55"``, which replace a constant import price.
+    price_adder : float, default 0
+        Comes on top of an import price that varies. [per kWh]
+    timezone : str, optional
+        The clock that periods follow; else they are in standard time.
+    rates : RateSheet, optional
+        Periods, tiers, and demand, fixed and minimum charges, as `read_tariff` gives them.
     """
 
-    import_price: PerStep
-    export_price: PerStep = 0.0
+    import_price: PerStep = 0.0
+    export_price: PerStep | None = None
     carbon_g_per_kwh: PerStep = 0.0
     time_of_use: Sequence[str] = ()
     price_adder: float = 0.0
     timezone: str | None = None
+    rates: RateSheet | None = None
 
-    def on(self, trace: Trace) -> tuple[StepPrices, list[str]]:
-        """The prices in a home's steps, and what was assumed to put them there."""
-        notes: list[str] = []
-        imports, exports, carbon = (
-            _per_step(trace, name, getattr(self, name), notes)
-            for name in ("import_price", "export_price", "carbon_g_per_kwh")
-        )
-        if (carbon < 0).any():
-            first = trace.time_at(int(np.argmax(carbon < 0)))
-            raise InputError(Note("negative_carbon", first=first))
-        if not isinstance(self.import_price, int | float):
-            imports += self.price_adder
-        elif self.time_of_use:
-            imports = self._by_the_clock(trace.calendar)
-        return StepPrices(imports, exports, carbon / _GRAMS_PER_KG), list(dict.fromkeys(notes))
+    __repr__ = short_repr
 
-    def _by_the_clock(self, calendar: Calendar) -> Floats:
-        """Each step's mean price, so that a rate may start within a step."""
-        by_minute = np.full((12, 7, MINUTES_PER_DAY), self.import_price, np.float64)
-        for rate in map(parse_rate, self.time_of_use):
-            by_minute[np.ix_(rate.months, rate.weekdays, rate.minutes)] = rate.price
-        by_step = by_minute.reshape(12, 7, -1, calendar.step_minutes).mean(axis=3)
-        zone = ZoneInfo(name) if (name := self.timezone) and fixed_offset(name) is None else None
-        if zone and calendar.utc_offset_minutes is None:
-            raise InputError(Note("tariff_needs_zone", name=name))
-        clock = replace(calendar, zone=zone).clock_times
-        step_of_day = (60 * clock.hour + clock.minute) // calendar.step_minutes
-        prices: Floats = by_step[clock.month - 1, clock.day_of_week, step_of_day]
-        return prices
+
+def rates_of(tariff: Tariff) -> RateSheet:
+    """The tariff's rate sheet, with its constant prices and its time of use written in."""
+    price = tariff.import_price if isinstance(tariff.import_price, int | float) else None
+    if tariff.rates:
+        energy = replace(tariff.rates.energy, prices=tariff.rates.energy.prices + (price or 0))
+    else:
+        timed = [] if price is None else list(map(parse_rate, tariff.time_of_use))
+        prices = [price or 0.0, *(price for _, price in timed)]
+        energy = charge_of(schedule_of([span for span, _ in timed]), [[(inf, p)] for p in prices])
+    rates = replace(tariff.rates or RateSheet(energy=energy), energy=energy)
+    if tariff.export_price is None:
+        return rates
+    sell_price = tariff.export_price if isinstance(tariff.export_price, int | float) else 0.0
+    return replace(rates, sell_prices=np.full_like(energy.prices, sell_price))
+
+
+def step_prices(tariff: Tariff, trace: Trace) -> tuple[StepPrices, list[str]]:
+    """The first tier's prices in a home's steps, and what was assumed to put them there.
+
+    Each is the step's mean, so that a period may start within a step.
+    """
+    (imports, exports, carbon_kg), notes = varying_prices(tariff, trace)
+    rates, clock = rates_of(tariff), clock_of(tariff, trace.calendar)
+    within = range(0, trace.step_minutes, gcd(trace.step_minutes, rates.energy.slot_minutes))
+    later = (clock._replace(minute=(clock.minute + minute) % MINUTES_PER_DAY) for minute in within)
+    periods = np.array([rates.energy.periods(*each) for each in later])
+    imports = imports + rates.energy.prices[periods, 0].mean(axis=0)
+    if rates.sell_prices is not None:
+        exports = exports + rates.sell_prices[periods, 0].mean(axis=0)
+    return StepPrices(imports, exports, carbon_kg), notes
+
+
+def varying_prices(tariff: Tariff, trace: Trace) -> tuple[StepPrices, list[str]]:
+    """The carbon, and the prices that are not in `rates_of`, in a home's steps."""
+    notes: list[str] = []
+    imports, exports, carbon = (
+        _per_step(trace, name, 0.0 if (given := getattr(tariff, name)) is None else given, notes)
+        for name in ("import_price", "export_price", "carbon_g_per_kwh")
+    )
+    if (carbon < 0).any():
+        raise InputError(Note("negative_carbon", first=trace.time_at(int(np.argmax(carbon < 0)))))
+    if isinstance(tariff.import_price, int | float):
+        imports[:] = 0
+    else:
+        imports += tariff.price_adder
+    if isinstance(tariff.export_price, int | float):
+        exports[:] = 0
+    return StepPrices(imports, exports, carbon / _GRAMS_PER_KG), list(dict.fromkeys(notes))
+
+
+def clock_of(tariff: Tariff, calendar: Calendar) -> Clock:
+    """The steps' starts on the clock that the tariff's periods follow."""
+    name = tariff.timezone if tariff.time_of_use or tariff.rates else None
+    zone = ZoneInfo(name) if name and fixed_offset(name) is None else None
+    if zone and calendar.utc_offset_minutes is None:
+        raise InputError(Note("tariff_needs_zone", name=name))
+    times = calendar.times
+    if zone:
+        times = replace(calendar, zone=zone).clock_times.tz_localize(None).to_numpy("M8[m]")
+    days, minute = np.divmod(times.astype(np.int64), MINUTES_PER_DAY)
+    dates = np.arange(days.min(), days.max() + 1).astype("datetime64[D]")
+    years = range(dates[0].item().year, dates[-1].item().year + 1)
+    holidays = holiday_dates(tariff.rates.holidays if tariff.rates else (), years)
+    by_date = (month_of_year(dates), np.isin(dates, holidays))
+    month, is_holiday = (values[days - days.min()] for values in by_date)
+    return Clock(month, (days + _EPOCH_WEEKDAY) % 7, minute, is_holiday)
 
 
 def _per_step(trace: Trace, name: str, values: PerStep, notes: list[str]) -> Floats:

@@ -116,8 +116,9 @@ def hub_costs(settings: HubSettings) -> Costs:
 
 
 class HubFiles(Settings):
-    """Series that vary by the hour, shared by all homes."""
+    """The tariff, and series that vary by the hour, shared by all homes."""
 
+    tariff: FileName = Field(None, description="URDB JSON or TOML tariff, as for `firmsun design`.")
     prices: FileName = Field(
         None, description="File of import prices; per MWh unless its header says."
     )

@@ -73,6 +73,13 @@ def failed_share(log_needs: Floats, log_size: float, spread: float) -> float:
     return float(min(max(0.5 - total / len(log_needs) / (2 * cut), 0.0), 1.0))
 
 
+def changes(shares: Floats, spread: float) -> Floats:
+    """The multiples that so many shares of the households stay below."""
+    along = (2 * shares - 1) * _MOST_CHANGE / np.sqrt(2 * spread**2 + _MOST_CHANGE**2)
+    multiples: Floats = np.exp(spread * along * np.sqrt(2 / (1 - along**2)))
+    return multiples
+
+
 @compiled
 def log_sizes(log_needs: Floats, spreads: Floats, confidence: float) -> Floats:
     """On each ray of `(ray, window)` needs, the log size that holds with the confidence."""

@@ -1,0 +1,1 @@
+"""What each home on the grid should buy."""

@@ -1,0 +1,142 @@
+"""What can be bought: lines of products, in whole units. Any size at a price is such a line too."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from firmsun.model import Battery, InputError, Note
+from firmsun.settings.design import DesignSettings, Product
+
+# Sizes without a table of products go in tenths, from about the smallest that is sold.
+_UNIT, _LEAST_SIZES = 0.1, {"panel": 0.4, "battery": 1.0, "generator": 1.0}
+_FIXED_BY = {"panel": "pv_kw", "battery": "battery_kwh", "generator": "generator_kw"}
+_WHOLE = 0.005  # a fixed size is a whole number of a product if it is this near to one
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Line:
+    """From `least` to `most` units of kW, or for a battery of kWh; or none, if `is_optional`."""
+
+    kind: str
+    name: str = ""
+    unit: float
+    unit_cost: float
+    fixed_cost: float
+    least: int
+    most: int
+    is_optional: bool = True
+    life_years: float
+    cycle_life: float
+    battery: Battery = field(repr=False)
+
+    def nearest(self, size: float) -> int:
+        """The count that comes closest to a size."""
+        count = round(size / self.unit)
+        is_none = self.most < self.least or (self.is_optional and count <= self.least // 2)
+        return 0 if is_none else min(max(count, self.least), self.most)
+
+
+class Part(NamedTuple):
+    line: Line
+    units: int
+
+    @property
+    def size(self) -> float:
+        return round(self.units * self.line.unit, 9)
+
+    @property
+    def cost(self) -> float:
+        return self.units * self.line.unit_cost + self.line.fixed_cost if self.units else 0.0
+
+
+class System(NamedTuple):
+    """An array for each roof, a battery and a generator."""
+
+    arrays: tuple[Part, ...]
+    battery: Part
+    generator: Part
+
+    @property
+    def arrays_kw(self) -> tuple[float, ...]:
+        return tuple(array.size for array in self.arrays)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (*self.arrays, self.battery, self.generator)
+
+    @classmethod
+    def of(cls, parts: Sequence[Part]) -> "System":
+        return cls(tuple(parts[:-2]), parts[-2], parts[-1])
+
+
+def lines_of(
+    kind: str, settings: DesignSettings, products: Sequence[Product], limit: float
+) -> list[Line]:
+    """The lines of one kind, up to a size. Without products of that kind, any size is for sale."""
+    own = [product for product in products if product.kind == kind]
+    any_size = _any_size(kind, settings, limit)
+    lines = [_product_line(any_size, product, limit) for product in own] or [any_size]
+    if (size := getattr(settings, _FIXED_BY[kind])) is None:
+        return lines
+    if not size:
+        return [replace(any_size, most=0)]
+    if not own:
+        unit_cost = any_size.unit_cost * size / _UNIT
+        return [
+            replace(any_size, unit=size, unit_cost=unit_cost, least=1, most=1, is_optional=False)
+        ]
+    counts = [(line, round(size / line.unit)) for line in lines]
+    whole = [(line, n) for line, n in counts if abs(n * line.unit - size) <= _WHOLE * size]
+    if not whole:
+        units = ", ".join(f"{line.unit:g}" for line in lines)
+        raise InputError(Note("no_whole_products", size=size, kind=kind, units=units))
+    return [replace(line, least=n, most=n, is_optional=False) for line, n in whole]
+
+
+def _any_size(kind: str, settings: DesignSettings, limit: float) -> Line:
+    generator = settings.generator
+    cost, fixed_cost, life_years = {
+        "panel": (settings.pv_cost, settings.pv_fixed_cost, settings.pv_life_years),
+        "battery": (
+            settings.battery_cost,
+            settings.battery_fixed_cost,
+            settings.battery_life_years,
+        ),
+        "generator": (generator.cost, generator.fixed_cost, generator.life_years),
+    }[kind]
+    return Line(
+        kind=kind,
+        unit=_UNIT,
+        unit_cost=cost * _UNIT,
+        fixed_cost=fixed_cost,
+        least=round(_LEAST_SIZES[kind] / _UNIT),
+        most=_within(limit, _UNIT),
+        life_years=life_years,
+        cycle_life=settings.cycle_life,
+        battery=settings.battery,
+    )
+
+
+def _product_line(any_size: Line, product: Product, limit: float) -> Line:
+    unit = product.kwh or product.kw
+    most = product.max_count or (1 if product.kind == "generator" else math.inf)
+    own = product.model_dump(include={"fixed_cost", "life_years", "cycle_life"}, exclude_none=True)
+    if product.kwh:
+        own["battery"] = _battery(any_size.battery, product, product.kw / product.kwh)
+    count = int(min(most, _within(limit, unit)))
+    return replace(
+        any_size, name=product.name, unit=unit, unit_cost=product.cost, least=1, most=count, **own
+    )
+
+
+def _battery(usual: Battery, product: Product, rate_per_h: float) -> Battery:
+    """A data sheet's energy is all usable, up to its rated power."""
+    own: dict[str, Any] = {"charge_rate_per_h": rate_per_h, "discharge_rate_per_h": rate_per_h}
+    own |= {"floor_slope_h": 0.0, "ceiling_slope_h": 0.0, "floor_share": 0.0, "ceiling_share": 1.0}
+    round_trip = product.round_trip_efficiency or usual.charge_efficiency / usual.discharge_factor
+    return usual.model_copy(update=own | {"charge_efficiency": round_trip, "discharge_factor": 1.0})
+
+
+def _within(limit: float, unit: float) -> int:
+    return math.floor(limit / unit + 1e-9)

@@ -1,0 +1,125 @@
+"""The best system within a home's limits, among all lines of products."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+from firmsun.design.appraisal import Appraiser
+from firmsun.design.catalogue import Line, Part, System, lines_of
+from firmsun.design.home import latest_year
+from firmsun.design.search import Choice, Search
+from firmsun.model import InfeasibleError, Note
+from firmsun.settings.design import Product
+
+# Without the user's limits: an array for twice the year's load, which is as much as utilities
+# commonly connect, and a battery for three days of it and for the longest outage four times over.
+_MAX_ARRAY_PER_LOAD, _MAX_BATTERY_DAYS, _MAX_OUTAGES, _MAX_GENERATOR_PER_PEAK = 2, 3, 4, 4
+_LEAST_LIMITS = {"panel": 4.0, "battery": 20.0, "generator": 5.0}
+# A kind of system that trails the best by this share of its cost, in one year, is not tried in all.
+_TRAILING = 0.02
+
+
+@dataclass(eq=False)
+class Chooser:
+    appraiser: Appraiser
+    products: Sequence[Product]
+
+    @cached_property
+    def limits(self) -> dict[str, float]:
+        """The most kW or kWh of each kind."""
+        home, settings = self.appraiser.home, self.appraiser.settings
+        load_kw, critical_kw = float(home.load_kw.mean()), float(home.critical_kw.mean())
+        outage_kwh = _MAX_OUTAGES * settings.outage_hours * critical_kw
+        usual = {
+            "panel": _MAX_ARRAY_PER_LOAD * load_kw / float(home.yields.mean(axis=1).max()),
+            "battery": 24 * _MAX_BATTERY_DAYS * load_kw + outage_kwh,
+            "generator": _MAX_GENERATOR_PER_PEAK * float(home.critical_kw.max()),
+        }
+        for kind, least in _LEAST_LIMITS.items():
+            units = (p.kwh or p.kw for p in self.products if p.kind == kind)
+            usual[kind] = max(usual[kind], least, *units)
+        given = {"panel": settings.max_pv_kw, "battery": settings.max_battery_kwh}
+        given["generator"] = None if settings.with_generator else 0.0
+        return {kind: usual[kind] if given[kind] is None else given[kind] or 0 for kind in usual}
+
+    def choose(self, target: float | None) -> Choice:
+        """Search on the latest year, and settle on all of them."""
+        panels, batteries, generators = self._lines
+        if target is None:  # a generator earns nothing
+            generators = [g for g in generators if not g.is_optional] or generators[:1]
+        rough, exact = Search(self._latest, target), Search(self.appraiser, target)
+        found = [
+            c for lines in product(panels[:1], batteries, generators) for c in rough.best(lines)
+        ]
+        for choice in _leading(found):
+            others = choice.system.battery.line, choice.system.generator.line
+            found += filter(None, (rough.near(choice.system, (p, *others)) for p in panels[1:]))
+        if self._latest is not self.appraiser:
+            found = list(filter(None, (exact.near(choice.system) for choice in _leading(found))))
+        if not found:  # only the largest may do
+            largest = [self._largest(lines) for lines in product(*self._lines)]
+            best = max(largest, key=self.appraiser.best_survival)
+            if not (reached := exact.near(best)):
+                raise InfeasibleError(self._out_of_reach(best))
+            found = [reached]
+        return exact.settled(max(found, key=lambda choice: choice.rank))
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether no size is left to choose."""
+        return all(not line.is_optional or not line.most for own in self._lines for line in own)
+
+    def notes(self, system: System) -> Iterator[Note]:
+        """Where a limit that the user did not give decides a size."""
+        settings, (array, *_), battery = self.appraiser.settings, system.arrays, system.battery
+        if settings.max_pv_kw is None and self._is_at_limit(array):
+            yield Note(
+                "array_at_usual_limit", times=_MAX_ARRAY_PER_LOAD, least=_LEAST_LIMITS["panel"]
+            )
+        if settings.max_battery_kwh is None and self._is_at_limit(battery):
+            yield Note("battery_at_usual_limit")
+
+    def _is_at_limit(self, part: Part) -> bool:
+        is_free = part.line.is_optional and part.units > 1
+        return is_free and part.size + part.line.unit > self.limits[part.line.kind]
+
+    @cached_property
+    def _lines(self) -> list[list[Line]]:
+        settings = self.appraiser.settings
+        lines = [
+            lines_of(kind, settings, self.products, most) for kind, most in self.limits.items()
+        ]
+        return [sorted(own, key=lambda line: line.unit_cost / line.unit) for own in lines]
+
+    @cached_property
+    def _latest(self) -> Appraiser:
+        if self.appraiser.home.years == 1 or self.is_fixed:
+            return self.appraiser
+        return Appraiser(latest_year(self.appraiser.home), self.appraiser.settings)
+
+    @staticmethod
+    def _largest(lines: Sequence[Line]) -> System:
+        return System.of([Part(line, line.nearest(line.most * line.unit)) for line in lines])
+
+    def _out_of_reach(self, largest: System) -> Note:
+        return Note(
+            "survival_out_of_reach",
+            pv_kw=sum(largest.arrays_kw),
+            battery_kwh=largest.battery.size,
+            generator_kw=largest.generator.size,
+            survival=self.appraiser.best_survival(largest),
+        )
+
+
+def _leading(choices: Sequence[Choice]) -> list[Choice]:
+    """The few distinct ones that another year could put first."""
+    ranked = sorted(choices, key=lambda choice: -choice.rank)
+    distinct: dict[tuple[object, ...], Choice] = {}
+    for choice in ranked:
+        cost = sum(part.cost for own in (choice, ranked[0]) for part in own.system.parts)
+        if ranked[0].rank - choice.rank <= _TRAILING * cost:
+            distinct.setdefault(
+                tuple(part.units and part.line for part in choice.system.parts), choice
+            )
+    return list(distinct.values())[:3]

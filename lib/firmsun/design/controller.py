@@ -1,0 +1,219 @@
+"""The controller, which knows the tariff, the past, and the present step's load and sun."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsun.bills.marginal import fill_prices, marginal_prices
+from firmsun.bills.monthly import carried_kwh
+from firmsun.compiled import compiled, compiled_loop, inlined
+from firmsun.design.dispatch import (
+    Rules,
+    above,
+    allowed_kw,
+    cell_prices,
+    charge_after,
+    metered_kw,
+    planned_kw,
+    power_range,
+)
+from firmsun.design.plans import energy_plan, peak_plan
+from firmsun.model import MAX_DEMANDS, Billing, Floats, Ints
+from firmsun.sizing.vectors import LANES
+
+# A plan lasts so many days, and replays so many for energy and for peaks.
+_PLAN_DAYS, _ENERGY_DAYS, _PEAK_DAYS = 8, 14, 28
+# A net-metering credit is likelier to be spent than to lapse.
+_CREDIT_SHARE = 0.9
+# Marginal prices are means over about a week's work of the battery.
+_SWING_CYCLES = 7.5
+# Before and under a demand charge, energy is traded only above this multiple of what it may need.
+_PEAK_MARGIN = 2.0
+
+
+class Operation(NamedTuple):
+    """The grid's power in each step, the charge above the floor as each begins, and all drawn."""
+
+    grid_kw: Floats
+    charge_kwh: Floats
+    drawn_kwh: float
+
+
+class _Plan(NamedTuple):
+    """For the steps of one kind of day: the two prices, the four charges, and what holds a cap.
+
+    `needs_kwh` is by `(demand charge, step, cap)`, and the caps lie `gaps_kw` apart, if above 0.
+    """
+
+    prices: Floats
+    charges_kwh: Floats
+    needs_kwh: Floats
+    gaps_kw: Floats
+
+
+def day_kinds(billing: Billing, steps_per_day: int) -> Ints:
+    """The same number for days with the same periods and prices, which can share a plan."""
+    by_step = (billing.period, *billing.demand_period, billing.import_prices, billing.export_prices)
+    days = np.hstack([rows.reshape(-1, steps_per_day) for rows in by_step if len(rows)])
+    kinds: dict[bytes, int] = {}
+    return np.array([kinds.setdefault(day.tobytes(), len(kinds)) for day in days])
+
+
+@compiled
+def operate(
+    billing: Billing, kinds: Ints, rules: Rules, net_kw: Floats, pv_kw: Floats
+) -> Operation:
+    """Run the battery through the years, from its reserve. `net_kw` is the load less `pv_kw`."""
+    steps = len(net_kw) // len(kinds)
+    grid_kw, charge_kwh = np.empty(len(net_kw)), np.full(len(net_kw) + 1, rules.reserve_kwh)
+    peaks_kw, credit_kwh = np.zeros(len(billing.demand_prices)), np.zeros(len(billing.prices))
+    months, rows = billing.month[steps // 2 :: steps], billing.demand_period
+    day, month_start, drawn_kwh = 0, 0, 0.0
+    while day < len(kinds):
+        now, month = day * steps, months[day]
+        if month != months[month_start // steps]:
+            bought, sold = _month_kwh(billing, grid_kw, month_start, now, month, 0)
+            credit_kwh[:] = carried_kwh(billing, months[day - 1], bought - sold - credit_kwh)
+            month_start, peaks_kw[:] = now, 0.0
+        bought, sold = _month_kwh(
+            billing, grid_kw, month_start, now, month, min(day, _ENERGY_DAYS) * steps
+        )
+        by_period = _expected_prices(billing, rules, month, bought, sold, credit_kwh)
+        wear_price = rules.wear_price if drawn_kwh > day * rules.free_kwh_a_day else 0.0
+        stop = day + (months[day : day + min(max(day, 1), _PLAN_DAYS)] == month).sum()
+        unlike = [own for own in range(day, stop) if kinds[own] not in kinds[day:own]]
+        past = net_kw[:now], pv_kw[:now]
+        plans = [_plan(billing, rules, by_period, wear_price, own, steps, *past) for own in unlike]
+        for today in range(day, stop):
+            slot = 0
+            while kinds[unlike[slot]] != kinds[today]:
+                slot += 1
+            drawn_kwh += _run_day(
+                rules,
+                plans[slot],
+                rows,
+                today * steps,
+                net_kw,
+                pv_kw,
+                peaks_kw,
+                grid_kw,
+                charge_kwh,
+            )
+        day = stop
+    return Operation(grid_kw, charge_kwh[:-1], drawn_kwh)
+
+
+@compiled
+def _month_kwh(
+    billing: Billing, grid_kw: Floats, first: int, now: int, month: int, past: int
+) -> tuple[Floats, Floats]:
+    """Each period's kWh bought and sold so far, and then as if the last `past` steps repeated."""
+    bought, sold = np.zeros(len(billing.prices)), np.zeros(len(billing.prices))
+    if billing.prices.shape[1] == 1 and not billing.is_net_metering:
+        return bought, sold  # they change no price
+    step, source, months, periods = first, first, billing.month, billing.period
+    while step < now or (past and step < len(grid_kw) and months[step] == month):
+        source = now - past if source == now else source
+        bought[periods[step]] += max(grid_kw[source], 0.0)
+        sold[periods[step]] -= min(grid_kw[source], 0.0)
+        step, source = step + 1, source + 1
+    return bought * billing.step_h, sold * billing.step_h
+
+
+@compiled
+def _expected_prices(
+    billing: Billing, rules: Rules, month: int, bought: Floats, sold: Floats, credit_kwh: Floats
+) -> Floats:
+    credits = _CREDIT_SHARE * billing.prices[:, 0] + (1 - _CREDIT_SHARE) * billing.surplus_price
+    sold = sold + credit_kwh if billing.is_net_metering else sold
+    swing_kwh = _SWING_CYCLES * rules.battery.usable_kwh
+    return marginal_prices(billing, month, bought, sold, swing_kwh, credits)
+
+
+@compiled
+def _plan(
+    billing: Billing,
+    rules: Rules,
+    by_period: Floats,
+    wear_price: float,
+    day: int,
+    steps: int,
+    net_kw: Floats,
+    pv_kw: Floats,
+) -> _Plan:
+    """For one day, from a past that ends with `net_kw` and `pv_kw`."""
+    prices, past = np.empty((steps, 2)), _ENERGY_DAYS * steps
+    fill_prices(billing, by_period, day * steps, prices)
+    four = cell_prices(rules, billing.step_h, prices, wear_price)
+    charges_kwh = energy_plan(rules, four, net_kw[-past:], pv_kw[-past:])
+    needs_kwh, gaps_kw = np.empty((MAX_DEMANDS, steps, LANES)), np.zeros(MAX_DEMANDS)
+    for charge in range(MAX_DEMANDS):
+        window, past = billing.demand_period[charge, day * steps :][:steps], _PEAK_DAYS * steps
+        if len(net_kw) and window.max() >= 0:
+            gaps_kw[charge] = peak_plan(
+                rules, window, net_kw[-past:], pv_kw[-past:], needs_kwh[charge]
+            )
+    return _Plan(prices, charges_kwh, needs_kwh, gaps_kw)
+
+
+@compiled_loop
+def _run_day(
+    rules: Rules,
+    plan: _Plan,
+    demand_period: Ints,
+    first: int,
+    net_kw: Floats,
+    pv_kw: Floats,
+    peaks_kw: Floats,
+    grid_kw: Floats,
+    charges_kwh: Floats,
+) -> float:
+    """Fill a day of `grid_kw` and `charges_kwh`, and raise `peaks_kw`. Returns the kWh drawn."""
+    battery, charge_kwh, drawn_kwh = rules.battery, charges_kwh[first], 0.0
+    for step in range(len(plan.prices)):
+        at, cap_kw, floor_kwh = np.uint64(first + step), np.inf, 0.0
+        charge_kwh *= battery.retention
+        for charge in range(MAX_DEMANDS):
+            if plan.gaps_kw[charge]:
+                row, needs_kwh = demand_period[charge, at], plan.needs_kwh[charge, step]
+                spare_kwh = _PEAK_MARGIN * (needs_kwh[0] - rules.reserve_kwh)
+                floor_kwh = max(floor_kwh, rules.reserve_kwh + spare_kwh)
+                if row >= 0:
+                    held_kw = _cap_kw(
+                        rules,
+                        needs_kwh,
+                        plan.gaps_kw[charge],
+                        peaks_kw[row],
+                        charge_kwh,
+                        net_kw[at],
+                    )
+                    cap_kw = min(cap_kw, held_kw)
+        allowed = allowed_kw(rules, net_kw[at], pv_kw[at], cap_kw)
+        targets = above(plan.charges_kwh, step, floor_kwh)
+        power_kw = planned_kw(rules, targets, charge_kwh, net_kw[at], allowed)
+        charges_kwh[first + step + 1] = charge_kwh = charge_after(battery, charge_kwh, power_kw)
+        drawn_kwh -= min(power_kw, 0.0) * battery.drawn_h
+        grid_kw[at] = metered_kw(rules, net_kw[at] + power_kw, plan.prices[step, 1])
+        for charge in range(MAX_DEMANDS):
+            row = demand_period[charge, at]
+            if row >= 0:
+                peaks_kw[row] = max(peaks_kw[row], grid_kw[at])
+    return drawn_kwh
+
+
+@inlined
+def _cap_kw(
+    rules: Rules, needs_kwh: Floats, gap_kw: float, peak_kw: float, charge_kwh: float, net_kw: float
+) -> float:
+    """The lowest cap, from the month's peak up, that leaves the charge which would hold it."""
+    lowest_kw, highest_kw = power_range(rules.battery, charge_kwh)
+    if net_kw + highest_kw <= peak_kw:
+        return peak_kw  # no cap binds
+    cap_kw = max(peak_kw, net_kw + lowest_kw)
+    first = int(min(cap_kw * (1 / gap_kw) + 1, LANES))
+    for cap in range(first, LANES):
+        left_kwh = charge_after(rules.battery, charge_kwh, min(cap_kw - net_kw, highest_kw))
+        if needs_kwh[cap] <= left_kwh or cap_kw >= net_kw + highest_kw:
+            break
+        cap_kw = cap * gap_kw
+    return cap_kw

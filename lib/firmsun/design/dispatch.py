@@ -1,0 +1,143 @@
+"""One step of a battery on the grid, by the marginal value of its charge.
+
+A step has four prices for a kWh in the cells. The battery charges from the grid while its charge
+is worth more than the first, stores a surplus while more than the second, serves the home while
+less than the third, and exports while less than the fourth. A *plan* is the four charges at which
+the marginal value passes those prices. The controller and the perfect foresight both make plans.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmsun.compiled import compiled, inlined
+from firmsun.model import Floats, SizedBattery, charge_after_kwh, charge_before_kwh, power_range_kw
+from firmsun.sizing.vectors import exceeds, maximum, minimum
+
+Four = tuple[float, float, float, float]
+# In Model 1* a battery nears its ceiling and never reaches it.
+NEARLY_FULL = 0.998
+
+charge_after, power_range = inlined(charge_after_kwh), inlined(power_range_kw)
+charge_before = inlined(charge_before_kwh(min, max))
+charges_before = inlined(charge_before_kwh(minimum, maximum))
+
+
+class Rules(NamedTuple):
+    """What a battery may do. Each kWh drawn past `free_kwh_a_day` costs `wear_price`."""
+
+    battery: SizedBattery
+    reserve_kwh: float
+    max_grid_charge_kw: float
+    may_export: bool
+    max_import_kw: float
+    max_export_kw: float
+    wear_price: float
+    free_kwh_a_day: float
+
+
+@compiled
+def cell_prices(rules: Rules, step_h: float, prices: Floats, wear_price: float) -> Floats:
+    """Each step's four prices, from those to buy and to sell. Solar is not sold at a loss."""
+    per_stored, per_drawn = step_h / rules.battery.stored_h, step_h / rules.battery.drawn_h
+    four = np.empty((len(prices), 4))
+    for step in range(len(prices)):
+        buy, sell = prices[step, 0], max(prices[step, 1], 0.0)
+        four[step, 0], four[step, 1] = buy * per_stored, sell * per_stored
+        four[step, 2] = buy * per_drawn - wear_price
+        four[step, 3] = sell * per_drawn - wear_price if rules.may_export else 0.0
+    return four
+
+
+@compiled
+def price_levels(prices: Floats, most: int) -> Floats:
+    """Up to `most + 1` of the distinct prices and 0, rising. Of many, the closest are merged."""
+    edges, count = np.zeros(prices.size + 1), 1
+    for price in prices.flat:  # a day has few, for which this is quicker than sorting
+        place = count
+        while place and edges[place - 1] > price:
+            place -= 1
+        if not place or edges[place - 1] != price:
+            for later in range(count, place, -1):
+                edges[later] = edges[later - 1]
+            edges[place], count = price, count + 1
+    gap = (edges[count - 1] - edges[0]) * 1e-3
+    while count > most + 1:
+        kept = 1
+        for place in range(1, count):
+            if edges[place] - edges[kept - 1] > gap or place == count - 1:
+                edges[kept], kept = edges[place], kept + 1
+        count, gap = kept, gap * 1.4
+    return edges[:count]
+
+
+@inlined
+def allowed_kw(rules: Rules, net_kw: float, pv_kw: float, cap_kw: float) -> tuple[float, float]:
+    """The range of power that the rules, the connection and a cap on import leave."""
+    lowest_kw = -net_kw - rules.max_export_kw  # above 0, it is solar that would be curtailed
+    lowest_kw = lowest_kw if rules.may_export else max(lowest_kw, min(-net_kw, 0.0))
+    highest_kw = min(min(cap_kw, rules.max_import_kw) - net_kw, rules.battery.max_charge_kw)
+    highest_kw = min(highest_kw, max(rules.max_grid_charge_kw, pv_kw))
+    highest_kw = max(highest_kw, -rules.battery.max_discharge_kw)
+    return min(max(lowest_kw, -rules.battery.max_discharge_kw), highest_kw), highest_kw
+
+
+@inlined
+def worth_keeping_kwh(
+    rules: Rules,
+    values: Any,
+    after_kwh: Any,
+    prices: Four,
+    net_kw: float,
+    allowed: tuple[float, float],
+) -> Any:
+    """For a vector of values: the charge up to which a kWh is worth more, before a step.
+
+    The bounds that move with power are left to the step itself, as they take little of the value.
+    """
+    battery, (buying, storing, serving, selling), (lowest_kw, highest_kw) = (
+        rules.battery,
+        prices,
+        allowed,
+    )
+    # The cells' gain rises with the value in three jumps.
+    low = charge_after(battery, 0.0, min(max(min(-net_kw, 0.0), lowest_kw), highest_kw))
+    high = charge_after(battery, 0.0, min(max(max(-net_kw, 0.0), lowest_kw), highest_kw))
+    least, most = charge_after(battery, 0.0, lowest_kw), charge_after(battery, 0.0, highest_kw)
+    following = storing if net_kw < 0 else max(serving, selling if least < low else -np.inf)
+    gain_kwh = exceeds(values, selling) * (low - least) + exceeds(values, following) * (high - low)
+    gain_kwh = gain_kwh + exceeds(values, max(buying, following)) * (most - high) + least
+    before_kwh = (after_kwh - gain_kwh) * (1 / battery.retention)
+    return maximum(minimum(before_kwh, battery.usable_kwh), rules.reserve_kwh)
+
+
+@inlined
+def planned_kw(
+    rules: Rules, plan: Four, charge_kwh: float, net_kw: float, allowed: tuple[float, float]
+) -> float:
+    """The power that follows a plan, as far as the battery can and its reserve allows."""
+    battery, (buy_to, store_to, serve_to, sell_to) = rules.battery, plan
+    per_stored, per_drawn = 1 / battery.stored_h, 1 / battery.drawn_h
+    storing_kw = min(max((store_to - charge_kwh) * per_stored, 0.0), max(-net_kw, 0.0))
+    power_kw = storing_kw + max(min((serve_to - charge_kwh) * per_drawn, 0.0), min(-net_kw, 0.0))
+    selling_kw = max((sell_to - charge_kwh) * per_drawn, allowed[0])
+    if selling_kw < min(-net_kw, 0.0):
+        power_kw = selling_kw
+    elif buy_to > charge_kwh:
+        power_kw = max(power_kw, (buy_to - charge_kwh) * per_stored)
+    lowest_kw, highest_kw = power_range(battery, charge_kwh)
+    lowest_kw = max(lowest_kw, min((rules.reserve_kwh - charge_kwh) * per_drawn, 0.0))
+    return max(min(max(power_kw, allowed[0]), allowed[1], highest_kw), lowest_kw)
+
+
+@inlined
+def above(plan: Floats, step: int, floor_kwh: float) -> Four:
+    """A step's plan, with no charge below a floor."""
+    buy_to, store_to = max(plan[step, 0], floor_kwh), max(plan[step, 1], floor_kwh)
+    return buy_to, store_to, max(plan[step, 2], floor_kwh), max(plan[step, 3], floor_kwh)
+
+
+@inlined
+def metered_kw(rules: Rules, wanted_kw: float, sell: float) -> float:
+    """The grid's power once solar has been curtailed."""
+    return max(wanted_kw, -rules.max_export_kw if sell >= 0 else 0.0)

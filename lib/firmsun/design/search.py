@@ -1,0 +1,188 @@
+"""The system with the best net present value, by a pattern search over whole units."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsun.design.appraisal import Appraiser
+from firmsun.design.catalogue import Line, Part, System
+from firmsun.design.roots import first_that
+
+BATTERY = -2
+# Starts and first steps, as shares of the array that matches a year's load and of a day's load.
+_ARRAY_STARTS, _BATTERY_STARTS, _FIRST_STEP = (0, 0.5, 1), (0.1, 0.45), 0.2
+_ARRAY_SCAN = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 5, 10, 1e3])
+# A search ends on steps of this share of a size. One that goes on from another begins on the next.
+_LAST_STEP, _NEAR_STEP = 0.04, 0.08
+_CENT = 0.01
+
+
+class Choice(NamedTuple):
+    """A system that meets the target. Of two that are worth the same, the cheaper is the better."""
+
+    net_present_value: float
+    system: System
+    reserve: float
+    is_least: bool = False  # its battery is the smallest that meets the target
+
+    @property
+    def rank(self) -> float:
+        return self.net_present_value - 1e-6 * sum(part.cost for part in self.system.parts)
+
+
+def choice_at(appraiser: Appraiser, system: System, reserve: float) -> Choice:
+    return Choice(appraiser.worth(system, reserve).net_present_value, system, reserve)
+
+
+@dataclass(eq=False)
+class Search:
+    """For a `target` of survival, if there is one."""
+
+    appraiser: Appraiser
+    target: float | None
+    _tried: dict[System, Choice | None] = field(default_factory=dict)
+    _least_kwh: float = 0.0
+
+    def best(self, lines: Sequence[Line]) -> list[Choice]:
+        """The best of each kind: with and without an array, a battery and a generator."""
+        (array_kw, day_kwh, peak_kw), roofs = self._scales, len(lines) - 2
+        scanned = self._tried_all(
+            lines, (self._spread(lines, s * array_kw, 0, 0) for s in _ARRAY_SCAN), True
+        )
+        economic_kw = sum(max(scanned, key=_rank).system.arrays_kw)
+        arrays_kw = {economic_kw, *(share * array_kw for share in _ARRAY_STARTS)}
+        batteries_kwh = (0, *(share * day_kwh for share in _BATTERY_STARTS))
+        sizes = product(sorted(arrays_kw), batteries_kwh, (0, peak_kw / 2, peak_kw))
+        starts = self._tried_all(lines, (self._spread(lines, *own) for own in sizes))
+        kinds = {}
+        for choice in sorted(starts, key=_rank):
+            kinds[bool(choice.system.battery.units), bool(choice.system.generator.units)] = choice
+        steps = [_FIRST_STEP * scale for scale in (*[array_kw] * roofs, day_kwh / 2, peak_kw)]
+        return [self._climb(start, steps) for start in kinds.values()]
+
+    def near(self, system: System, lines: Sequence[Line] | None = None) -> Choice | None:
+        """The best that lies near a system, or near its sizes in other lines."""
+        lines = lines or [part.line for part in system.parts]
+        start = self.choice(_system(lines, [part.size for part in system.parts]))
+        return start and self._climb(start, [_NEAR_STEP * part.size for part in start.system.parts])
+
+    def choice(self, system: System) -> Choice | None:
+        """The system, with a larger battery if the target needs one; None if none will do."""
+        if system not in self._tried:
+            self._tried[system] = self._choice(system)
+        return self._tried[system]
+
+    def settled(self, choice: Choice) -> Choice:
+        """With a reserve that has been shown to meet the target."""
+        appraiser, system = self.appraiser, choice.system
+        is_chosen = system.battery.units and appraiser.settings.reserve_share is None
+        if self.target is None or not is_chosen or choice.reserve == 1:
+            return choice
+        return choice_at(appraiser, system, appraiser.least_reserve(system, self.target))
+
+    def _choice(self, system: System) -> Choice | None:
+        appraiser, target, line = self.appraiser, self.target, system.battery.line
+        if target is not None and appraiser.best_survival(system) < target:
+
+            def with_battery(units: int) -> System:
+                return system._replace(battery=Part(line, units))
+
+            larger = range(max(line.least, system.battery.units + 1), line.most + 1)
+            guess = round(self._least_kwh / line.unit)
+            units = first_that(
+                lambda n: appraiser.best_survival(with_battery(n)) >= target,
+                larger,
+                guess,
+                1 + guess // 16,
+            )
+            if units not in larger or not (least := self.choice(with_battery(units))):
+                return None
+            self._least_kwh = least.system.battery.size
+            return least._replace(is_least=True)
+        if not system.battery.units:
+            return choice_at(appraiser, system, 0.0)
+        if (reserve := appraiser.settings.reserve_share) is not None:
+            return choice_at(appraiser, system, reserve)
+        if target is None:
+            working = choice_at(appraiser, system, 0.0)
+        else:
+            reserve, value = appraiser.likely_worth(system, target)
+            working = Choice(value, system, reserve)
+        waiting = choice_at(appraiser, system, 1.0)  # if it has nothing better to do
+        return working if working.net_present_value > waiting.net_present_value + _CENT else waiting
+
+    def _tried_all(
+        self, lines: Sequence[Line], sizes: Iterator[list[float]], is_economic: bool = False
+    ) -> list[Choice]:
+        search = Search(self.appraiser, None) if is_economic else self
+        systems = dict.fromkeys(_system(lines, own) for own in sizes)
+        return list(filter(None, map(search.choice, systems)))
+
+    @staticmethod
+    def _spread(
+        lines: Sequence[Line], array_kw: float, battery_kwh: float, backup_kw: float
+    ) -> list[float]:
+        return [array_kw, battery_kwh, backup_kw]
+
+    @property
+    def _scales(self) -> tuple[float, float, float]:
+        home = self.appraiser.home
+        load_kw = float(home.load_kw.mean())
+        peak_kw = float(np.quantile(home.critical_kw[::7], 0.999))
+        return load_kw / float(home.yields.mean(axis=1).max()), 24 * load_kw, 1.2 * peak_kw
+
+    def _climb(self, best: Choice, first_steps: Sequence[float]) -> Choice:
+        """Move while a step in one size pays, then halve the steps. Last, try two at once."""
+        lines = [part.line for part in best.system.parts]
+        steps = [
+            max(1, round(step / line.unit)) for step, line in zip(first_steps, lines, strict=True)
+        ]
+        while True:
+            floors = [max(1, round(_LAST_STEP * part.units)) for part in best.system.parts]
+            is_last = all(step <= floor for step, floor in zip(steps, floors, strict=True))
+            if better := self._better(best, steps, 1) or (is_last and self._better(best, steps, 2)):
+                best = better
+            elif is_last:
+                return best
+            else:
+                steps = [
+                    max(step // 2, min(step, floor))
+                    for step, floor in zip(steps, floors, strict=True)
+                ]
+
+    def _better(self, best: Choice, steps: Sequence[int], at_once: int) -> Choice | None:
+        generator = len(steps) - 1
+        for axes in combinations(range(len(steps)), at_once):
+            # An array and a battery serve each other; any other two stand in for each other.
+            follows = 1 if generator not in axes and generator - 1 in axes else -1
+            for signs in ((1, follows), (-1, -follows)):
+                parts = list(best.system.parts)
+                for axis, sign in zip(axes, signs, strict=False):
+                    parts[axis] = _moved(parts[axis], sign * steps[axis])
+                if best.is_least and parts[BATTERY] == best.system.battery:
+                    parts[BATTERY] = _moved(parts[BATTERY], -parts[BATTERY].units)  # stay the least
+                if (moved := self.choice(System.of(parts))) and moved.rank > best.rank:
+                    return moved
+        return None
+
+
+def _rank(choice: Choice) -> float:
+    return choice.rank
+
+
+def _system(lines: Sequence[Line], sizes: Sequence[float]) -> System:
+    return System.of(
+        [Part(line, line.nearest(size)) for line, size in zip(lines, sizes, strict=True)]
+    )
+
+
+def _moved(part: Part, step: int) -> Part:
+    """Below the least size lies only none, and the other way round."""
+    line, units = part.line, part.units + step
+    is_none = line.is_optional and step < 0 and (units <= 0 or part.units <= line.least)
+    return Part(
+        line, 0 if is_none or line.most < line.least else min(max(units, line.least), line.most)
+    )

@@ -1,0 +1,99 @@
+"""A tariff laid on a home's steps, as the plain arrays that bills are computed from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsun.model.arrays import Floats, Ints
+from firmsun.model.rates import Charge, RateSheet
+from firmsun.model.spans import MINUTES_PER_DAY
+
+MAX_DEMANDS = 2
+
+
+class Clock(NamedTuple):
+    """Each step's start on the wall: its month and day of the week from 0, minute, and holiday."""
+
+    month: Ints
+    weekday: Ints
+    minute: Ints
+    is_holiday: Ints
+
+
+class Billing(NamedTuple):
+    """Months are numbered through the years, twelve to each, and each year begins in January.
+
+    By step: `month`, energy `period`, and for each demand charge the row of `demand_prices`, or -1.
+    All three stay the same from one of `run_starts` to the next. `import_prices` and
+    `export_prices` are by step too and come on top, or are empty. `limits_kwh` is by
+    `(month, period, tier)`, and `fixed` and `minimum` by month. See `RateSheet` for the rest.
+    """
+
+    step_h: float
+    month: Ints
+    period: Ints
+    demand_period: Ints
+    run_starts: Ints
+    import_prices: Floats
+    export_prices: Floats
+    limits_kwh: Floats
+    prices: Floats
+    sell_prices: Floats
+    demand_limits_kw: Floats
+    demand_prices: Floats
+    fixed: Floats
+    minimum: Floats
+    minimum_per_year: float
+    is_net_metering: bool
+    heirs: Ints
+    surplus_price: float
+
+
+def laid_on(
+    rates: RateSheet, clock: Clock, year: Ints, step_minutes: int, by_step: tuple[Floats, Floats]
+) -> Billing:
+    """`year` numbers each step's year from 0, and `by_step` holds import and export prices."""
+    month = (12 * year + clock.month).astype(np.int16)
+    days = np.bincount(month, minlength=12 * (year.max() + 1)) * step_minutes / MINUTES_PER_DAY
+    # As in SAM, a charge by the day is spread evenly over the year's months.
+    mean_days = np.repeat(days.reshape(-1, 12).mean(axis=1), 12)
+    energy, period = rates.energy, rates.energy.periods(*clock)
+    is_daily = np.array(energy.is_daily or [False])[None, :, None]
+    demand_period, demand_limits_kw, demand_prices = _demands(rates.demands, clock)
+    changes = np.diff(np.vstack([month, period, demand_period])).any(axis=0)
+    import_prices, export_prices = (np.array(p if p.any() else [], np.float64) for p in by_step)
+    return Billing(
+        step_h=step_minutes / 60,
+        month=month,
+        period=period,
+        demand_period=demand_period,
+        run_starts=np.r_[0, 1 + np.flatnonzero(changes), len(month)],
+        import_prices=import_prices,
+        export_prices=export_prices,
+        limits_kwh=energy.limits[None] * np.where(is_daily, days.clip(1)[:, None, None], 1),
+        prices=energy.prices,
+        sell_prices=0 * energy.prices if rates.sell_prices is None else rates.sell_prices,
+        demand_limits_kw=demand_limits_kw,
+        demand_prices=demand_prices,
+        fixed=rates.fixed_per_month + rates.fixed_per_day * mean_days,
+        minimum=rates.minimum_per_month + rates.minimum_per_day * mean_days,
+        minimum_per_year=float(rates.minimum_per_year),
+        is_net_metering=rates.export_rule == "net-metering",
+        heirs=energy.heirs(),
+        surplus_price=float(rates.surplus_price),
+    )
+
+
+def _demands(charges: tuple[Charge, ...], clock: Clock) -> tuple[Ints, Floats, Floats]:
+    """The priced periods of all demand charges, in one table."""
+    rows = np.full((MAX_DEMANDS, len(clock.month)), -1, np.int16)
+    tiers = max((charge.prices.shape[1] for charge in charges), default=1)
+    limits_kw, prices = np.empty((2, 0, tiers))
+    for index, charge in enumerate(charges):
+        is_priced = charge.prices.any(axis=1)
+        row_of = np.where(is_priced, len(prices) + np.cumsum(is_priced) - 1, -1)
+        rows[index] = row_of[charge.periods(*clock)]
+        more = ((0, 0), (0, tiers - charge.prices.shape[1]))
+        limits_kw = np.vstack([limits_kw, np.pad(charge.limits[is_priced], more, "edge")])
+        prices = np.vstack([prices, np.pad(charge.prices[is_priced], more, "edge")])
+    return rows, limits_kw, prices

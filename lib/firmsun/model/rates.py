@@ -1,0 +1,110 @@
+"""A utility's rate sheet: periods, tiers, demand charges, and fixed and minimum charges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal
+
+import numpy as np
+
+from firmsun.model.arrays import Floats, Ints
+from firmsun.model.results import short_repr
+from firmsun.model.spans import MINUTES_PER_DAY, Span
+
+ExportRule = Literal["net-metering", "net-billing"]
+# Each tier's upper limit and its price.
+Tiers = Sequence[tuple[float, float]]
+
+_SUNDAY = 6
+# The hours at which SAM looks up the period that inherits a net-metering credit.
+_HEIR_MINUTES = (0, 360, 720, 1080)
+
+
+@dataclass(frozen=True, eq=False)
+class Charge:
+    """A price for each period and tier.
+
+    `schedule` gives the period by `(month, day of the week, slot of the day)`, from January, Monday
+    and midnight. `limits` and `prices` are by `(period, tier)`. The last limit is infinite, and a
+    period that `is_daily` has limits for a day, not for a month.
+    """
+
+    schedule: Ints
+    limits: Floats
+    prices: Floats
+    is_daily: tuple[bool, ...] = ()
+
+    @property
+    def slot_minutes(self) -> int:
+        return MINUTES_PER_DAY // int(self.schedule.shape[2])
+
+    def periods(self, months: Ints, weekdays: Ints, minutes: Ints, holidays: Ints) -> Ints:
+        """The period at each clock time. A holiday is billed as a Sunday."""
+        days = np.where(holidays, _SUNDAY, weekdays)
+        found: Ints = self.schedule[months, days, minutes // self.slot_minutes]
+        return found
+
+    def heirs(self) -> Ints:
+        """By `(month, period)`: the next month's period that takes over its credit, or -1.
+
+        A winter's evening credit is thus spent on the summer's evenings.
+        """
+        heirs = np.full((12, len(self.prices)), -1)
+        for month in range(11):
+            now, then = self.schedule[month : month + 2]
+            heirs[month, then.ravel()] = then.ravel()
+            for slot in reversed([minute // self.slot_minutes for minute in _HEIR_MINUTES]):
+                heirs[month, now[0, slot]] = then[0, slot]
+        return heirs
+
+
+def charge_of(schedule: Ints, tiers: Sequence[Tiers], is_daily: Sequence[bool] = ()) -> Charge:
+    """From each period's tiers, on the longest slots, up to an hour, that the schedule allows."""
+    slot_minutes = MINUTES_PER_DAY // schedule.shape[2]
+    changes = 1 + np.flatnonzero(np.diff(schedule, axis=2).any(axis=(0, 1)))
+    every = max(1, int(np.gcd.reduce([60, *(changes * slot_minutes)])) // slot_minutes)
+    most = max(map(len, tiers))
+    table = np.array([[*own[:-1], *[(inf, own[-1][1])] * (most - len(own) + 1)] for own in tiers])
+    slots = np.ascontiguousarray(schedule[:, :, ::every], np.int16)
+    return Charge(slots, table[..., 0].copy(), table[..., 1].copy(), tuple(is_daily))
+
+
+def schedule_of(spans: Sequence[Span]) -> Ints:
+    """By the minute: period n + 1 in the nth span, later ones winning, and 0 elsewhere."""
+    schedule = np.zeros((12, 7, MINUTES_PER_DAY), np.int16)
+    for period, span in enumerate(spans, 1):
+        schedule[np.ix_(*span)] = period
+    return schedule
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RateSheet:
+    """What a utility charges a home. Money is in `currency`, if that is named.
+
+    `energy` is per kWh, and its tiers are of the month's total, shared out by each period's energy.
+    `sell_prices` has the shape of its prices. Each of `demands`, at most two, is per kW of the
+    month's highest import in each of its periods. `notes` name what the source holds beyond this.
+    """
+
+    name: str = ""
+    currency: str = ""
+    energy: Charge = field(repr=False)
+    sell_prices: Floats | None = None
+    demands: tuple[Charge, ...] = ()
+    demand_minutes: int | None = None
+    fixed_per_month: float = 0.0
+    fixed_per_day: float = 0.0
+    minimum_per_month: float = 0.0
+    minimum_per_day: float = 0.0
+    minimum_per_year: float = 0.0
+    export_rule: ExportRule | None = None
+    surplus_price: float = 0.0
+    holidays: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    __repr__ = short_repr
+
+    @property
+    def slot_minutes(self) -> int:
+        """The longest step within which no period changes."""
+        return int(np.gcd.reduce([c.slot_minutes for c in (self.energy, *self.demands)]))
