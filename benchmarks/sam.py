@@ -48,7 +48,10 @@ def sam_bills(rates: dict[str, Any], load_kw: Floats, output_kw: Floats) -> Floa
 def sam_battery(
     rates: dict[str, Any], load_kw: Floats, pv_kw: Floats, size: tuple[float, float], dispatch: int
 ) -> Any:
-    """SAM's residential battery of about `(kW, kWh)`, with a day's foresight, ready to execute."""
+    """SAM's residential battery of about `(kW, kWh)`, with a day's foresight, ready to execute.
+
+    It may charge from the grid, and pays nothing for wear.
+    """
     model = Battery.default("CustomGenerationBatteryResidential")
     BatteryTools.battery_model_sizing(model, *size, 500.0)
     model.Lifetime.assign({"analysis_period": 1, "system_use_lifetime_output": 0})
@@ -62,7 +65,8 @@ def sam_battery(
     )
     known = (key for key in rates if hasattr(type(model.ElectricityRates), key))
     model.ElectricityRates.assign({key: rates[key] for key in known})
-    model.BatteryDispatch.assign(
-        {"batt_dispatch_choice": dispatch, "batt_dispatch_auto_can_charge": 1}
-    )
+    rules = {"auto_can_charge": 1, "auto_can_gridcharge": 1, "choice": dispatch}
+    rules |= {"charge_only_system_exceeds_load": 0}
+    model.BatteryDispatch.assign({f"batt_dispatch_{name}": on for name, on in rules.items()})
+    model.BatteryDispatch.assign({"batt_cycle_cost_choice": 1, "batt_cycle_cost": [0]})
     return model

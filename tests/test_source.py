@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = (
     "firmsun",
     "firmsun.arbitrage",
+    "firmsun.design",
     "firmsun.hub",
     "firmsun.matching",
     "firmsun.predictability",
@@ -84,7 +85,7 @@ def test_public_functions_list_their_parameters_and_returns():
     [
         ("firmsun_jobs.cli", "numpy zarr"),
         (
-            "firmsun.arbitrage,firmsun.hub,firmsun.matching,firmsun.predictability",
+            "firmsun.arbitrage,firmsun.design,firmsun.hub,firmsun.matching,firmsun.predictability",
             "firmsun.readers",
         ),
     ],

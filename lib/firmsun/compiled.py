@@ -21,9 +21,15 @@ def compiled_sums(function: _Function) -> _Function:
     return compiled(function, fastmath={"reassoc", "contract"})
 
 
-def compiled_loop(function: _Function) -> _Function:
-    """For a hot loop that makes no array: it counts no references to those that it is given."""
-    return compiled(function, _nrt=False)
+def internal(function: _Function, **options: Any) -> _Function:
+    """For what only compiled code calls. Without a way in from Python, it compiles much sooner."""
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(error_model="numpy", **unwrapped, **options)(function))
+
+
+def internal_loop(function: _Function) -> _Function:
+    """The same for a hot loop that makes no array: it counts no references to those it is given."""
+    return internal(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:

@@ -17,7 +17,7 @@ from firmsun_schemas.design import DESIGNS, FLEET_LOAD, NUMBERS
 
 _CSV = "design.csv"
 _TEXTS = ("products", "battery_rule", "tariff")
-_LISTS = ("monthly_bills", "survival_by_length", "survival_by_month", "survival_by_hour")
+_CURVES = ("survival_by_length", "survival_by_month", "survival_by_hour")
 _SUMS = (
     *("pv_kw", "battery_kwh", "generator_kw", "capital_cost", "net_present_value", "outage_cost"),
     *("bill_without_system", "carbon_avoided_kg"),
@@ -72,7 +72,7 @@ def designs_outcome(run: Run, question: Question) -> Outcome:
 
 def design_records(store: Store) -> list[Record]:
     homes = home_records(store, DESIGNS, NUMBERS)
-    for name in (*_TEXTS, *_LISTS):
+    for name in (*_TEXTS, "monthly_bills"):
         for home, value in zip(homes, store.column(DESIGNS, name).tolist(), strict=True):
             home[name] = value if home["status"] == "ok" else None
     return homes
@@ -86,12 +86,15 @@ def fleet_figures(store: Store) -> Record:
     shares, saved = columns["foresight_share"], columns["battery_saving"]
     is_working = (shares > 0) & (saved > 0)
     best = float(np.sum(saved[is_working] / shares[is_working]))
+    is_done = np.isfinite(columns["pv_kw"])
+    curves = {name: store.column(DESIGNS, name)[is_done] for name in _CURVES if is_done.any()}
     return {
-        "homes": int(np.isfinite(columns["pv_kw"]).sum()),
+        "homes": int(is_done.sum()),
         "buying": int(np.sum(columns["capital_cost"] > 0)),
         **{name: float(np.nansum(columns[name])) for name in _SUMS},
         "lost_revenue": float(np.nansum(columns["annual_saving"])),
         "foresight_share": float(saved[is_working].sum()) / best if best else None,
+        **{name: by_home.mean(axis=0).tolist() for name, by_home in curves.items()},
         "peak_kw_before": float(load_kw.max()),
         "peak_kw_after": float(grid_kw.max()),
         "peak_export_kw": float(max(0, -grid_kw.min())),
@@ -103,7 +106,10 @@ def fleet_figures(store: Store) -> Record:
 def fleet_lines(store: Store) -> list[str]:
     """The answer in sentences."""
     fleet, asked = fleet_figures(store), store.settings(DESIGNS) or {}
-    told = fleet | {"money": f" {asked['currency'] or asked['tariff_currency']}".rstrip(), "all": len(store.homes())}
+    told = fleet | {
+        "money": f" {asked['currency'] or asked['tariff_currency']}".rstrip(),
+        "all": len(store.homes()),
+    }
     if not fleet["buying"]:
         return [
             "{homes:,} of {all:,} homes have a design, and it is to buy nothing.".format_map(told)

@@ -30,8 +30,9 @@ def not_linear(rates: RateSheet) -> Iterator[Note]:
     months, periods = np.nonzero((heirs := energy.heirs()) >= 0)
     used = [p in energy.schedule[m] for m, p in zip(months, periods, strict=True)]
     dearer = energy.prices[heirs[months, periods], 0] > energy.prices[periods, 0]
-    lowest = energy.prices[np.unique(energy.schedule), 0].min()
-    if is_net and (rises.any() or dearer[used].any() or not 0 <= rates.surplus_price <= lowest):
+    held = np.unique(energy.schedule)
+    most_paid = energy.prices[held[0], 0] if len(held) == 1 else 0
+    if is_net and (rises.any() or dearer[used].any() or not 0 <= rates.surplus_price <= most_paid):
         yield Note("nonlinear_credits")
 
 

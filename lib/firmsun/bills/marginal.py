@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmsun.bills.monthly import energy_charge
-from firmsun.compiled import compiled, compiled_loop
+from firmsun.compiled import compiled, internal
 from firmsun.model import Billing, Floats
 
 
@@ -23,19 +23,23 @@ def marginal_prices(
     surplus is worth its period's `credit_prices`.
     """
     limits, prices = billing.limits_kwh[month], np.zeros((2, len(bought_kwh)))
-    net_kwh = bought_kwh - sold_kwh
+    net_kwh = np.zeros(len(bought_kwh))
+    for period in range(len(net_kwh)):
+        net_kwh[period] = bought_kwh[period] - sold_kwh[period]
     for period, kwh in enumerate(net_kwh):
         if billing.is_net_metering:
             owing = min(max(0.5 + kwh / (2 * swing_kwh), 0.0), 1.0)
             rate = _slope(limits, billing.prices, net_kwh, period, swing_kwh)
-            prices[:, period] = owing * rate + (1 - owing) * credit_prices[period]
+            prices[0, period] = prices[1, period] = (
+                owing * rate + (1 - owing) * credit_prices[period]
+            )
         else:
             prices[0, period] = _slope(limits, billing.prices, bought_kwh, period, swing_kwh)
             prices[1, period] = _slope(limits, billing.sell_prices, sold_kwh, period, swing_kwh)
     return prices
 
 
-@compiled_loop
+@compiled
 def fill_prices(billing: Billing, by_period: Floats, first: int, prices: Floats) -> None:
     """Fill the prices to buy and to sell as `(step, 2)`, from the step `first` on."""
     for step in range(len(prices)):
@@ -49,7 +53,7 @@ def fill_prices(billing: Billing, by_period: Floats, first: int, prices: Floats)
         prices[step, 0], prices[step, 1] = buy, sell
 
 
-@compiled
+@internal
 def _slope(limits: Floats, prices: Floats, kwh: Floats, period: int, swing_kwh: float) -> float:
     if prices.shape[1] == 1:
         return float(prices[period, 0])

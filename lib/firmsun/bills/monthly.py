@@ -2,43 +2,42 @@
 
 import numpy as np
 
-from firmsun.compiled import compiled, compiled_sums
+from firmsun.compiled import compiled, compiled_sums, internal
 from firmsun.model import Billing, Floats
-
-PARTS = ("energy", "demand", "fixed", "minimum")
-
-
-@compiled
-def bill_parts(billing: Billing, grid_kw: Floats) -> Floats:
-    """Each month's `PARTS`, for a power that is positive on import."""
-    bought_kwh, sold_kwh, peaks_kw, by_step = metered(billing, grid_kw)
-    parts = np.zeros((len(by_step), len(PARTS)))
-    credit_kwh = np.zeros(len(billing.prices))
-    for month, part in enumerate(parts):
-        if billing.is_net_metering:
-            net_kwh = bought_kwh[month] - sold_kwh[month] - credit_kwh
-            part[0] = energy_charge(billing.limits_kwh[month], billing.prices, net_kwh)
-            credit_kwh[:] = carried_kwh(billing, month, net_kwh)
-        else:
-            part[0] = energy_charge(billing.limits_kwh[month], billing.prices, bought_kwh[month])
-            part[0] -= energy_charge(
-                billing.limits_kwh[month], billing.sell_prices, sold_kwh[month]
-            )
-        part[0] += by_step[month]
-        part[1], part[2] = demand_charge(billing, peaks_kw[month]), billing.fixed[month]
-        # A minimum takes away no more of a credit than its own amount.
-        part[3] = max(billing.minimum[month] - max(part.sum(), 0.0), 0.0)
-        if month % 12 == 11:
-            paid = np.maximum(parts[month - 11 : month + 1].sum(axis=1), 0.0).sum()
-            part[3] += max(billing.minimum_per_year - paid, 0.0)
-            if billing.is_net_metering:
-                part[0] += billing.surplus_price * np.minimum(net_kwh, 0.0).sum()
-    return parts
 
 
 def monthly_bills(billing: Billing, grid_kw: Floats) -> Floats:
-    """By `(year, month)`."""
-    bills: Floats = bill_parts(billing, grid_kw).sum(axis=1).reshape(-1, 12)
+    """By `(year, month)`, for a power that is positive on import."""
+    return _bills(billing, grid_kw).reshape(-1, 12)
+
+
+@compiled
+def _bills(billing: Billing, grid_kw: Floats) -> Floats:
+    bought_kwh, sold_kwh, peaks_kw, bills = metered(billing, grid_kw)
+    paid = surplus_kwh = 0.0
+    credit_kwh = np.zeros(bought_kwh.shape)
+    for month in range(len(bills)):
+        limits_kwh, bought, sold = billing.limits_kwh[month], bought_kwh[month], sold_kwh[month]
+        bill = bills[month] + billing.fixed[month]
+        if billing.is_net_metering:
+            for period in range(len(bought)):
+                surplus_kwh += sold[period] - bought[period]  # of all periods together
+                bought[period] -= sold[period] + credit_kwh[month, period]
+            surplus_kwh = max(surplus_kwh, 0.0)
+            if month % 12 < 11:
+                carry(billing, month, bought, credit_kwh[month + 1])
+        else:
+            bill -= energy_charge(limits_kwh, billing.sell_prices, sold)
+        bill += energy_charge(limits_kwh, billing.prices, bought)
+        bill += demand_charge(billing, peaks_kw[month])
+        # A minimum takes away no more of a credit than its own amount.
+        bill += max(billing.minimum[month] - max(bill, 0.0), 0.0)
+        paid += max(bill, 0.0)
+        if month % 12 == 11:
+            bill += max(billing.minimum_per_year - paid, 0.0)
+            bill -= billing.surplus_price * surplus_kwh
+            paid = surplus_kwh = 0.0
+        bills[month] = bill
     return bills
 
 
@@ -52,12 +51,12 @@ def metered(billing: Billing, grid_kw: Floats) -> tuple[Floats, Floats, Floats, 
     for run in range(len(starts) - 1):
         first, stop = np.uint64(starts[run]), np.uint64(starts[run + 1])  # no wraparound checks
         month, period = billing.month[first], billing.period[first]
-        net_kw = in_kw = 0.0
+        net_kw = both_kw = 0.0
         for step in range(first, stop):
             net_kw += grid_kw[step]
-            in_kw += max(grid_kw[step], 0.0)
-        bought[month, period] += in_kw
-        sold[month, period] += in_kw - net_kw
+            both_kw += abs(grid_kw[step])  # which, unlike max, is vectorised
+        bought[month, period] += (both_kw + net_kw) * (billing.step_h / 2)
+        sold[month, period] += (both_kw - net_kw) * (billing.step_h / 2)
         for charge in range(len(billing.demand_period)):
             row = billing.demand_period[charge, starts[run]]
             if row >= 0:
@@ -72,11 +71,11 @@ def metered(billing: Billing, grid_kw: Floats) -> tuple[Floats, Floats, Floats, 
                     cost += imports[step] * grid_kw[step]
                 if len(exports):
                     cost += exports[step] * min(grid_kw[step], 0.0)
-            by_step[month] += cost
-    return bought * billing.step_h, sold * billing.step_h, peaks, by_step * billing.step_h
+            by_step[month] += cost * billing.step_h
+    return bought, sold, peaks, by_step
 
 
-@compiled
+@internal
 def energy_charge(limits_kwh: Floats, prices: Floats, by_period_kwh: Floats) -> float:
     """Tiers are of the month's total, shared out by each period's energy. A surplus counts as 0."""
     total_kwh, charge = 0.0, 0.0
@@ -88,7 +87,7 @@ def energy_charge(limits_kwh: Floats, prices: Floats, by_period_kwh: Floats) -> 
     return charge
 
 
-@compiled
+@internal
 def demand_charge(billing: Billing, peaks_kw: Floats) -> float:
     charge = 0.0
     for row, peak_kw in enumerate(peaks_kw):
@@ -97,17 +96,15 @@ def demand_charge(billing: Billing, peaks_kw: Floats) -> float:
 
 
 @compiled
-def carried_kwh(billing: Billing, month: int, net_kwh: Floats) -> Floats:
-    """The net-metering credit that each period starts the next month with."""
-    credit_kwh = np.zeros(len(net_kwh))
+def carry(billing: Billing, month: int, net_kwh: Floats, credit_kwh: Floats) -> None:
+    """Add a month's surpluses under net metering to the next month's credits."""
     for period, kwh in enumerate(net_kwh):
         heir = billing.heirs[month % 12, period]
         if kwh < 0 and heir >= 0:
             credit_kwh[heir] -= kwh
-    return credit_kwh
 
 
-@compiled
+@internal
 def _tiered(limits: Floats, prices: Floats, row: int, amount: float) -> float:
     charge, below = 0.0, 0.0
     for tier in range(prices.shape[1]):

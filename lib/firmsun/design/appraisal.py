@@ -52,9 +52,10 @@ class Appraiser:
     home: Home
     settings: DesignSettings
     _array_savings: dict[tuple[float, ...], float] = field(default_factory=dict)
-    _battery_years: dict[tuple[object, ...], tuple[float, float]] = field(default_factory=dict)
+    _runs: dict[tuple[object, ...], tuple[float, float, Floats]] = field(default_factory=dict)
     _worked_share: Floats | float = 0.0
     _reserve_parts: int = 0
+    _survival_bias: float = 0.0
 
     @cached_property
     def bills_without(self) -> Floats:
@@ -155,7 +156,7 @@ class Appraiser:
 
         def seems_to_do(parts: int) -> bool:
             share = self._worked_share * (1 - parts / _PARTS) + parts / _PARTS
-            return outages.survival(usable_kwh * share) >= target
+            return outages.survival(usable_kwh * share) + self._survival_bias >= target
 
         for run in range(_RESERVE_RUNS + 1):
             self._reserve_parts = first_that(seems_to_do, range(_PARTS), self._reserve_parts, 4)
@@ -167,6 +168,19 @@ class Appraiser:
         lost = _ELASTICITY * (reserve - run_at) / max(1 - run_at, _NEAR) * worth.battery_saving
         levels = cash.price_levels(self.settings)
         return reserve, worth.net_present_value - lost * float(self._discounts[1:] @ levels)
+
+    def correct_at(self, system: System, reserve: float) -> None:
+        """Make `likely_worth` exact here: its runs are of an older system, which is less often full."""
+        age, spread = self.target_age(system), self.settings.load_spread
+        self._survival_bias = 0.0
+        if system.battery.units and reserve < 1:
+            self._battery(system, reserve)
+            outages, share = (
+                self.outages(system, age, spread),
+                self._worked_share * (1 - reserve) + reserve,
+            )
+            likely = outages.survival(outages.battery.usable_kwh * share)
+            self._survival_bias = self.survival(system, reserve, age, spread) - likely
 
     def worth(self, system: System, reserve: float, new_saving: float | None = None) -> Worth:
         """The array's saving is followed as it fades. The battery's is taken at its mean age.
@@ -193,20 +207,21 @@ class Appraiser:
         line, key = system.battery.line, (system.arrays_kw, system.battery, reserve)
         if reserve == 1 and not line.battery.self_discharge_per_h:
             return 0.0, line.life_years
-        if key not in self._battery_years:
+        if key not in self._runs:
             left = cash.battery_health(
                 self.settings, line.life_years, line.battery.end_of_life_share
             )
             age = Age(float(self._array_health @ self._weights), float(left @ self._weights))
             run = self.operation(system, reserve, age)
-            if reserve < 1:
-                usable_kwh = self.rules(system, reserve, age).battery.usable_kwh
-                self._worked_share = (run.charge_kwh / usable_kwh - reserve) / (1 - reserve)
+            usable_kwh = self.rules(system, reserve, age).battery.usable_kwh
+            worked = (run.charge_kwh / usable_kwh - reserve) / max(1 - reserve, 1e-9)
             alone = self.array_saving(tuple(age.array * kw for kw in system.arrays_kw))
             cycles = run.drawn_kwh / self.home.years / system.battery.size
             years = min(line.life_years, line.cycle_life / max(cycles, 1e-9))
-            self._battery_years[key] = float(self.savings(run.grid_kw).mean()) - alone, years
-        return self._battery_years[key]
+            saving = float(self.savings(run.grid_kw).mean()) - alone
+            self._runs[key] = saving, years, worked.astype(np.float32)
+        saving, years, self._worked_share = self._runs[key]
+        return saving, years
 
     def _fuel_gal(self, system: System) -> float:
         """A year's, if the generator meets all that the sun does not."""

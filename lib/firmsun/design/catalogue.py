@@ -11,6 +11,7 @@ from firmsun.settings.design import DesignSettings, Product
 # Sizes without a table of products go in tenths, from about the smallest that is sold.
 _UNIT, _LEAST_SIZES = 0.1, {"panel": 0.4, "battery": 1.0, "generator": 1.0}
 _FIXED_BY = {"panel": "pv_kw", "battery": "battery_kwh", "generator": "generator_kw"}
+_FEW = 9
 _WHOLE = 0.005  # a fixed size is a whole number of a product if it is this near to one
 
 
@@ -92,6 +93,17 @@ def lines_of(
         units = ", ".join(f"{line.unit:g}" for line in lines)
         raise InputError(Note("no_whole_products", size=size, kind=kind, units=units))
     return [replace(line, least=n, most=n, is_optional=False) for line, n in whole]
+
+
+def each_count(line: Line) -> list[Line]:
+    """A line of a few large units as one line for each count, so that a search tries them all."""
+    if not line.is_optional or not 0 < line.most <= _FEW:
+        return [line]
+    counts = range(line.least, line.most + 1)
+    return [
+        replace(line, most=0),
+        *(replace(line, least=n, most=n, is_optional=False) for n in counts),
+    ]
 
 
 def _any_size(kind: str, settings: DesignSettings, limit: float) -> Line:

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import product
 
 from firmsun.design.appraisal import Appraiser
-from firmsun.design.catalogue import Line, Part, System, lines_of
+from firmsun.design.catalogue import Line, Part, System, each_count, lines_of
 from firmsun.design.home import latest_year
 from firmsun.design.search import Choice, Search
 from firmsun.model import InfeasibleError, Note
@@ -43,20 +43,23 @@ class Chooser:
         given["generator"] = None if settings.with_generator else 0.0
         return {kind: usual[kind] if given[kind] is None else given[kind] or 0 for kind in usual}
 
-    def choose(self, target: float | None) -> Choice:
+    def choose(self, target: float | None, economic: System | None = None) -> Choice:
         """Search on the latest year, and settle on all of them."""
         panels, batteries, generators = self._lines
+        batteries = [own for line in batteries for own in each_count(line)]
         if target is None:  # a generator earns nothing
             generators = [g for g in generators if not g.is_optional] or generators[:1]
         rough, exact = Search(self._latest, target), Search(self.appraiser, target)
         found = [
-            c for lines in product(panels[:1], batteries, generators) for c in rough.best(lines)
+            c
+            for lines in product(panels[:1], batteries, generators)
+            for c in rough.best(lines, economic)
         ]
         for choice in _leading(found):
             others = choice.system.battery.line, choice.system.generator.line
             found += filter(None, (rough.near(choice.system, (p, *others)) for p in panels[1:]))
-        if self._latest is not self.appraiser:
-            found = list(filter(None, (exact.near(choice.system) for choice in _leading(found))))
+        if target or self._latest is not self.appraiser:
+            found = list(filter(None, (self._refined(own, target) for own in _leading(found))))
         if not found:  # only the largest may do
             largest = [self._largest(lines) for lines in product(*self._lines)]
             best = max(largest, key=self.appraiser.best_survival)
@@ -64,6 +67,11 @@ class Chooser:
                 raise InfeasibleError(self._out_of_reach(best))
             found = [reached]
         return exact.settled(max(found, key=lambda choice: choice.rank))
+
+    def _refined(self, rough: Choice, target: float | None) -> Choice | None:
+        if target:
+            self.appraiser.correct_at(rough.system, rough.reserve)
+        return Search(self.appraiser, target).near(rough.system)
 
     @property
     def is_fixed(self) -> bool:
@@ -117,8 +125,7 @@ def _leading(choices: Sequence[Choice]) -> list[Choice]:
     ranked = sorted(choices, key=lambda choice: -choice.rank)
     distinct: dict[tuple[object, ...], Choice] = {}
     for choice in ranked:
-        cost = sum(part.cost for own in (choice, ranked[0]) for part in own.system.parts)
-        if ranked[0].rank - choice.rank <= _TRAILING * cost:
+        if ranked[0].rank - choice.rank <= _TRAILING * (choice.cost + ranked[0].cost):
             distinct.setdefault(
                 tuple(part.units and part.line for part in choice.system.parts), choice
             )

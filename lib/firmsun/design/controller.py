@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsun.bills.marginal import fill_prices, marginal_prices
-from firmsun.bills.monthly import carried_kwh
-from firmsun.compiled import compiled, compiled_loop, inlined
+from firmsun.bills.monthly import carry
+from firmsun.compiled import compiled, inlined, internal, internal_loop
 from firmsun.design.dispatch import (
     Rules,
     above,
@@ -23,8 +23,9 @@ from firmsun.sizing.vectors import LANES
 
 # A plan lasts so many days, and replays so many for energy and for peaks.
 _PLAN_DAYS, _ENERGY_DAYS, _PEAK_DAYS = 8, 14, 28
-# A net-metering credit is likelier to be spent than to lapse.
-_CREDIT_SHARE = 0.9
+# The chance that a net-metering credit lapses rises to the first of these, as the credits grow to
+# the second share of what the rest of the year may buy.
+_MOST_LAPSING, _AMPLE_SHARE = 0.3, 0.5
 # Marginal prices are means over about a week's work of the battery.
 _SWING_CYCLES = 7.5
 # Before and under a demand charge, energy is traded only above this multiple of what it may need.
@@ -64,73 +65,111 @@ def operate(
     billing: Billing, kinds: Ints, rules: Rules, net_kw: Floats, pv_kw: Floats
 ) -> Operation:
     """Run the battery through the years, from its reserve. `net_kw` is the load less `pv_kw`."""
-    steps = len(net_kw) // len(kinds)
-    grid_kw, charge_kwh = np.empty(len(net_kw)), np.full(len(net_kw) + 1, rules.reserve_kwh)
-    peaks_kw, credit_kwh = np.zeros(len(billing.demand_prices)), np.zeros(len(billing.prices))
+    steps, periods = len(net_kw) // len(kinds), len(billing.prices)
+    grid_kw, charge_kwh = np.zeros(len(net_kw)), np.zeros(len(net_kw) + 1)
+    peaks_kw, credit_kwh = np.zeros(len(billing.demand_prices)), np.zeros(periods)
     months, rows = billing.month[steps // 2 :: steps], billing.demand_period
-    day, month_start, drawn_kwh = 0, 0, 0.0
+    day = month_start = np.int64(0)  # for a literal 0, each callee would be compiled once more
+    drawn_kwh, charge_kwh[0] = 0.0, rules.reserve_kwh
     while day < len(kinds):
-        now, month = day * steps, months[day]
+        now, month, stop = day * steps, np.int64(months[day]), day + 1
         if month != months[month_start // steps]:
-            bought, sold = _month_kwh(billing, grid_kw, month_start, now, month, 0)
-            credit_kwh[:] = carried_kwh(billing, months[day - 1], bought - sold - credit_kwh)
-            month_start, peaks_kw[:] = now, 0.0
-        bought, sold = _month_kwh(
-            billing, grid_kw, month_start, now, month, min(day, _ENERGY_DAYS) * steps
-        )
-        by_period = _expected_prices(billing, rules, month, bought, sold, credit_kwh)
+            credit_kwh = _carried_kwh(
+                billing, grid_kw, credit_kwh, month_start, now, months[day - 1]
+            )
+            month_start, peaks_kw = now, np.zeros(len(peaks_kw))
+        past = min(day, _ENERGY_DAYS) * steps
+        bought, sold = _month_kwh(billing, grid_kw, credit_kwh, month_start, now, month, past)
+        by_period = _expected_prices(billing, rules, month, bought, sold)
         wear_price = rules.wear_price if drawn_kwh > day * rules.free_kwh_a_day else 0.0
-        stop = day + (months[day : day + min(max(day, 1), _PLAN_DAYS)] == month).sum()
-        unlike = [own for own in range(day, stop) if kinds[own] not in kinds[day:own]]
-        past = net_kw[:now], pv_kw[:now]
-        plans = [_plan(billing, rules, by_period, wear_price, own, steps, *past) for own in unlike]
+        while stop < min(2 * day, day + _PLAN_DAYS, len(kinds)) and months[stop] == month:
+            stop += 1
+        plans = [
+            _plan(billing, rules, by_period, wear_price, day, steps, net_kw[:now], pv_kw[:now])
+        ]
         for today in range(day, stop):
-            slot = 0
-            while kinds[unlike[slot]] != kinds[today]:
-                slot += 1
+            alike = day
+            while kinds[alike] != kinds[today]:
+                alike += 1
+            if alike < today:
+                plans.append(plans[alike - day])
+            elif today > day:
+                plans.append(
+                    _plan(
+                        billing,
+                        rules,
+                        by_period,
+                        wear_price,
+                        today,
+                        steps,
+                        net_kw[:now],
+                        pv_kw[:now],
+                    )
+                )
             drawn_kwh += _run_day(
-                rules,
-                plans[slot],
-                rows,
-                today * steps,
-                net_kw,
-                pv_kw,
-                peaks_kw,
-                grid_kw,
-                charge_kwh,
+                rules, plans[-1], rows, today * steps, net_kw, pv_kw, peaks_kw, grid_kw, charge_kwh
             )
         day = stop
     return Operation(grid_kw, charge_kwh[:-1], drawn_kwh)
 
 
-@compiled
+@inlined
+def _carried_kwh(
+    billing: Billing, grid_kw: Floats, credit_kwh: Floats, first: int, stop: int, month: int
+) -> Floats:
+    """The credits after a month that has ended."""
+    net_kwh, sold = _month_kwh(
+        billing, grid_kw, credit_kwh, first, stop, np.int64(month), np.int64(0)
+    )
+    carried_kwh = np.zeros(len(sold))
+    for period in range(len(sold)):
+        net_kwh[period] -= sold[period]
+    if billing.is_net_metering:
+        carry(billing, np.int64(month), net_kwh, carried_kwh)
+    return carried_kwh
+
+
+@internal
 def _month_kwh(
-    billing: Billing, grid_kw: Floats, first: int, now: int, month: int, past: int
+    billing: Billing,
+    grid_kw: Floats,
+    credit_kwh: Floats,
+    first: int,
+    now: int,
+    month: int,
+    past: int,
 ) -> tuple[Floats, Floats]:
-    """Each period's kWh bought and sold so far, and then as if the last `past` steps repeated."""
-    bought, sold = np.zeros(len(billing.prices)), np.zeros(len(billing.prices))
+    """Each period's kWh bought, and sold or credited: so far, and then as in the `past` steps."""
+    bought, sold = np.zeros(len(credit_kwh)), credit_kwh.copy()
     if billing.prices.shape[1] == 1 and not billing.is_net_metering:
         return bought, sold  # they change no price
     step, source, months, periods = first, first, billing.month, billing.period
     while step < now or (past and step < len(grid_kw) and months[step] == month):
         source = now - past if source == now else source
-        bought[periods[step]] += max(grid_kw[source], 0.0)
-        sold[periods[step]] -= min(grid_kw[source], 0.0)
+        bought[periods[step]] += max(grid_kw[source], 0.0) * billing.step_h
+        sold[periods[step]] -= min(grid_kw[source], 0.0) * billing.step_h
         step, source = step + 1, source + 1
-    return bought * billing.step_h, sold * billing.step_h
+    return bought, sold
 
 
-@compiled
+@inlined
 def _expected_prices(
-    billing: Billing, rules: Rules, month: int, bought: Floats, sold: Floats, credit_kwh: Floats
+    billing: Billing, rules: Rules, month: int, bought: Floats, sold: Floats
 ) -> Floats:
-    credits = _CREDIT_SHARE * billing.prices[:, 0] + (1 - _CREDIT_SHARE) * billing.surplus_price
-    sold = sold + credit_kwh if billing.is_net_metering else sold
+    credits, still_kwh = np.zeros(len(bought)), 1e-9
+    for kwh in bought:
+        still_kwh += kwh * (11.5 - month % 12)
+    for period in range(len(credits)):
+        ample = (sold[period] - bought[period]) / (_AMPLE_SHARE * still_kwh)
+        lapsing = _MOST_LAPSING * min(max(ample, 0.0), 1.0)
+        credits[period] = (1 - lapsing) * billing.prices[
+            period, 0
+        ] + lapsing * billing.surplus_price
     swing_kwh = _SWING_CYCLES * rules.battery.usable_kwh
     return marginal_prices(billing, month, bought, sold, swing_kwh, credits)
 
 
-@compiled
+@internal
 def _plan(
     billing: Billing,
     rules: Rules,
@@ -149,14 +188,14 @@ def _plan(
     needs_kwh, gaps_kw = np.empty((MAX_DEMANDS, steps, LANES)), np.zeros(MAX_DEMANDS)
     for charge in range(MAX_DEMANDS):
         window, past = billing.demand_period[charge, day * steps :][:steps], _PEAK_DAYS * steps
-        if len(net_kw) and window.max() >= 0:
+        if len(net_kw):
             gaps_kw[charge] = peak_plan(
                 rules, window, net_kw[-past:], pv_kw[-past:], needs_kwh[charge]
             )
     return _Plan(prices, charges_kwh, needs_kwh, gaps_kw)
 
 
-@compiled_loop
+@internal_loop
 def _run_day(
     rules: Rules,
     plan: _Plan,
@@ -189,7 +228,7 @@ def _run_day(
                     )
                     cap_kw = min(cap_kw, held_kw)
         allowed = allowed_kw(rules, net_kw[at], pv_kw[at], cap_kw)
-        targets = above(plan.charges_kwh, step, floor_kwh)
+        targets = above(plan.charges_kwh, step, floor_kwh, plan.prices[step, 1])
         power_kw = planned_kw(rules, targets, charge_kwh, net_kw[at], allowed)
         charges_kwh[first + step + 1] = charge_kwh = charge_after(battery, charge_kwh, power_kw)
         drawn_kwh -= min(power_kw, 0.0) * battery.drawn_h

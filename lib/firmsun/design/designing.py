@@ -119,7 +119,7 @@ def chosen(chooser: Chooser) -> tuple[Choice, Choice, list[str]]:
     age, spread = appraiser.target_age(choice.system), appraiser.settings.load_spread
     if target and appraiser.survival(choice.system, choice.reserve, age, spread) < target:
         try:
-            choice = chooser.choose(target)
+            choice = chooser.choose(target, economic.system)
         except InfeasibleError:
             if not chooser.is_fixed:
                 raise

@@ -131,10 +131,11 @@ def planned_kw(
 
 
 @inlined
-def above(plan: Floats, step: int, floor_kwh: float) -> Four:
-    """A step's plan, with no charge below a floor."""
+def above(plan: Floats, step: int, floor_kwh: float, sell: float) -> Four:
+    """A step's plan, with no charge below a floor, and no export for nothing."""
     buy_to, store_to = max(plan[step, 0], floor_kwh), max(plan[step, 1], floor_kwh)
-    return buy_to, store_to, max(plan[step, 2], floor_kwh), max(plan[step, 3], floor_kwh)
+    sell_to = max(plan[step, 3], floor_kwh) if sell > 0 else np.inf
+    return buy_to, store_to, max(plan[step, 2], floor_kwh), sell_to
 
 
 @inlined

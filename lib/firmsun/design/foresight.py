@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from firmsun.bills.marginal import fill_prices, marginal_prices
-from firmsun.bills.monthly import bill_parts, carried_kwh, demand_charge, metered
+from firmsun.bills.monthly import carry, demand_charge, metered, monthly_bills
 from firmsun.compiled import compiled
 from firmsun.design.controller import Operation
 from firmsun.design.dispatch import (
@@ -48,7 +48,7 @@ class Year:
         """The bills, and the wear beyond what age would take anyway."""
         free_kwh = self.rules.free_kwh_a_day * len(grid_kw) * self.billing.step_h / 24
         wear = self.rules.wear_price * max(drawn_kwh - free_kwh, 0)
-        return float(bill_parts(self.billing, grid_kw).sum()) + wear
+        return float(monthly_bills(self.billing, grid_kw).sum()) + wear
 
 
 def least_cost(year: Year, controlled: Operation) -> float:
@@ -97,7 +97,7 @@ class _Prices:
         return cls(prices, four, values, places.clip(0))
 
     def schedule(self, year: Year, caps_kw: Floats) -> tuple[Floats, float]:
-        sells = self.prices[:, 1]
+        sells = self.prices[:, 1].copy()
         return _schedule(
             year.rules, self.four, self.values, self.places, sells, year.net_kw, year.pv_kw, caps_kw
         )
@@ -131,7 +131,7 @@ def _schedule(
     grid_kw, charge_kwh, drawn_kwh = np.empty(len(net_kw)), rules.reserve_kwh, 0.0
     for step, net in enumerate(net_kw):
         charge_kwh *= rules.battery.retention
-        targets = above(plan, step, floors_kwh[step])
+        targets = above(plan, step, floors_kwh[step], sells[step])
         allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step])
         power_kw = planned_kw(rules, targets, charge_kwh, net, allowed)
         charge_kwh = charge_after(rules.battery, charge_kwh, power_kw)
@@ -170,9 +170,10 @@ def _best_caps_kw(year: Year, plan: _Prices) -> Floats:
 
 @compiled
 def _monthly_costs(billing: Billing, prices: Floats, grid_kw: Floats) -> Floats:
-    costs = np.array(
-        [demand_charge(billing, peaks_kw) for peaks_kw in metered(billing, grid_kw)[2]]
-    )
+    peaks_kw = metered(billing, grid_kw)[2]
+    costs = np.zeros(len(peaks_kw))
+    for month in range(len(costs)):
+        costs[month] = demand_charge(billing, peaks_kw[month])
     months, step_h = billing.month, billing.step_h
     for step, power_kw in enumerate(grid_kw):
         costs[months[step]] += step_h * power_kw * prices[step, 0 if power_kw > 0 else 1]
@@ -183,7 +184,7 @@ def _prices_around(billing: Billing, grid_kw: Floats, swing_kwh: float) -> Float
     """Marginal prices by step. A credit is worth what it will be spent on."""
     bought, sold, _, _ = metered(billing, grid_kw)
     for month in range(len(bought) - 1) if billing.is_net_metering else ():
-        sold[month + 1] += carried_kwh(billing, month, bought[month] - sold[month])
+        carry(billing, month, bought[month] - sold[month], sold[month + 1])
     by_period = np.zeros((len(bought) + 1, 2, len(billing.prices)))
     for month in reversed(range(len(bought))):
         heirs = billing.heirs[month % 12]

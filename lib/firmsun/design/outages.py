@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.compiled import compiled, internal
 from firmsun.design.dispatch import charge_after, charge_before, power_range
 from firmsun.model import Floats, SizedBattery
 from firmsun.settings.design import Generator
@@ -82,7 +82,7 @@ class Outages:
         return _needs_kwh(self.battery, *self._series, self.steps)
 
 
-@compiled
+@internal
 def _step_back(
     battery: SizedBattery,
     load_kw: Floats,
@@ -99,7 +99,7 @@ def _step_back(
         needs_kwh[start] = _NEVER_KWH if is_lost else need_kwh
 
 
-@compiled
+@internal
 def _needs_by_step(
     battery: SizedBattery, load_kw: Floats, pv_kw: Floats, factors: Floats, needs_kwh: Floats
 ) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmsun.compiled import compiled, compiled_loop
+from firmsun.compiled import internal, internal_loop
 from firmsun.design.dispatch import (
     NEARLY_FULL,
     Rules,
@@ -19,23 +19,27 @@ _LEVELS, _BINS, _TIE = 12, 32, 1e-7
 _WARM_DAYS = 2
 # What a cap needs lies between the needs of the hardest past day and of the next.
 _HARDEST_WEIGHT = 0.25
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
-@compiled
+@internal
 def energy_plan(rules: Rules, prices: Floats, net_kw: Floats, pv_kw: Floats) -> Floats:
     """The `(step of day, 4)` charges for a day's four prices, from the past's whole days.
 
     Hindsight gives the marginal value of the charge on each past day. The plan follows their mean.
     """
     steps, floor_kwh, top_kwh = len(prices), rules.reserve_kwh, rules.battery.usable_kwh
-    edges, plan = price_levels(prices, _LEVELS), np.full((steps, 4), floor_kwh)
+    edges, plan = price_levels(prices, np.int64(_LEVELS)), np.zeros((steps, 4))
     if not len(net_kw) or top_kwh <= floor_kwh or _is_flat(prices):  # nothing to wait for
-        plan[:, 0] = top_kwh if prices[:, 0].max() < 0 else floor_kwh
-        plan[:, 1] = top_kwh if prices[:, 2].max() > prices[:, 1].min() else floor_kwh
-        plan[:, 3] = top_kwh
+        for step in range(steps):
+            plan[step, 0] = top_kwh if prices[step, 0] < 0 else floor_kwh
+            plan[step, 1] = top_kwh if prices[step, 2] > prices[step, 1] else floor_kwh
+            plan[step, 2], plan[step, 3] = floor_kwh, top_kwh
         return plan
-    values, weights = np.zeros(LANES, np.float32), np.diff(edges) * steps / len(net_kw)
-    values[: len(weights)] = (edges[1:] + edges[:-1]) / 2
+    values, weights = np.zeros(LANES, np.float32), np.zeros(len(edges) - 1)
+    for level in range(len(weights)):
+        values[level] = (edges[level + 1] + edges[level]) / 2
+        weights[level] = (edges[level + 1] - edges[level]) * steps / len(net_kw)
     kept_kwh, drops = np.empty(len(net_kw) * LANES, np.float32), np.zeros((steps, _BINS + 1))
     _replay(rules, prices, values, weights, net_kw, pv_kw, kept_kwh, drops)
     for step in range(steps):
@@ -47,11 +51,11 @@ def energy_plan(rules: Rules, prices: Floats, net_kw: Floats, pv_kw: Floats) -> 
             serving += value > prices[step, 2] + _TIE
             selling += value > prices[step, 3] + _TIE
         for action, parts in enumerate((buying, storing, serving, selling)):
-            plan[step, action] += parts * (top_kwh - floor_kwh) / _BINS
+            plan[step, action] = floor_kwh + parts * (top_kwh - floor_kwh) / _BINS
     return plan
 
 
-@compiled
+@internal
 def _is_flat(prices: Floats) -> bool:
     for step in range(len(prices)):
         if prices[step, 0] != prices[0, 0] or prices[step, 1] != prices[0, 1]:
@@ -59,7 +63,7 @@ def _is_flat(prices: Floats) -> bool:
     return True
 
 
-@compiled_loop
+@internal_loop
 def _replay(
     rules: Rules,
     prices: Floats,
@@ -90,7 +94,7 @@ def _replay(
                 drops[step, max(int(place + 0.5), 0)] += weight
 
 
-@compiled
+@internal
 def peak_plan(
     rules: Rules, window: Ints, net_kw: Floats, pv_kw: Floats, needs_kwh: Floats
 ) -> float:
@@ -99,12 +103,14 @@ def peak_plan(
     `window` is 0 or more in the day's steps that have a demand charge.
     """
     steps, days = len(window), len(net_kw) // len(window)
-    battery, floor_kwh, gap_kw = rules.battery, rules.reserve_kwh, 1e-6
+    battery, floor_kwh, gap_kw = rules.battery, rules.reserve_kwh, 0.0
     for day in range(days):
         for step in range(steps):
-            gap_kw = max(gap_kw, net_kw[day * steps + step] * (window[step] >= 0))
-    gap_kw /= LANES - 1
-    caps_kw, kept_kwh = load(np.arange(LANES).astype(np.float32), 0) * gap_kw, maximum(floor_kwh, 0)
+            if window[step] >= 0:
+                gap_kw = max(gap_kw, net_kw[day * steps + step] / (LANES - 1), 1e-6)
+        if not gap_kw:
+            return 0.0
+    caps_kw, kept_kwh = load(_LANE_NUMBERS, 0) * gap_kw, maximum(floor_kwh, 0)
     most, second = np.zeros(steps * LANES, np.float32), np.zeros(steps * LANES, np.float32)
     for day in range(days + _WARM_DAYS - 1, -1, -1):
         first = day % days * steps

@@ -1,6 +1,6 @@
 """The system with the best net present value, by a pattern search over whole units."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, product
 from typing import NamedTuple
@@ -17,6 +17,8 @@ _ARRAY_STARTS, _BATTERY_STARTS, _FIRST_STEP = (0, 0.5, 1), (0.1, 0.45), 0.2
 _ARRAY_SCAN = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 5, 10, 1e3])
 # A search ends on steps of this share of a size. One that goes on from another begins on the next.
 _LAST_STEP, _NEAR_STEP = 0.04, 0.08
+# No search makes up for a start that trails another kind's best by this share of its cost.
+_HOPELESS = 0.35
 _CENT = 0.01
 
 
@@ -29,8 +31,12 @@ class Choice(NamedTuple):
     is_least: bool = False  # its battery is the smallest that meets the target
 
     @property
+    def cost(self) -> float:
+        return sum(part.cost for part in self.system.parts)
+
+    @property
     def rank(self) -> float:
-        return self.net_present_value - 1e-6 * sum(part.cost for part in self.system.parts)
+        return self.net_present_value - 1e-6 * self.cost
 
 
 def choice_at(appraiser: Appraiser, system: System, reserve: float) -> Choice:
@@ -46,22 +52,27 @@ class Search:
     _tried: dict[System, Choice | None] = field(default_factory=dict)
     _least_kwh: float = 0.0
 
-    def best(self, lines: Sequence[Line]) -> list[Choice]:
-        """The best of each kind: with and without an array, a battery and a generator."""
-        (array_kw, day_kwh, peak_kw), roofs = self._scales, len(lines) - 2
-        scanned = self._tried_all(
-            lines, (self._spread(lines, s * array_kw, 0, 0) for s in _ARRAY_SCAN), True
-        )
+    def best(self, lines: Sequence[Line], hint: System | None = None) -> list[Choice]:
+        """The best of each kind that has a chance: with and without a battery and a generator."""
+        (array_kw, day_kwh, peak_kw), economic = self._scales, Search(self.appraiser, None)
+        scanned = economic._all(lines, ([share * array_kw, 0, 0] for share in _ARRAY_SCAN))
         economic_kw = sum(max(scanned, key=_rank).system.arrays_kw)
-        arrays_kw = {economic_kw, *(share * array_kw for share in _ARRAY_STARTS)}
+        arrays_kw = sorted({economic_kw, *(share * array_kw for share in _ARRAY_STARTS)})
         batteries_kwh = (0, *(share * day_kwh for share in _BATTERY_STARTS))
-        sizes = product(sorted(arrays_kw), batteries_kwh, (0, peak_kw / 2, peak_kw))
-        starts = self._tried_all(lines, (self._spread(lines, *own) for own in sizes))
+        starts = self._all(lines, product(arrays_kw, batteries_kwh, [0]))
+        if hint:  # a generator leaves the array and the battery near their economic sizes
+            backups_kw = (0, peak_kw / 3, peak_kw)
+            sizes = product(hint.arrays_kw, (hint.battery.size, *batteries_kwh[:2]), backups_kw)
+            starts += self._all(lines, sizes)
         kinds = {}
         for choice in sorted(starts, key=_rank):
             kinds[bool(choice.system.battery.units), bool(choice.system.generator.units)] = choice
-        steps = [_FIRST_STEP * scale for scale in (*[array_kw] * roofs, day_kwh / 2, peak_kw)]
-        return [self._climb(start, steps) for start in kinds.values()]
+        steps = [_FIRST_STEP * scale for scale in (array_kw, day_kwh / 2, peak_kw)]
+        found: list[Choice] = []
+        for start in sorted(kinds.values(), key=_rank, reverse=True):
+            if all(start.rank > own.rank - _HOPELESS * start.cost for own in found):
+                found.append(self._climb(start, steps))
+        return found
 
     def near(self, system: System, lines: Sequence[Line] | None = None) -> Choice | None:
         """The best that lies near a system, or near its sizes in other lines."""
@@ -114,18 +125,9 @@ class Search:
         waiting = choice_at(appraiser, system, 1.0)  # if it has nothing better to do
         return working if working.net_present_value > waiting.net_present_value + _CENT else waiting
 
-    def _tried_all(
-        self, lines: Sequence[Line], sizes: Iterator[list[float]], is_economic: bool = False
-    ) -> list[Choice]:
-        search = Search(self.appraiser, None) if is_economic else self
+    def _all(self, lines: Sequence[Line], sizes: Iterable[Sequence[float]]) -> list[Choice]:
         systems = dict.fromkeys(_system(lines, own) for own in sizes)
-        return list(filter(None, map(search.choice, systems)))
-
-    @staticmethod
-    def _spread(
-        lines: Sequence[Line], array_kw: float, battery_kwh: float, backup_kw: float
-    ) -> list[float]:
-        return [array_kw, battery_kwh, backup_kw]
+        return list(filter(None, map(self.choice, systems)))
 
     @property
     def _scales(self) -> tuple[float, float, float]:
@@ -135,7 +137,7 @@ class Search:
         return load_kw / float(home.yields.mean(axis=1).max()), 24 * load_kw, 1.2 * peak_kw
 
     def _climb(self, best: Choice, first_steps: Sequence[float]) -> Choice:
-        """Move while a step in one size pays, then halve the steps. Last, try two at once."""
+        """Move while a step in one size or in two pays, then halve the steps."""
         lines = [part.line for part in best.system.parts]
         steps = [
             max(1, round(step / line.unit)) for step, line in zip(first_steps, lines, strict=True)
@@ -143,7 +145,7 @@ class Search:
         while True:
             floors = [max(1, round(_LAST_STEP * part.units)) for part in best.system.parts]
             is_last = all(step <= floor for step, floor in zip(steps, floors, strict=True))
-            if better := self._better(best, steps, 1) or (is_last and self._better(best, steps, 2)):
+            if better := self._better(best, steps, 1) or self._better(best, steps, 2):
                 best = better
             elif is_last:
                 return best
@@ -154,19 +156,28 @@ class Search:
                 ]
 
     def _better(self, best: Choice, steps: Sequence[int], at_once: int) -> Choice | None:
+        """The first move that pays, and as much further that way as pays more."""
         generator = len(steps) - 1
         for axes in combinations(range(len(steps)), at_once):
             # An array and a battery serve each other; any other two stand in for each other.
             follows = 1 if generator not in axes and generator - 1 in axes else -1
             for signs in ((1, follows), (-1, -follows)):
-                parts = list(best.system.parts)
-                for axis, sign in zip(axes, signs, strict=False):
-                    parts[axis] = _moved(parts[axis], sign * steps[axis])
-                if best.is_least and parts[BATTERY] == best.system.battery:
-                    parts[BATTERY] = _moved(parts[BATTERY], -parts[BATTERY].units)  # stay the least
-                if (moved := self.choice(System.of(parts))) and moved.rank > best.rank:
-                    return moved
+                move = {axis: sign * steps[axis] for axis, sign in zip(axes, signs, strict=False)}
+                reached = best
+                while (moved := self._moved(reached, move)) and moved.rank > reached.rank:
+                    reached, move = moved, {axis: 2 * step for axis, step in move.items()}
+                if reached is not best:
+                    return reached
         return None
+
+    def _moved(self, choice: Choice, move: Mapping[int, int]) -> Choice | None:
+        parts = [
+            _moved(p, move[axis]) if axis in move else p
+            for axis, p in enumerate(choice.system.parts)
+        ]
+        if choice.is_least and parts[BATTERY] == choice.system.battery:
+            parts[BATTERY] = _moved(parts[BATTERY], -parts[BATTERY].units)  # stay the least
+        return self.choice(System.of(parts))
 
 
 def _rank(choice: Choice) -> float:

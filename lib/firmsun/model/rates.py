@@ -15,7 +15,7 @@ ExportRule = Literal["net-metering", "net-billing"]
 # Each tier's upper limit and its price.
 Tiers = Sequence[tuple[float, float]]
 
-_SUNDAY = 6
+_SATURDAY, _SUNDAY = 5, 6
 # The hours at which SAM looks up the period that inherits a net-metering credit.
 _HEIR_MINUTES = (0, 360, 720, 1080)
 
@@ -47,12 +47,13 @@ class Charge:
     def heirs(self) -> Ints:
         """By `(month, period)`: the next month's period that takes over its credit, or -1.
 
-        A winter's evening credit is thus spent on the summer's evenings.
+        A winter's evening credit is thus spent on the summer's evenings. As in SAM, that of a
+        period which holds only at weekends lapses.
         """
         heirs = np.full((12, len(self.prices)), -1)
         for month in range(11):
             now, then = self.schedule[month : month + 2]
-            heirs[month, then.ravel()] = then.ravel()
+            heirs[month, then[:_SATURDAY].ravel()] = then[:_SATURDAY].ravel()
             for slot in reversed([minute // self.slot_minutes for minute in _HEIR_MINUTES]):
                 heirs[month, now[0, slot]] = then[0, slot]
         return heirs

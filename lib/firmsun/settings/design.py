@@ -59,7 +59,7 @@ class DesignSettings(Equipment):
         "new", description="The age of array and battery at which `survival` must hold."
     )
     load_spread: float = Field(
-        0.1,
+        0.08,
         ge=0,
         le=1,
         description="How far households change between years; `firmsun validate` "

@@ -1,0 +1,87 @@
+"""Bills against SAM's, and as a linear program."""
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.sam import sam_bills, sam_rates
+from firmsun.bills.linear import bill_program, not_linear
+from firmsun.bills.monthly import monthly_bills
+from firmsun.design import TariffSettings
+from firmsun.design.home import home_under
+from firmsun.model import rates_of
+from firmsun.readers import read_tariff
+from tests.tariffs import EVENING, as_2018, record, tariff_of, written
+
+
+def test_every_shared_tariff_bills_as_sam_did(shared, austin_year):
+    folder, year = shared / "data/tariffs", as_2018(austin_year(1103))
+    table = pd.read_csv(folder / "pysam_bills_austin_1103.csv", dtype={"sell": str})
+    cases = table.groupby(["tariff", "pv_kw", "mode", "sell"])
+    assert len(cases) == 72
+    for (name, pv_kw, mode, sell), months in cases:
+        price = None if sell == "tariff" else float(sell)
+        settings = TariffSettings(export_rule=mode.replace("_", "-"), export_price=price)
+        home = home_under(year, read_tariff(folder / name, settings), 0.5)
+        [ours] = monthly_bills(home.billing, home.load_kw - home.output_kw((pv_kw,)))
+        assert ours == pytest.approx(months["bill"].values, abs=1e-3), (name, pv_kw, mode)
+
+
+def random_record(rng, *, is_convex=False, rises_alike=True):
+    """Two seasons of an evening peak, with tiers, both demand charges, and a minimum."""
+    unit = rng.choice(["kWh", "kWh daily"])
+    limit, rise = (300, 10)[unit != "kWh"], rng.uniform(0, 0.1)
+
+    def tiers(rate):
+        upper = rate + (rise if rises_alike else rng.uniform(-0.05, 0.1))
+        own = {"unit": str(unit), "sell": rate / 3}
+        return [{"max": limit, "rate": rate, **own}, {"rate": upper, **own}]
+
+    demand = [{"max": 2, "rate": 3}, {"rate": rng.uniform(3, 9)}]
+    seasons = [[2 * (4 < month < 9) + period for period in EVENING] for month in range(12)]
+    return record(
+        energyratestructure=[tiers(rate) for rate in rng.uniform(0.1, 0.4, 4)],
+        energyweekdayschedule=seasons,
+        energyweekendschedule=[month[:1] * 24 for month in seasons],
+        flatdemandstructure=[demand, [{"rate": 1}]],
+        flatdemandmonths=rng.permutation([0, 1] * 6).tolist(),
+        demandratestructure=[[{"max": 2, "rate": 0}, {"rate": 0}], demand],
+        demandweekdayschedule=[EVENING] * 12,
+        demandweekendschedule=[[0] * 24] * 12,
+        fixedchargefirstmeter=0.3,
+        fixedchargeunits="$/day",
+        mincharge=None if is_convex else 45,
+        minchargeunits="$/month",
+    )
+
+
+@pytest.mark.parametrize("rule", ["net-metering", "net-billing"])
+@pytest.mark.parametrize("seed", range(6))
+def test_random_tariffs_bill_as_sam_does(fleet, tmp_path, seed, rule):
+    rng = np.random.default_rng(seed)
+    # Under net billing SAM fills tiers hour by hour, which tells where periods' tiers differ.
+    own = random_record(rng, rises_alike=rule == "net-billing")
+    path = written(tmp_path, {"items": [own]})
+    rates = sam_rates(path, rule) | {"ur_nm_yearend_sell_rate": 0.03}
+    tariff = tariff_of(tmp_path, own, export_rule=rule, surplus_price=0.03)
+    home = home_under(as_2018(fleet[seed % 3]), tariff, 0.5)
+    output_kw = home.output_kw((rng.uniform(0, 12),))
+    [ours] = monthly_bills(home.billing, home.load_kw - output_kw)
+    assert ours == pytest.approx(sam_bills(rates, home.load_kw, output_kw), abs=1e-6)
+
+
+@pytest.mark.parametrize("rule", ["net-metering", "net-billing"])
+def test_the_linear_program_has_the_same_bill(fleet, tmp_path, rule):
+    own = random_record(np.random.default_rng(0), is_convex=True)
+    if rule == "net-metering":
+        own |= {"energyratestructure": [[{"rate": 0.1}], [{"rate": 0.3}]] * 2}
+    tariff = tariff_of(tmp_path, own, export_rule=rule)
+    assert not list(not_linear(rates_of(tariff)))
+    home = home_under(fleet[0], tariff, 0.5)
+    grid_kw = home.load_kw - home.output_kw((7,))
+    bill, constraints = bill_program(
+        home.billing, cp.Constant(grid_kw.clip(0)), cp.Constant((-grid_kw).clip(0))
+    )
+    least = cp.Problem(cp.Minimize(bill), constraints).solve(solver="HIGHS")
+    assert least == pytest.approx(monthly_bills(home.billing, grid_kw).sum())
