@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from PySAM import Cashloan
+from PySAM import Cashloan, Utilityrate5
 
 from benchmarks.design_quality import brute_force
 from firmsun import InfeasibleError, InputError
@@ -22,16 +22,11 @@ PRODUCTS = [
     Product(kind="battery", name="Five", kw=2.5, kwh=5, cost=2100, fixed_cost=500, max_count=4),
     Product(kind="battery", name="Wall", kw=5, kwh=13.5, cost=5200, max_count=2, life_years=15),
 ]
-# What SAM's cash flow asks of its other models, for figures that are not compared.
+# What SAM's cash flow asks of its battery model, by length, for figures that are not compared.
 SAMS_UNUSED = {
     1: "batt_annual_discharge_energy batt_annual_charge_energy batt_annual_charge_from_system",
-    12: "monthly_system_to_grid monthly_batt_to_grid monthly_grid_to_batt monthly_grid_to_load "
-    "year1_monthly_electricity_to_grid year1_monthly_ec_charge_gross_with_system "
-    "year1_monthly_ec_charge_with_system",
-    26: "utility_bill_w_sys batt_bank_replacement",
-    8760: "year1_hourly_ec_with_system year1_hourly_dc_with_system year1_hourly_e_fromgrid "
-    "grid_to_batt batt_capacity_percent",
-    (26, 12): "true_up_credits_ym net_billing_credits_ym nm_dollars_applied_ym",
+    12: "monthly_system_to_grid monthly_batt_to_grid monthly_grid_to_batt monthly_grid_to_load",
+    8760: "grid_to_batt batt_capacity_percent",
 }
 
 
@@ -61,7 +56,8 @@ def test_cash_flows_are_sams(fleet, tariff):
     savings = [
         design_home(fleet[0], tariff, own).annual_saving * 1.02**n for n, own in enumerate(aged)
     ]
-    sam = Cashloan.default("CustomGenerationBatteryResidential")
+    bills = Utilityrate5.default(kind := "CustomGenerationBatteryResidential")
+    sam = Cashloan.from_existing(bills, kind)
     free = dict.fromkeys(
         (
             "debt_fraction",
@@ -110,12 +106,13 @@ def test_cash_flows_are_sams(fleet, tariff):
         }
     )
     sam.Lifetime.system_use_lifetime_output = 0
-    sam.SystemOutput.assign(
-        {"annual_energy_value": [0, *savings], "gen": [1.0] * 8760, "degradation": [0]}
-    )
+    sam.SystemOutput.assign({"gen": [1.0] * 8760, "degradation": [0]})
+    bills.execute()
+    sam.SystemOutput.annual_energy_value = [0, *savings]
     for shape, names in SAMS_UNUSED.items():
         for name in names.split():
             sam.value(name, np.zeros(shape).tolist())
+    sam.value("batt_bank_replacement", [0, *(percent / 100 for percent in replaced)])
     sam.execute()
     theirs = np.array(sam.Outputs.cf_after_tax_cash_flow)
     assert design.cash_flows[:2] == pytest.approx(theirs[:2])

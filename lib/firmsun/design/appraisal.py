@@ -91,7 +91,7 @@ class Appraiser:
         rules = gentle(self.rules(system, reserve, age), self._filling_h)
         if reserve == 1 and rules.battery.retention == 1:
             return Operation(self._without_battery_kw(pv_kw), 0 * pv_kw + rules.reserve_kwh, 0.0)
-        return operate(self.home.billing, self._kinds, rules, self.home.load_kw - pv_kw, pv_kw)
+        return operate(self.home.billing, self._kinds, rules, self.home.net_kw(pv_kw), pv_kw)
 
     def savings(self, grid_kw: Floats) -> Floats:
         """On each year's bills."""
@@ -170,7 +170,7 @@ class Appraiser:
         return reserve, worth.net_present_value - lost * float(self._discounts[1:] @ levels)
 
     def correct_at(self, system: System, reserve: float) -> None:
-        """Make `likely_worth` exact here: its runs are of an older system, which is less often full."""
+        """Make `likely_worth` exact here: its runs are of an older system, less often full."""
         age, spread = self.target_age(system), self.settings.load_spread
         self._survival_bias = 0.0
         if system.battery.units and reserve < 1:
@@ -237,7 +237,7 @@ class Appraiser:
         )
 
     def _without_battery_kw(self, pv_kw: Floats) -> Floats:
-        grid_kw: Floats = np.maximum(self.home.load_kw - pv_kw, self._lowest_kw)
+        grid_kw: Floats = np.maximum(self.home.net_kw(pv_kw), self._lowest_kw)
         return grid_kw
 
     @cached_property

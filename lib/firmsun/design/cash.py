@@ -42,12 +42,12 @@ def battery_health(settings: DesignSettings, life_years: float, end_of_life_shar
 
 
 def capital_cost(system: System, settings: DesignSettings) -> float:
-    return settings.quoted_cost or sum(part.cost for part in system.parts)
+    return settings.quoted_cost or system.cost
 
 
 def incentives(system: System, settings: DesignSettings) -> float:
     """Paid at the purchase, and never more than the array and the battery cost."""
-    cost = _quoted(system, settings) * sum(part.cost for part in (*system.arrays, system.battery))
+    cost = _quoted(system, settings) * (system.cost - system.generator.cost)
     rebates = settings.pv_rebate_per_kw * sum(system.arrays_kw)
     rebates += settings.battery_rebate_per_kwh * system.battery.size
     return min(settings.incentive_share * cost + rebates, cost)
@@ -82,8 +82,7 @@ def payback_years(flows: Floats) -> float:
 
 def _quoted(system: System, settings: DesignSettings) -> float:
     """A quote is shared out among the parts by their list prices."""
-    listed = sum(part.cost for part in system.parts)
-    return capital_cost(system, settings) / listed if listed else 1.0
+    return capital_cost(system, settings) / system.cost if system.cost else 1.0
 
 
 def _renewals(life_years: float, years: int) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from firmsun.model import Battery, InputError, Note
+from firmsun.model import Battery, InputError, Note, Roof
 from firmsun.settings.design import DesignSettings, Product
 
 # Sizes without a table of products go in tenths, from about the smallest that is sold.
@@ -17,13 +17,17 @@ _WHOLE = 0.005  # a fixed size is a whole number of a product if it is this near
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Line:
-    """From `least` to `most` units of kW, or for a battery of kWh; or none, if `is_optional`."""
+    """From `least` to `most` units of kW, or for a battery of kWh; or none, if `is_optional`.
+
+    Arrays on several roofs pay their `shared_cost` once.
+    """
 
     kind: str
     name: str = ""
     unit: float
     unit_cost: float
     fixed_cost: float
+    shared_cost: float = 0.0
     least: int
     most: int
     is_optional: bool = True
@@ -66,6 +70,11 @@ class System(NamedTuple):
     def parts(self) -> tuple[Part, ...]:
         return (*self.arrays, self.battery, self.generator)
 
+    @property
+    def cost(self) -> float:
+        shared = max((array.line.shared_cost for array in self.arrays if array.units), default=0)
+        return shared + sum(part.cost for part in self.parts)
+
     @classmethod
     def of(cls, parts: Sequence[Part]) -> "System":
         return cls(tuple(parts[:-2]), parts[-2], parts[-1])
@@ -93,6 +102,28 @@ def lines_of(
         units = ", ".join(f"{line.unit:g}" for line in lines)
         raise InputError(Note("no_whole_products", size=size, kind=kind, units=units))
     return [replace(line, least=n, most=n, is_optional=False) for line, n in whole]
+
+
+def roof_lines(
+    settings: DesignSettings, products: Sequence[Product], limit_kw: float, roofs: Sequence[Roof]
+) -> list[tuple[Line, ...]]:
+    """For each kind of panel, a line on each roof. A fixed array fills all roofs alike."""
+    if not roofs:
+        return [(line,) for line in lines_of("panel", settings, products, limit_kw)]
+    total_kw, by_roof = sum(roof.max_kw for roof in roofs), []
+    if (settings.pv_kw or 0) > total_kw + 1e-9:
+        raise InputError(Note("more_than_the_roofs", total_kw=total_kw))
+    for roof in roofs:
+        own = {"pv_cost": roof.pv_cost or settings.pv_cost}
+        if settings.pv_kw:
+            own["pv_kw"] = settings.pv_kw * roof.max_kw / total_kw
+        lines = lines_of(
+            "panel", settings.model_copy(update=own), products, min(limit_kw, roof.max_kw)
+        )
+        by_roof.append(
+            [replace(n, shared_cost=n.fixed_cost, fixed_cost=roof.fixed_cost) for n in lines]
+        )
+    return list(zip(*by_roof, strict=False))
 
 
 def each_count(line: Line) -> list[Line]:

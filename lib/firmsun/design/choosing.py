@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import product
 
 from firmsun.design.appraisal import Appraiser
-from firmsun.design.catalogue import Line, Part, System, each_count, lines_of
+from firmsun.design.catalogue import Line, Part, System, each_count, lines_of, roof_lines
 from firmsun.design.home import latest_year
 from firmsun.design.search import Choice, Search
 from firmsun.model import InfeasibleError, Note
@@ -49,19 +49,19 @@ class Chooser:
         batteries = [own for line in batteries for own in each_count(line)]
         if target is None:  # a generator earns nothing
             generators = [g for g in generators if not g.is_optional] or generators[:1]
-        rough, exact = Search(self._latest, target), Search(self.appraiser, target)
+        rough, exact = self._search(self._latest, target), self._search(self.appraiser, target)
         found = [
             c
-            for lines in product(panels[:1], batteries, generators)
-            for c in rough.best(lines, economic)
+            for others in product(batteries, generators)
+            for c in rough.best((*panels[0], *others), economic)
         ]
         for choice in _leading(found):
             others = choice.system.battery.line, choice.system.generator.line
-            found += filter(None, (rough.near(choice.system, (p, *others)) for p in panels[1:]))
+            found += filter(None, (rough.near(choice.system, (*p, *others)) for p in panels[1:]))
         if target or self._latest is not self.appraiser:
             found = list(filter(None, (self._refined(own, target) for own in _leading(found))))
         if not found:  # only the largest may do
-            largest = [self._largest(lines) for lines in product(*self._lines)]
+            largest = [self._largest(*lines) for lines in product(*self._lines)]
             best = max(largest, key=self.appraiser.best_survival)
             if not (reached := exact.near(best)):
                 raise InfeasibleError(self._out_of_reach(best))
@@ -71,12 +71,18 @@ class Chooser:
     def _refined(self, rough: Choice, target: float | None) -> Choice | None:
         if target:
             self.appraiser.correct_at(rough.system, rough.reserve)
-        return Search(self.appraiser, target).near(rough.system)
+        return self._search(self.appraiser, target).near(rough.system)
+
+    def _search(self, appraiser: Appraiser, target: float | None) -> Search:
+        return Search(appraiser, target, self.limits["panel"])
 
     @property
     def is_fixed(self) -> bool:
         """Whether no size is left to choose."""
-        return all(not line.is_optional or not line.most for own in self._lines for line in own)
+        panels, *others = self._lines
+        return all(
+            not line.is_optional or not line.most for own in (*panels, *others) for line in own
+        )
 
     def notes(self, system: System) -> Iterator[Note]:
         """Where a limit that the user did not give decides a size."""
@@ -93,12 +99,15 @@ class Chooser:
         return is_free and part.size + part.line.unit > self.limits[part.line.kind]
 
     @cached_property
-    def _lines(self) -> list[list[Line]]:
-        settings = self.appraiser.settings
-        lines = [
-            lines_of(kind, settings, self.products, most) for kind, most in self.limits.items()
-        ]
-        return [sorted(own, key=lambda line: line.unit_cost / line.unit) for own in lines]
+    def _lines(self) -> tuple[list[tuple[Line, ...]], list[Line], list[Line]]:
+        """Panels, batteries and generators, each with the cheapest for its size first."""
+        settings, roofs = self.appraiser.settings, self.appraiser.home.roofs
+        panels = roof_lines(settings, self.products, self.limits["panel"], roofs)
+        batteries, generators = (
+            sorted(lines_of(kind, settings, self.products, self.limits[kind]), key=_unit_price)
+            for kind in ("battery", "generator")
+        )
+        return sorted(panels, key=lambda lines: _unit_price(lines[0])), batteries, generators
 
     @cached_property
     def _latest(self) -> Appraiser:
@@ -106,9 +115,10 @@ class Chooser:
             return self.appraiser
         return Appraiser(latest_year(self.appraiser.home), self.appraiser.settings)
 
-    @staticmethod
-    def _largest(lines: Sequence[Line]) -> System:
-        return System.of([Part(line, line.nearest(line.most * line.unit)) for line in lines])
+    def _largest(self, roofs: Sequence[Line], *others: Line) -> System:
+        share = min(1.0, self.limits["panel"] / (sum(line.most * line.unit for line in roofs) or 1))
+        arrays = [Part(line, line.nearest(line.unit * int(share * line.most))) for line in roofs]
+        return System.of([*arrays, *(Part(n, n.nearest(n.most * n.unit)) for n in others)])
 
     def _out_of_reach(self, largest: System) -> Note:
         return Note(
@@ -118,6 +128,10 @@ class Chooser:
             generator_kw=largest.generator.size,
             survival=self.appraiser.best_survival(largest),
         )
+
+
+def _unit_price(line: Line) -> float:
+    return line.unit_cost / line.unit
 
 
 def _leading(choices: Sequence[Choice]) -> list[Choice]:

@@ -1,5 +1,6 @@
 """Choose a home's system, and work out all that is said about it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ from firmsun.model import (
     Tariff,
     Trace,
     as_trace,
+    grown,
     typed,
     with_home_limits,
 )
@@ -80,12 +82,11 @@ def design_of(chooser: Chooser) -> Design:
     home, run = appraiser.home, appraiser.operation(system, reserve)
     return Design(
         pv_kw=sum(system.arrays_kw),
+        roofs={roof.name: kw for roof, kw in zip(home.roofs, system.arrays_kw, strict=False)},
         battery_kwh=system.battery.size,
         generator_kw=system.generator.size,
         reserve_share=reserve,
-        products=", ".join(
-            f"{p.units} x {p.line.name}" for p in system.parts if p.units and p.line.name
-        ),
+        products=_products(system),
         battery_rule=appraiser.rule_for(system) if system.battery.units else "",
         outage_cost=max(economic.net_present_value - choice.net_present_value, 0.0),
         economic_pv_kw=sum(economic.system.arrays_kw),
@@ -108,7 +109,7 @@ def chooser_for(
     equipment: Sequence[Product],
     critical_load: Series | None,
 ) -> Chooser:
-    home = home_under(trace, tariff, critical_load or settings.critical_share)
+    home = home_under(grown(trace, settings), tariff, critical_load or settings.critical_share)
     return Chooser(Appraiser(home, with_home_limits(settings, trace)), equipment)
 
 
@@ -129,6 +130,13 @@ def chosen(chooser: Chooser) -> tuple[Choice, Choice, list[str]]:
             notes.append(Note("survival_missed", target=target))
     economic = max(economic, choice, key=lambda own: own.rank)
     return choice, economic, [*notes, *chooser.notes(choice.system)]
+
+
+def _products(system: System) -> str:
+    counts = Counter[str]()
+    for part in system.parts:
+        counts[part.line.name] += part.units
+    return ", ".join(f"{count} x {name}" for name, count in counts.items() if count and name)
 
 
 def outage_lengths_h(settings: DesignSettings) -> Floats:
@@ -187,7 +195,7 @@ def _foresight_share(appraiser: Appraiser, system: System, reserve: float) -> fl
     latest = Appraiser(latest_year(appraiser.home), appraiser.settings)
     pv_kw, run = latest.output_kw(system), latest.operation(system, reserve)
     year = Year(
-        latest.home.billing, latest.rules(system, reserve), latest.home.load_kw - pv_kw, pv_kw
+        latest.home.billing, latest.rules(system, reserve), latest.home.net_kw(pv_kw), pv_kw
     )
     idle = float(latest.bills_without.sum()) - latest.array_saving(system.arrays_kw)
     most = idle - least_cost(year, run)

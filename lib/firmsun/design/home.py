@@ -6,52 +6,45 @@ from math import gcd
 
 import numpy as np
 
+from firmsun.bills.marginal import first_tier_prices
+from firmsun.compiled import compiled, inlined
+from firmsun.design.years import MAX_FILLED_DAYS, latest_years, lenders_of
 from firmsun.model import (
+    CAR_ROUND_TRIP,
     DAYS_PER_YEAR,
-    MINUTES_PER_DAY,
     Billing,
-    Bools,
     Clock,
     Dates,
     Floats,
     InputError,
     Ints,
     Note,
+    Roof,
     Series,
     Tariff,
     Trace,
+    car_step,
+    car_steps,
     clock_of,
-    first_midnight,
     laid_on,
     on_calendar,
     rates_of,
-    step_from,
     varying_prices,
     whole_days,
-    year_steps,
 )
 
-MAX_YEARS = 5
-_MAX_FILLED_DAYS = 30
-# A gap takes the same day of a week nearby, else of another year, else any day nearby.
-_LENDER_DAYS = (
-    -7,
-    7,
-    -14,
-    14,
-    -364,
-    364,
-    -728,
-    728,
-    *(n * s for n in range(1, 31) for s in (-1, 1)),
-)
+_before, _after = map(inlined, car_step(min, max))
 
 
 @dataclass(frozen=True, eq=False)
 class Home:
-    """Arrays by step, from a midnight in standard time. `yields` is by `(roof, step)`."""
+    """Arrays by step, from a midnight in standard time. `yields` is by `(roof, step)`.
 
-    load_kw: Floats
+    `own_kw` is the load without that of any `car`, whose `CarSteps` are by `(5, step)`. Of `roofs`
+    only the names, limits and prices count.
+    """
+
+    own_kw: Floats
     critical_kw: Floats
     yields: Floats
     carbon_kg: Floats
@@ -59,6 +52,17 @@ class Home:
     clock: Clock
     billing: Billing
     notes: tuple[str, ...] = ()
+    roofs: tuple[Roof, ...] = ()
+    car: Floats | None = None
+
+    @cached_property
+    def load_kw(self) -> Floats:
+        """Without an array."""
+        return self.net_kw(0 * self.own_kw)
+
+    def net_kw(self, pv_kw: Floats) -> Floats:
+        """The load less the array's output. A car has its turn before the battery."""
+        return self.own_kw - pv_kw if self.car is None else _with_car(self.car, self.own_kw - pv_kw)
 
     @property
     def step_h(self) -> float:
@@ -88,16 +92,28 @@ class Home:
         return output_kw
 
 
+@compiled
+def _with_car(car: Floats, net_kw: Floats) -> Floats:
+    balance = 0.0
+    for step, now_kw in enumerate(net_kw):
+        own = car[0, step], car[1, step], car[2, step], car[3, step], car[4, step]
+        balance, power_kw = _before(own, balance, -now_kw)
+        balance, power_kw = _after(own, balance, -now_kw - power_kw, power_kw)
+        net_kw[step] += power_kw
+    return net_kw
+
+
 def latest_year(home: Home) -> Home:
     first, billing = int(np.searchsorted(home.year, home.years - 1)), home.billing
     by_step = ("period", "demand_period", "import_prices", "export_prices")
     cut = {name: getattr(billing, name)[..., first:].copy() for name in by_step}
     cut |= {name: getattr(billing, name)[-12:] for name in ("limits_kwh", "fixed", "minimum")}
     starts = billing.run_starts[billing.run_starts >= first] - first
-    own = ("load_kw", "critical_kw", "yields", "carbon_kg", "times")
+    own = ("own_kw", "critical_kw", "yields", "carbon_kg", "times")
     return replace(
         home,
         billing=billing._replace(month=billing.month[first:] % 12, run_starts=starts, **cut),
+        car=None if home.car is None else home.car[:, first:].copy(),
         clock=Clock(*(part[first:] for part in home.clock)),
         **{name: getattr(home, name)[..., first:].copy() for name in own},
     )
@@ -105,7 +121,7 @@ def latest_year(home: Home) -> Home:
 
 def changed(home: Home, load: float, sun: float) -> Home:
     """The home with its load and its sun multiplied."""
-    return replace(home, load_kw=home.load_kw * load, yields=home.yields * sun)
+    return replace(home, own_kw=home.own_kw * load, yields=home.yields * sun)
 
 
 def home_under(trace: Trace, tariff: Tariff, critical: float | Series) -> Home:
@@ -113,11 +129,15 @@ def home_under(trace: Trace, tariff: Tariff, critical: float | Series) -> Home:
     whole_days(trace)
     rates = rates_of(tariff)
     prices, notes = varying_prices(tariff, trace)
-    critical_kw = _critical_kw(trace, critical, notes)
-    series = np.vstack([trace.load_kw, critical_kw, trace.pv_kw_per_kw, *prices], dtype=np.float64)
+    own_kw = trace.load_kw.astype(np.float64)
+    if trace.car:
+        own_kw = np.maximum(own_kw - car_steps(trace.car, trace.calendar).at_once, 0)
+    critical_kw = _critical_kw(trace, own_kw, critical, notes)
+    yields = [roof.pv_kw_per_kw for roof in trace.roofs] or [trace.pv_kw_per_kw]
+    series = np.vstack([own_kw, critical_kw, *prices, *yields], dtype=np.float64)
     is_known = np.isfinite(series.sum(axis=0))
-    steps, year = _whole_years(trace, is_known)
-    lenders = _lenders(steps, is_known, trace.steps_per_day)
+    steps, year = latest_years(trace, is_known)
+    lenders = lenders_of(steps, is_known, trace.steps_per_day)
     if filled := int(np.sum(lenders != steps)) // trace.steps_per_day:
         notes.append(Note("days_filled", count=filled))
     if (unused := (len(trace.load_kw) - len(steps)) // trace.steps_per_day) > 0:
@@ -130,50 +150,41 @@ def home_under(trace: Trace, tariff: Tariff, critical: float | Series) -> Home:
     start = trace.time_at(steps[0])
     calendar = replace(trace.calendar, start=start, step_minutes=minutes, steps=fine[-1] + 1)
     clock = Clock(*(part[fine] for part in clock_of(tariff, calendar)))
-    load_kw, critical_kw, pv, imports, exports, carbon_kg = series[:, lenders.repeat(parts)].copy(
-        "C"
-    )
+    series = series[:, lenders.repeat(parts)].copy("C")
+    own_kw, critical_kw, imports, exports, carbon_kg = series[:5]
     billing = laid_on(rates, clock, year.repeat(parts), minutes, (imports, exports))
     if len(billing.demand_prices) and rates.demand_minutes != trace.step_minutes:
         notes.append(Note("demand_by_step", step_minutes=trace.step_minutes))
     if rates.energy.schedule.std(axis=2).any() and not tariff.timezone:
         notes.append(Note("periods_in_standard_time"))
-    times = calendar.times[fine]
-    return Home(load_kw, critical_kw, pv[None], carbon_kg, times, clock, billing, tuple(notes))
+    home = Home(
+        own_kw,
+        critical_kw,
+        series[5:],
+        carbon_kg,
+        calendar.times[fine],
+        clock,
+        billing,
+        tuple(notes),
+        trace.roofs,
+    )
+    if trace.car is None:
+        return home
+    car = np.array(car_steps(trace.car, calendar))[:, fine].copy("C")
+    if trace.car.charging == "at-once":
+        return replace(home, own_kw=own_kw + car[0])
+    buy, sell = first_tier_prices(billing).mean(axis=0)
+    car[4] *= not billing.is_net_metering and sell < CAR_ROUND_TRIP * buy  # else selling pays more
+    return replace(home, car=car)
 
 
-def _critical_kw(trace: Trace, critical: float | Series, notes: list[str]) -> Floats:
+def _critical_kw(
+    trace: Trace, own_kw: Floats, critical: float | Series, notes: list[str]
+) -> Floats:
     if not isinstance(critical, Series):
-        return critical * trace.load_kw.astype(np.float64)
+        return critical * own_kw
     critical_kw, assumed = on_calendar(critical, trace.calendar, "critical load")
     notes += assumed
-    if (critical_kw < 0).any() or np.isnan(critical_kw).mean() > _MAX_FILLED_DAYS / DAYS_PER_YEAR:
-        raise InputError(Note("odd_critical_load", days=_MAX_FILLED_DAYS))
+    if (critical_kw < 0).any() or np.isnan(critical_kw).mean() > MAX_FILLED_DAYS / DAYS_PER_YEAR:
+        raise InputError(Note("odd_critical_load", days=MAX_FILLED_DAYS))
     return critical_kw
-
-
-def _whole_years(trace: Trace, is_known: Bools) -> tuple[Ints, Ints]:
-    """The steps of the latest years that lack few days, which may pass the ends, and their year."""
-    calendar, per_day = trace.calendar, trace.steps_per_day
-    first_day = first_midnight(calendar)
-    days = (calendar.steps - step_from(calendar, first_day)) // per_day
-    # Counted back from the end, unless that would only trade one end's few days for the other's.
-    is_whole = (days + _MAX_FILLED_DAYS) % DAYS_PER_YEAR <= 2 * _MAX_FILLED_DAYS
-    spans = year_steps(calendar, first_day if is_whole else first_day + days)
-    lacking = [stop - first - is_known[max(first, 0) : stop].sum() for first, stop in spans]
-    most = max(_MAX_FILLED_DAYS * MINUTES_PER_DAY // trace.step_minutes, min(lacking))
-    kept = [np.arange(*span) for span, n in zip(spans, lacking, strict=True) if n <= most]
-    kept = kept[-MAX_YEARS:]
-    return np.concatenate(kept), np.repeat(np.arange(len(kept)), list(map(len, kept)))
-
-
-def _lenders(steps: Ints, is_known: Bools, steps_per_day: int) -> Ints:
-    """The step that each takes its values from: itself, unless it is a gap."""
-    lenders, gaps = steps.copy(), np.arange(len(steps))
-    for days in (0, *_LENDER_DAYS):
-        tried = steps[gaps] + days * steps_per_day
-        is_found = (tried >= 0) & (tried < len(is_known)) & is_known.take(tried, mode="clip")
-        lenders[gaps[is_found]], gaps = tried[is_found], gaps[~is_found]
-        if not len(gaps):
-            return lenders
-    raise InputError(Note("gap_too_long", count=len(gaps) // steps_per_day + 1))

@@ -29,6 +29,8 @@ class Design:
     ----------
     pv_kw, battery_kwh, generator_kw : float
         The sizes. All are 0 if nothing pays. [kW, kWh, kW]
+    roofs : dict of float
+        On a site with several faces, the array on each. [kW]
     reserve_share : float
         The share of the battery that is kept for outages.
     products : str
@@ -78,6 +80,7 @@ class Design:
     pv_kw: float
     battery_kwh: float
     generator_kw: float
+    roofs: dict[str, float] = field(repr=False)
     reserve_share: float
     products: str = field(repr=False)
     battery_rule: str = field(repr=False)
@@ -125,6 +128,11 @@ class Design:
         values = design_values(self)
         values |= {name: (dim, values[name]) for name, dim in DIMS.items()}
         values |= {name: ("time", getattr(self, name)) for name in BY_STEP[1:]}
+        if self.roofs:
+            values |= {
+                "roof_pv_kw": ("roof", list(self.roofs.values())),
+                "roof": ("roof", list(self.roofs)),
+            }
         axes = {
             "calendar_month": range(1, 13),
             "clock_hour": range(24),
@@ -137,5 +145,7 @@ class Design:
 
 def design_values(design: Design) -> dict[str, Any]:
     """All but the flows, the notes and the axis."""
-    names = (f.name for f in fields(design) if f.name not in (*BY_STEP, "notes", "outage_hours"))
+    names = (
+        f.name for f in fields(design) if f.name not in (*BY_STEP, "notes", "outage_hours", "roofs")
+    )
     return {name: getattr(design, name) for name in names}

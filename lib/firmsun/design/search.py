@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class Choice(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return sum(part.cost for part in self.system.parts)
+        return self.system.cost
 
     @property
     def rank(self) -> float:
@@ -45,29 +45,37 @@ def choice_at(appraiser: Appraiser, system: System, reserve: float) -> Choice:
 
 @dataclass(eq=False)
 class Search:
-    """For a `target` of survival, if there is one."""
+    """For a `target` of survival, if there is one, and a limit on all roofs together."""
 
     appraiser: Appraiser
     target: float | None
+    max_pv_kw: float = np.inf
     _tried: dict[System, Choice | None] = field(default_factory=dict)
     _least_kwh: float = 0.0
 
     def best(self, lines: Sequence[Line], hint: System | None = None) -> list[Choice]:
         """The best of each kind that has a chance: with and without a battery and a generator."""
-        (array_kw, day_kwh, peak_kw), economic = self._scales, Search(self.appraiser, None)
-        scanned = economic._all(lines, ([share * array_kw, 0, 0] for share in _ARRAY_SCAN))
-        economic_kw = sum(max(scanned, key=_rank).system.arrays_kw)
-        arrays_kw = sorted({economic_kw, *(share * array_kw for share in _ARRAY_STARTS)})
+        (array_kw, day_kwh, peak_kw), roofs = self._scales, lines[:BATTERY]
+        economic = Search(self.appraiser, None, self.max_pv_kw)
+
+        def arrays_kw(totals_kw: Iterable[float]) -> tuple[float, ...]:
+            sizes = ([*own, 0, 0] for kw in totals_kw for own in self._fillings(roofs, kw))
+            return max(economic._all(lines, sizes), key=_rank).system.arrays_kw
+
+        totals_kw = [share * array_kw for share in _ARRAY_STARTS]
+        arrays = {arrays_kw(_ARRAY_SCAN * array_kw), *(arrays_kw([kw]) for kw in totals_kw)}
+        arrays.add(tuple(self._fillings(roofs, totals_kw[-1])[-1]))
         batteries_kwh = (0, *(share * day_kwh for share in _BATTERY_STARTS))
-        starts = self._all(lines, product(arrays_kw, batteries_kwh, [0]))
+        starts = self._all(
+            lines, ([*kw, kwh, 0] for kw, kwh in product(sorted(arrays), batteries_kwh))
+        )
         if hint:  # a generator leaves the array and the battery near their economic sizes
-            backups_kw = (0, peak_kw / 3, peak_kw)
-            sizes = product(hint.arrays_kw, (hint.battery.size, *batteries_kwh[:2]), backups_kw)
-            starts += self._all(lines, sizes)
+            others = product((hint.battery.size, *batteries_kwh[:2]), (0, peak_kw / 3, peak_kw))
+            starts += self._all(lines, ([*hint.arrays_kw, *own] for own in others))
         kinds = {}
         for choice in sorted(starts, key=_rank):
             kinds[bool(choice.system.battery.units), bool(choice.system.generator.units)] = choice
-        steps = [_FIRST_STEP * scale for scale in (array_kw, day_kwh / 2, peak_kw)]
+        steps = [_FIRST_STEP * scale for scale in (*[array_kw] * len(roofs), day_kwh / 2, peak_kw)]
         found: list[Choice] = []
         for start in sorted(kinds.values(), key=_rank, reverse=True):
             if all(start.rank > own.rank - _HOPELESS * start.cost for own in found):
@@ -96,6 +104,12 @@ class Search:
 
     def _choice(self, system: System) -> Choice | None:
         appraiser, target, line = self.appraiser, self.target, system.battery.line
+        if (
+            len(system.arrays) > 1
+            and system.arrays[0].line.is_optional
+            and sum(system.arrays_kw) > self.max_pv_kw + 1e-9
+        ):
+            return None
         if target is not None and appraiser.best_survival(system) < target:
 
             def with_battery(units: int) -> System:
@@ -129,6 +143,20 @@ class Search:
         systems = dict.fromkeys(_system(lines, own) for own in sizes)
         return list(filter(None, map(self.choice, systems)))
 
+    def _fillings(self, roofs: Sequence[Line], total_kw: float) -> list[list[float]]:
+        """So much array on each set of roofs, the cheapest energy first. The last set is all."""
+        yields = self.appraiser.home.yields.mean(axis=1)
+        order = np.argsort([line.unit_cost / line.unit for line in roofs] / yields)
+        fillings = []
+        for used in (own for count in range(len(roofs)) for own in combinations(order, count + 1)):
+            sizes, left_kw = [0.0] * len(roofs), min(total_kw, self.max_pv_kw)
+            for roof in used:
+                unit = roofs[roof].unit
+                sizes[roof] = unit * min(roofs[roof].most, int(left_kw / unit + 1e-9))
+                left_kw -= sizes[roof]
+            fillings.append(sizes)
+        return fillings
+
     @property
     def _scales(self) -> tuple[float, float, float]:
         home = self.appraiser.home
@@ -145,7 +173,8 @@ class Search:
         while True:
             floors = [max(1, round(_LAST_STEP * part.units)) for part in best.system.parts]
             is_last = all(step <= floor for step, floor in zip(steps, floors, strict=True))
-            if better := self._better(best, steps, 1) or self._better(best, steps, 2):
+            better = self._better(best, steps, 1) or self._better(best, steps, 2)
+            if better := better or (self._on_other_roofs(best) if is_last else None):
                 best = better
             elif is_last:
                 return best
@@ -168,6 +197,16 @@ class Search:
                     reached, move = moved, {axis: 2 * step for axis, step in move.items()}
                 if reached is not best:
                     return reached
+        return None
+
+    def _on_other_roofs(self, best: Choice) -> Choice | None:
+        """A roof's fixed cost is saved only by giving all of it up."""
+        arrays = best.system.arrays
+        for left, taken in permutations(range(len(arrays)), 2):
+            for units in (arrays[left].units, 0) if arrays[left].units else ():
+                move = {left: -arrays[left].units} | ({taken: units} if units else {})
+                if (moved := self._moved(best, move)) and moved.rank > best.rank:
+                    return moved
         return None
 
     def _moved(self, choice: Choice, move: Mapping[int, int]) -> Choice | None:

@@ -85,6 +85,13 @@ from .settings import NamesFiles as NamesFiles
 from .settings import Settings as Settings
 from .settings import former_values as former_values
 from .settings import restored as restored
+from .site import CAR_ROUND_TRIP as CAR_ROUND_TRIP
+from .site import Car as Car
+from .site import CarSteps as CarSteps
+from .site import Charging as Charging
+from .site import Roof as Roof
+from .site import car_step as car_step
+from .site import car_steps as car_steps
 from .spans import MINUTES_PER_DAY as MINUTES_PER_DAY
 from .spans import Slot as Slot
 from .spans import Span as Span
@@ -100,6 +107,7 @@ from .tariff import varying_prices as varying_prices
 from .trace import Trace as Trace
 from .trace import as_trace as as_trace
 from .trace import check_ids as check_ids
+from .trace import grown as grown
 from .trace import home_series as home_series
 from .trace import with_home_limits as with_home_limits
 from .zones import fixed_offset as fixed_offset

@@ -1,7 +1,7 @@
 """A trace as whole days, and the periods that can be cut from it."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from firmsun.model.calendar import (
 )
 from firmsun.model.errors import InputError
 from firmsun.model.notes import Note
+from firmsun.model.site import Roof, car_steps
 from firmsun.model.trace import Trace
 
 # A year of readings that starts or ends within a day has only 364 whole ones.
@@ -29,12 +30,19 @@ _MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A home's complete days in order, as `(day, step of day)` arrays. Dates may skip."""
+    """A home's complete days in order, as `(day, step of day)` arrays. Dates may skip.
+
+    So are the yields of `roofs`, and the last two axes of `car`: the `CarSteps` of one that does
+    not charge at once. `load_kw` has it charging at once all the same.
+    """
 
     home: str
     dates: Dates
     load_kw: Floats
     pv_kw_per_kw: Floats
+    roofs: tuple[Roof, ...] = ()
+    car: Floats | None = None
+    homes: float = 1.0
 
     @property
     def steps_per_day(self) -> int:
@@ -119,13 +127,21 @@ def whole_days(trace: Trace) -> History:
     _check_values(trace)
     first = step_from(trace.calendar, first_midnight(trace.calendar))
     count = max(0, len(trace.load_kw) - first) // trace.steps_per_day
-    load_kw, pv_kw_per_kw = (
-        series[first : first + count * trace.steps_per_day].reshape(count, trace.steps_per_day)
-        for series in (trace.load_kw, trace.pv_kw_per_kw)
-    )
+
+    def by_day(series: Floats) -> Floats:
+        return series[first : first + count * trace.steps_per_day].reshape(
+            count, trace.steps_per_day
+        )
+
+    load_kw, pv_kw_per_kw = by_day(trace.load_kw), by_day(trace.pv_kw_per_kw)
     dates = trace.time_at(first).astype("datetime64[D]") + np.arange(count)
     complete = ~np.isnan(load_kw + pv_kw_per_kw).any(axis=1)
-    history = History(trace.home, dates[complete], load_kw[complete], pv_kw_per_kw[complete])
+    roofs = tuple(replace(r, pv_kw_per_kw=by_day(r.pv_kw_per_kw)[complete]) for r in trace.roofs)
+    car = None
+    if trace.car and trace.car.charging != "at-once":
+        car = np.array([by_day(part)[complete] for part in car_steps(trace.car, trace.calendar)])
+    days = dates[complete], load_kw[complete], pv_kw_per_kw[complete]
+    history = History(trace.home, *days, roofs, car, trace.homes)
     _check_year(history, count)
     return history
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from typing import ClassVar, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -91,8 +91,10 @@ class Regular:
         Trace or Series
             The same kind of object, with its own start.
         """
-        columns = {name: getattr(self, name)[first:stop] for name in self._COLUMNS}
-        return replace(self, start=self.time_at(first), **columns)
+        return replace(self, start=self.time_at(first), **self._cut(slice(first, stop)))
+
+    def _cut(self, steps: slice) -> dict[str, Any]:
+        return {name: getattr(self, name)[steps] for name in self._COLUMNS}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from firmsun.model.notes import Note
 from firmsun.model.results import short_repr
 from firmsun.model.series import Regular, Series
 from firmsun.model.settings import Model
+from firmsun.model.site import Car, Roof, car_steps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +47,10 @@ class Trace(Regular):
         The home's own roof limit, beside that of the study. [kW]
     max_battery_kwh : float, optional
         Its own battery limit. [kWh]
+    roofs, car, added_kw : optional
+        The parts of its yield and load that the functions of `firmsun.sites` have added.
+    homes : float, default 1
+        For a group: as how many like homes it changes between years.
     """
 
     _COLUMNS = ("load_kw", "pv_kw_per_kw")
@@ -55,6 +60,10 @@ class Trace(Regular):
     pv_kw_per_kw: Floats
     max_pv_kw: float | None = None
     max_battery_kwh: float | None = None
+    roofs: tuple[Roof, ...] = field(default=(), repr=False)
+    car: Car | None = None
+    added_kw: Floats | None = None
+    homes: float = field(default=1.0, repr=False)
 
     __repr__ = short_repr
 
@@ -71,6 +80,11 @@ class Trace(Regular):
             raise InputError(Note("trace_lengths_differ", home=self.home))
         if self.step_minutes < 1 or 60 % self.step_minutes:
             raise InputError(Note("odd_trace_step", home=self.home, step_minutes=self.step_minutes))
+
+    def _cut(self, steps: slice) -> dict[str, Any]:
+        roofs = tuple(replace(roof, pv_kw_per_kw=roof.pv_kw_per_kw[steps]) for roof in self.roofs)
+        added_kw = None if self.added_kw is None else self.added_kw[steps]
+        return super()._cut(steps) | {"roofs": roofs, "added_kw": added_kw}
 
     @classmethod
     def from_pandas(cls, frame: "pd.DataFrame", home: str | None = None) -> Self:
@@ -106,6 +120,19 @@ class Trace(Regular):
         frame = pd.DataFrame(columns, self.calendar.clock_times.rename("time"))
         frame.attrs["home"] = self.home
         return frame
+
+
+def grown(trace: Trace, settings: Any) -> Trace:
+    """Under the settings' `load_scale` and `added_load_scale`. A car stays as it is."""
+    load_scale, added_load_scale = settings.load_scale, settings.added_load_scale
+    if load_scale == added_load_scale == 1:
+        return trace
+    car_kw = car_steps(trace.car, trace.calendar).at_once if trace.car else 0
+    added_kw = np.zeros(1) if trace.added_kw is None else trace.added_kw
+    own_kw = np.maximum(trace.load_kw - car_kw - added_kw, 0)
+    load_kw = load_scale * own_kw + added_load_scale * added_kw + car_kw
+    scaled_kw = None if trace.added_kw is None else added_load_scale * added_kw
+    return replace(trace, load_kw=load_kw, added_kw=scaled_kw)
 
 
 def as_trace(given: "Trace | pd.DataFrame") -> Trace:

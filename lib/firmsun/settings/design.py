@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from firmsun.model import Battery, FileName, Note, Settings
 from firmsun.settings.equipment import Equipment
+from firmsun.settings.sizing import GrowthSettings
 
 MAX_OUTAGE_HOURS = 336
 
@@ -34,7 +35,7 @@ class Generator(Settings):
     outages_a_year: float = Field(1.0, ge=0, le=365, description="Outages that it buys fuel for.")
 
 
-class DesignSettings(Equipment):
+class DesignSettings(GrowthSettings, Equipment):
     """Everything but the tariff that decides a design. Money is real, and before any tax."""
 
     battery: AgeingBattery = AgeingBattery()

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import Battery, Costs, FileNames, Formerly, NamesFiles, Settings
+from firmsun.model import Battery, Costs, FileName, FileNames, Formerly, NamesFiles, Settings
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.gan import GanSettings
 
@@ -29,7 +29,14 @@ def costs_of(settings: CostSettings) -> Costs:
     return Costs(pv_per_kw=settings.pv_cost, battery_per_kwh=settings.battery_cost)
 
 
-class QuestionSettings(CostSettings):
+class GrowthSettings(Settings):
+    """Change that is known in advance."""
+
+    load_scale: float = Field(1.0, gt=0, le=100, description="Multiplies each home's own load.")
+    added_load_scale: float = Field(1.0, ge=0, le=100, description="Multiplies `added_load`.")
+
+
+class QuestionSettings(GrowthSettings, CostSettings):
     """What a size must achieve, whichever method finds it."""
 
     metric: Metric = Field(
@@ -99,7 +106,13 @@ class BillSettings(Settings):
     )
 
 
+class GroupSettings(Settings):
+    """Homes that share an array and a battery."""
+
+    groups: FileName = Field(None, description="Table of home,group: also size each group as one.")
+
+
 # The settings that change each step's result. Later steps also depend on the earlier ones'.
-FIT_KEYS = frozenset({"method", "fitter", "gan"})
+FIT_KEYS = frozenset({"method", "fitter", "gan", *GrowthSettings.model_fields})
 CHOICE_KEYS = frozenset(CostSettings.model_fields)
 CURVE_KEYS = frozenset(SizingSettings.model_fields) - FIT_KEYS - CHOICE_KEYS

@@ -16,6 +16,7 @@ MAX_SIMULATIONS = 200
 # The order of a sweep's dimensions: from what needs a new fit to what needs only a new choice.
 _AXES = (
     *("method", "scenarios", "seed", "metric", "target", "period_days", "pv_end_of_life_share"),
+    *("load_scale", "added_load_scale"),
     *("confidence", "pv_cost", "battery_cost", "max_pv_kw", "max_battery_kwh"),
 )
 _BATTERY = "battery_"

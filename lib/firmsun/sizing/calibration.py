@@ -80,10 +80,11 @@ def refined_margins(losses: Floats, homes: int, settings: QuestionSettings) -> M
     return Margins(*(weight * own + (1 - weight) * shipped))
 
 
-def margins_of(settings: SizingSettings) -> Margins:
+def margins_of(settings: SizingSettings, homes: float = 1) -> Margins:
+    """For one home, or for a group that changes as so many do together."""
     if (given := settings.calibration) and given.shifts and given.spreads:
-        return Margins(np.array(given.shifts), np.array(given.spreads))
-    return shipped_margins(settings)
+        return Margins(np.array(given.shifts), np.array(given.spreads)).pooled(homes)
+    return shipped_margins(settings).pooled(homes)
 
 
 def certified_confidence(homes: int, confidence: float) -> float:

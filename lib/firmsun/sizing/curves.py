@@ -29,10 +29,14 @@ _JAGGEDNESS = 0.15  # the share of a gap's box by which a jagged curve strays fr
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """`(scenario, point)` arrays, the battery growing and the array shrinking along a curve."""
+    """`(scenario, point)` arrays, the battery growing and the array shrinking along a curve.
+
+    On a site with several faces, the array has `roof_shares` on each.
+    """
 
     pv_kw: Floats
     battery_kwh: Floats
+    roof_shares: Floats | None = None
 
 
 def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:

@@ -14,10 +14,12 @@ from firmsun.model import (
     Trace,
     as_trace,
     greedy_step,
+    grown,
     step_coefficients,
     typed,
 )
 from firmsun.settings.sizing import SizingSettings
+from firmsun.sizing.cars import with_car_run
 from firmsun.sizing.simulation import ROUNDING, usable_kwh
 
 if TYPE_CHECKING:
@@ -71,6 +73,7 @@ def simulate(
     trace, settings = as_trace(trace), settings or SizingSettings()
     if not (0 <= pv_kw < np.inf and 0 <= battery_kwh < np.inf):
         raise InputError("pv_kw and battery_kwh must be finite and 0 or more")
+    trace = with_car_run(grown(trace, settings), pv_kw, battery_kwh, settings)
     load_kw = trace.load_kw.astype(np.float64)
     solar_kw = trace.pv_kw_per_kw.astype(np.float64) * pv_kw * settings.pv_end_of_life_share
     if not np.isfinite(load_kw + solar_kw).all() or not load_kw.any():

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from firmsun.model import Floats, Ints, StepCoefficients, greedy_step
+from firmsun.model import Floats, Ints, StepCoefficients, car_step, greedy_step
 
 # Tiles run in blocks of one width, so no home needs a compilation of its own.
 _BLOCK_TILES = 32
@@ -20,6 +20,7 @@ _COMPILER_OPTIONS = {
 }
 
 _step = greedy_step(jnp.minimum, jnp.maximum)
+_before, _after = car_step(jnp.minimum, jnp.maximum)
 _jit = partial(jax.jit, static_argnames="counts", compiler_options=_COMPILER_OPTIONS)
 
 
@@ -47,9 +48,14 @@ def period_shortfalls(
 
 
 def daily_shortfalls(
-    model: StepCoefficients, load_kw: Floats, sun: Floats, systems: Floats, counts: bool
+    model: StepCoefficients,
+    load_kw: Floats,
+    sun: Floats,
+    systems: Floats,
+    counts: bool,
+    car: Floats | None,
 ) -> Floats:
-    return np.array(_laps(model, load_kw, sun, systems, counts))
+    return np.array(_laps(model, (load_kw, sun, car), systems, counts))
 
 
 def _blocks(tiles: Any) -> Any:
@@ -58,19 +64,25 @@ def _blocks(tiles: Any) -> Any:
 
 
 def _stretch(
-    model: StepCoefficients, system: Array, counts: bool, limit: Array, data: tuple[Array, Array]
-) -> tuple[Array, Array]:
-    """One system through some steps of load and sun: its last discharge limit, and its total."""
+    model: StepCoefficients, system: Array, counts: bool, start: Any, data: Any
+) -> tuple[Any, Array]:
+    """One system through steps of load, sun and any car: its last state, and its total."""
     pv_kw_per_kwh, per_kwh, rounding = system
 
-    def advance(state: Any, now: Any) -> tuple[tuple[Array, Array], None]:
-        limit, _, unmet = _step(model, state[0], now[1] * pv_kw_per_kwh - now[0] * per_kwh)
-        return (
-            limit,
-            state[1] + (jnp.where(unmet > rounding, 1.0, 0.0) if counts else unmet),
-        ), None
+    def advance(state: Any, now: Any) -> tuple[Any, None]:
+        ((limit, balance), total), (load_kw, sun, car) = state, now
+        surplus = sun * pv_kw_per_kwh - load_kw * per_kwh
+        if car is None:
+            limit, _, unmet = _step(model, limit, surplus)
+        else:
+            balance, power = _before(car * per_kwh, balance, surplus)
+            limit, stored, unmet = _step(model, limit, surplus - power)
+            balance, _ = _after(car * per_kwh, balance, surplus - power - stored, power)
+        short = jnp.where(unmet > rounding, 1.0, 0.0) if counts else unmet
+        return ((limit, balance), total + short), None
 
-    return jax.lax.scan(advance, (limit, jnp.float32(0)), data)[0]
+    ended: tuple[Any, Array] = jax.lax.scan(advance, (start, jnp.float32(0)), data)[0]
+    return ended
 
 
 @_jit
@@ -78,18 +90,17 @@ def _periods(
     model: StepCoefficients, load_kw: Array, sun: Array, systems: Array, counts: bool
 ) -> Array:
     def period(load_kw: Array, sun: Array, system: Array) -> Array:
-        return _stretch(model, system, counts, jnp.float32(model.initial_limit), (load_kw, sun))[1]
+        start = jnp.float32(model.initial_limit), jnp.float32(0)
+        return _stretch(model, system, counts, start, (load_kw, sun, None))[1]
 
     return jax.vmap(period, in_axes=1)(load_kw, sun, systems)
 
 
 @_jit
-def _laps(
-    model: StepCoefficients, load_kw: Array, sun: Array, systems: Array, counts: bool
-) -> Array:
+def _laps(model: StepCoefficients, data: Any, systems: Array, counts: bool) -> Array:
     def two_laps(system: Array) -> Array:
-        lap = partial(jax.lax.scan, partial(_stretch, model, system, counts), xs=(load_kw, sun))
-        daily: Array = lap(lap(jnp.float32(0))[0])[1]
+        lap = partial(jax.lax.scan, partial(_stretch, model, system, counts), xs=data)
+        daily: Array = lap(lap((jnp.float32(0), jnp.float32(0)))[0])[1]
         return daily
 
     return jax.vmap(two_laps, in_axes=1, out_axes=1)(systems)

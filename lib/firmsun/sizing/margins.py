@@ -26,6 +26,7 @@ METRICS, TARGETS, PERIODS_DAYS = (
     (1, 7, 30, 100, 365),
 )
 TABLE = Path(__file__).with_name("margins.csv")
+GROUP_SHARED = 0.7  # `benchmarks/groups.py` learns it
 _MOST_CHANGE = float(np.log(5))
 _LEARNT_CONFIDENCES = (0.8, 0.99)
 # The darkest 30 days' yield over the year's, a little past London's 0.2 and Austin's 0.65.
@@ -41,6 +42,10 @@ class Margins(NamedTuple):
 
     def at(self, mixes_days: Floats) -> "Margins":
         return Margins(*(np.interp(np.log(mixes_days), np.log(MIXES_DAYS), own) for own in self))
+
+    def pooled(self, homes: float, shared: float = GROUP_SHARED) -> "Margins":
+        """In a group, households' own changes average out, and the `shared` part stays."""
+        return Margins(self.shift, self.spread * np.sqrt(shared**2 + (1 - shared**2) / homes))
 
 
 def shipped_margins(settings: QuestionSettings) -> Margins:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from firmsun.mixture import fit_mixture_scikit_learn, fit_mixture_twice
 from firmsun.model import (
     DAYS_PER_YEAR,
     Arrays,
+    Charging,
     History,
     InfeasibleError,
     InputError,
@@ -23,6 +24,7 @@ from firmsun.model import (
     Note,
     Trace,
     as_trace,
+    grown,
     typed,
     whole_days,
     with_home_limits,
@@ -33,6 +35,7 @@ from firmsun.scenarios.weather_years import under_weather
 from firmsun.seeds import random_stream
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.sizing import MethodName, SizingSettings
+from firmsun.sites.parts import with_charging
 from firmsun.sizing.calibration import check_holds, margins_of
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
 from firmsun.sizing.curves import POINTS, Curves, needs_kw, sizing_curves
@@ -43,6 +46,7 @@ from firmsun.sizing.limits import TIMES_DEARER, alternative
 from firmsun.sizing.margins import climate_caveats, confidence_caveats, question_caveats
 from firmsun.sizing.optimal import costliest_optimum
 from firmsun.sizing.result import Alternative, Sizing
+from firmsun.sizing.roofs import mixed, priced, roof_curves
 from firmsun.sizing.seasonal import RAY_COUNT, Outlook, running_curves, seasonal_size
 
 if TYPE_CHECKING:
@@ -115,9 +119,14 @@ def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = N
     """
     trace, settings = as_trace(trace), settings or SizingSettings()
     check_settings(settings, trace.step_minutes)
+    return replace(size_site(grown(trace, settings), settings), settings=settings)
+
+
+def size_site(trace: Trace, settings: SizingSettings) -> Sizing:
+    """The three steps, for a site that has grown already."""
     history = whole_days(trace)
-    curves = home_curves(fit_model(history, settings), history, settings)
-    return replace(choose_size(curves, trace, settings), settings=settings)
+    curves = home_curves(fit_model(history, settings), history, with_home_limits(settings, trace))
+    return choose_size(curves, trace, settings)
 
 
 def method_of(settings: SizingSettings) -> Method:
@@ -164,7 +173,17 @@ def make_scenarios(model: Arrays, history: History, settings: SizingSettings) ->
 def home_curves(
     model: Arrays, history: History, settings: SizingSettings, scenarios: Scenarios | None = None
 ) -> Curves:
-    """The sizing curves, from the method's `scenarios` if they are at hand already."""
+    """The sizing curves, from the method's `scenarios` if they are at hand already.
+
+    They do not depend on prices and limits, except through the choice among a site's faces.
+    """
+    is_plain = method_of(settings).runs_on and not (
+        settings.calibration and settings.calibration.weather
+    )
+    if (history.roofs or history.car is not None) and not is_plain:
+        raise InputError(Note("site_needs_seasonal"))
+    if history.roofs:
+        return roof_curves(history, settings)
     if method_of(settings).runs_on:
         return running_curves(history, settings)
     return sizing_curves(scenarios or make_scenarios(model, history, settings), settings)
@@ -184,13 +203,18 @@ def scenario_days(history: History, settings: SizingSettings) -> tuple[Ints, np.
 def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizing:
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
     history, settings = whole_days(trace), with_home_limits(settings, trace)
-    method = method_of(settings)
-    choose = method.chooser(curves, history, settings)
+    method, shares = method_of(settings), curves.roof_shares
+    choose = site_chooser(curves, history, settings)
 
     def instead() -> Alternative:
         default = settings if method.runs_on else settings.model_copy(update={"calibration": None})
-        own = curves if method.runs_on else running_curves(history, default)
-        return alternative(Outlook(own, history, margins_of(default)), default)
+        own, site = (
+            curves if method.runs_on else running_curves(history, default),
+            mixed(history, shares),
+        )
+        default, fixed_cost = priced(history.roofs, shares, default)
+        found = alternative(Outlook(own, site, margins_of(default, site.homes)), default)
+        return replace(found, cost=found.cost + fixed_cost)
 
     try:
         size = _without_free_charge(choose, history, settings)(settings)
@@ -198,10 +222,43 @@ def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizin
         with suppress(InfeasibleError):
             error.alternative = instead()
         raise
-    is_limited = settings.max_pv_kw or settings.max_battery_kwh
-    if is_limited and size.cost > TIMES_DEARER * choose(settings.model_copy(update=NO_LIMITS)).cost:
-        size = replace(size, alternative=instead())
+    if settings.max_pv_kw or settings.max_battery_kwh:
+        free = replace(history, roofs=tuple(replace(roof, max_kw=np.inf) for roof in history.roofs))
+        unlimited = site_chooser(curves, free, settings) if history.roofs else choose
+        if size.cost > TIMES_DEARER * unlimited(settings.model_copy(update=NO_LIMITS)).cost:
+            size = replace(size, alternative=instead())
     return replace(size, caveats=tuple(caveats(settings, trace.step_minutes, history)))
+
+
+def site_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
+    """The method's own size, at the price and within the limits of the curves' faces."""
+    shares, roofs = curves.roof_shares, history.roofs
+    choose = method_of(settings).chooser(curves, mixed(history, shares), settings)
+    if shares is None:
+        return choose
+
+    def on_roofs(chosen: SizingSettings) -> Sizing:
+        own, fixed_cost = priced(roofs, shares, chosen)
+        size = choose(own)
+        arrays_kw = {
+            r.name: min(float(s) * size.pv_kw, r.max_kw)
+            for r, s in zip(roofs, shares, strict=False)
+        }
+        return replace(size, cost=size.cost + fixed_cost, roofs=arrays_kw)
+
+    return on_roofs
+
+
+def charging_sizes(trace: Trace, settings: SizingSettings, own: Sizing) -> dict[str, Sizing]:
+    """The size under each way of charging the site's car that method and limits allow."""
+    sizes = {}
+    for charging in (
+        get_args(Charging) if trace.car and settings.method in ("seasonal", "calibrated") else ()
+    ):
+        with suppress(InfeasibleError, InputError):
+            is_own = trace.car is None or trace.car.charging == charging
+            sizes[charging] = own if is_own else size_site(with_charging(trace, charging), settings)
+    return sizes
 
 
 def caveats(
@@ -218,7 +275,7 @@ def caveats(
 def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
     """Sizes alone for many prices, limits and confidences, with the curves summarised once."""
     history = whole_days(trace)
-    choose = method_of(settings).chooser(curves, history, settings)
+    choose = site_chooser(curves, history, settings)
     checked = _without_free_charge(choose, history, settings)
     return lambda chosen: checked(with_home_limits(chosen, trace))
 
@@ -284,7 +341,7 @@ def _optimum_chooser(curves: Curves, history: History, settings: SizingSettings)
 
 
 def _seasonal_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
-    return partial(seasonal_size, Outlook(curves, history, margins_of(settings)))
+    return partial(seasonal_size, Outlook(curves, history, margins_of(settings, history.homes)))
 
 
 def _first_format_chooser(curves: Curves, *_: object) -> Chooser:

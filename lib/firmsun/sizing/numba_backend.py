@@ -4,13 +4,14 @@ import numba
 import numpy as np
 
 from firmsun.compiled import compiled
-from firmsun.model import Floats, Ints, StepCoefficients, greedy_step
+from firmsun.model import Floats, Ints, StepCoefficients, car_step, greedy_step
 from firmsun.sizing.vectors import LANES, TILE, exceeds, load, load_tiles, maximum, minimum, store
 
 # A lap has joined the one before once their states of charge are this close.
 _JOINED = 1e-6
 
 _step = numba.njit(inline="always")(greedy_step(minimum, maximum))
+_before, _after = map(numba.njit(inline="always"), car_step(minimum, maximum))
 
 
 def prepare(tiles: Floats) -> Floats:
@@ -50,7 +51,12 @@ def period_shortfalls(
 
 @compiled
 def daily_shortfalls(
-    model: StepCoefficients, load_kw: Floats, sun: Floats, systems: Floats, counts: bool
+    model: StepCoefficients,
+    load_kw: Floats,
+    sun: Floats,
+    systems: Floats,
+    counts: bool,
+    car: Floats | None,
 ) -> Floats:
     """The second lap stops once it has joined the first, which mostly takes a few days."""
     (days, steps), lanes = load_kw.shape, systems.shape[1]
@@ -62,19 +68,25 @@ def daily_shortfalls(
             load(systems[1], lane),
             load(systems[2], lane),
         )
-        limit = maximum(0, 0)
+        limit, balance = maximum(0, 0), maximum(0, 0)
         for number in range(2 * days):
             day, total = number % days, maximum(0, 0)
             for step in range(steps):
-                limit, _, unmet = _step(
-                    model, limit, sun[day, step] * pv - load_kw[day, step] * per_kwh
-                )
+                surplus = sun[day, step] * pv - load_kw[day, step] * per_kwh
+                if car is None:  # which is settled on compiling
+                    limit, _, unmet = _step(model, limit, surplus)
+                else:
+                    plug, asked = per_kwh * car[day, step, 1], per_kwh * car[day, step, 2]
+                    own = 0, plug, asked, per_kwh * car[day, step, 3], per_kwh * car[day, step, 4]
+                    balance, power = _before(own, balance, surplus)
+                    limit, stored, unmet = _step(model, limit, surplus - power)
+                    balance, _ = _after(own, balance, surplus - power - stored, power)
                 total = total + (exceeds(unmet, rounding) if counts else unmet)
             store(totals, day * lanes + lane, total)
             if number < days:
-                store(first_lap, day * LANES, limit)
+                store(first_lap, day * LANES, limit - balance)
                 continue
-            store(gap, 0, load(first_lap, day * LANES) - limit)
-            if gap.max() < _JOINED:
+            store(gap, 0, load(first_lap, day * LANES) - (limit - balance))
+            if gap.max() < _JOINED and gap.min() > -_JOINED:
                 break
     return totals

@@ -69,6 +69,8 @@ class Sizing:
         Where the question or the home lies outside what the margins were learnt from.
     settings : SizingSettings or None
         What `size_home` was asked.
+    roofs : dict of float
+        On a site with several faces, the array on each; `cost` includes their fixed costs. [kW]
     """
 
     pv_kw: float
@@ -80,6 +82,7 @@ class Sizing:
     alternative: Alternative | None = None
     caveats: tuple[str, ...] = field(default=(), repr=False)
     settings: SizingSettings | None = field(default=None, repr=False)
+    roofs: dict[str, float] = field(default_factory=dict, repr=False)
 
     __repr__ = short_repr
 
@@ -94,6 +97,9 @@ class Sizing:
             the settings as JSON, and ``caveats`` holds those.
         """
         dataset = labelled(size_values(self), "knot", settings=self.settings)
+        if self.roofs:
+            on_roofs = labelled({"roof_pv_kw": list(self.roofs.values())}, "roof")
+            dataset = dataset.merge(on_roofs.assign_coords(roof=list(self.roofs)))
         return dataset.assign_attrs(caveats=list(map(str, self.caveats)))
 
 

@@ -51,12 +51,12 @@ def window_needs_kw(
     return np.concatenate(parts)
 
 
-def running_curves(history: History, settings: SizingSettings) -> Curves:
+def running_curves(history: History, settings: SizingSettings, rays: int = RAY_COUNT) -> Curves:
     """Every window's sizing curve, with its points on the same rays as all others'."""
-    rays = mixes_days(RAY_COUNT) * daily_kwh_per_kw(history)
+    kwh_per_kw = mixes_days(rays) * daily_kwh_per_kw(history)
     weather = settings.calibration.weather if settings.calibration else None
-    pv_kw = window_needs_kw(history, rays, settings, weather)
-    return Curves(rounded(pv_kw, _KEPT_BITS), rounded(pv_kw * rays[None], _KEPT_BITS))
+    pv_kw = window_needs_kw(history, kwh_per_kw, settings, weather)
+    return Curves(rounded(pv_kw, _KEPT_BITS), rounded(pv_kw * kwh_per_kw[None], _KEPT_BITS))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ of battery, and total the unmet power per kWh, or with `counts` the steps that f
   the first `wanted[tile]` rows of `(3, tile, row, scenario)` systems.
 - `daily_shortfalls` runs `(day, step)` data twice round from empty, under `(3, lane)` systems,
   and gives the second lap as `(day, lane)`. A second lap that falls short at all has emptied the
-  battery, and so has joined every later one: it is the steady state.
+  battery, and so has joined every later one: it is the steady state. Any `car` is its
+  `CarSteps` as `(day, step, 5)`, and is not in the load.
 """
 
 from importlib import import_module
@@ -67,8 +68,18 @@ class RunningYear:
     A *window* is the period from each day, and starts with what the days before it left.
     """
 
-    def __init__(self, load_kw: Floats, pv_kw_per_kw: Floats, settings: SizingSettings) -> None:
-        self._data = [np.ascontiguousarray(v, np.float32) for v in (load_kw, pv_kw_per_kw)]
+    def __init__(
+        self,
+        load_kw: Floats,
+        pv_kw_per_kw: Floats,
+        settings: SizingSettings,
+        car: Floats | None = None,
+    ) -> None:
+        own_kw = load_kw if car is None else np.maximum(load_kw - car[0], 0)
+        self._data = [np.ascontiguousarray(v, np.float32) for v in (own_kw, pv_kw_per_kw)]
+        self._car = (
+            None if car is None else np.ascontiguousarray(np.moveaxis(car, 0, -1), np.float32)
+        )
         self.settings, steps = settings, load_kw.shape[1]
         self.mean_load_kw = max(float(load_kw.mean(dtype=np.float64)), 1e-12)
         self.mean_yield = max(float(pv_kw_per_kw.mean(dtype=np.float64)), 1e-12)
@@ -86,7 +97,9 @@ class RunningYear:
         systems = _systems(pv_kw, battery_kwh, self.mean_load_kw, self.settings)
         lanes = np.zeros((3, len(pv_kw) + -len(pv_kw) % LANES), np.float32)
         lanes[:, : len(pv_kw)], counts = systems, self.settings.metric == "lolp"
-        totals = _backend(self.settings).daily_shortfalls(self._model, *self._data, lanes, counts)
+        totals = _backend(self.settings).daily_shortfalls(
+            self._model, *self._data, lanes, counts, self._car
+        )
         return totals, np.ones(len(pv_kw)) if counts else 1 / systems[1]
 
     def scores(self, pv_kw: Floats | float, battery_kwh: Floats | float) -> Floats:
@@ -97,8 +110,11 @@ class RunningYear:
 
 
 def running_years(history: History, settings: SizingSettings) -> list[RunningYear]:
-    days = history.circles()
-    return [RunningYear(history.load_kw[d], history.pv_kw_per_kw[d], settings) for d in days]
+    load_kw, sun, car = history.load_kw, history.pv_kw_per_kw, history.car
+    return [
+        RunningYear(load_kw[days], sun[days], settings, None if car is None else car[:, days])
+        for days in history.circles()
+    ]
 
 
 def failed(scores: Floats, settings: SizingSettings) -> Bools:

@@ -80,6 +80,8 @@ class SizedHome:
         history = replace(self.history, pv_kw_per_kw=self.history.pv_kw_per_kw * kept)
         ray = np.array([max(self.battery_kwh, 1e-6) / self.pv_kw])
         needs_kw = window_needs_kw(history, ray, self.settings, None)
-        shift, spread = margins_of(self.settings).at(ray / daily_kwh_per_kw(self.history))
+        shift, spread = margins_of(self.settings, self.history.homes).at(
+            ray / daily_kwh_per_kw(self.history)
+        )
         unseen = failed_share(as_log_needs(needs_kw)[0], np.log(self.pv_kw) - shift[0], spread[0])
         return np.array([unseen, np.mean(needs_kw > self.pv_kw)])
