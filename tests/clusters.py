@@ -142,9 +142,9 @@ def dask_head(folder):
             command = ("-m", "dask", *options, *common)
             return stack.enter_context(_server(folder, ready, *command, env=own))
 
-        def worker(gpus=0):
+        def worker(gpus=0, *options):
             resources = [f"--resources=GPU={gpus}"] if gpus else []
-            return node("(Registered) to", "worker", address, "--nthreads=1", *resources)
+            return node("(Registered) to", "worker", address, "--nthreads=1", *resources, *options)
 
         address = node(r"Scheduler at: +(tcp://\S+)\s", "scheduler", "--port=0").address
         yield address, {}, worker

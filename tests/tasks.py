@@ -1,8 +1,8 @@
 """Tasks for tests, in a module that any worker can import."""
 
 import os
+import re
 import signal
-import sys
 import time
 import uuid
 from pathlib import Path
@@ -26,6 +26,12 @@ def misbehave(folder, item):
         raise ValueError("a fault of its own")
     if item.startswith("slow") and is_first:
         time.sleep(600)
+    if item.startswith("stuck"):  # in C, holding the interpreter's lock
+        re.fullmatch("(a*)*b", "a" * 60)
+    while item.startswith("endless"):
+        time.sleep(0.01)
+    if item.startswith("steady"):
+        time.sleep(0.4)
     return item.upper()
 
 
@@ -34,16 +40,24 @@ def misbehave_at_home(folder, home, values):
 
 
 def placement(_):
-    """The GPUs that the engine's own library says this task has."""
-    if "RAY_RAYLET_PID" in os.environ:
-        import ray
+    """How many GPUs this task was shown. A joined Dask names none, and hides none."""
+    return len(os.environ.get("CUDA_VISIBLE_DEVICES", "0"))
 
-        return len(ray.get_gpu_ids())
-    if "distributed" in sys.modules:
-        from distributed import get_worker
 
-        return int(get_worker().state.total_resources.get("GPU", 0))
-    return len(os.environ["CUDA_VISIBLE_DEVICES"])
+def process_and_gpu(_):
+    return os.getpid(), os.environ["CUDA_VISIBLE_DEVICES"]
+
+
+def with_jax(_):
+    import jax.numpy as jnp
+
+    return float(jnp.ones(3).sum())
+
+
+def hoard(megabytes):
+    held = b"x" * (megabytes << 20)
+    time.sleep(1)
+    return len(held) >> 20
 
 
 def thread_pools(_):

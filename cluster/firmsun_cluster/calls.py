@@ -1,19 +1,34 @@
 """A task on its way to a worker and back. It travels as bytes, so that the worker is set up
 before the task's imports run, and an error keeps its type on every engine."""
 
-import os
 import pickle
 import traceback
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
-from threadpoolctl import threadpool_limits
 
-from firmsun_cluster.machine import ONE_THREAD
+from firmsun_cluster.gpu import unseen_gpu
 
 Prepare = Callable[[], object]
+
+
+class Call(NamedTuple):
+    """`prepare` is the packed steps that set a worker up, and `task` a packed `(task, item)`."""
+
+    prepare: bytes
+    task: bytes
+    timeout_s: float
+    has_gpu: bool
+
+
+class Reply(NamedTuple):
+    """`remark` is for the user."""
+
+    value: Any = None
+    error: Exception | None = None
+    remark: str = ""
 
 
 def pack(value: object) -> bytes:
@@ -21,28 +36,24 @@ def pack(value: object) -> bytes:
     return packed
 
 
-def execute(prepare: bytes, call: bytes) -> bytes:
-    """Runs on the worker: `call` is a packed `(task, item)`."""
+def execute(call: Call, on_start: Callable[[], object]) -> bytes:
+    """Runs on the worker, and returns a packed `Reply`. `on_start` follows the task's imports."""
     try:
-        _set_up(prepare)
-        task, item = pickle.loads(call)
-        return pack((task(item), None))
+        _set_up(call.prepare)
+        task, item = pickle.loads(call.task)
+        on_start()
+        value = task(item)
+        return pack(Reply(value, remark=unseen_gpu() if call.has_gpu else ""))
     except Exception as error:
-        return pack((None, _portable(error)))
+        return failed(_portable(error))
 
 
-def unpack(reply: bytes) -> Any:
-    """The task's value, or the error that it raised."""
-    value, error = pickle.loads(reply)
-    if error is not None:
-        raise error
-    return value
+def failed(error: Exception) -> bytes:
+    return pack(Reply(error=error))
 
 
 @cache
 def _set_up(prepare: bytes) -> None:
-    os.environ.update(ONE_THREAD)
-    threadpool_limits(1)  # for the libraries that a cluster's worker has loaded already
     for step in pickle.loads(prepare):
         step()
 

@@ -1,5 +1,6 @@
 """The interface that every engine shares, with its bound on tasks in flight and its retries."""
 
+import pickle
 import sys
 from abc import ABC, abstractmethod
 from collections import deque
@@ -9,7 +10,9 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Generic, Literal, Self, TypeVar, cast
 
-from firmsun_cluster.faults import is_disk_full, is_transient
+from firmsun_cluster.calls import Call, Reply, pack
+from firmsun_cluster.faults import TaskTimeoutError, is_disk_full, is_transient
+from firmsun_cluster.settings import EngineSettings
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -25,10 +28,11 @@ _RECOUNT_S = 2.0
 
 @dataclass(frozen=True)
 class Needs:
-    """What one task occupies while it runs."""
+    """What one task occupies while it runs. It gets its `minutes` even under a shorter limit."""
 
     cpus: int = 1
     gpus: Literal[0, 1] = 0
+    minutes: float = 0
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,11 @@ class Engine(ABC):
 
     workers: int
     gpus: int
-    _has_fallen_back = False
+    _prepare: bytes
+
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings = settings
+        self._remarks = {""}
 
     def map(
         self, task: Callable[[Item], Value], items: Iterable[Item], needs: Needs | None = None
@@ -60,12 +68,14 @@ class Engine(ABC):
 
         A task is tried three times if its worker dies or it meets a transient fault, so it must
         be safe to repeat. The last attempt runs alone, so that no task is blamed for another.
+        One that runs past the time limit ends at once, with `TaskTimeoutError`.
         """
         waiting, granted = iter(items), self._grant(needs or Needs())
         while suspects := (yield from self._map_together(task, waiting, granted)):
             for item in suspects:
                 future = self._submit(task, item, granted)
-                wait([future])
+                while not wait([future], _RECOUNT_S).done:
+                    self._recount()
                 yield self._finish(item, future)
 
     @abstractmethod
@@ -86,10 +96,29 @@ class Engine(ABC):
     def _grant(self, needs: Needs) -> Needs:
         self._recount()
         if needs.gpus and not self.gpus:
-            if not self._has_fallen_back:
-                announce("No GPU is available, so tasks that ask for one run on CPUs.")
-            self._has_fallen_back, needs = True, replace(needs, gpus=0)
+            self._remark("No GPU is available, so tasks that ask for one run on CPUs.")
+            needs = replace(needs, gpus=0)
         return replace(needs, cpus=min(needs.cpus, max(1, self.workers)))
+
+    def _timeout_s(self, needs: Needs) -> float:
+        return 60 * max(self._settings.task_timeout_minutes, needs.minutes)
+
+    def _call(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Call:
+        return Call(self._prepare, pack((task, item)), self._timeout_s(needs), bool(needs.gpus))
+
+    def _unpack(self, packed: bytes) -> Any:
+        """A reply's value, or the error that its task raised."""
+        reply: Reply = pickle.loads(packed)
+        self._remark(reply.remark)
+        if reply.error is not None:
+            raise reply.error
+        return reply.value
+
+    def _remark(self, statement: str) -> None:
+        """Say each thing once."""
+        if statement not in self._remarks:
+            self._remarks.add(statement)
+            announce(statement)
 
     def _room(self, needs: Needs) -> int:
         """How many tasks may be in flight. Wide tasks get no queue, which caps those running."""
@@ -142,4 +171,6 @@ def announce(statement: str) -> None:
 
 
 def _deserves_retry(error: Exception | None) -> bool:
-    return error is not None and is_transient(error) and not is_disk_full(error)
+    if error is None or isinstance(error, TaskTimeoutError):
+        return False
+    return is_transient(error) and not is_disk_full(error)

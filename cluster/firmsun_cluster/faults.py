@@ -18,8 +18,19 @@ class WorkerLostError(EngineError):
         return "a task's worker died on every attempt; it may have run out of memory"
 
 
+class TaskTimeoutError(WorkerLostError):
+    """The task ran past its time limit, and was stopped with its worker."""
+
+    def __init__(self, timeout_s: float) -> None:
+        super().__init__(timeout_s)
+        self.limit = f"the time limit of {timeout_s / 60:g} minutes"
+
+    def __str__(self) -> str:
+        return f"a task ran past {self.limit}; raise --task-timeout-minutes, and run again to go on"
+
+
 def is_crash(error: BaseException | None) -> bool:
-    """Whether the task killed its worker or ran out of memory, which its input may have caused."""
+    """Whether the task lost its worker or ran out of memory, which its input may have caused."""
     if isinstance(error, RuntimeError):
         return bool(_NO_MEMORY.search(str(error)))
     return isinstance(error, MemoryError | WorkerLostError)

@@ -1,17 +1,19 @@
-"""What makes a Ray on this machine private, quick to start, and gone with its driver."""
+"""What makes a Ray on this machine private, and gone with its driver."""
 
 import secrets
 import site
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import psutil
 
+from firmsun_cluster.faults import EngineError
 from firmsun_cluster.machine import ONE_THREAD, environment
 
 _KEEP_TO_ITSELF = {
@@ -31,7 +33,6 @@ _UNWATCHED = {
     "RAY_raylet_check_gc_period_milliseconds": "1000",
     "REPORTER_UPDATE_INTERVAL_MS": "600000",
 }
-_IDLE_DAEMONS = ("start_monitor", "start_log_monitor", "start_api_server")
 # Ray's sockets lie some 70 characters below its folder, and a socket's path ends at 103.
 _MAX_TEMP_PATH = 12
 _CLEAN_UP = 'read -r _; folder=$1; shift; kill -KILL "$@"; rm -rf -- "$folder"'
@@ -40,6 +41,8 @@ _CLEAN_UP = 'read -r _; folder=$1; shift; kill -KILL "$@"; rm -rf -- "$folder"'
 @contextmanager
 def starting_privately(stack: ExitStack) -> Iterator[str]:
     """The setting for `ray.init`, and Ray's folder. What must last goes on the stack."""
+    if sys.platform == "win32":
+        raise EngineError("an embedded Ray needs Linux or macOS; choose the engine local or dask")
     parent = None if len(tempfile.gettempdir()) <= _MAX_TEMP_PATH else "/tmp"
     folder = stack.enter_context(
         tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
@@ -49,7 +52,7 @@ def starting_privately(stack: ExitStack) -> Iterator[str]:
     # A head asks cloud metadata addresses where it runs unless its home holds this file.
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
     own_home = {"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}
-    with environment({**ONE_THREAD, **own_home}), _without_idle_daemons():
+    with environment({**ONE_THREAD, **own_home}):
         yield folder
 
 
@@ -82,11 +85,26 @@ def _is_agent(process: psutil.Process) -> bool:
     return "agent" in " ".join(process.cmdline()[:3]).lower()
 
 
-def _without_idle_daemons() -> AbstractContextManager[object]:
-    """Leave out the autoscaler, the log forwarder and the usage reporter, which take a third of
-    the start-up. `ray.init` has no option for it; a Ray that renames them is only slower."""
-    from ray._private.node import Node
+def reread_environment() -> None:
+    """Without this, a Ray that was imported earlier would listen everywhere, with no token.
 
-    skipped: dict[str, Any] = dict.fromkeys(_IDLE_DAEMONS, lambda *_, **__: None)
-    without: AbstractContextManager[object] = patch.multiple(Node, create=True, **skipped)
-    return without
+    Ray has no public way to do it, so a Ray that lacks these names is refused.
+    """
+    try:
+        from ray._private import ray_constants
+        from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+
+        constants: Any = ray_constants
+        if not isinstance(constants.ENABLE_RAY_CLUSTER, bool):
+            raise TypeError("ENABLE_RAY_CLUSTER is no longer a flag")
+        constants.ENABLE_RAY_CLUSTER = constants.env_bool(
+            constants.ENABLE_RAY_CLUSTERS_ENV_VAR, not constants.IS_WINDOWS_OR_OSX
+        )
+        Config.initialize("")
+        AuthenticationTokenLoader.instance().reset_cache()
+    except (ImportError, AttributeError, TypeError) as error:
+        raise EngineError(
+            f"Ray {version('ray')} was imported before this run, and cannot be made to read its "
+            f"token and addresses again ({error}); run in a process that has not imported Ray, "
+            "or install the Ray of Firmsun's constraints.txt"
+        ) from None

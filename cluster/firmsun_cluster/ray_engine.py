@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -11,11 +12,12 @@ from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
-from firmsun_cluster.calls import execute, pack, unpack
+from firmsun_cluster.calls import Call
 from firmsun_cluster.engine import Item, Needs
 from firmsun_cluster.faults import EngineError, WorkerLostError
 from firmsun_cluster.machine import gpu_devices
-from firmsun_cluster.ray_embedded import janitor, starting_privately
+from firmsun_cluster.process import supervise
+from firmsun_cluster.ray_embedded import janitor, reread_environment, starting_privately
 from firmsun_cluster.remote import JOIN_TIMEOUT_S, ClusterEngine
 
 # Results go to the store, so Ray's own holds next to nothing.
@@ -46,18 +48,22 @@ class RayEngine(ClusterEngine):
         self._connect(stack, address=address)
 
     def _connect(self, stack: ExitStack, **options: Any) -> None:
+        was_imported = "ray" in sys.modules
         import ray
 
         if ray.is_initialized():
             raise EngineError("this process is connected to Ray already; call ray.shutdown() first")
-        _reread_environment()
+        if was_imported:
+            reread_environment()
         stack.callback(_shut_down)
         try:
             with warnings.catch_warnings(action="ignore"):  # it leaves files for the collector
                 ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         except Exception as error:
             raise EngineError(f"Ray at {options['address']}: {error}") from error
-        self._execute = ray.remote(max_retries=0)(execute)
+        self._on_cpu = ray.remote(max_retries=0)(supervise)
+        # The next task may get another GPU, and another worker this one, so its worker must end.
+        self._on_gpu = ray.remote(max_retries=0, num_gpus=1, max_calls=1)(_supervise_on_gpu)
 
     def _count(self) -> tuple[int, int]:
         import ray
@@ -68,8 +74,8 @@ class RayEngine(ClusterEngine):
     def _submit(self, task: Callable[[Item], Any], item: Item, needs: Needs) -> Future[Any]:
         # A cluster's GPU nodes may offer no cores, so that CPU tasks do not keep them running.
         cpus = 0 if needs.gpus and self._settings.address else needs.cpus
-        placed = self._execute.options(num_cpus=cpus, num_gpus=needs.gpus)
-        future: Future[Any] = placed.remote(self._prepare, pack((task, item))).future()
+        placed = (self._on_gpu if needs.gpus else self._on_cpu).options(num_cpus=cpus)
+        future: Future[Any] = placed.remote(self._call(task, item, needs)).future()
         return future
 
     def _collect(self, future: Future[Any]) -> Any:
@@ -89,24 +95,16 @@ class RayEngine(ClusterEngine):
             raise EngineError(
                 f"Ray could not run a task; is Firmsun installed on every worker?\n{error}"
             ) from None
-        return unpack(reply)
+        return self._unpack(reply)
 
 
 def _restore_home(home: str) -> None:
     os.environ["HOME"] = home
 
 
-def _reread_environment() -> None:
-    """Without this, a Ray that was imported earlier would listen everywhere, with no token."""
-    from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
-
-    constants: Any = ray_constants
-    constants.ENABLE_RAY_CLUSTER = constants.env_bool(
-        constants.ENABLE_RAY_CLUSTERS_ENV_VAR, not constants.IS_WINDOWS_OR_OSX
-    )
-    Config.initialize("")
-    AuthenticationTokenLoader.instance().reset_cache()
+def _supervise_on_gpu(call: Call) -> bytes:
+    """Ray keeps `max_calls` by a function's name, so this needs one of its own."""
+    return supervise(call)
 
 
 def _shut_down() -> None:

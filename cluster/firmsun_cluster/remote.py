@@ -17,7 +17,8 @@ class ClusterEngine(Engine):
     """An embedded cluster, or a connection to one whose workers come and go."""
 
     def __init__(self, settings: EngineSettings, prepare: Prepare) -> None:
-        self._settings, self._counted_at = settings, float("-inf")
+        super().__init__(settings)
+        self._counted_at = float("-inf")
         self._steps = [prepare]
         with ExitStack() as stack:
             if settings.address:

@@ -1,12 +1,12 @@
 """Where tasks run. None of this changes a result."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class EngineSettings(BaseModel):
-    """The engine and its size."""
+    """The engine, its size, and what becomes of tasks that go wrong."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
@@ -34,6 +34,21 @@ class EngineSettings(BaseModel):
     batch_size: int | None = Field(
         None, ge=1, le=1024, description="Homes in a task and a chunk; up to 256 if unset."
     )
+    task_timeout_minutes: float = Field(
+        120.0,
+        gt=0,
+        le=43_200,
+        description="Time after which a task is stopped. A batch is then done home by home, and "
+        "a home that runs over on its own ends as failed.",
+    )
+    retry_failed: bool = Field(
+        False, description="Try the homes that the store holds as failed again, and keep the rest."
+    )
+
+    def for_any_engine(self) -> dict[str, Any]:
+        """The settings that were given and do not describe an engine."""
+        keys = {"batch_size", "task_timeout_minutes", "retry_failed"}
+        return self.model_dump(include=keys, exclude_unset=True, exclude_none=True)
 
     @model_validator(mode="after")
     def _fits_the_engine(self) -> Self:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from firmsun_cluster.engine import Engine
-from firmsun_cluster.machine import usable_cores
 from firmsun_cluster.settings import EngineSettings
 
 
@@ -17,8 +16,10 @@ def start_engine(settings: EngineSettings, prepare: Callable[[], object] = tuple
         from firmsun_cluster.dask_engine import DaskEngine
 
         return DaskEngine(settings, prepare)
-    from firmsun_cluster.local import InlineEngine, ProcessEngine
-
     if settings.workers == 0:
-        return InlineEngine(settings.gpus)
-    return ProcessEngine(settings.workers or usable_cores(), settings.gpus, prepare)
+        from firmsun_cluster.inline import InlineEngine
+
+        return InlineEngine(settings)
+    from firmsun_cluster.local import ProcessEngine
+
+    return ProcessEngine(settings, prepare)

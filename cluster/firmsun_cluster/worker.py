@@ -1,4 +1,4 @@
-"""A local worker process: calls on standard input, replies on standard output."""
+"""A task's process: calls on standard input, and on standard output None, then the reply."""
 
 import gc
 import os
@@ -8,27 +8,31 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import BinaryIO
 
-from firmsun_cluster.calls import execute
+from firmsun_cluster.calls import Call, execute
 
 
 def main() -> None:
     gc.set_threshold(100_000)  # most objects are made by imports, and stay
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a task prints is no reply
-    calls: SimpleQueue[tuple[bytes, bytes]] = SimpleQueue()
+    calls: SimpleQueue[Call] = SimpleQueue()
     Thread(target=_listen, args=(requests, calls), daemon=True).start()
     while True:
-        reply = execute(*calls.get())
+        reply = execute(calls.get(), lambda: _send(replies, None))
         sys.stdout.flush()
-        try:
-            pickle.dump(reply, replies)
-            replies.flush()
-        except BrokenPipeError:
-            os._exit(1)
+        _send(replies, reply)
 
 
-def _listen(requests: BinaryIO, calls: SimpleQueue[tuple[bytes, bytes]]) -> None:
-    """The pipe closes when the driver dies, however it dies; the worker then dies in mid-task."""
+def _send(replies: BinaryIO, reply: bytes | None) -> None:
+    try:
+        pickle.dump(reply, replies)
+        replies.flush()
+    except OSError:
+        os._exit(1)
+
+
+def _listen(requests: BinaryIO, calls: SimpleQueue[Call]) -> None:
+    """The pipe closes when the parent dies, however it dies; the worker then dies in mid-task."""
     try:
         while True:
             calls.put(pickle.load(requests))

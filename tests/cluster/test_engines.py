@@ -17,10 +17,17 @@ import pytest
 from pydantic import ValidationError
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from firmsun_cluster import EngineSettings, Needs, WorkerLostError, start_engine
+from firmsun_cluster import (
+    EngineError,
+    EngineSettings,
+    Needs,
+    TaskTimeoutError,
+    WorkerLostError,
+    start_engine,
+)
 from firmsun_cluster.faults import is_transient
 from firmsun_cluster.machine import ONE_THREAD, environment
-from firmsun_cluster.ray_embedded import starting_privately
+from firmsun_cluster.ray_embedded import reread_environment, starting_privately
 from tests import tasks
 from tests.clusters import LOOPBACK, PATIENCE_S, family, is_alive, running, wait_until
 
@@ -52,6 +59,23 @@ class TestEachEngine:
         # Dask also repeats a task whose value was lost with its worker.
         assert all(tasks.attempts(tmp_path, item) >= count for item, count in tries.items())
         assert tasks.attempts(tmp_path, "crash") == 3
+
+    def test_a_task_that_runs_over_is_stopped_once_and_its_queue_is_not_blamed(
+        self, engine, tmp_path, monkeypatch
+    ):
+        monkeypatch.setattr(engine, "_settings", EngineSettings(task_timeout_minutes=1 / 60))
+        items = ["stuck", "endless", "a", "b"]
+        ended = {each.item: each for each in engine.map(partial(tasks.misbehave, tmp_path), items)}
+        errors = {item: type(each.error) for item, each in ended.items() if each.error}
+        assert errors == dict.fromkeys(items[:2], TaskTimeoutError)
+        assert [tasks.attempts(tmp_path, item) for item in items] == [1] * 4
+        assert not psutil.pid_exists(int(next(tmp_path.glob("stuck.*")).read_text()))
+
+    def test_a_task_that_sees_no_gpu_says_so_once(self, engine, capsys, monkeypatch):
+        monkeypatch.setattr(engine, "_remarks", {""})
+        assert results(engine, tasks.with_jax, range(2), Needs(gpus=1)) == [3, 3]
+        said = capsys.readouterr().err
+        assert (said.count("granted a GPU but sees none"), "jax" in said) == (1, True)
 
     def test_items_are_taken_only_as_there_is_room(self, engine):
         items = iter(range(100))
@@ -98,6 +122,48 @@ def test_embedded_ray_turns_away_a_client_without_its_token():
         with running("-c", code, **options) as client:
             assert "AuthenticationError" in client.communicate(timeout=PATIENCE_S)[1]
     assert not ray.is_initialized()
+
+
+def test_ray_ends_a_worker_after_its_gpu_task_and_keeps_the_others():
+    with start_engine(EngineSettings(engine="ray", workers=1, gpus=2)) as engine:
+        before = results(engine, tasks.process_and_gpu, range(2))
+        on_gpus = results(engine, tasks.process_and_gpu, range(3), Needs(gpus=1))
+        wait_until(lambda: not any(_is_running(pid) for pid, _ in on_gpus))  # its memory is free
+    assert before == [(before[0][0], "")] * 2
+    assert len({pid for pid, _ in [*before, *on_gpus]}) == 4
+    assert {device for _, device in on_gpus} <= {"0", "1"}
+
+
+def _is_running(pid):
+    return any(process.pid == pid and is_alive(process) for process in psutil.process_iter())
+
+
+def test_a_ray_that_lacks_the_private_names_is_refused(monkeypatch):
+    monkeypatch.delattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER")
+    with pytest.raises(EngineError, match=r"ENABLE_RAY_CLUSTER.*has not imported Ray"):
+        reread_environment()
+
+
+def test_embedded_dask_turns_away_a_client_without_its_credentials():
+    from distributed import Client, Security
+
+    with start_engine(EngineSettings(engine="dask", workers=1)) as engine:
+        scheduler = engine._client.scheduler_info()
+        [(worker, about)] = scheduler["workers"].items()
+        assert {each[:6] for each in (scheduler["address"], worker, about["nanny"])} == {"tls://"}
+        place = scheduler["address"].removeprefix("tls")
+        for scheme, security in (("tcp", None), ("tls", Security.temporary())):
+            with pytest.raises((OSError, RuntimeError)):
+                Client(scheme + place, security=security, timeout=1, set_as_default=False)
+        assert results(engine, abs, [-1]) == [1]
+
+
+def test_a_task_in_the_driver_is_stopped_too(tmp_path):
+    with start_engine(EngineSettings(workers=0, task_timeout_minutes=0.001)) as engine:
+        task = partial(tasks.misbehave, tmp_path)
+        [late] = engine.map(task, ["endless"])
+        assert results(engine, task, ["steady"], Needs(minutes=1)) == ["STEADY"]
+    assert "time limit of 0.001 minutes; raise --task-timeout-minutes" in str(late.error)
 
 
 def test_embedded_ray_needs_no_help_to_keep_to_itself(monkeypatch):

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 import psutil
 import pytest
+from distributed import Client
 
 from firmsun.scenarios.arma_fit import fit_batched
-from firmsun_cluster import EngineSettings, Needs, start_engine
-from firmsun_cluster.local import InlineEngine
+from firmsun_cluster import EngineSettings, Needs, WorkerLostError, start_engine
+from firmsun_cluster.inline import InlineEngine
 from firmsun_cluster.machine import environment
 from tests import tasks
 from tests.clusters import (
@@ -65,6 +66,24 @@ def test_a_cluster_that_grows_from_nothing_and_loses_a_machine(
             wait_until(lambda: [path for path in tmp_path.glob("slow.*") if path.stat().st_size])
             kill_family(_machine_of(int(next(tmp_path.glob("slow.*")).read_text()), workers))
             assert [each.result() for each in ended.result(PATIENCE_S)] == ["SLOW"]
+
+
+def test_a_dask_whose_workers_have_paused_stops_the_run(cli, fleet_folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("firmsun_cluster.dask_engine.PAUSED_S", 1)
+    with dask_head(tmp_path) as (address, _, add_worker):
+        small = add_worker(0, "--memory-limit=40MiB", "--no-nanny")
+        with Client(address, set_as_default=False) as client:
+            wait_until(lambda: "paused" in str(client.scheduler_info()["workers"]))
+        ran = cli("size", fleet_folder, *QUICK, "--engine", "dask", "--address", address)
+        assert ran.code == 1
+        assert "paused for want of memory" in ran.data["error"]
+        assert "--memory-limit above 40 MiB" in ran.data["error"]
+
+        kill_family(small)
+        add_worker(0, "--memory-limit=400MiB")
+        with start_engine(EngineSettings(engine="dask", address=address)) as engine:
+            ended = {each.item: type(each.error) for each in engine.map(tasks.hoard, [10, 500])}
+        assert ended == {10: type(None), 500: WorkerLostError}
 
 
 def _machine_of(pid, workers):
