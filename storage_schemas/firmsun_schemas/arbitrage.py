@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from firmsun_schemas import sizing
 from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, per_home
 
 _EACH, _BY_STEP = ("controller",), ("controller", "time")
@@ -32,13 +33,7 @@ BACKTEST = Table(
         "grid_kw": Variable(_BY_STEP, "kW", "power bought; negative if sold", "float64"),
     },
     group="arbitrage",
-)
-
-FLEET_BACKTEST = replace(
-    BACKTEST,
-    name="fleet_backtest",
-    description="The same for all of a fleet's batteries that trade, taken together.",
-    group=_FLEET,
+    rests_on=(),
 )
 
 RESERVES = Table(
@@ -55,6 +50,15 @@ RESERVES = Table(
     prefix="reserve_",
 )
 
+_SIZED = (sizing.TRACES, sizing.CURVES, sizing.SIZES, RESERVES)
+FLEET_BACKTEST = replace(
+    BACKTEST,
+    name="fleet_backtest",
+    description="As `backtest`, for all of a fleet's batteries that trade, taken together.",
+    group=_FLEET,
+    rests_on=_SIZED,
+)
+
 UNIT_BACKTESTS = Table(
     "unit_backtests",
     "The backtests that homes share: 1 kWh of battery for each reserve and power in the fleet.",
@@ -66,6 +70,7 @@ UNIT_BACKTESTS = Table(
         "unit_stored_kwh": Variable(("unit", *_BY_STEP), "kWh/kWh", "charge after the step"),
     },
     group=_FLEET,
+    rests_on=_SIZED,
 )
 
 HOME_PROFITS = Table(
@@ -92,4 +97,5 @@ FORECAST_SAMPLE = Table(
         "made_error": Variable(("example", "lead"), "currency/MWh", "one drawn in its situation"),
     },
     group="price_forecasts",
+    rests_on=(BACKTEST, FLEET_BACKTEST),
 )

@@ -36,6 +36,15 @@ class Backend(ABC):
     def keys(self, prefix: str = "") -> list[str]:
         """Every object below a prefix."""
 
+    def copy_from(self, source: "Backend", prefix: str) -> None:
+        """Take an object of another backend, or everything below a prefix, under the same keys."""
+        for key in source.keys(prefix) or [prefix]:
+            self._copy_object(source, key)
+
+    def _copy_object(self, source: "Backend", key: str) -> None:
+        if (data := source.get(key)) is not None:
+            self.put(key, data)
+
     def contents(self) -> list[str]:
         """The top-level names, less those that only a driver needs."""
         return [name for name in self.children() if not name.startswith(CONTROL)]

@@ -3,15 +3,17 @@
 A driver may be killed between any two writes. The next one tidies up from what it finds.
 """
 
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from firmsun_schemas.backend import CONTROL, Backend
+from firmsun_schemas.catalogue import Fence
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import locked
 from firmsun_schemas.opening import open_backend
-from firmsun_schemas.store import Fence, Store, check_ours
+from firmsun_schemas.store import Store, check_ours
 from firmsun_schemas.zarr_view import settle_writes
 
 Errors = tuple[type[Exception], ...]
@@ -46,6 +48,14 @@ def claim_store(
                 yield from _continuing(backend, fence, (StoreError, *refusals))
         finally:
             settle_writes()  # while the lock is still held
+
+
+@contextmanager
+def rebuilding(store: Store) -> Iterator[Store]:
+    """An empty store, which takes the place of a claimed one once the block has succeeded."""
+    assert store.fence
+    yield from _replacing(store.backend, store.fence, uuid.uuid4().bytes, (Exception,))
+    store.forget_fleet()
 
 
 def replacement_under_way(store: Store) -> Store | None:

@@ -1,5 +1,6 @@
 """The tables of the energy hub: each home's front, and the study of years."""
 
+from firmsun_schemas import sizing
 from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home
 
 _A_YEAR = "currency/year"
@@ -38,6 +39,7 @@ FRONTS = Table(
         "notes_json": as_json("the notes"),
     },
     group="hub",
+    rests_on=(sizing.TRACES,),
 )
 
 _PAIR = ("load_year", "weather_year")
@@ -79,4 +81,5 @@ YEAR_PAIRS = Table(
         "finding": _double("1", "the home's value of each measure", *_RESULT, "measure"),
     },
     group="hub_years",
+    rests_on=(sizing.TRACES, FRONTS),
 )

@@ -1,6 +1,5 @@
 """One driver a store: a kernel lock in a folder, and a lease on S3, where nothing sees a death."""
 
-import fcntl
 import json
 import logging
 import os
@@ -11,14 +10,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from io import FileIO
-from pathlib import Path
 from threading import Event, Thread
 from typing import TYPE_CHECKING, cast
 
 from firmsun_schemas.backend import CONTROL, Backend
 from firmsun_schemas.errors import StoreError
-from firmsun_schemas.local import LocalBackend, write_error
+from firmsun_schemas.folder_lock import folder_lock, is_locked
+from firmsun_schemas.local import LocalBackend
 
 if TYPE_CHECKING:
     from firmsun_schemas.s3 import S3Backend
@@ -26,8 +24,6 @@ if TYPE_CHECKING:
 LOCK = f"{CONTROL}/driver.json"
 LEASE_S = 60.0
 RENEW_S = 5.0
-# `live_driver` holds the lock for an instant, which must not turn a new driver away.
-_PATIENCE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,9 +51,7 @@ def live_driver(backend: Backend) -> Driver | None:
     driver = last_driver(backend)
     if not isinstance(backend, LocalBackend):
         return driver if driver and time.time() - driver.renewed_at < LEASE_S else None
-    with suppress(FileNotFoundError), FileIO(backend.root / LOCK) as file:
-        return None if _flock(file, fcntl.LOCK_SH) else driver
-    return None
+    return driver if driver and is_locked(backend.root) else None
 
 
 def last_driver(backend: Backend) -> Driver | None:
@@ -67,50 +61,15 @@ def last_driver(backend: Backend) -> Driver | None:
 
 @contextmanager
 def _file_lock(backend: LocalBackend, me: Driver) -> Iterator[Driver]:
-    path, is_new = backend.root / LOCK, not backend.root.exists()
-    with _locked_file(backend) as file:
+    with folder_lock(backend.root) as is_mine:
+        if not is_mine:
+            raise _busy(backend, last_driver(backend))
         try:
-            try:
-                file.truncate(0)
-                file.write(_encode(me))
-                os.fsync(file.fileno())  # workers on other machines read it
-            except OSError as error:
-                raise write_error(backend.root, error) from error
+            backend.put(LOCK, _encode(me))
             yield me
         finally:
             backend.remove_unfinished_writes()
-            path.unlink(missing_ok=True)
-            _remove_if_empty(path.parent, *[backend.root] * is_new)
-
-
-def _locked_file(backend: LocalBackend) -> FileIO:
-    path, deadline = backend.root / LOCK, time.monotonic() + _PATIENCE_S
-    while time.monotonic() < deadline:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            file = FileIO(path, "a")
-        except OSError as error:
-            raise write_error(backend.root, error) from error
-        # A driver that leaves removes the file, and a lock on a removed file guards nothing.
-        if _flock(file, fcntl.LOCK_EX) and os.fstat(file.fileno()).st_nlink:
-            return file
-        file.close()
-        time.sleep(_PATIENCE_S / 10)
-    raise _busy(backend, last_driver(backend))
-
-
-def _flock(file: FileIO, kind: int) -> bool:
-    try:
-        fcntl.flock(file, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
-def _remove_if_empty(*folders: Path) -> None:
-    with suppress(OSError):
-        for folder in folders:
-            folder.rmdir()
+            backend.delete(LOCK)
 
 
 @contextmanager

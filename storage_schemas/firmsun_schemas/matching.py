@@ -1,5 +1,6 @@
 """The table of a matching: contracts, admissions, and how the contracts fare month by month."""
 
+from firmsun_schemas import sizing
 from firmsun_schemas.table import TEXT, Table, Variable
 
 _PRODUCER, _CONSUMER, _CONTRACT, _SCHEME = ("producer",), ("consumer",), ("contract",), ("scheme",)
@@ -61,6 +62,7 @@ MATCHING = Table(
         },
     },
     group="matching",
+    rests_on=(sizing.TRACES, sizing.CURVES, sizing.SIZES),
 )
 
 
@@ -78,4 +80,5 @@ ALPHA_SWEEP = Table(
         },
     },
     group="matching_alpha",
+    rests_on=(MATCHING,),
 )

@@ -13,6 +13,7 @@ from firmsun_schemas.errors import StoreError
 
 Value = TypeVar("Value")
 _CHANGED = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
+_DELETE_ATTEMPTS = 3
 
 
 class S3Backend(Backend):
@@ -33,15 +34,23 @@ class S3Backend(Backend):
         self._wait(self._fs._pipe_file(self._path(key), data))
 
     def delete(self, prefix: str) -> None:
-        paths = [self._path(key) for key in (prefix, *self.keys(prefix))]
-        for first in range(0, len(paths), 1000):  # the most that one request takes
-            self._wait(self._fs._bulk_delete(paths[first : first + 1000]))
+        names = [self._path(key).partition("/")[2] for key in (prefix, *self.keys(prefix))]
+        for first in range(0, len(names), 1000):  # the most that one request takes
+            self._delete_objects(names[first : first + 1000])
 
     def move(self, source: str, target: str) -> None:
         paths = [self._path(key) for key in self.keys(source) or [source]]
         targets = [self._path(target) + path.removeprefix(self._path(source)) for path in paths]
         self._wait(self._fs._copy(paths, targets, batch_size=32))
         self.delete(source)
+
+    def copy_from(self, source: Backend, prefix: str) -> None:
+        """Within S3, the server copies."""
+        if not isinstance(source, S3Backend) or not (keys := source.keys(prefix)):
+            return super().copy_from(source, prefix)
+        paths, targets = ([backend._path(key) for key in keys] for backend in (source, self))
+        self._wait(self._fs._copy(paths, targets, batch_size=32))
+        return None
 
     def children(self, prefix: str = "") -> list[str]:
         return sorted({name.rstrip("/") for name, _ in self._list(prefix, Delimiter="/")})
@@ -54,12 +63,15 @@ class S3Backend(Backend):
         return {name: tag for name, tag in self._list("", Delimiter="/") if tag}
 
     def is_object(self) -> bool:
+        """A role that is limited to `PREFIX/*` may not even ask about the bare prefix."""
         bucket, _, key = self._root.partition("/")
-        with suppress(FileNotFoundError):
-            return bool(
-                key and self._wait(self._fs._call_s3("head_object", Bucket=bucket, Key=key))
-            )
-        return False
+
+        async def ask() -> bool:
+            with suppress(FileNotFoundError, PermissionError):
+                return bool(await self._fs._call_s3("head_object", Bucket=bucket, Key=key))
+            return False
+
+        return bool(key) and self._wait(ask())
 
     def contents(self) -> list[str]:
         return [self._root] if self.is_object() else super().contents()
@@ -102,6 +114,21 @@ class S3Backend(Backend):
 
     def _path(self, key: str) -> str:
         return f"{self._root}/{key}".rstrip("/")
+
+    def _delete_objects(self, names: list[str]) -> None:
+        """The request succeeds though single keys fail, which s3fs's own bulk delete ignores."""
+        bucket = self._root.partition("/")[0]
+        for _ in range(_DELETE_ATTEMPTS):
+            asked = {"Objects": [{"Key": name} for name in names], "Quiet": True}
+            reply = self._wait(self._fs._call_s3("delete_objects", Bucket=bucket, Delete=asked))
+            if not (errors := [e for e in reply.get("Errors", []) if e["Code"] != "NoSuchKey"]):
+                return
+            names = [error["Key"] for error in errors]
+        raise OSError(
+            f"{self.address}: the server would not delete {len(errors):,} of its objects, like "
+            f"{errors[0]['Key']} ({errors[0]['Code']}); allow s3:DeleteObject on them or lift "
+            "their lock, then run the same command again to go on"
+        )
 
     def _list(self, prefix: str, **options: str) -> Iterator[tuple[str, str]]:
         """Names below a prefix, with their ETags; a folder has none."""

@@ -50,6 +50,7 @@ DECOMPOSITION = Table(
         "remainder_hurst": _per_decomposition("1", "H; NaN if not stationary", "estimator"),
     },
     group=GROUP,
+    rests_on=(),
 )
 
 BATTERIES = Table(
@@ -82,6 +83,7 @@ BATTERIES = Table(
         "capacity_kwh": _per_window("kWh", "capacity left after wear", "step", dtype="float32"),
     },
     group=GROUP,
+    rests_on=(DECOMPOSITION,),
 )
 
 FORECASTS = Table(
@@ -94,6 +96,7 @@ FORECASTS = Table(
         "rmse_kw": _per_window("kW", "with the window's battery", "forecaster", "horizon"),
     },
     group=GROUP,
+    rests_on=(DECOMPOSITION,),
 )
 
 
@@ -116,4 +119,5 @@ CONTROL_STUDY = Table(
         "test_objection": _per_decomposition(None, "why not stationary there", dtype=TEXT),
     },
     group=GROUP,
+    rests_on=(DECOMPOSITION,),
 )

@@ -1,22 +1,21 @@
 """The Zarr store. A driver declares a table; tasks then fill it, a batch of homes each."""
 
-import json
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, TransposeCodec, ZstdCodec
-from zarr.errors import ZarrUserWarning
 
+from firmsun_schemas.alignment import with_own_dimensions
 from firmsun_schemas.backend import Backend
+from firmsun_schemas.catalogue import Catalogue, Fence, root_attributes, without_zarr_remarks
 from firmsun_schemas.errors import StoreError
-from firmsun_schemas.lock import Driver, last_driver, live_driver
+from firmsun_schemas.lock import Driver, live_driver
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.table import TEXT, Row, Table, Variable
 from firmsun_schemas.versions import FORMAT_VERSION, check_format, software_versions
@@ -27,37 +26,26 @@ if TYPE_CHECKING:
 
 _HOME = Variable(("home",), None, "the home's id", TEXT)
 _IDS_PER_CHUNK = 4096
+# Longer than an NFS client keeps a folder's listing, unless it is mounted otherwise.
+VISIBLE_S = 90.0
 
 
-class Fence(NamedTuple):
-    """Stops the tasks of a dead or displaced driver from writing into its successor's store."""
-
-    address: str
-    claim: str
-
-    def check(self) -> None:
-        driver = last_driver(open_backend(self.address))
-        if driver is None or driver.claim != self.claim:
-            raise StoreError(f"{self.address}: this driver has lost the store to another")
-
-
-class Store:
+class Store(Catalogue):
     """A study's traces, results and settings. `Store(address)` opens an existing one.
 
     Opening takes no lock, so a store can be read while a driver works on it.
     """
 
     def __init__(self, address: str | Path, fence: Fence | None = None) -> None:
-        self.backend, self._fence = open_backend(address), fence
-        self.address = self.backend.address
-        check_format(str(address), _root_attributes(self.backend).get("firmsun_format"))
+        super().__init__(open_backend(address), fence)
+        check_format(str(address), root_attributes(self.backend).get("firmsun_format"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _on_worker, (self.address, self._fence)  # a task gets only the address
+        return _on_worker, (self.address, self.fence)  # a task gets only the address
 
     @staticmethod
     def exists(address: str | Path) -> bool:
-        return "firmsun_format" in _root_attributes(open_backend(address))
+        return "firmsun_format" in root_attributes(open_backend(address))
 
     @classmethod
     def create(cls, address: str | Path) -> Self:
@@ -76,20 +64,19 @@ class Store:
 
     def versions(self) -> dict[str, str]:
         """The software that created the store."""
-        return dict(_root_attributes(self.backend)["versions"])
+        return dict(root_attributes(self.backend)["versions"])
 
     def copy_root_from(self, source: "Store") -> None:
         """Take over another store's sizing study, but not the jobs' results that rest on it."""
         for name in source.open().variables:
-            for key in source.backend.keys(str(name)):
-                self.backend.put(key, source.backend.get(key) or b"")
-        self._group("").attrs.update(_root_attributes(source.backend))
+            self.backend.copy_from(source.backend, str(name))
+        self._group("").attrs.update(root_attributes(source.backend))
 
     def open(self, group: str = "") -> "xr.Dataset":
         """A group as a lazy xarray dataset; the root holds the sizing study."""
         import xarray as xr
 
-        with _without_zarr_remarks():
+        with without_zarr_remarks():
             dataset: xr.Dataset = xr.open_zarr(
                 ZarrView(self.backend),
                 group=group or None,
@@ -97,7 +84,7 @@ class Store:
                 consolidated=self.is_consolidated(),
                 zarr_format=3,
             )
-        return dataset
+        return with_own_dimensions(dataset)
 
     # The fleet
 
@@ -105,6 +92,17 @@ class Store:
         """Fix the fleet and its batches, which every per-home table is chunked by."""
         self._write_whole("home", _HOME, np.array(homes, dtype=object), (_IDS_PER_CHUNK,))
         self._group("").attrs["batch_size"] = batch_size
+        self.forget_fleet()
+
+    def has_fleet(self) -> bool:
+        return "batch_size" in root_attributes(self.backend)
+
+    def set_group_homes(self, group: str) -> None:
+        self._write_whole(f"{group}/home", _HOME, np.array(self.homes(), object), (_IDS_PER_CHUNK,))
+
+    def forget_fleet(self) -> None:
+        for cached in ("batches", "_fleet_and_batch_size"):
+            vars(self).pop(cached, None)
 
     def homes(self, batch: slice = slice(None)) -> list[str]:
         return [str(home) for home in self._read("home", batch)]
@@ -115,7 +113,7 @@ class Store:
 
     @cached_property
     def _fleet_and_batch_size(self) -> tuple[int, int]:
-        return self._array("home").shape[0], _root_attributes(self.backend)["batch_size"]
+        return self._array("home").shape[0], root_attributes(self.backend)["batch_size"]
 
     def _batch_at(self, index: int) -> slice:
         """The batch that a home is in."""
@@ -125,32 +123,10 @@ class Store:
 
     # Tables
 
-    def settings(self, table: Table) -> dict[str, Any] | None:
-        """What a table was made with; None if the store does not hold it."""
-        settings: dict[str, Any] | None = self._entry(table, "settings")
-        return settings
-
-    def assumptions(self, table: Table) -> list[str]:
-        """What a table's figures rest on, in the sentences that its job printed."""
-        return list(self._entry(table, "assumptions") or [])
-
-    def set_assumptions(self, table: Table, sentences: Sequence[str]) -> None:
-        """Keep a job's statement with its results, for whoever opens the store later."""
-        self._set_entry(table, "assumptions", list(sentences))
-
     def is_finished(self, table: Table) -> bool:
         """Whether the store holds all of a table."""
-        return self.settings(table) is not None and not (table.is_per_home and self.pending(table))
-
-    def groups(self) -> list[str]:
-        """The groups in which a table has been declared or written."""
-        with _without_zarr_remarks():
-            root = self._group("")
-            nodes = [("", root), *root.members(max_depth=None)]
-        return sorted(path for path, node in nodes if node.attrs.get("settings"))
-
-    def holds_tables(self) -> bool:
-        return bool(self.groups())
+        is_held = self.settings(table) is not None and not self.is_outdated(table)
+        return is_held and not (table.is_per_home and self.pending(table))
 
     def declare(
         self,
@@ -158,12 +134,13 @@ class Store:
         settings: Mapping[str, Any],
         sizes: Mapping[str, int],
         labels: Mapping[str, Sequence[Any]] | None = None,
+        basis: str | None = None,
     ) -> None:
         """Lay out a per-home table afresh, with every batch pending."""
-        self._record(table, None)
-        homes, labels = self.homes(), labels or {}
+        self.record(table, None)
+        homes, labels = self.batches[-1].stop, labels or {}
         if table.group:
-            self._write_whole(table.path("home"), _HOME, np.array(homes, object), (_IDS_PER_CHUNK,))
+            self.set_group_homes(table.group)
         sizes = {**sizes, **{dim: len(names) for dim, names in labels.items()}}
         for name, variable in {**table.variables, **table.outcome_variables()}.items():
             if name in labels:
@@ -171,26 +148,33 @@ class Store:
             else:
                 rest = tuple(max(1, sizes[dim]) for dim in variable.dims[1:])
                 chunks = (self.batches[0].stop, *rest)
-                self._create(table.path(name), variable, (len(homes), *rest), chunks)
-        self._record(table, settings)
+                self._create(table.path(name), variable, (homes, *rest), chunks)
+        self.record(table, settings, basis)
+
+    def shapes(self, table: Table) -> dict[str, tuple[int, ...]]:
+        """The shape of one home's part of each variable."""
+        names = (name for name in _row_variables(table) if self.has(table, name))
+        return {name: self._array(table.path(name)).shape[1:] for name in names}
+
+    def widen(self, table: Table, sizes: Mapping[str, int]) -> None:
+        """Pad a per-home table's dimensions to at least these lengths."""
+        self._check_fence()
+        for name, shape in self.shapes(table).items():
+            dims = zip(table.variables[name].dims[1:], shape, strict=True)
+            if (wanted := tuple(max(n, sizes.get(dim, 0)) for dim, n in dims)) != shape:
+                self.drop_consolidated()
+                self._array(table.path(name)).resize((self.batches[-1].stop, *wanted))
+        if not self.is_consolidated():
+            self.consolidate()
 
     def write_table(
         self, table: Table, settings: Mapping[str, Any], values: Mapping[str, Any]
     ) -> None:
         """Write a fleet-wide table in one piece; it counts as held once all of it is there."""
-        self._record(table, None)
+        self.record(table, None)
         for name, variable in table.variables.items():
             self._write_whole(table.path(name), variable, np.asarray(values[name]))
-        self._record(table, settings)
-
-    def discard_group(self, group: str) -> None:
-        """Remove a group and all below it. It counts as gone from the first step."""
-        if self.backend.children(group):
-            self._check_fence()
-            self._group("").update_attributes({})  # drops the root's copy, which would go stale
-            self.backend.delete(f"{group}/zarr.json")
-            self.backend.delete(group)
-            self.consolidate()
+        self.record(table, settings)
 
     def pending(self, table: Table) -> list[slice]:
         """The batches of a declared table that are not yet written."""
@@ -198,9 +182,28 @@ class Store:
         written = set(self.backend.children(f"{table.path(table.status)}/c"))
         return [batch for chunk, batch in enumerate(self.batches) if str(chunk) not in written]
 
-    def column(self, table: Table, name: str) -> NDArray[Any]:
+    def await_written(self, table: Table) -> None:
+        """Wait until this machine sees all the batches that the workers say they have written."""
+        deadline = time.monotonic() + VISIBLE_S
+        while pending := self.pending(table):
+            if time.monotonic() > deadline:
+                raise OSError(
+                    f"{self.address}: {len(pending):,} batches of {table.name} were written, but "
+                    f"are not seen here after {VISIBLE_S:g} seconds; check that all machines share "
+                    "this folder, then run the same command again to go on"
+                )
+            time.sleep(VISIBLE_S / 200)
+
+    def statuses(self, table: Table) -> NDArray[Any]:
+        """Each home's status so far, which is empty until its batch is written."""
+        return self._values(table, table.status, slice(None))
+
+    def column(self, table: Table, name: str, batch: slice = slice(None)) -> NDArray[Any]:
         """One variable for the whole fleet: meant for those with one value a home."""
-        return self._values(table, name, slice(None))
+        values = self._values(table, name, batch)
+        if name == table.status and table.is_per_home:
+            self._check_written(table, values)
+        return values
 
     def write_rows(self, table: Table, batch: slice, rows: Sequence[Row]) -> None:
         """Write one batch. The status goes last, so a batch with a status is whole."""
@@ -208,7 +211,7 @@ class Store:
             raise ValueError(f"rows do not match a batch of {table.name}")
         self._check_fence()
         for name in _row_variables(table):
-            if not self._has(table, name):
+            if not self.has(table, name):
                 continue
             array = self._array(table.path(name))
             block = np.full((len(rows), *array.shape[1:]), array.fill_value, array.dtype)
@@ -218,7 +221,7 @@ class Store:
                     block[place] = value
             array[batch] = block
         for part in ("reason_json", "reason", "status"):
-            if self._has(table, name := table.prefix + part):
+            if self.has(table, name := table.prefix + part):
                 self._array(table.path(name))[batch] = np.array(
                     [getattr(r, part) for r in rows], "T"
                 )
@@ -228,8 +231,7 @@ class Store:
         reason_json, reason, status = (
             self._values(table, n, batch) for n in table.outcome_variables()
         )
-        if not all(status):
-            raise StoreError(f"{self.address}: its {table.name} are unfinished; run the job again")
+        self._check_written(table, status)
         blocks = {name: self._values(table, name, batch) for name in _row_variables(table)}
         return [
             Row(
@@ -242,34 +244,23 @@ class Store:
             for index, home in enumerate(self.homes(batch))
         ]
 
-    def _has(self, table: Table, name: str) -> bool:
+    def _check_written(self, table: Table, statuses: NDArray[Any]) -> None:
+        if not all(statuses):
+            raise StoreError(f"{self.address}: its {table.name} are unfinished; run the job again")
+
+    def has(self, table: Table, name: str) -> bool:
         """A store from an earlier release lacks the optional variables."""
         variable = {**table.variables, **table.outcome_variables()}.get(name)
         is_optional = variable is not None and variable.optional
         return not is_optional or self.backend.get(table.path(f"{name}/zarr.json")) is not None
 
     def _values(self, table: Table, name: str, batch: slice) -> NDArray[Any]:
-        if self._has(table, name):
+        if self.has(table, name):
             return self._read(table.path(name), batch)
         is_number = name in table.variables and table.variables[name].dtype != TEXT
         return np.full(len(self.homes(batch)), *((np.nan,) if is_number else ("", "T")))
 
     # Zarr
-
-    def _check_fence(self) -> None:
-        if self._fence:
-            self._fence.check()
-
-    def _group(self, group: str) -> zarr.Group:
-        return zarr.open_group(
-            ZarrView(self.backend), path=group, use_consolidated=False, zarr_format=3
-        )
-
-    def _array(self, path: str) -> "zarr.Array[Any]":
-        return zarr.open_array(ZarrView(self.backend), path=path, mode="r+", zarr_format=3)
-
-    def _read(self, path: str, batch: slice) -> NDArray[Any]:
-        return np.asarray(self._array(path)[batch])
 
     def _create(
         self, path: str, variable: Variable, shape: tuple[int, ...], chunks: tuple[int, ...]
@@ -294,38 +285,6 @@ class Store:
         chunks = chunks or tuple(max(1, length) for length in values.shape)
         array = self._create(path, variable, values.shape, chunks)
         array[...] = values.astype(array.dtype)
-
-    def _record(self, table: Table, settings: Mapping[str, Any] | None) -> None:
-        """Enter a table in its group's settings, or with None take it out while it is rewritten."""
-        self._set_entry(table, "settings", settings)
-
-    def _entry(self, table: Table, kind: str) -> Any:
-        found = self.backend.get(table.path("zarr.json"))
-        attributes = json.loads(found)["attributes"] if found else {}
-        return attributes.get(kind, {}).get(table.name)
-
-    def _set_entry(self, table: Table, kind: str, entry: Any) -> None:
-        self._check_fence()
-        if table.group and self.is_consolidated():
-            self._group("").update_attributes({})  # drops the root's copy, which would go stale
-        group = self._group(table.group)
-        held: dict[str, Any] = dict(group.attrs).get(kind, {})  # type: ignore[assignment]
-        others = {name: value for name, value in held.items() if name != table.name}
-        group.attrs[kind] = others if entry is None else {**others, table.name: entry}
-        if entry is not None:
-            self.consolidate()
-
-    def consolidate(self) -> None:
-        """Gather all metadata in the root, where `xarray.open_zarr` looks first.
-
-        This lists groups only, and never an array's chunks.
-        """
-        with _without_zarr_remarks():
-            zarr.consolidate_metadata(ZarrView(self.backend), zarr_format=3)
-
-    def is_consolidated(self) -> bool:
-        """The root's copy of the metadata is either current or absent."""
-        return _root_metadata(self.backend).get("consolidated_metadata") is not None
 
 
 def open_store(address: str | Path, group: str = "") -> "xr.Dataset":
@@ -355,7 +314,7 @@ def open_store(address: str | Path, group: str = "") -> "xr.Dataset":
 
 def check_ours(backend: Backend) -> None:
     """Refuse to write where there is anything but a store."""
-    if "firmsun_format" not in _root_attributes(backend) and backend.contents():
+    if "firmsun_format" not in root_attributes(backend) and backend.contents():
         raise StoreError(f"{backend.address}: exists and is not a Firmsun store; choose another")
 
 
@@ -366,24 +325,6 @@ def _on_worker(address: str, fence: Fence | None) -> Store:
             "system that all machines share, or at s3://"
         )
     return Store(address, fence)
-
-
-@contextmanager
-def _without_zarr_remarks() -> Iterator[None]:
-    """Zarr remarks on sizes.csv, and that consolidation is not yet in its specification."""
-    with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):
-        yield
-
-
-def _root_metadata(backend: Backend) -> dict[str, Any]:
-    try:
-        return dict(json.loads(backend.get("zarr.json") or b"{}"))
-    except (ValueError, TypeError):
-        raise StoreError(f"{backend.address}: zarr.json is damaged; restore it or rerun") from None
-
-
-def _root_attributes(backend: Backend) -> dict[str, Any]:
-    return dict(_root_metadata(backend).get("attributes", {}))
 
 
 def _codecs(variable: Variable) -> dict[str, Any]:

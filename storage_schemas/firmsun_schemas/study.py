@@ -10,4 +10,5 @@ STUDY = Table(
         "job": Variable(("job",), None, "each job's section, in the order in which they run", TEXT),
     },
     group="study",
+    rests_on=(),
 )

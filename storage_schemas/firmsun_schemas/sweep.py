@@ -50,7 +50,8 @@ def sweep_table(axes: Mapping[str, Sequence[Any]]) -> Table:
         "Each home's size at each point of a grid. Every variable but the status and reason also "
         "has one dimension for each swept setting. A home is ok if any point is."
     )
-    return Table("sweep", description, _sizes(*labels) | labels, group=GROUP)
+    variables = _sizes(*labels) | labels
+    return Table("sweep", description, variables, group=GROUP, part_status="point_status")
 
 
 SWEEP = sweep_table({})
@@ -59,4 +60,5 @@ SWEEP_PART = Table(
     "The sizes from one set of curves, for each combination of prices, limits and confidence.",
     _sizes("choice"),
     group=PARTS_GROUP,
+    part_status="point_status",
 )

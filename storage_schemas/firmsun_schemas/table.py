@@ -32,6 +32,10 @@ class Table:
 
     A table whose variables lead with `home` is written a batch of homes at a time, one chunk a
     variable, and gains `<prefix>status` and `<prefix>reason`. Tables may share a group.
+
+    A fleet-wide table is made again once a table that it `rests_on` has changed. Unless those are
+    named, they are the ones listed before it, among the sizing's and its own job's tables.
+    `part_status` names a variable with a status for each part of a home's row.
     """
 
     name: str
@@ -39,6 +43,13 @@ class Table:
     variables: Mapping[str, Variable]
     group: str = ""
     prefix: str = ""
+    rests_on: "tuple[Table, ...] | None" = None
+    part_status: str = ""
+
+    @property
+    def key(self) -> str:
+        """Its name within a store."""
+        return self.path(self.name)
 
     @property
     def status(self) -> str:

@@ -1,0 +1,166 @@
+"""What a store says about its tables, in its groups' attributes and the root's copy of them."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.errors import ZarrUserWarning
+
+from firmsun_schemas.alignment import realigned
+from firmsun_schemas.backend import Backend
+from firmsun_schemas.errors import StoreError
+from firmsun_schemas.lock import last_driver
+from firmsun_schemas.opening import open_backend
+from firmsun_schemas.table import Table
+from firmsun_schemas.zarr_view import ZarrView
+
+
+class Fence(NamedTuple):
+    """Stops the tasks of a dead or displaced driver from writing into its successor's store."""
+
+    address: str
+    claim: str
+
+    def check(self) -> None:
+        driver = last_driver(open_backend(self.address))
+        if driver is None or driver.claim != self.claim:
+            raise StoreError(f"{self.address}: this driver has lost the store to another")
+
+
+class Catalogue:
+    """The part of a `Store` that reads and writes no home."""
+
+    def __init__(self, backend: Backend, fence: Fence | None) -> None:
+        self.backend, self.address, self.fence = backend, backend.address, fence
+
+    def settings(self, table: Table) -> dict[str, Any] | None:
+        """What a table was made with; None if the store does not hold it."""
+        settings: dict[str, Any] | None = self._entry(table, "settings")
+        return settings
+
+    def assumptions(self, table: Table) -> list[str]:
+        """What a table's figures rest on, in the sentences that its job printed."""
+        return list(self._entry(table, "assumptions") or [])
+
+    def set_assumptions(self, table: Table, sentences: Sequence[str]) -> None:
+        """Keep a job's statement with its results, for whoever opens the store later."""
+        self._set_entries(table, assumptions=list(sentences))
+
+    def basis(self, table: Table) -> str | None:
+        """A digest of the data that all of a table's homes were computed with, if it is known."""
+        basis: str | None = self._entry(table, "basis")
+        return basis
+
+    def is_outdated(self, table: Table) -> bool:
+        """Whether a table waits to be made again, as what it rests on has changed."""
+        return bool(self._entry(table, "outdated"))
+
+    def set_outdated(self, table: Table, is_outdated: bool = True) -> None:
+        self._set_entries(table, outdated=is_outdated or None)
+        self.consolidate()
+
+    def record(
+        self, table: Table, settings: Mapping[str, Any] | None, basis: str | None = None
+    ) -> None:
+        """Enter a table in its group's settings, or with None take it out while it is rewritten."""
+        self._set_entries(table, settings=settings, basis=basis, outdated=None)
+
+    def groups(self) -> list[str]:
+        """The groups in which a table has been declared or written."""
+        with without_zarr_remarks():
+            root = self._group("")
+            nodes = [("", root), *root.members(max_depth=None)]
+        return sorted(path for path, node in nodes if node.attrs.get("settings"))
+
+    def holds_tables(self) -> bool:
+        return bool(self.groups())
+
+    def discard_group(self, group: str) -> None:
+        """Remove a group and all below it. It counts as gone from the first step."""
+        if self.backend.children(group):
+            self._check_fence()
+            self.drop_consolidated()
+            self.backend.delete(f"{group}/zarr.json")
+            self.backend.delete(group)
+            self.consolidate()
+
+    def _check_fence(self) -> None:
+        if self.fence:
+            self.fence.check()
+
+    def _group(self, group: str) -> zarr.Group:
+        return zarr.open_group(
+            ZarrView(self.backend), path=group, use_consolidated=False, zarr_format=3
+        )
+
+    def _array(self, path: str) -> "zarr.Array[Any]":
+        return zarr.open_array(ZarrView(self.backend), path=path, mode="r+", zarr_format=3)
+
+    def _read(self, path: str, batch: slice) -> NDArray[Any]:
+        return np.asarray(self._array(path)[batch])
+
+    def _entry(self, table: Table, kind: str) -> Any:
+        found = self.backend.get(table.path("zarr.json"))
+        attributes = json.loads(found)["attributes"] if found else {}
+        return attributes.get(kind, {}).get(table.name)
+
+    def _set_entries(self, table: Table, **entries: Any) -> None:
+        """Change a table's entries in its group's attributes, in one write. None removes one."""
+        self._check_fence()
+        if table.group:
+            self.drop_consolidated()
+        group = self._group(table.group)
+        attributes: dict[str, Any] = dict(group.attrs)
+        for kind, entry in entries.items():
+            held = {**attributes.pop(kind, {}), table.name: entry}
+            if held := {name: value for name, value in held.items() if value is not None}:
+                attributes[kind] = held
+        group.attrs.put(attributes)
+        if any(entry is not None for entry in entries.values()):
+            self.consolidate()
+
+    def drop_consolidated(self) -> None:
+        """Before a change that would leave the root's copy of the metadata stale."""
+        if self.is_consolidated():
+            self._group("").update_attributes({})
+
+    def consolidate(self) -> None:
+        """Gather all metadata in the root, where `xarray.open_zarr` looks first, and align it.
+
+        This lists groups only, and never an array's chunks.
+        """
+        with without_zarr_remarks():
+            zarr.consolidate_metadata(ZarrView(self.backend), zarr_format=3)
+        nodes = _root_metadata(self.backend)["consolidated_metadata"]["metadata"]
+        if changes := list(realigned(nodes, lambda path: self._read(path, slice(None)))):
+            self.drop_consolidated()
+            for path, metadata in changes:
+                self.backend.put(f"{path}/zarr.json", metadata)
+            self.consolidate()
+
+    def is_consolidated(self) -> bool:
+        """The root's copy of the metadata is either current or absent."""
+        return _root_metadata(self.backend).get("consolidated_metadata") is not None
+
+
+@contextmanager
+def without_zarr_remarks() -> Iterator[None]:
+    """Zarr remarks on sizes.csv, and that consolidation is not yet in its specification."""
+    with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):
+        yield
+
+
+def _root_metadata(backend: Backend) -> dict[str, Any]:
+    try:
+        return dict(json.loads(backend.get("zarr.json") or b"{}"))
+    except (ValueError, TypeError):
+        raise StoreError(f"{backend.address}: zarr.json is damaged; restore it or rerun") from None
+
+
+def root_attributes(backend: Backend) -> dict[str, Any]:
+    return dict(_root_metadata(backend).get("attributes", {}))
