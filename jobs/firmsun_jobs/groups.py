@@ -12,6 +12,7 @@ from firmsun_jobs.terminal import progress
 
 Group = TypeVar("Group")
 Value = TypeVar("Value")
+_ONLY_STORAGE = Needs(minutes=30)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +67,15 @@ def map_groups(
     """The value of each group, in order, where each is one task."""
     stage = GroupStage(label=label, groups=groups, compute=compute, needs=Needs(gpus=gpus))
     return (part.result() for _, [part] in run_groups(run, stage))
+
+
+def move_batches(
+    run: Run, label: str, write: Callable[[Group], None], batches: Sequence[Group]
+) -> None:
+    """Tasks that only move rows. No home is to blame for their time, so they get enough."""
+    stage = GroupStage(label=label, groups=batches, compute=write, needs=_ONLY_STORAGE)
+    for _, [part] in run_groups(run, stage):
+        part.result()
 
 
 def _on_part(compute: Callable[[Any], Value], numbered: tuple[int, Any]) -> Value:

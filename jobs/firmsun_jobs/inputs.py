@@ -2,9 +2,10 @@
 through here."""
 
 import hashlib
+import os
 import posixpath
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -64,29 +65,35 @@ def beside(address: str, name: str) -> str:
     """The address of a file that another names, which may be relative to it."""
     if "://" in name:
         return resolve(name)
-    bucket, _, key = address.removeprefix(S3).partition("/")
+    name = name.replace("\\", "/")
     if not is_s3(address):
-        bucket, key = "", address
-    joined = posixpath.normpath(
-        posixpath.join("/", posixpath.dirname(key), name.replace("\\", "/"))
-    )
-    return f"{S3}{bucket}{joined}" if bucket else joined
+        return os.path.normpath(Path(address).absolute().parent / name)
+    bucket, _, key = address.removeprefix(S3).partition("/")
+    return f"{S3}{bucket}{posixpath.normpath(posixpath.join('/', posixpath.dirname(key), name))}"
 
 
 def fingerprint(addresses: Sequence[str]) -> str:
-    """A digest of names and contents, so that moving or touching the input changes nothing.
+    """A digest of names and contents, so that moving or touching the input changes nothing."""
+    return digest_of(file_marks(addresses))
+
+
+def digest_of(marks: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(marks)).hexdigest()[:24]
+
+
+def file_marks(addresses: Sequence[str]) -> Iterator[bytes]:
+    """Each file's name, and a digest of its contents.
 
     On S3 an object's ETag stands for its contents, which spares the driver the download.
     """
-    digest, tags = hashlib.sha256(), cache(lambda folder: S3Backend(folder).file_tags())
+    tags = cache(lambda folder: S3Backend(folder).file_tags())
     for address in map(str, addresses):
-        digest.update(Path(address).name.encode(errors="surrogateescape"))
+        own = Path(address).name.encode(errors="surrogateescape")
         if is_s3(resolved := resolve(address)):
             folder, _, name = resolved.rpartition("/")
-            digest.update(tags(folder).get(name, "").encode())
+            yield own + tags(folder).get(name, "").encode()
         else:
-            digest.update(_file_digest(Path(address)))
-    return digest.hexdigest()[:24]
+            yield own + _file_digest(Path(address))
 
 
 def _list(name: str) -> list[str]:

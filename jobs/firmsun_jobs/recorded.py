@@ -12,10 +12,15 @@ from firmsun.model import Model, former_values, restored
 from firmsun_cluster.engine import announce
 from firmsun_jobs.layers import given, merged
 from firmsun_jobs.spelling import current_spelling, say
+from firmsun_jobs.update import Update
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.table import Table
 
 _ABSENT: Any = object()
+
+
+class MadeOtherwiseError(StoreError):
+    """The store holds a table from other settings or input."""
 
 
 @dataclass(frozen=True)
@@ -44,15 +49,31 @@ def plain(record: Any) -> Any:
 
 
 def holds(store: Store, table: Table, record: Mapping[str, Any]) -> bool:
-    """Whether the store holds the table; an error if it does, but from other settings."""
-    if (stored := store.settings(table)) is None:
+    """Whether the store holds the table; an error if it does, but from other settings.
+
+    A table that is outdated is not held. In an update, one that is still valid is.
+    """
+    take_over(store, table, record)
+    if (stored := store.settings(table)) is None or store.is_outdated(table):
         return False
     if changes := ", ".join(differences(stored, record)):
         cure = say("choose another `out`, or replace the store with `overwrite=true`")
-        raise StoreError(
-            f"{store.address}: already holds {table.name} made otherwise ({changes}); {cure}"
+        raise MadeOtherwiseError(
+            f"{store.address}: already holds {table.name} made otherwise ({changes}); {cure}; "
+            "for a study, firmsun run --update redoes only what has changed"
         )
     return True
+
+
+def take_over(store: Store, table: Table, record: Mapping[str, Any]) -> None:
+    """In an update, copy a fleet-wide table from the old store if it is still valid."""
+    if isinstance(store, Update) and not table.is_per_home and store.settings(table) is None:
+        store.take_over(table, is_made_alike=is_made_with(store.earlier, table, record))
+
+
+def is_made_with(store: Store, table: Table, record: Mapping[str, Any]) -> bool:
+    stored = store.settings(table)
+    return not (stored is None or store.is_outdated(table) or any(differences(stored, record)))
 
 
 def differences(stored: Any, wanted: Any, name: str = "") -> Iterator[str]:

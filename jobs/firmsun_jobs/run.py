@@ -16,8 +16,10 @@ import numpy as np
 from firmsun.model import InputError
 from firmsun_cluster import Engine, EngineSettings, start_engine
 from firmsun_jobs.recorded import plain
+from firmsun_jobs.retry import Retry
 from firmsun_jobs.spelling import say
 from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.update import Update
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import resolve
 from firmsun_schemas.claim import claim_store
@@ -53,8 +55,13 @@ class Run:
         return math.ceil(homes / (workers * math.ceil(homes / (workers * most))))
 
     def inline_if(self, is_short: bool) -> "Run":
-        """Work that is shorter than a worker's start stays here, unless workers were asked for."""
-        if is_short and self.settings.engine == "local" and self.settings.workers is None:
+        """Work that is shorter than a worker's start stays here, unless workers were asked for.
+
+        A time limit of the user's asks for them, as only a worker can be stopped at any moment.
+        """
+        has_limit = "task_timeout_minutes" in self.settings.model_fields_set
+        is_free = self.settings.engine == "local" and self.settings.workers is None
+        if is_short and is_free and not has_limit:
             return replace(self, engine=start_engine(EngineSettings(workers=0)))
         return self
 
@@ -82,21 +89,26 @@ def open_run(
     settings: EngineSettings,
     *,
     overwrite: bool = False,
+    update_for: str | None = None,
     inputs: Sequence[str] = (),
 ) -> Iterator[Run]:
     """Start the engine on the store at `out`, which is created, continued or replaced.
 
     The store is locked against other drivers. One that `overwrite` replaces stays whole until
-    the job has succeeded.
+    the job has succeeded. So does one that is updated; `update_for` names what is asked, and an
+    interrupted update goes on only for the same.
     """
     with ExitStack() as stack:
         address = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="firmsun-"))
-        if overwrite:
+        if request := _this_command() if overwrite else update_for:
             _check_inputs_outside(resolve(address), inputs)
-        request = _this_command() if overwrite else None
         store = stack.enter_context(
             claim_store(address, replace_for=request, refusals=(InputError,))
         )
+        if update_for and store.address != resolve(address):
+            store = Update(store, Store(address), retry_failed=settings.retry_failed)
+        elif settings.retry_failed and not overwrite:
+            store = Retry(store)
         yield Run(store, stack.enter_context(start_workers(settings)), settings, out)
 
 
@@ -112,9 +124,9 @@ def _this_command() -> str:
 
 def _check_inputs_outside(address: str, inputs: Sequence[str]) -> None:
     for name in inputs:
-        if resolve(name).startswith(f"{address}/"):
+        if resolve(name).startswith((f"{address}/", address + os.sep)):
             raise InputError(
-                say("{name}: lies inside the store that `overwrite` replaces; move it", name=name)
+                say("{name}: lies inside the store that is to be replaced; move it", name=name)
             )
 
 

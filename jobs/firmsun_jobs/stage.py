@@ -1,100 +1,114 @@
 """Map a function of one home over the fleet, from tables in the store to another."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from firmsun.model import InfeasibleError, InputError, Note, message
-from firmsun_cluster import EngineError, Needs, WorkerLostError
+from firmsun_cluster import EngineError, Needs, TaskTimeoutError, WorkerLostError
 from firmsun_cluster.faults import is_crash, is_transient
-from firmsun_jobs.recorded import holds, plain
+from firmsun_jobs.kept import Kept
+from firmsun_jobs.pending import Recipe, confirm_written, kept_rows
+from firmsun_jobs.pending import pending_batches as pending_batches
 from firmsun_jobs.run import Run
 from firmsun_jobs.stored_notes import refused_row
 from firmsun_jobs.terminal import progress
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.table import Row, Status, Table
+from firmsun_schemas.table import Row, Status
 
 Values = Mapping[str, Any]
 # If so many homes of a batch crash their workers and none succeeds, the machines are at fault.
 _TOO_MANY_CRASHES = 4
+# If so many run over before one succeeds, the limit is, and the fleet would take weeks to say so.
+_TOO_MANY_OVERRUNS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stage:
+class Stage(Recipe):
     """`compute` gets a home's id and its values from all of `reads`, and returns those of `writes`.
 
-    It may return a whole row, and must be picklable. `settings` holds all that changes its result;
-    `sizes` and `labels` give the dimensions beside `home`; `needs` is what a batch occupies.
+    It may return a whole row, and must be picklable. `settings` holds every setting that changes
+    its result; other data that it carries is noticed by itself. `needs` is what a batch occupies.
     """
 
     label: str
-    reads: tuple[Table, ...]
-    writes: Table
     compute: Callable[[str, Values], Values | Row]
-    settings: Mapping[str, Any]
-    sizes: Mapping[str, int] = field(default_factory=dict)
-    labels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     needs: Needs = field(default_factory=Needs)
+
+    def shared(self) -> object:
+        return self.compute
 
 
 def run_stage(run: Run, stage: Stage) -> None:
-    """Compute and store the batches that the store lacks.
+    """Compute and store the homes that the store lacks.
 
-    A batch that keeps crashing its worker is done home by home, so that the culprit fails alone.
+    A batch that keeps crashing its worker, or runs over, is done home by home, so that the culprit
+    fails alone.
     """
     store, pending = run.store, pending_batches(run.store, stage)
+    kept = kept_rows(store, stage.writes) if pending else Kept()
+    tasks = ((batch, kept.within(batch)) for batch in pending)
     hopeless: list[tuple[slice, list[Row]]] = []
     with progress(stage.label, sum(batch.stop - batch.start for batch in pending)) as advance:
-        for finished in run.engine.map(partial(_write, store, stage), pending, stage.needs):
+        for finished in run.engine.map(partial(_write, store, stage), tasks, stage.needs):
+            batch, own = finished.item
             if is_crash(finished.error):
-                rows = _home_by_home(run, stage, finished.item)
-                if any(row.status == "ok" for row in rows):
-                    store.write_rows(stage.writes, finished.item, rows)
+                rows = _home_by_home(run, stage, batch, own)
+                if isinstance(finished.error, TaskTimeoutError) or _has_result(rows):
+                    store.write_rows(stage.writes, batch, rows)
                 else:
-                    hopeless.append((finished.item, rows))
+                    hopeless.append((batch, rows))
             else:
                 finished.result()
-            advance(finished.item.stop - finished.item.start)
+            advance(batch.stop - batch.start)
     if len(hopeless) == len(store.batches):
         raise _machines_at_fault(stage)
     for batch, rows in hopeless:
         store.write_rows(stage.writes, batch, rows)
+    confirm_written(store, stage.writes)
 
 
-def pending_batches(store: Store, stage: Stage) -> list[slice]:
-    """The batches still to do, once the stage's table is declared."""
-    if not holds(store, stage.writes, stage.settings):
-        store.declare(stage.writes, plain(stage.settings), stage.sizes, stage.labels)
-    return store.pending(stage.writes)
-
-
-def compute_rows(store: Store, stage: Stage, batch: slice) -> list[Row]:
+def compute_rows(store: Store, stage: Stage, batch: slice, kept: Kept | None = None) -> list[Row]:
     """One batch of a stage. A home that is not `ok` upstream passes its status on."""
-    upstream = zip(*(store.read_rows(table, batch) for table in stage.reads), strict=True)
-    return [_compute_row(stage, rows) for rows in upstream]
+    kept = kept or kept_rows(store, stage.writes).within(batch)
+    rows = kept.rows(store, stage.writes)
+    if len(rows) < batch.stop - batch.start:
+        upstream = zip(*(store.read_rows(table, batch) for table in stage.reads), strict=True)
+        for place, own in enumerate(upstream, batch.start):
+            rows[place] = rows.get(place) or _compute_row(stage, own)
+    return [rows[place] for place in sorted(rows)]
 
 
-def _write(store: Store, stage: Stage, batch: slice) -> None:
-    store.write_rows(stage.writes, batch, compute_rows(store, stage, batch))
+def _write(store: Store, stage: Stage, task: tuple[slice, Kept]) -> None:
+    store.write_rows(stage.writes, task[0], compute_rows(store, stage, *task))
 
 
-def _home_by_home(run: Run, stage: Stage, batch: slice) -> list[Row]:
+def _home_by_home(run: Run, stage: Stage, batch: slice, kept: Kept) -> list[Row]:
     homes = dict(enumerate(run.store.homes(batch), batch.start))
-    singles = (slice(index, index + 1) for index in homes)
-    rows, crashes = {}, 0
-    for finished in run.engine.map(partial(compute_rows, run.store, stage), singles, stage.needs):
-        index = finished.item.start
-        if is_crash(finished.error):
-            rows[index], crashes = (
-                _crash_row(stage.label, homes[index], finished.error),
-                crashes + 1,
+    rows, crashes, overruns = kept.rows(run.store, stage.writes), 0, 0
+    singles = [slice(place, place + 1) for place in homes if place not in rows]
+    compute = partial(compute_rows, run.store, stage, kept=Kept())
+    for finished in run.engine.map(compute, singles, stage.needs):
+        place, error = finished.item.start, finished.error
+        if not is_crash(error):
+            [rows[place]] = finished.result()
+            continue
+        rows[place] = _crash_row(stage.label, homes[place], error)
+        if not isinstance(error, TaskTimeoutError):
+            crashes += 1
+        elif (overruns := overruns + 1) >= _TOO_MANY_OVERRUNS and not _has_result(rows.values()):
+            raise EngineError(
+                f"{stage.label}: every home runs past {error.limit}; raise "
+                "--task-timeout-minutes, and run again to go on"
             )
-        else:
-            [rows[index]] = finished.result()
-    if crashes >= _TOO_MANY_CRASHES and all(row.status != "ok" for row in rows.values()):
+    if crashes >= _TOO_MANY_CRASHES and not _has_result(rows.values()):
         raise _machines_at_fault(stage)
-    return [rows[index] for index in homes]
+    return [rows[place] for place in homes]
+
+
+def _has_result(rows: Iterable[Row]) -> bool:
+    return any(row.status == "ok" for row in rows)
 
 
 def _machines_at_fault(stage: Stage) -> EngineError:
@@ -106,6 +120,8 @@ def _machines_at_fault(stage: Stage) -> EngineError:
 
 
 def _crash_row(label: str, home: str, error: Exception | None) -> Row:
+    if isinstance(error, TaskTimeoutError):
+        return Row(home, "failed", f"{label}: ran past {error.limit}")
     fate = "crashed its worker" if isinstance(error, WorkerLostError) else "ran out of memory"
     return Row(home, "failed", f"{label}: {fate} on every attempt")
 

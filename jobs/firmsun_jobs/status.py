@@ -1,22 +1,22 @@
 """How far a store has come, and why homes have no result. It only reads, and takes no lock."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 from firmsun.model import kind_of
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.registry import JOBS, TABLES
+from firmsun_jobs.registry import JOBS
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import reason_column
+from firmsun_jobs.stored_tables import stored_tables
 from firmsun_jobs.terminal import listed, printable
 from firmsun_jobs.terminal import table as terminal_table
 from firmsun_schemas import Store
 from firmsun_schemas.claim import replacement_under_way
 from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.study import STUDY
-from firmsun_schemas.table import Status, Table
+from firmsun_schemas.table import Status
 
 Record = dict[str, Any]
 _STATUSES = get_args(Status)
@@ -49,14 +49,14 @@ def _survey(store: Store) -> tuple[list[Record], list[Record]]:
     failures: list[Record] = []
     homes: list[str] = []
     seen: set[tuple[str, str, str]] = set()
-    for table in _tables(store):
-        name = table.path(table.name)
+    for table in stored_tables(store):
+        name = table.key
         if not table.is_per_home:
             counts = dict.fromkeys(["done", "total", *_STATUSES])
-            stages.append({"table": name, "finished": True, **counts})
+            stages.append({"table": name, "finished": store.is_finished(table), **counts})
             continue
         homes = homes or store.homes()
-        statuses = store.column(table, table.status).tolist()
+        statuses = store.statuses(table).tolist()
         stages.append(_progress(name, statuses))
         if set(statuses) - {"ok", ""}:
             rows = zip(homes, statuses, reason_column(store, table), strict=True)
@@ -64,23 +64,6 @@ def _survey(store: Store) -> tuple[list[Record], list[Record]]:
             seen.update(new)
             failures += _by_reason(name, new)
     return stages, sorted(failures, key=lambda failure: -len(failure["homes"]))
-
-
-def _tables(store: Store) -> list[Table]:
-    """Those that the store holds, in any group, in the order in which a study makes them."""
-    order = list(dict.fromkeys(_top(table.group) for table in TABLES))
-    groups = sorted(store.groups(), key=lambda group: [*order, _top(group)].index(_top(group)))
-    placed = (table.under(group) for group in groups for table in TABLES)
-    return [
-        table
-        for table in placed
-        if store.backend.children(table.path(next(iter(table.variables))))  # two may share a name
-        and store.settings(table) is not None
-    ]
-
-
-def _top(group: str) -> str:
-    return re.split("[/_]", group)[0]
 
 
 def _progress(name: str, statuses: Sequence[str]) -> Record:
@@ -122,7 +105,7 @@ def _shown(data: Record) -> Iterator[Any]:
     else:
         yield "Unfinished, and no driver is working: run the same command again to go on."
     if data["replacing"]:
-        yield "This is the progress of a run with --overwrite. The old results stay until it ends."
+        yield "This is the progress of a new store. The old results stay until it is whole."
     if data["tables"]:
         rows = [{**table, "homes": _homes_done(table)} for table in data["tables"]]
         yield terminal_table(rows, {"table": "", "homes": ">", **dict.fromkeys(_STATUSES, ",")})
@@ -134,7 +117,9 @@ def _shown(data: Record) -> Iterator[Any]:
 
 
 def _homes_done(stage: Record) -> str:
-    return "whole" if stage["total"] is None else f"{stage['done']:,} of {stage['total']:,}"
+    if stage["total"] is None:
+        return "whole" if stage["finished"] else "outdated"
+    return f"{stage['done']:,} of {stage['total']:,}"
 
 
 def _line(failure: Record) -> str:

@@ -50,11 +50,11 @@ def test_the_demo_needs_no_torch_and_ends_with_a_report_of_every_job(cli, tmp_pa
 def test_a_study_that_is_interrupted_goes_on_and_equals_the_commands(cli, study, monkeypatch):
     store, written, write = study.with_suffix(".zarr"), [], stage._write
 
-    def interrupted_once(store, stage, batch):
-        written.append((stage.label, batch.start))
+    def interrupted_once(store, stage, task):
+        written.append((stage.label, task[0].start))
         if len(written) == 2:
             raise KeyboardInterrupt
-        write(store, stage, batch)
+        write(store, stage, task)
 
     monkeypatch.setattr(stage, "_write", interrupted_once)
     assert cli("run", study).code == 130

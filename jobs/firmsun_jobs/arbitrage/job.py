@@ -37,14 +37,20 @@ from firmsun_jobs.arbitrage.command import ArbitrageSection
 from firmsun_jobs.arbitrage.summary import fleet_outcome
 from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import following, holds, made_with, plain, recorded
+from firmsun_jobs.recorded import following, holds, made_with, plain, recorded, take_over
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES, UNIT_BACKTESTS
+from firmsun_schemas.arbitrage import (
+    FLEET_BACKTEST,
+    FORECAST_SAMPLE,
+    HOME_PROFITS,
+    RESERVES,
+    UNIT_BACKTESTS,
+)
 from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 
 _Unit = tuple[float, float]  # a reserve's share, and kW per kWh
@@ -85,19 +91,26 @@ def backtest_fleet(
     record = trial_record(trial, prices, day_ahead, reading, without=HARDWARE_KEYS) | {
         "sizes": sizes
     }
-    is_held = holds(run.store, FLEET_BACKTEST, record)
+    holds(run.store, FLEET_BACKTEST, record)  # refuse other settings before any work is done
     reserves = Stage(
         label="reserve",
         reads=(TRACES, SIZES),
         writes=RESERVES,
         compute=partial(_reserve, sizing, settings),
-        settings=recorded(settings, RESERVE_KEYS) | {"sizes": sizes},
+        # Up to version 0.2 this named all the sizes, though a home's reserve rests on its own.
+        settings=recorded(settings, RESERVE_KEYS)
+        | {"sizes": made_with(run.store, RESERVES).get("sizes")},
     )
     run_stage(run, reserves)
-    if not is_held:
+    if run.store.is_outdated(FORECAST_SAMPLE):
+        run.store.discard_group(FORECAST_SAMPLE.group)
+    if not all(holds(run.store, table, record) for table in (UNIT_BACKTESTS, FLEET_BACKTEST)):
+        if run.store.settings(HOME_PROFITS) is not None:
+            run.store.set_outdated(HOME_PROFITS)
         _backtest_units(run, trial, sizing, record)
     run_stage(run, _profit_stage(run.store, record, sizing))
     if experiment:
+        take_over(run.store, FORECAST_SAMPLE, record)
         store_forecast_sample(run, trial, FLEET_BACKTEST)
     return fleet_outcome(run, trial, sizing)
 

@@ -10,15 +10,20 @@ from firmsun.readers.manifest import PATHS
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs import staging
-from firmsun_jobs.groups import map_groups
-from firmsun_jobs.ingest.plan import is_small, plan_reading, reading_record
-from firmsun_jobs.ingest.read import read_fleet
+from firmsun_jobs.groups import move_batches
+from firmsun_jobs.ingest.plan import Plan, is_small, plan_reading, reading_record
+from firmsun_jobs.ingest.sources import read_all, read_changes, store_sources, stored_sources
+from firmsun_jobs.ingest.writing import declare_traces, other_traces, write_fleet
+from firmsun_jobs.kept import settled_homes
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import differences, following, holds, made_with, plain
+from firmsun_jobs.recorded import differences, following, holds, is_made_with, made_with
+from firmsun_jobs.retry import Retry
 from firmsun_jobs.run import Run
 from firmsun_jobs.summary import attention_lines, exit_code, home_records
 from firmsun_jobs.traces import trace_values
+from firmsun_jobs.update import Update
 from firmsun_schemas import Store, StoreError
+from firmsun_schemas.copying import copy_table
 from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.table import Row
 
@@ -33,16 +38,52 @@ def ingest_fleet(
     if any(map(Store.exists, inputs)):
         _copy_traces(run, inputs, settings)
         return
-    store, plan = run.store, plan_reading(inputs, stored_reading(run, settings))
+    store, lent = run.store, reference.sha256 if reference else ""
+    plan = plan_reading(inputs, stored_reading(run, settings), lent)
     record = reading_record(plan.settings) | {"input_sha256": plan.digest}
-    record |= {"reference_sha256": reference.sha256} if reference else {}
-    if not holds(store, TRACES, record) or store.pending(TRACES):
-        run = run.inline_if(is_small(plan))
-        parked = read_fleet(run, plan, reference)
-        _declare(run, record, [home.home for home in parked], max(home.steps for home in parked))
-        tasks = [(batch, [home.part for home in parked[batch]]) for batch in store.pending(TRACES)]
-        list(map_groups(run, "", partial(_write_batch, store), tasks))
+    record |= {"reference_sha256": lent} if lent else {}
+    is_whole = holds(store, TRACES, record) and not store.pending(TRACES)
+    if isinstance(store, Update) and store.earlier.is_finished(TRACES):
+        _update_traces(run, store, plan, reference, record)
+    elif not is_whole:
+        fleet = read_all(run, plan, reference)
+        write_fleet(run.inline_if(is_small(plan)), record, fleet, store, store)
+    if isinstance(store, Retry) and "failed" in store.statuses(TRACES):
+        _read_failed_again(run, plan, reference, record)
     store.backend.delete(staging.FOLDER)
+
+
+def _update_traces(
+    run: Run, store: Update, plan: Plan, reference: Reference | None, record: Mapping[str, Any]
+) -> None:
+    earlier = store.earlier
+    homes = earlier.homes()
+    settled = settled_homes(earlier, TRACES, retry_failed=store.retry_failed)
+    if store.is_finished(TRACES):
+        unread = []
+    elif is_made_with(earlier, TRACES, record) and len(settled) == len(homes):
+        store.set_homes(unread := homes, earlier.batches[0].stop)
+        store_sources(store, stored_sources(earlier))
+        copy_table(earlier, store, TRACES)
+    else:
+        fleet = read_changes(run, plan, reference, earlier, settled)
+        write_fleet(run.inline_if(is_small(plan)), record, fleet, store, earlier)
+        unread = fleet.unread
+    store.compare_homes(TRACES, known=unread)
+
+
+def _read_failed_again(
+    run: Run, plan: Plan, reference: Reference | None, record: Mapping[str, Any]
+) -> None:
+    store = run.store
+    settled = settled_homes(store, TRACES, retry_failed=True)
+    fleet = read_changes(run, plan, reference, store, settled)
+    parts = {home.part for home in fleet.homes if home.part and home.home not in settled}
+    rows = (row for part in parts for row in staging.collect(store, part))
+    is_mended = any(row.status != "failed" and row.home not in settled for row in rows)
+    if is_mended or [home.home for home in fleet.homes] != store.homes():
+        with other_traces(run.inline_if(is_small(plan)), fleet.unread) as anew:
+            write_fleet(anew, record, fleet, store, store)
 
 
 def ingest_traces(run: Run, traces: Sequence[Trace]) -> None:
@@ -55,7 +96,7 @@ def ingest_traces(run: Run, traces: Sequence[Trace]) -> None:
     for row in rows:
         digest.update(staging.packed([row]))
     record = {"step_minutes": steps.pop(), "input_sha256": digest.hexdigest()[:24]}
-    _declare(run, record, homes, max(len(trace.load_kw) for trace in traces))
+    declare_traces(run, record, homes, max(len(trace.load_kw) for trace in traces))
     for batch in run.store.pending(TRACES):
         run.store.write_rows(TRACES, batch, rows[batch])
 
@@ -65,12 +106,6 @@ def stored_reading(run: Run, settings: ReadSettings) -> ReadSettings:
     return following(settings, made_with(run.store, TRACES), without=PATHS)
 
 
-def _declare(run: Run, record: Mapping[str, Any], homes: Sequence[str], steps: int) -> None:
-    if not holds(run.store, TRACES, record):
-        run.store.set_homes(homes, run.batch_size(len(homes), steps))
-        run.store.declare(TRACES, plain(record), {"step": steps})
-
-
 def ingest_outcome(run: Run) -> Outcome:
     homes = home_records(run.store, TRACES)
     usable = sum(home["status"] == "ok" for home in homes)
@@ -78,13 +113,6 @@ def ingest_outcome(run: Run) -> Outcome:
     return Outcome(
         {"homes": homes, "store": run.out}, [*shown, run.stored_line()], exit_code(homes)
     )
-
-
-def _write_batch(store: Store, task: tuple[slice, list[str]]) -> None:
-    batch, parts = task
-    rows = {(part, row.home): row for part in set(parts) for row in staging.collect(store, part)}
-    places = zip(parts, store.homes(batch), strict=True)
-    store.write_rows(TRACES, batch, [rows[place] for place in places])
 
 
 def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> None:
@@ -97,8 +125,26 @@ def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> Non
     for key in settings.model_fields_set:
         if any(differences({key: record[key]} if key in record else {}, {key: asked[key]})):
             raise InputError(f"{inputs[0]}: was read with another {key}; give the files instead")
-    _declare(run, record, source.homes(), int(source.column(TRACES, "step_count").max()))
-    list(map_groups(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES)))
+    if isinstance(store, Retry) and holds(store, TRACES, record) and _has_more(source, store):
+        with other_traces(run) as anew:
+            _copy_batches(anew, source, record)
+    else:
+        _copy_batches(run, source, record)
+
+
+def _has_more(source: Store, store: Store) -> bool:
+    """Whether the source has since read a home that had failed when the store copied it."""
+    failed = set(store.homes()) - settled_homes(store, TRACES, retry_failed=True)
+    still = set(source.homes()) - settled_homes(source, TRACES, retry_failed=True)
+    return bool(failed - still)
+
+
+def _copy_batches(run: Run, source: Store, record: Mapping[str, Any]) -> None:
+    store = run.store
+    if not (holds(store, TRACES, record) and store.is_finished(TRACES)):
+        declare_traces(run, record, source.homes(), int(source.column(TRACES, "step_count").max()))
+        move_batches(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES))
+        store.await_written(TRACES)
 
 
 def _copy_batch(source: Store, store: Store, batch: slice) -> None:

@@ -1,9 +1,12 @@
 """What a fleet is read from: meter files, manifests, and the solar files beside them."""
 
+import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,8 +14,9 @@ from firmsun.model import InputError
 from firmsun.readers.containers import is_table
 from firmsun.readers.manifest import PATHS, Entry, is_manifest, read_manifest
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.inputs import beside, file_head, fingerprint, list_inputs, local_file
-from firmsun_jobs.recorded import recorded
+from firmsun_jobs.digests import data_digest
+from firmsun_jobs.inputs import beside, digest_of, file_head, file_marks, list_inputs, local_file
+from firmsun_jobs.recorded import plain, recorded
 from firmsun_schemas.addresses import is_s3, resolve
 
 _SMALL_FILES, _SMALL_BYTES = 32, 4_000_000
@@ -21,16 +25,26 @@ _SMALL_FILES, _SMALL_BYTES = 32, 4_000_000
 class Plan(NamedTuple):
     """`files` hold homes yet unknown, and `entries` are the manifests' homes.
 
-    `digest` covers every file that either depends on.
+    `digest` covers every file that either depends on. `marks` has one for each file and then each
+    entry, which covers all that its homes are read from.
     """
 
     files: list[str]
     entries: list[Entry]
     settings: ReadSettings
     digest: str
+    marks: list[str]
+
+    def without(self, marks: Container[str]) -> "Plan":
+        stays = [mark not in marks for mark in self.marks]
+        return self._replace(
+            files=list(compress(self.files, stays)),
+            entries=list(compress(self.entries, stays[len(self.files) :])),
+            marks=list(compress(self.marks, stays)),
+        )
 
 
-def plan_reading(inputs: Sequence[str], settings: ReadSettings) -> Plan:
+def plan_reading(inputs: Sequence[str], settings: ReadSettings, reference_sha256: str = "") -> Plan:
     given = {key: _address(name) for key in PATHS if (name := getattr(settings, key))}
     settings = settings.model_copy(update=given)
     files, manifests = _files_and_manifests(inputs)
@@ -38,12 +52,19 @@ def plan_reading(inputs: Sequence[str], settings: ReadSettings) -> Plan:
     for home, count in Counter(entry.home for entry in entries).items():
         if count > 1:
             raise InputError(f"home {home} is in {count} manifests; list it in one")
-    used = dict.fromkeys(list_inputs(list(given.values())) + _named_files(entries))
+    shared, named = list_inputs(list(given.values())), _named_files(entries)
+    used = dict.fromkeys(shared + [file for found in named.values() for file in found])
     taken = set(map(resolve, used))
     files = [address for address in files if resolve(address) not in taken] if taken else files
     if not files and not entries:
         raise InputError("the input is only the solar file; name the homes' meter files too")
-    return Plan(files, entries, settings, fingerprint([*files, *manifests, *used]))
+    every = [*files, *manifests, *used]
+    mark = dict(zip(every, file_marks(every), strict=True))
+    common = _mark(settings, [reference_sha256.encode(), *(mark[file] for file in shared)])
+    by_name = {name: digest_of(mark[f] for f in found).encode() for name, found in named.items()}
+    marks = [digest_of([common.encode(), mark[file]]) for file in files]
+    marks += [_entry_mark(entry, by_name, reference_sha256) for entry in entries]
+    return Plan(files, entries, settings, digest_of(mark[file] for file in every), marks)
 
 
 def is_small(plan: Plan) -> bool:
@@ -87,11 +108,26 @@ def _entries(address: str, settings: ReadSettings) -> list[Entry]:
         return read_manifest(path, settings, partial(beside, address))
 
 
-def _named_files(entries: Sequence[Entry]) -> list[str]:
+def _named_files(entries: Sequence[Entry]) -> dict[str, list[str]]:
+    """The files behind each name in the manifests."""
     named = [name for entry in entries for name in entry.files]
-    named += [name for entry in entries for key in PATHS if (name := getattr(entry.settings, key))]
-    files = []
-    for name in dict.fromkeys(named):
+    named += [name for entry in entries for name in _side_files(entry)]
+    files: dict[str, list[str]] = {name: [] for name in named}
+    for name in files:
         with suppress(InputError):  # the homes that need it are refused, and say why
-            files += files_at(name)
+            files[name] = files_at(name)
     return files
+
+
+def _side_files(entry: Entry) -> list[str]:
+    return [name for name in (*(getattr(entry.settings, k) for k in PATHS), entry.tariff) if name]
+
+
+def _entry_mark(entry: Entry, by_name: Mapping[str, bytes], reference_sha256: str) -> str:
+    own = data_digest(replace(entry, files=(), tariff=None)) + entry.limits.model_dump_json()
+    files = (by_name[name] for name in (*entry.files, *_side_files(entry)))
+    return _mark(entry.settings, [own.encode(), reference_sha256.encode(), *files])
+
+
+def _mark(settings: ReadSettings, parts: Sequence[bytes]) -> str:
+    return digest_of([json.dumps(plain(reading_record(settings))).encode(), *parts])

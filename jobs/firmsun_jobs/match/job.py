@@ -22,7 +22,7 @@ from firmsun_jobs.match.experiment import sweep_alpha
 from firmsun_jobs.match.sources import Parked, clear_parked, park, sources
 from firmsun_jobs.match.summary import stored_matching_outcome
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import following, holds, made_with, recorded
+from firmsun_jobs.recorded import following, holds, made_with, recorded, take_over
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
 from firmsun_jobs.terminal import progress
@@ -69,9 +69,11 @@ def match_fleet(
         "consumers": [source.record() for source in consumers],
         "terms": inputs.terms and fingerprint([inputs.terms]),
     }
-    if again:
+    if again or run.store.is_outdated(ALPHA_SWEEP):
         run.store.discard_group(ALPHA_SWEEP.group)
     is_held = not again and holds(run.store, MATCHING, record)
+    if experiment:
+        take_over(run.store, ALPHA_SWEEP, record)
     sweeps = experiment and not run.store.is_finished(ALPHA_SWEEP)
     try:
         if sweeps or not is_held:

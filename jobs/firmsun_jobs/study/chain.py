@@ -1,6 +1,7 @@
 """Run a study's jobs one after another, on one engine and into one store."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,19 +10,23 @@ from typing import Any
 from pydantic import ValidationError
 
 from firmsun.model import FirmsunError, InputError, message
+from firmsun_cluster import TaskTimeoutError
 from firmsun_jobs.commands.flags import problems
 from firmsun_jobs.ingest.bills import ingest_with_bills
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.recorded import MadeOtherwiseError
 from firmsun_jobs.report.writing import write_report
 from firmsun_jobs.run import open_run
 from firmsun_jobs.size.job import settled
-from firmsun_jobs.spelling import current_spelling, spelt_as, words
+from firmsun_jobs.spelling import current_spelling, say, spelt_as, words
 from firmsun_jobs.study.equipment import equipped, price_list, with_size_equipped
 from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.keys import in_study
 from firmsun_jobs.study.model import Study
+from firmsun_jobs.study.updating import Changes, finish_update, is_under_way, request_of
 from firmsun_jobs.summary import ReadingNotes
 from firmsun_jobs.terminal import listed, printable
+from firmsun_jobs.update import Update
 from firmsun_schemas.addresses import is_s3
 from firmsun_schemas.study import STUDY
 
@@ -34,11 +39,13 @@ class Results:
     later: dict[str, Outcome]
     report: str
     price_list: list[str]
+    changes: Changes | None = None
 
     @property
     def data(self) -> dict[str, Any]:
         """The keys of `firmsun size`, and one for each later job."""
         later = {name: outcome.data for name, outcome in self.later.items()}
+        later |= {"update": self.changes._asdict()} if self.changes else {}
         return {**self.size.data, **later, "equipment": self.price_list, "report": self.report}
 
     @property
@@ -58,18 +65,33 @@ class Results:
         return [
             "",
             *listed("Equipment and prices", self.price_list),
+            *(self.changes.lines() if self.changes else ()),
             *self.failures,
             f"Report: {self.report}",
         ]
 
 
-def run_chain(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
-    """Do whatever the study's store lacks, and write the report."""
+def run_chain(file: StudyFile, study: Study, *, overwrite: bool, update: bool = False) -> Results:
+    """Do whatever the study's store lacks, and write the report.
+
+    With `update`, also redo whatever a change of the study or its files bears on.
+    """
+    if overwrite and update:
+        raise InputError(say("`update=true` keeps what `overwrite=true` redoes; give one of them"))
     check_study(file, study := with_size_equipped(study))
+    if update and is_under_way(study.out):
+        with suppress(MadeOtherwiseError):  # a file has changed since, so that update is dropped
+            return _run_jobs(file, study, overwrite=False, update_for=request_of(study))
+    return _run_jobs(file, study, overwrite, request_of(study) if update else None)
+
+
+def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update_for: str | None) -> Results:
     inputs, outer = _existing_inputs(file), current_spelling()
     with (
         spelt_as(for_homes := in_study("reading", outer)),
-        open_run(study.out, study.engine, overwrite=overwrite, inputs=inputs) as run,
+        open_run(
+            study.out, study.engine, overwrite=overwrite, update_for=update_for, inputs=inputs
+        ) as run,
     ):
         study = study.model_copy(update={"size": settled(run, study.size)})
         ingest_with_bills(run, study.inputs, study.reading, study.reference)
@@ -81,8 +103,9 @@ def run_chain(file: StudyFile, study: Study, *, overwrite: bool) -> Results:
                 own = equipped(job, section, study, run.store) if outcomes else section
                 work = partial(job.module("job").run_section, run, own, study)
                 outcomes[job.name] = _attempt(work) if outcomes else work()
+        changes = finish_update(run.store, outcomes) if isinstance(run.store, Update) else None
         run.store.set_assumptions(STUDY, prices := list(price_list(study, run.store)))
-        return Results(outcomes.pop("size"), outcomes, write_report(run), prices)
+        return Results(outcomes.pop("size"), outcomes, write_report(run), prices, changes)
 
 
 def study_outcome(results: Results) -> Outcome:
@@ -120,9 +143,11 @@ def _existing_inputs(file: StudyFile) -> list[str]:
 
 
 def _attempt(job: Callable[[], Outcome]) -> Outcome:
-    """A job that cannot use its input costs the night neither the other jobs nor the report."""
+    """A job that cannot use its input, or runs over, costs neither the others nor the report."""
     try:
         return job()
+    except TaskTimeoutError as error:
+        return Outcome({"error": str(error)}, exit_code=1)
     except FirmsunError as error:
         said = "\n".join(map(printable, words(message(error)).splitlines()))
         return Outcome({"error": said}, exit_code=2 if isinstance(error, InputError) else 1)

@@ -12,6 +12,10 @@ from firmsun_jobs.commands.framework import Overwrite, StoreAddress
 from firmsun_jobs.outcome import Outcome
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, like study.toml.")]
+UpdateStore = Annotated[
+    bool,
+    typer.Option("--update", help="Redo only what depends on changes to the study or its files."),
+]
 
 
 def demo(
@@ -39,19 +43,23 @@ def run(
         str | None, typer.Option(metavar="STORE", help="Store to write, instead of the study's.")
     ] = None,
     overwrite: Overwrite = False,
+    update: UpdateStore = False,
 ) -> Outcome:
     """Run a study, from meter files to the report. Running it again does only what is missing.
 
-    Flags win over the file's [engine] section, and another --engine sets that aside.
+    Flags win over the file's [engine] section, whose address and size are for its own engine.
     """
     from firmsun_jobs.study.chain import run_chain, study_outcome
     from firmsun_jobs.study.file import StudyFile
 
     file = StudyFile.read(study_file)
     study = file.study()
-    base = study.engine if engine.get("engine") in (None, study.engine.engine) else None
+    base = study.engine
+    if engine.get("engine") not in (None, base.engine):
+        base = EngineSettings(**base.for_any_engine())
     changes = {"engine": from_flags(EngineSettings, engine, base), "out": out or study.out}
-    return study_outcome(run_chain(file, study.model_copy(update=changes), overwrite=overwrite))
+    study = study.model_copy(update=changes)
+    return study_outcome(run_chain(file, study, overwrite=overwrite, update=update))
 
 
 def status(store: StoreAddress) -> Outcome:
@@ -67,6 +75,7 @@ def submit(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the RayJob instead of creating it.")
     ] = False,
+    update: UpdateStore = False,
 ) -> Outcome:
     """Run a study on Kubernetes, by handing a KubeRay RayJob to kubectl.
 
@@ -75,7 +84,7 @@ def submit(
     from firmsun_jobs.study.file import StudyFile
     from firmsun_jobs.study.submit import submit_study
 
-    return submit_study(StudyFile.read(study_file), kubernetes, dry_run=dry_run)
+    return submit_study(StudyFile.read(study_file), kubernetes, dry_run=dry_run, update=update)
 
 
 STUDY_COMMANDS = (demo, init, run, status, submit)

@@ -20,7 +20,7 @@ from firmsun_schemas.addresses import is_s3
 _FILE = "study.toml"
 
 
-def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool) -> Outcome:
+def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool, update: bool) -> Outcome:
     """Render the RayJob, and print it or create it."""
     study = _checked(file)
     settings = from_flags(KubernetesSettings, flags, study.kubernetes)
@@ -28,7 +28,7 @@ def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool) -> Outcome:
     command = ["firmsun", "run", f"{rayjob.FILES_FOLDER}/{_FILE}", *rayjob.engine_options(settings)]
     job = rayjob.Job(
         title=file.path.stem,
-        command=command,
+        command=[*command, *["--update"] * update],
         files={_FILE: tomlkit.dumps(keys)},
         needs_volume=not all(is_s3(name) for _, name in named_paths(keys)),
     )
@@ -41,6 +41,7 @@ def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool) -> Outcome:
         create(text, settings),
         f"Its state: {shlex.join([*kubectl(settings), 'get', 'rayjob', name])}",
         f"Its log: {shlex.join([*kubectl(settings), 'logs', '--follow', f'job/{name}'])}",
+        f"Each of its {1 + settings.retries} attempts may take {settings.deadline_hours:g} hours.",
         f"The results and the report will be in {keys['out']}.",
     ]
     return Outcome(data, shown)
@@ -80,5 +81,5 @@ def _for_the_cluster(file: StudyFile, study: Study, settings: KubernetesSettings
     ]:
         raise file.refusal(outside)
     kept = {key: value for key, value in keys.items() if key not in ("engine", "kubernetes")}
-    batch_size = study.engine.batch_size
-    return kept | ({"engine": {"batch_size": batch_size}} if batch_size else {})
+    engine = study.engine.for_any_engine()
+    return kept | ({"engine": engine} if engine else {})

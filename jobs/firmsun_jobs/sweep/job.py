@@ -18,10 +18,12 @@ from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
 from firmsun_jobs.commands.framework import Output
 from firmsun_jobs.fleet_sample import stored_step_minutes
-from firmsun_jobs.groups import map_groups
+from firmsun_jobs.groups import move_batches
 from firmsun_jobs.ingest.job import ingest_fleet
+from firmsun_jobs.kept import Kept
 from firmsun_jobs.layers import laid_over
 from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.pending import Recipe, confirm_written, kept_rows, pending_batches
 from firmsun_jobs.recorded import differences, following, holds, made_with, plain, recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.fit import fit_models
@@ -74,14 +76,12 @@ def sweep_fleet(
     table, record = sweep_table(grid.axes), _recorded(grid)
     if again and any(differences(store.settings(table), record)):
         store.discard_group(GROUP)
+    labels = {dimension(name): values for name, values in grid.axes.items()}
     if not holds(store, table, record):
         store.discard_group(PARTS_GROUP)
-        labels = {dimension(name): values for name, values in grid.axes.items()}
         store.declare(table, plain(record), {}, labels)
-    if pending := store.pending(table):
-        parts = [_size_run(run, number, points) for number, points in enumerate(grid.runs)]
-        gather = partial(_gather, store, table, parts, grid.shape)
-        list(map_groups(run, "gather", gather, pending))
+    if not store.is_finished(table) or run.settings.retry_failed:
+        _fill(run, grid, Recipe(reads=(TRACES,), writes=table, settings=record, labels=labels))
     store.discard_group(PARTS_GROUP)
     return sweep_outcome(run, grid.axes, [point for points in grid.runs for point in points])
 
@@ -165,12 +165,30 @@ def _recorded(grid: SweepPlan) -> dict[str, Any]:
     return record | battery | {name: list(values) for name, values in grid.axes.items()}
 
 
-def _size_run(run: Run, number: int, points: Sequence[SizingSettings]) -> Table:
+def _fill(run: Run, grid: SweepPlan, recipe: Recipe) -> None:
+    store, table = run.store, recipe.writes
+    curves = [_curves(run, points[0]) for points in grid.runs]
+    if pending := pending_batches(store, replace(recipe, reads=(*recipe.reads, *curves))):
+        kept, homes = kept_rows(store, table), store.homes()
+        done = frozenset(homes[place] for place in kept.places)
+        parts = [
+            _size_run(run, number, points, curves[number], done)
+            for number, points in enumerate(grid.runs)
+        ]
+        tasks = [(batch, kept.within(batch)) for batch in pending]
+        move_batches(run, "gather", partial(_gather, store, table, parts, grid.shape), tasks)
+    confirm_written(store, table)
+
+
+def _size_run(
+    run: Run, number: int, points: Sequence[SizingSettings], curves: Table, done: frozenset[str]
+) -> Table:
+    choices = [point.only(CHOICE_KEYS) for point in points]
     stage = Stage(
         label="choose",
-        reads=(TRACES, _curves(run, points[0])),
+        reads=(TRACES, curves),
         writes=SWEEP_PART.under(f"{PARTS_GROUP}/{number}"),
-        compute=partial(_choose_all, points[0], [point.only(CHOICE_KEYS) for point in points]),
+        compute=partial(_choose_all, points[0], choices, done),
         settings={},  # the parts are discarded whenever the sweep is declared
         sizes={"choice": len(points)},
     )
@@ -199,8 +217,14 @@ def _curves(run: Run, settings: SizingSettings) -> Table:
 
 
 def _choose_all(
-    settings: SizingSettings, choices: Sequence[Mapping[str, Any]], home: str, values: Values
+    settings: SizingSettings,
+    choices: Sequence[Mapping[str, Any]],
+    done: frozenset[str],
+    home: str,
+    values: Values,
 ) -> Values:
+    if home in done:
+        return {}
     choose = methods.size_chooser(stored_curves(values), stored_trace(home, values), settings)
     rows = []
     for choice in choices:
@@ -217,10 +241,15 @@ def _choose_all(
 
 
 def _gather(
-    store: Store, table: Table, parts: Sequence[Table], shape: tuple[int, ...], batch: slice
+    store: Store,
+    table: Table,
+    parts: Sequence[Table],
+    shape: tuple[int, ...],
+    task: tuple[slice, Kept],
 ) -> None:
-    by_home = zip(*(store.read_rows(part, batch) for part in parts), strict=True)
-    store.write_rows(table, batch, [_joined(rows, shape) for rows in by_home])
+    batch, kept = task[0], task[1].rows(store, table)
+    by_home = enumerate(zip(*(store.read_rows(p, batch) for p in parts), strict=True), batch.start)
+    store.write_rows(table, batch, [kept.get(at) or _joined(rows, shape) for at, rows in by_home])
 
 
 def _joined(parts: Sequence[Row], shape: tuple[int, ...]) -> Row:
