@@ -17,6 +17,8 @@ FROM python:3.11-slim
 RUN groupadd --gid 10001 firmsun && useradd --uid 10001 --gid 10001 --create-home firmsun
 COPY --from=build /opt/firmsun /opt/firmsun
 ENV PATH=/opt/firmsun/bin:$PATH RAY_USAGE_STATS_ENABLED=0
+# GKE mounts NVIDIA's driver here, and leaves it to the image to look.
+ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64
 USER 10001:10001
 WORKDIR /home/firmsun
 CMD ["firmsun", "--help"]

@@ -182,3 +182,16 @@ def s3_server(folder):
             client.create_bucket(Bucket=BUCKET)
             client.close()
         yield f"s3://{BUCKET}", env
+
+
+def head_files(job):
+    """What the downward API would put on the head, by path."""
+    head = job["spec"]["rayClusterSpec"]["headGroupSpec"]["template"]
+    [volume] = [each for each in head["spec"]["volumes"] if "downwardAPI" in each]
+    mounts = {m["name"]: m["mountPath"] for m in head["spec"]["containers"][0]["volumeMounts"]}
+    return {
+        f"{mounts[volume['name']]}/{item['path']}": head["metadata"]["annotations"][
+            item["fieldRef"]["fieldPath"].split("'")[1]
+        ]
+        for item in volume["downwardAPI"]["items"]
+    }

@@ -71,6 +71,9 @@ class KubernetesSettings(BaseModel):
     mount_path: _Folder = Field(
         "/data", description="Where pods see that volume. Relative paths start here."
     )
+    volume_group: int | None = Field(
+        None, ge=0, lt=2**31, description="Id of a group that may write to it, which pods join."
+    )
     secret: _Name | None = Field(
         None, description="Secret whose keys become environment variables, such as AWS_*."
     )
@@ -89,10 +92,13 @@ class KubernetesSettings(BaseModel):
     max_gpu_pods: int = Field(0, ge=0, le=256, description="Most pods with one GPU each.")
     gpu_pod_memory_gib: int = Field(16, ge=1, description="Memory of a GPU pod.")
     deadline_hours: float = Field(
-        12.0, ge=0.01, le=8760, description="Time after which the job is stopped."
+        12.0, ge=0.01, le=8760, description="Time after which an attempt is stopped, for good."
     )
     retries: int = Field(
-        3, ge=0, le=100, description="New clusters to try after a failure; each resumes."
+        3,
+        ge=0,
+        le=100,
+        description="New clusters to try after a failure; each has its own deadline.",
     )
     keep_minutes: int = Field(
         10, ge=0, le=10_080, description="Time that the finished cluster is kept, for its logs."

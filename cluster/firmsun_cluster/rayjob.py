@@ -21,6 +21,25 @@ _GPU = "nvidia.com/gpu"
 _MAX_FILE_BYTES = 200_000
 # PyYAML leaves some of these bare, and kubectl would read a boolean or a number.
 _NOT_TEXT_TO_KUBECTL = re.compile(r"[yYnN]|[-.\d][-.\w]*(?<![im])")
+_NVIDIA_DRIVER = "/usr/local/nvidia/lib64"  # where GKE mounts it
+_STAY = {"cluster-autoscaler.kubernetes.io/safe-to-evict": "false"}
+# KubeRay gives a job up for good after 300 s without its dashboard, but retries one whose submitter
+# fails. This fails the submitter in half that time.
+_HEAD_PROBE = {
+    "exec": {
+        "command": [
+            "python",
+            "-c",
+            "import os, urllib.request as u; u.build_opener(u.ProxyHandler({})).open("
+            "'http://' + os.environ['RAY_DASHBOARD_ADDRESS'] + '/api/gcs_healthz', timeout=8)",
+        ]
+    },
+    "periodSeconds": 10,
+    "timeoutSeconds": 10,
+    "failureThreshold": 12,
+}
+# The operator must see its deadline pass first, or it would take the head's end for a fault.
+_AFTER_DEADLINE_S = 60
 _UNPRIVILEGED = {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}}
 _NOT_ROOT = {
     "runAsNonRoot": True,
@@ -49,7 +68,6 @@ def render(job: Job, settings: KubernetesSettings) -> Manifest:
     """The RayJob. It is whole in itself, so that deleting it leaves only the volume behind."""
     name = settings.name or _as_name(job.title)
     namespace = {"namespace": settings.namespace} if settings.namespace else {}
-    submitter = _container("ray-job-submitter", settings, {"cpu": "500m", "memory": "1Gi"})
     return {
         "apiVersion": "ray.io/v1",
         "kind": "RayJob",
@@ -57,11 +75,13 @@ def render(job: Job, settings: KubernetesSettings) -> Manifest:
         "spec": {
             "entrypoint": shlex.join(job.command),
             "submissionMode": "K8sJobMode",
-            "activeDeadlineSeconds": round(3600 * settings.deadline_hours),
+            "activeDeadlineSeconds": _deadline_s(settings),
             "backoffLimit": settings.retries,
             "shutdownAfterJobFinishes": True,
             "ttlSecondsAfterFinished": 60 * settings.keep_minutes,
-            "submitterPodTemplate": {"spec": _pod(submitter)},
+            "submitterPodTemplate": _submitter(settings),
+            # A second submitter would wait for the lost head until the job is given up.
+            "submitterConfig": {"backoffLimit": 0},
             "rayClusterSpec": _cluster(job, settings),
         },
     }
@@ -96,6 +116,16 @@ def _as_name(title: str) -> str:
     return (name if name[:1].isalpha() else f"job-{name}")[:MAX_NAME_LENGTH].rstrip("-")
 
 
+def _deadline_s(settings: KubernetesSettings) -> int:
+    return round(3600 * settings.deadline_hours)
+
+
+def _submitter(settings: KubernetesSettings) -> Manifest:
+    container = _container("ray-job-submitter", settings, {"cpu": "500m", "memory": "1Gi"})
+    pod = _pod(container | {"livenessProbe": _HEAD_PROBE}) | {"terminationGracePeriodSeconds": 5}
+    return {"metadata": {"annotations": _STAY}, "spec": pod}
+
+
 def _cluster(job: Job, settings: KubernetesSettings) -> Manifest:
     gpu_groups = [_gpu_group(job, settings)] if settings.max_gpu_pods else []
     return {
@@ -121,10 +151,9 @@ def _head(job: Job, settings: KubernetesSettings) -> Manifest:
         for name in job.files
     ]
     _mount(pod, {"name": "files", "downwardAPI": {"items": items}}, FILES_FOLDER)
-    annotations = {
-        "cluster-autoscaler.kubernetes.io/safe-to-evict": "false",
-        **{f"firmsun/{name}": text for name, text in job.files.items()},
-    }
+    # The operator's deadline only marks the job as failed. This one stops the driver.
+    pod["activeDeadlineSeconds"] = _deadline_s(settings) + _AFTER_DEADLINE_S
+    annotations = _STAY | {f"firmsun/{name}": text for name, text in job.files.items()}
     return {
         "rayStartParams": {"num-cpus": "0"},
         "template": {"metadata": {"annotations": annotations}, "spec": pod},
@@ -145,6 +174,7 @@ def _gpu_group(job: Job, settings: KubernetesSettings) -> Manifest:
     """It offers Ray no cores, or waiting CPU tasks would keep its pods running all night."""
     resources = {"cpu": "2", "memory": f"{settings.gpu_pod_memory_gib}Gi", _GPU: "1"}
     pod = _ray_pod(job, settings, resources) | {"tolerations": [_toleration(_GPU)]}
+    pod["containers"][0]["env"].append({"name": "LD_LIBRARY_PATH", "value": _NVIDIA_DRIVER})
     return _group("gpu", pod, 0, settings.max_gpu_pods, 0)
 
 
@@ -169,6 +199,8 @@ def _ray_pod(job: Job, settings: KubernetesSettings, resources: Mapping[str, str
     if job.needs_volume:
         claim = {"claimName": settings.volume_claim}
         _mount(pod, {"name": "data", "persistentVolumeClaim": claim}, settings.mount_path)
+        if settings.volume_group is not None:  # fsGroup is seldom applied to such a volume
+            pod["securityContext"] = _NOT_ROOT | {"supplementalGroups": [settings.volume_group]}
     return pod
 
 

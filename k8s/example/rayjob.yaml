@@ -13,6 +13,9 @@ spec:
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
   submitterPodTemplate:
+    metadata:
+      annotations:
+        cluster-autoscaler.kubernetes.io/safe-to-evict: 'false'
     spec:
       restartPolicy: Never
       securityContext:
@@ -41,6 +44,19 @@ spec:
           capabilities:
             drop:
             - ALL
+        livenessProbe:
+          exec:
+            command:
+            - python
+            - '-c'
+            - import os, urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://' + os.environ['RAY_DASHBOARD_ADDRESS']
+              + '/api/gcs_healthz', timeout=8)
+          periodSeconds: 10
+          timeoutSeconds: 10
+          failureThreshold: 12
+      terminationGracePeriodSeconds: 5
+  submitterConfig:
+    backoffLimit: 0
   rayClusterSpec:
     rayVersion: '2.61.0'
     authOptions:
@@ -112,6 +128,7 @@ spec:
               - path: study.toml
                 fieldRef:
                   fieldPath: metadata.annotations['firmsun/study.toml']
+          activeDeadlineSeconds: 43260
     workerGroupSpecs:
     - groupName: cpu
       replicas: 0
@@ -179,6 +196,8 @@ spec:
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'
+            - name: LD_LIBRARY_PATH
+              value: /usr/local/nvidia/lib64
             resources:
               requests:
                 cpu: '2'

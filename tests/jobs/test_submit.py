@@ -2,13 +2,16 @@
 
 import gzip
 import json
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from threading import Thread
 
 import jsonschema
 import pytest
@@ -18,13 +21,13 @@ from typer.testing import CliRunner
 from firmsun_cluster.rayjob import FILES_FOLDER, USER_ID
 from firmsun_jobs.cli import app
 from firmsun_schemas import Store
-from tests.clusters import PATIENCE_S, ray_cluster, running
+from tests.clusters import LOOPBACK, PATIENCE_S, head_files, ray_cluster, running
 
 K8S = Path(__file__).resolve().parents[2] / "k8s"
 EVERY_OPTION = shlex.split(
     "--namespace n --image example.org/f:1 --secret keys --service-account sa --min-pods 1 "
     "--max-pods 3 --pod-cpus 2 --max-gpu-pods 2 --node-selector pool=1e3 --tolerate spot "
-    "--deadline-hours 0.5 --retries 5 --keep-minutes 2"
+    "--deadline-hours 0.5 --retries 5 --keep-minutes 2 --volume-group 2000"
 )
 
 
@@ -79,19 +82,6 @@ def ray_pods(job):
     return [group["template"]["spec"] for group in groups]
 
 
-def head_files(job):
-    """What the downward API would put on the head, by path."""
-    head = job["spec"]["rayClusterSpec"]["headGroupSpec"]["template"]
-    [volume] = [each for each in head["spec"]["volumes"] if "downwardAPI" in each]
-    mounts = {m["name"]: m["mountPath"] for m in head["spec"]["containers"][0]["volumeMounts"]}
-    return {
-        f"{mounts[volume['name']]}/{item['path']}": head["metadata"]["annotations"][
-            item["fieldRef"]["fieldPath"].split("'")[1]
-        ]
-        for item in volume["downwardAPI"]["items"]
-    }
-
-
 @pytest.mark.parametrize("options", [[], EVERY_OPTION], ids=["plain", "every option"])
 def test_the_job_passes_the_crd_with_unknown_keys_forbidden(crd, study, options):
     job = yaml.safe_load(dry_run(study, *options))
@@ -110,7 +100,7 @@ def test_the_job_keeps_the_operators_rules(study):
     assert spec["entrypoint"].endswith("--engine ray --address auto --workers 6 --gpus 2")
     assert cluster["authOptions"] == {"mode": "token"}
     assert cluster["enableInTreeAutoscaling"]
-    assert tuple(map(int, cluster["rayVersion"].split("."))) >= (2, 52)
+    assert tuple(map(int, cluster["rayVersion"].split("."))) >= (2, 53)
     groups = cluster["workerGroupSpecs"]
     assert [(each["minReplicas"], each["maxReplicas"]) for each in groups] == [(1, 3), (0, 2)]
     assert ray_pods(job)[2]["containers"][0]["resources"]["limits"]["nvidia.com/gpu"] == "1"
@@ -118,6 +108,56 @@ def test_the_job_keeps_the_operators_rules(study):
         assert {"name": "data", "mountPath": "/data"} in pod["containers"][0]["volumeMounts"]
     for pod in [*ray_pods(job), spec["submitterPodTemplate"]["spec"]]:
         assert pod["securityContext"]["runAsNonRoot"]
+
+
+def test_the_deadline_stops_the_driver_and_pods_reach_the_volume_and_the_gpu(study):
+    job = yaml.safe_load(dry_run(study, *EVERY_OPTION))
+    head, _, gpu = pods = ray_pods(job)
+    assert 0 < head["activeDeadlineSeconds"] - job["spec"]["activeDeadlineSeconds"] <= 60
+    assert [pod["securityContext"]["supplementalGroups"] for pod in pods] == [[2000]] * 3
+    driver = "/usr/local/nvidia/lib64"
+    assert {"name": "LD_LIBRARY_PATH", "value": driver} in gpu["containers"][0]["env"]
+    assert f"ENV LD_LIBRARY_PATH={driver}" in (K8S / "Dockerfile").read_text()
+    [owner] = yaml.safe_load((K8S / "own-volume.yaml").read_text())["spec"]["template"]["spec"][
+        "containers"
+    ]
+    assert owner["command"] == ["chown", f"{USER_ID}:{USER_ID}", "/data"]
+
+
+def test_a_lost_head_fails_the_submitter_before_the_operator_gives_up(study):
+    class Dashboard(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path == "/api/gcs_healthz" else 404)
+            self.end_headers()
+
+    spec = yaml.safe_load(dry_run(study))["spec"]
+    pod = spec["submitterPodTemplate"]["spec"]
+    probe = pod["containers"][0]["livenessProbe"]
+    each_s = max(probe["periodSeconds"], probe["timeoutSeconds"])
+    assert (probe["failureThreshold"] + 1) * each_s + pod["terminationGracePeriodSeconds"] < 200
+    assert (pod["restartPolicy"], spec["submitterConfig"]) == ("Never", {"backoffLimit": 0})
+
+    command = [sys.executable, *probe["exec"]["command"][1:]]
+    with HTTPServer((LOOPBACK, 0), Dashboard) as head:
+        env = os.environ | {"RAY_DASHBOARD_ADDRESS": f"{LOOPBACK}:{head.server_port}"}
+        Thread(target=head.handle_request, daemon=True).start()
+        assert subprocess.run(command, env=env).returncode == 0
+    assert subprocess.run(command, env=env, capture_output=True).returncode == 1
+
+
+def test_the_time_limit_the_retry_and_an_update_reach_the_driver(cli, study, tmp_path, monkeypatch):
+    kept = {"batch_size": 3, "task_timeout_minutes": 5.0, "retry_failed": True}
+    keys = "\n".join(f"{key} = {json.dumps(value)}" for key, value in kept.items())
+    study.write_text(f'inputs = "."\n[engine]\nworkers = 1\n{keys}')
+    job = yaml.safe_load(dry_run(study, "--update", "--mount-path", tmp_path))
+    (tmp_path / "study.toml").write_text(*head_files(job).values())
+
+    def no_run(out, settings, update_for, **_):
+        raise OSError(json.dumps([settings.for_any_engine(), settings.workers, bool(update_for)]))
+
+    monkeypatch.setattr("firmsun_jobs.study.chain.open_run", no_run)
+    ran = cli(*shlex.split(job["spec"]["entrypoint"].replace(FILES_FOLDER, str(tmp_path)))[1:])
+    assert json.loads(ran.data["error"]) == [kept, 32, True]
 
 
 def test_a_users_text_stays_text_and_no_credential_is_copied(study, monkeypatch):
