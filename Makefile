@@ -3,8 +3,10 @@ VENV ?= .venv
 ROUNDS ?= 10
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# Where this wrapper exists, the clusters of the checks get only a loopback network.
+OFFLINE ?= $(abspath $(wildcard ../shared/tools/offline))
 
-.PHONY: demo test test-quick test-ray lint docs check-wheel install install-dev
+.PHONY: demo test test-quick test-ray lint docs check-wheel check-lowest check-hosts install install-dev
 
 demo: install
 	$(BIN)/firmsun demo --out runs/demo.zarr --overwrite
@@ -29,6 +31,13 @@ docs: install
 
 check-wheel: install
 	.ci/check-wheel $(VENV)
+
+check-lowest:
+	.ci/check-lowest $(PYTHON) $(OFFLINE)
+
+check-hosts: install-dev
+	$(OFFLINE) $(BIN)/python -m tests.hosts ray
+	$(OFFLINE) $(BIN)/python -m tests.hosts dask
 
 install: $(VENV)/.installed
 install-dev: $(VENV)/.installed-dev

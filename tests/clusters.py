@@ -161,7 +161,7 @@ def ray_cluster(folder):
 
 @contextmanager
 def s3_server(folder):
-    """moto's server, with one empty bucket."""
+    """moto's server, with two empty buckets."""
     import boto3
 
     env = {
@@ -174,12 +174,13 @@ def s3_server(folder):
         "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
         "no_proxy": LOOPBACK,
     }
-    command = ("-m", "moto.server", "-H", LOOPBACK, "-p", 0)
+    command = ("-m", "tests.s3_node")
     with _server(folder, r"Running on (http://[\d.]+:\d+)\D", *command, env=env) as server:
         env |= dict.fromkeys(("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"), server.address)
         with environment(env):
             client = boto3.Session().client("s3")
             client.create_bucket(Bucket=BUCKET)
+            client.create_bucket(Bucket="limited")
             client.close()
         yield f"s3://{BUCKET}", env
 

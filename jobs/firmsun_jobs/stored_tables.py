@@ -11,14 +11,18 @@ from firmsun_schemas.table import Table
 def stored_tables(store: Store) -> list[Table]:
     """Those that the store holds, in any group, in the order in which a study makes them."""
     order = list(dict.fromkeys(_top(table.group) for table in TABLES))
-    groups = sorted(store.groups(), key=lambda group: [*order, _top(group)].index(_top(group)))
-    placed = (table.under(group) for group in groups for table in TABLES)
-    return [
-        table
-        for table in placed
-        if store.settings(table) is not None
-        and store.backend.children(table.path(next(iter(table.variables))))  # two may share a name
-    ]
+    nodes = store.nodes()
+    held = {
+        path: names
+        for path in sorted(nodes)
+        if (names := nodes[path]["attributes"].get("settings"))
+    }
+    groups = sorted(held, key=lambda group: [*order, _top(group)].index(_top(group)))
+    placed = (
+        table.under(group) for group in groups for table in TABLES if table.name in held[group]
+    )
+    # Two may share a name.
+    return [table for table in placed if table.path(next(iter(table.variables))) in nodes]
 
 
 def foundations(table: Table, stored: Sequence[Table]) -> list[Table]:

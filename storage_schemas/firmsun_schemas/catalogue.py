@@ -70,12 +70,18 @@ class Catalogue:
         """Enter a table in its group's settings, or with None take it out while it is rewritten."""
         self._set_entries(table, settings=settings, basis=basis, outdated=None)
 
+    def nodes(self) -> dict[str, dict[str, Any]]:
+        """The metadata of each group and array by its path: one request, if it is consolidated."""
+        root = _root_metadata(self.backend)
+        if copy := root.get("consolidated_metadata"):
+            return {"": root, **copy["metadata"]}
+        with without_zarr_remarks():
+            members = self._group("").members(max_depth=None)
+        return {"": root, **{path: node.metadata.to_dict() for path, node in members}}
+
     def groups(self) -> list[str]:
         """The groups in which a table has been declared or written."""
-        with without_zarr_remarks():
-            root = self._group("")
-            nodes = [("", root), *root.members(max_depth=None)]
-        return sorted(path for path, node in nodes if node.attrs.get("settings"))
+        return sorted(p for p, node in self.nodes().items() if node["attributes"].get("settings"))
 
     def holds_tables(self) -> bool:
         return bool(self.groups())
@@ -136,8 +142,7 @@ class Catalogue:
         """
         with without_zarr_remarks():
             zarr.consolidate_metadata(ZarrView(self.backend), zarr_format=3)
-        nodes = _root_metadata(self.backend)["consolidated_metadata"]["metadata"]
-        if changes := list(realigned(nodes, lambda path: self._read(path, slice(None)))):
+        if changes := list(realigned(self.nodes(), lambda path: self._read(path, slice(None)))):
             self.drop_consolidated()
             for path, metadata in changes:
                 self.backend.put(f"{path}/zarr.json", metadata)

@@ -13,6 +13,7 @@ from firmsun_schemas.claim import claim_store
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.sizing import SIZES
 from tests.clusters import LOOPBACK, PATIENCE_S, free_port, running, s3_server
+from tests.studies import SIZING
 
 pytestmark = pytest.mark.slow
 
@@ -75,6 +76,39 @@ def test_overwrite_replaces_a_store_on_s3(prefix, cli, fleet_folder):
         ran = cli("ingest", f"{meters}/{home}.csv", "--workers", 0, "--out", out, "--overwrite")
         assert (ran.code, Store(out).homes()) == (0, [home])
     assert not [key for key in objects(out) if key.startswith(".firmsun")]
+
+
+def test_objects_that_the_server_will_not_delete_stop_an_overwrite(
+    server, prefix, cli, fleet_folder
+):
+    def ingest(files, *flags):
+        return cli("ingest", files, "--workers", 0, "--batch-size", 1, "--out", prefix, *flags)
+
+    one = fleet_folder / "simulated-02.csv"
+    assert ingest(fleet_folder).code == 0
+    open_backend(server[0]).put("on-hold", b"")
+    refused = ingest(one, "--overwrite")
+    open_backend(server[0])._fs.rm_file(f"{server[0]}/on-hold")
+    assert (refused.code, "would not delete 3 of its objects" in refused.data["error"]) == (1, True)
+    assert ingest(one).code == 0
+    assert [key for key in objects(prefix) if "status/c" in key] == ["trace_status/c/0"]
+
+
+def test_a_role_that_is_limited_to_the_prefixes_runs_and_updates_a_study(
+    server, cli, fleet_folder, tmp_path
+):
+    meters, out = upload(fleet_folder, "s3://limited/meters"), "s3://limited/s.zarr"
+    with pytest.raises(OSError, match="credentials"):
+        open_backend("s3://limited").get("s.zarr")
+    (study := tmp_path / "s.toml").write_text(SIZING.replace('"meters"', f'"{meters}"'))
+    first = cli("run", study, "--out", out)
+    assert first.code == 0, first.shown
+    study.write_text(study.read_text() + "pv_cost = 900")
+    assert cli("run", study, "--out", out, "--update").data["update"]["redone"] == {"sizes": 3}
+    open_backend(meters).delete("simulated-01.csv")
+    updated = cli("run", study, "--out", out, "--update").data
+    assert updated["update"]["redone"] == {}
+    assert updated["homes"] == cli("run", study).data["homes"]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ SOURCE = Table("source", "Homes with no values.", {}, prefix="source_")
 LENGTHS = Table("lengths", "The length of each id.", {"length": per_home("1", "letters")})
 
 
-def measure(folder, homes, batch_size, workers):
+def measure(folder, homes, batch_size, workers, **engine):
     stage = Stage(
         label="measure",
         reads=(SOURCE,),
@@ -25,7 +25,7 @@ def measure(folder, homes, batch_size, workers):
         compute=partial(tasks.misbehave_at_home, folder),
         settings={},
     )
-    with open_run(str(folder / "s.zarr"), EngineSettings(workers=workers)) as run:
+    with open_run(str(folder / "s.zarr"), EngineSettings(workers=workers, **engine)) as run:
         if not holds(run.store, SOURCE, {}):
             run.store.set_homes(homes, batch_size)
             run.store.declare(SOURCE, {}, {})
@@ -44,6 +44,23 @@ def test_a_home_that_crashes_its_worker_is_retried_then_fails_alone(tmp_path):
     }
     assert [rows[home].values["length"] for home in ("a", "bb", "unlucky")] == [1, 2, 7]
     assert tasks.attempts(tmp_path, "crash") == 6, "three times in its batch, and three alone"
+
+
+def test_a_home_that_runs_over_fails_alone_and_a_batch_that_is_only_slow_fails_none(tmp_path):
+    homes = ["a", "stuck", "b", "c", "d", "e", *(f"steady-{number}" for number in range(6))]
+    rows = measure(tmp_path, homes, 6, workers=2, task_timeout_minutes=2 / 60)
+    assert {home: row.reason for home, row in rows.items() if row.status != "ok"} == {
+        "stuck": "measure: ran past the time limit of 0.0333333 minutes"
+    }
+    assert (tasks.attempts(tmp_path, "stuck"), tasks.attempts(tmp_path, "steady-0")) == (2, 2)
+
+
+def test_a_limit_that_no_home_meets_is_found_out_early(tmp_path, monkeypatch):
+    monkeypatch.setattr("firmsun_jobs.stage._TOO_MANY_OVERRUNS", 3)
+    homes = [f"endless-{number}" for number in range(400)]
+    with pytest.raises(EngineError, match="every home runs past the time limit"):
+        measure(tmp_path, homes, 20, workers=0, task_timeout_minutes=0.001)
+    assert not tasks.attempts(tmp_path, "endless-3")
 
 
 def test_batches_of_one_culprit_each_fail_and_the_rest_go_on(tmp_path):

@@ -4,6 +4,7 @@ import shutil
 import sys
 
 import pytest
+import xarray as xr
 
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_jobs import stage
@@ -45,6 +46,8 @@ def test_the_demo_needs_no_torch_and_ends_with_a_report_of_every_job(cli, tmp_pa
     assert {"validate", "sweep", "match", "arbitrage", "hub", "smooth"} < ran.data.keys()
     status = cli("status", "demo.zarr").data
     assert (status["state"], status["failures"]) == ("complete", [])
+    tree = xr.open_datatree("demo.zarr", engine="zarr")
+    assert {f"/{group}" for group in Store("demo.zarr").groups()} <= set(tree.groups)
 
 
 def test_a_study_that_is_interrupted_goes_on_and_equals_the_commands(cli, study, monkeypatch):

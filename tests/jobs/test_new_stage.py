@@ -1,0 +1,98 @@
+"""A stage and a table that no job of ours knows get updates and retries with no code of theirs."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pytest
+
+from firmsun import SizingSettings
+from firmsun_cluster import EngineSettings
+from firmsun_jobs.digests import data_digest
+from firmsun_jobs.run import open_run
+from firmsun_jobs.stage import Stage, run_stage
+from firmsun_schemas.table import Row, Table, per_home
+
+ROOFS = Table("roofs", "An input by home.", {"roof": per_home("kW", "room")}, prefix="roof_")
+SHARES = Table("shares", "Of a total.", {"share": per_home("1", "share")}, "design")
+TWICE = Table("twice", "The next stage.", {"twice": per_home("1", "twice")}, "design", "twice_")
+
+
+def design(folder, roofs, total, faulty=(), update_for=None, **engine):
+    """The results by home, and the homes that each stage computed."""
+    computed = ([], [])
+
+    def share(total, home, values):
+        computed[0].append(home)
+        return {"share": values["roof"] / total if home not in faulty else 1 / 0}
+
+    def twice(home, values):
+        computed[1].append(home)
+        return {"twice": 2 * values["share"]}
+
+    # The tests' own notes are no data of the stages.
+    first, second = (_Blind(share), _Blind(twice))
+    with open_run(str(folder), EngineSettings(workers=0, **engine), update_for=update_for) as run:
+        if run.store.settings(ROOFS) is None:
+            run.store.set_homes(list(roofs), 2)
+            run.store.declare(ROOFS, {"file": str(roofs)}, {})
+            rows = [Row(home, values={"roof": kw}) for home, kw in roofs.items()]
+            for batch in run.store.batches:
+                run.store.write_rows(ROOFS, batch, rows[batch])
+        stage = partial(Stage, label="", settings={})
+        run_stage(run, stage(reads=(ROOFS,), writes=SHARES, compute=partial(first, total)))
+        run_stage(run, stage(reads=(SHARES,), writes=TWICE, compute=second))
+        results = dict(zip(run.store.homes(), run.store.column(TWICE, "twice"), strict=True))
+    return results, tuple(map("".join, computed))
+
+
+@dataclass
+class _Blind:
+    def __init__(self, function):
+        self._function = function
+
+    def __call__(self, *arguments):
+        return self._function(*arguments)
+
+
+def test_an_update_follows_each_homes_inputs_and_the_data_that_all_share(tmp_path):
+    design(tmp_path, {"a": 1, "b": 2, "c": 3}, 8)
+    roofs = {"d": 4, "b": 2, "c": 5}
+    assert design(tmp_path, roofs, 8, update_for="1") == (
+        {"d": 1, "b": 0.5, "c": 1.25},
+        ("dc", "dc"),
+    )
+    assert design(tmp_path, roofs, 4, update_for="2") == (
+        {"d": 2, "b": 1, "c": 2.5},
+        ("dbc", "dbc"),
+    )
+
+
+@pytest.mark.parametrize(("total", "redone"), [(4, "b"), (2, "abc")])
+def test_a_retry_redoes_all_homes_only_if_the_data_that_they_share_has_changed(
+    total, redone, tmp_path
+):
+    roofs = {"a": 1, "b": 2, "c": 3}
+    assert np.isnan(design(tmp_path, roofs, 4, faulty="b")[0]["b"])
+    expected = {home: 2 * kw / total for home, kw in roofs.items()}
+    assert design(tmp_path, roofs, total, retry_failed=True) == (expected, (redone, redone))
+
+
+def test_a_digest_sees_data_wherever_it_is_held_but_no_settings():
+    @dataclass
+    class Holder:
+        held: object
+
+        def method(self): ...
+
+    ways = [
+        lambda x: partial(abs, x),
+        lambda x: partial(abs, key={"a": [x]}),
+        lambda x: lambda: x,
+        lambda x: Holder(np.array([x])).method,
+        lambda x: {x, 0},
+        lambda x: range(x),
+    ]
+    for way in ways:
+        assert data_digest(way(1)) == data_digest(way(1)) != data_digest(way(2))
+    assert data_digest(partial(design, SizingSettings(target=0.2), {})) == data_digest(design)
