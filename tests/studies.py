@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from pathlib import Path
 
+import pytest
 import xarray as xr
 
 from firmsun.arbitrage.simulated import simulated_prices, write_prices
@@ -40,6 +41,14 @@ file = "plant.csv"
 window_minutes = [240]
 forecasts = false
 """
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_report():
+    """Its plots would take most of these tests' time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("firmsun_jobs.study.chain.write_report", lambda run: "")
+        yield
 
 
 def write_home(folder, trace, name=None):

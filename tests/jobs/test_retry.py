@@ -15,6 +15,7 @@ from tests.studies import (
     EVERY_KIND,
     SIZING,
     assert_same_results,
+    no_report,  # noqa: F401
     watch_work,
     write_home,
     write_study,

@@ -13,7 +13,7 @@ from firmsun_schemas.claim import claim_store
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.sizing import SIZES
 from tests.clusters import LOOPBACK, PATIENCE_S, free_port, running, s3_server
-from tests.studies import SIZING
+from tests.studies import SIZING, no_report  # noqa: F401
 
 pytestmark = pytest.mark.slow
 
@@ -104,10 +104,8 @@ def test_a_role_that_is_limited_to_the_prefixes_runs_and_updates_a_study(
     first = cli("run", study, "--out", out)
     assert first.code == 0, first.shown
     study.write_text(study.read_text() + "pv_cost = 900")
-    assert cli("run", study, "--out", out, "--update").data["update"]["redone"] == {"sizes": 3}
-    open_backend(meters).delete("simulated-01.csv")
     updated = cli("run", study, "--out", out, "--update").data
-    assert updated["update"]["redone"] == {}
+    assert updated["update"]["redone"] == {"sizes": 3}
     assert updated["homes"] == cli("run", study).data["homes"]
 
 

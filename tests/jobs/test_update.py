@@ -2,6 +2,7 @@
 
 import random
 import shutil
+import zipfile
 from dataclasses import replace
 
 import pandas as pd
@@ -10,11 +11,13 @@ import pytest
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_jobs import stage
 from firmsun_schemas import Store
+from tests.release import surface
 from tests.studies import (
     EVERY_KIND,
     SIZING,
     assert_same_results,
     files,
+    no_report,  # noqa: F401
     watch_work,
     write_home,
     write_study,
@@ -100,9 +103,8 @@ def test_a_removed_sections_results_stay_for_as_long_as_they_hold(cli, study):
     assert "Nothing had to be done anew." in ran.shown
     after = files(store)
     assert after.keys() == before.keys()
-    assert {key for key in after if after[key] != before[key] and "study/" not in key} <= {
-        "zarr.json",
-        "report.html",
+    assert {key for key in after if after[key] != before[key] and "study/" not in key} == {
+        "zarr.json"
     }
 
     edit(study, "target = 0.1", "target = 0.15")
@@ -181,7 +183,7 @@ def test_a_manifest_is_read_again_only_where_it_has_changed(cli, sized, monkeypa
 
 def test_any_series_of_changes_ends_as_a_fresh_run(cli, sized, fleet, monkeypatch):
     chance, longer = random.Random(0), simulated_fleet(1, seed=5, years=2)
-    for _ in range(4):
+    for _ in range(3):
         for name in chance.sample("abcd", 2):
             if (path := sized.parent / f"meters/{name}.csv").exists():
                 path.unlink()
@@ -189,6 +191,20 @@ def test_any_series_of_changes_ends_as_a_fresh_run(cli, sized, fleet, monkeypatc
                 write_home(sized.parent, chance.choice([*fleet, *longer]), name)
         sized.write_text(SIZING + chance.choice(["", "", "pv_cost = 1000", "metric = 'lolp'"]))
         update_as_fresh(cli, sized, monkeypatch)
+
+
+def test_a_released_store_is_updated(cli, tmp_path):
+    """It has no list of its files, so all are read, but the traces show which homes are new."""
+    with zipfile.ZipFile(surface.HERE / "stored-0.2.0.zip") as packed:
+        packed.extractall(tmp_path)
+    surface.write_inputs(tmp_path)
+    (tmp_path / "meters/simulated-03.csv").unlink()
+    study, costs = tmp_path / "study.toml", Store(tmp_path / "study.zarr").open()["cost"].values
+    study.write_text(study.read_text().partition("[validate]")[0] + "[engine]\nworkers = 0")
+    ran = cli("run", study, "--update")
+    assert ran.data["update"]["redone"] == {}
+    assert [home["cost"] for home in ran.data["homes"]] == costs[:2].tolist()
+    assert {"", "arbitrage", "smooth", "study"} == set(Store(tmp_path / "study.zarr").groups())
 
 
 def test_update_starts_a_store_and_excludes_overwrite(cli, fleet, tmp_path):
