@@ -50,6 +50,11 @@ def settled_homes(store: Store, table: Table, *, retry_failed: bool) -> set[str]
     return {home for home, is_so in zip(store.homes(), is_settled, strict=True) if is_so}
 
 
+def has_failed_part(store: Store, table: Table) -> bool:
+    """Of a fleet-wide table that the store holds."""
+    return bool(table.part_status) and "failed" in store.column(table, table.part_status)
+
+
 def equal_homes(store: Store, source: Store, table: Table, homes: Collection[str]) -> set[str]:
     """Those of these homes whose rows are the same in both stores, read a batch at a time."""
     both, found = Kept.of(homes, source, store), set()

@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 from firmsun.model import Model, former_values, restored
 from firmsun_cluster.engine import announce
 from firmsun_jobs.layers import given, merged
+from firmsun_jobs.retry import Retry
 from firmsun_jobs.spelling import current_spelling, say
 from firmsun_jobs.update import Update
 from firmsun_schemas import Store, StoreError
@@ -54,6 +55,8 @@ def holds(store: Store, table: Table, record: Mapping[str, Any]) -> bool:
     A table that is outdated is not held. In an update, one that is still valid is.
     """
     take_over(store, table, record)
+    if isinstance(store, Retry) and not table.is_per_home and is_made_with(store, table, record):
+        store.outdate_if_failed(table)
     if (stored := store.settings(table)) is None or store.is_outdated(table):
         return False
     if changes := ", ".join(differences(stored, record)):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from firmsun_cluster.engine import announce
-from firmsun_jobs.kept import Kept, settled_homes
+from firmsun_jobs.kept import Kept, has_failed_part, settled_homes
 from firmsun_jobs.stored_tables import dependants, stored_tables
 from firmsun_schemas import Store
 from firmsun_schemas.table import Table
@@ -29,6 +29,14 @@ class Retry(Store):
         if batches := [b for b in self.batches if len(kept.within(b).places) < b.stop - b.start]:
             self._marked[table.key] = len(settled), outdate_dependants(self, table)
         return batches
+
+    def outdate_if_failed(self, table: Table) -> None:
+        """A fleet-wide table with a failed part is made again, once in a run."""
+        if table.key not in self._kept:
+            self._kept[table.key] = Kept()
+            if has_failed_part(self, table):
+                announce_outdated(outdate_dependants(self, table))
+                self.set_outdated(table)
 
     def kept(self, table: Table) -> Kept:
         return self._kept.get(table.key, Kept())

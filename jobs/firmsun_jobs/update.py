@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from firmsun_jobs.kept import Kept, equal_homes, settled_homes
+from firmsun_jobs.kept import Kept, equal_homes, has_failed_part, settled_homes
 from firmsun_jobs.stored_tables import foundations, stored_tables
 from firmsun_schemas import Store
 from firmsun_schemas.copying import copy_group, copy_table, have_same_table, loose_files
@@ -57,6 +57,8 @@ class Update(Store):
 
     def take_over(self, table: Table, *, is_made_alike: bool) -> None:
         """Copy a fleet-wide table, if it would be made in the same way from the same tables."""
+        if is_made_alike and self.retry_failed:
+            is_made_alike = not has_failed_part(self.earlier, table)
         if is_made_alike and all(map(self.is_unchanged, self._foundations(table))):
             copy_table(self.earlier, self, table)
             self.redone.pop(table.key, None)
@@ -83,10 +85,11 @@ class Update(Store):
             valid -= stale
         for group in sorted(valid):
             copy_group(self.earlier, self, group)
-        if valid and valid == left:  # a spreadsheet does not say which group it is of
-            for name in set(loose_files(self.earlier)) - set(loose_files(self)):
-                if not name.endswith(".html"):
-                    self.backend.copy_from(self.earlier.backend, name)
+        # A spreadsheet does not say which group it is of, and a page shows them all.
+        dropped = (".html",) if valid and valid == left else (".html", ".csv")
+        for name in set(loose_files(self.earlier)) - set(loose_files(self)):
+            if not name.endswith(dropped):
+                self.backend.copy_from(self.earlier.backend, name)
         return sorted(left - valid)
 
     def _foundations(self, table: Table) -> list[Table]:

@@ -35,7 +35,8 @@ class Table:
 
     A fleet-wide table is made again once a table that it `rests_on` has changed. Unless those are
     named, they are the ones listed before it, among the sizing's and its own job's tables.
-    `part_status` names a variable with a status for each part of a home's row.
+    `part_status` names a variable with a status for each part of a home's row, or of a fleet-wide
+    table, so that a retry sees the parts that have failed.
     """
 
     name: str

@@ -9,9 +9,10 @@ import pytest
 from firmsun import SizingSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.digests import data_digest
+from firmsun_jobs.recorded import holds
 from firmsun_jobs.run import open_run
 from firmsun_jobs.stage import Stage, run_stage
-from firmsun_schemas.table import Row, Table, per_home
+from firmsun_schemas.table import TEXT, Row, Table, Variable, per_home
 
 ROOFS = Table("roofs", "An input by home.", {"roof": per_home("kW", "room")}, prefix="roof_")
 SHARES = Table("shares", "Of a total.", {"share": per_home("1", "share")}, "design")
@@ -30,7 +31,6 @@ def design(folder, roofs, total, faulty=(), update_for=None, **engine):
         computed[1].append(home)
         return {"twice": 2 * values["share"]}
 
-    # The tests' own notes are no data of the stages.
     first, second = (_Blind(share), _Blind(twice))
     with open_run(str(folder), EngineSettings(workers=0, **engine), update_for=update_for) as run:
         if run.store.settings(ROOFS) is None:
@@ -48,6 +48,8 @@ def design(folder, roofs, total, faulty=(), update_for=None, **engine):
 
 @dataclass
 class _Blind:
+    """It has no fields, so the tests' own notes do not count as the stages' data."""
+
     def __init__(self, function):
         self._function = function
 
@@ -76,6 +78,22 @@ def test_a_retry_redoes_all_homes_only_if_the_data_that_they_share_has_changed(
     assert np.isnan(design(tmp_path, roofs, 4, faulty="b")[0]["b"])
     expected = {home: 2 * kw / total for home, kw in roofs.items()}
     assert design(tmp_path, roofs, total, retry_failed=True) == (expected, (redone, redone))
+
+
+@pytest.mark.parametrize("update_for", [None, "1"])
+def test_a_fleet_wide_table_with_a_failed_part_is_made_again(update_for, tmp_path):
+    variables = {"verdict": Variable(("group",), None, "each group's status", TEXT)}
+    table = Table("groups", "Of homes.", variables, "groups", part_status="verdict")
+
+    def is_made(verdicts, **engine):
+        settings = EngineSettings(workers=0, **engine)
+        with open_run(str(tmp_path), settings, update_for=update_for) as run:
+            if is_due := not holds(run.store, table, {}):
+                run.write_table(table, {}, {"verdict": verdicts})
+            return is_due
+
+    assert [is_made(["ok", "failed"]) for _ in range(2)] == [True, False]
+    assert [is_made(["ok", "ok"], retry_failed=True) for _ in range(2)] == [True, False]
 
 
 def test_a_digest_sees_data_wherever_it_is_held_but_no_settings():

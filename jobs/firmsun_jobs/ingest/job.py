@@ -143,6 +143,7 @@ def _copy_batches(run: Run, source: Store, record: Mapping[str, Any]) -> None:
     store = run.store
     if not (holds(store, TRACES, record) and store.is_finished(TRACES)):
         declare_traces(run, record, source.homes(), int(source.column(TRACES, "step_count").max()))
+        store_sources(store, stored_sources(source))
         move_batches(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES))
         store.await_written(TRACES)
 
