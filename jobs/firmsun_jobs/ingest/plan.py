@@ -120,7 +120,7 @@ def _named_files(entries: Sequence[Entry]) -> dict[str, list[str]]:
 
 
 def _side_files(entry: Entry) -> list[str]:
-    return [name for name in (*(getattr(entry.settings, k) for k in PATHS), entry.tariff) if name]
+    return [name for key in PATHS if (name := getattr(entry.settings, key))]
 
 
 def _entry_mark(entry: Entry, by_name: Mapping[str, bytes], reference_sha256: str) -> str:

@@ -84,12 +84,14 @@ def _home(parked: Parked) -> Home:
 
 
 def _sources(plan: Plan, parked: list[Parked]) -> Sources | None:
-    """None if a home was put together from files that no manifest lists, as these are not known."""
-    listed, by_file = [entry.home for entry in plan.entries], defaultdict(list)
-    unlisted = {part.home for part in parked}.difference(listed)
-    for part in (part for part in parked if part.home in unlisted):
-        if not part.part.startswith("file-"):
+    """None if any home rests on files beyond its own file or entry, as those are not known."""
+    listed, by_file = dict.fromkeys(entry.home for entry in plan.entries), defaultdict(list)
+    for part in parked:
+        kind = "home-" if part.home in listed else "file-"  # what `read_fleet` first read it as
+        # One that has lost its sun would borrow it, if the fleet had a lender.
+        if not part.part.startswith(kind) or getattr(part, "lost_sun", False):
             return None
-        by_file[part.piece].append(part.home)
+        if part.home not in listed:
+            by_file[part.piece].append(part.home)
     homes = [*(by_file[place] for place in range(len(plan.files))), *([home] for home in listed)]
     return dict(zip(plan.marks, homes, strict=True))
