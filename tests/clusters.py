@@ -142,9 +142,9 @@ def dask_head(folder):
             command = ("-m", "dask", *options, *common)
             return stack.enter_context(_server(folder, ready, *command, env=own))
 
-        def worker(gpus=0):
+        def worker(gpus=0, *options):
             resources = [f"--resources=GPU={gpus}"] if gpus else []
-            return node("(Registered) to", "worker", address, "--nthreads=1", *resources)
+            return node("(Registered) to", "worker", address, "--nthreads=1", *resources, *options)
 
         address = node(r"Scheduler at: +(tcp://\S+)\s", "scheduler", "--port=0").address
         yield address, {}, worker
@@ -161,7 +161,7 @@ def ray_cluster(folder):
 
 @contextmanager
 def s3_server(folder):
-    """moto's server, with one empty bucket."""
+    """moto's server, with two empty buckets."""
     import boto3
 
     env = {
@@ -174,11 +174,25 @@ def s3_server(folder):
         "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
         "no_proxy": LOOPBACK,
     }
-    command = ("-m", "moto.server", "-H", LOOPBACK, "-p", 0)
+    command = ("-m", "tests.s3_node")
     with _server(folder, r"Running on (http://[\d.]+:\d+)\D", *command, env=env) as server:
         env |= dict.fromkeys(("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"), server.address)
         with environment(env):
             client = boto3.Session().client("s3")
             client.create_bucket(Bucket=BUCKET)
+            client.create_bucket(Bucket="limited")
             client.close()
         yield f"s3://{BUCKET}", env
+
+
+def head_files(job):
+    """What the downward API would put on the head, by path."""
+    head = job["spec"]["rayClusterSpec"]["headGroupSpec"]["template"]
+    [volume] = [each for each in head["spec"]["volumes"] if "downwardAPI" in each]
+    mounts = {m["name"]: m["mountPath"] for m in head["spec"]["containers"][0]["volumeMounts"]}
+    return {
+        f"{mounts[volume['name']]}/{item['path']}": head["metadata"]["annotations"][
+            item["fieldRef"]["fieldPath"].split("'")[1]
+        ]
+        for item in volume["downwardAPI"]["items"]
+    }
