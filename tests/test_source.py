@@ -26,6 +26,7 @@ PACKAGES = (
     "firmsun.matching",
     "firmsun.predictability",
     "firmsun.readers",
+    "firmsun.sites",
     "firmsun_jobs",
     "firmsun_jobs.plots",
     "firmsun_schemas",

@@ -13,6 +13,7 @@ from firmsun_jobs.stored_notes import notes_column, reason_column
 from firmsun_jobs.terminal import listed
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
+from firmsun_schemas.sites import SITES
 from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.table import Table
 
@@ -27,9 +28,19 @@ def home_records(store: Store, table: Table, numbers: Sequence[str] = ()) -> lis
         "status": store.column(table, table.status).tolist(),
         "reason": [words(reason, of_home=True) for reason in reason_column(store, table)],
         **{name: list(map(number_or_none, store.column(table, name))) for name in numbers},
-        "notes": [[words(n, of_home=True) for n in notes] for notes in notes_column(store, TRACES)],
+        "notes": [[words(n, of_home=True) for n in notes] for notes in reading_notes(store)],
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def reading_notes(store: Store) -> list[list[str]]:
+    """Each home's, from its meter files and then from those of its site."""
+    notes = notes_column(store, TRACES)
+    if store.is_finished(SITES):
+        notes = [
+            a + b for a, b in zip(notes, notes_column(store, SITES, "site_notes"), strict=True)
+        ]
+    return notes
 
 
 class ReadingNotes(str):

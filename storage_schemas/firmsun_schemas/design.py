@@ -1,5 +1,6 @@
 """The tables of a design: each home's, the fleet's load, and the test on unseen years."""
 
+from firmsun_schemas.sites import CHOICES
 from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home
 
 _MONEY, _A_YEAR = "currency", "currency/year"
@@ -46,6 +47,7 @@ DESIGNS = Table(
         "life_year": Variable(("life_year",), "year", "from 0 for the purchase", "int32"),
         "outage_hours": Variable(("outage_hours",), "h", "length of an outage", "float64"),
         **{name: _double(units, text) for name, (units, text) in _NUMBERS.items()},
+        **CHOICES,
         "products": per_home(None, "the products bought, with their counts", dtype=TEXT),
         "battery_rule": per_home(None, "no-export, solar-only or free", dtype=TEXT),
         "tariff": per_home(None, "the name of the home's tariff", dtype=TEXT),
@@ -75,6 +77,7 @@ FLEET_LOAD = Table(
         "grid_kw": Variable((_HOUR,), "kW", "with them; below 0 is export", "float64"),
     },
     group="design_fleet",
+    rests_on=(DESIGNS,),
 )
 
 _YEAR = "training_year"

@@ -1,5 +1,6 @@
 """The tables of a sizing study. They share the root group, so one `open_zarr` shows them all."""
 
+from firmsun_schemas.sites import CHOICES
 from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, as_json, per_home
 
 TRACES = Table(
@@ -66,6 +67,9 @@ CURVES = Table(
     {
         "curve_pv_kw": Variable(_BY_POINT, "kW", "array", is_gradual=True),
         "curve_battery_kwh": Variable(_BY_POINT, "kWh", "battery", is_gradual=True),
+        "roof_share": Variable(
+            ("home", "roof"), "1", "the array's share on each face", "float64", True
+        ),
         "scenario_count": per_home("1", "scenarios before the padding", dtype="int32"),
     },
     prefix="curve_",
@@ -99,6 +103,7 @@ SIZES = Table(
                 ("eue", "1", "share of the recorded energy unmet"),
             )
         },
+        **CHOICES,
         "caveats": Variable(
             ("home",), None, "what lies outside the learnt margins, one a line", TEXT, True
         ),

@@ -76,7 +76,9 @@ def test_each_home_may_have_its_own_tariff(cli, fleet, fleet_folder, tmp_path):
     assert (b["tariff"], c["status"]) == ("Second", "bad_data")
     assert "--tariff for all such homes" in c["reason"]
     cli("ingest", manifest, "--out", store := tmp_path / "homes.zarr", *HERE)
-    homes = cli("design", store, "--tariff", written(tmp_path, DEMAND), *FIXED, *HERE).data["homes"]
+    asked = ("--tariff", written(tmp_path, DEMAND), *FIXED, *HERE)
+    assert "its manifest gives homes their tariffs" in cli("design", store, *asked).data["error"]
+    homes = cli("design", manifest, *asked).data["homes"]
     assert [home["tariff"] for home in homes] == ["cheap.toml", "Second", "tariff.toml"]
 
 

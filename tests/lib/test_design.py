@@ -100,7 +100,7 @@ def test_cash_flows_are_sams(fleet, tariff):
         {
             "en_batt": 1,
             "batt_computed_bank_capacity": 8,
-            "batt_replacement_option": 2,
+            "batt_replacement_option": 1,
             "batt_replacement_schedule_percent": replaced,
             "battery_per_kWh": 460,
         }
@@ -112,7 +112,7 @@ def test_cash_flows_are_sams(fleet, tariff):
     for shape, names in SAMS_UNUSED.items():
         for name in names.split():
             sam.value(name, np.zeros(shape).tolist())
-    sam.value("batt_bank_replacement", [0, *(percent / 100 for percent in replaced)])
+    sam.value("batt_bank_replacement", [*(percent / 100 for percent in replaced), 0])
     sam.execute()
     theirs = np.array(sam.Outputs.cf_after_tax_cash_flow)
     assert design.cash_flows[:2] == pytest.approx(theirs[:2])

@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterator
 
 from firmsun.model import Series
 from firmsun_jobs.design.inputs import Question
+from firmsun_jobs.sites.summary import site_assumptions
 from firmsun_jobs.spelling import say, words
 from firmsun_jobs.summary import whose_defaults
 from firmsun_jobs.tariff_lines import tariff_lines
+from firmsun_schemas import Store
 
 _RULES = {
     "auto": "either charges from the grid or exports, whichever suits the tariff",
@@ -17,7 +19,7 @@ _RULES = {
 _FREE = "Without `tariff`, energy is free, so a design is the cheapest that rides out the outages."
 
 
-def assumptions(question: Question) -> list[str]:
+def assumptions(store: Store, question: Question) -> list[str]:
     settings, listed = question.settings, {product.kind for product in question.products}
     tariffs = [tariff for tariff in question.tariffs.values() if tariff.rates]
     named = {tariff.rates.currency.upper() for tariff in tariffs if tariff.rates}
@@ -32,6 +34,7 @@ def assumptions(question: Question) -> list[str]:
         *[mixed] * (len(currencies) > 1),
         *_equipment(question, listed),
         *_method(question),
+        *site_assumptions(store, settings),
         *whose_defaults(settings, used, "Sun et al."),
         *map(words, question.notes),
     ]

@@ -2,6 +2,7 @@
 
 from firmsun.settings.design import DesignFiles, DesignSettings
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.site import SiteSettings
 from firmsun.settings.tariff import TariffSettings
 from firmsun_jobs.commands.framework import Inputs, Output
 from firmsun_jobs.job import DEFAULT, Job
@@ -15,6 +16,7 @@ def design(
     files: DesignFiles,
     rates: TariffSettings,
     settings: DesignSettings,
+    site: SiteSettings,
     reading: ReadSettings,
     output: Output,
 ) -> Outcome:
@@ -22,11 +24,14 @@ def design(
     from firmsun_jobs.design.inputs import read_question
     from firmsun_jobs.design.job import design_fleet
     from firmsun_jobs.ingest.job import ingest_fleet
+    from firmsun_jobs.sites.job import furnish, read_site
 
-    with output.open(*inputs, *files.model_dump().values()) as run:
+    with output.open(*inputs, *files.model_dump().values(), *site.files) as run:
         # The shared files come first, so that a fault in one does not wait for the whole fleet.
         question = read_question(run, (settings, rates, files), reading, inputs)
+        sites = read_site(run, site, reading, inputs)
         ingest_fleet(run, inputs, reading)
+        furnish(run, sites, inputs)
         return design_fleet(run, question)
 
 

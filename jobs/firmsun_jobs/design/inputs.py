@@ -13,15 +13,16 @@ from firmsun.readers.tariffs import read_rates
 from firmsun.settings.design import DesignFiles, DesignSettings, Product
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.tariff import TariffSettings, tariff_under
-from firmsun_jobs.home_series import LoadFile
 from firmsun_jobs.ingest.job import stored_reading
-from firmsun_jobs.ingest.plan import plan_reading
+from firmsun_jobs.ingest.plan import manifest_entries
 from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.recorded import following, made_with, recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.files import LoadFile, load_file, required_load
 from firmsun_jobs.spelling import say
 from firmsun_schemas import Store
 from firmsun_schemas.design import DESIGNS, SURVIVAL_TRIALS
+from firmsun_schemas.sizing import TRACES
 
 Asked = tuple[DesignSettings, TariffSettings, DesignFiles]
 
@@ -44,7 +45,7 @@ class Question:
         return self.tariffs[address]
 
     def chooser(self, trace: Trace) -> Chooser:
-        critical = self.critical_load.of(trace.home) if self.critical_load else None
+        critical = required_load(self.critical_load, trace.home) if self.critical_load else None
         return chooser_for(trace, self.tariff(trace.home), self.settings, self.products, critical)
 
 
@@ -77,7 +78,7 @@ def read_question(
     if files.equipment:
         with local_file(files.equipment) as path:
             products = read_equipment(path)
-    critical = LoadFile.checked(files.critical_load, reading) if files.critical_load else None
+    critical = load_file(files.critical_load, reading) if files.critical_load else None
     record = recorded(settings) | recorded(rates) | {"timezone": reading.timezone}
     record |= {name: address and fingerprint([address]) for name, address in files}
     currencies = {tariff.rates.currency for tariff in tariffs.values() if tariff.rates}
@@ -107,9 +108,9 @@ def _check_used(settings: DesignSettings, rates: TariffSettings, files: DesignFi
 
 
 def _own_tariffs(inputs: Sequence[str], reading: ReadSettings) -> dict[str, str]:
-    if any(map(Store.exists, inputs)):
-        return {}
-    return {e.home: e.tariff for e in plan_reading(inputs, reading).entries if e.tariff}
+    if Store.exists(inputs[0]) and made_with(Store(inputs[0]), TRACES).get("has_tariffs"):
+        raise InputError(f"{inputs[0]}: its manifest gives homes their tariffs; give that instead")
+    return {entry.home: entry.tariff for entry in manifest_entries(inputs, reading) if entry.tariff}
 
 
 def _file_and_label(address: str) -> tuple[str, str | None]:

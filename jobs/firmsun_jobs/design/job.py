@@ -1,28 +1,44 @@
 """The design job: a stage over a store of traces, and the sum of the fleet's load."""
 
-from functools import partial
+from contextlib import suppress
+from functools import given, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from firmsun.design import Design, DesignSettings, TariffSettings
 from firmsun.design.cash import year_count
-from firmsun.design.designing import design_of, outage_lengths_h
+from firmsun.design.designing import chosen, design_of, outage_lengths_h
 from firmsun.design.result import design_values
-from firmsun.model import HOURS_PER_YEAR, LEAP_DAY, Floats, calendar_day, rates_of, rounded
+from firmsun.model import (
+    HOURS_PER_YEAR,
+    LEAP_DAY,
+    Floats,
+    InfeasibleError,
+    calendar_day,
+    rates_of,
+    rounded,
+)
 from firmsun.settings.design import DesignFiles
 from firmsun.settings.equipment import Equipment
+from firmsun.settings.sizing import GrowthSettings
+from firmsun.sites.parts import with_charging
 from firmsun_jobs.design.inputs import Question, read_question
 from firmsun_jobs.design.summary import designs_outcome
 from firmsun_jobs.design.trial import try_fleet
 from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import (
+    CHARGINGS,
+    choice_sizes,
+    choice_values,
+    site_tables,
+    stored_site,
+)
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.stored_notes import notes_values
-from firmsun_jobs.traces import stored_trace
 from firmsun_schemas.design import DESIGNS, FLEET_LOAD
-from firmsun_schemas.sizing import TRACES
 
 if TYPE_CHECKING:
     from firmsun_jobs.study.model import Study
@@ -39,7 +55,9 @@ def from_equipment(equipment: Equipment) -> dict[str, Any]:
 
 
 def run_section(run: Run, section: DesignSettings, study: "Study") -> Outcome:
-    asked = part(DesignSettings, section), part(TariffSettings, section), part(DesignFiles, section)
+    growth = given(part(GrowthSettings, study.size))
+    settings = DesignSettings.model_validate(growth | given(part(DesignSettings, section)))
+    asked = settings, part(TariffSettings, section), part(DesignFiles, section)
     question = read_question(run, asked, study.reading, study.inputs)
     designed = design_fleet(run, question)
     validation = next((own for job, own in study.sections() if job.name == "validate"), None)
@@ -54,11 +72,11 @@ def design_fleet(run: Run, question: Question) -> Outcome:
     """Design each home whose trace the run's store holds."""
     stage = Stage(
         label="design",
-        reads=(TRACES,),
+        reads=site_tables(run.store),
         writes=DESIGNS,
         compute=partial(_design, question),
         settings=question.record,
-        sizes={"hour_of_year": HOURS_PER_YEAR},
+        sizes={"hour_of_year": HOURS_PER_YEAR, **choice_sizes(run.store)},
         labels={
             "calendar_month": range(1, 13),
             "clock_hour": range(24),
@@ -76,8 +94,14 @@ def design_fleet(run: Run, question: Question) -> Outcome:
 
 
 def _design(question: Question, home: str, values: Values) -> Values:
-    design = design_of(question.chooser(stored_trace(home, values)))
+    site, by_charging = stored_site(home, values, question.settings), {}
+    design = design_of(question.chooser(site))
+    for charging in CHARGINGS if site.car else ():
+        with suppress(InfeasibleError):
+            system = chosen(question.chooser(with_charging(site, charging)))[0].system
+            by_charging[str(charging)] = sum(system.arrays_kw), system.battery.size, system.cost
     return {
+        **choice_values(design.roofs, by_charging),
         **design_values(design),
         **notes_values(design.notes),
         "tariff": rates_of(question.tariff(home)).name,

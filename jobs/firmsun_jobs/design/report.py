@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from firmsun_jobs.design import plots
-from firmsun_jobs.design.summary import fleet_lines
+from firmsun_jobs.design.summary import design_records, fleet_lines
 from firmsun_jobs.design.trial import fleet_survival, verdict
 from firmsun_jobs.report.page import (
     HOME_COLUMN,
@@ -21,6 +21,7 @@ from firmsun_jobs.report.page import (
     dataset_table,
 )
 from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.sites.report import home_site_blocks, site_blocks
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import stored_notes, stored_reason
 from firmsun_schemas import Store
@@ -50,6 +51,7 @@ def _designs(store: Store, designs: xr.Dataset) -> Iterator[Block]:
         shape = "The fleet's load on the grid, with each home's latest year laid on one calendar."
         yield Pictures.of({shape: plots.load_shape(store), **_pictures(store, None)})
     yield dataset_table("Each home's design", designs, (HOME_COLUMN, *COLUMNS))
+    yield from site_blocks(design_records(store))
 
 
 def _trials(store: Store, _: xr.Dataset) -> Iterator[Block]:
@@ -65,6 +67,7 @@ def home_blocks(stored: StoredHome) -> Iterator[Block]:
         return
     design = row.values
     yield DataTable(f"On the grid, under {design['tariff']}", COLUMNS, [design])
+    yield from home_site_blocks(stored, design)
     yield Lines("Products", [design["products"]] * bool(design["products"]))
     if design["capital_cost"]:
         yield Pictures.of(_pictures(stored.store, row.home))

@@ -8,6 +8,7 @@ from firmsun_jobs.design.assumptions import assumptions
 from firmsun_jobs.design.inputs import Question
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.summary import site_lines, with_sites, write_site_csvs
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column
 from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome
@@ -46,6 +47,7 @@ def designs_outcome(run: Run, question: Question) -> Outcome:
     with_own = [h | {"notes": h["notes"] + n["notes"]} for h, n in zip(homes, noted, strict=True)]
     rows = (home | {"notes": "; ".join(home["notes"])} for home in with_own)
     run.write_csv(_CSV, rows, ("home", "status", *NUMBERS, *_TEXTS, "reason", "notes"))
+    write_site_csvs(run, homes, "design-")
     fleet, done = fleet_figures(run.store), [home for home in homes if home["status"] == "ok"]
     columns = [c for c in _SHOWN if c[1] != "generator_kw" or fleet["generator_kw"]]
     systems = table(
@@ -57,6 +59,7 @@ def designs_outcome(run: Run, question: Question) -> Outcome:
         *fleet_lines(run.store),
         *[systems] * bool(done),
         *listed("Products", bought),
+        *site_lines(homes),
         *listed("Notes on the designs", grouped_notes(noted)),
     ]
     lengths_h = run.store.column(DESIGNS, "outage_hours").tolist()
@@ -65,13 +68,14 @@ def designs_outcome(run: Run, question: Question) -> Outcome:
         "outage_hours": lengths_h,
         "settings": question.settings.model_dump(mode="json"),
     }
-    assumed = assumptions(question)
+    assumed = assumptions(run.store, question)
     outcome = job_outcome(run, DESIGNS, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
     return replace(outcome, data=outcome.data | {"homes": with_own})
 
 
 def design_records(store: Store) -> list[Record]:
     homes = home_records(store, DESIGNS, NUMBERS)
+    with_sites(store, homes, DESIGNS)
     for name in (*_TEXTS, "monthly_bills"):
         for home, value in zip(homes, store.column(DESIGNS, name).tolist(), strict=True):
             home[name] = value if home["status"] == "ok" else None

@@ -10,24 +10,24 @@ from firmsun.design.validation import SPREADS, fitted_spread, try_years
 from firmsun.model import HOURS_PER_YEAR, InputError, Settings
 from firmsun.settings.design import DesignFiles, DesignSettings
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.sizing import GroupSettings
 from firmsun.settings.tariff import TariffSettings
 from firmsun.settings.validation import ValidationSettings
 from firmsun.sizing.validation import failed_share_interval, split_years
 from firmsun_jobs.design.assumptions import assumptions
 from firmsun_jobs.design.inputs import Question, read_question
 from firmsun_jobs.fleet_sample import from_totals
-from firmsun_jobs.ingest.job import ingest_fleet
 from firmsun_jobs.layers import given, laid_over, part
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.summary import Record, home_records, job_outcome
-from firmsun_jobs.traces import number_or_none, stored_trace
+from firmsun_jobs.traces import number_or_none
 from firmsun_jobs.validate.years import most_years
 from firmsun_schemas import Store
 from firmsun_schemas.design import SURVIVAL_TRIALS
-from firmsun_schemas.sizing import TRACES
 
 _CSV = "survival.csv"
 _BY_YEAR = (
@@ -40,31 +40,25 @@ _BY_YEAR = (
 )
 
 
-def validate_designs(
+def design_trial(
     run: Run,
     inputs: Sequence[str],
     reading: ReadSettings,
-    validation: ValidationSettings,
-    own: Settings,
-) -> Outcome:
-    """`firmsun validate` for a design, which takes the prices, limits and battery of a sizing."""
-    if not given(own).get("survival"):
+    asked: tuple[ValidationSettings, GroupSettings, Settings],
+) -> partial[Outcome]:
+    """What `firmsun validate` runs for a design, which takes a sizing's prices and limits."""
+    sizing, own = given(asked[0]) | given(asked[1]), given(asked[2])
+    if not own.get("survival"):
+        raise InputError(say(f"`{next(iter(own))}` is for testing a design; give `survival` too"))
+    if other := sorted(sizing.keys() - {*DesignSettings.model_fields, "years_from"}):
         raise InputError(
-            say(f"`{next(iter(given(own)))}` is for testing a design; give `survival` too")
+            say(f"`{other[0]}` is for a size and `survival` for a design; run each alone")
         )
-    if sizing := sorted(given(validation).keys() - {*DesignSettings.model_fields, "years_from"}):
-        raise InputError(
-            say(f"`{sizing[0]}` is for testing a size, and `survival` a design; run each alone")
-        )
-    settings = laid_over(
-        DesignSettings,
-        validation,
-        {k: v for k, v in given(own).items() if k in DesignSettings.model_fields},
-    )
-    asked = settings, part(TariffSettings, own), part(DesignFiles, own)
-    question = read_question(run, asked, reading, inputs, may_be_free=True)
-    ingest_fleet(run, inputs, reading)
-    return try_fleet(run, question, validation.years_from)
+    outages = {name: own[name] for name in own.keys() & DesignSettings.model_fields.keys()}
+    settings = laid_over(DesignSettings, asked[0], outages)
+    parts = settings, part(TariffSettings, asked[2]), part(DesignFiles, asked[2])
+    question = read_question(run, parts, reading, inputs, may_be_free=True)
+    return partial(try_fleet, run, question, asked[0].years_from)
 
 
 def try_fleet(run: Run, question: Question, years_from: date | None) -> Outcome:
@@ -73,7 +67,7 @@ def try_fleet(run: Run, question: Question, years_from: date | None) -> Outcome:
         raise InputError("traces made from bills cannot test a design; give metered homes")
     stage = Stage(
         label="survival",
-        reads=(TRACES,),
+        reads=site_tables(run.store),
         writes=SURVIVAL_TRIALS,
         compute=partial(_try_home, question, years_from),
         settings={**question.record, "years_from": years_from and str(years_from)},
@@ -91,7 +85,7 @@ def try_fleet(run: Run, question: Question, years_from: date | None) -> Outcome:
     rows = ({"home": home["home"], **year} for home in homes for year in home["designs"])
     run.write_csv(_CSV, rows, ("home", "year", *_BY_YEAR))
     found = fleet_survival(run.store)
-    shown, assumed = [verdict(found)], assumptions(question)
+    shown, assumed = [verdict(found)], assumptions(run.store, question)
     return job_outcome(
         run,
         SURVIVAL_TRIALS,
@@ -104,7 +98,7 @@ def try_fleet(run: Run, question: Question, years_from: date | None) -> Outcome:
 
 
 def _try_home(question: Question, years_from: date | None, home: str, values: Values) -> Values:
-    years = split_years(stored_trace(home, values), years_from)
+    years = split_years(stored_site(home, values, question.settings), years_from)
     return try_years(list(map(question.chooser, years)))
 
 

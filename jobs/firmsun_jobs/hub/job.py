@@ -9,6 +9,7 @@ from firmsun.model import Tariff
 from firmsun.settings.equipment import Equipment
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.sizing import GrowthSettings
 from firmsun.settings.tariff import RateSettings
 from firmsun_jobs.hub.inputs import read_tariff, read_weather_years
 from firmsun_jobs.hub.summary import fronts_outcome
@@ -18,11 +19,10 @@ from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, made_with
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.stage import Stage, Values, run_stage
 from firmsun_jobs.stored_notes import notes_values
-from firmsun_jobs.traces import stored_trace
 from firmsun_schemas.hub import FRONTS
-from firmsun_schemas.sizing import TRACES
 
 if TYPE_CHECKING:
     from firmsun_jobs.study.model import Study
@@ -70,7 +70,7 @@ def hub_fleet(
         ingest_fleet(run, inputs, reading)
     stage = Stage(
         label="hub",
-        reads=(TRACES,),
+        reads=site_tables(run.store),
         writes=FRONTS,
         compute=partial(_front, settings, tariff),
         settings=record,
@@ -85,5 +85,5 @@ def hub_fleet(
 
 
 def _front(settings: HubSettings, tariff: Tariff, home: str, values: Values) -> Values:
-    front = cost_carbon_front(stored_trace(home, values), settings, tariff)
+    front = cost_carbon_front(stored_site(home, values, GrowthSettings()), settings, tariff)
     return front_values(front) | notes_values(front.notes)

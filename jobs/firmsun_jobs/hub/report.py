@@ -71,7 +71,7 @@ def home_blocks(stored: StoredHome) -> Iterator[Block]:
     unmet = list(dict.fromkeys(filter(None, front["level_reason"])))
     yield Lines("Carbon limits that cannot be met", unmet)
     yield Pictures.of(
-        {"Cost against carbon, on the grid.": plots.carbon_front(stored.store, stored.trace.home)}
+        {"Cost against carbon, on the grid.": plots.carbon_front(stored.store, stored.site.home)}
     )
 
 

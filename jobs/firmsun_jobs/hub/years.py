@@ -8,13 +8,14 @@ from firmsun.hub.weather import WeatherYears
 from firmsun.hub.years import INDICATORS, QUANTITIES, pair_years, size_pairs
 from firmsun.model import MIN_CALENDAR_DAYS, Tariff
 from firmsun.settings.hub import HubSettings
+from firmsun.settings.sizing import GrowthSettings
 from firmsun_jobs.hub.findings import findings_outcome
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_jobs.traces import longest_days, stored_trace
+from firmsun_jobs.traces import longest_days
 from firmsun_schemas.hub import YEAR_PAIRS
-from firmsun_schemas.sizing import TRACES
 
 
 def study_years(
@@ -24,7 +25,7 @@ def study_years(
     load_years = max(1, longest_days(run.store) // MIN_CALENDAR_DAYS)
     stage = Stage(
         label="years",
-        reads=(TRACES,),
+        reads=site_tables(run.store),
         writes=YEAR_PAIRS,
         compute=partial(_study, settings, tariff, weather),
         settings=record,
@@ -43,7 +44,7 @@ def study_years(
 def _study(
     settings: HubSettings, tariff: Tariff, weather: WeatherYears, home: str, values: Values
 ) -> Values:
-    years, names = pair_years(stored_trace(home, values), tariff, weather)
+    years, names = pair_years(stored_site(home, values, GrowthSettings()), tariff, weather)
     found = investigate(size_pairs(years, settings))
     for dim, labels in names.items():
         found[f"{dim}_name"] = (dim, labels)

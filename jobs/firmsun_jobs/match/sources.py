@@ -18,16 +18,17 @@ from firmsun.model import InputError, Series, Slot, home_series, message, placed
 from firmsun.readers.containers import home_of
 from firmsun.readers.slots import Fault, read_side
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.sizing import SizingSettings
 from firmsun_jobs import staging
 from firmsun_jobs.groups import map_groups
 from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
 from firmsun_jobs.match.producers import Producer
 from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, sized_site, stored_site
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stored_notes import stored_reason
-from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 from firmsun_schemas.table import Row
@@ -97,21 +98,27 @@ class Fleet:
         ]
 
     def _read(self, homes: slice) -> _Found:
-        traces = self.store.read_rows(TRACES, homes)
-        judged = self.store.read_rows(SIZES, homes) if self.side == "pv" else traces
-        keeps_some = self.side == "pv" and self.own_risk < 1 and self.store.is_finished(CURVES)
-        sizing = stored_settings(self.store) if keeps_some else None
-        for row, verdict in zip(traces, judged, strict=True):
+        store = self.store
+        tables = [*site_tables(store), *[SIZES] * (self.side == "pv")]
+        sizing = stored_settings(store) if store.is_finished(CURVES) else None
+        for rows in zip(*(store.read_rows(table, homes) for table in tables), strict=True):
+            home, verdict = rows[0].home, rows[-1]
+            values = {name: value for row in rows for name, value in row.values.items()}
             if verdict.status != "ok":
                 reason = stored_reason(verdict.reason, verdict.reason_json)
-                yield [Fault(row.home, placed(verdict.status, reason))], ()
-            elif sizing:
-                size = float(verdict.values["pv_kw"]), float(verdict.values["battery_kwh"])
-                trace = stored_trace(row.home, row.values)
-                yield [Producer(trace, *size, sizing, self.own_risk)], ()
+                yield [Fault(home, placed(verdict.status, reason))], ()
+            elif self.side != "pv":
+                yield (
+                    [home_series(stored_site(home, values, sizing or SizingSettings()), "load")],
+                    (),
+                )
             else:
-                trace = stored_trace(row.home, row.values)
-                yield [home_series(trace, self.side, verdict.values.get("pv_kw", 1))], ()
+                trace = sized_site(home, values, sizing or SizingSettings())
+                size = float(values["pv_kw"]), float(values["battery_kwh"])
+                if sizing and self.own_risk < 1:
+                    yield [Producer(trace, *size, sizing, self.own_risk)], ()
+                else:
+                    yield [home_series(trace, "pv", size[0])], ()
 
 
 Source = Files | Fleet

@@ -12,6 +12,7 @@ from firmsun_jobs.arbitrage.plots import (
 from firmsun_jobs.design.plots import cash_balance, load_shape, monthly_bills, outage_survival
 from firmsun_jobs.hub.plots import carbon_front, sizes_against_carbon, year_spread
 from firmsun_jobs.match.plots import achieved_alpha, alpha_sweep
+from firmsun_jobs.sites.report import group_savings
 from firmsun_jobs.size.home_plots import (
     cost_against_reliability,
     real_and_generated,
@@ -36,6 +37,7 @@ __all__ = [
     "fidelity",
     "fleet_sizes",
     "forecast_errors",
+    "group_savings",
     "load_shape",
     "monthly_bills",
     "outage_survival",

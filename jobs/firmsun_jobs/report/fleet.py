@@ -21,6 +21,7 @@ from firmsun_jobs.report.page import (
     Text,
     Tiles,
 )
+from firmsun_jobs.sites.report import group_blocks, site_blocks
 from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.size.plots import SAMPLED_HOMES, has_other_confidences
@@ -30,6 +31,7 @@ from firmsun_jobs.status import waiting_jobs
 from firmsun_jobs.summary import Record, faults, grouped_notes, home_records
 from firmsun_jobs.validate.years import repeated_sun_lines
 from firmsun_schemas import Store
+from firmsun_schemas.sites import GROUPS
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.study import STUDY
 from firmsun_schemas.table import Table
@@ -57,6 +59,8 @@ def opening(store: Store) -> Iterator[Section]:
         yield Section("Homes", [_table(homes, SIZE_COLUMNS), *_pictures(store, homes)])
         if others := list(_alternatives(homes)):
             yield Section("Alternatives", others)
+        yield Section("Roofs and cars", list(site_blocks(homes)))
+        yield Section("Groups", list(group_blocks(store, GROUPS)))
     elif store.is_finished(TRACES):
         homes = home_records(store, TRACES)
         usable = sum(home["status"] == "ok" for home in homes)

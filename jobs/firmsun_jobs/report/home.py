@@ -10,11 +10,13 @@ from firmsun_jobs import plots
 from firmsun_jobs.registry import JOBS
 from firmsun_jobs.report.page import Block, HomePage, Lines, Pictures, Text
 from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.sites.report import home_site_blocks
+from firmsun_jobs.sites.stored import site_tables
 from firmsun_jobs.size.home_plots import worst_flows
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import stored_notes, stored_reason
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import CURVES, SIZES, TRACES
+from firmsun_schemas.sizing import CURVES, SIZES
 
 _WEEK_DAYS = 7
 _ALTERNATIVE = (
@@ -38,7 +40,8 @@ def featured_homes(store: Store) -> list[StoredHome]:
 
 def home_page(stored: StoredHome) -> HomePage:
     store = stored.store
-    read = stored.row(TRACES)
+    rows = [stored.row(table) for table in site_tables(store)]
+    read = rows[-1]
     result = stored.row(SIZES) if store.is_finished(SIZES) else read
     summary: str = result.status
     reason = words(stored_reason(result.reason, result.reason_json))
@@ -49,19 +52,19 @@ def home_page(stored: StoredHome) -> HomePage:
         summary = "{pv_kw:,.1f} kW, {battery_kwh:,.1f} kWh, costing {cost:,.0f}".format_map(
             result.values
         )
-        blocks += _sizing(stored)
+        blocks += [*home_site_blocks(stored, result.values), *_sizing(stored)]
     elif store.is_finished(SIZES) and stored.row(CURVES).status == "ok":
         caption = "The smallest systems that meet the target in each period, and the limits."
         blocks.append(Pictures.of({caption: plots.sizing_curves(store, read.home)}))
     if read.status == "ok":
         for job in JOBS[1:]:
             blocks += getattr(job.module("report"), "home_blocks", lambda _: ())(stored)
-    blocks.append(
-        Lines(
-            "Repairs and assumptions in reading",
-            list(map(words, stored_notes(read.values["notes"], read.values["notes_json"]))),
-        )
-    )
+    notes = [
+        note
+        for row, name in zip(rows, ("notes", "site_notes"), strict=False)
+        for note in stored_notes(row.values[name], row.values[f"{name}_json"])
+    ]
+    blocks.append(Lines("Repairs and assumptions in reading", list(map(words, notes))))
     return HomePage(read.home, summary, blocks)
 
 

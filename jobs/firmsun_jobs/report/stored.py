@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmsun.model import Floats, History, InputError, Trace, whole_days
-from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.sizing import GrowthSettings, SizingSettings
 from firmsun.sizing.simulation import running_years
+from firmsun_jobs.sites.stored import on_its_roofs, site_tables, sized, stored_site
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.stage import Values
-from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import SIZES, TRACES
+from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 from firmsun_schemas.table import Row, Table
 
 if TYPE_CHECKING:
@@ -67,12 +67,21 @@ class StoredHome:
         return stored_settings(self.store)
 
     @cached_property
+    def site(self) -> Trace:
+        """With its roofs, car and growth."""
+        values = {k: v for table in site_tables(self.store) for k, v in self.values(table).items()}
+        growth = self.settings if self.store.is_finished(CURVES) else GrowthSettings()
+        return stored_site(self.row(TRACES).home, values, growth)
+
+    @cached_property
     def trace(self) -> Trace:
-        return stored_trace(self.row(TRACES).home, self.values(TRACES))
+        """As a plain home under its size."""
+        return sized(self.site, self.row(SIZES).values, self.settings)
 
     @cached_property
     def history(self) -> History:
-        return whole_days(self.trace)
+        """On the faces of its size."""
+        return whole_days(on_its_roofs(self.site, self.row(SIZES).values))
 
     @cached_property
     def system(self) -> Floats:

@@ -5,30 +5,38 @@ from typing import Annotated
 import typer
 
 from firmsun.settings.reading import ReadSettings
-from firmsun.settings.sizing import BillSettings, CostSettings, SizingSettings
+from firmsun.settings.site import SiteSettings
+from firmsun.settings.sizing import BillSettings, CostSettings, GroupSettings, SizingSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Inputs, Output, Overwrite, StoreAddress
 from firmsun_jobs.job import DEFAULT, Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import sizing as schema
+from firmsun_schemas.sites import GROUPS, SITES
 from firmsun_schemas.table import tables_in
 
 
 def size(
     inputs: Inputs,
     sizing: SizingSettings,
+    site: SiteSettings,
+    shared: GroupSettings,
     reading: ReadSettings,
     bills: BillSettings,
     output: Output,
 ) -> Outcome:
     """Size each home's array and battery."""
     from firmsun_jobs.ingest.bills import ingest_with_bills
+    from firmsun_jobs.sites.groups import read_membership
+    from firmsun_jobs.sites.job import furnish, read_site
     from firmsun_jobs.size.job import settled, size_stored
 
-    with output.open(*inputs, *bills.reference) as run:
-        sizing = settled(run, sizing)
+    with output.open(*inputs, *bills.reference, *site.files, shared.groups) as run:
+        sizing, groups = settled(run, sizing), read_membership(shared.groups)
+        files = read_site(run, site, reading, inputs)
         ingest_with_bills(run, inputs, reading, bills.reference)
-        return size_stored(run, sizing)
+        furnish(run, files, inputs)
+        return size_stored(run, sizing, groups)
 
 
 def reduce(
@@ -73,7 +81,7 @@ JOB = Job(
         ingest,
     ),
     section=SizingSettings,
-    tables=tables_in(schema),
+    tables=(schema.TRACES, SITES, *tables_in(schema)[1:], GROUPS),
     answer=schema.SIZES,
     examples=dict.fromkeys(("method", "metric", "target", "period_days", "confidence"), DEFAULT),
 )

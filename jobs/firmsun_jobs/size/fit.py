@@ -17,11 +17,12 @@ from firmsun_jobs.fleet_sample import stored_step_minutes, usable_homes
 from firmsun_jobs.groups import GroupStage, run_groups
 from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
 from firmsun_jobs.stage import Stage, Values, compute_rows, failure_row, pending_batches, run_stage
-from firmsun_jobs.traces import longest_days, stored_trace
+from firmsun_jobs.traces import longest_days
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import ARMA_MODELS, GAN_WEIGHTS, GMM_MODELS, TRACES
+from firmsun_schemas.sizing import ARMA_MODELS, GAN_WEIGHTS, GMM_MODELS
 from firmsun_schemas.table import Row, Table
 
 
@@ -48,17 +49,22 @@ def stored_model(store: Store, method: MethodName, place: int, group: str) -> Ar
 
 def _arma(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:
     sizes = {"month": longest_days(run.store) // 30 + 2, "lag": MAX_ORDER}
-    stage = _stage(ARMA_MODELS.under(group), settings, sizes, {"series": ["load", "pv"]})
-    (_fit_by_month if settings.fitter == "statsmodels" else run_stage)(run, stage)
+    stage = _stage(run.store, ARMA_MODELS.under(group), settings, sizes, {"series": ["load", "pv"]})
+    if settings.fitter == "statsmodels":
+        _fit_by_month(run, stage, settings)
+    else:
+        run_stage(run, stage)
     return (stage.writes,)
 
 
-def _fit_by_month(run: Run, stage: Stage) -> None:
+def _fit_by_month(run: Run, stage: Stage, settings: SizingSettings) -> None:
     """A task for each home, series and month, as statsmodels takes over a minute for a home."""
     noises: dict[int, list[Row]] = {}
 
     def months(batch: slice) -> list[Floats]:
-        noises[batch.start] = compute_rows(run.store, replace(stage, compute=_noises), batch)
+        noises[batch.start] = compute_rows(
+            run.store, replace(stage, compute=partial(_noises, settings)), batch
+        )
         return [noise for row in noises[batch.start] for noise in row.values.get("noises", ())]
 
     fit, pending = (
@@ -73,8 +79,8 @@ def _fit_by_month(run: Run, stage: Stage) -> None:
         )
 
 
-def _noises(home: str, values: Values) -> Values:
-    return {"noises": arma.residuals(whole_days(stored_trace(home, values)))}
+def _noises(settings: SizingSettings, home: str, values: Values) -> Values:
+    return {"noises": arma.residuals(whole_days(stored_site(home, values, settings)))}
 
 
 def _fitted(row: Row, fits: Iterator[Finished[Any, Arma]]) -> Row:
@@ -88,7 +94,7 @@ def _fitted(row: Row, fits: Iterator[Finished[Any, Arma]]) -> Row:
 def _gmm(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:
     steps = MINUTES_PER_DAY // stored_step_minutes(run.store)
     sizes = {"step_of_day": steps, "component": MAX_COMPONENTS}
-    stage = _stage(GMM_MODELS.under(group), settings, sizes, {"day_kind": DAY_KINDS})
+    stage = _stage(run.store, GMM_MODELS.under(group), settings, sizes, {"day_kind": DAY_KINDS})
     run_stage(run, stage)
     return (stage.writes,)
 
@@ -109,11 +115,15 @@ _FITTERS: dict[MethodName, Callable[[Run, SizingSettings, str], tuple[Table, ...
 
 
 def _stage(
-    table: Table, settings: SizingSettings, sizes: dict[str, int], labels: dict[str, Any]
+    store: Store,
+    table: Table,
+    settings: SizingSettings,
+    sizes: dict[str, int],
+    labels: dict[str, Any],
 ) -> Stage:
     return Stage(
         label="fit",
-        reads=(TRACES,),
+        reads=site_tables(store),
         writes=table,
         compute=partial(_fit, settings),
         settings=recorded(settings, FIT_KEYS),
@@ -123,4 +133,4 @@ def _stage(
 
 
 def _fit(settings: SizingSettings, home: str, values: Values) -> Values:
-    return methods.fit_model(whole_days(stored_trace(home, values)), settings)
+    return methods.fit_model(whole_days(stored_site(home, values, settings)), settings)

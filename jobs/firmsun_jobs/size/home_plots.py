@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from firmsun.model import InputError, with_home_limits
+from firmsun.model import InputError, whole_days, with_home_limits
 from firmsun.scenarios.periods import recorded
-from firmsun.settings.sizing import costs_of
+from firmsun.settings.sizing import GrowthSettings, costs_of
 from firmsun.sizing import methods
 from firmsun.sizing.flows import simulate
+from firmsun.sizing.roofs import priced
 from firmsun_jobs.report.stored import Source, StoredHome, stored_home
 from firmsun_jobs.report.style import (
     BLUE,
@@ -84,7 +85,9 @@ def curves_figure(stored: StoredHome) -> Figure:
             *other, "D", color=RED, markersize=7, markeredgecolor="white", label="alternative"
         )
         centre = np.maximum(centre, np.array(other) / 2)
-    limits = with_home_limits(stored.settings, stored.trace)
+    limits = with_home_limits(
+        priced(stored.site.roofs, curves.roof_shares, stored.settings)[0], stored.site
+    )
     for limit, draw in ((limits.max_pv_kw, axes.axhline), (limits.max_battery_kwh, axes.axvline)):
         if limit:
             draw(limit, color=ORANGE, linestyle="-.", label="limit")
@@ -130,7 +133,7 @@ def worst_flows(stored: StoredHome) -> "xr.Dataset":
 
     The system has run for two years before it, so that no free charge is left.
     """
-    history, period_days = stored.history, stored.settings.period_days
+    history, period_days = whole_days(stored.trace), stored.settings.period_days
     starts = [(year, day) for year in history.circles() for day in range(len(year))]
     year, first = starts[int(stored.scores(np.ones(1))[0].argmax())]
     days = year[np.arange(first - 2 * len(year), first + period_days) % len(year)]
@@ -141,7 +144,12 @@ def worst_flows(stored: StoredHome) -> "xr.Dataset":
         pv_kw_per_kw=history.pv_kw_per_kw[days].ravel(),
     )
     pv_kw, battery_kwh = stored.system
-    flows = simulate(trace, pv_kw=pv_kw, battery_kwh=battery_kwh, settings=stored.settings)
+    flows = simulate(
+        trace,
+        pv_kw=pv_kw,
+        battery_kwh=battery_kwh,
+        settings=stored.settings.model_copy(update=dict(GrowthSettings())),
+    )
     return flows.drop_vars(["eue", "lolp"]).isel(
         time=slice(-period_days * history.steps_per_day, None)
     )

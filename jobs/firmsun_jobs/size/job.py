@@ -2,9 +2,19 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from firmsun.model import MINUTES_PER_DAY, Arrays, InfeasibleError, restored, whole_days
+import numpy as np
+
+from firmsun.model import (
+    MINUTES_PER_DAY,
+    Arrays,
+    InfeasibleError,
+    Trace,
+    restored,
+    whole_days,
+    with_home_limits,
+)
 from firmsun.settings.equipment import Equipment
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.sizing import methods
@@ -15,14 +25,21 @@ from firmsun_jobs.fleet_sample import stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, holds, made_with, recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.groups import Membership, read_membership, size_groups
+from firmsun_jobs.sites.stored import choice_sizes, choice_values, site_tables, stored_site
 from firmsun_jobs.size.fit import fit_models, split_models
+from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.size.summary import stored_sizes_outcome
 from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
 from firmsun_jobs.stored_notes import notes_values
-from firmsun_jobs.traces import longest_days, stored_trace
+from firmsun_jobs.traces import longest_days
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES, TRACES
+from firmsun_schemas.sites import GROUPS
+from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES
 from firmsun_schemas.table import Row, Table
+
+if TYPE_CHECKING:
+    from firmsun_jobs.study.model import Study
 
 _SHORT_SCENARIO_STEPS = 20_000_000
 
@@ -40,23 +57,28 @@ def from_equipment(equipment: Equipment) -> dict[str, Any]:
     return equipment.only(SizingSettings.model_fields)
 
 
-def run_section(run: Run, section: SizingSettings, _: object) -> Outcome:
-    return size_stored(run, section)
+def run_section(run: Run, section: SizingSettings, study: "Study") -> Outcome:
+    return size_stored(run, section, read_membership(study.groups))
 
 
 def check_section(section: SizingSettings, _: object) -> None:
     methods.check_settings(section)
 
 
-def size_stored(run: Run, settings: SizingSettings) -> Outcome:
-    """Size the homes whose traces the run's store holds."""
+def size_stored(run: Run, settings: SizingSettings, groups: Membership | None = None) -> Outcome:
+    """Size the homes whose traces the run's store holds, and any groups of them."""
+    if groups:
+        groups.check(run.store)
     # Refuse other settings before any work is done.
     methods.check_settings(settings, stored_step_minutes(run.store))
     holds(run.store, CURVES, recorded(settings, FIT_KEYS | CURVE_KEYS))
     holds(run.store, SIZES, recorded(settings, CHOICE_KEYS))
     run = run.inline_if(is_short(run.store, settings))
     simulate_curves(run, settings, fit_models(run, settings))
-    run_stage(run, reduce_stage(settings))
+    run_stage(run, reduce_stage(run.store, settings))
+    if groups:
+        alone = run.store.column(SIZES, "cost")
+        size_groups(run, groups, GROUPS, recorded(settings), (settings, _size_group), alone)
     return stored_sizes_outcome(run, settings)
 
 
@@ -78,25 +100,29 @@ def simulate_curves(
     per_home, shared = split_models(run.store, models)
     stage = Stage(
         label="simulate",
-        reads=(TRACES, *per_home),
+        reads=(*site_tables(run.store), *per_home),
         writes=CURVES.under(group),
         compute=partial(_simulate, settings, shared),
         settings=recorded(settings, FIT_KEYS | CURVE_KEYS),
-        sizes={"scenario": scenarios, "point": methods.point_count(settings)},
+        sizes={
+            "scenario": scenarios,
+            "point": methods.point_count(settings),
+            **choice_sizes(run.store),
+        },
         needs=Needs(gpus=1 if settings.backend == "jax" and run.engine.gpus else 0),
     )
     run_stage(run, stage)
     return stage.writes
 
 
-def reduce_stage(settings: SizingSettings) -> Stage:
+def reduce_stage(store: Store, settings: SizingSettings) -> Stage:
     return Stage(
         label="reduce",
-        reads=(TRACES, CURVES),
+        reads=(*site_tables(store), CURVES),
         writes=SIZES,
         compute=partial(_choose, settings),
         settings=recorded(settings, CHOICE_KEYS),
-        sizes={"knot": GRID_POINTS},
+        sizes={"knot": GRID_POINTS, **choice_sizes(store)},
     )
 
 
@@ -109,23 +135,34 @@ def stored_settings(store: Store) -> SizingSettings:
 
 def stored_curves(values: Values) -> Curves:
     count = int(values["scenario_count"])
-    return Curves(values["curve_pv_kw"][:count], values["curve_battery_kwh"][:count])
+    shares = np.nan_to_num(np.atleast_1d(values["roof_share"]))
+    points = values["curve_pv_kw"][:count], values["curve_battery_kwh"][:count]
+    return Curves(*points, shares if shares.any() else None)
 
 
 def _simulate(settings: SizingSettings, shared: Arrays, home: str, values: Values) -> Values:
-    history, model = whole_days(stored_trace(home, values)), shared or dict(values)
-    curves = methods.home_curves(model, history, settings)
+    site, model = stored_site(home, values, settings), shared or dict(values)
+    curves = methods.home_curves(model, whole_days(site), with_home_limits(settings, site))
     return {
         "curve_pv_kw": curves.pv_kw,
         "curve_battery_kwh": curves.battery_kwh,
+        "roof_share": curves.roof_shares,
         "scenario_count": len(curves.pv_kw),
     }
 
 
 def _choose(settings: SizingSettings, home: str, values: Values) -> Values | Row:
+    site = stored_site(home, values, settings)
     try:
-        size = methods.choose_size(stored_curves(values), stored_trace(home, values), settings)
+        size = methods.choose_size(stored_curves(values), site, settings)
     except InfeasibleError as error:
         row = failure_row("reduce", home, error)
         return replace(row, values=alternative_values(error.alternative))
-    return size_values(size) | notes_values(size.caveats, "caveats")
+    others = methods.charging_sizes(site, settings, size).items()
+    choices = choice_values(size.roofs, {n: (s.pv_kw, s.battery_kwh, s.cost) for n, s in others})
+    return size_values(size) | choices | notes_values(size.caveats, "caveats")
+
+
+def _size_group(trace: Trace, settings: SizingSettings) -> dict[str, Any]:
+    size = methods.size_site(trace, settings)
+    return {name: getattr(size, name) for name in NUMBERS} | {"notes": size.caveats}

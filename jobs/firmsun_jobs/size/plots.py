@@ -73,7 +73,7 @@ def has_other_confidences(settings: SizingSettings) -> bool:
 
 
 def _costs(stored: StoredHome, confidences: list[float]) -> list[float]:
-    choose = size_chooser(stored_curves(stored.values(CURVES)), stored.trace, stored.settings)
+    choose = size_chooser(stored_curves(stored.values(CURVES)), stored.site, stored.settings)
     costs = dict.fromkeys(confidences, np.nan)
     for confidence in confidences:
         with suppress(InfeasibleError, InputError):

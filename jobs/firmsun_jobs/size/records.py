@@ -7,6 +7,7 @@ from rich.console import RenderableType
 
 from firmsun.sizing.limits import TIMES_DEARER
 from firmsun.sizing.result import Alternative
+from firmsun_jobs.sites.summary import with_sites
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column
 from firmsun_jobs.summary import Record, home_records
@@ -24,6 +25,7 @@ ALTERNATIVES_CAPTION = (
 
 def size_records(store: Store) -> list[Record]:
     homes = home_records(store, SIZES, (*NUMBERS, *ALTERNATIVE))
+    with_sites(store, homes, SIZES)
     return list(map(with_advice, homes, notes_column(store, SIZES, "caveats")))
 
 

@@ -9,12 +9,22 @@ from firmsun.sizing.methods import method_of
 from firmsun_jobs.fleet_sample import from_totals, stored_step_minutes
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.summary import (
+    GROUP_ASSUMPTION,
+    group_lines,
+    group_records,
+    site_assumptions,
+    site_lines,
+    write_group_csvs,
+    write_site_csvs,
+)
 from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS, alternative_lines, csv_row, size_records
 from firmsun_jobs.spelling import say
 from firmsun_jobs.summary import Record, attention_lines, exit_code, grouped_notes, whose_defaults
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
+from firmsun_schemas.sites import GROUPS
 from firmsun_schemas.sizing import SIZES
 
 _CSV = "sizes.csv"
@@ -29,17 +39,26 @@ def stored_sizes_outcome(run: Run, settings: SizingSettings) -> Outcome:
     homes = size_records(run.store)
     columns = ("home", "status", *NUMBERS, "reason", "notes", *ALTERNATIVE, "caveats")
     run.write_csv(_CSV, map(csv_row, homes), columns)
-    run.store.set_assumptions(SIZES, assumptions(run.store, settings, homes))
-    return sizes_outcome(run, homes, settings, run.stored_line(_CSV))
+    files = [_CSV, *write_site_csvs(run, homes)]
+    groups = group_records(run.store, GROUPS) if run.store.is_finished(GROUPS) else []
+    files += write_group_csvs(run, groups) if groups else []
+    outcome = sizes_outcome(run, homes, settings, run.stored_line(*files), groups)
+    run.store.set_assumptions(SIZES, outcome.data["assumptions"])
+    return outcome
 
 
 def sizes_outcome(
-    run: Run, homes: Sequence[Record], settings: SizingSettings, last_line: str
+    run: Run,
+    homes: Sequence[Record],
+    settings: SizingSettings,
+    last_line: str,
+    groups: Sequence[Record] = (),
 ) -> Outcome:
     sized = [home for home in homes if home["status"] == "ok"]
     fleet = {name: sum(home[name] for home in sized) for name in NUMBERS}
-    assumed = assumptions(run.store, settings, homes)
+    assumed = assumptions(run.store, settings, homes) + [GROUP_ASSUMPTION] * bool(groups)
     data = {
+        **({"groups": list(groups)} if groups else {}),
         "homes": homes,
         "fleet": fleet,
         "settings": settings.model_dump(mode="json"),
@@ -54,6 +73,8 @@ def sizes_outcome(
     )
     shown = [
         total,
+        *site_lines(homes),
+        *(group_lines(groups) if groups else ()),
         *alternative_lines(homes),
         *listed("Sizes to check", doubtful),
         *attention_lines(homes),
@@ -103,6 +124,7 @@ def question_lines(store: Store, settings: QuestionSettings, *, runs_on: bool = 
         f"Battery: {battery.charge_efficiency / battery.discharge_factor:.0%} round trip, {start}.",
         f"End of life: sized for {_percent(battery.end_of_life_share)} of the battery's capacity "
         f"and {_percent(settings.pv_end_of_life_share)} of the array's yield.",
+        *site_assumptions(store, settings),
     ]
 
 

@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, create_model
 
-from firmsun.model import FileNames, NamesFiles, Settings
+from firmsun.model import FileName, FileNames, NamesFiles, Settings
 from firmsun.settings.equipment import Equipment
 from firmsun.settings.reading import ReadSettings
-from firmsun.settings.sizing import BillSettings, SizingSettings
+from firmsun.settings.site import SiteSettings
+from firmsun.settings.sizing import BillSettings, GroupSettings, SizingSettings
 from firmsun_cluster import EngineSettings
 from firmsun_cluster.kubernetes import KubernetesSettings
 from firmsun_jobs.job import Job
@@ -26,7 +27,9 @@ class Study(Settings):
         description="Store to write; the study file's name with .zarr if unset."
     )
     reference: FileNames = Field((), description=BillSettings.model_fields["reference"].description)
+    groups: FileName = Field(None, description=GroupSettings.model_fields["groups"].description)
     reading: ReadSettings = ReadSettings()
+    site: SiteSettings = SiteSettings()
     equipment: Equipment = Equipment()
     size: SizingSettings = SizingSettings()
     engine: EngineSettings = EngineSettings()

@@ -27,6 +27,10 @@ _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
         "What the meter files cannot say about themselves.",
         {"timezone": "Europe/Paris", "unit": "kWh", "solar": "weather.epw"},
     ),
+    "site": (
+        "What homes have, or will have, beside what their meters show.",
+        {"roofs": "roofs.csv", "ev_pattern": ["mon-fri 18:00-07:30=8"], "ev_charging": "solar"},
+    ),
     "equipment": (
         Equipment.__doc__ or "",
         {"currency": "USD", "pv_cost": DEFAULT, "battery_cost": DEFAULT, "max_pv_kw": 15}
@@ -44,7 +48,16 @@ _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
         {"image": "registry.example/firmsun:1", "volume_claim": DEFAULT, "max_pods": DEFAULT},
     ),
 }
-_ALWAYS_ON = ("", "reading", "equipment", "equipment.battery", "size", "engine", "kubernetes")
+_ALWAYS_ON = (
+    "",
+    "reading",
+    "site",
+    "equipment",
+    "equipment.battery",
+    "size",
+    "engine",
+    "kubernetes",
+)
 
 
 def write_template(path: Path) -> Outcome:

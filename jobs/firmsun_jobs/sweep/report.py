@@ -53,14 +53,14 @@ class _WithArma(StoredHome):
     def row(self, table: Table) -> Row:
         if table is not SIZES:
             return super().row(table.under(self.curves_group) if table is CURVES else table)
-        size = choose_size(stored_curves(self.values(CURVES)), self.trace, self.settings)
-        return Row(self.trace.home, values=dict.fromkeys(ALTERNATIVE, np.nan) | size_values(size))
+        size = choose_size(stored_curves(self.values(CURVES)), self.site, self.settings)
+        return Row(self.site.home, values=dict.fromkeys(ALTERNATIVE, np.nan) | size_values(size))
 
 
 def home_blocks(stored: StoredHome) -> Iterator[Block]:
     """The paper's answer beside the store's own, if the sweep has it for the same question."""
     store, own = stored.store, made_with(stored.store, CURVES)
-    if not store.is_finished(SIZES) or own["method"] == "arma":
+    if not store.is_finished(SIZES) or own["method"] == "arma" or stored.site.roofs:
         return
     groups, same = store.groups(), own | {"method": "arma", "calibration": None}
     curves = next((g for g in groups if store.settings(CURVES.under(g)) == same), None)

@@ -1,6 +1,7 @@
 """`validate` and `calibrate`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,8 @@ from firmsun.model import InputError, Settings
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.design import DesignFiles
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.site import SiteSettings
+from firmsun.settings.sizing import GroupSettings
 from firmsun.settings.tariff import TariffSettings
 from firmsun.settings.validation import CalibrateSettings, ValidationSettings
 from firmsun_cluster import EngineSettings
@@ -19,6 +22,7 @@ from firmsun_jobs.design.command import DesignSection
 from firmsun_jobs.job import Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import validation as schema
+from firmsun_schemas.sites import GROUP_TRIALS
 from firmsun_schemas.table import tables_in
 
 _FOR_DESIGN = ("survival", "outage_hours", "critical_share", "load_spread", "with_generator")
@@ -34,6 +38,8 @@ _DesignTrial: Any = create_model("DesignTrial", __base__=Settings, **_DESIGN_FIE
 def validate(
     inputs: Inputs,
     validation: ValidationSettings,
+    site: SiteSettings,
+    shared: GroupSettings,
     design: _DesignTrial,
     reading: ReadSettings,
     output: Output,
@@ -43,16 +49,21 @@ def validate(
     With --survival, test its design on the grid instead.
     """
     from firmsun_jobs.ingest.job import ingest_fleet
+    from firmsun_jobs.sites.groups import read_membership
+    from firmsun_jobs.sites.job import furnish, read_site
     from firmsun_jobs.validate.job import settled, validate_fleet
 
-    with output.open(*inputs) as run:
+    with output.open(*inputs, *site.files, shared.groups) as run:
+        groups, files = read_membership(shared.groups), read_site(run, site, reading, inputs)
         if design.model_fields_set:
-            from firmsun_jobs.design.trial import validate_designs
+            from firmsun_jobs.design.trial import design_trial
 
-            return validate_designs(run, inputs, reading, validation, design)
-        validation = settled(run, validation)
+            test = design_trial(run, inputs, reading, (validation, shared, design))
+        else:
+            test = partial(validate_fleet, run, settled(run, validation), groups)
         ingest_fleet(run, inputs, reading)
-        return validate_fleet(run, validation)
+        furnish(run, files, inputs)
+        return test()
 
 
 def calibrate(
@@ -112,7 +123,7 @@ JOB = Job(
         calibrate,
     ),
     section=ValidateSection,
-    tables=tables_in(schema),
+    tables=(*tables_in(schema), GROUP_TRIALS),
     answer=schema.COMPARISON,
     examples={"method": ["seasonal", "boosting", "arma"]},
 )

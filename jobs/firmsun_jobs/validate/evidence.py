@@ -16,9 +16,8 @@ from firmsun.sizing.margins import MIXES_DAYS
 from firmsun.sizing.validation import first_day, split_years
 from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_jobs.traces import stored_trace
-from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.validation import EVIDENCE
 
 _KEYS = {*QuestionSettings.model_fields, "years_from"} - CHOICE_KEYS
@@ -36,7 +35,7 @@ def fleet_evidence(run: Run, settings: YearSettings, weather: Weather | None) ->
     labels = {"mix_days": MIXES_DAYS, "spread": SPREADS, "shift": SHIFTS}
     stage = Stage(
         label="margins",
-        reads=(TRACES,),
+        reads=(*site_tables(run.store),),
         writes=EVIDENCE,
         compute=partial(_losses, settings, weather),
         settings=recorded(settings, _KEYS) | {"weather_sha256": weather and weather.sha256},
@@ -62,7 +61,7 @@ def unseen_weather(weather: Weather, years: Sequence[Trace], training: Trace) ->
 
 
 def _losses(settings: YearSettings, weather: Weather | None, home: str, values: Values) -> Values:
-    years = split_years(stored_trace(home, values), settings.years_from)
+    years = split_years(stored_site(home, values, settings), settings.years_from)
     weathers = [unseen_weather(weather, years, year) for year in years] if weather else None
     histories = list(map(whole_days, years))
     return {"margin_loss": margin_losses(histories, settings.sizing("seasonal"), weathers)}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.model import Arrays, History, InputError, whole_days
+from firmsun.model import Arrays, History, InputError, Note, whole_days
 from firmsun.scenarios import fidelity
 from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import MethodName, SizingSettings
@@ -20,16 +20,20 @@ from firmsun_jobs.layers import given, laid_over
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, made_with, recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.groups import Membership, read_membership
+from firmsun_jobs.sites.stored import site_tables
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stage import Stage, run_stage
 from firmsun_jobs.validate.evidence import fleet_evidence
+from firmsun_jobs.validate.groups import try_groups
 from firmsun_jobs.validate.summary import validation_outcome
 from firmsun_jobs.validate.trials import Trial, try_home
 from firmsun_jobs.validate.weather_years import read_weather_years
 from firmsun_jobs.validate.years import most_years, study_years
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import GAN_WEIGHTS, TRACES
+from firmsun_schemas.sites import SITES
+from firmsun_schemas.sizing import GAN_WEIGHTS
 from firmsun_schemas.validation import COMPARISON, EVIDENCE, GROUP, YEARS
 
 if TYPE_CHECKING:
@@ -56,7 +60,9 @@ def settled(run: Run, settings: ValidationSettings) -> ValidationSettings:
 
 
 def run_section(run: Run, section: ValidationSettings, study: "Study") -> Outcome:
-    return validate_fleet(run, settled(run, section_settings(section, study.size)))
+    return validate_fleet(
+        run, settled(run, section_settings(section, study.size)), read_membership(study.groups)
+    )
 
 
 def check_section(section: ValidationSettings, study: "Study") -> None:
@@ -73,14 +79,26 @@ def section_settings(section: ValidationSettings, size: SizingSettings) -> Valid
     return laid_over(ValidationSettings, size, changes)
 
 
-def validate_fleet(run: Run, settings: ValidationSettings) -> Outcome:
+def validate_fleet(
+    run: Run, settings: ValidationSettings, groups: Membership | None = None
+) -> Outcome:
     """Compare the methods on the homes whose traces the run's store holds."""
     check_validation(settings, stored_step_minutes(run.store))
+    site = run.store.settings(SITES) or {}
+    if site.get("roofs") or site.get("ev_charging", "at-once") != "at-once":
+        if "method" not in settings.model_fields_set:
+            settings = settings.model_copy(update={"method": ("seasonal",)})
+        if settings.weather_years or not all(METHODS[name].runs_on for name in settings.method):
+            raise InputError(Note("site_needs_seasonal"))
+    if groups:
+        groups.check(run.store)
     weather = read_weather_years(run.store, settings.weather_years)
     study_years(run, settings)
     trials = [trial for name in settings.method for trial in _trials(run, settings, name, weather)]
     for trial in trials:
         run_trial(run, trial)
+    if groups:
+        try_groups(run, groups, trials)
     return validation_outcome(run, settings, trials)
 
 
@@ -102,7 +120,7 @@ def run_trial(run: Run, trial: Trial) -> None:
     """Make the store hold the trial's table."""
     stage = Stage(
         label=trial.name,
-        reads=(TRACES, trial.years, *([EVIDENCE] if trial.evidence else [])),
+        reads=(*site_tables(run.store), trial.years, *([EVIDENCE] if trial.evidence else [])),
         writes=trial.table,
         compute=partial(try_home, trial),
         settings=recorded(trial.settings),

@@ -5,11 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from firmsun_jobs.report.page import SIZE_COLUMNS, Block, Column, DataTable, Pictures, dataset_table
+from firmsun_jobs.report.page import (
+    SIZE_COLUMNS,
+    Block,
+    Column,
+    DataTable,
+    Pictures,
+    Text,
+    dataset_table,
+)
 from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.sites.report import group_blocks
 from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.validate import plots
+from firmsun_jobs.validate.groups import group_verdicts
 from firmsun_schemas import Store
+from firmsun_schemas.sites import GROUP_TRIALS
 from firmsun_schemas.validation import COMPARISON, GROUP, TRIALS, YEARS
 
 
@@ -32,6 +43,9 @@ def _validation(store: Store, compared: xr.Dataset) -> Iterator[Block]:
                 "Solar in the scenarios against the recorded year.": plots.fidelity(store, "pv"),
             }
         )
+    if store.is_finished(GROUP_TRIALS):
+        yield from map(Text, group_verdicts(store))
+        yield from group_blocks(store, GROUP_TRIALS)
 
 
 _TRIAL_COLUMNS = (

@@ -13,13 +13,16 @@ from firmsun.sizing.methods import METHODS
 from firmsun.sizing.validation import failed_share_interval, geometric_mean
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.summary import GROUP_ASSUMPTION, group_lines, group_records
 from firmsun_jobs.size.summary import question_lines, weather_lines
 from firmsun_jobs.summary import Record, home_records, job_outcome
 from firmsun_jobs.terminal import table
 from firmsun_jobs.traces import number_or_none
+from firmsun_jobs.validate.groups import group_methods, group_verdicts
 from firmsun_jobs.validate.trials import Trial
 from firmsun_jobs.validate.years import repeated_sun_lines
 from firmsun_schemas import Store
+from firmsun_schemas.sites import GROUP_TRIALS
 from firmsun_schemas.validation import COMPARISON, YEARS
 
 _CSV = "validation.csv"
@@ -47,7 +50,7 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
     ]
     assumed += repeated_sun_lines(store)
     assumed += weather_lines(next((trial.weather for trial in trials if trial.weather), None))
-    data = {"methods": methods, "settings": settings.model_dump(mode="json")}
+    data: Record = {"methods": methods, "settings": settings.model_dump(mode="json")}
     shown: list[RenderableType] = [
         "Cost (failed windows) when sized from one year and tested on the others:",
         _years_table(rows, list(methods)),
@@ -56,6 +59,11 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
         f"Failed windows in unseen years, asked at most {100 * (1 - settings.confidence):.4g}%:",
         _comparison_table(methods),
     ]
+    if store.is_finished(GROUP_TRIALS):
+        groups = group_records(store, GROUP_TRIALS)
+        data |= {"groups": groups, "group_methods": group_methods(store)}
+        shown += [*group_lines(groups), *group_verdicts(store)]
+        assumed.append(GROUP_ASSUMPTION)
     return job_outcome(run, COMPARISON, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
 
 

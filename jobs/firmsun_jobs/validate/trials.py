@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 
@@ -27,10 +28,11 @@ from firmsun.settings.validation import Totals, WindowStart
 from firmsun.sizing import methods
 from firmsun.sizing.calibration import calibration_of, refined_margins
 from firmsun.sizing.result import Sizing
+from firmsun.sizing.roofs import mixed
 from firmsun.sizing.simulation import failed
 from firmsun.sizing.validation import first_day, split_years, tester, windows
+from firmsun_jobs.sites.stored import stored_site
 from firmsun_jobs.stage import Values
-from firmsun_jobs.traces import stored_trace
 from firmsun_jobs.validate.evidence import Evidence, unseen_weather
 from firmsun_schemas.table import Table
 from firmsun_schemas.validation import TRIALS, YEARS
@@ -67,15 +69,23 @@ class Trial:
 
 def try_home(trial: Trial, home: str, values: Values) -> Values:
     """A home's row of the trial's table, from its trace and its row of the evidence."""
-    years = split_years(stored_trace(home, values), trial.years_from)
+    return try_site(trial, stored_site(home, values, trial.settings), _calibration(trial, values))
+
+
+def try_site(trial: Trial, trace: Trace, calibration: Calibration | None) -> Arrays:
+    years = split_years(trace, trial.years_from)
     histories = list(map(whole_days, years))
-    testers = [tester(year, trial.settings, trial.window_start) for year in histories]
-    calibration = _calibration(trial, values)
+
+    @cache
+    def testers(shares: tuple[float, ...]) -> list[Callable[[float, float], Floats]]:
+        on_roofs = (mixed(year, np.array(shares)) for year in histories)
+        return [tester(year, trial.settings, trial.window_start) for year in on_roofs]
+
     row = {name: np.full(len(years), np.nan) for name in _BY_YEAR}
     row["score"] = np.full((len(years), len(fidelity.QUANTILE_LEVELS)), np.nan)
     statistics = []
     for index, year in enumerate(years):
-        settings = _blind_settings(trial, calibration, years, year)
+        settings = with_home_limits(_blind_settings(trial, calibration, years, year), year)
         known = whole_days(_known(trial, year))
         model = trial.generators.get(str(first_day(year))) or methods.fit_model(known, settings)
         scenarios = methods.make_scenarios(model, known, settings)
@@ -85,9 +95,9 @@ def try_home(trial: Trial, home: str, values: Values) -> Values:
         with suppress(InfeasibleError):
             # The method's own size: the test itself shows if it lives on a free charge.
             curves = methods.home_curves(model, known, settings, scenarios)
-            choose = methods.method_of(settings).chooser(curves, known, settings)
-            size = choose(with_home_limits(settings, year))
-            others = testers[:index] + testers[index + 1 :]
+            size = methods.site_chooser(curves, known, settings)(settings)
+            others = list(testers(() if curves.roof_shares is None else tuple(curves.roof_shares)))
+            del others[index]
             for name, value in _tested(size, others, settings).items():
                 row[name][index] = value
     return row | _fidelity(statistics)

@@ -7,14 +7,15 @@ import numpy as np
 from firmsun.model import MIN_CALENDAR_DAYS, InputError, whole_days, with_home_limits
 from firmsun.settings.sizing import QuestionSettings
 from firmsun.settings.validation import ValidationSettings
+from firmsun.sizing.roofs import mixed, priced, roof_curves
 from firmsun.sizing.validation import hindsight_costs, repeats_its_sun, split_years
 from firmsun_jobs.fleet_sample import from_totals
 from firmsun_jobs.recorded import made_with, recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_jobs.traces import longest_days, stored_trace
+from firmsun_jobs.traces import longest_days
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.table import Table
 from firmsun_schemas.validation import YEARS
 
@@ -28,7 +29,7 @@ def study_years(run: Run, settings: ValidationSettings, table: Table = YEARS) ->
     record["weather_sha256"] = made_with(run.store, table).get("weather_sha256")
     stage = Stage(
         label="years",
-        reads=(TRACES,),
+        reads=site_tables(run.store),
         writes=table,
         compute=partial(_study, settings),
         settings=record,
@@ -52,14 +53,15 @@ def repeated_sun_lines(store: Store, table: Table = YEARS) -> list[str]:
 
 
 def _study(settings: ValidationSettings, home: str, values: Values) -> Values:
-    trace = stored_trace(home, values)
-    years = split_years(trace, settings.years_from)
-    histories, sizing = (
-        list(map(whole_days, years)),
-        with_home_limits(settings.sizing("seasonal"), trace),
-    )
+    trace = stored_site(home, values, settings)
+    sizing, shares = with_home_limits(settings.sizing("seasonal"), trace), None
+    if trace.roofs:  # hindsight takes the faces that suit all the years
+        shares = roof_curves(whole_days(trace), sizing).roof_shares
+    sizing, fixed_cost = priced(trace.roofs, shares, sizing)
+    years = split_years(mixed(trace, shares), settings.years_from)
+    histories = list(map(whole_days, years))
     return {
         "year_start": [year.first_minute for year in years],
-        "hindsight_cost": hindsight_costs(histories, sizing, settings.window_start),
+        "hindsight_cost": fixed_cost + hindsight_costs(histories, sizing, settings.window_start),
         "repeated_sun": int(repeats_its_sun(histories)),
     }

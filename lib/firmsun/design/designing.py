@@ -72,8 +72,8 @@ def design_home(
     InfeasibleError
         If no system within the limits reaches `survival`. A fixed system that misses it has a note.
     """
-    settings = settings or DesignSettings()
-    return design_of(chooser_for(as_trace(trace), tariff, settings, equipment, critical_load))
+    site = grown(as_trace(trace), settings := settings or DesignSettings())
+    return design_of(chooser_for(site, tariff, settings, equipment, critical_load))
 
 
 def design_of(chooser: Chooser) -> Design:
@@ -109,7 +109,7 @@ def chooser_for(
     equipment: Sequence[Product],
     critical_load: Series | None,
 ) -> Chooser:
-    home = home_under(grown(trace, settings), tariff, critical_load or settings.critical_share)
+    home = home_under(trace, tariff, critical_load or settings.critical_share)
     return Chooser(Appraiser(home, with_home_limits(settings, trace)), equipment)
 
 

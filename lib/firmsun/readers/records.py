@@ -1,8 +1,9 @@
 """Small files that people write themselves: a tariff, or a table with a record in each row."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -27,19 +28,20 @@ def read_records(
     path: Path, model: type[Model], aliases: Mapping[str, str] | None = None
 ) -> list[tuple[int, Model]]:
     """Each row's number and record. The columns are the model's fields, or `notes`."""
+    fields = model.model_fields
+    needed = [name for name, field in fields.items() if field.is_required()]
     with located(path):
-        rows = list(_cells(text_rows(small_text(path)), model, aliases or {}))
+        rows = list(table_cells(path, needed, [*fields, "notes"], aliases or {}))
     numeric = [
         name
         for name, field in model.model_fields.items()
         if {float, int} & {field.annotation, *get_args(field.annotation)}
     ]
-    numbers = [cells[name] for _, cells in rows for name in numeric if name in cells]
-    has_commas = any(_DECIMAL_COMMA.fullmatch(n) and not _GROUPED.fullmatch(n) for n in numbers)
+    plain_number = plain_numbers(cells.get(name, "") for _, cells in rows for name in numeric)
     records, problems = [], []
     for line, cells in rows:
         try:
-            plain = {n: _plain(n, cells[n], has_commas) for n in numeric if n in cells}
+            plain = {n: plain_number(n, cells[n]) for n in numeric if n in cells}
             records.append((line, model.model_validate(cells | plain)))
         except (ValidationError, InputError) as error:
             what = problem_words(error) if isinstance(error, ValidationError) else error
@@ -70,22 +72,23 @@ def problem_words(error: ValidationError, known: Iterable[str] = ()) -> str:
     return "; ".join(said)
 
 
-def _cells(
-    rows: list[list[str]], model: type[Model], aliases: Mapping[str, str]
+def table_cells(
+    path: Path, needed: Sequence[str], known: Sequence[str] | None, aliases: Mapping[str, str]
 ) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row's number and filled cells. With `known`, any other column is refused."""
+
     def names_of(row: list[str]) -> list[str]:
         folded = (fold(cell).replace(" ", "_") for cell in row)
         return [aliases.get(name, name) for name in folded]
 
-    fields = model.model_fields
-    needed = [name for name, field in fields.items() if field.is_required()]
+    rows = text_rows(small_text(path))
     heads = (n for n, row in enumerate(rows[:_MAX_TITLE_ROWS]) if {*needed} <= {*names_of(row)})
     if (head := next(heads, None)) is None:
         raise InputError(Note("no_header", needed=", ".join(needed)))
     names = names_of(rows[head])
     for name in filter(None, names):
-        if name not in (*fields, "notes") or names.count(name) > 1:
-            raise InputError(Note("odd_column", name=name, known=", ".join([*fields, "notes"])))
+        if names.count(name) > 1 or name not in (known or names):
+            raise InputError(Note("odd_column", name=name, known=", ".join(known or needed)))
     for line, row in enumerate(rows[head + 1 :], head + 2):
         cells = {name: tidy(cell) for name, cell in zip(names, row, strict=False) if cell}
         if "" in cells or any(row[len(names) :]):
@@ -95,7 +98,13 @@ def _cells(
             yield line, cells
 
 
-def _plain(name: str, number: str, has_decimal_commas: bool) -> str:
+def plain_numbers(numbers: Iterable[str]) -> Callable[[str, str], str]:
+    """What gives one of a table's numbers, in a named column, a decimal point."""
+    has_commas = any(_DECIMAL_COMMA.fullmatch(n) and not _GROUPED.fullmatch(n) for n in numbers)
+    return partial(_plain, has_commas)
+
+
+def _plain(has_decimal_commas: bool, name: str, number: str) -> str:
     grouped = _GROUPED.fullmatch(number)
     if grouped and (grouped[1] == ".") == has_decimal_commas:
         raise InputError(Note("grouped_number", name=name, number=number))

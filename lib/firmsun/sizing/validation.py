@@ -64,6 +64,8 @@ def tester(
     year: History, settings: SizingSettings, start: WindowStart
 ) -> Callable[[float, float], Floats]:
     """The metric in each of a year's windows, for an array and a battery."""
+    if start == "reset" and year.car is not None:
+        raise InputError(Note("car_needs_carried"))
     if start == "reset":
         return Simulator(windows(year, settings.period_days), settings)
     [running] = running_years(year, settings)

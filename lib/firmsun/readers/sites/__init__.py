@@ -1,0 +1,1 @@
+"""The tables that say what homes have beside their meters: roofs, cars, and groups."""
