@@ -48,11 +48,6 @@ def no_file(name):
     return broken(HomeReader, "homes_in", lambda _, address, *__: name in address)
 
 
-def assert_as_fresh(cli, study):
-    assert cli("run", study, "--out", study.parent / "fresh").code == 0
-    assert_same_results(study.with_suffix(".zarr"), study.parent / "fresh")
-
-
 @pytest.fixture(scope="module")
 def hit(cli, fleet, tmp_path_factory):
     study = write_study(tmp_path_factory.mktemp("hit"), fleet, EVERY_KIND)
@@ -65,13 +60,20 @@ def hit(cli, fleet, tmp_path_factory):
     return study.parent
 
 
+@pytest.fixture(scope="module")
+def undisturbed(cli, hit, tmp_path_factory):
+    out = tmp_path_factory.mktemp("fresh")
+    assert cli("run", hit / "s.toml", "--out", out).code == 0
+    return out
+
+
 @pytest.fixture
 def study(hit, tmp_path):
     return shutil.copytree(hit, tmp_path / "copy") / "s.toml"
 
 
 @pytest.mark.parametrize("flags", [(), ("--update",)])
-def test_a_study_tries_only_its_failed_homes_again(flags, cli, study, monkeypatch):
+def test_a_study_tries_only_its_failed_homes_again(flags, cli, study, undisturbed, monkeypatch):
     with monkeypatch.context() as patch:
         work = watch_work(patch)
         assert cli("run", study, "--retry-failed", *flags).code == 0
@@ -79,7 +81,7 @@ def test_a_study_tries_only_its_failed_homes_again(flags, cli, study, monkeypatc
     assert {label: set(homes) for label, homes in work.items()} == {
         label: {UNLUCKY} for label in ("simulate", "reduce", "choose", "reserve")
     }
-    assert_as_fresh(cli, study)
+    assert_same_results(study.with_suffix(".zarr"), undisturbed)
 
 
 def test_what_rests_on_a_mended_home_is_not_passed_off_as_current(cli, study):
@@ -123,7 +125,8 @@ def test_a_file_that_failed_is_read_again_and_the_rest_stays(
     mended = {home["home"] for home in ran.data["homes"]} - {"simulated-01", UNLUCKY}
     assert [set(work[label]) for label in ("simulate", "reduce", "hub")] == [mended] * 3
     assert kind == "half a home" or work["read"] == ["late"]
-    assert_as_fresh(cli, study)
+    assert cli("run", study, "--out", tmp_path / "fresh").code == 0
+    assert_same_results(study.with_suffix(".zarr"), tmp_path / "fresh")
 
 
 def test_homes_that_ran_over_are_sized_with_a_longer_limit(cli, fleet_folder, tmp_path):

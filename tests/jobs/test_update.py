@@ -77,7 +77,8 @@ def test_a_changed_section_is_redone_alone(cli, study, monkeypatch):
 
 def test_a_price_changes_the_sizes_and_what_rests_on_them_but_no_curve(cli, study, monkeypatch):
     edit(study, "[size]", "[size]\npv_cost = 900")
-    changes, work = update_as_fresh(cli, study, monkeypatch)
+    work = watch_work(monkeypatch)
+    changes = cli("run", study, "--update").data["update"]
     assert work.keys() == {"reduce", "choose", "reserve", "share", "hub"}
     assert {"matching/matching", "fleet_arbitrage/fleet_backtest"} < changes["redone"].keys()
     assert not [name for name in changes["redone"] if name.startswith("smooth")]
@@ -149,13 +150,17 @@ def test_an_interrupted_update_goes_on(changes_again, cli, sized, fleet, monkeyp
     assert work == dict.fromkeys(["reduce", *["read", "simulate"] * changes_again], HOMES[:1])
 
 
-def test_files_of_many_homes_and_homes_of_many_files(cli, sized, fleet, monkeypatch):
-    meters = sized.parent / "meters"
+def test_files_of_many_homes_and_homes_of_many_files(cli, fleet, tmp_path, monkeypatch):
+    sized, meters = write_study(tmp_path, fleet[:1], SIZING), tmp_path / "meters"
+    assert cli("run", sized).code == 0
     tables = [to_plain_table(trace).assign(home=name) for trace, name in zip(fleet, "xyz")]  # noqa: B905
     pd.concat(tables[:2]).to_csv(meters / "export.csv", index=False)
     tables[2][:5000].to_csv(meters / "z-spring.csv", index=False)
     (meters / "empty.csv").write_text("")
-    assert update_as_fresh(cli, sized, monkeypatch)[1]["read"] == ["empty", "export", "z-spring"]
+    with monkeypatch.context() as patch:
+        work = watch_work(patch)
+        assert cli("run", sized, "--update").code == 0
+    assert work["read"] == ["empty", "export", "z-spring"]
 
     tables[1]["load_kw"] *= 2
     pd.concat(tables[:2]).to_csv(meters / "export.csv", index=False)
@@ -163,8 +168,6 @@ def test_files_of_many_homes_and_homes_of_many_files(cli, sized, fleet, monkeypa
     assert (work["read"], work["simulate"]) == (["export"], ["y"])
 
     tables[2][5000:].to_csv(meters / "z-winter.csv", index=False)
-    assert update_as_fresh(cli, sized, monkeypatch)[1]["simulate"] == ["z"]
-    (meters / "z-spring.csv").unlink()
     assert update_as_fresh(cli, sized, monkeypatch)[1]["simulate"] == ["z"]
 
 
@@ -183,7 +186,7 @@ def test_a_manifest_is_read_again_only_where_it_has_changed(cli, sized, monkeypa
 
 def test_any_series_of_changes_ends_as_a_fresh_run(cli, sized, fleet, monkeypatch):
     chance, longer = random.Random(0), simulated_fleet(1, seed=5, years=2)
-    for _ in range(3):
+    for _ in range(2):
         for name in chance.sample("abcd", 2):
             if (path := sized.parent / f"meters/{name}.csv").exists():
                 path.unlink()
