@@ -83,7 +83,9 @@ def size_fleet(
         return _sizes(run.store, size_stored(run, settings).data)
 
 
-def run_study(study: Address | Mapping[str, Any], *, overwrite: bool = False) -> xr.DataTree:
+def run_study(
+    study: Address | Mapping[str, Any], *, overwrite: bool = False, update: bool = False
+) -> xr.DataTree:
     """Run a study from meter files to its report, as ``firmsun run`` does.
 
     Parameters
@@ -92,6 +94,8 @@ def run_study(study: Address | Mapping[str, Any], *, overwrite: bool = False) ->
         A study file, or its keys and sections, whose paths then start at the current folder.
     overwrite : bool, default False
         Replace what the study's store already holds.
+    update : bool, default False
+        Redo only what a change of the study or its files bears on.
 
     Returns
     -------
@@ -111,7 +115,7 @@ def run_study(study: Address | Mapping[str, Any], *, overwrite: bool = False) ->
         file = StudyFile.read(Path(study))
     else:
         raise wrong_type("study", "a study file's path, or a dict of its keys", study)
-    results = run_chain(file, asked := file.study(), overwrite=overwrite)
+    results = run_chain(file, asked := file.study(), overwrite=overwrite, update=update)
     if results.failures:
         raise FirmsunError("\n".join([*results.failures, f"The rest is in {asked.out}"]))
     store, groups = Store(asked.out), {table.group for table in TABLES}

@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+# A callee is compiled once more for each literal number, and each width, that it is given.
+plain_int = cast(Callable[[Any], int], np.int64)
 
 
 def compiled(function: _Function, **options: Any) -> _Function:
@@ -23,8 +26,8 @@ def compiled_sums(function: _Function) -> _Function:
 
 def internal(function: _Function, **options: Any) -> _Function:
     """For what only compiled code calls. Without a way in from Python, it compiles much sooner."""
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(error_model="numpy", **unwrapped, **options)(function))
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def internal_loop(function: _Function) -> _Function:

@@ -136,8 +136,10 @@ def test_alternatives_and_caveats_reach_the_json_the_csv_and_the_report(
 
 
 def test_a_moments_work_starts_no_worker_unless_one_is_asked_for(cli, fleet_folder, monkeypatch):
-    started, running = [], local._Worker._running
-    monkeypatch.setattr(local._Worker, "_running", lambda one: started.append(1) or running(one))
+    started, running = [], local.TaskProcess._running
+    monkeypatch.setattr(
+        local.TaskProcess, "_running", lambda one: started.append(1) or running(one)
+    )
     alone = cli("size", fleet_folder)
     assert not started
     assert cli("size", fleet_folder, "--workers", 1).data["homes"] == alone.data["homes"]

@@ -39,10 +39,10 @@ from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, holds, made_with, plain, recorded, take_over
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.stored import site_tables, sized_site
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.spelling import say
 from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.arbitrage import (
     FLEET_BACKTEST,
@@ -94,7 +94,7 @@ def backtest_fleet(
     holds(run.store, FLEET_BACKTEST, record)  # refuse other settings before any work is done
     reserves = Stage(
         label="reserve",
-        reads=(TRACES, SIZES),
+        reads=(*site_tables(run.store), SIZES),
         writes=RESERVES,
         compute=partial(_reserve, sizing, settings),
         # Up to version 0.2 this named all the sizes, though a home's reserve rests on its own.
@@ -146,7 +146,7 @@ def _reserve(
     sizing: SizingSettings, settings: ArbitrageSettings, home: str, values: Values
 ) -> Values:
     capacity_kwh = float(values["battery_kwh"]) * sizing.battery.end_of_life_share
-    trace = stored_trace(home, values)
+    trace = sized_site(home, values, sizing)
     need_kwh = outage_need_kwh(trace, float(values["pv_kw"]), settings.outage_hours, sizing)
     if (least := settings.reserve_share) is None:
         size = float(values["pv_kw"]), float(values["battery_kwh"])

@@ -1,7 +1,7 @@
 """The design job: a stage over a store of traces, and the sum of the fleet's load."""
 
 from contextlib import suppress
-from functools import given, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from firmsun.sites.parts import with_charging
 from firmsun_jobs.design.inputs import Question, read_question
 from firmsun_jobs.design.summary import designs_outcome
 from firmsun_jobs.design.trial import try_fleet
-from firmsun_jobs.layers import part
+from firmsun_jobs.layers import given, part
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.sites.stored import (

@@ -42,6 +42,7 @@ def ingest_fleet(
     plan = plan_reading(inputs, stored_reading(run, settings), lent)
     record = reading_record(plan.settings) | {"input_sha256": plan.digest}
     record |= {"reference_sha256": lent} if lent else {}
+    record |= {"has_tariffs": True} if any(entry.tariff for entry in plan.entries) else {}
     is_whole = holds(store, TRACES, record) and not store.pending(TRACES)
     if isinstance(store, Update) and store.earlier.is_finished(TRACES):
         _update_traces(run, store, plan, reference, record)

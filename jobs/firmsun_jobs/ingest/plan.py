@@ -17,6 +17,7 @@ from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.digests import data_digest
 from firmsun_jobs.inputs import beside, digest_of, file_head, file_marks, list_inputs, local_file
 from firmsun_jobs.recorded import plain, recorded
+from firmsun_schemas import Store
 from firmsun_schemas.addresses import is_s3, resolve
 
 _SMALL_FILES, _SMALL_BYTES = 32, 4_000_000
@@ -45,14 +46,14 @@ class Plan(NamedTuple):
 
 
 def plan_reading(inputs: Sequence[str], settings: ReadSettings, reference_sha256: str = "") -> Plan:
-    given = {key: _address(name) for key in PATHS if (name := getattr(settings, key))}
-    settings = settings.model_copy(update=given)
+    settings = absolute(settings)
     files, manifests = _files_and_manifests(inputs)
     entries = [entry for address in manifests for entry in _entries(address, settings)]
     for home, count in Counter(entry.home for entry in entries).items():
         if count > 1:
             raise InputError(f"home {home} is in {count} manifests; list it in one")
-    shared, named = list_inputs(list(given.values())), _named_files(entries)
+    shared = list_inputs([name for key in PATHS if (name := getattr(settings, key))])
+    named = _named_files(entries)
     used = dict.fromkeys(shared + [file for found in named.values() for file in found])
     taken = set(map(resolve, used))
     files = [address for address in files if resolve(address) not in taken] if taken else files
@@ -65,6 +66,18 @@ def plan_reading(inputs: Sequence[str], settings: ReadSettings, reference_sha256
     marks = [digest_of([common.encode(), mark[file]]) for file in files]
     marks += [_entry_mark(entry, by_name, reference_sha256) for entry in entries]
     return Plan(files, entries, settings, digest_of(mark[file] for file in every), marks)
+
+
+def absolute(settings: ReadSettings) -> ReadSettings:
+    """With its files at addresses that any worker can open."""
+    given = {key: _address(name) for key in PATHS if (name := getattr(settings, key))}
+    return settings.model_copy(update=given)
+
+
+def manifest_entries(inputs: Sequence[str], settings: ReadSettings) -> list[Entry]:
+    """The homes that manifests list. A store has none."""
+    manifests = [] if any(map(Store.exists, inputs)) else _files_and_manifests(inputs)[1]
+    return [entry for address in manifests for entry in _entries(address, absolute(settings))]
 
 
 def is_small(plan: Plan) -> bool:

@@ -34,7 +34,7 @@ from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
 from firmsun_jobs.stored_notes import notes_values
 from firmsun_jobs.traces import longest_days
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.sites import GROUPS
+from firmsun_schemas.sites import GROUPS, SITES
 from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES
 from firmsun_schemas.table import Row, Table
 
@@ -98,11 +98,13 @@ def simulate_curves(
     """Make `group` hold the sizing curves, from the tables that `fit_models` returned."""
     scenarios = methods.scenario_limit(longest_days(run.store), settings)
     per_home, shared = split_models(run.store, models)
+    # Faces are chosen at the prices, so an update must notice when those change.
+    prices = settings.only(CHOICE_KEYS) if made_with(run.store, SITES).get("roofs") else None
     stage = Stage(
         label="simulate",
         reads=(*site_tables(run.store), *per_home),
         writes=CURVES.under(group),
-        compute=partial(_simulate, settings, shared),
+        compute=partial(_simulate, settings, shared, prices),
         settings=recorded(settings, FIT_KEYS | CURVE_KEYS),
         sizes={
             "scenario": scenarios,
@@ -140,7 +142,9 @@ def stored_curves(values: Values) -> Curves:
     return Curves(*points, shares if shares.any() else None)
 
 
-def _simulate(settings: SizingSettings, shared: Arrays, home: str, values: Values) -> Values:
+def _simulate(
+    settings: SizingSettings, shared: Arrays, _: object, home: str, values: Values
+) -> Values:
     site, model = stored_site(home, values, settings), shared or dict(values)
     curves = methods.home_curves(model, whole_days(site), with_home_limits(settings, site))
     return {

@@ -17,6 +17,7 @@ from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import MadeOtherwiseError
 from firmsun_jobs.report.writing import write_report
 from firmsun_jobs.run import open_run
+from firmsun_jobs.sites.job import furnish, read_site
 from firmsun_jobs.size.job import settled
 from firmsun_jobs.spelling import current_spelling, say, spelt_as, words
 from firmsun_jobs.study.equipment import equipped, price_list, with_size_equipped
@@ -94,7 +95,9 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update_for: str | 
         ) as run,
     ):
         study = study.model_copy(update={"size": settled(run, study.size)})
+        site = read_site(run, study.site, study.reading, study.inputs)
         ingest_with_bills(run, study.inputs, study.reading, study.reference)
+        furnish(run, site, study.inputs)
         plan = {"description": study.description, "job": [job.name for job, _ in study.sections()]}
         run.write_table(STUDY, plan, plan)
         outcomes: dict[str, Outcome] = {}

@@ -1,6 +1,7 @@
 """`sweep`."""
 
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.site import SiteSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun_jobs.commands.framework import Inputs, Output
 from firmsun_jobs.job import Job
@@ -12,6 +13,7 @@ from firmsun_schemas.table import tables_in
 def sweep(
     inputs: Inputs,
     grid: SweepSettings,
+    site: SiteSettings,
     reading: ReadSettings,
     output: Output,
 ) -> Outcome:
@@ -23,7 +25,7 @@ def sweep(
     """
     from firmsun_jobs.sweep.job import sweep_command
 
-    return sweep_command(inputs, grid, reading, output)
+    return sweep_command(inputs, grid, site, reading, output)
 
 
 class SweepSection(SweepSettings):

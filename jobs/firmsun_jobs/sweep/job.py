@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from firmsun.model import InfeasibleError, InputError, restored
 from firmsun.settings.reading import ReadSettings
+from firmsun.settings.site import SiteSettings
 from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
@@ -26,12 +27,13 @@ from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.pending import Recipe, confirm_written, kept_rows, pending_batches
 from firmsun_jobs.recorded import differences, following, holds, made_with, plain, recorded
 from firmsun_jobs.run import Run
+from firmsun_jobs.sites.job import furnish, read_site
+from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.size.fit import fit_models
 from firmsun_jobs.size.job import simulate_curves, stored_curves, stored_settings
 from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
 from firmsun_jobs.sweep.summary import sweep_outcome
-from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import CURVES, TRACES
 from firmsun_schemas.sweep import (
@@ -81,24 +83,36 @@ def sweep_fleet(
         store.discard_group(PARTS_GROUP)
         store.declare(table, plain(record), {}, labels)
     if not store.is_finished(table) or run.settings.retry_failed:
-        _fill(run, grid, Recipe(reads=(TRACES,), writes=table, settings=record, labels=labels))
+        _fill(
+            run,
+            grid,
+            Recipe(reads=(*site_tables(run.store),), writes=table, settings=record, labels=labels),
+        )
     store.discard_group(PARTS_GROUP)
     return sweep_outcome(run, grid.axes, [point for points in grid.runs for point in points])
 
 
 def sweep_command(
-    inputs: Sequence[str], settings: SweepSettings, reading: ReadSettings, output: Output
+    inputs: Sequence[str],
+    settings: SweepSettings,
+    site: SiteSettings,
+    reading: ReadSettings,
+    output: Output,
 ) -> Outcome:
     """A sized store as the input lends its settings, models and curves."""
     source = Store(inputs[0]) if Store.exists(inputs[0]) else None
     sized = source if source and source.is_finished(CURVES) else None
     sizing = stored_settings(sized) if sized else SizingSettings()
     again = output.overwrite and output.is_among(inputs)
-    with replace(output, overwrite=output.overwrite and not again).open(*inputs) as run:
+    with replace(output, overwrite=output.overwrite and not again).open(
+        *inputs, *site.files
+    ) as run:
         plan_grid(sizing, settings := settings if again else _settled(run, settings))
-        if sized and run.store.settings(TRACES) is None:
+        files = read_site(run, site, reading, inputs)
+        if sized and not files and run.store.settings(TRACES) is None:
             run.store.copy_root_from(sized)
         ingest_fleet(run, inputs, reading)
+        furnish(run, files, inputs)
         return sweep_fleet(run, sizing, settings, again=again)
 
 
@@ -186,7 +200,7 @@ def _size_run(
     choices = [point.only(CHOICE_KEYS) for point in points]
     stage = Stage(
         label="choose",
-        reads=(TRACES, curves),
+        reads=(*site_tables(run.store), curves),
         writes=SWEEP_PART.under(f"{PARTS_GROUP}/{number}"),
         compute=partial(_choose_all, points[0], choices, done),
         settings={},  # the parts are discarded whenever the sweep is declared
@@ -225,7 +239,9 @@ def _choose_all(
 ) -> Values:
     if home in done:
         return {}
-    choose = methods.size_chooser(stored_curves(values), stored_trace(home, values), settings)
+    choose = methods.size_chooser(
+        stored_curves(values), stored_site(home, values, settings), settings
+    )
     rows = []
     for choice in choices:
         try:

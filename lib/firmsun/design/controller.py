@@ -6,7 +6,7 @@ import numpy as np
 
 from firmsun.bills.marginal import fill_prices, marginal_prices
 from firmsun.bills.monthly import carry
-from firmsun.compiled import compiled, inlined, internal, internal_loop
+from firmsun.compiled import compiled, inlined, internal, internal_loop, plain_int
 from firmsun.design.dispatch import (
     Rules,
     above,
@@ -67,12 +67,13 @@ def operate(
     """Run the battery through the years, from its reserve. `net_kw` is the load less `pv_kw`."""
     steps, periods = len(net_kw) // len(kinds), len(billing.prices)
     grid_kw, charge_kwh = np.zeros(len(net_kw)), np.zeros(len(net_kw) + 1)
-    peaks_kw, credit_kwh = np.zeros(len(billing.demand_prices)), np.zeros(periods)
+    peaks_kw = np.zeros(len(billing.demand_prices))
+    credit_kwh: Floats = np.zeros(periods)
     months, rows = billing.month[steps // 2 :: steps], billing.demand_period
-    day = month_start = np.int64(0)  # for a literal 0, each callee would be compiled once more
+    day = month_start = plain_int(0)
     drawn_kwh, charge_kwh[0] = 0.0, rules.reserve_kwh
     while day < len(kinds):
-        now, month, stop = day * steps, np.int64(months[day]), day + 1
+        now, month, stop = day * steps, plain_int(months[day]), day + 1
         if month != months[month_start // steps]:
             credit_kwh = _carried_kwh(
                 billing, grid_kw, credit_kwh, month_start, now, months[day - 1]
@@ -119,13 +120,13 @@ def _carried_kwh(
 ) -> Floats:
     """The credits after a month that has ended."""
     net_kwh, sold = _month_kwh(
-        billing, grid_kw, credit_kwh, first, stop, np.int64(month), np.int64(0)
+        billing, grid_kw, credit_kwh, first, stop, plain_int(month), plain_int(0)
     )
     carried_kwh = np.zeros(len(sold))
     for period in range(len(sold)):
         net_kwh[period] -= sold[period]
     if billing.is_net_metering:
-        carry(billing, np.int64(month), net_kwh, carried_kwh)
+        carry(billing, plain_int(month), net_kwh, carried_kwh)
     return carried_kwh
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmsun.compiled import internal, internal_loop
+from firmsun.compiled import internal, internal_loop, plain_int
 from firmsun.design.dispatch import (
     NEARLY_FULL,
     Rules,
@@ -29,7 +29,7 @@ def energy_plan(rules: Rules, prices: Floats, net_kw: Floats, pv_kw: Floats) -> 
     Hindsight gives the marginal value of the charge on each past day. The plan follows their mean.
     """
     steps, floor_kwh, top_kwh = len(prices), rules.reserve_kwh, rules.battery.usable_kwh
-    edges, plan = price_levels(prices, np.int64(_LEVELS)), np.zeros((steps, 4))
+    edges, plan = price_levels(prices, plain_int(_LEVELS)), np.zeros((steps, 4))
     if not len(net_kw) or top_kwh <= floor_kwh or _is_flat(prices):  # nothing to wait for
         for step in range(steps):
             plan[step, 0] = top_kwh if prices[step, 0] < 0 else floor_kwh

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from firmsun.model import Floats, History, Roof, Trace
-from firmsun.settings.sizing import SizingSettings
+from firmsun.settings.sizing import SizingSettings, costs_of
 from firmsun.sizing.calibration import margins_of
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.frontiers import limits_of, within
@@ -77,8 +77,8 @@ def roof_curves(history: History, settings: SizingSettings) -> Curves:
 
 def _cost(line: Frontier, settings: SizingSettings, fixed_cost: float) -> float:
     battery_kwh, pv_kw = within(line, *limits_of(settings))
-    return fixed_cost + np.min(
-        settings.pv_cost * pv_kw + settings.battery_cost * battery_kwh, initial=np.inf
+    return fixed_cost + float(
+        np.min(costs_of(settings).capital(pv_kw, battery_kwh), initial=np.inf)
     )
 
 
@@ -129,7 +129,8 @@ class _Model:
         return shares
 
     def _reciprocals(self, line: Frontier) -> Floats:
-        return np.interp(self._batteries_kwh, line.battery_kwh, 1 / line.pv_kw, left=0)
+        found: Floats = np.interp(self._batteries_kwh, line.battery_kwh, 1 / line.pv_kw, left=0)
+        return found
 
     def _costs(self, arrays_kw: Floats) -> Floats:
         """Of each array, with the least battery that it needs; infinite if none will do."""
