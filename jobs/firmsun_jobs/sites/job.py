@@ -212,7 +212,8 @@ def _roof(site: SiteFiles, face: Face, trace: Trace, notes: list[str]) -> Roof:
             raise InputError(Note("direction_needs_weather", name=face.roof))
         with located(address):
             pv_kw_per_kw, assumed = on_calendar(solar, trace.calendar)
-        notes += [placed(f"roof {face.roof}", note) for note in (*solar.notes, *assumed)]
+        own_notes = (n for n in (*solar.notes, *assumed) if placed("solar", n) not in trace.notes)
+        notes += [placed(f"roof {face.roof}", note) for note in own_notes]
     return Roof(
         name=face.roof,
         pv_kw_per_kw=pv_kw_per_kw,

@@ -83,7 +83,7 @@ def car_of(
     if (overlaps := np.r_[table[1, :-1] > table[0, 1:], False] & ~is_open).any():
         notes.append(Note("sessions_overlap", which=which(overlaps)))
     asked_kwh, table = table[2], _within_the_charger(table, settings.ev_charger_kw)
-    if (is_short := asked_kwh > table[2] + 1e-6).any():
+    if (is_short := asked_kwh > table[2] + 0.005).any():
         kwh = float(np.sum(asked_kwh - table[2]))
         notes.append(
             Note(

@@ -26,7 +26,7 @@ METRICS, TARGETS, PERIODS_DAYS = (
     (1, 7, 30, 100, 365),
 )
 TABLE = Path(__file__).with_name("margins.csv")
-GROUP_SHARED = 0.7  # `benchmarks/groups.py` learns it
+GROUP_SHARED = 0.7  # `benchmarks/sites.py` learns it
 _MOST_CHANGE = float(np.log(5))
 _LEARNT_CONFIDENCES = (0.8, 0.99)
 # The darkest 30 days' yield over the year's, a little past London's 0.2 and Austin's 0.65.
