@@ -124,7 +124,7 @@ def test_repeats_are_dropped_but_contradictions_are_not(read):
     twice = read(content + "\n" + content)
     assert kwh(*twice.series) == pytest.approx(USE[:96].sum())
     assert says(twice, "dropped 96 rows")
-    with pytest.raises(InputError, match="`column='NAME=home'"):
+    with pytest.raises(InputError, match="cannot tell how 'kWh #1', 'kWh #2' belong together"):
         read(content + "\n" + table("start,kWh", values=USE[100:196]))
 
 

@@ -13,8 +13,12 @@ def inspect(
         str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file.")
     ],
     reading: FileSettings,
+    write_layout: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write how each column was taken, to edit for --layout."),
+    ] = None,
 ) -> Outcome:
-    """Say what a file is understood to hold, and what was repaired or assumed in reading it."""
+    """Say what a file holds, how each column was taken, and what was repaired or assumed."""
     from firmsun_jobs.ingest.inspect import inspect_file
 
-    return inspect_file(file, widened(reading))
+    return inspect_file(file, widened(reading), write_layout)

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.model import InputError, Series, message, offset_name
+from firmsun.model import InputError, Note, Series, message, offset_name
+from firmsun.readers.layouts.ledger import Ledger, Taken
 from firmsun.readers.reading import open_file
 from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.ingest.layouts import local_layout, write_layout
 from firmsun_jobs.inputs import local_file
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.spelling import words
-from firmsun_jobs.terminal import listed
+from firmsun_jobs.terminal import listed, printable
 
 _FIGURES = {
     "irradiance": "{total_kwh:,.3f} kWh/m2, mean {mean:,.1f} W/m2",
@@ -20,33 +22,66 @@ _FIGURES = {
 _POWER = "{total_kwh:,.3f} kWh, mean {mean:,.3f} kW"
 
 
-def inspect_file(file: str, settings: ReadSettings) -> Outcome:
+def inspect_file(file: str, settings: ReadSettings, layout_to: str | None = None) -> Outcome:
+    """A layout is written for a refused table too, since correcting it is the way out."""
+    ledger = Ledger()
+    try:
+        outcome = _inspected(file, settings, ledger)
+    except InputError as error:
+        if not ledger.taken:
+            raise
+        if not layout_to:
+            raise InputError(Note("or_by_layout", fault=error)) from None
+        write_layout(ledger, layout_to)
+        raise InputError(Note("layout_written", fault=error, path=layout_to)) from None
+    if not layout_to:
+        return outcome
+    write_layout(ledger, layout_to)
+    return Outcome(outcome.data, [*outcome.shown, f"The layout is in {printable(layout_to)}."])
+
+
+def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
     """A home that cannot be read is listed as refused, unless no home can be."""
     records: list[dict[str, Any]] = []
     refused = []
-    with local_file(file) as path:
-        contents = open_file(path, settings)
+    with local_file(file) as path, local_layout(settings) as here:
+        contents = open_file(path, here, ledger=ledger)
         repairs = dict.fromkeys(map(words, contents.repairs))
         for home, load in contents.homes.items():
             try:
                 found = load()
             except InputError as error:
-                refused.append({"id": home, "reason": words(message(error))})
+                refused.append((home, message(error)))
             else:
                 records += map(_record, found)
                 repairs |= {words(note): None for series in found for note in series.notes}
         if not records:
-            raise InputError(refused[0]["reason"])
+            raise InputError(refused[0][1])
     if missing := sum(record["missing"] for record in records):
         repairs[f"{missing:,} steps have no value and are gaps, which totals leave out"] = None
+    columns = list(map(_column, ledger.taken.values()))
+    reasons = [{"id": home, "reason": words(reason)} for home, reason in refused]
     shown = [
         f"Format: {contents.format}",
+        *listed("Columns:", [_column_line(column) for column in columns]),
         *listed("Series, in standard time:", list(map(_line, records))),
         *listed("Repairs and assumptions:", list(repairs)),
-        *listed("Refused:", [record["reason"] for record in refused]),
+        *listed("Refused:", [record["reason"] for record in reasons]),
     ]
     data = {"format": contents.format, "repairs": list(repairs), "series": records}
-    return Outcome({**data, "refused": refused}, shown)
+    return Outcome({**data, "refused": reasons, "columns": columns}, shown)
+
+
+def _column(taken: Taken) -> dict[str, Any]:
+    role, why = str(taken.role), words(taken.why)
+    return {"name": taken.name, "is_label": taken.is_label, "role": role, "why": why}
+
+
+def _column_line(column: dict[str, Any]) -> str:
+    line = (
+        "rows of " * column["is_label"] + "{name}: {role}" + ", as it {why}" * bool(column["why"])
+    )
+    return line.format_map(column)
 
 
 def _line(record: dict[str, Any]) -> str:

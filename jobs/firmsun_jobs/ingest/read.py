@@ -6,15 +6,18 @@ from functools import partial
 from itertools import count, islice
 from typing import NamedTuple
 
-from firmsun.model import InputError, Quantity, message
+from firmsun.model import InputError, Quantity, Series, message
+from firmsun.readers.advice import is_question
 from firmsun.readers.containers import home_of
 from firmsun.readers.contents import Contents
-from firmsun.readers.homes import HomeReader, SolarError
+from firmsun.readers.homes import HomeReader, LostSunError, SolarError
 from firmsun.readers.manifest import Entry
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import WorkerLostError
 from firmsun_jobs import staging
+from firmsun_jobs.ingest.layouts import local_layout
+from firmsun_jobs.ingest.lenders import lenders_among
 from firmsun_jobs.ingest.plan import Plan, files_at
 from firmsun_jobs.inputs import local_file
 from firmsun_jobs.run import Run
@@ -33,13 +36,23 @@ Piece = str | list[Entry]
 
 
 class Parked(NamedTuple):
-    """Where a home's row waits. `unusable` is the fault of a whole file that it needs, if any."""
+    """Where a home's row waits. `unusable` is the fault of a whole file that it needs, if any.
+
+    A home that has `lost_sun` was refused only for the days that its PV lacks.
+    """
 
     home: str
     part: str
     steps: int
     piece: int
     unusable: str
+    lost_sun: bool = False
+
+
+class _Found(NamedTuple):
+    row: Row
+    unusable: str = ""
+    lost_sun: bool = False
 
 
 class _AnyAddress(HomeReader):
@@ -51,8 +64,8 @@ class _AnyAddress(HomeReader):
     def open_file(
         self, address: str, settings: ReadSettings, quantity: Quantity | None
     ) -> Contents:
-        with local_file(address) as path:
-            return super().open_file(str(path), settings, quantity)
+        with local_file(address) as path, local_layout(settings) as here:
+            return super().open_file(str(path), here, quantity)
 
 
 def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked]:
@@ -69,6 +82,16 @@ def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked
     pieces = _sharing_files([*entries, *plan.entries])
     known = {part.home: part for part in _read(run, "home", pieces, plan.settings, reference)}
     fleet |= {entry.home: known[entry.home] for entry in (*entries, *plan.entries)}
+    listed = {entry.home: entry for entry in (*entries, *plan.entries)}
+    if needy := [
+        listed.get(home) or Entry(home, (plan.files[part.piece],), plan.settings)
+        for home, part in fleet.items()
+        if part.lost_sun
+    ]:
+        sound = {home: part.part for home, part in fleet.items() if part.steps}
+        if lenders := lenders_among(run.store, sound):
+            again = _read(run, "sun", _sharing_files(needy), plan.settings, reference, lenders)
+            fleet |= {part.home: part for part in again}
     if all(part.unusable for part in fleet.values()):
         faults = sorted({part.unusable for part in fleet.values()})
         raise InputError("\n".join(map(words, faults[:_SHOWN_FAULTS])))
@@ -99,12 +122,13 @@ def _read(
     pieces: Sequence[Piece],
     settings: ReadSettings,
     reference: Reference | None,
+    lenders: Sequence[Series] = (),
 ) -> list[Parked]:
     """Several pieces make a task. After a crash they go singly, so the culprit fails alone."""
     numbered, size = list(enumerate(pieces)), run.task_size(len(pieces))
     tasks = [numbered[first : first + size] for first in range(0, len(pieces), size)]
     parked: list[Parked] = []
-    park = partial(_park_pieces, run.store, kind, settings, reference)
+    park = partial(_park_pieces, run.store, kind, settings, reference, lenders)
     while tasks:
         singly = []
         with progress("read", sum(map(len, tasks))) as advance:
@@ -125,34 +149,37 @@ def _park_pieces(
     kind: str,
     settings: ReadSettings,
     reference: Reference | None,
+    lenders: Sequence[Series],
     pieces: Sequence[tuple[int, Piece]],
 ) -> list[Parked]:
-    reader, parked = _AnyAddress(reference), []
-    rows = ((index, *found) for index, piece in pieces for found in _rows(reader, piece, settings))
+    reader, parked = _AnyAddress(reference, lenders), []
+    rows = ((index, found) for index, piece in pieces for found in _rows(reader, piece, settings))
     for part in (f"{kind}-{pieces[0][0]}-{number}" for number in count()):
         if not (some := list(islice(rows, _HOMES_PER_PART))):
             break
-        staging.park(store, part, [row for _, row, _ in some])
-        for index, row, unusable in some:
-            parked.append(Parked(row.home, part, row.values.get("step_count", 0), index, unusable))
+        staging.park(store, part, [found.row for _, found in some])
+        for index, (row, unusable, lost_sun) in some:
+            steps = row.values.get("step_count", 0)
+            parked.append(Parked(row.home, part, steps, index, unusable, lost_sun))
     return parked
 
 
-def _rows(reader: HomeReader, piece: Piece, settings: ReadSettings) -> Iterator[tuple[Row, str]]:
+def _rows(reader: HomeReader, piece: Piece, settings: ReadSettings) -> Iterator[_Found]:
     reader.forget_meters()
     if isinstance(piece, str):
         try:
             piece = [Entry(home, (piece,), settings) for home in reader.homes_in(piece, settings)]
         except Exception as error:  # one file never fails the fleet
             row = failure_row("read", home_of(str(piece)), error)
-            yield row, message(error) if row.status == "bad_data" else ""
+            yield _Found(row, message(error) if row.status == "bad_data" else "")
             return
     for entry in piece:
         try:
-            found = Row(entry.home, values=trace_values(reader.trace(entry))), ""
+            found = _Found(Row(entry.home, values=trace_values(reader.trace(entry))))
         except Exception as error:
             row = failure_row("read", entry.home, error)
-            found = row, message(error) if isinstance(error, SolarError) else ""
+            of_file = isinstance(error, SolarError) or is_question(message(error))
+            found = _Found(row, message(error) if of_file else "", isinstance(error, LostSunError))
         yield found
 
 

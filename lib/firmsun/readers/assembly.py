@@ -2,26 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Note, Series, noted
-from firmsun.readers import flows
-from firmsun.readers.channels import Channel, Mark, Meaning
+from firmsun.model import MINUTES_PER_DAY, Bools, InputError, Note, Series, noted
+from firmsun.readers import advice, evidence, flows, repeats
+from firmsun.readers.accounts import account
+from firmsun.readers.channels import Channel, Mark
 from firmsun.readers.clocks import place
-from firmsun.readers.intervals import Intervals, commonest, find_intervals
-from firmsun.readers.regular import Binning, binning_of, from_totals, padded, to_steps
-from firmsun.readers.units import KW
+from firmsun.readers.entries import Entry, used
+from firmsun.readers.intervals import Intervals, commonest, distinct, find_intervals
+from firmsun.readers.joins import joined
+from firmsun.readers.layouts.ledger import Ledger
+from firmsun.readers.layouts.roles import IGNORE, Role
+from firmsun.readers.registers import from_totals, running_totals
+from firmsun.readers.regular import Binning, binning_of, padded, to_steps
+from firmsun.readers.units import KW, KWH
 from firmsun.readers.words import Measured
-from firmsun.settings.reading import ReadSettings
+from firmsun.settings.reading import Conventions
 
+_MOST_NOTED = 12
 _NINES = [10.0**digits - 1 for digits in range(4, 11)]
 _SENTINELS = np.array([*(-part for part in _NINES), *_NINES[1:], -1e5, -1e6, -9999.9, -9999.99])
 _KW_SENTINELS = np.array([*_SENTINELS, -999, -999.9, -999.99])  # as W or a price, these are real
-_FALLS = 0.05  # of a running total, for each rise; meters are replaced, and some count by the day
 
 
 class _Held(NamedTuple):
@@ -33,20 +40,120 @@ class _Held(NamedTuple):
     margins: tuple[int, int]
 
 
-def assemble(home: str, channels: Sequence[Channel], settings: ReadSettings) -> list[Series]:
+def assemble(
+    home: str, channels: Sequence[Channel], stated: Conventions, ledger: Ledger | None
+) -> list[Series]:
+    """`ledger` is told how each channel was taken, also when a question stops the reading."""
     notes: list[str] = []
-    joined = _joined([_without_sentinels(rows, notes) for rows in channels])
-    totals = _running_totals(joined)
-    held = [_held(rows, "start" if rows in totals else settings.stamp) for rows in joined]
-    if not (kept := [rows for rows in held if rows]):
+    whole = joined([_without_sentinels(rows, notes) for rows in channels])
+    parts = _summaries_marked([part for rows in whole for part in repeats.separated(rows, notes)])
+    entries = _entries(home, [part for part in parts if not part.meaning.summary], stated, notes)
+    if not entries:
         raise InputError(Note("no_values"))
-    found: dict[Measured, list[tuple[Meaning, Series]]] = defaultdict(list)
-    binnings = _binnings(tuple(rows.rows for rows in kept), settings.timezone)
-    for rows, binning in zip(kept, binnings, strict=True):
-        series = _series(home, rows, binning, rows.whole in totals, notes)
-        found[rows.whole.meaning.quantity].append((rows.whole.meaning, series))
-    gross = any(rows.meaning.gross for rows in channels)
-    return flows.settle({name: _total(parts) for name, parts in found.items()}, gross)
+    summaries, said = [], len(notes)
+    for part in (part for part in parts if part.meaning.summary):
+        notes.append(Note("summaries_passed_over"))
+        with suppress(InputError):  # they are only a check
+            summaries += _entries(home, [part], stated, [])
+    _enter(ledger, parts, entries, None)
+    found = _settled(entries, summaries, stated.several, notes[said:])
+    _enter(ledger, parts, entries, found)
+    return found
+
+
+def _settled(
+    entries: list[Entry], summaries: list[Entry], several: str | None, notes: list[str]
+) -> list[Series]:
+    if not any(entry.meaning.unit for entry in entries):
+        evidence.check_units(entries)
+    account(entries, several)
+    evidence.check_units(used(entries))
+    evidence.name_the_rest(entries, notes)
+    evidence.check_sun(entries)
+    evidence.check_net(entries)
+    evidence.check_totals(entries, summaries, notes)
+    evidence.check_size(entries)
+    notes += [Note("explained", name=e.name, why=e.why) for e in entries if e.why][:_MOST_NOTED]
+    groups: dict[Measured, list[Entry]] = defaultdict(list)
+    for entry in used(entries):
+        groups[entry.quantity or "load"].append(entry)
+    gross = any(entry.meaning.stated for entry in groups.get("load", ()))
+    found = flows.settle({name: _total(name, parts) for name, parts in groups.items()}, gross)
+    return [noted(series, *notes) for series in found] if notes else found
+
+
+def _entries(
+    home: str, channels: Sequence[Channel], stated: Conventions, notes: list[str]
+) -> list[Entry]:
+    totals = running_totals(channels)
+    held = [_held(rows, "start" if rows in totals else stated.stamp) for rows in channels]
+    kept = [rows for rows in held if rows]
+    binnings = _binnings(tuple(rows.rows for rows in kept), stated.timezone) if kept else []
+    return [
+        Entry(
+            rows.whole.meaning,
+            _series(home, rows, binning, rows.whole in totals, notes),
+            rows.whole in totals,
+            rows.whole.meaning.quantity,
+        )
+        for rows, binning in zip(kept, binnings, strict=True)
+    ]
+
+
+def _summaries_marked(channels: list[Channel]) -> list[Channel]:
+    """Beside intervals, a column or a label with a value a day or fewer holds totals."""
+    if len(channels) == 1:
+        return channels
+    daily = [_is_daily(channel) for channel in channels]
+    finer = {
+        c.meaning.quantity for c, coarse in zip(channels, daily, strict=True) if coarse is False
+    }
+    finer |= {None, "load", "import"} if finer & {None, "load", "import"} else set()
+    return [
+        replace(channel, meaning=replace(channel.meaning, summary=True))
+        if coarse and channel.meaning.quantity in finer and not channel.meaning.adds
+        else channel
+        for channel, coarse in zip(channels, daily, strict=True)
+    ]
+
+
+def _is_daily(channel: Channel) -> bool | None:
+    """None if it is empty."""
+    held = ~np.isnan(channel.values)
+    if held[:8].all() and 0 < np.abs(np.diff(channel.stamps.minutes[:8])).max(initial=0) <= 60:
+        return False
+    if not held.any():
+        return None
+    return bool(np.diff(distinct(channel.stamps.minutes[held])).min(initial=10**6) >= 23 * 60)
+
+
+def _enter(
+    ledger: Ledger | None, parts: list[Channel], entries: list[Entry], found: list[Series] | None
+) -> None:
+    """With the quantities that `flows` settled on, once they are `found`."""
+    if not ledger:
+        return
+    kinds, by_name = {series.quantity for series in found or ()}, {e.name: e for e in entries}
+    for meaning in (part.meaning for part in parts):
+        if not (entry := by_name.get(meaning.name)):
+            role, why = IGNORE, Note("holds_totals") if meaning.summary else Note("is_empty")
+        elif found is None:
+            role, why = entry.role("value"), Note("undecided")
+        elif entry.why:
+            role, why = IGNORE, entry.why
+        else:
+            role, why = _as_settled(entry, kinds, entries), ""
+        for name in (meaning.name, *meaning.others):
+            ledger.enter(name, role, why)
+
+
+def _as_settled(entry: Entry, kinds: set[str], entries: list[Entry]) -> Role:
+    if entry.quantity in kinds or entry.quantity == "net":
+        return entry.role()
+    if entry.quantity == "load":
+        return entry.role("import")
+    named = any(other.quantity == "export" for other in used(entries))
+    return entry.role("export") if "export" in kinds and not named else IGNORE
 
 
 def _held(channel: Channel, stated: Mark | None) -> _Held | None:
@@ -77,10 +184,10 @@ def _binnings(home: tuple[Intervals, ...], timezone: str | None) -> list[Binning
 
 
 def _without_sentinels(channel: Channel, notes: list[str]) -> Channel:
-    values, unit = channel.values, channel.meaning.unit
+    values, unit = channel.values, channel.meaning.unit or KWH
     if np.fmin.reduce(values) > -999 and np.fmax.reduce(values) < _NINES[1]:
         return channel
-    in_kw = unit.of in ("power", "yield") and unit.scale >= 1
+    in_kw = unit.of == "irradiance" or (unit.of in ("power", "yield") and unit.scale >= 1)
     wrong = np.isin(values, _KW_SENTINELS if in_kw else _SENTINELS) | (np.abs(values) > 1e15)
     if not wrong.any():
         return channel
@@ -90,72 +197,12 @@ def _without_sentinels(channel: Channel, notes: list[str]) -> Channel:
     return replace(channel, values=np.where(wrong, np.nan, values))
 
 
-def _joined(channels: Sequence[Channel]) -> list[Channel]:
-    """Stacked tables continue one another, and so do registers that take turns."""
-    groups: list[list[Channel]] = []
-    for channel in channels:
-        if group := next((group for group in groups if _continues(channel, group)), None):
-            group.append(channel)
-        else:
-            groups.append([channel])
-    return [_concatenate(group) if len(group) > 1 else group[0] for group in groups]
-
-
-def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
-    def kind(part: Channel) -> tuple[object, ...]:
-        return part.meaning.quantity, part.meaning.unit, part.stamps.kind, list(part.weather)
-
-    if kind(channel) != kind(group[0]):
-        return False
-    if any(part.meaning.name == channel.meaning.name for part in group):
-        return True
-    if not (channel.meaning.part and group[0].meaning.part):
-        return all(part.stamps is not channel.stamps for part in group) and not (
-            channel.meaning.part or group[0].meaning.part
-        )
-    return not any(np.isin(channel.stamps.minutes, part.stamps.minutes).any() for part in group)
-
-
-def _concatenate(group: Sequence[Channel]) -> Channel:
-    first = group[0]
-    return Channel(
-        first.meaning,
-        first.stamps.join([channel.stamps for channel in group[1:]]),
-        np.concatenate([channel.values for channel in group]),
-        {
-            name: np.concatenate([channel.weather[name] for channel in group])
-            for name in first.weather
-        },
-    )
-
-
-def _running_totals(channels: Sequence[Channel]) -> list[Channel]:
-    """Energy that hardly ever falls, and beside it any that never does."""
-    sure, possible = [], []
-    for channel in channels:
-        if channel.meaning.unit.of == "power" and channel.meaning.unit.energy:
-            order = -1 if channel.stamps.minutes[0] > channel.stamps.minutes[-1] else 1
-            values = channel.values[::order]
-            steps = values[1:] - values[:-1]
-            falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
-            if falls <= _FALLS * rises:
-                possible.append(channel)
-                if rises >= 3 and _is_a_register(channel.meaning, values, steps[steps > 0]):
-                    sure.append(channel)
-    return possible if sure else []
-
-
-def _is_a_register(meaning: Meaning, values: Floats, rises: Floats) -> bool:
-    """By its name, its height above zero, or the length of its uneven climb."""
-    high = np.nanmedian(values) > 50 * np.median(rises) and np.nanmin(values) > 10 * rises.min()
-    return bool(meaning.register or high or (len(rises) >= 48 and np.ptp(rises) > 1e-6))
-
-
 def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: list[str]) -> Series:
-    meaning, unit, rows = held.whole.meaning, held.whole.meaning.unit, held.rows
-    notes = [*of_home, *rows.notes, *binning.placed.notes]
+    meaning, unit, rows = held.whole.meaning, held.whole.meaning.unit or KWH, held.rows
+    notes = [*meaning.notes, *of_home, *rows.notes, *binning.placed.notes]
     values = held.whole.values[held.which]
-    values = values if unit.scale == 1 else values * unit.scale
+    scale = -unit.scale if meaning.reversed and not totals else unit.scale
+    values = values if scale == 1 else values * scale
     if totals:
         notes.append(Note("running_total", name=meaning.name))
         instants = binning.placed.starts + (rows.lengths if rows.mark == "end" else 0)
@@ -165,38 +212,39 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
         steps = to_steps(binning, values, unit.energy, unit.of in ("power", "yield"), notes)
     weather = {}
     for name, column in held.whole.weather.items():
-        light = unit if name in ("dni", "dhi") else KW
+        light = KW if name in ("temp_air", "wind_speed") else unit
         beside = to_steps(binning, column[held.which] * light.scale, light.energy, False, [])
         weather[name] = padded(beside, held.margins).values
     steps = steps if unit.of == "price" else padded(steps, held.margins)
+    if meaning.quantity == "irradiance" and "poa_global" not in weather:
+        weather = {"ghi": steps.values, **weather}
     into_step = steps.first_minute % steps.step_minutes if rows.stamps.sampled else None
     return Series(
         id=home,
-        quantity="import" if meaning.quantity == "net" else meaning.quantity,
+        quantity="import" if meaning.quantity in ("net", None) else meaning.quantity,
         start=np.datetime64(steps.first_minute - (into_step or 0), "m"),
         step_minutes=steps.step_minutes,
         values=steps.values,
         utc_offset_minutes=binning.placed.offset,
         notes=tuple(dict.fromkeys(notes)),
         array_kw=(1.0 if unit.of == "yield" else meaning.array_kw),
-        weather={"ghi": steps.values, **weather} if meaning.quantity == "irradiance" else {},
+        site=meaning.site,
+        weather=weather,
         sample_minutes=into_step,
         typical=rows.stamps.typical,
         row_starts=binning.placed.starts if steps.step_minutes >= MINUTES_PER_DAY else None,
     )
 
 
-def _total(parts: Sequence[tuple[Meaning, Series]]) -> Series:
-    if len(parts) == 1:
-        return parts[0][1]
-    meanings, series = zip(*parts, strict=True)
-    names = ", ".join(repr(part.name) for part in meanings)
-    if sum(not part.part for part in meanings) > 1:
-        joined = flows.end_to_end(series, f"{names} all hold")
-        return noted(joined, Note("counted_once", names=names))
-    for whole, part in parts:
-        if not whole.part and flows.includes(
-            part, [other for other in series if other is not part]
-        ):
-            return noted(part, Note("whole_read_alone", name=whole.name))
-    return noted(flows.added(series), Note("added_up", names=names))
+def _total(quantity: Measured, parts: Sequence[Entry]) -> Series:
+    series = parts[0].series
+    if len(parts) > 1:
+        names = advice.listed(part.name for part in parts)
+        if quantity in ("price", "carbon", "irradiance"):
+            series = flows.end_to_end([part.series for part in parts], f"{names} all hold")
+        else:
+            series = noted(
+                flows.added([part.series for part in parts]), Note("added_up", names=names)
+            )
+    kind = "import" if quantity == "net" else quantity
+    return series if series.quantity == kind else replace(series, quantity=kind)

@@ -6,11 +6,13 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from firmsun.model import Bools, Floats, Ints
+from firmsun.model import Bools, Floats, Ints, Site
+from firmsun.readers.layouts.roles import Role
 from firmsun.readers.units import Unit
-from firmsun.readers.words import Measured
+from firmsun.readers.words import Form, Measured
 
 Mark = Literal["start", "end"]
+MOST_TWINS = 6  # blocks that give the same times under one name
 _PER_ROW = ("minutes", "ends", "offsets", "elapsed")
 
 
@@ -58,26 +60,72 @@ class Stamps:
 
 @dataclass(frozen=True, kw_only=True)
 class Meaning:
-    """What a column, or the rows of it under one label, hold. `name` is the file's own for it.
+    """What a column, or the rows of it under one label, hold as far as words tell.
 
-    A `part`, such as a night register or a controlled load, is added to the rest of its quantity.
-    A `register` has a name that suggests running totals. `gross` load is known not to be import.
+    Attributes
+    ----------
+    name, others
+        The file's own name for it, and those of the rows that were joined to it.
+    stated, chosen, trusted
+        Whether its quantity was given, whether it was asked for, and whether its unit is beyond
+        doubt.
+    stranger
+        Nothing in its name says what it is, though its neighbours' names do.
+    running, register
+        Whether it is stated to be a running total, and whether its name suggests one.
+    summary
+        It is from a table of totals by day or month, which only serves as a check.
+    expected
+        The caller said what to expect, which need not be a home's.
+    apart, owned
+        Whether it could be a home of its own, having no id, and whether it was taken for one.
+    hint
+        The quantity that the title, sheet or file suggests, and which of them does.
+    notes
+        What was assumed, which matters only if it is used.
+    twins
+        The roles stated for blocks that repeat its times.
     """
 
     name: str
-    quantity: Measured
-    unit: Unit
-    part: bool = False
+    others: tuple[str, ...] = ()
+    quantity: Measured | None
+    unit: Unit | None
+    form: Form = "plain"
+    stated: bool = False
+    chosen: bool = False
+    trusted: bool = False
+    stranger: bool = False
+    running: bool | None = None
     register: bool = False
-    gross: bool = False
+    reversed: bool = False
+    summary: bool = False
+    expected: bool = False
+    apart: bool = False
+    owned: bool = False
+    hint: tuple[Measured, str] | None = None
+    notes: tuple[str, ...] = ()
+    twins: tuple[Role | None, ...] = ()
     array_kw: float | None = None
+    site: Site | None = None
+
+    @property
+    def adds(self) -> bool:
+        """Whether its name says that it is one of several that make a whole."""
+        return self.form in ("leg", "part")
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """`weather` holds the columns that go with irradiance."""
+    """`weather` holds the columns that go with irradiance: light in its unit, the rest in SI."""
 
     meaning: Meaning
     stamps: Stamps
     values: Floats
     weather: Mapping[str, Floats] = field(default_factory=dict)
+
+    def take(self, rows: Ints | Bools) -> Self:
+        weather = {name: values[rows] for name, values in self.weather.items()}
+        return replace(
+            self, stamps=self.stamps.take(rows), values=self.values[rows], weather=weather
+        )

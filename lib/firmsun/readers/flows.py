@@ -41,14 +41,6 @@ def added(parts: Sequence[Series]) -> Series:
     return replace(clock, values=np.where(known, np.nansum(rows, axis=0), np.nan))
 
 
-def includes(whole: Series, parts: Sequence[Series]) -> bool:
-    """Whether the parts add up to the whole wherever they are not zero."""
-    _, rows = aligned([whole, *parts])
-    total = np.nansum(rows[1:], axis=0)
-    close = np.isclose(rows[0], total, rtol=0.02, atol=_NOISE_KW)[total != 0]
-    return bool(close.size and close.mean() > 0.95)
-
-
 def end_to_end(series: Sequence[Series], subject: str) -> Series:
     """Stretches of one series, which must agree wherever they overlap."""
     clock, rows = aligned(series)
@@ -66,10 +58,14 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
         ) <= _NOISE_KW < -np.fmin.reduce(series.values):
             note = Note("sign_flipped", name=name)
             found[name] = noted(replace(series, values=0 - series.values), note)
+    if "export" in found and not found.keys() & {"net", "import", "load"}:
+        if np.mean(found["export"].values < -_NOISE_KW) > 10 * _NEGATIVE:  # such as "net export"
+            export = found.pop("export")
+            found["net"] = noted(replace(export, values=0 - export.values), Note("export_is_net"))
     if "net" in found:
         _settle_net(found, found.pop("net"), gross)
-    elif not gross and "export" not in found:
-        for name in ("load", "import"):
+    elif "export" not in found:
+        for name in ("import",) if gross else ("load", "import"):
             if name in found and np.mean(found[name].values < -_NOISE_KW) > _NEGATIVE:
                 found.update(_split(found.pop(name), f"{name} is often below zero, so it is net"))
     if not gross and "load" in found and "import" not in found:
@@ -78,10 +74,15 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
 
 
 def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None:
+    if "import" in found and "export" not in found and np.nanmin(net.values) < -_NOISE_KW:
+        clock, (taken, both) = aligned([found["import"], net])
+        given = replace(clock, quantity="export", values=np.maximum(taken - both, 0))
+        found["export"] = noted(given, Note("export_from_net"))
+    elif "load" in found and not (gross or found.keys() & {"import", "export", "pv"}):
+        _, (load, both) = aligned([found["load"], net])
+        if np.nanmin(both) < -_NOISE_KW and not (load - np.maximum(both, 0) > _NOISE_KW).any():
+            del found["load"]  # it is the part of the net above zero
     if "load" in found or "import" in found:
-        return
-    if gross and "pv" not in found and np.nanmin(net.values) > -_NOISE_KW:
-        found["load"] = replace(net, quantity="load")
         return
     if "pv" not in found or found["pv"].array_kw == 1:
         found.update(_split(net, "power at the meter is net"))

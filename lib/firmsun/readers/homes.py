@@ -1,9 +1,10 @@
 """Find the homes in files, and bring each to a checked trace."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from firmsun.model import (
     Quantity,
     Series,
     Trace,
+    kind_of,
     located,
     message,
     noted,
@@ -24,6 +26,7 @@ from firmsun.model import (
     typed,
     whole_days,
 )
+from firmsun.readers.borrowing import spanning, with_borrowed_sun
 from firmsun.readers.consumption import load_of
 from firmsun.readers.containers import home_of, list_files
 from firmsun.readers.contents import Contents
@@ -40,11 +43,12 @@ if TYPE_CHECKING:
 
 FAR_KM = 150
 _KEPT_FILES = 128
+_SCREENED = {"stuck", "zero_filled", "level_jump", "dead_inverter", "derated", "lit_at_night"}
 # Homes that differ only in these share one reading of a file.
 _AFTER_READING = {
     name: ReadSettings.model_fields[name].default
     for name in (
-        *("solar", "generation", "import_as_load", "screen", "array_kw"),
+        *("solar", "spare_solar", "generation", "import_as_load", "screen", "array_kw"),
         *("latitude", "longitude", "tilt", "azimuth"),
     )
 }
@@ -54,11 +58,20 @@ class SolarError(InputError):
     """A fault of a solar or generation file, and not of the home that uses it."""
 
 
-class HomeReader:
-    """Makes traces, and reads once each file that homes share. Addresses are local paths."""
+class LostSunError(InputError):
+    """A home has its load, but its own PV has lost too many days. Other homes may lend them."""
 
-    def __init__(self, reference: "Reference | None" = None) -> None:
-        self._reference = reference
+
+class HomeReader:
+    """Makes traces, and reads once each file that homes share. Addresses are local paths.
+
+    `lenders` are other homes' yields, for a home that would be refused for the PV that it lost.
+    """
+
+    def __init__(
+        self, reference: "Reference | None" = None, lenders: Sequence[Series] = ()
+    ) -> None:
+        self._reference, self._lenders = reference, lenders
         self._meters, self._others = cache(self._attempt), lru_cache(_KEPT_FILES)(self._attempt)
         self._by_name, self._solar = cache(self._name_files), lru_cache(8)(self._read_solar)
 
@@ -89,7 +102,7 @@ class HomeReader:
             if place_of(message(error)) in files:
                 raise
             more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-            raise InputError(placed(f"{next(iter(files))}{more}", error)) from None
+            raise type(error)(placed(f"{next(iter(files))}{more}", error)) from None
 
     def _trace(self, entry: Entry, held: dict[Quantity, Series]) -> Trace:
         home, settings = entry.home, entry.settings
@@ -114,7 +127,21 @@ class HomeReader:
             solar = lent
         else:
             raise InputError(Note("no_pv"))
-        return _checked(entry, load, solar)
+        if solar.modelled or (settings.solar and not own):
+            return _checked(entry, load, solar, None)
+        return _checked(entry, load, solar, partial(self._spare_sun, entry, held))
+
+    def _spare_sun(self, entry: Entry, held: dict[Quantity, Series]) -> list[Series]:
+        """The weather that was given for it, or else that in its own file, or else other homes."""
+        settings = entry.settings.model_copy(update={"array_kw": None})
+        if address := settings.spare_solar:
+            with located(address, SolarError):
+                return [replace(self._solar(address, None, settings), id=Path(address).name)]
+        with suppress(InputError):  # such as weather without its site
+            if "pv" in held and "irradiance" in held:
+                weather = yield_per_kw([held["irradiance"]], settings)
+                return [replace(weather, id="the file's irradiance"), *self._lenders]
+        return list(self._lenders)
 
     def _read_solar(self, address: str, home: str | None, settings: ReadSettings) -> Series:
         solar = yield_per_kw(solar_series(self._beside(address, home, settings), home), settings)
@@ -218,32 +245,62 @@ def _joined(stretches: Sequence[Series]) -> Series:
     return end_to_end(standard_first, "several files with this home's id hold different")
 
 
-def _checked(entry: Entry, load: Series, solar: Series) -> Trace:
-    notes = [*load.notes, *solar.notes, *_distance(solar, entry.settings)]
+def _checked(
+    entry: Entry, load: Series, solar: Series, lenders: Callable[[], list[Series]] | None
+) -> Trace:
+    """`lenders` gives sun for a home whose own PV leaves it less than a sound year."""
+    offset, notes = load.utc_offset_minutes, [*load.notes, *solar.notes]
+    notes += _distance(solar, entry.settings)
     try:
-        offset = load.utc_offset_minutes
-        pv_kw_per_kw, assumed = on_calendar(solar, load.calendar)
-        trace = Trace(
-            home=entry.home,
-            start=load.start,
-            step_minutes=load.step_minutes,
-            load_kw=load.values,
-            pv_kw_per_kw=pv_kw_per_kw,
-            utc_offset_minutes=offset,
-            notes=tuple(dict.fromkeys([*notes, *assumed])),
-            max_pv_kw=entry.limits.max_pv_kw,
-            max_battery_kwh=entry.limits.max_battery_kwh,
-        )
-        whole_days(trace)
+        whole_days(trace := _laid(entry, load, solar, notes))
     except InputError as error:
-        found = [note for note in dict.fromkeys(notes) if note != str(error)]
-        raise InputError(
-            Note("with_notes", fault=error, notes=found) if found else message(error)
-        ) from None
+        if not (lenders and _has_its_load(entry, load)):
+            raise InputError(_explained(error, notes)) from None
+        spare = lenders()
+        try:
+            lacking = _laid(entry, load, spanning(solar, load), notes)
+            whole_days(trace := with_borrowed_sun(lacking, spare))
+        except InputError:
+            raise LostSunError(Note("lost_sun", fault=_explained(error, notes))) from None
     if not entry.settings.screen:
         return trace
     utc = offset == 0 and solar.utc_offset_minutes is not None and not entry.settings.timezone
     return in_local_time(trace, utc=utc)
+
+
+def _laid(entry: Entry, load: Series, solar: Series, notes: list[str]) -> Trace:
+    pv_kw_per_kw, assumed = on_calendar(solar, load.calendar)
+    return Trace(
+        home=entry.home,
+        start=load.start,
+        step_minutes=load.step_minutes,
+        load_kw=load.values,
+        pv_kw_per_kw=pv_kw_per_kw,
+        utc_offset_minutes=load.utc_offset_minutes,
+        notes=tuple(dict.fromkeys([*notes, *assumed])),
+        max_pv_kw=entry.limits.max_pv_kw,
+        max_battery_kwh=entry.limits.max_battery_kwh,
+    )
+
+
+def _has_its_load(entry: Entry, load: Series) -> bool:
+    try:
+        whole_days(_laid(entry, load, replace(load, values=np.ones(len(load.values))), []))
+    except InputError:
+        return False
+    return True
+
+
+def _explained(error: InputError, notes: list[str]) -> str:
+    """A refusal with what was found on the way, and how to keep what screening took out."""
+    found = [note for note in dict.fromkeys(notes) if note != str(error)]
+    found += [Note("keep_screened")] if any(map(_was_screened, found)) else []
+    return Note("with_notes", fault=error, notes=found) if found else message(error)
+
+
+def _was_screened(note: str) -> bool:
+    """Sentinels and impossible values are taken out whatever the settings."""
+    return kind_of(note) in _SCREENED
 
 
 def _distance(solar: Series, settings: ReadSettings) -> Iterator[str]:

@@ -13,7 +13,7 @@ from firmsun.readers.table.grids import text_rows
 from firmsun.readers.words import fold, tidy
 from firmsun.settings.reading import ReadSettings
 
-PATHS = ("solar", "generation")
+PATHS = ("solar", "spare_solar", "generation", "layout")
 _NUMBERS = {"latitude", "longitude", "tilt", "azimuth", "array_kw", "max_pv_kw", "max_battery_kwh"}
 _OPTIONS = ReadSettings.model_fields.keys() - {"step_minutes"}
 _MAX_PROBLEMS = 10

@@ -21,10 +21,13 @@ from firmsun.model import (
     placed,
     typed,
 )
-from firmsun.readers import flows, formats
+from firmsun.readers import advice, flows, formats
 from firmsun.readers.assembly import assemble
 from firmsun.readers.containers import DAMAGE, ENDINGS, Member, home_of, members
 from firmsun.readers.contents import Contents, Reading
+from firmsun.readers.layouts.choices import Choices
+from firmsun.readers.layouts.ledger import Ledger
+from firmsun.readers.table.meanings import Context
 from firmsun.readers.table.reader import Table, passed_over, read_tables
 from firmsun.readers.table.sections import NoTableError
 from firmsun.readers.table.spool import Scratch
@@ -34,6 +37,7 @@ from firmsun.settings.reading import ReadSettings
 @dataclass
 class _Home:
     tables: list[tuple[Table, str]] = field(default_factory=list)  # with its id in each
+    summaries: list[tuple[Table, str]] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
 
 
@@ -65,32 +69,47 @@ def read_file(
 
 
 def open_file(
-    path: str | Path, settings: ReadSettings, *, quantity: Quantity | None = None
+    path: str | Path,
+    settings: ReadSettings,
+    *,
+    quantity: Quantity | None = None,
+    ledger: Ledger | None = None,
 ) -> Contents:
-    """As `read_file`, for tables too large to hold. A faulty home raises only when it is loaded."""
+    """As `read_file`, for tables too large to hold. A faulty home raises only when it is loaded.
+
+    `ledger` is told how each column was taken, as the file is opened and its homes are loaded.
+    """
     notes: list[str] = []
+    context = Context("", "", Choices.of_settings(settings), quantity, notes, ledger)
     with _named(str(path)):
-        readings, tables = _read_members(Path(path), settings, quantity, notes)
+        readings, tables = _read_members(Path(path), settings, context)
         homes: dict[str, _Home] = defaultdict(_Home)
         for name, reading in readings:
             notes += reading.repairs
             for series in reading.series:
                 homes[series.id or name].series.append(series)
-        nameless = _nameless_homes([table for table in tables if "" in table.homes], home_of(path))
-        for table in tables:
+        summaries = _summaries(tables)
+        detailed = [table for table in tables if table not in summaries]
+        nameless = _nameless_homes([part for part in detailed if "" in part.homes], home_of(path))
+        for table in detailed:
             for home in table.homes:
                 homes[home or nameless[table]].tables.append((table, home))
+        for table in summaries:
+            for home in table.homes:
+                if (name := home or (len(homes) == 1 and next(iter(homes)))) in homes:
+                    homes[str(name)].summaries.append((table, home))
+        notes += [Note("summaries_passed_over")] if summaries else []
+        if tables:
+            _check_names(context, tables)
         if not homes:
-            raise InputError(Note("nothing_to_read", notes=notes))
-    names = [reading.format for _, reading in readings] + [
-        t.layout.description.name for t in tables
-    ]
+            raise InputError(Note("nothing_to_read", notes=list(dict.fromkeys(notes))))
+    names = [reading.format for _, reading in readings] + [table.layout.name for table in tables]
     several = len(homes) > 1
     return Contents(
         ", ".join(dict.fromkeys(names)),
         tuple(dict.fromkeys(notes)),
         {
-            name: partial(_load, name, home, settings, str(path), several)
+            name: partial(_load, name, home, context, str(path), several)
             for name, home in homes.items()
         },
     )
@@ -111,7 +130,7 @@ def _named(place: str) -> Iterator[None]:
 
 
 def _read_members(
-    path: Path, settings: ReadSettings, quantity: Quantity | None, notes: list[str]
+    path: Path, settings: ReadSettings, context: Context
 ) -> tuple[list[tuple[str, Reading]], list[Table]]:
     readings, tables, scratch = [], list[Table](), Scratch()
     passed = []
@@ -120,7 +139,7 @@ def _read_members(
             if reading := _read_special(member, settings):
                 readings.append((home_of(member.name), reading))
             else:
-                tables += read_tables(member, settings, quantity, scratch, notes)
+                tables += read_tables(member, context, scratch)
         except InputError as error:
             if member.name == path.name:
                 raise
@@ -129,20 +148,32 @@ def _read_members(
             passed.append(placed(repr(member.name), error))
     if not readings and not tables:
         raise InputError(passed[0] if passed else Note("empty_archive", endings=", ".join(ENDINGS)))
-    notes += map(passed_over, passed)
-    return readings, _without_summaries(tables, notes)
+    context.notes.extend(map(passed_over, passed))
+    return readings, tables
 
 
-def _without_summaries(tables: list[Table], notes: list[str]) -> list[Table]:
+def _check_names(context: Context, tables: Sequence[Table]) -> None:
+    """A name that matches nothing is a slip, after which the rest would be guessed."""
+    options, in_layout = context.choices.unmet()
+    headers = advice.listed(dict.fromkeys(h for t in tables for h in t.columns.headers.values()))
+    # One set of options may serve files with other columns, but then names none of these.
+    if options and (context.choices.only_named and not any(table.homes for table in tables)):
+        raise InputError(Note("no_such_column", column=advice.listed(options), values=headers))
+    if context.choices.own and not any(table.choices.is_own for table in tables):
+        if not context.expected:
+            raise InputError(Note("layout_does_not_fit", values=headers))
+    elif absent := [*options, *in_layout]:
+        context.notes.append(Note("names_absent", names=advice.listed(absent)))
+
+
+def _summaries(tables: list[Table]) -> list[Table]:
     """Totals by day or month may stand above the intervals, or on a sheet beside them."""
     if len(tables) < 2 or len({table.context.file for table in tables}) > 2:
-        return tables
-    detailed = {name for table in tables if not table.is_summary for name in table.quantities}
+        return []
+    daily = [table for table in tables if table.step >= MINUTES_PER_DAY - 60]
+    detailed = {name for table in tables if table not in daily for name in table.quantities}
     detailed |= {"load", "import"} if detailed & {"load", "import"} else set()
-    kept = [table for table in tables if not (table.is_summary and table.quantities & detailed)]
-    if len(kept) < len(tables):
-        notes.append(Note("summaries_passed_over"))
-    return kept
+    return [table for table in daily if table.quantities & detailed]
 
 
 def _read_special(member: Member, settings: ReadSettings) -> Reading | None:
@@ -152,9 +183,13 @@ def _read_special(member: Member, settings: ReadSettings) -> Reading | None:
 def _nameless_homes(tables: Sequence[Table], file: str) -> dict[Table, str]:
     """Tables without ids are one home's, unless they give the same thing for the same times."""
     spans = defaultdict(list)
-    for table in tables:
-        for quantity in {meaning.quantity for _, _, meaning in table.homes[""]}:
-            spans[quantity].append((table.stamps.minutes.min(), table.stamps.minutes.max()))
+    one_file = len({table.context.file for table in tables}) == 1
+    for table in tables if len(tables) > 1 else ():
+        wholes = (meaning for _, _, meaning in table.homes[""] if meaning.form != "leg")
+        for quantity in {part.quantity or (part.hint or ("load",))[0] for part in wholes}:
+            # A workbook may hold one meter by the minute and again by the hour.
+            span = table.stamps.minutes.min(), table.stamps.minutes.max()
+            spans[quantity, one_file and table.step].append(span)
     overlap = any(
         min(before[1], after[1]) - after[0] > min(2 * MINUTES_PER_DAY, (after[1] - after[0]) / 2)
         for span in spans.values()
@@ -167,11 +202,17 @@ def _nameless_homes(tables: Sequence[Table], file: str) -> dict[Table, str]:
     return dict.fromkeys(tables, file)
 
 
-def _load(name: str, home: _Home, settings: ReadSettings, path: str, several: bool) -> list[Series]:
+def _load(name: str, home: _Home, context: Context, path: str, several: bool) -> list[Series]:
     with _named(path), located(repr(name)) if several else nullcontext():
         channels = [channel for table, key in home.tables for channel in table.channels(key)]
+        channels += [
+            replace(channel, meaning=replace(channel.meaning, summary=True))
+            for table, key in home.summaries
+            for channel in table.channels(key)
+        ]
         found = [replace(part, id=name) for part in home.series]
-        found += assemble(name, channels, settings) if channels else []
+        if home.tables:
+            found += assemble(name, channels, home.tables[0][0].choices.stated, context.ledger)
         by_quantity = defaultdict(list)
         for series in found:
             by_quantity[series.quantity].append(series)

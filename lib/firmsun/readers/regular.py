@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
+from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Ints, Note
 from firmsun.readers import limits
 from firmsun.readers.clocks import Placed
 from firmsun.readers.intervals import Intervals, commonest
@@ -91,37 +91,6 @@ def padded(steps: Steps, margins: tuple[int, int]) -> Steps:
         return steps
     values = np.pad(steps.values, (before, after), constant_values=np.nan)
     return Steps(steps.first_minute - before * steps.step_minutes, steps.step_minutes, values)
-
-
-def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> Steps:
-    """Mean power between the readings of a register, taken at `instants`."""
-    order = np.argsort(instants, kind="stable")
-    instants, totals = instants[order], totals[order]
-    dips = np.flatnonzero((totals[1:-1] < totals[:-2]) & (totals[2:] >= totals[:-2])) + 1
-    instants, totals = np.delete(instants, dips), np.delete(totals, dips)
-    used, apart = np.diff(totals), np.diff(instants)
-    restarts = (used < 0) & (totals[1:] <= used.max(initial=0))
-    used = np.where(restarts, totals[1:], used)
-    step = min(step, MINUTES_PER_DAY)
-    unknown = (used < 0) | ((apart > MINUTES_PER_DAY) & (step < MINUTES_PER_DAY) & (used > 0))
-    for count, what in (
-        (len(dips), "dips for one reading, which was dropped"),
-        (restarts.sum(), "starts again from zero"),
-        (unknown.sum(), "falls, or is unread for over a day, which leaves a gap"),
-        (((apart > 2 * step) & (used > 0) & ~unknown).sum(), "is unread, and was spread evenly"),
-    ):
-        notes += [Note("running_total_repaired", what=what, count=count)] if count else []
-    first = instants[0] if step > 60 else -(-instants[0] // step) * step
-    limits.check((instants[-1] - first) / step, limits.STEPS, "steps in one series")
-    edges = np.arange(first, instants[-1] + 1, step)
-    if len(edges) < 2:
-        raise InputError("its readings span less than one step; export a longer period")
-
-    def between_edges(amounts: Floats | Bools) -> Floats:
-        return np.diff(np.interp(edges, instants, np.append(0, np.cumsum(amounts))))
-
-    kw = between_edges(np.where(unknown, 0, used)) * 60 / step
-    return Steps(int(first), step, np.where(between_edges(unknown) > 0, np.nan, kw))
 
 
 def written(minute: int) -> str:

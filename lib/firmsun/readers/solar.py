@@ -42,7 +42,7 @@ def read_yield(paths: Iterable[str | Path], settings: ReadSettings | None = None
 
 def for_solar(settings: ReadSettings) -> ReadSettings:
     """The settings less the columns that were named for the load's file."""
-    return settings.model_copy(update={"column": ()})
+    return settings.model_copy(update={"column": (), "several": None})
 
 
 def solar_series(files: Sequence[Contents], home: str | None = None) -> list[Series]:

@@ -73,7 +73,9 @@ def _on_the_panels(
     azimuth = (180 if latitude >= 0 else 0) if settings.azimuth is None else settings.azimuth
     sun = _sun(weather.site, _first_utc(weather), weather.step_minutes, len(weather.values))
     zenith, ghi = sun["apparent_zenith"], _irradiance(columns["ghi"])
-    _check_daylight(weather, ghi, zenith)
+    # A wrong zone or a longitude's wrong sign would tilt the panels towards a dark sky.
+    if (hours := hours_from_sun(weather)) > _MAX_HOURS_OFF:
+        raise InputError(Note("weather_daylight_misplaced", hours=hours))
     if not {"dni", "dhi"} <= columns.keys():
         columns = pvlib.irradiance.erbs(ghi, zenith, sun["day_of_year"])
     dni, dhi = _irradiance(columns["dni"]), _irradiance(columns["dhi"])
@@ -107,13 +109,15 @@ def _sun(site: Site, first_utc: float, step_minutes: int, count: int) -> dict[st
     return {**angles, "day_of_year": times.day_of_year.to_numpy()}
 
 
-def _check_daylight(weather: Series, ghi: Floats, zenith: Floats) -> None:
-    """A wrong zone or a longitude's wrong sign would tilt the panels towards a dark sky."""
+def hours_from_sun(weather: Series) -> float:
+    """How far the middle of the weather's daylight is from the sun's at its site."""
+    assert weather.site
+    sun = _sun(weather.site, _first_utc(weather), weather.step_minutes, len(weather.values))
+    zenith, ghi = sun["apparent_zenith"], _irradiance(weather.values)
     turn = np.exp(2j * np.pi * np.arange(len(ghi)) * weather.step_minutes / 1440)
     light = np.nan_to_num(ghi) @ turn
     height = np.where(np.isnan(ghi), 0, np.maximum(np.cos(np.radians(zenith)), 0)) @ turn
-    if (hours := abs(np.angle(light * np.conj(height))) * 12 / np.pi) > _MAX_HOURS_OFF:
-        raise InputError(Note("weather_daylight_misplaced", hours=hours))
+    return float(abs(np.angle(light * np.conj(height))) * 12 / np.pi)
 
 
 def _mid_step(values: Floats, weather: Series) -> Floats:

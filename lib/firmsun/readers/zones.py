@@ -46,6 +46,7 @@ _REGIONS = {
     r"AEDT": "Australia/Sydney",
     r"NZ[SD]?T": "Pacific/Auckland",
 }
+_AREAS = "Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US"
 _MINUTES_PER_YEAR = 525_949
 
 
@@ -96,20 +97,35 @@ def may_be_fixed(text: str) -> bool:
     return bool(re.search(names, text.lower()))
 
 
+def stated_offset(name: str, value: str) -> str | None:
+    """The zone of an offset given as a number: hours, unless its name or its size says otherwise."""
+    if fixed_offset(value) is not None:
+        return offset_name(fixed_offset(value) or 0)
+    if not re.fullmatch(r"[+-]?\d{1,5}([.,]\d+)?", value):
+        return None
+    number = float(value.replace(",", "."))
+    seconds, minutes = "sec" in name or abs(number) > 840, "min" in name or abs(number) > 14
+    offset = round(number / 60 if seconds else number if minutes else number * 60)
+    return offset_name(offset) if abs(offset) <= 14 * 60 else None
+
+
 def find_zone(text: str) -> str | None:
     """The zone that a header or a title names."""
-    if found := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/]+", text):
+    if found := re.search(rf"\b(?:{_AREAS})/[\w/]+(?:(?<=GMT)[+-]\d+)?", text):
         try:
             return ZoneInfo(found[0]).key
         except (KeyError, ValueError, OSError):
             return None
     text = re.sub(r" (est|cet) ", " ", text)  # French words
     text = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", text).upper()
+    text = re.sub(r"\bNOT (IN )?\w+|\b(UTC|GMT) OFFSET\b", "", text.replace("\u2212", "-"))
     if found := re.search(r"\b(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?", text):
         return found[0] if fixed_offset(found[0]) is not None else None
     for names, zone in _REGIONS.items():
         if re.search(rf"\b({names})\b", text):
             return zone
+    if re.search(r"\b(LST|LOCAL STANDARD TIME)\b", text):
+        return STANDARD
     named = set(re.findall(r"\b(?:UTC|GMT|A[ECW]ST)\b", text))
     return offset_name(ABBREVIATIONS[named.pop()]) if len(named) == 1 else None
 

@@ -8,8 +8,8 @@ from pydantic import Field, field_validator
 from firmsun.model import FileName, Settings, zone_named
 
 
-class FileSettings(Settings):
-    """What a file cannot say about itself."""
+class Conventions(Settings):
+    """What a table leaves unsaid, which an option or a layout file can say."""
 
     timezone: str | None = Field(
         None,
@@ -27,11 +27,10 @@ class FileSettings(Settings):
     decimal: Literal["point", "comma"] | None = Field(
         None, description="Decimal mark, where the numbers do not show it."
     )
-    encoding: str | None = Field(None, description="Encoding of text that is not Unicode.")
-    column: tuple[str, ...] = Field(
-        (),
-        description="Read only this column of values; NAME=load, import, export, net, pv or price "
-        "also says what it holds, and NAME=home, time or label names those. Repeatable.",
+    several: Literal["homes", "parts"] | None = Field(
+        None,
+        description="What several columns of one quantity are, where the file does not show it: "
+        "a home each, or parts of one home that add up.",
     )
 
     @field_validator("timezone")
@@ -41,6 +40,21 @@ class FileSettings(Settings):
             return name if name is None or zone_named(name) else None
         except (KeyError, ValueError, OSError):
             raise ValueError("must be a name like Europe/Paris, UTC, or like +01:00") from None
+
+
+class FileSettings(Conventions):
+    """What a file cannot say about itself."""
+
+    encoding: str | None = Field(None, description="Encoding of text that is not Unicode.")
+    column: tuple[str, ...] = Field(
+        (),
+        description="Read only this column of values; NAME=load, import, export, net, pv or price "
+        "also says what it holds, and NAME=load,kWh its unit. NAME=ignore leaves one out, and "
+        "NAME=home, time or label names those. Repeatable.",
+    )
+    layout: FileName = Field(
+        None, description="File that says what each column holds, as `inspect` can write it."
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -80,6 +94,9 @@ class ReadSettings(StepSettings):
     """How meter files become traces: what they cannot say, their solar, and the step."""
 
     solar: FileName = Field(None, description="PV series or weather file for the homes' yield.")
+    spare_solar: FileName = Field(
+        None, description="PV series or weather file for the weeks that a home's own PV has lost."
+    )
     generation: FileName = Field(
         None, description="Output of a home's own panels, to rebuild load from import and export."
     )

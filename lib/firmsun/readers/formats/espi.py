@@ -17,12 +17,16 @@ _READING = ("start", "duration", "value")
 
 @dataclass(eq=False)
 class Resource:
-    """One entry. `fields` holds its leaves' text, and `readings` each start, duration and value."""
+    """One entry. `fields` holds its leaves' text, and `readings` each start, duration and value.
+
+    `intervals` has each block's start and duration, by the place of its first reading.
+    """
 
     kind: str = ""
     links: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     fields: dict[str, str] = field(default_factory=dict)
     readings: list[tuple[str, ...]] = field(default_factory=list)
+    intervals: dict[int, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def address(self) -> str:
@@ -77,6 +81,9 @@ class _Feed:
         if name == "IntervalReading" and self._reading is not None:
             self._entry.readings.append(tuple(self._reading.get(key, "") for key in _READING))
             self._reading = None
+        elif name == "interval":
+            said = (self._entry.fields.pop(key, "") for key in _READING[:2])
+            self._entry.intervals[len(self._entry.readings)] = tuple(said)
         elif text:
             (self._entry.fields if self._reading is None else self._reading).setdefault(name, text)
 

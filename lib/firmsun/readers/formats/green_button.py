@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Ints, Note, Series, noted
-from firmsun.readers import flows, limits, text
+from firmsun.readers import advice, flows, limits, text, words
 from firmsun.readers.containers import Member
 from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common, espi
 from firmsun.readers.formats.espi import Resource
+from firmsun.readers.intervals import commonest, distinct
+from firmsun.readers.units import find_unit
 from firmsun.readers.words import Measured
 from firmsun.readers.zones import zone_over
 from firmsun.settings.reading import ReadSettings
@@ -20,6 +22,7 @@ _WATT_HOURS, _ELECTRICITY, _AMERICAN_RULE = "72", "0", "360E2000"
 _PER_INTERVAL = ("0", "4", "6")  # other accumulation behaviours are registers or instants
 _MAX_METER_READINGS = 2_000
 _Feed = dict[str, list[Resource]]
+_Homes = dict[str, dict[Measured, list[Series]]]
 
 
 def read(member: Member, settings: ReadSettings) -> Reading | None:
@@ -32,15 +35,17 @@ def read(member: Member, settings: ReadSettings) -> Reading | None:
         raise InputError("is XML or HTML with no Green Button readings; export the usage again")
     for name in ("UsagePoint", "MeterReading", "ReadingType"):
         limits.check(len(feed[name]), _MAX_METER_READINGS, f"{name} entries")
-    homes: dict[str, dict[Measured, list[Series]]] = defaultdict(lambda: defaultdict(list))
+    homes: _Homes = defaultdict(lambda: defaultdict(list))
     with common.understood("Green Button"):
         for meter, blocks in _by_meter(feed).items():
             point, kind = _owner(meter, feed["UsagePoint"]), _reading_type(meter, feed)
+            kind = kind or _unstated_type(blocks, settings)
             if flow := _flow(point, kind, notes):
                 series = _series(blocks, kind, _clock(point, feed), settings)
                 homes[point.address if point else ""][flow].append(series)
     if not homes:
         raise InputError(Note("no_electric_energy", notes=notes))
+    homes = _services_joined(homes, notes)
     ids = [address.rpartition("/")[2] for address in homes]
     ids = [""] if len(ids) == 1 else ids if len(set(ids)) == len(ids) else list(homes)
     found = [
@@ -86,9 +91,36 @@ def _linked(source: Resource | None, targets: list[Resource]) -> Resource | None
 
 
 def _reading_type(meter: Resource, feed: _Feed) -> dict[str, str]:
-    if (kind := _linked(meter, feed["ReadingType"])) is None:
-        raise ValueError("readings have no ReadingType, which gives their unit")
-    return kind.fields
+    if (kind := _linked(meter, feed["ReadingType"])) is None and feed["ReadingType"]:
+        raise ValueError("readings are linked to none of its ReadingTypes, which give their unit")
+    return kind.fields if kind else {}
+
+
+def _unstated_type(blocks: list[Resource], settings: ReadSettings) -> dict[str, str]:
+    """In place of a ReadingType. Some feeds name the unit in the block, and the rest must be told."""
+    fields = blocks[0].fields
+    if words.FUEL.search(words.fold(f"{fields.get('serviceType')} {fields.get('unitOfMeasure')}")):
+        return {"uom": fields.get("unitOfMeasure", "")}
+    unit = find_unit(fields.get("unitOfMeasure", "")) or find_unit(settings.unit or "")
+    if not (unit and unit.of == "power" and unit.energy):
+        readings = (
+            advice.reading(Note("is_in", unit=name), Note("with_unit", value=name))
+            for name in ("kWh", "Wh")
+        )
+        raise advice.asked(Note("no_reading_type"), *readings)
+    power = str(round(np.log10(unit.scale)) + 3)
+    length = fields.get("secondsPerInterval", "")
+    return {"uom": _WATT_HOURS, "powerOfTenMultiplier": power, "intervalLength": length}
+
+
+def _services_joined(homes: _Homes, notes: list[str]) -> _Homes:
+    """Some utilities bill what a home sends back as a second service, under its own usage point."""
+    returns = [point for point, held in homes.items() if held.keys() == {"export"}]
+    others = [point for point in homes if point not in returns]
+    if not returns or len(others) != 1 or "export" in homes[others[0]] or len(returns) > 1:
+        return homes
+    notes.append(Note("services_joined"))
+    return {others[0]: homes[others[0]] | homes[returns[0]]}
 
 
 def _flow(point: Resource | None, kind: dict[str, str], notes: list[str]) -> Measured | None:
@@ -116,13 +148,12 @@ def _clock(point: Resource | None, feed: _Feed) -> int | None:
 def _series(
     blocks: list[Resource], kind: dict[str, str], offset: int | None, settings: ReadSettings
 ) -> Series:
-    length = kind.get("intervalLength", "")
-    cells = [
-        (index, lasts or length, wh or "nan")
-        for block in blocks
-        for index, lasts, wh in block.readings
-    ]
-    seconds, durations, watt_hours = np.array(cells, float).T
+    length = float(kind.get("intervalLength") or "nan")
+    seconds, durations, watt_hours = np.concatenate([_timed(block, length) for block in blocks]).T
+    if np.isnan(seconds).any():
+        raise ValueError("readings have no time, and their block no interval")
+    if (unsaid := np.isnan(durations)).any():
+        durations[unsaid] = commonest(np.diff(distinct(seconds.astype(np.int64))))
     common.check_span(int(seconds.min() // 60), int((seconds + durations).max() // 60), 1)
     starts, lengths = (np.round(part / 60).astype(np.int64) for part in (seconds, durations))
     kwh, notes = watt_hours * 10.0 ** (int(kind.get("powerOfTenMultiplier", 0)) - 3), []
@@ -133,6 +164,20 @@ def _series(
     series = _on_a_clock(starts + (offset or 0), lengths, kwh, add_repeats=offset is None)
     series = noted(replace(series, utc_offset_minutes=offset), *notes)
     return common.at_home(series, settings)
+
+
+def _timed(block: Resource, length: float) -> Floats:
+    """Each reading's start, duration and value. Those without a time fill their block in turn."""
+    cells = np.array([[cell or "nan" for cell in reading] for reading in block.readings], float)
+    for (first, said), stop in zip(
+        block.intervals.items(), [*block.intervals, None][1:], strict=False
+    ):
+        start, duration = (float(cell or "nan") for cell in said)
+        if len(some := cells[first:stop]) and np.isnan(some[:, 0]).all():
+            some[:, 1] = duration / len(some) if np.isnan(length) else length
+            some[:, 0] = start + some[:, 1] * np.arange(len(some))
+    cells[np.isnan(cells[:, 1]), 1] = length
+    return cells
 
 
 def _on_a_clock(starts: Ints, lengths: Ints, kwh: Floats, *, add_repeats: bool) -> Series:

@@ -21,19 +21,22 @@ _QUANTITIES: dict[str, Quantity] = {"E": "import", "B": "export"}
 _KWH = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}", re.IGNORECASE)
 _MAX_ABSENT_DAYS = 200_000  # each takes memory, though the file is small
+_MOST_UNSOUND = 0.1  # days with too few or too many values, for each sound one
 _EPOCH = dt.date(1970, 1, 1)
 
 
 @dataclass
 class _Channel:
-    """`days` holds mean kW, at whatever step the meter had on each."""
+    """`days` holds mean kW, at whatever step the meter had on each, and `updated` their versions."""
 
     days: dict[int, Floats] = field(default_factory=dict)
+    updated: dict[int, str] = field(default_factory=dict)
+    unsound: list[tuple[int, int]] = field(default_factory=list)  # the line, and the values due
     counts: Counter[str] = field(default_factory=Counter)
 
 
 def read(member: Member, settings: ReadSettings) -> Reading | None:
-    if not common.begins_with(member, r"(100,NEM1[23]\b|200,\w+,\w*,\w*,[A-Z]\w,)"):
+    if not common.begins_with(member, r"(100,NEM1[23]\b|200,[\w()]+,\w*,\w*,[A-Z]\w,)"):
         return None
     notes: list[str] = []
     rows = common.rows_of(member, settings, notes)
@@ -70,6 +73,16 @@ def _channels(rows: common.Rows, notes: list[str]) -> dict[tuple[str, str], _Cha
                 raise ValueError(f"{suffix} is in {head[7]!r}, not Wh, kWh or MWh")
         if records:
             _read_days(channels[nmi, suffix], records, step, _KWH[unit] * 60 / step)
+    for (_, suffix), channel in channels.items():
+        if channel.unsound:
+            line, count = channel.unsound[0]
+            if len(channel.unsound) > max(_MOST_UNSOUND * len(channel.days), bool(channel.days)):
+                with common.understood("NEM12", line):
+                    raise ValueError(f"a day must have {count} values and then their quality")
+            days = len(channel.unsound)
+            notes.append(
+                Note("nem12_unsound_days", suffix=suffix, days=days, line=line, count=count)
+            )
     if skipped:
         notes.append(Note("other_channels", skipped=", ".join(sorted(skipped)[:8])))
     return channels
@@ -92,24 +105,37 @@ def _blocks(rows: common.Rows) -> Iterator[tuple[_Record, list[_Record]]]:
 
 
 def _read_days(channel: _Channel, records: list[_Record], step: int, scale: float) -> None:
-    count, today = MINUTES_PER_DAY // step, None
+    count, day, today = MINUTES_PER_DAY // step, 0, None
     for line, row in records:
         with common.understood("NEM12", line):
             if row[0] == "300":
                 day = (dt.date.fromisoformat(row[1]) - _EPOCH).days
                 common.check_span(day * MINUTES_PER_DAY, day * MINUTES_PER_DAY, step)
-                if len(row) < count + 3 or not _QUALITY.fullmatch(row[count + 2]):
-                    raise ValueError(f"a day must have {count} values and then their quality")
-                today = np.array([cell or "nan" for cell in row[2 : count + 2]], float) * scale
-                today[np.isinf(today)] = np.nan
-                earlier, channel.days[day] = channel.days.get(day), today
-                if earlier is not None and not np.array_equal(earlier, today, equal_nan=True):
-                    channel.counts["days come twice, and the later was kept"] += 1
-                _apply_quality(channel, today, row[count + 2])
+                today = _day(channel, day, row, count, scale)
+                channel.unsound += [(line, count)] if today is None else []
+                today = np.zeros(count) if today is None else today
             elif today is None or not 1 <= int(row[1]) <= int(row[2]) <= count:
                 raise ValueError("a 400 record must name intervals of the day above it")
-            else:
+            elif channel.days.get(day) is today:
                 _apply_quality(channel, today[int(row[1]) - 1 : int(row[2])], row[3])
+
+
+def _day(channel: _Channel, day: int, row: list[str], count: int, scale: float) -> Floats | None:
+    """A 300 record's values, or None if some are absent, since which ones cannot be told.
+
+    Of a day that comes twice, the one with the later UpdateDateTime is kept, or else the last.
+    """
+    if len(row) < count + 3 or not _QUALITY.fullmatch(row[count + 2]):
+        return None
+    values = np.array([cell or "nan" for cell in row[2 : count + 2]], float) * scale
+    values[np.isinf(values)] = np.nan
+    updated, earlier = "".join(row[count + 5 : count + 6]), channel.days.get(day)
+    if earlier is not None and not np.array_equal(earlier, values, equal_nan=True):
+        channel.counts["days come twice, and the newer was kept"] += 1
+    if not (updated.isdigit() and updated < channel.updated.get(day, "")):
+        channel.days[day], channel.updated[day] = values, updated if updated.isdigit() else ""
+        _apply_quality(channel, values, row[count + 2])
+    return values
 
 
 def _apply_quality(channel: _Channel, values: Floats, quality: str) -> None:

@@ -60,7 +60,7 @@ def _remove_zeros(days: Days) -> None:
         return
     if not (days.flat > ZERO_KW).any():
         raise days.refusal(Note("zero_load"))
-    days.remove(marked(*runs(zero, STUCK_HOURS * days.per_hour), len(zero)), "is zero-filled")
+    days.remove(marked(*runs(zero, STUCK_HOURS * days.per_hour), len(zero)), Note("zero_filled"))
     hours = days.hours().ravel()
     idle = hours <= ZERO_KW
     share = idle.sum() / max(1, np.count_nonzero(~np.isnan(hours)))

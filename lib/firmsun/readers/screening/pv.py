@@ -15,6 +15,7 @@ from firmsun.readers.screening.days import (
     runs,
     windows,
 )
+from firmsun.readers.screening.snow import under_snow
 from firmsun.settings.reading import ReadSettings
 
 # Shares are of the array's clear-day peak, unless they say per kW.
@@ -51,9 +52,16 @@ def screen_pv(series: Series, settings: ReadSettings) -> Series:
         hours = days.hours() / clear
         days.remove(_lit_at_night(hours), Note("lit_at_night"))
         peaks = highest(hours)
-        dead = _dead(peaks)
+        dark = _dark(peaks)
+        dates = np.datetime64(days.first_day, "D") + np.arange(len(peaks))
+        snow = under_snow(
+            dark, hours, dates, series.site.latitude if series.site else settings.latitude
+        )
+        if snow.any():
+            days.notes.append(Note("snow", dates=days.dates(snow)))
+        dead = _with_edges(dark & ~snow)
         days.remove(dead, Note("dead_inverter"))
-        peaks[dead] = np.nan
+        peaks[dead | snow] = np.nan
         low = _derated(peaks) | _below_other_years(peaks)
         days.remove(low, Note("derated"))
     if array_kw and clear < LOW_PEAK_KW_PER_KW * array_kw:
@@ -132,7 +140,7 @@ def _lit_at_night(hours: Floats) -> Bools:
     return bridged(lit)
 
 
-def _dead(peaks: Floats) -> Bools:
+def _dark(peaks: Floats) -> Bools:
     """Days without output, but for a polar night, which comes and goes by degrees."""
     if not (dead := peaks <= DEAD_SHARE).any():
         return dead
@@ -142,10 +150,14 @@ def _dead(peaks: Floats) -> Bools:
         np.fmax.reduce(peaks[max(begins - POLAR_DAYS, 0) : stops + POLAR_DAYS]) > POLAR_SHARE
         for begins, stops in zip(first, stop, strict=True)
     ]
-    first, stop = first[sudden], stop[sudden]
-    # The days on which a long fault begins and ends are partly lost too.
+    return marked(first[sudden], stop[sudden], len(peaks))
+
+
+def _with_edges(dead: Bools) -> Bools:
+    """The days on which a long fault begins and ends are partly lost too."""
+    first, stop = runs(dead)
     long = 24 * (stop - first) > FILLED_HOURS
-    return marked(first - long, stop + long, len(peaks))
+    return marked(first - long, stop + long, len(dead))
 
 
 def _derated(peaks: Floats) -> Bools:

@@ -42,9 +42,10 @@ _DATE = (
 _COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d"
 _LEAD = r"""(?i)^[\s"'=]*"""
 _CLOCK_FIRST = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?,? +"
-# These two are matched by both `re` and pyarrow. The loose one holds under a header about time.
+# These three are matched by both `re` and pyarrow. The loose one holds under a header about time.
 DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?{_WEEKDAY}?(?:{_DATE}|{_COMPACT}[T:_ ]\d\d)"
 LOOSELY_DATED = rf"{_LEAD}(?:\d|{_MONTH}(?:[-/ ']+\d|\s*$))"
+COMPACTLY_DATED = rf"""{_LEAD}{_COMPACT}([0-2]\d([0-5]\d){{0,2}})?[\s"']*$"""
 _SPLIT = (
     rf"{_LEAD}(?P<before>{_CLOCK_FIRST})?{_WEEKDAY}?"
     rf"(?P<date>{_DATE}|{_COMPACT}|\d{{4}}[-/.]\d\d?|\d\d?[-/.]\d{{4}}|{_MONTH}[-/ ']+\d+)"
@@ -86,6 +87,23 @@ def parse(cells: pa.Array, order: Order) -> Times:
     if (wrong := (years < _YEARS.start) | (years >= _YEARS.stop)).any():
         raise _not_a_time(cells[int(np.argmax(wrong))].as_py())
     return times
+
+
+def formatted(cells: pa.Array, time_format: str) -> Times:
+    """Times in a format that the user gave, in the codes of `strptime`."""
+    minutes, offsets = [], []
+    for cell in cells.to_pylist():
+        try:
+            time = dt.datetime.strptime(cell, time_format)
+        except (ValueError, re.error):
+            raise InputError(Note("not_in_format", cell=cell[:60], format=time_format)) from None
+        time = time if re.search("%[YyGcx]", time_format) else time.replace(year=2001)
+        if time.year not in _YEARS:
+            raise _not_a_time(cell)
+        clock = time.replace(tzinfo=None) - dt.datetime(1970, 1, 1)
+        minutes.append(round(clock / dt.timedelta(minutes=1)))
+        offsets.append((time.utcoffset() or dt.timedelta()) // dt.timedelta(minutes=1))
+    return Times(np.array(minutes), np.array(offsets) if "%z" in time_format else None)
 
 
 def order_named(headers: Sequence[str]) -> str | None:

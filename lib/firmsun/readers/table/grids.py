@@ -29,9 +29,13 @@ _BLOCK_ROWS = 2**17
 
 @dataclass
 class Hint:
-    """Once a table's reader knows which columns hold numbers, text is parsed straight to them."""
+    """Once a table's reader knows which columns hold numbers, text is parsed straight to them.
+
+    That is not `usable` where the table's columns are not the grid's.
+    """
 
     numbers: NumberColumns | None = None
+    usable: bool = True
 
 
 def grids(

@@ -1,21 +1,22 @@
-"""Whose values a column holds, of what quantity and in what unit.
+"""What a column's values are, as far as words tell: their quantity, their unit and their form.
 
-The user's `column` counts first, then the row's labels and the header, then the title, and last
-the name of the sheet or file.
+A stated role counts first, then the row's labels and the header, then the title, and last the
+name of the sheet or file. What words leave open is left to the numbers, in `accounts`.
 """
 
-import re
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import cast
 
-from firmsun.model import InputError, Note, Quantity
-from firmsun.readers import words
-from firmsun.readers.channels import Meaning
-from firmsun.readers.table.layout import Choices, Layout, listed
+from firmsun.model import Note, Quantity
+from firmsun.readers import advice, words
+from firmsun.readers.channels import MOST_TWINS, Meaning
+from firmsun.readers.layouts.choices import Choices
+from firmsun.readers.layouts.ledger import Ledger
+from firmsun.readers.layouts.roles import IGNORE, QUANTITIES, Role
+from firmsun.readers.table.columns import Columns
+from firmsun.readers.table.heading import Heading, Row
 from firmsun.readers.table.numbers import is_blank
-from firmsun.readers.table.sections import Heading, Row
+from firmsun.readers.table.sections import NoTableError
 from firmsun.readers.units import Unit, find_unit, named_unit
 from firmsun.readers.words import Measured
 
@@ -25,8 +26,7 @@ _BY_UNIT: dict[str, Measured] = {
     "price": "price",
     "carbon": "carbon",
 }
-_SUFFIXES = {"E": "import part", "B": "export part"}  # of registers in Australia
-_SHARED = ("yield", "irradiance", "price", "carbon")  # one such column may serve every home
+_SUFFIXES = {"E": "import", "B": "export"}  # of registers in Australia, as in E1 and B1
 _NOT_POWER = {"price": "per MWh", "irradiance": "W/m2", "carbon": "g/kWh"}
 
 
@@ -37,234 +37,236 @@ class Context:
     sheet: str
     file: str
     choices: Choices
-    unit: str | None
     expected: Quantity | None
     notes: list[str]
+    ledger: Ledger | None
 
 
 def find_meanings(
-    layout: Layout, heading: Heading, labels: Row, context: Context
-) -> list[tuple[int, str, Meaning]]:
-    """The columns to read in rows with these labels, each with its owner ("" for none)."""
+    columns: Columns, heading: Heading, labels: Row, context: Context
+) -> dict[int, Meaning]:
+    """The columns to read in rows with these labels."""
+    cells = dict(zip(columns.labels, labels, strict=True))
     labels = tuple(label for label in labels if not is_blank(label))
-    description, choices = layout.description, context.choices
-    said = " ".join(description.relabel(label) for label in labels)
-    said = re.sub(r"\b[EB][1-9]\b", lambda found: f"{found[0]} {_SUFFIXES[found[0][0]]}", said)
-    named = [role for label in labels if (role := choices.of(label)) is not None]
-    by_header = any(choices.of(layout.headers[index]) is not None for index in layout.values)
-    if choices.values and not (named or by_header):
-        return []
-    if not named and any(words.is_other(description.relabel(label)) for label in labels):
-        context.notes.append(Note("rows_left_out", text=listed([" ".join(labels)])))
-        return []
-    found = {}
-    for index in layout.values[:1] if layout.timing.across else layout.values:
-        header = "" if layout.timing.across else layout.headers[index]
-        text = f"{said} , {layout.names[index]}"
-        stated = cast("Measured | None", choices.of(header) or next(filter(None, named), None))
-        name = " ".join(filter(None, dict.fromkeys((header, *labels)))) or "values"
-        unit = (
-            find_unit(layout.cell_units[index]) or find_unit(said) or find_unit(layout.names[index])
-        )
-        quantity = stated or _quantity(text, unit, heading, layout, name, context)
-        found[index] = Meaning(
-            name=name,
-            quantity=quantity,
-            unit=_unit(unit, quantity, heading, layout, name, context),
-            part=words.is_part(text) and quantity not in _NOT_POWER,
-            register=bool(words.CUMULATIVE.search(words.fold(text))),
-            gross=stated == "load" or description.gross,
-        )
-    return _owned(_without_doubles(found, context), layout, context)
+    choices, found = context.choices, {}
+    joined = " ".join(dict.fromkeys(labels))
+    across = bool(columns.timing.across)
+    for index in columns.values[:1] if across else columns.values:
+        header = "" if across else columns.headers[index]
+        name = f"{header} {joined}".strip() or "values"
+        by_label = choices.of(name, joined, *labels) if labels or across else None
+        role = (by_label or Role()).over(columns.stated.get(index))
+        twins = _twins(name, choices)
+        named = twins or choices.is_named(name, header, joined, *labels, *heading.aliases(index))
+        why: str = ""
+        if role == IGNORE or (choices.only_named and not named):
+            why = "" if role == IGNORE else Note("not_named")
+        elif not by_label and any(map(words.is_other, labels)):
+            why = Note("not_electricity")
+            context.notes.append(Note("rows_left_out", text=advice.listed([joined])))
+        else:
+            meaning = _meaning(name, role, cells, index, columns, heading, context)
+            found[index] = replace(meaning, twins=twins, chosen=bool(named and not twins))
+            why = Note("undecided")
+        if context.ledger:
+            kept = Role() if index in found else IGNORE
+            context.ledger.enter(name, kept, why, is_label=bool(labels))
+    _check_fuel(found, heading, joined, context)
+    return _beside_one_another(found, context)
 
 
-def _quantity(
-    text: str, unit: Unit | None, heading: Heading, layout: Layout, name: str, context: Context
-) -> Measured:
-    if unit and unit.of in _BY_UNIT:
-        return _BY_UNIT[unit.of]
-    own, expected = words.quantity(text), context.expected
-    if own in (None, "load") and (way := _direction(heading, layout, context)):
-        return way
-    if own and not (expected and _is_a_list_of_names(layout) and words.owner(name)):
-        return own
-    if expected:
-        return expected
-    unit = unit or (named_unit(context.unit) if context.unit else None)
-    if unit and unit.of in _BY_UNIT:
-        return _BY_UNIT[unit.of]
-    around = {
-        "title": heading.quantity,
-        "sheet's name": words.quantity_of_whole(context.sheet),
-        "file's name": words.quantity_of_whole(re.sub(r"(?i)^exports?$", "", context.file)),
-    }
-    known = (
-        (k, meaning)
-        for k, meaning in around.items()
-        if meaning and not (unit and meaning in _NOT_POWER)
+def _twins(name: str, choices: Choices) -> tuple[Role | None, ...]:
+    """The roles of blocks that repeat the same times under one name, if any is stated."""
+    if not (choices.named or choices.is_own):
+        return ()
+    roles = tuple(choices.of(f"{name} #{number + 1}") for number in range(MOST_TWINS))
+    unnamed = IGNORE if choices.only_named else None
+    return tuple(role or unnamed for role in roles) if any(roles) else ()
+
+
+def _meaning(
+    name: str,
+    role: Role,
+    cells: dict[int, str],
+    index: int,
+    columns: Columns,
+    heading: Heading,
+    context: Context,
+) -> Meaning:
+    header, said = columns.texts[index], " , ".join(cells.values())
+    form = words.form(said) if words.form(said) != "plain" else words.form(header)
+    if suffix := words.SUFFIX.search(said):
+        said, form = f"{said} {_SUFFIXES[suffix[1]]}", "part"
+    own = find_unit(columns.cell_units[index]) or find_unit(said) or find_unit(header)
+    unit = find_unit(role.unit) or own
+    stated = cast("Measured", role.kind) if role.kind in QUANTITIES else None
+    quantity = stated or _by_words(name, header, said, unit, columns, heading, context)
+    notes: list[str] = []
+    hint = None if quantity else _hint(unit, heading, context)
+    if hint and hint[0] in _NOT_POWER:
+        quantity, why = hint
+        notes.append(Note("quantity_assumed", subject="the values", quantity=quantity, why=why))
+    given = context.choices.stated.unit
+    found = _unit(unit, quantity, heading, context, notes)
+    if not quantity and found and found.of in _BY_UNIT:
+        quantity = _BY_UNIT[found.of]
+    ways = (column for column in cells if words.DIRECTION.search(words.fold(columns.texts[column])))
+    if form == "plain" and not quantity and any(cells[column] for column in ways):
+        form = "device"
+    elif form == "plain" and "leg" in map(words.form, (context.sheet, context.file)):
+        form = "leg"
+    return Meaning(
+        name=name,
+        quantity=quantity,
+        unit=found,
+        form="plain" if quantity in _NOT_POWER else form,
+        stated=stated is not None,
+        trusted=bool(role.unit or context.expected or (given and named_unit(given) == found)),
+        stranger=index in columns.strangers,
+        running=role.running,
+        register=bool(words.CUMULATIVE.search(words.fold(f"{header} , {said}"))),
+        reversed=role.reversed,
+        expected=context.expected is not None,
+        apart=columns.home is None,
+        hint=hint,
+        notes=tuple(notes),
     )
-    source, quantity = next(known, ("", "load"))
-    if not source or quantity != "load":
-        subject = f"{name!r} was" if len(layout.values) == 1 else "the columns were"
-        why = f", after the {source}" if source else ""
-        context.notes.append(Note("quantity_assumed", subject=subject, quantity=quantity, why=why))
-    return quantity
 
 
-def _direction(heading: Heading, layout: Layout, context: Context) -> Measured | None:
+def _by_words(
+    name: str,
+    header: str,
+    said: str,
+    unit: Unit | None,
+    columns: Columns,
+    heading: Heading,
+    context: Context,
+) -> Measured | None:
+    if unit and unit.of in _BY_UNIT:
+        return _BY_UNIT[unit.of]
+    own, expected = words.quantity(header), context.expected
+    own = (words.quantity(said) or own) if own in (None, "load") else own
+    if own in (None, "load") and (way := _direction(columns, heading, context)):
+        return way
+    if not expected:
+        return own
+    texts = [columns.texts[index] for index in columns.values]
+    if own is None:  # beside a column that says it holds prices, a volume does not
+        return (
+            None if expected in _NOT_POWER and expected in map(words.quantity, texts) else expected
+        )
+    # Among `school`, `mill` and `solar house`, the last is a name too.
+    names = not columns.labels and not all(map(words.has_unit_or_quantity, texts))
+    return expected if names and words.owner(name) and expected not in _NOT_POWER else own
+
+
+def _direction(columns: Columns, heading: Heading, context: Context) -> Measured | None:
     """Tables of "usage" may come in pairs, told apart by a short title or the time header."""
-    if len(layout.values) > 1 and not layout.timing.across:
+    if len(columns.values) - len(columns.strangers) > 1 and not columns.timing.across:
         return None
     short = [row[0] for row in heading.title[-1:] if len(row) == 1 and len(row[0].split()) <= 3]
-    for text in (layout.headers[heading.anchor], *short, context.sheet):
-        if (way := words.quantity_of_whole(text)) in (
-            "import",
-            "export",
-        ) and text.lower() != "export":
+    for text in (columns.headers[heading.anchor], *short, context.sheet):
+        way = words.quantity_of_whole(text)
+        if way in ("import", "export") and text.lower() != "export":
             return way
     return None
 
 
-def _is_a_list_of_names(layout: Layout) -> bool:
-    """Among `school`, `mill` and `solar house`, the last is a name too."""
-    names = (layout.names[index] for index in layout.values)
-    return not layout.labels and not all(map(words.has_unit_or_quantity, names))
+def _hint(unit: Unit | None, heading: Heading, context: Context) -> tuple[Measured, str] | None:
+    """What the title, sheet or file says that the values are, and which of them says it."""
+    kinds = {part.of for part in heading.units}
+    if not unit and len(kinds) == 1 and (declared := _BY_UNIT.get(kinds.pop())):
+        return declared, Note("after_title")
+    given = context.choices.stated.unit
+    unit = unit or (named_unit(given) if given else None)
+    file = "" if context.file.lower() in ("export", "exports") else context.file
+    around = (
+        (heading.quantity, Note("after_title")),
+        (words.quantity_of_whole(context.sheet), Note("after_sheet")),
+        (words.quantity_of_whole(file), Note("after_file")),
+    )
+    if unit and unit.of in _BY_UNIT:
+        return None
+    fitting = (pair for pair in around if not (unit and pair[0] in _NOT_POWER))
+    return next(((quantity, source) for quantity, source in fitting if quantity), None)
 
 
 def _unit(
     own: Unit | None,
-    quantity: Measured,
+    quantity: Measured | None,
     heading: Heading,
-    layout: Layout,
-    name: str,
     context: Context,
-) -> Unit:
+    notes: list[str],
+) -> Unit | None:
     def fits(unit: Unit) -> bool:
-        return _BY_UNIT.get(unit.of) == quantity or (
-            unit.of == "power" and quantity not in _NOT_POWER
-        )
+        if unit.of == "power":
+            return quantity not in _NOT_POWER
+        return quantity in (None, _BY_UNIT[unit.of])
 
-    given = named_unit(context.unit) if context.unit else None
+    stated = context.choices.stated.unit
+    given = named_unit(stated) if stated else None
     if own and fits(own):
         if given and fits(given) and given != own and given.of == own.of:
-            context.notes.append(Note("unit_unused", unit=context.unit))
+            notes.append(Note("unit_unused", unit=stated))
         return own
     if own and quantity == "price" and own.energy:  # as in price_kwh
         return Unit("price", 1000 / own.scale)
+    if own and quantity == "irradiance" and own.of == "power":  # per square metre goes unsaid
+        return Unit("irradiance", 1000 * own.scale, own.energy)
     if given and fits(given):
         return given
-    # "5 kW" in a title is the size of something, and not the unit of the table.
-    cells = [
-        cell
-        for row in heading.title
-        for cell in row
-        if not re.search(r"(?i)\d ?[km]?w", " ".join(row))
-    ]
-    for texts, source in (
-        (cells, "title"),
-        ([context.sheet], "sheet's name"),
-        ([context.file], "file's name"),
+    for units, source in (
+        (heading.units, "title"),
+        ({words.declared_unit(context.sheet)}, "sheet's name"),
+        ({words.declared_unit(context.file)}, "file's name"),
     ):
-        units = {unit for text in texts if (unit := find_unit(text)) and fits(unit)}
-        if len(units) == 1 and not re.search(r"(?i)\d ?[km]?w", "".join(texts[:1])):
-            context.notes.append(Note("unit_from_context", source=source, cure=Note("give_unit")))
-            return units.pop()
+        if len(fitting := {unit for unit in units if unit and fits(unit)}) == 1:
+            notes.append(Note("unit_from_context", source=source, cure=Note("give_unit")))
+            return fitting.pop()
     if quantity in _NOT_POWER:
+        usual = _NOT_POWER[quantity]
         if quantity != "irradiance":
-            context.notes.append(
-                Note(
-                    "usual_price_unit",
-                    quantity=quantity,
-                    not_power=_NOT_POWER[quantity],
-                    cure=Note("give_unit"),
-                )
-            )
-        return named_unit(_NOT_POWER[quantity])
-    if usual := layout.description.usual_unit or (context.expected and "kW"):
-        context.notes.append(Note("usual_unit", usual=usual, cure=Note("give_unit")))
+            cure = Note("give_unit")
+            notes.append(Note("usual_price_unit", quantity=quantity, not_power=usual, cure=cure))
         return named_unit(usual)
-    raise InputError(Note("power_or_energy", name=name))
+    if usual := context.choices.layout.unit or (context.expected and "kW") or "":
+        notes.append(Note("usual_unit", usual=usual, cure=Note("give_unit")))
+        return named_unit(usual)
+    return None
 
 
-def _without_doubles(found: dict[int, Meaning], context: Context) -> dict[int, Meaning]:
-    """One quantity may come in several forms, of which the best is kept."""
-    if context.choices.values:
-        return found
-    kept: dict[int, Meaning] = {}
-    for quantity in dict.fromkeys(meaning.quantity for meaning in found.values()):
-        kept |= _best_form(
-            {index: meaning for index, meaning in found.items() if meaning.quantity == quantity}
-        )
-    if any(
-        meaning.unit.energy and meaning.quantity in ("load", "import", "net")
-        for meaning in kept.values()
-    ):
-        kept = {
-            index: m for index, m in kept.items() if m.unit.energy or "demand" not in m.name.lower()
-        }
-    if left := [meaning.name for index, meaning in found.items() if index not in kept]:
-        context.notes.append(Note("twin_columns", left=listed(left)))
-    return dict(sorted(kept.items()))
+def _check_fuel(found: dict[int, Meaning], heading: Heading, labels: str, context: Context) -> None:
+    """Gas is exported in the same tables as electricity, and often in kWh too."""
+    guessed = [part for part in found.values() if not (part.stated or part.chosen)]
+    if context.expected or not guessed or len(guessed) < len(found):
+        return
+    around = (heading.fuel, context.sheet, context.file)
+    fuel = next((text for text in around if words.FUEL.search(words.fold(text))), None)
+    fuel = fuel or next((x for x in heading.names if words.CALORIFIC.search(words.fold(x))), None)
+    near = (" ".join(row) for row in heading.about_values[-3:] if not heading.fuel)
+    texts = [words.fold(text) for text in (*around, *near, *heading.names, labels)]
+    flows = {part.quantity for part in guessed} <= {None, "load", "import"}
+    if fuel and flows and not any(map(words.ELECTRIC.search, texts)):
+        roles = {part.name: Role(part.quantity or "load") for part in guessed if not part.stranger}
+        offer = advice.reading(Note("is_electricity", name=guessed[0].name), *advice.columns(roles))
+        fault = Note("other_fuel", said=fuel[:60])
+        raise NoTableError(Note("choose_reading", fault=fault, readings=[offer]))
 
 
-def _best_form(same: dict[int, Meaning]) -> dict[int, Meaning]:
-    """Intervals before running totals, energy before power, and a total before its parts."""
-
-    def where(test: Callable[[Meaning], object]) -> dict[int, Meaning]:
-        return {index: meaning for index, meaning in same.items() if test(meaning)}
-
-    if len(same) <= 8:
-        same = where(lambda part: not words.REGISTER.search(words.fold(part.name))) or same
-        if (
-            len({words.owner(meaning.name).casefold() for meaning in same.values()}) < len(same)
-            or len(same) == 2
-            or where(lambda part: part.part)
-        ):
-            same = where(lambda part: part.unit.energy) or same
-    totals = where(lambda part: words.TOTAL.search(words.fold(part.name)))
-    if len(same) - len(totals) < 2 or any(meaning.part for meaning in same.values()):
-        return totals or same
-    homes = where(lambda part: part not in totals.values())
-    return same if any(words.quantity(home.name) for home in homes.values()) else homes
+def _beside_one_another(found: dict[int, Meaning], context: Context) -> dict[int, Meaning]:
+    """A stranger would be in its neighbours' unit, and a price without one is a cost."""
+    flows = [part for part in found.values() if part.quantity not in (None, *_NOT_POWER)]
+    units = {part.unit for part in found.values() if not part.stranger and part.unit}
+    shared = units.pop() if len(units) == 1 else None
+    for index, part in list(found.items()):
+        if part.stranger and shared and shared.of == "power":
+            found[index] = replace(part, unit=shared)
+        elif flows and part.quantity == "price" != context.expected and _is_bare(part):
+            del found[index]
+            if context.ledger:
+                context.ledger.enter(part.name, IGNORE, Note("not_electricity"))
+    return found
 
 
-def _owned(
-    found: dict[int, Meaning], layout: Layout, context: Context
-) -> list[tuple[int, str, Meaning]]:
-    """Columns of one quantity belong to different homes, unless they are parts of a whole."""
-    owners = _owners(found, layout, context.expected)
-    shared = [index for index in found if not owners.get(index)]
-    if not any(owners.values()) or any(found[index].unit.of not in _SHARED for index in shared):
-        return [(index, "", meaning) for index, meaning in found.items()]
-    headers = listed(layout.headers[index] for index in found)
-    if len({(owners[index], meaning.quantity) for index, meaning in found.items()}) < len(found):
-        raise InputError(Note("same_headers", headers=headers))
-    if not context.expected:
-        context.notes.append(Note("columns_are_series", headers=headers))
-    own = [
-        (index, owners[index], replace(found[index], part=False))
-        for index in found
-        if owners[index]
-    ]
-    return own + [
-        (index, home, found[index])
-        for home in dict.fromkeys(o for _, o, _ in own)
-        for index in shared
-    ]
-
-
-def _owners(found: dict[int, Meaning], layout: Layout, expected: Quantity | None) -> dict[int, str]:
-    if layout.home is not None or layout.timing.across:
-        return {}
-    headers = {index: layout.headers[index] for index in found}
-    quantities = {meaning.quantity for meaning in found.values()}
-    wholes = Counter(meaning.quantity for meaning in found.values() if not meaning.part)
-    several = max(wholes.values(), default=0) > 1
-    if len(quantities) > 1:
-        return {index: words.owner(header) for index, header in headers.items() if several}
-    named = (
-        quantities == {expected} and not layout.labels and any(map(words.owner, headers.values()))
-    )
-    return {
-        index: words.without_unit(header) for index, header in headers.items() if several or named
-    }
+def _is_bare(meaning: Meaning) -> bool:
+    return not (meaning.stated or meaning.chosen or find_unit(meaning.name))

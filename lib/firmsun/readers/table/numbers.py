@@ -61,6 +61,15 @@ class Numbers:
             return self._read_distinct(column, name, lines, unit)
         return values
 
+    def read_leniently(self, column: pa.Array, lines: range | Ints, unit: str) -> Floats:
+        """For a column that may hold anything, and so neither settles the mark nor is refused."""
+        aside = Numbers(None, [])
+        aside.mark = self.mark
+        try:
+            return aside.read(column, "", lines, unit)
+        except InputError:
+            return np.full(len(column), np.nan)
+
     def report(self) -> None:
         if self.unreadable:
             self.notes.append(
@@ -76,7 +85,7 @@ class Numbers:
         others = np.flatnonzero(pc.invert(plain))
         wrong = []
         for index, cell in zip(others, cells.take(others).to_pylist(), strict=True):
-            values[index] = self._one(cell.strip(), name, unit)
+            values[index] = self.one(cell.strip(), name, unit)
             if np.isnan(values[index]) and not is_blank(cell.strip()):
                 wrong.append(index)
         if wrong:
@@ -88,7 +97,7 @@ class Numbers:
                 raise InputError(Note("many_unreadable_cells", where=where))
         return np.asarray(values[places])
 
-    def _one(self, cell: str, name: str, unit: str) -> float:
+    def one(self, cell: str, name: str, unit: str) -> float:
         found = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell[:60]))
         if not found or len(cell) > 60:
             return np.nan

@@ -91,6 +91,12 @@ def within_days(days: Stamps, cells: Mapping[str, pa.Array]) -> Stamps:
 
 def dates_from_parts(cells: Mapping[str, pa.Array]) -> pa.Array:
     """Without a year, dates go into one that has their days."""
+    if "day of year" in cells:
+        years = (_numbers(cells["year"]) if "year" in cells else 2001) - 1970
+        days = (
+            np.asarray(years).astype("M8[Y]").astype("M8[D]") + _numbers(cells["day of year"]) - 1
+        )
+        return pa.array(days).cast("string")
     month, day = (_numbers(cells[part]) for part in ("month", "day"))
     leap = ((month == 2) & (day == 29)).any()
     year = _numbers(cells["year"]) if "year" in cells else np.full(len(day), 2000 if leap else 2001)

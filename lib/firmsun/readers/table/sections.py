@@ -1,10 +1,8 @@
 """Find the tables in a grid: titles, a header, rows that begin with a time, and footers."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property, reduce
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,60 +11,19 @@ import pyarrow.compute as pc
 
 from firmsun.model import InputError, Ints, Note
 from firmsun.readers import limits, words
-from firmsun.readers.channels import Mark
-from firmsun.readers.table.dates import DATED, LOOSELY_DATED
+from firmsun.readers.table.dates import COMPACTLY_DATED, DATED, LOOSELY_DATED
 from firmsun.readers.table.grids import Block, as_text
+from firmsun.readers.table.heading import Header, Heading, Row, cell_at, split_heading
 from firmsun.readers.table.numbers import is_number
 from firmsun.readers.table.remembered import remembered
 from firmsun.readers.units import find_unit
-from firmsun.readers.words import Measured
-from firmsun.readers.zones import find_zone
 
-Row = tuple[str, ...]
-_MARK = r"(interval|hour) (ending|beginning)\b(?! \d)|(start|end) of (each|the) (interval|period)$"
 _EPOCH = r"^1\d{9}(\d{3})?$"
 _LOOK_AHEAD = 4
 _FEW_TOTALS = 40  # rows with numbers but no date, which a short table may have
 _MANY_ROWS = 20_000
+_ANY_TIME = r"^.*\d"
 _CLOCK = r"^\s*\d\d?[:h]\d\d"
-
-
-@dataclass(frozen=True, eq=False)
-class Heading:
-    """The rows above a table. `anchor` is the column whose cells match `pattern` in data rows."""
-
-    title: tuple[Row, ...]
-    names: Row
-    anchor: int
-    pattern: str
-
-    @cached_property
-    def home(self) -> str:
-        """The id in a title like `Meter number: 123`."""
-        return _title_id(self.title)
-
-    @cached_property
-    def quantity(self) -> Measured | None:
-        return _title_quantity(self.title)
-
-    @property
-    def zone_text(self) -> str:
-        """The line of the title that gives the table's zone, and not that of its download."""
-        lines = [" ".join(row) for row in self.title]
-        lines += [
-            " ".join(pair)
-            for above, row in pairwise(self.title)
-            for pair in zip(above, row, strict=False)
-        ]
-        return next(
-            (line for line in lines if find_zone(line) and words.ZONE.search(words.fold(line))), ""
-        )
-
-    @property
-    def marks(self) -> Mark | None:
-        lines = (words.fold(" ".join(row)) for row in self.title)
-        found = next(filter(None, (re.search(_MARK, line) for line in lines)), None)
-        return None if not found else "end" if "end" in found[0] else "start"
 
 
 class Piece(NamedTuple):
@@ -82,10 +39,13 @@ class NoTableError(InputError):
 
 
 class Sections:
-    """The pieces of a grid. Rows that belong to no table are counted in `notes`."""
+    """The pieces of a grid. Rows that belong to no table are counted in `notes`.
 
-    def __init__(self, notes: list[str]) -> None:
-        self.notes = notes
+    `is_time` says whether a header is stated to be that of times.
+    """
+
+    def __init__(self, notes: list[str], is_time: Callable[[str], bool]) -> None:
+        self.notes, self.is_time = notes, is_time
         self.heading: Heading | None = None
         self.headings: dict[object, Heading] = {}
         self.between: list[tuple[int, Row]] = []  # rows since the last data row, by line
@@ -185,26 +145,30 @@ class Sections:
         above = [row for _, row in self.between]
         if not row or (self.heading and not above):
             return False
-        title, names = _split_heading(above)
+        totals = above[-1:] if len(above) > 1 and is_total(above[-1]) else []
+        header = split_heading(above[: len(above) - len(totals)])
+        names = header.names
         ahead = (_row(block, n) for n in range(index + 1, min(index + _LOOK_AHEAD, len(block[0]))))
-        found = _anchor(row, next(filter(None, ahead), row), names)
+        found = _anchor(row, next(filter(None, ahead), row), header, self.is_time)
         if found is None or not re.match(found[1], _text(block[found[0]], index)):
             return False
         if (old := self.heading) is None:
-            if len(names) < 2:
-                title, names = tuple(above), tuple(f"column {n + 1}" for n in range(len(row)))
-            self.heading = Heading(title, names, *found)
+            unnamed = Header(tuple(above), ("",) * len(row))
+            self.heading = Heading(*(header if len(names) > 1 else unnamed), *found)
         elif names == old.names or _is_header(names, found[0]):
-            self.heading = (
-                old if names == old.names and not title else Heading(title, names, *found)
-            )
-        elif len(above[-1]) == 1 and words.quantity_of_whole(above[-1][0]):
-            self.heading = Heading(tuple(above), old.names, *found)
+            same = names == old.names and not header.title
+            self.heading = old if same else Heading(*header, *found)
+        elif len(above[-1]) == 1 and (
+            words.quantity_of_whole(above[-1][0]) or words.is_other(above[-1][0])
+        ):
+            self.heading = Heading(tuple(above), old.names, old.stack, *found)
         else:
             return False
         # Stacked tables are one if they have the same header, and titles to the same effect.
         new = self.heading
-        self.heading = self.headings.setdefault((new.names, new.quantity, new.home, found), new)
+        effect = new.quantity, new.home, frozenset(new.units), new.fuel
+        self.heading = self.headings.setdefault((new.names, effect, found), new)
+        self.strays += self.between[len(above) - len(totals) :]
         self.between = []
         return True
 
@@ -240,8 +204,11 @@ def _is_filled(row: Row) -> bool:
     return any(re.search(r"[^\W_]", cell) for cell in row)
 
 
-def _cell(row: Row, column: int) -> str:
-    return row[column] if column < len(row) else ""
+def is_total(row: Row) -> bool:
+    """Whether a row without a date gives the sums of columns."""
+    first = next(filter(None, row), "")
+    unnamed = not row[0] and all(map(is_number, filter(None, row))) and re.search(r"[.,]\d", first)
+    return bool(unnamed or words.TOTAL.search(words.fold(first))) and any(map(is_number, row))
 
 
 def _shown(row: Row) -> str:
@@ -285,63 +252,26 @@ def _all_begin_with_digits(cells: pa.Array, least_bytes: int) -> bool:
     return bool(firsts.min() >= ord("0") and firsts.max() <= ord("9"))
 
 
-def _title_id(title: Sequence[Row]) -> str:
-    for row in reversed(title):
-        name, *rest = re.split(r"\s*[:,]\s*|\s+(?=\d+$)", ",".join(row)[:200], maxsplit=1)
-        if rest and any(pattern.search(words.fold(name)) for pattern in words.IDS[:-1]):
-            return rest[0].strip(" ,")
-    return ""
-
-
-def _title_quantity(title: Sequence[Row]) -> Measured | None:
-    """From the nearest line that names one, leaving aside names, addresses and dates."""
-    for row in reversed(title):
-        named = {words.quantity_of_whole(cell) for cell in row if len(cell) < 80} - {None}
-        if named and not words.ASIDE.search(words.fold(row[0])):
-            return named.pop() if len(named) == 1 else None
-    return None
-
-
 def _is_header(names: Row, anchor: int) -> bool:
     worded = len(names) > 1 and not any(map(is_number, names))
-    return words.is_time(_cell(names, anchor)) or (worded and any(map(find_unit, names[1:])))
+    return words.is_time(cell_at(names, anchor)) or (worded and any(map(find_unit, names[1:])))
 
 
-def _anchor(row: Row, following: Row, names: Row) -> tuple[int, str] | None:
+def _anchor(
+    row: Row, following: Row, header: Header, is_time: Callable[[str], bool]
+) -> tuple[int, str] | None:
     """The column that dates both rows, if they are data."""
-    for pattern in (DATED, LOOSELY_DATED):
-        for index, (cell, below) in enumerate(zip(row, following, strict=False)):
-            omitted = not below and re.match(_CLOCK, _cell(following, index + 1))
+    names, pairs = header.names, list(enumerate(zip(row, following, strict=False)))
+    stated = [pair for pair in pairs if is_time(cell_at(names, pair[0]) or f"column {pair[0] + 1}")]
+    for pattern in (DATED, LOOSELY_DATED, *([_ANY_TIME] if stated else [COMPACTLY_DATED])):
+        for index, (cell, below) in stated or pairs:
+            omitted = not below and re.match(_CLOCK, cell_at(following, index + 1))
             if not (re.match(pattern, cell) and (omitted or re.match(pattern, below))):
                 continue
-            named = len(names) > 1 and words.is_time(_cell(names, index))
+            named = stated or (len(names) > 1 and words.is_time(cell_at(names, index)))
             valued = any(map(is_number, row[:index] + row[index + 1 :]))
             headed = index == 0 and len(names) > 1 and not any(map(is_number, names))
-            if named or (pattern == DATED and (valued or headed)):
+            if named or (pattern != LOOSELY_DATED and (valued or headed)):
                 return index, pattern
-    counted = (
-        len(row) > 1 and not names and all(re.match(_EPOCH, part[0]) for part in (row, following))
-    )
-    return (0, _EPOCH) if counted and row[0] != following[0] else None
-
-
-def _split_heading(above: list[Row]) -> tuple[tuple[Row, ...], Row]:
-    """The title rows and the header, which may span two rows: names over units, or groups."""
-    if len(above) < 2:
-        return (), above[0] if above else ()
-    *title, upper, lower = above
-    lower = tuple(cell if re.search(r"\w", cell) else "" for cell in lower)
-    values = [cell for cell in lower if cell and not words.is_time(cell)]
-    only_units = any(map(find_unit, values)) and all(
-        words.is_only_unit(cell) or cell[0] in "[(" for cell in values
-    )
-    repeats = len(set(values)) < len(values) and not any(re.match(r"\d", cell) for cell in values)
-    spans = len(upper) > 1 and (not upper[0] or not lower[0] or words.is_time(upper[0]))
-    has_data = any(re.match(DATED, cell) for cell in upper)
-    if has_data or not ((only_units or repeats) and (spans or len(upper) == len(lower) > 2)):
-        return (*title, upper), lower
-    names, group = [], ""
-    for index in range(max(len(upper), len(lower))):
-        group = _cell(upper, index) or ("" if words.is_time(group) else group)
-        names.append(f"{group} {_cell(lower, index)}".strip())
-    return tuple(title), tuple(names)
+    counted = len(row) > 1 and all(re.match(_EPOCH, part[0]) for part in (row, following))
+    return (0, _EPOCH) if counted and not names and row[0] != following[0] else None

@@ -1,7 +1,7 @@
 """Which columns tell the time, and the stamps that they spell."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -14,12 +14,13 @@ from firmsun.readers import words
 from firmsun.readers.channels import Mark, Stamps
 from firmsun.readers.table import dates, periods
 from firmsun.readers.table.remembered import remembered
-from firmsun.readers.zones import find_zone
+from firmsun.readers.zones import find_zone, stated_offset
 
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
 _LOOSE_CLOCK = re.compile(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d(00)?|0?\.\d+")
 _PARTS = {"zone": ".", "month": r"\d\d?(\.0)?$|[^\W\d]+\.?$"}
+_OF_A_DATE = ("year", "month", "day", "day of year")
 _TO = r"(?:\s+(?:-|to|bis|à|au|tot|till?|a)\s+|\s*[\x{2013}\x{2014}~]\s*)"
 _RANGE = rf"(?i)^(?P<start>.*\d.*?){_TO}(?P<end>.*\d[:.h]\d\d.*)$"
 _TIGHT_RANGE = r"^(?P<start>(?:.*\s)?\d\d?[:.]\d\d)-(?P<end>\d\d?[:.]\d\d)$"
@@ -41,52 +42,94 @@ class Timing:
     zone_text: str = ""
 
     @property
+    def kinds(self) -> dict[int, str]:
+        """The columns' roles, as a layout names them."""
+        named = {"date": self.marks or "time", "end date": "end", "local": self.marks or "time"}
+        named |= {"clock": self.marks or "time", "end clock": "end"}
+        if self.roles.keys() & {"end date", "end clock"}:
+            named |= {"date": "start", "clock": "start"}
+        return {
+            index: named.get(role, role.replace(" ", "_")) for role, index in self.roles.items()
+        }
+
+    @property
     def columns(self) -> set[int]:
         return {*self.roles.values(), *self.spare, *self.across}
 
 
-def find_timing(names: Mapping[int, str], sample: Mapping[int, list[str]], anchor: int) -> Timing:
-    """`names` has the columns that may be used, and `sample` some of their cells."""
+def find_timing(
+    names: Mapping[int, str],
+    stated: Mapping[int, tuple[str, str]],
+    sample: Mapping[int, list[str]],
+    anchor: int,
+    *,
+    chosen: Collection[int],
+    formatted: bool,
+) -> Timing:
+    """`stated` has the header and the role of some columns, and `names` the headers of the rest.
+
+    `sample` has some cells of each. The `chosen` hold values, and `formatted` times have a format.
+    """
+    sides = {index: _side(name) for index, name in names.items()}
+    for index, (name, kind) in stated.items():
+        sides[index] = "start" if kind == "start" else "end" if kind == "end" else _side(name)
     timed = _has_clock(sample[anchor]) or any(
         re.match(_IS_CLOCK, c) for c in sample.get(anchor + 1, [])[:1]
     )
     across = {} if timed else periods.columns_across(names)
+    dated = [index for index, (_, kind) in stated.items() if kind in ("time", "start", "end")]
+    anchor = dated[0] if dated and anchor not in stated else anchor
     kinds = {
         index: _kind(name, tuple(sample[index]), index == anchor)
         for index, name in names.items()
-        if index not in across
+        if index not in across and index not in chosen and anchor not in stated
     }
+    for index, (name, kind) in stated.items():
+        kinds[index] = kind.replace("_", " ")
+        if index in dated and formatted:
+            kinds[index] = "date" if index == dated[0] else "clock"
+        elif index in dated:
+            hint = "hour" if words.HOUR.search(words.fold(name)) else "time"
+            kinds[index] = _kind(hint, tuple(sample[index]), index == anchor) or "date"
+    names = {**names, **{index: name for index, (name, _) in stated.items()}}
     found = {
         kind: [index for index in kinds if kinds[index] == kind] for kind in kinds.values() if kind
     }
     roles = {kind: columns[0] for kind, columns in found.items() if kind not in ("date", "clock")}
     if "date" in found:
-        roles = {
-            kind: index for kind, index in roles.items() if kind not in ("year", "month", "day")
-        }
-        roles |= _sides("date", found["date"], names, sample)
-    elif not {"month", "day"} <= roles.keys():
+        roles = {kind: index for kind, index in roles.items() if kind not in _OF_A_DATE}
+        roles |= _sides("date", found["date"], names, sides, sample)
+    elif not ({"month", "day"} <= roles.keys() or "day of year" in roles):
         raise InputError(Note("no_date_column"))
     if "date" in roles and _has_clock(sample[roles["date"]]):
         roles = {k: index for k, index in roles.items() if k not in ("hour", "period", "minute")}
-        if ends := [index for index in found.get("clock", []) if _side(names[index]) == "end"]:
+        if ends := [index for index in found.get("clock", []) if sides[index] == "end"]:
             roles["end clock"] = ends[0]
     elif "clock" in found:
         roles = {k: index for k, index in roles.items() if k not in ("hour", "period", "minute")}
-        roles |= _sides("clock", found["clock"], names, sample)
-    said = [names[roles[role]] for role in ("clock", "hour", "date") if role in roles]
+        roles |= _sides("clock", found["clock"], names, sides, sample)
+    said = [roles[role] for role in ("clock", "hour", "date") if role in roles]
     return Timing(
         roles,
         frozenset(index for index, kind in kinds.items() if kind),
         across,
-        next(filter(None, map(_side, said)), None),
-        next(filter(find_zone, said), ""),
+        next(filter(None, map(sides.get, said)), None),
+        next(filter(find_zone, map(names.__getitem__, said)), ""),
     )
 
 
-def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
+def read_stamps(
+    timing: Timing, cells: Mapping[str, pa.Array], order: dates.Order, time_format: str | None
+) -> Stamps:
     """The stamps of the distinct rows of the time columns, which `cells` has by role."""
     cells = {role: _trimmed(column) for role, column in cells.items()}
+    if time_format and "date" in cells:
+        parts = [cells[role] for role in ("date", "clock") if role in cells]
+        text = pc.binary_join_element_wise(*parts, " ")
+        minutes, offsets, _ = dates.formatted(text, time_format)
+        typical = not re.search("%[YyGcx]", time_format)
+        stamps = Stamps(minutes=minutes, offsets=offsets, marks=timing.marks, typical=typical)
+        return _within_days(stamps, timing, cells) or stamps
     typical = "date" not in cells and "year" not in cells
     if "date" not in cells:
         cells["date"] = periods.dates_from_parts(cells)
@@ -104,11 +147,15 @@ def read_stamps(timing: Timing, cells: Mapping[str, pa.Array], order: dates.Orde
         marks=timing.marks or ("end" if times.has_24 else None),
         typical=typical,
     )
+    return _within_days(stamps, timing, cells) or _with_ends(
+        _with_local(_midnight_ends_day(stamps), cells, order), cells, order
+    )
+
+
+def _within_days(days: Stamps, timing: Timing, cells: Mapping[str, pa.Array]) -> Stamps | None:
     if timing.across:
-        return periods.across_days(stamps, list(timing.across.values()))
-    if "hour" in cells or "period" in cells:
-        return periods.within_days(stamps, cells)
-    return _with_ends(_with_local(_midnight_ends_day(stamps), cells, order), cells, order)
+        return periods.across_days(days, list(timing.across.values()))
+    return periods.within_days(days, cells) if "hour" in cells or "period" in cells else None
 
 
 @remembered
@@ -135,7 +182,7 @@ def _kind(name: str, cells: tuple[str, ...], is_anchor: bool) -> str | None:
     if most(_IS_CLOCK):
         return "clock"
     if not words.is_time(name) or words.has_unit_or_quantity(name):
-        return "date" if is_anchor and most(r"\d{10}") else None
+        return "date" if is_anchor and most(r"\d{8}") else None
     whole = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,4}", cell)]
     if len(whole) == len(cells) and 300 < max(whole, default=0) <= 2400 and not is_anchor:
         return "clock"
@@ -167,25 +214,29 @@ def _has_clock(cells: Sequence[str]) -> bool:
 
 
 def _sides(
-    kind: str, columns: list[int], names: Mapping[int, str], sample: Mapping[int, list[str]]
+    kind: str,
+    columns: list[int],
+    names: Mapping[int, str],
+    sides: Mapping[int, Mark | None],
+    sample: Mapping[int, list[str]],
 ) -> dict[str, int]:
     """The column to go by, the one that ends its interval, and one with the same in local time."""
 
     def in_utc(index: int) -> bool:
-        return find_zone(names[index]) == "+00:00" or sample[index][0].endswith("Z")
+        return find_zone(names[index]) == "+00:00" or "".join(sample[index][:1]).endswith("Z")
 
     def rank(index: int) -> tuple[bool, ...]:
         aside = bool(words.NOT_THE_TIME.search(words.fold(names[index]))) or len(sample[index]) == 1
         untimed = kind == "date" and not _has_clock(sample[index])
-        return aside, untimed, _side(names[index]) == "end", not in_utc(index)
+        return aside, untimed, sides[index] == "end", not in_utc(index)
 
     first, *others = sorted(columns, key=rank)
     roles = {kind: first}
     for index in reversed([index for index in others if rank(index)[:2] == rank(first)[:2]]):
         if in_utc(index) == in_utc(first):
-            if _side(names[index]) == "end" != _side(names[first]):
+            if sides[index] == "end" != sides[first]:
                 roles[f"end {kind}"] = index
-        elif kind == "date" and in_utc(first) and _side(names[index]) == _side(names[first]):
+        elif kind == "date" and in_utc(first) and sides[index] == sides[first]:
             roles["local"] = index
     return roles
 
@@ -207,7 +258,11 @@ def _text(cells: Mapping[str, pa.Array], date: str, clock: str, zone: str) -> pa
     parts = [cells[date]]
     if clock in cells:
         parts = [dates.date_text(cells[date]), dates.clock_text(cells[clock])]
-    if zone in cells and dates.clock_time(f"0:00 {cells[zone][0].as_py()}"):
+    if zone in cells and stated_offset("", cells[zone][0].as_py()):
+        coded = cells[zone].dictionary_encode()
+        offsets = [stated_offset("", cell) or cell for cell in coded.dictionary.to_pylist()]
+        parts.append(pa.array(offsets).take(coded.indices))
+    elif zone in cells and dates.clock_time(f"0:00 {cells[zone][0].as_py()}"):
         parts.append(cells[zone])
     return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, " ")
 

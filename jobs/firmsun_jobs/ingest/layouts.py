@@ -1,0 +1,33 @@
+"""Layout files by address, to read and to write."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from firmsun.model import InputError
+from firmsun.readers.layouts.ledger import Ledger
+from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.inputs import local_file
+
+
+@contextmanager
+def local_layout(settings: ReadSettings) -> Iterator[ReadSettings]:
+    """The settings with their layout where this process can read it."""
+    if not settings.layout:
+        yield settings
+        return
+    with local_file(settings.layout) as path:
+        yield settings.model_copy(update={"layout": str(path)})
+
+
+def write_layout(ledger: Ledger, name: str) -> None:
+    """A file that is there already may hold the user's corrections, and is never replaced."""
+    if not ledger.taken:
+        raise InputError(f"{name}: was not written, as a layout describes only a general table")
+    try:
+        with Path(name).open("x", encoding="utf-8") as file:
+            file.write(ledger.as_toml())
+    except FileExistsError:
+        raise InputError(f"{name}: is there already; remove it, or name another file") from None
+    except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{name}: {(error.strerror or '').lower()}; name another file") from None

@@ -1,0 +1,102 @@
+"""One home's columns as series, each of which ends up used or explained."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from firmsun.model import Note, Series
+from firmsun.readers import advice
+from firmsun.readers.channels import Meaning
+from firmsun.readers.layouts.roles import Role
+from firmsun.readers.units import unit_name
+from firmsun.readers.words import Measured
+
+_DARK_HOURS, _DARK_SHARE, _LIT_SHARE = 6, 0.015, 0.06
+_DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
+_DAYS_SEEN = 60
+
+
+@dataclass(eq=False)
+class Entry:
+    """`series` is in kW; without a unit, as if from kWh. `why` explains one that is not used."""
+
+    meaning: Meaning
+    series: Series
+    running: bool
+    quantity: Measured | None
+    why: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.meaning.name
+
+    @cached_property
+    def mean_kw(self) -> float:
+        values = self.series.values
+        mean = float(values.mean())
+        if np.isnan(mean):
+            known = values[~np.isnan(values)]
+            return float(known.mean()) if len(known) else 0.0
+        return mean
+
+    @cached_property
+    def is_idle(self) -> bool:
+        return not self.mean_kw and not np.nan_to_num(self.series.values).any()
+
+    @cached_property
+    def is_sunny(self) -> bool | None:
+        """Whether it flows by day alone, or else surely at night too. None if that is unclear."""
+        return by_day(self.series, -1 if self.mean_kw < 0 else 1)
+
+    def role(self, quantity: str | None = None, unit: str | None = None) -> Role:
+        """What states that it is taken so."""
+        unit = unit_name(self.meaning.unit) if unit is None else unit
+        kind = quantity or self.quantity or "load"
+        return Role(kind, unit, self.running or self.meaning.running, self.meaning.reversed)
+
+
+def by_day(series: Series, sign: int) -> bool | None:
+    """As `Entry.is_sunny`, for the part of a series that has one sign."""
+    step, count = series.step_minutes, len(series.values)
+    if step > 60 or count * step < 23 * 60:
+        return None
+    stride = max(1, count * step // 1440 // _DAYS_SEEN)
+    steps = np.arange(
+        0, count, stride + (stride > 1 and np.gcd(stride, 1440) > 1) * _coprime(stride)
+    )
+    flow = np.fmax(sign * series.values[steps], 0)
+    hours = np.bincount((series.first_minute + steps * step) // 60 % 24, flow, 24)
+    if not hours.any():
+        return None
+    least = np.convolve(np.tile(hours, 2), np.ones(_DARK_HOURS), "valid").min() / hours.sum()
+    if least >= _DARK_SHARE:
+        return False if least > _LIT_SHARE else None
+    noon = np.angle(hours @ _DIAL) / np.pi * 12 % 24
+    if series.utc_offset_minutes != 0 and not 9 <= noon <= 16:  # in UTC, the day may be any time
+        return False if abs(noon - 12.5) > 8 and series.utc_offset_minutes else None
+    return True if np.count_nonzero(hours > 0.02 * hours.sum()) >= 4 else None
+
+
+def _coprime(stride: int) -> int:
+    """What makes a stride visit every time of the day."""
+    return next(more for more in range(30) if np.gcd(stride + more, 1440) == 1)
+
+
+def used(entries: Iterable[Entry]) -> list[Entry]:
+    return [entry for entry in entries if entry.why is None]
+
+
+def offer(meaning: str, entries: Sequence[Entry], changes: dict[Entry, Role | None]) -> Note:
+    """A reading in which some of the entries in use have other roles, or none."""
+    roles = {
+        entry: entry.role(unit=None if entry.meaning.stranger else "") for entry in used(entries)
+    }
+    named = {
+        name: role
+        for entry, role in (roles | changes).items()
+        for name in (entry.name, *entry.meaning.others)
+        if role
+    }
+    return advice.reading(meaning, *advice.columns(named))

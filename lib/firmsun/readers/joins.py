@@ -1,0 +1,79 @@
+"""Channels that continue one another: stacked tables, and labels that take turns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from firmsun.readers import repeats
+from firmsun.readers.channels import Channel
+from firmsun.readers.intervals import commonest, distinct
+from firmsun.readers.registers import climbs
+
+
+def joined(channels: Sequence[Channel]) -> list[Channel]:
+    """Those that are left with one name are numbered."""
+    groups: list[list[Channel]] = []
+    for channel in channels:
+        if group := next((group for group in groups if _continues(channel, group)), None):
+            group.append(channel)
+        else:
+            groups.append([channel])
+    whole = [_concatenate(group) if len(group) > 1 else group[0] for group in groups]
+    counts = Counter(part.meaning.name for part in whole if not part.meaning.summary)
+    found, seen = [], Counter[str]()
+    for part in whole:
+        if counts[name := part.meaning.name] > 1 and not part.meaning.summary:
+            seen[name] += 1
+            if part.meaning.stated:  # it is to be added, but once
+                part = replace(part, meaning=replace(part.meaning, stated=False, form="part"))
+            found += filter(None, [repeats.numbered(part, seen[name] - 1)])
+        else:
+            found.append(part)
+    return found
+
+
+def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
+    def kind(part: Channel) -> tuple[object, ...]:
+        meaning = part.meaning
+        return meaning.quantity, meaning.unit, meaning.summary, part.stamps.kind, list(part.weather)
+
+    first = group[0]
+    if channel.stamps is first.stamps or kind(channel) != kind(first):
+        return False
+    if any(part.meaning.name == channel.meaning.name for part in group):
+        return not _overlap(channel, first) or _step(channel) == _step(first)
+    if any(np.isin(channel.stamps.minutes, part.stamps.minutes).any() for part in group):
+        return False
+    if not any(_overlap(channel, part) for part in group):
+        return True
+    # Sensors that log at times of their own interleave too, but do not share one beat.
+    apart = "device" in (channel.meaning.form, first.meaning.form) or "leg" in (
+        channel.meaning.form,
+        first.meaning.form,
+    )
+    return not (apart or climbs(channel) or channel.meaning.stranger)
+
+
+def _overlap(first: Channel, second: Channel) -> bool:
+    here, there = first.stamps.minutes, second.stamps.minutes
+    return bool(max(here.min(), there.min()) < min(here.max(), there.max()))
+
+
+def _step(channel: Channel) -> int:
+    return commonest(np.diff(distinct(channel.stamps.minutes)))
+
+
+def _concatenate(group: Sequence[Channel]) -> Channel:
+    first = group[0]
+    names = dict.fromkeys(part.meaning.name for part in group)
+    return Channel(
+        replace(first.meaning, others=tuple(names)[1:]),
+        first.stamps.join([channel.stamps for channel in group[1:]]),
+        np.concatenate([channel.values for channel in group]),
+        {
+            name: np.concatenate([channel.weather[name] for channel in group])
+            for name in first.weather
+        },
+    )

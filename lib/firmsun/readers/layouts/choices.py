@@ -1,0 +1,87 @@
+"""The roles that hold for one table: the options', over those of a layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from firmsun.model import InputError, Note
+from firmsun.readers.layouts.layout import TABLE, Layout, provider_of, read_layout
+from firmsun.readers.layouts.roles import KINDS, TIMES, VALUES, Role, key
+from firmsun.settings.reading import Conventions, FileSettings
+
+
+@dataclass(frozen=True)
+class Choices:
+    """`named` holds the options by their keys, and `met` the keys that the file has shown."""
+
+    settings: FileSettings
+    named: dict[str, Role]
+    own: Layout | None
+    layout: Layout = TABLE
+    met: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of_settings(cls, settings: FileSettings) -> Self:
+        named = dict(map(_option, settings.column))
+        return cls(settings, named, read_layout(settings.layout) if settings.layout else None)
+
+    def for_table(self, headers: Sequence[str]) -> Self:
+        fits = self.own is not None and self.own.fits(headers)
+        return replace(self, layout=self.own if self.own and fits else provider_of(headers))
+
+    @property
+    def is_own(self) -> bool:
+        return self.layout is self.own
+
+    @cached_property
+    def stated(self) -> Conventions:
+        """The options, over what the user's layout says. A provider's is only what is usual."""
+        names = Conventions.model_fields.keys() - {"timezone"}
+        own = {name: getattr(self.layout, name) for name in names if self.is_own}
+        given = {name: value for name in names if (value := getattr(self.settings, name))}
+        return Conventions.model_construct(timezone=self.settings.timezone, **own | given)
+
+    @cached_property
+    def only_named(self) -> bool:
+        """Whether the options name values, and so leave the others out."""
+        return any(role.kind in VALUES for role in self.named.values())
+
+    def is_named(self, *names: str) -> bool:
+        return any(self.named.get(key(name), Role("")).kind in VALUES for name in names)
+
+    def is_time(self, name: str) -> bool:
+        roles = (self.own.roles if self.own else {}) | self.named
+        return roles.get(key(name), Role()).kind in TIMES
+
+    def of(self, *names: str, header: bool = False) -> Role | None:
+        """The role of a thing with these names. Only a `header` is matched by its beginning."""
+        keys, roles = [key(name) for name in names if name], self.layout.roles
+        self.met.update(keys)
+        given = next((self.named[name] for name in keys if name in self.named), None)
+        usual = next((roles[name] for name in keys if name in roles), None)
+        if usual is None and header and keys:
+            begins = (name for name in self._patterns if keys[0].startswith(name[:-1]))
+            usual = roles.get(next(begins, ""))
+        return given.over(usual) if given else usual
+
+    def unmet(self) -> tuple[list[str], list[str]]:
+        """The options, and the names in the user's layout, that the file does not have."""
+        own = (self.own.columns | self.own.labels) if self.own else {}
+        return (
+            [given for given in self.settings.column if _option(given)[0] not in self.met],
+            [name for name in own if not name.endswith("*") and key(name) not in self.met],
+        )
+
+    @cached_property
+    def _patterns(self) -> list[str]:
+        return sorted((name for name in self.layout.roles if name[-1:] == "*"), key=len)[::-1]
+
+
+def _option(option: str) -> tuple[str, Role]:
+    name, _, said = option.rpartition("=")
+    if name and (role := Role.parse(said)):
+        return key(name), role
+    if name and said.replace(",", " ").partition(" ")[0].lower() in KINDS:
+        raise InputError(Note("unknown_role", option=option))
+    return key(option), Role()

@@ -1,0 +1,211 @@
+"""Running totals: which channels are a register's readings, and the energy between them."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
+from firmsun.readers import advice, limits
+from firmsun.readers.channels import Channel
+from firmsun.readers.layouts.roles import Role
+from firmsun.readers.regular import Steps
+from firmsun.readers.units import unit_name
+
+_FALLS = 0.2  # for each rise, restarts aside. Readings of intervals fall as often as they rise.
+_MOST_KW = 50  # more than a home's connection carries
+_SURE_MINUTES = 14 * 60  # neither load nor sun rises for this long
+_GLANCE = 200
+_Verdict = Literal["running", "never falls", "unclear", "interval"]
+
+
+def running_totals(channels: Sequence[Channel]) -> list[Channel]:
+    """Those that climb, and beside them any that rest. A short climb alone is asked about."""
+    verdicts = {channel: _verdict(channel) for channel in channels}
+    sure = [channel for channel in channels if verdicts[channel] == "running"]
+    for channel in channels:
+        if verdicts[channel] == "unclear" and not sure and not channel.meaning.stranger:
+            raise _running_or_not(channels, verdicts)
+    return [channel for channel in channels if sure and verdicts[channel] != "interval"]
+
+
+def climbs(channel: Channel) -> bool:
+    return _verdict(channel) == "running"
+
+
+def _verdict(channel: Channel) -> _Verdict:
+    meaning, unit = channel.meaning, channel.meaning.unit
+    if meaning.running is not None:
+        return "running" if meaning.running else "interval"
+    if unit and unit.of not in ("power", "yield"):
+        return "interval"
+    minutes, values = channel.stamps.minutes, channel.values
+    if len(values) > _GLANCE and _wanders(minutes[:_GLANCE], values[:_GLANCE]):
+        return "interval"
+    held = np.flatnonzero(~np.isnan(values))
+    held = held[np.argsort(minutes[held], kind="stable")]
+    if len(held) < 2:
+        return "interval"
+    minutes, values = minutes[held], values[held]
+    values = -values if values.max() <= 0 else values  # export may count down
+    steps = np.diff(values)
+    rises = steps[steps > 0]
+    falls = np.count_nonzero((steps < 0) & ~_restarts(minutes, values))
+    apart = max(float(np.median(np.diff(minutes))), 1)
+    level = float(np.median(values))
+    high = level > 50 * np.median(rises) if len(rises) else False
+    long = np.ptp(minutes) >= _SURE_MINUTES and len(rises) >= (8 if apart <= 60 else 12)
+    uneven = len(rises) > 1 and np.ptp(rises) > 1e-6
+    if unit and not unit.energy:  # a register is sometimes headed kW
+        return "running" if long and uneven and len(rises) >= 48 and not falls else "interval"
+    too_much = level * (unit.scale if unit else 1) * 60 / apart > _MOST_KW
+    if falls > _FALLS * len(rises):  # a register that drops out may also mostly rest
+        drops = np.count_nonzero((steps < 0) & (values[1:] < values[:-1] / 2))
+        steady = too_much and falls - drops <= 0.5 * len(rises) and values[-1] >= level
+        return "running" if steady and _stands_high(steps, level) else "interval"
+    if not values.any():
+        return "never falls"
+    named = meaning.register and (len(rises) >= 3 or (not falls and len(values) > 3 and high))
+    if (
+        named
+        or (long and uneven)
+        or (high and len(rises) >= 2)
+        or (too_much and unit and not falls)
+    ):
+        return "running"
+    if meaning.register and not len(rises) and len(values) > 3 and meaning.form != "whole":
+        return "running"
+    return "unclear" if len(rises) >= 4 and uneven else "interval" if falls else "never falls"
+
+
+def _stands_high(steps: Floats, level: float) -> bool:
+    return bool(np.quantile(np.abs(steps), 0.8) < level / 100)
+
+
+def _wanders(minutes: Ints, values: Floats) -> bool:
+    """A look at the first rows, which settles it for nearly all readings of intervals."""
+    forward = np.sign(minutes[1:] - minutes[:-1])
+    steps = (values[1:] - values[:-1]) * forward
+    falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+    return (
+        falls > 20 and 0.6 * rises < falls < rises / 0.6 and abs(forward.sum()) > 0.9 * len(steps)
+    )
+
+
+def _restarts(minutes: Ints, values: Floats) -> Bools:
+    """The falls with which a counter begins each day, at one time and from its day's most."""
+    falls = (np.diff(values) < 0) & (values[1:] <= values[:-1] / 2)
+    if not falls.any() or np.median(np.diff(minutes)) > 60:
+        return np.zeros(len(falls), bool)
+    clock = minutes[1:] % MINUTES_PER_DAY
+    usual = np.bincount(clock[falls]).argmax()
+    days = (minutes - usual) // MINUTES_PER_DAY
+    near = np.abs((clock - usual + 720) % MINUTES_PER_DAY - 720) <= 60  # the clock may change
+    found: Bools = (np.diff(values) < 0) & (near & falls | (np.diff(days) > 0))
+    on_time = len(np.unique(days[1:][found & falls]))
+    if on_time < max(1, np.ptp(days) / 2) or (on_time < 2 and min(usual, 1440 - usual) > 60):
+        return np.zeros(len(falls), bool)
+    return found
+
+
+def _running_or_not(channels: Sequence[Channel], verdicts: dict[Channel, _Verdict]) -> InputError:
+    unclear = [channel.meaning for channel in channels if verdicts[channel] == "unclear"]
+
+    def roles(running: bool) -> dict[str, Role]:
+        return {
+            channel.meaning.name: Role(
+                channel.meaning.quantity if channel.meaning.stated else "value",  # type: ignore[arg-type]
+                unit_name(channel.meaning.unit),
+                running and verdicts[channel] != "interval",
+            )
+            for channel in channels
+            if not channel.meaning.stranger
+        }
+
+    return advice.asked(
+        Note("running_or_not", name=unclear[0].name),
+        advice.reading(Note("is_running"), *advice.columns(roles(True))),
+        advice.reading(Note("is_not_running"), *advice.columns(roles(False))),
+    )
+
+
+def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> Steps:
+    """Mean power between the readings of a register, taken at `instants`."""
+    order = np.argsort(instants, kind="stable")
+    instants, totals = instants[order], totals[order]
+    totals = -totals if totals.max() <= 0 else totals
+    false = _false_readings(instants, totals)
+    instants, totals = instants[~false], totals[~false]
+    used, apart = np.diff(totals), np.diff(instants)
+    leaps = _leaps(used, apart)
+    most = used[~leaps].max(initial=0)
+    restarts = _restarts(instants, totals) | ((used < 0) & (totals[1:] <= most))
+    used = np.where(restarts, totals[1:], used)
+    step = min(step, MINUTES_PER_DAY)
+    unread = (apart > MINUTES_PER_DAY) & (step < MINUTES_PER_DAY) & (used > 0)
+    unknown = (used < 0) | leaps | unread
+    for count, what in (
+        (false.sum(), "dips or drops out, and the reading was passed over"),
+        (restarts.sum(), "starts again from zero"),
+        (unknown.sum(), "falls, leaps or is unread for over a day, which leaves a gap"),
+        (((apart > 2 * step) & (used > 0) & ~unknown).sum(), "is unread, and was spread evenly"),
+    ):
+        notes += [Note("running_total_repaired", what=what, count=count)] if count else []
+    first = instants[0] if step > 60 else -(-instants[0] // step) * step
+    limits.check((instants[-1] - first) / step, limits.STEPS, "steps in one series")
+    edges = np.arange(first, instants[-1] + 1, step)
+    if len(edges) < 2:
+        raise InputError("its readings span less than one step; export a longer period")
+
+    def between_edges(amounts: Floats | Bools) -> Floats:
+        return np.diff(np.interp(edges, instants, np.append(0, np.cumsum(amounts))))
+
+    kw = between_edges(np.where(unknown, 0, used)) * 60 / step
+    return Steps(int(first), step, np.where(between_edges(unknown) > 0, np.nan, kw))
+
+
+def _leaps(used: Floats, apart: Ints) -> Bools:
+    """Rises far beyond the register's others and any home, as when a logger first finds it."""
+    rates = used * 60 / np.maximum(apart, 1)
+    rising = np.sort(rates[rates > 0])
+    usual = rising[(len(rising) - 1) * 3 // 4] if len(rising) > 1 else 0
+    return np.asarray(rates > max(20 * usual, 4 * _MOST_KW))
+
+
+def _false_readings(instants: Ints, totals: Floats) -> Bools:
+    """Readings that the later ones contradict: the register returns to where it was."""
+    false = np.zeros(len(totals), bool)
+    steps = np.diff(totals)
+    restarts = _restarts(instants, totals)
+    ends = np.append(np.flatnonzero(restarts) + 1, len(totals))
+    leaps = _leaps(steps, np.diff(instants))
+    for before in np.flatnonzero((steps < 0) & ~restarts).tolist():
+        if false[before]:
+            continue
+        level, end = totals[before], ends[np.searchsorted(ends, before, "right")]
+        if before and leaps[before - 1] and totals[before + 1] >= totals[before - 1] > 0:
+            false[before] = True
+            continue
+        back = _first_at_least(totals, level, before + 1, end)
+        low = totals[before + 1 : back]
+        fall = level - low.min()
+        # A new meter passes the old one's reading by degrees, and one that dropped out at once.
+        sudden = back < end and np.diff(totals[before + 1 : back + 1]).max() >= fall / 2
+        slight = fall < level / 10 and back < end and back - before <= 12
+        if (
+            sudden
+            or slight
+            or (back == end and not low.any() and (end < len(totals) or len(low) > 1 or level > 0))
+        ):
+            false[before + 1 : back] = True
+    return false
+
+
+def _first_at_least(values: Floats, level: float, first: int, stop: int) -> int:
+    """Or `stop`. It is mostly near, so the search widens."""
+    width = 16
+    while first < stop:
+        if (reached := values[first : min(first + width, stop)] >= level).any():
+            return first + int(reached.argmax())
+        first, width = first + width, 4 * width
+    return stop

@@ -1,0 +1,154 @@
+"""The columns that tell a long table's rows apart: its ids and its labels."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmsun.model import Note
+from firmsun.readers import words
+from firmsun.readers.table.grids import Block, as_text
+from firmsun.readers.table.numbers import is_number
+from firmsun.readers.table.spool import Codebook
+from firmsun.readers.table.timing import Timing
+from firmsun.readers.units import find_unit
+
+Sample = Mapping[int, list[str]]
+
+
+def find_keys(
+    block: Block,
+    timing: Timing,
+    names: Mapping[int, str],
+    sample: Sample,
+    homes: Sequence[int],
+    labels: Sequence[int],
+    valued: bool,
+    notes: list[str],
+) -> tuple[int | None, list[int]]:
+    """The column of ids and those of labels, given any that are stated.
+
+    `valued` says that the table has values beside the columns in `names`.
+    """
+    labels = [*labels, *(index for index in names if _is_label(names[index], sample[index]))]
+    names = {index: name for index, name in names.items() if index not in labels}
+    home = homes[0] if homes else _home(block, timing, names, sample, valued)
+    known = [*timing.roles.values(), *labels, *([] if home is None else [home])]
+    if (index := _tells_apart(block, known, names, sample, valued)) is None:
+        return home, labels
+    if home is None and not labels and not _are_parts(sample[index]):
+        notes.append(Note("home_column_assumed", names=names[index]))
+        return index, labels
+    return home, [*labels, index]
+
+
+def is_id(folded: str) -> bool:
+    return any(pattern.search(folded) for pattern in words.IDS)
+
+
+def are_given_once(column: pa.Array) -> bool:
+    """Whether ids or labels stand only on the first of their rows, as merged cells do."""
+    top = as_text(column[:4]).to_pylist()
+    return len(top) > 2 and bool(top[0].strip()) and not any(top[1:3])
+
+
+def repeated(column: pa.Array, before: str) -> pa.Array:
+    """Each empty cell as the one above it."""
+    cells = as_text(column)
+    return pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells)).fill_null(before)
+
+
+def _distinct(block: Block, columns: Iterable[int]) -> int:
+    return int(Codebook().encode([block[index] for index in columns]).max()) + 1
+
+
+def _home(
+    block: Block, timing: Timing, names: Mapping[int, str], sample: Sample, valued: bool
+) -> int | None:
+    def counts_rows(index: int) -> bool:
+        rows = len(block[0])
+        return (
+            len(sample[index]) > 2
+            and rows == _distinct(block, [index])
+            and _distinct(block, timing.roles.values()) > rows / 2
+        )
+
+    for pattern in words.IDS:
+        for place, name in names.items():
+            if pattern.search(words.fold(name)) and sample[place] and not find_unit(name):
+                alone = len(names) == 1 and not valued and all(map(is_number, sample[place]))
+                if not (alone or any(map(_is_fraction, sample[place])) or counts_rows(place)):
+                    return place
+    return None
+
+
+def _tells_apart(
+    block: Block, known: list[int], names: Mapping[int, str], sample: Sample, valued: bool
+) -> int | None:
+    """The column that makes rows differ which the `known` columns do not."""
+    others = [
+        index
+        for index in list(names)[:12]
+        if index not in known
+        and len(sample[index]) > 1
+        and not words.has_unit_or_quantity(names[index])
+        and not words.VALUE.search(words.fold(names[index]))
+        and not any(map(_is_fraction, sample[index]))
+    ]
+    if not others or (len(names.keys() - {*known}) < 2 and not valued):
+        return None
+    block = [
+        repeated(c, "") if i in (*known, *others) and are_given_once(c) else c
+        for i, c in enumerate(block)
+    ]
+    rows = len(block[0])
+    if _distinct(block, known) > 0.7 * rows:
+        return None
+    for index in others:
+        if _distinct(block, [*known, index]) > 0.98 * rows > 2 * _distinct(block, [index]):
+            return index
+    return None
+
+
+def _is_fraction(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell))
+
+
+def _are_parts(cells: Sequence[str]) -> bool:
+    """Whether a column's cells name things within a home, whatever its header says."""
+    telling = [
+        bool(words.has_unit_or_quantity(cell) or words.form(cell) != "plain" or _is_fuel(cell))
+        for cell in cells
+    ]
+    return len(cells) > 1 and np.mean(telling) >= 0.5 and not any(map(words.is_home, cells))
+
+
+def _is_fuel(cell: str) -> bool:
+    folded = words.fold(cell)
+    return len(folded.split()) < 4 and bool(
+        words.FUEL.search(folded) or words.ELECTRIC.search(folded)
+    )
+
+
+def _is_label(name: str, cells: Sequence[str]) -> bool:
+    folded = words.fold(name)
+    if not cells or words.IDS[0].search(folded) or (find_unit(name) and len(cells) == 1):
+        return False
+    if is_id(folded):
+        return len(cells) < 20 and _are_parts(cells)
+    if words.REMARK.search(folded):
+        said = {words.quantity(cell) for cell in cells if len(cell) < 40}
+        return (None not in said and len(said) > 1) or all(map(_is_fuel, cells))
+    if all(words.OBIS.search(cell) for cell in cells):
+        return True
+    if all(map(is_number, cells)):
+        return bool(words.CHANNEL.search(folded)) and not any(map(_is_fraction, cells))
+    if any(map(is_number, cells)):
+        return False
+    return (
+        bool(words.LABEL.search(folded))
+        or all(map(words.has_unit_or_quantity, cells))
+        or all(map(_is_fuel, cells))
+    )

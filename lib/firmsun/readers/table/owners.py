@@ -1,0 +1,92 @@
+"""Whether a table's columns are a home each, or are all one home's."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from firmsun.model import Note
+from firmsun.readers import advice, words
+from firmsun.readers.channels import Meaning
+from firmsun.readers.table.meanings import Context
+
+_SHARED = ("yield", "irradiance", "price", "carbon")  # one such column may serve every home
+_MANY = 8  # more than a home has phases or registers
+_PLAIN = re.compile(r"\w+_(load|pv)_kw(_per_kw)?")
+_SERIAL = re.compile(r"[^\W\d]{0,6} ?\d{3,}\w*")
+
+
+def owned(
+    found: Mapping[int, Meaning], context: Context, *, labelled: bool
+) -> list[tuple[int, str, Meaning]]:
+    """Each column with its owner, which is "" in a table of one home.
+
+    Where their names do not show that columns are homes, they are one home's, and `accounts`
+    asks if their numbers do not bear that out.
+    """
+    owners = _owners(found, context, labelled)
+    shared = [
+        index
+        for index, part in found.items()
+        if not owners.get(index) and not (part.stranger and any(owners.values()))
+    ]
+    units = (found[index].unit for index in shared)
+    if not any(owners.values()) or any(not unit or unit.of not in _SHARED for unit in units):
+        return [(index, "", meaning) for index, meaning in found.items()]
+    own = [
+        (i, owner, replace(found[i], form="plain", owned=True))
+        for i, owner in owners.items()
+        if owner
+    ]
+    if context.ledger:
+        context.ledger.conventions["several"] = "homes"
+    if not (context.expected or context.choices.stated.several):
+        headers = advice.listed(meaning.name for _, _, meaning in own)
+        context.notes.append(Note("columns_are_series", headers=headers))
+    homes = dict.fromkeys(owner for _, owner, _ in own)
+    return own + [(index, home, found[index]) for home in homes for index in shared]
+
+
+def _owners(found: Mapping[int, Meaning], context: Context, labelled: bool) -> dict[int, str]:
+    several, expected = context.choices.stated.several, context.expected
+    if several == "parts":
+        return {}
+    found = {index: part for index, part in found.items() if not part.stranger or several}
+    counts = Counter(part.quantity for part in found.values())
+    crowded = counts.most_common(1)[0][0] if counts else None
+    alike = [part for part in found.values() if part.quantity == crowded]
+    wide = len(alike) > 1 and _are_homes(alike, expected is not None)
+    named = (
+        expected
+        and counts.keys() == {expected}
+        and not labelled
+        and all(p.form != "leg" for p in alike)
+    )
+    if not (several or wide or (named and len(alike) == 1 and words.owner(alike[0].name))):
+        return {}
+    totals = [part for part in alike if part.form == "whole" and not several]
+    if len(alike) - len(totals) > 1:
+        found = {index: part for index, part in found.items() if part not in totals}
+    if len(counts) == 1 or (wide and len(alike) > _MANY and not expected and crowded is None):
+        return {index: words.without_unit(part.name) for index, part in found.items()}
+    return {index: words.owner(part.name) for index, part in found.items()}
+
+
+def _are_homes(alike: Sequence[Meaning], by_name: bool) -> bool:
+    if alike[0].quantity in ("price", "carbon", "irradiance"):
+        return True
+    alike = [part for part in alike if part.form != "whole"] or alike
+    names, forms = [part.name for part in alike], Counter(part.form for part in alike)
+    if len({words.owner(name).casefold() for name in names}) < max(len(names), 2):
+        return False  # the same thing in two units
+    if forms["leg"] + forms["part"] > len(alike) / 2 or any(
+        "main" in n.lower() for n in names if words.form(n) == "leg"
+    ):
+        return False
+    if by_name or all(words.is_home(name) or _PLAIN.fullmatch(name) for name in names):
+        return True
+    if all(part.stated for part in alike) or 4 * forms["plain"] <= 3 * len(alike):
+        return False
+    owners = (words.fold(words.owner(name)) for name in names)
+    numbered = any(words.CIRCUIT.search(words.fold(name)) for name in names)
+    return not numbered and (len(alike) > _MANY or all(map(_SERIAL.fullmatch, owners)))
