@@ -90,7 +90,9 @@ SEEDS = [
     ),
     lines("MTU (CET/CEST);Price [EUR/MWh]", "{t:%d.%m.%Y %R} - {u:%d.%m.%Y %R};1,{v:.0f}"),
     lines("Year,Month,Day,Hour,Minute,GHI,DNI", "{z:%Y,%m,%d,%H,%M},{v},{v}"),
-    lines("Date,Period,Register,Reading kWh,Net kW", "{t:%d %b %Y},{t.hour},Night,1{t:%j%H},-{v}"),
+    lines(
+        "Date,Period,Register,Reading kWh,Export kW", "{t:%d %b %Y},{t.hour},Night,1{t:%j%H},-{v}"
+    ),
     lines("Start,Duration,Local time,Import kWh", "{z:%FT%R}Z,60,{t:%F %R},{v}"),
     lines(
         "Date," + ",".join(f"{h}:00" for h in range(1, 25)),

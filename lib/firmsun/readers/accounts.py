@@ -8,10 +8,10 @@ from itertools import permutations
 
 import numpy as np
 
-from firmsun.model import InputError, Note
-from firmsun.readers import advice, relations, words
-from firmsun.readers.entries import Entry, by_day, offer, used
-from firmsun.readers.layouts.roles import IGNORE, Role
+from firmsun.model import Note
+from firmsun.readers import advice, flows, relations, words
+from firmsun.readers.entries import Entry, by_day, used
+from firmsun.readers.leftovers import left_over
 from firmsun.readers.relations import Row
 from firmsun.readers.words import Measured
 
@@ -23,6 +23,10 @@ _MOST_MATCHED = 40  # columns that are compared in pairs
 
 def account(entries: Sequence[Entry], several: str | None) -> None:
     """Give each entry its quantity, or the reason that it is not used."""
+    for entry in entries if len(entries) > 1 else ():
+        if entry.quantity in ("export", "pv") and entry.mean_kw < 0:
+            if np.fmax.reduce(entry.series.values) <= flows.NOISE_KW:
+                entry.reverse(Note("sign_flipped", name=entry.quantity))
     quantities = [entry.quantity for entry in entries]
     distinct = len(entries) == 1 or (all(quantities) and len(set(quantities)) == len(entries))
     distinct = distinct and (len(entries) == 1 or not any(map(_is_demand, entries)))
@@ -98,6 +102,11 @@ class _Accounts:
         row, kept, shifted = self.rows[entry], self.rows[other], entry.running or other.running
         if row.equals(kept, shifted=shifted):
             return True
+        resampled = entry.series.step_minutes != other.series.step_minutes
+        same_name = resampled and _stem(own.name) == _stem(their.name)
+        recounted = entry.running != other.running and own.form == their.form
+        if (same_name or recounted) and own.unit and their.unit and row.tracks(kept):
+            return True
         if own.stranger or not (own.unit and their.unit):
             return row.is_multiple(kept, shifted=shifted)
         # Power sampled at an instant, or the highest in the interval, is near no energy.
@@ -108,9 +117,13 @@ class _Accounts:
     def _net_of_blocks(self) -> None:
         """Of three that no word tells apart, one may be the second less the third."""
         same = [e for e in self._open() if e.quantity in (None, "load") and not e.meaning.stated]
-        nets = [entry for entry in same if self.rows[entry].is_signed and len(same) <= 6]
-        for net in nets:
-            for first, second in permutations([e for e in same if e not in nets], 2):
+        for net, first, second in permutations(same if len(same) <= 6 else (), 3):
+            below = np.nanmin(self.rows[net].values, initial=0) < 0 or second.mean_kw < 0
+            if (
+                below
+                and first.mean_kw > 0
+                and not any(self.rows[e].is_signed for e in (first, second))
+            ):
                 less = self.rows[second] * (1 if second.mean_kw < 0 else -1)
                 if self.rows[net].equals(self.rows[first] + less):
                     taken, given = (second, first) if first.is_sunny else (first, second)
@@ -166,7 +179,7 @@ class _Accounts:
             )
             left = [entry for entry in group if entry not in base]
         if left:
-            raise self._question(base, left, quantity)
+            raise left_over(self.entries, base, left, quantity or "load")
         for entry in used(group):
             entry.quantity = quantity
 
@@ -210,7 +223,7 @@ class _Accounts:
         named = [entry for entry in group if not entry.meaning.stranger]
         for test, adds in tests:
             if found := list(filter(test, named)):
-                if adds or len(found) == 1:
+                if len(found) == 1 or test is tests[0][0] or (adds and _are_alike(found)):
                     return found
                 sunny = any(entry.is_sunny for entry in found if not entry.quantity)
                 turns = relations.take_turns([self.rows[entry] for entry in found])
@@ -239,53 +252,7 @@ class _Accounts:
         if meaning.form == "part" and inside and row.equals(_where(whole, row)):
             entry.why = Note("part_of", name=base[0].name)
             return True
-        return meaning.adds and not (inside or complete)
-
-    def _question(
-        self, base: list[Entry], left: list[Entry], quantity: Measured | None
-    ) -> InputError:
-        group, entries = [*base, *left], self.entries
-        kind, few = quantity or "load", left[: advice.MOST_OFFERED // 2]
-        without: dict[Entry, Role | None] = dict.fromkeys(left)
-        names, readings = advice.listed(entry.name for entry in left), []
-        if base:
-            ignored = {name: IGNORE for e in left for name in (e.name, *e.meaning.others)}
-            meaning = Note("are_left_out", names=names)
-            shorter = len(ignored) <= len(used(entries)) - len(left) and "#" not in names
-            readings += [
-                advice.reading(meaning, *advice.columns(ignored))
-                if shorter
-                else offer(meaning, entries, without)
-            ]
-        alone: dict[Entry, Role | None] = dict.fromkeys(group)
-        for entry in few:
-            role = entry.role(kind, None if entry.meaning.stranger else "")
-            meaning = Note("is_alone", name=entry.name, quantity=kind)
-            readings += [offer(meaning, entries, alone | {entry: role})]
-        if kind in (*_FLOWS, "net"):
-            readings += [advice.reading(Note("are_parts"), Note("with_several", value="parts"))]
-        for entry in group if kind in _CONSUMED and len(group) <= advice.MOST_OFFERED else ():
-            if (
-                entry.is_sunny is not False
-                and not entry.meaning.stated
-                and (entry in left or not entry.quantity)
-            ):
-                taken = {other.quantity for other in used(entries)}
-                for other, rest in (("export", "import"), ("pv", kind)):
-                    roles = {
-                        e: e.role(other if e is entry else rest, None if e.meaning.stranger else "")
-                        for e in group
-                    }
-                    if other not in taken and (entry.is_sunny or entry is group[-1]):
-                        meaning = Note("is_quantity", name=entry.name, quantity=other)
-                        readings += [offer(meaning, entries, {**roles})]
-        if all(entry.meaning.apart for entry in group):
-            readings += [advice.reading(Note("are_homes"), Note("with_several", value="homes"))]
-        beside = advice.listed(entry.name for entry in base)
-        fault = (
-            Note("left_over", names=names, beside=beside) if base else Note("which_of", names=names)
-        )
-        return advice.asked(fault, *readings)
+        return meaning.adds and _are_alike([entry, *base]) and not (inside or complete)
 
 
 def _where(whole: Row, part: Row) -> Row:
@@ -293,6 +260,11 @@ def _where(whole: Row, part: Row) -> Row:
     return Row(
         np.where(np.nan_to_num(part.values) != 0, whole.values, 0), whole.noise, whole.per_day
     )
+
+
+def _are_alike(parts: Sequence[Entry]) -> bool:
+    """Parts come in one form. A register among intervals is one of them again, read less well."""
+    return len({(entry.running, _is_energy(entry)) for entry in parts}) == 1
 
 
 def _stem(name: str) -> str:

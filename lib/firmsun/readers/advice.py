@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 
-from firmsun.model import InputError, Note
+from firmsun.model import InputError, Note, message
 from firmsun.readers import words
 from firmsun.readers.layouts.roles import Role, as_option
 from firmsun.readers.units import has_currency, has_other_unit
@@ -30,6 +30,17 @@ def is_question(note: object) -> bool:
     if not isinstance(note, Note):
         return False
     return note.code == "choose_reading" or is_question(note.data.get("fault"))
+
+
+def or_by_label(error: InputError, ids: str) -> InputError:
+    """For a home that seems to be none, since its id may be that of one meter of another."""
+    asked = message(error)
+    if not (isinstance(asked, Note) and asked.code == "choose_reading"):
+        return error
+    offered = reading(Note("are_meters", name=ids), *columns({ids: Role("label")}))
+    return InputError(
+        Note(asked.code, **asked.data | {"readings": [offered, *asked.data["readings"]]})
+    )
 
 
 def no_values(headers: Sequence[str], numeric: Sequence[str]) -> str:

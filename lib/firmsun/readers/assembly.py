@@ -45,7 +45,8 @@ def assemble(
 ) -> list[Series]:
     """`ledger` is told how each channel was taken, also when a question stops the reading."""
     notes: list[str] = []
-    whole = joined([_without_sentinels(rows, notes) for rows in channels])
+    sound = [_without_sentinels(rows, notes) for rows in channels]
+    whole = joined(sound)
     parts = _summaries_marked([part for rows in whole for part in repeats.separated(rows, notes)])
     entries = _entries(home, [part for part in parts if not part.meaning.summary], stated, notes)
     if not entries:
@@ -206,7 +207,7 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
     if totals:
         notes.append(Note("running_total", name=meaning.name))
         instants = binning.placed.starts + (rows.lengths if rows.mark == "end" else 0)
-        steps = from_totals(instants, values, commonest(rows.lengths), notes)
+        steps = from_totals(instants, values, commonest(rows.lengths), rows.stamps.crowded, notes)
     else:
         notes += binning.notes
         steps = to_steps(binning, values, unit.energy, unit.of in ("power", "yield"), notes)

@@ -89,6 +89,7 @@ class Meaning:
 
     name: str
     others: tuple[str, ...] = ()
+    column: int
     quantity: Measured | None
     unit: Unit | None
     form: Form = "plain"

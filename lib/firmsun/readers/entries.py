@@ -1,12 +1,14 @@
 """One home's columns as series, each of which ends up used or explained."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count as count_from
+from math import gcd
 
 import numpy as np
 
-from firmsun.model import Note, Series
+from firmsun.model import MINUTES_PER_DAY, Note, Series, noted
 from firmsun.readers import advice
 from firmsun.readers.channels import Meaning
 from firmsun.readers.layouts.roles import Role
@@ -16,6 +18,7 @@ from firmsun.readers.words import Measured
 _DARK_HOURS, _DARK_SHARE, _LIT_SHARE = 6, 0.015, 0.06
 _DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
 _DAYS_SEEN = 60
+_BOTH_WAYS = 0.05
 
 
 @dataclass(eq=False)
@@ -48,7 +51,21 @@ class Entry:
     @cached_property
     def is_sunny(self) -> bool | None:
         """Whether it flows by day alone, or else surely at night too. None if that is unclear."""
-        return by_day(self.series, -1 if self.mean_kw < 0 else 1)
+        return False if self.is_signed else by_day(self.series, -1 if self.mean_kw < 0 else 1)
+
+    @cached_property
+    def is_signed(self) -> bool:
+        """Whether much of it flows each way, as at a meter behind panels."""
+        values = self.series.values
+        if not np.fmin.reduce(values) < 0 < np.fmax.reduce(values):
+            return False
+        ways = [np.fmax(sign * values, 0).sum() for sign in (1, -1)]
+        return bool(min(ways) > _BOTH_WAYS * max(ways))
+
+    def reverse(self, why: str) -> None:
+        self.series = noted(replace(self.series, values=0 - self.series.values), why)
+        self.meaning = replace(self.meaning, reversed=not self.meaning.reversed)
+        self.__dict__.pop("mean_kw", None)
 
     def role(self, quantity: str | None = None, unit: str | None = None) -> Role:
         """What states that it is taken so."""
@@ -56,16 +73,22 @@ class Entry:
         kind = quantity or self.quantity or "load"
         return Role(kind, unit, self.running or self.meaning.running, self.meaning.reversed)
 
+    def stated(self, quantity: str | None = None) -> Role:
+        """The role that reads it as a quantity, with a unit only if the file gives it none."""
+        return self.role(quantity, None if self.meaning.stranger else "")
+
+
+Changes = dict[Entry, Role | None]
+
 
 def by_day(series: Series, sign: int) -> bool | None:
     """As `Entry.is_sunny`, for the part of a series that has one sign."""
     step, count = series.step_minutes, len(series.values)
     if step > 60 or count * step < 23 * 60:
         return None
-    stride = max(1, count * step // 1440 // _DAYS_SEEN)
-    steps = np.arange(
-        0, count, stride + (stride > 1 and np.gcd(stride, 1440) > 1) * _coprime(stride)
-    )
+    stride = max(1, count * step // MINUTES_PER_DAY // _DAYS_SEEN)
+    stride = next(more for more in count_from(stride) if gcd(more, MINUTES_PER_DAY) == 1)
+    steps = np.arange(0, count, stride)  # which visits every time of the day
     flow = np.fmax(sign * series.values[steps], 0)
     hours = np.bincount((series.first_minute + steps * step) // 60 % 24, flow, 24)
     if not hours.any():
@@ -79,20 +102,13 @@ def by_day(series: Series, sign: int) -> bool | None:
     return True if np.count_nonzero(hours > 0.02 * hours.sum()) >= 4 else None
 
 
-def _coprime(stride: int) -> int:
-    """What makes a stride visit every time of the day."""
-    return next(more for more in range(30) if np.gcd(stride + more, 1440) == 1)
-
-
 def used(entries: Iterable[Entry]) -> list[Entry]:
     return [entry for entry in entries if entry.why is None]
 
 
-def offer(meaning: str, entries: Sequence[Entry], changes: dict[Entry, Role | None]) -> Note:
+def offer(meaning: str, entries: Sequence[Entry], changes: Changes) -> Note:
     """A reading in which some of the entries in use have other roles, or none."""
-    roles = {
-        entry: entry.role(unit=None if entry.meaning.stranger else "") for entry in used(entries)
-    }
+    roles: Changes = {entry: entry.stated() for entry in used(entries)}
     named = {
         name: role
         for entry, role in (roles | changes).items()

@@ -1,14 +1,13 @@
 """Check a reading against what else the file shows: the sun, its totals, its net and its size."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from firmsun.model import InputError, Note
 from firmsun.readers import advice, relations
-from firmsun.readers.entries import Entry, by_day, offer, used
-from firmsun.readers.layouts.roles import IGNORE, Role
+from firmsun.readers.entries import Changes, Entry, by_day, offer, used
+from firmsun.readers.layouts.roles import IGNORE
 from firmsun.readers.units import KWH, Unit, find_unit, unit_name
 
 HOME_KW = (0.02, 30)  # the means that are offered as plausible
@@ -81,19 +80,19 @@ def check_sun(entries: Sequence[Entry]) -> None:
     if drawn and not sunny:
         return
     lit = [e for e in given if e in guessed and e.meaning.unit and e.meaning.unit.of == "power"]
-    lit = [entry for entry in lit if entry.is_sunny is False and by_day(entry.series, -1) is None]
+    lit = [entry for entry in lit if entry.is_sunny is False and not entry.is_signed]
     if lit and (sunny or len(lit) == len(given)):
-        swapped = {e: e.role("import" if drawn else "load", "") for e in lit}
-        swapped |= {entry: entry.role("export", "") for entry in drawn}
+        swapped: Changes = {e: e.stated("import" if drawn else "load") for e in lit}
+        swapped |= {entry: entry.stated("export") for entry in drawn}
         fault = Note("flows_at_night", name=lit[0].name, quantity=lit[0].quantity)
-        meaning = Note("is_quantity", name=lit[0].name, quantity=swapped[lit[0]].kind)
-        raise advice.asked(fault, offer(meaning, entries, {**swapped}), _as_named(entries))
+        meaning = Note("is_quantity", name=lit[0].name, quantity="import" if drawn else "load")
+        raise advice.asked(fault, offer(meaning, entries, swapped), _as_named(entries))
     if sunny and not given:
         readings = [
             offer(
                 Note("is_quantity", name=drawn[0].name, quantity=kind),
                 entries,
-                {entry: entry.role(kind, "") for entry in drawn},
+                {entry: entry.stated(kind) for entry in drawn},
             )
             for kind in ("pv", "export", drawn[0].quantity)
         ]
@@ -106,14 +105,18 @@ def _as_named(entries: Sequence[Entry]) -> Note:
 
 def check_net(entries: Sequence[Entry]) -> None:
     """A net flow is import less export, and a home's load is no less than its import."""
+    for entry in used(entries):
+        open_ = not (entry.meaning.stated or entry.meaning.expected or entry.meaning.adds)
+        if open_ and entry.is_signed and by_day(entry.series, 1) and not by_day(entry.series, -1):
+            alone = not any(e.quantity in _CONSUMED for e in used(entries) if e is not entry)
+            if entry.quantity == "net" or alone:  # such as "net generation"
+                entry.reverse(Note("net_reversed", name=entry.name))
+                entry.quantity = "net"
     groups = {
         name: group
         for name in ("load", "import", "export", "net", "pv")
         if (group := [entry for entry in used(entries) if entry.quantity == name])
     }
-    for entry in groups.get("net", ()):
-        if not entry.meaning.stated and by_day(entry.series, 1) and not by_day(entry.series, -1):
-            _reverse(entry)
     taken = groups.get("import") or (None if "pv" in groups else groups.get("load"))
     if "net" in groups and taken and "export" in groups:
         rows = relations.rows_of([e.series for e in (*groups["net"], *taken, *groups["export"])])
@@ -123,7 +126,7 @@ def check_net(entries: Sequence[Entry]) -> None:
         made = relations.total([row * sign for row, sign in parts])
         guessed = [entry for entry in groups["net"] if not entry.meaning.stated]
         if guessed and net.size and not (net.equals(made) or net.equals(made * -1)):
-            alone: dict[Entry, Role | None] = dict.fromkeys([*taken, *groups["export"]])
+            alone: Changes = dict.fromkeys([*taken, *groups["export"]])
             ignored = advice.columns({entry.name: IGNORE for entry in guessed})
             raise advice.asked(
                 Note("net_disagrees", name=guessed[0].name),
@@ -136,17 +139,15 @@ def check_net(entries: Sequence[Entry]) -> None:
             )
     if "load" in groups and "import" in groups and not groups["load"][0].meaning.stated:
         load, bought = (sum(entry.mean_kw for entry in groups[name]) for name in ("load", "import"))
-        if load < 0.8 * bought:
-            without: dict[Entry, Role | None] = dict.fromkeys(groups["load"])
+        exports = any(not entry.is_idle for entry in groups.get("export", ()))
+        if exports and abs(load - bought) <= TOTALS_AGREE * bought:  # panels would add to it
+            for entry in groups["load"]:
+                entry.why = Note("same_flow", name=groups["import"][0].name)
+        elif load < 0.8 * bought:
+            without: Changes = dict.fromkeys(groups["load"])
             names = advice.listed(entry.name for entry in groups["load"])
             left_out = offer(Note("are_left_out", names=names), entries, without)
             raise advice.asked(Note("load_below_import", names=names), left_out, _as_named(entries))
-
-
-def _reverse(entry: Entry) -> None:
-    notes = (*entry.series.notes, Note("net_reversed", name=entry.name))
-    entry.series = replace(entry.series, values=0 - entry.series.values, notes=notes)
-    entry.meaning = replace(entry.meaning, reversed=not entry.meaning.reversed)
 
 
 def check_size(entries: Sequence[Entry]) -> None:
@@ -168,7 +169,9 @@ def check_totals(entries: Sequence[Entry], summaries: Sequence[Entry], notes: li
         wanted = _CONSUMED if summary.quantity in (None, *_CONSUMED) else (summary.quantity,)
         parts = [entry for entry in used(entries) if entry.quantity in wanted]
         parts = [entry for entry in parts if entry.quantity == parts[0].quantity]
-        if not (parts and summary.meaning.unit) or summary.meaning.form not in ("plain", "whole"):
+        if own := [entry for entry in entries if entry.name == summary.name]:
+            parts = used(own)
+        if not (parts and summary.meaning.unit) or (summary.meaning.adds and not own):
             continue
         ratio, entry = _ratio(parts, summary), parts[0]
         if ratio is not None and abs(ratio - 1) > TOTALS_AGREE:
@@ -196,7 +199,7 @@ def _which_unit(fault: str, entry: Entry, other: Unit, entries: Sequence[Entry])
     assert entry.meaning.unit
     alike = [part for part in used(entries) if part.meaning.unit == entry.meaning.unit]
     own, new = unit_name(entry.meaning.unit), unit_name(other)
-    changed: dict[Entry, Role | None] = {part: part.role(unit=new) for part in alike}
+    changed: Changes = {part: part.role(unit=new) for part in alike}
     return advice.asked(
         fault,
         offer(Note("has_mean", unit=new, kw=abs(_mean_kw(entry, other))), entries, changed),

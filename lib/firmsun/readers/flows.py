@@ -11,7 +11,7 @@ from firmsun.readers.words import Measured
 
 _NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
 _STOPPED = 0.1  # of consumption in the dark: no home's load falls this low whenever the sun shines
-_NOISE_KW = 0.02
+NOISE_KW = 0.02
 
 
 def aligned(series: Sequence[Series]) -> tuple[Series, Floats]:
@@ -53,20 +53,16 @@ def end_to_end(series: Sequence[Series], subject: str) -> Series:
 def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     """Tell load from what crosses the meter, whatever the headers call them."""
     for name, series in found.items():
-        if name in ("export", "pv") and np.fmax.reduce(
+        if name in ("export", "pv") and np.fmax.reduce(series.values) <= NOISE_KW < -np.fmin.reduce(
             series.values
-        ) <= _NOISE_KW < -np.fmin.reduce(series.values):
+        ):
             note = Note("sign_flipped", name=name)
             found[name] = noted(replace(series, values=0 - series.values), note)
-    if "export" in found and not found.keys() & {"net", "import", "load"}:
-        if np.mean(found["export"].values < -_NOISE_KW) > 10 * _NEGATIVE:  # such as "net export"
-            export = found.pop("export")
-            found["net"] = noted(replace(export, values=0 - export.values), Note("export_is_net"))
     if "net" in found:
         _settle_net(found, found.pop("net"), gross)
     elif "export" not in found:
         for name in ("import",) if gross else ("load", "import"):
-            if name in found and np.mean(found[name].values < -_NOISE_KW) > _NEGATIVE:
+            if name in found and np.mean(found[name].values < -NOISE_KW) > _NEGATIVE:
                 found.update(_split(found.pop(name), f"{name} is often below zero, so it is net"))
     if not gross and "load" in found and "import" not in found:
         _settle_load(found)
@@ -74,13 +70,13 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
 
 
 def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None:
-    if "import" in found and "export" not in found and np.nanmin(net.values) < -_NOISE_KW:
+    if "import" in found and "export" not in found and np.nanmin(net.values) < -NOISE_KW:
         clock, (taken, both) = aligned([found["import"], net])
         given = replace(clock, quantity="export", values=np.maximum(taken - both, 0))
         found["export"] = noted(given, Note("export_from_net"))
     elif "load" in found and not (gross or found.keys() & {"import", "export", "pv"}):
         _, (load, both) = aligned([found["load"], net])
-        if np.nanmin(both) < -_NOISE_KW and not (load - np.maximum(both, 0) > _NOISE_KW).any():
+        if np.nanmin(both) < -NOISE_KW and not (load - np.maximum(both, 0) > NOISE_KW).any():
             del found["load"]  # it is the part of the net above zero
     if "load" in found or "import" in found:
         return
@@ -89,7 +85,7 @@ def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None
         return
     clock, rows = aligned([net, found["pv"]])
     load = replace(clock, quantity="load", values=rows.sum(axis=0), array_kw=None)
-    if np.mean(load.values < -_NOISE_KW) > 10 * _NEGATIVE:
+    if np.mean(load.values < -NOISE_KW) > 10 * _NEGATIVE:
         raise InputError(
             "net power plus PV is often below zero, so it is not the load; "
             "import must be above zero and export below"
@@ -122,7 +118,7 @@ def _settle_load(found: dict[Measured, Series]) -> None:
         _, (load, pv) = aligned([found["load"], found["pv"]])
         both = ~np.isnan(load + pv)
         load, pv = load[both], pv[both]
-        dark, sunny = load[pv <= _NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), _NOISE_KW)]
+        dark, sunny = load[pv <= NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), NOISE_KW)]
         if min(len(dark), len(sunny)) > 20 and np.median(sunny) < _STOPPED * np.median(dark):
             why = Note("import_and_export_renamed")
             rename("load", "import", why)

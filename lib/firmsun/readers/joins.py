@@ -14,9 +14,18 @@ from firmsun.readers.registers import climbs
 
 def joined(channels: Sequence[Channel]) -> list[Channel]:
     """Those that are left with one name are numbered."""
+    if (
+        len({channel.stamps for channel in channels})
+        == 1
+        == len({c.meaning.summary for c in channels})
+    ):
+        return list(channels)
     groups: list[list[Channel]] = []
     for channel in channels:
-        if group := next((group for group in groups if _continues(channel, group)), None):
+        named_first = sorted(
+            groups, key=lambda group: group[0].meaning.name != channel.meaning.name
+        )
+        if group := next((group for group in named_first if _continues(channel, group)), None):
             group.append(channel)
         else:
             groups.append([channel])
@@ -42,18 +51,16 @@ def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
     first = group[0]
     if channel.stamps is first.stamps or kind(channel) != kind(first):
         return False
+    shared = any(np.isin(channel.stamps.minutes, part.stamps.minutes).any() for part in group)
     if any(part.meaning.name == channel.meaning.name for part in group):
-        return not _overlap(channel, first) or _step(channel) == _step(first)
-    if any(np.isin(channel.stamps.minutes, part.stamps.minutes).any() for part in group):
+        return not shared or _step(channel) == _step(first)
+    if shared:
         return False
     if not any(_overlap(channel, part) for part in group):
         return True
-    # Sensors that log at times of their own interleave too, but do not share one beat.
-    apart = "device" in (channel.meaning.form, first.meaning.form) or "leg" in (
-        channel.meaning.form,
-        first.meaning.form,
-    )
-    return not (apart or climbs(channel) or channel.meaning.stranger)
+    # Sensors that log at times of their own interleave too, and do not take turns.
+    apart = {channel.meaning.form, first.meaning.form} & {"device", "leg"}
+    return channel.meaning.column == first.meaning.column and not (apart or climbs(channel))
 
 
 def _overlap(first: Channel, second: Channel) -> bool:
@@ -62,7 +69,8 @@ def _overlap(first: Channel, second: Channel) -> bool:
 
 
 def _step(channel: Channel) -> int:
-    return commonest(np.diff(distinct(channel.stamps.minutes)))
+    times = distinct(channel.stamps.minutes)
+    return commonest(np.diff(times)) if len(times) > 1 else 0
 
 
 def _concatenate(group: Sequence[Channel]) -> Channel:

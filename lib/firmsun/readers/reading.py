@@ -17,7 +17,9 @@ from firmsun.model import (
     Note,
     Quantity,
     Series,
+    kind_of,
     located,
+    message,
     placed,
     typed,
 )
@@ -212,7 +214,14 @@ def _load(name: str, home: _Home, context: Context, path: str, several: bool) ->
         ]
         found = [replace(part, id=name) for part in home.series]
         if home.tables:
-            found += assemble(name, channels, home.tables[0][0].choices.stated, context.ledger)
+            table = home.tables[0][0]
+            try:
+                found += assemble(name, channels, table.choices.stated, context.ledger)
+            except InputError as error:
+                ids, few = table.columns.home, 1 < len(table.homes) <= advice.MOST_OFFERED
+                if ids is not None and few and kind_of(message(error)) == "flows_by_day":
+                    raise advice.or_by_label(error, table.columns.headers[ids]) from None
+                raise
         by_quantity = defaultdict(list)
         for series in found:
             by_quantity[series.quantity].append(series)

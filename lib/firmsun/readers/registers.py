@@ -9,7 +9,7 @@ from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
 from firmsun.readers import advice, limits
 from firmsun.readers.channels import Channel
 from firmsun.readers.layouts.roles import Role
-from firmsun.readers.regular import Steps
+from firmsun.readers.regular import Steps, written
 from firmsun.readers.units import unit_name
 
 _FALLS = 0.2  # for each rise, restarts aside. Readings of intervals fall as often as they rise.
@@ -129,11 +129,17 @@ def _running_or_not(channels: Sequence[Channel], verdicts: dict[Channel, _Verdic
     )
 
 
-def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> Steps:
-    """Mean power between the readings of a register, taken at `instants`."""
+def from_totals(
+    instants: Ints, totals: Floats, step: int, crowded: bool, notes: list[str]
+) -> Steps:
+    """Mean power between a register's readings at `instants`, which are `crowded` into minutes."""
     order = np.argsort(instants, kind="stable")
     instants, totals = instants[order], totals[order]
     totals = -totals if totals.max() <= 0 else totals
+    clashes = np.flatnonzero((np.diff(instants) == 0) & (np.abs(np.diff(totals)) > 1e-9))
+    if len(clashes) > max(0.005 * len(totals), 120 / step) and not crowded:
+        first = written(int(instants[clashes[0]]))
+        raise InputError(Note("times_clash", count=len(clashes), first=first))
     false = _false_readings(instants, totals)
     instants, totals = instants[~false], totals[~false]
     used, apart = np.diff(totals), np.diff(instants)
@@ -151,9 +157,9 @@ def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> 
         (((apart > 2 * step) & (used > 0) & ~unknown).sum(), "is unread, and was spread evenly"),
     ):
         notes += [Note("running_total_repaired", what=what, count=count)] if count else []
-    first = instants[0] if step > 60 else -(-instants[0] // step) * step
-    limits.check((instants[-1] - first) / step, limits.STEPS, "steps in one series")
-    edges = np.arange(first, instants[-1] + 1, step)
+    begin = instants[0] if step > 60 else -(-instants[0] // step) * step
+    limits.check((instants[-1] - begin) / step, limits.STEPS, "steps in one series")
+    edges = np.arange(begin, instants[-1] + 1, step)
     if len(edges) < 2:
         raise InputError("its readings span less than one step; export a longer period")
 
@@ -161,7 +167,7 @@ def from_totals(instants: Ints, totals: Floats, step: int, notes: list[str]) -> 
         return np.diff(np.interp(edges, instants, np.append(0, np.cumsum(amounts))))
 
     kw = between_edges(np.where(unknown, 0, used)) * 60 / step
-    return Steps(int(first), step, np.where(between_edges(unknown) > 0, np.nan, kw))
+    return Steps(int(begin), step, np.where(between_edges(unknown) > 0, np.nan, kw))
 
 
 def _leaps(used: Floats, apart: Ints) -> Bools:

@@ -72,6 +72,14 @@ class Row:
             return False
         return (self * float(np.abs(there).sum() / scale)).equals(other, shifted=shifted)
 
+    def tracks(self, other: Self) -> bool:
+        """Whether their running sums stay together, as a coarse register's and its intervals' do."""
+        here, there = _shared(self.values, other.values)
+        if len(here) < 3 or not (size := np.abs(there).sum()):
+            return False
+        slack = np.abs(there).max() * min(1, len(here) / 50) + self.noise
+        return bool(np.abs(np.cumsum(here - there)).max() <= _SHARE * size + slack)
+
     def follows(self, other: Self) -> bool:
         """Whether it could be the other's highest power in each step, or a sample of it."""
         here, there = _shared(self.values, other.values)
@@ -113,7 +121,9 @@ def summands(whole: Row, rows: Sequence[Row], likely: Sequence[Sequence[int]]) -
 
 def combination(row: Row, rows: Sequence[Row]) -> tuple[int, ...]:
     """The signs with which some of the rows make up the row, if they do."""
-    return next((signs for signs, made in _combinations(rows) if row.equals(made)), ())
+    return next(
+        (signs for signs, made in _combinations(rows) if row.equals(made, shifted=True)), ()
+    )
 
 
 def in_succession(rows: Sequence[Row]) -> bool:

@@ -16,7 +16,7 @@ Measured = Literal["load", "import", "export", "net", "pv", "irradiance", "price
 Form = Literal["whole", "leg", "part", "device", "plain"]
 _LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d"})
 _FIGURE = re.compile(
-    r"(?i)(?<![^\W_])(?<![.:/-])\d[\d.,]* ?(\W?|\w{1,5} ?/ ?)[km]?w(?![a-gi-oq-z])"
+    r"(?i)(?<![^\W_])(?<![.:/-])\d[\d.,]* ?(\W?|\S{1,5} ?(/|per) ?)[km]?w(?![a-gi-oq-z])"
 )
 OBIS = re.compile(r"(?<![\d.])(\d\d?)\.([2-9]|29)\.(\d)(?![\d.])")
 _BARE_OBIS = re.compile(r"(?i)(?<=kwh_)([12])(8)(\d)\b")
@@ -117,10 +117,11 @@ VALUE = _any(
     ele[ck]tri <strom> <stroom> stand> <amount>"""
 )
 DIRECTION = _any("direction richtung richting <sens> <flow>")
+UNIT = _any("<units?> <uom> einheit> eenheid unidad <unite> enhe[td] yksikko jednot?s?k")
 LABEL = _any(
-    f"""type> <typ> <tipo> register channel kanal <canal {DIRECTION.pattern} categor <obis suffix
-    <variable> <measure <quantity> entity rodzaj grandeur <unit <uom> einheit> eenheid unidad
-    enhe[td] yksikko jednot?s?k circuit appliance ^device <sensor <phase> commodity <fuel sparte"""
+    """type> <typ> <tipo> register channel kanal <canal categor <obis suffix <variable> <measure
+    <quantity> entity rodzaj grandeur circuit appliance ^device <sensor <phase> commodity <fuel
+    sparte"""
 )
 _FORMS: dict[Form, re.Pattern[str]] = {
     "device": _any(
@@ -248,11 +249,13 @@ def form(text: str) -> Form:
 
 def is_time(name: str) -> bool:
     folded = fold(name)
-    return len(folded) < 50 and bool(TIME.search(folded)) and not TOTAL.search(folded)
+    timed = len(folded) < 50 and TIME.search(folded) and not TOTAL.search(folded)
+    return bool(timed) and not find_unit(name)
 
 
 def is_only_unit(cell: str) -> bool:
-    return bool(re.fullmatch(r"(in )?(\w{1,3} )?[km]?(w|va?r?)h?( m2| kwp?)?|c|a", fold(cell)))
+    watts = r"(kilo|mega|k|m)? ?(watts?|w|va?r?) ?(hours?|stunden?|heures?|uur|hs?)?"
+    return bool(re.fullmatch(rf"(in )?(\w{{1,3}} )?{watts}( m2| kwp?)?|c|a|m3|eur", fold(cell)))
 
 
 def has_unit_or_quantity(text: str) -> bool:

@@ -203,6 +203,8 @@ def _sift(
             strangers.append(index)
     if not (said or beside_values):
         plain = [i for i in strangers if names[i] and not keys.is_id(folded[i])] or strangers
+        few = len(plain) <= _FEW and not expected
+        plain = [index for index in plain if not (few and _are_codes(sample[index]))] or plain
         left |= dict.fromkeys({*strangers} - {*plain}, Note("holds_codes"))
         return plain, []
     if not (units or beside_values) and len(said) < len(strangers) > _FEW - len(said):

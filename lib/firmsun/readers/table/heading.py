@@ -175,7 +175,7 @@ def split_heading(above: Sequence[Row]) -> Header:
     lower = tuple(cell if re.search(r"\w", cell) else "" for cell in last)
     values = [cell for cell in lower if cell and not words.is_time(cell)]
     only_units = any(map(find_unit, values)) and all(
-        words.is_only_unit(cell) or cell[0] in "[(" for cell in values
+        words.is_only_unit(cell) or cell[0] in "[(" or has_other_unit(cell) for cell in values
     )
     repeats = len(set(values)) < len(values) and not any(re.match(r"\d", cell) for cell in values)
     stack = [lower]
@@ -201,7 +201,8 @@ def _heads(upper: Row, stack: Sequence[Row], unfinished: bool) -> bool:
     if len(stack) > 1:
         return len(upper) == len(stack[0]) and (not upper[0] or (unfinished and len(upper) > 2))
     if unfinished:
-        spans = not upper[0] or not lower[0] or words.is_time(upper[0])
+        fact = len(upper) == 2 and (is_number(upper[1]) or find_zone(upper[1]))
+        spans = not upper[0] or not lower[0] or (words.is_time(upper[0]) and not fact)
         return spans or len(upper) == len(lower) > 2
     lead = next((index for index, cell in enumerate(lower) if cell), 0)
     over_values = not any(upper[: lead + 1]) and len(upper) <= len(lower)

@@ -15,6 +15,7 @@ from firmsun.readers.table.spool import Codebook
 from firmsun.readers.table.timing import Timing
 from firmsun.readers.units import find_unit
 
+_FEW_REPEATS = 4  # as when the clock goes back
 Sample = Mapping[int, list[str]]
 
 
@@ -32,16 +33,17 @@ def find_keys(
 
     `valued` says that the table has values beside the columns in `names`.
     """
-    labels = [*labels, *(index for index in names if _is_label(names[index], sample[index]))]
+    labels = sorted([*labels, *(i for i in names if _is_label(names[i], sample[i]))])
     names = {index: name for index, name in names.items() if index not in labels}
     home = homes[0] if homes else _home(block, timing, names, sample, valued)
     known = [*timing.roles.values(), *labels, *([] if home is None else [home])]
-    if (index := _tells_apart(block, known, names, sample, valued)) is None:
+    if (found := _tells_apart(block, known, names, sample, valued)) is None:
         return home, labels
-    if home is None and not labels and not _are_parts(sample[index]):
+    index, mostly = found
+    if home is None and mostly and not labels and not _are_parts(sample[index]):
         notes.append(Note("home_column_assumed", names=names[index]))
         return index, labels
-    return home, [*labels, index]
+    return home, sorted([*labels, index])
 
 
 def is_id(folded: str) -> bool:
@@ -86,8 +88,8 @@ def _home(
 
 def _tells_apart(
     block: Block, known: list[int], names: Mapping[int, str], sample: Sample, valued: bool
-) -> int | None:
-    """The column that makes rows differ which the `known` columns do not."""
+) -> tuple[int, bool] | None:
+    """The column that makes rows differ which the `known` ones do not, and whether most are such."""
     others = [
         index
         for index in list(names)[:12]
@@ -104,11 +106,15 @@ def _tells_apart(
         for i, c in enumerate(block)
     ]
     rows = len(block[0])
-    if _distinct(block, known) > 0.7 * rows:
+    if (repeats := rows - _distinct(block, known)) <= max(_FEW_REPEATS, rows / 100):
         return None
     for index in others:
-        if _distinct(block, [*known, index]) > 0.98 * rows > 2 * _distinct(block, [index]):
-            return index
+        left = rows - _distinct(block, [*known, index])
+        if (
+            left < max(repeats / 10, _FEW_REPEATS * (repeats > 40))
+            and 2 * _distinct(block, [index]) < rows
+        ):
+            return index, repeats > 0.3 * rows
     return None
 
 
@@ -137,7 +143,9 @@ def _is_label(name: str, cells: Sequence[str]) -> bool:
     if not cells or words.IDS[0].search(folded) or (find_unit(name) and len(cells) == 1):
         return False
     if is_id(folded):
-        return len(cells) < 20 and _are_parts(cells)
+        says_what = find_unit(cells[0]) or (words.quantity(cells[0]) and cells[0].count(" ") < 2)
+        alone = len(cells) == 1 and words.IDS[-1].search(folded) and not words.is_home(cells[0])
+        return bool(alone and says_what) or (len(cells) < 20 and _are_parts(cells))
     if words.REMARK.search(folded):
         said = {words.quantity(cell) for cell in cells if len(cell) < 40}
         return (None not in said and len(said) > 1) or all(map(_is_fuel, cells))
@@ -148,7 +156,7 @@ def _is_label(name: str, cells: Sequence[str]) -> bool:
     if any(map(is_number, cells)):
         return False
     return (
-        bool(words.LABEL.search(folded))
+        any(pattern.search(folded) for pattern in (words.LABEL, words.UNIT, words.DIRECTION))
         or all(map(words.has_unit_or_quantity, cells))
         or all(map(_is_fuel, cells))
     )

@@ -46,13 +46,12 @@ def find_meanings(
     columns: Columns, heading: Heading, labels: Row, context: Context
 ) -> dict[int, Meaning]:
     """The columns to read in rows with these labels."""
-    cells = dict(zip(columns.labels, labels, strict=True))
-    labels = tuple(label for label in labels if not is_blank(label))
-    choices, found = context.choices, {}
-    joined = " ".join(dict.fromkeys(labels))
-    across = bool(columns.timing.across)
+    choices, found, across = context.choices, {}, bool(columns.timing.across)
+    row, of_row = dict(zip(columns.labels, labels, strict=True)), " ".join(labels)
     for index in columns.values[:1] if across else columns.values:
-        header = "" if across else columns.headers[index]
+        cells = _labels_of(index, row, columns)
+        labels = tuple(dict.fromkeys(cells.values()))
+        header, joined = "" if across else columns.headers[index], " ".join(labels)
         name = f"{header} {joined}".strip() or "values"
         by_label = choices.of(name, joined, *labels) if labels or across else None
         role = (by_label or Role()).over(columns.stated.get(index))
@@ -71,8 +70,17 @@ def find_meanings(
         if context.ledger:
             kept = Role() if index in found else IGNORE
             context.ledger.enter(name, kept, why, is_label=bool(labels))
-    _check_fuel(found, heading, joined, context)
+    _check_fuel(found, heading, of_row, context)
     return _beside_one_another(found, context)
+
+
+def _labels_of(index: int, row: dict[int, str], columns: Columns) -> dict[int, str]:
+    """Where several columns give units, a value has the nearest, and mostly that to its right."""
+    units = [column for column in row if words.UNIT.search(words.fold(columns.texts[column]))]
+    side = 1 if units and units[0] < columns.values[0] else -1
+    own = min(units, key=lambda column: (abs(column - index), side * column), default=None)
+    kept = (column for column in row if column == own or column not in units)
+    return {column: row[column] for column in kept if not is_blank(row[column])}
 
 
 def _twins(name: str, choices: Choices) -> tuple[Role | None, ...]:
@@ -117,6 +125,7 @@ def _meaning(
         form = "leg"
     return Meaning(
         name=name,
+        column=index,
         quantity=quantity,
         unit=found,
         form="plain" if quantity in _NOT_POWER else form,
@@ -248,7 +257,9 @@ def _check_fuel(found: dict[int, Meaning], heading: Heading, labels: str, contex
     flows = {part.quantity for part in guessed} <= {None, "load", "import"}
     if fuel and flows and not any(map(words.ELECTRIC.search, texts)):
         roles = {part.name: Role(part.quantity or "load") for part in guessed if not part.stranger}
-        offer = advice.reading(Note("is_electricity", name=guessed[0].name), *advice.columns(roles))
+        offer = advice.reading(
+            Note("is_electricity", name=next(iter(roles), "")), *advice.columns(roles)
+        )
         fault = Note("other_fuel", said=fuel[:60])
         raise NoTableError(Note("choose_reading", fault=fault, readings=[offer]))
 

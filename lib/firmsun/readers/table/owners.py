@@ -8,6 +8,7 @@ from dataclasses import replace
 from firmsun.model import Note
 from firmsun.readers import advice, words
 from firmsun.readers.channels import Meaning
+from firmsun.readers.layouts.roles import IGNORE
 from firmsun.readers.table.meanings import Context
 
 _SHARED = ("yield", "irradiance", "price", "carbon")  # one such column may serve every home
@@ -25,11 +26,9 @@ def owned(
     asks if their numbers do not bear that out.
     """
     owners = _owners(found, context, labelled)
-    shared = [
-        index
-        for index, part in found.items()
-        if not owners.get(index) and not (part.stranger and any(owners.values()))
-    ]
+    beside = [index for index in found if not owners.get(index)]
+    left = [index for index in beside if found[index].stranger or found[index].form == "whole"]
+    shared = [index for index in beside if index not in left]
     units = (found[index].unit for index in shared)
     if not any(owners.values()) or any(not unit or unit.of not in _SHARED for unit in units):
         return [(index, "", meaning) for index, meaning in found.items()]
@@ -38,7 +37,13 @@ def owned(
         for i, owner in owners.items()
         if owner
     ]
+    why = Note("no_one_homes")
+    context.notes.extend(
+        Note("explained", name=found[index].name, why=why) for index in left[:_MANY]
+    )
     if context.ledger:
+        for index in left:
+            context.ledger.enter(found[index].name, IGNORE, why)
         context.ledger.conventions["several"] = "homes"
     if not (context.expected or context.choices.stated.several):
         headers = advice.listed(meaning.name for _, _, meaning in own)
