@@ -167,3 +167,34 @@ def test_a_file_that_exhausts_memory_fails_alone(ingest, fleet_folder, monkeypat
         "failed",
         "ok",
     ]
+
+
+@pytest.mark.parametrize("batch_size", [1, 3])
+def test_a_home_that_lost_a_month_of_pv_borrows_the_fleets(
+    ingest, fleet, tables, tmp_path, batch_size
+):
+    lost = slice(2880, 3600)
+    tables[0].loc[lost.start : lost.stop - 1, "pv_kw_per_kw"] = 0
+    tables[2].loc[lost.start : lost.stop - 1, "load_kw"] = 0
+    (tmp_path / "in").mkdir()
+    for name, table in zip("abc", tables, strict=True):
+        table.to_csv(tmp_path / f"in/{name}.csv", index=False)
+    ran = ingest(tmp_path / "in", "--batch-size", batch_size)
+    assert statuses(ran) == {"a": "ok", "b": "ok", "c": "bad_data"}
+    assert "borrowed from home b" in " ".join(ran.data["homes"][0]["notes"])
+    assert "--no-screen" in ran.data["homes"][2]["reason"]
+    borrowed, true = stored(tmp_path).pv_kw_per_kw[0].values, fleet[0].pv_kw_per_kw
+    assert borrowed[lost].sum() == pytest.approx(true[lost].sum(), rel=0.05)
+    np.testing.assert_array_equal(borrowed[:2800], true[:2800])
+
+
+def test_a_layout_serves_a_fleet_and_a_change_to_it_is_noticed(ingest, fleet, tables, tmp_path):
+    tables[0].set_axis(["when", "a", "b"], axis=1).to_csv(tmp_path / "home.csv", index=False)
+    layout = tmp_path / "layout.toml"
+    layout.write_text('[columns]\nwhen = "start"\na = "load kW"\nb = "pv kW/kW"\n')
+    asked = ingest(tmp_path / "home.csv")
+    assert (asked.code, "--unit" in asked.data["error"]) == (2, True)
+    assert statuses(ingest(tmp_path / "home.csv", "--layout", layout)) == {"home": "ok"}
+    np.testing.assert_array_equal(stored(tmp_path).load_kw[0], fleet[0].load_kw)
+    layout.write_text(layout.read_text().replace("load kW", "load W"))
+    assert "input_sha256" in ingest(tmp_path / "home.csv", "--layout", layout).data["error"]

@@ -126,3 +126,38 @@ def test_generation_on_another_clock_rebuilds_nothing(panels, tmp_path):
     late = written(tmp_path / "pv.csv", output.assign(generation_kw=np.roll(output.iloc[:, 1], 3)))
     with pytest.raises(InputError, match="hours apart"):
         read_trace(written(tmp_path / "a.csv", meter), ReadSettings(generation=late))
+
+
+@pytest.fixture
+def dead_may(fleet):
+    table = to_plain_table(fleet[0])
+    return table.assign(pv_kw_per_kw=table.pv_kw_per_kw.mask(table.index // 24 // 30 == 4, 0))
+
+
+@pytest.mark.parametrize("lost", ["a dead month", "the last months"])
+def test_lost_pv_is_borrowed_from_the_spare_solar_at_the_homes_own_level(
+    fleet, dead_may, tmp_path, lost
+):
+    table = to_plain_table(fleet[0])
+    spare = written(tmp_path / "sun.csv", table[["time"]].assign(pv_kw=7 * table.pv_kw_per_kw))
+    cut = table.assign(pv_kw_per_kw=table.pv_kw_per_kw[:6000])
+    path = written(tmp_path / "a.csv", dead_may if lost == "a dead month" else cut)
+    trace = read_trace(path, ReadSettings(spare_solar=spare))
+    np.testing.assert_allclose(trace.pv_kw_per_kw, fleet[0].pv_kw_per_kw, atol=1e-4)
+    assert [note.data["lender"] for note in trace.notes if note.code == "sun_borrowed"] == [
+        "sun.csv"
+    ]
+    assert "days_left_out" not in [note.code for note in trace.notes]
+
+
+def test_the_irradiance_in_a_homes_own_file_fills_its_lost_pv(fleet, dead_may, tmp_path):
+    path = written(tmp_path / "a.csv", dead_may.assign(poa_w_m2=1100 * fleet[0].pv_kw_per_kw))
+    borrowed, true = (each.pv_kw_per_kw[2880:3600] for each in (read_trace(path), fleet[0]))
+    assert borrowed.sum() == pytest.approx(true.sum(), rel=0.03)
+
+
+def test_sun_from_other_weather_is_not_borrowed(fleet, dead_may, tmp_path):
+    other = dead_may[["time"]].assign(pv_kw_per_kw=np.roll(fleet[0].pv_kw_per_kw, 24 * 5))
+    settings = ReadSettings(spare_solar=written(tmp_path / "sun.csv", other))
+    with pytest.raises(InputError, match="dead inverter"):
+        read_trace(written(tmp_path / "a.csv", dead_may), settings)

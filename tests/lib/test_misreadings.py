@@ -387,7 +387,7 @@ def test_a_file_for_each_phase_is_one_home(tmp_path):
     ids=["name", "title", "calorific value", "unit"],
 )
 def test_gas_is_not_load(read, content, name):
-    with pytest.raises(InputError, match="not to be electricity|holds no power"):
+    with pytest.raises(InputError, match=r"not to be electricity|holds no power"):
         read(content, name)
 
 

@@ -1,5 +1,7 @@
 """Real tables give the answers that were worked out from them with exact decimals."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -59,6 +61,24 @@ def test_a_sample_gives_its_answer_without_options(cli, shared, name):
         assert (series["step_minutes"], series["count"], series["missing"]) == (step, count, 0)
         figure = series["mean" if series["quantity"] == "price" else "total_kwh"]
         assert figure == pytest.approx(answer, abs=6e-4)
+
+
+def test_the_hard_samples_give_their_answers(cli, shared):
+    answers = json.loads((shared / "formats/hard/expected.json").read_text())
+    assert len(answers) >= 18
+    for name, answer in answers.items():
+        found = cli("inspect", shared / "formats/hard" / name, *answer["flags"]).data["series"]
+        assert len({each["id"] for each in found}) == answer.get(
+            "homes", len(found) if "id" in answer else 1
+        ), name
+        for wanted in (answer, *answer["also"]):
+            either = "would do as well" in wanted.get("note", "")
+            kinds = ("load", "import") if either else (wanted["quantity"],)
+            [series] = [
+                s for s in found if s["quantity"] in kinds and s["id"] == wanted.get("id", s["id"])
+            ]
+            for key in wanted.keys() & {"step_minutes", "count", "start", "total_kwh", "mean"}:
+                assert series[key] == pytest.approx(wanted[key], abs=1e-3), (name, key)
 
 
 @pytest.mark.parametrize(

@@ -156,6 +156,48 @@ def test_a_polar_night_is_weather():
     np.testing.assert_array_equal(screen_pv(series(sun), SETTINGS).values, sun)
 
 
+def clear_year(latitude):
+    from pvlib.solarposition import get_solarposition
+
+    times = pd.date_range("2023-01-01 00:30", periods=8760, freq="h", tz="UTC")
+    elevation = get_solarposition(times, latitude, 0)["elevation"].to_numpy()
+    return np.maximum(np.sin(np.radians(elevation)), 0)
+
+
+@pytest.mark.parametrize(
+    ("latitude", "first", "count", "dull", "is_snow"),
+    [
+        (45, 20, 10, [-1], True),
+        (45, 20, 40, [-1, 40], True),
+        (-45, 190, 10, [10], True),
+        (45, 20, 10, [], False),  # from one clear day to another
+        (45, 20, 40, [-1], False),  # too long to end at once
+        (45, 190, 10, [-1, 10], False),  # in summer
+        (25, 20, 10, [-1, 10], False),  # where winter days are long
+    ],
+)
+def test_snow_is_kept_and_a_dead_inverter_is_not(latitude, first, count, dull, is_snow):
+    pv = clear_year(latitude)
+    pv[days(first, count)] = 0
+    for day in dull:
+        pv[days(first + day, 1)] *= 0.3
+    screened = screen_pv(series(pv), SETTINGS)
+    assert (screened.notes[0].code == "snow") == is_snow
+    assert left_out(screened) == (set() if is_snow else set(range(first - 1, first + count + 1)))
+
+
+def test_days_without_output_in_real_northern_winters_are_mostly_snow(shared):
+    """Snow is planted after each of the three dullest days of a January in Richland."""
+    kept = []
+    for path in sorted((shared / "data/richland_weather").glob("[12]*")):
+        light = pd.read_csv(path, usecols=["GHI"])["GHI"].to_numpy() / 1000
+        for first in 1 + np.argsort(light[days(0, 31)].reshape(31, 24).sum(axis=1))[:3]:
+            covered = light.copy()
+            covered[days(first, 8)] = 0
+            kept.append(not left_out(screen_pv(series(covered), SETTINGS)))
+    assert np.mean(kept) > 0.9
+
+
 def test_a_logger_that_sleeps_at_night_loses_no_energy(pv):
     screened = screen_pv(series(np.where(pv > 0, pv, np.nan)), SETTINGS)
     assert screened.values.sum() == pytest.approx(pv.sum(), rel=0.01)

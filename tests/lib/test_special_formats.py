@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pvlib
 import pytest
 
@@ -179,6 +180,84 @@ def test_nem12_follows_revisions_nulls_and_a_new_meter(read):
     assert (series.id, series.start) == ("4100000007", np.datetime64("2023-12-31T23:30"))
     assert energy(series) == pytest.approx(44 + 28.8)
     assert np.isnan(series.values).sum() == 24 + 288
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_nem12_keeps_the_version_of_a_day_that_was_updated_last(read, order):
+    new, old = nem12_day(20240101, 1), nem12_day(20240101, 9, quality="V") + "400,1,48,N,,\n"
+    days = [new, old.replace("20240103000000", "20240102000000")][::order]
+    assert energy(read(nem12(channel("E1"), *days)).series[0]) == 48
+
+
+def test_one_short_nem12_day_is_a_gap(read):
+    days = [nem12_day(20240101 + day, 1, 46 if day == 1 else 48) for day in range(3)]
+    reading = read(nem12(channel("E1"), *days))
+    np.testing.assert_array_equal(reading.series[0].values, np.repeat([2, np.nan, 2], 48))
+    assert "line 4" in reading.repairs[0]
+
+
+@pytest.mark.parametrize("date", ["01/01/1988", "01/02/1988"])
+def test_tmy3_with_midnight_as_a_spreadsheet_writes_it(read, date):
+    content = "".join(TMY3[:50])
+    resaved = content.replace("01/01/1988,24:00", f"{date},00:00").replace(",24:00", ",0:00")
+    [series], [wanted] = read(resaved).series, read(content).series
+    assert series.start == wanted.start
+    np.testing.assert_array_equal(series.weather["temp_air"], wanted.weather["temp_air"])
+
+
+@pytest.mark.parametrize("written_in", [0, 2])
+def test_pvgis_epw_is_in_utc_unless_its_daylight_says_otherwise(read, written_in):
+    times = pd.date_range("2019-06-01 00:10", periods=72, freq="h", tz="UTC")
+    zenith = pvlib.solarposition.get_solarposition(times - pd.Timedelta(hours=written_in), 38, 24)
+    ghi = np.maximum(900 * np.cos(np.radians(zenith["zenith"])), 0).round()
+    content = (
+        "LOCATION,unknown,-,unknown,ECMWF/ERA,unknown,38,24,2,9\nDESIGN CONDITIONS,0\n"
+        "COMMENTS 2,Irradiance Time Offset (h):-0.8333\nDATA PERIODS,1,1,Data,Sunday,6/1,6/3\n"
+    ) + "".join(
+        f"2019,6,{t.day},{t.hour + 1},0,?,5,1,79,99900,0,0,0,{w},0,{w}{',1' * 19}\n"
+        for t, w in zip(times, ghi, strict=True)
+    )
+    [series] = read(content).series
+    assert first_utc(series) == np.datetime64("2019-06-01T00:00") - 60 * written_in
+    assert (series.utc_offset_minutes, series.sample_minutes) == (120, 10)
+
+
+def test_green_button_without_a_reading_type_takes_the_unit_from_its_block(read):
+    feed = green_button([(NEW_YEAR + 900 * at, "", 0.25) for at in range(8)])
+    bare = re.sub("<e:ReadingType>.*</e:ReadingType>", "", feed)
+    named = "<e:IntervalBlock><e:interval><e:unitOfMeasure>kWH</e:unitOfMeasure></e:interval>"
+    [series] = read(bare.replace("<e:IntervalBlock>", named)).series
+    assert (series.step_minutes, energy(series)) == (15, 2)
+
+
+def test_green_button_readings_without_times_fill_their_block(read):
+    feed = re.sub("<e:timePeriod>.*?</e:timePeriod>", "", green_button([(0, 0, 250)] * 8))
+    interval = (
+        f"<e:interval><e:duration>7200</e:duration><e:start>{NEW_YEAR}</e:start></e:interval>"
+    )
+    [series] = read(feed.replace("<e:IntervalBlock>", f"<e:IntervalBlock>{interval}")).series
+    assert (first_utc(series), list(series.values)) == (np.datetime64("2024-01-01"), [1] * 8)
+
+
+@pytest.mark.parametrize(("flow", "homes"), [(19, 1), (1, 2)])
+def test_green_buttons_service_for_what_is_returned_is_the_same_homes(read, flow, homes):
+    def entry(address, content, related=""):
+        links = f'<link rel="self" href="{address}"/><link rel="related" href="{related}"/>'
+        return f"<entry>{links}<content>{content}</content></entry>"
+
+    block = re.search("<e:IntervalBlock>.*</e:IntervalBlock>", DAYS["Green Button XML"][0], re.S)[0]
+    entries = "".join(
+        entry(f"Point/{n}", "<e:UsagePoint/>")
+        + entry(f"Point/{n}/Meter/1", "<e:MeterReading/>", f"Type/{n}")
+        + entry(
+            f"Type/{n}",
+            f"<e:ReadingType><flowDirection>{way}</flowDirection><uom>72</uom></e:ReadingType>",
+        )
+        + entry(f"Point/{n}/Meter/1/Block/1", block)
+        for n, way in enumerate((1, flow))
+    )
+    found = read(f'<feed xmlns:e="http://naesb.org/espi">{entries}</feed>').series
+    assert (len(found), len({series.id for series in found})) == (2, homes)
 
 
 def test_a_nem12_day_of_the_wrong_length_names_its_line(read):

@@ -13,18 +13,10 @@ from hypothesis import strategies as st
 from firmsun import InputError
 from firmsun.readers import read_file, text
 from firmsun.readers.table import spool
-from firmsun.settings.reading import ReadSettings
+from tests import tables
 
+read = tables.read
 USE = np.random.default_rng(0).uniform(0.1, 2, 24 * 40).round(3)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(content, name="meter.csv", quantity=None, **options):
-        (tmp_path / name).write_text(content)
-        return read_file(tmp_path / name, ReadSettings(**options), quantity=quantity)
-
-    return run
 
 
 def table(header, line="{t:%Y-%m-%d %H:%M},{v}", start="2024-01-01", step=30, values=USE[:96]):

@@ -78,10 +78,11 @@ def _column(taken: Taken) -> dict[str, Any]:
 
 
 def _column_line(column: dict[str, Any]) -> str:
-    line = (
-        "rows of " * column["is_label"] + "{name}: {role}" + ", as it {why}" * bool(column["why"])
+    rows, why = (
+        "rows of " if column["is_label"] else "",
+        column["why"] and f", as it {column['why']}",
     )
-    return line.format_map(column)
+    return f"{rows}{column['name']}: {column['role']}{why}"
 
 
 def _line(record: dict[str, Any]) -> str:

@@ -24,9 +24,9 @@ _MOST_MATCHED = 40  # columns that are compared in pairs
 def account(entries: Sequence[Entry], several: str | None) -> None:
     """Give each entry its quantity, or the reason that it is not used."""
     for entry in entries if len(entries) > 1 else ():
-        if entry.quantity in ("export", "pv") and entry.mean_kw < 0:
-            if np.fmax.reduce(entry.series.values) <= flows.NOISE_KW:
-                entry.reverse(Note("sign_flipped", name=entry.quantity))
+        below = entry.quantity in ("export", "pv") and entry.mean_kw < 0
+        if below and np.fmax.reduce(entry.series.values) <= flows.NOISE_KW:
+            entry.reverse(Note("sign_flipped", name=entry.quantity))
     quantities = [entry.quantity for entry in entries]
     distinct = len(entries) == 1 or (all(quantities) and len(set(quantities)) == len(entries))
     distinct = distinct and (len(entries) == 1 or not any(map(_is_demand, entries)))

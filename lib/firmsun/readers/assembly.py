@@ -1,7 +1,7 @@
 """One home's channels to its series, one for each quantity."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -135,6 +135,7 @@ def _enter(
     if not ledger:
         return
     kinds, by_name = {series.quantity for series in found or ()}, {e.name: e for e in entries}
+    why: str
     for meaning in (part.meaning for part in parts):
         if not (entry := by_name.get(meaning.name)):
             role, why = IGNORE, Note("holds_totals") if meaning.summary else Note("is_empty")
@@ -148,7 +149,7 @@ def _enter(
             ledger.enter(name, role, why)
 
 
-def _as_settled(entry: Entry, kinds: set[str], entries: list[Entry]) -> Role:
+def _as_settled(entry: Entry, kinds: Collection[str], entries: list[Entry]) -> Role:
     if entry.quantity in kinds or entry.quantity == "net":
         return entry.role()
     if entry.quantity == "load":
@@ -222,7 +223,9 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
     into_step = steps.first_minute % steps.step_minutes if rows.stamps.sampled else None
     return Series(
         id=home,
-        quantity="import" if meaning.quantity in ("net", None) else meaning.quantity,
+        quantity="import"
+        if not meaning.quantity or meaning.quantity == "net"
+        else meaning.quantity,
         start=np.datetime64(steps.first_minute - (into_step or 0), "m"),
         step_minutes=steps.step_minutes,
         values=steps.values,

@@ -11,11 +11,11 @@ import numpy as np
 from firmsun.model import MINUTES_PER_DAY, Note, Series, noted
 from firmsun.readers import advice
 from firmsun.readers.channels import Meaning
-from firmsun.readers.layouts.roles import Role
+from firmsun.readers.layouts.roles import IGNORE, Role
 from firmsun.readers.units import unit_name
 from firmsun.readers.words import Measured
 
-_DARK_HOURS, _DARK_SHARE, _LIT_SHARE = 6, 0.015, 0.06
+_DARK_HOURS, _DARK_SHARE, _LIT_SHARE = 6, 0.015, 0.025
 _DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
 _DAYS_SEEN = 60
 _BOTH_WAYS = 0.05
@@ -107,12 +107,14 @@ def used(entries: Iterable[Entry]) -> list[Entry]:
 
 
 def offer(meaning: str, entries: Sequence[Entry], changes: Changes) -> Note:
-    """A reading in which some of the entries in use have other roles, or none."""
-    roles: Changes = {entry: entry.stated() for entry in used(entries)}
-    named = {
-        name: role
-        for entry, role in (roles | changes).items()
-        for name in (entry.name, *entry.meaning.others)
-        if role
-    }
+    """A reading in which some of the entries in use have other roles, or none.
+
+    Naming a column leaves out those that are not named, so the others are named too, as values
+    whose quantity is still to be found.
+    """
+    roles = {entry: Role() for entry in used(entries) if not entry.meaning.chosen}
+    for entry, role in changes.items():
+        roles.pop(entry, None)
+        roles |= {entry: role or IGNORE} if role or entry.meaning.chosen else {}
+    named = {name: roles[entry] for entry in roles for name in (entry.name, *entry.meaning.others)}
     return advice.reading(meaning, *advice.columns(named))

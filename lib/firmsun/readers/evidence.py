@@ -53,7 +53,12 @@ def name_the_rest(entries: Sequence[Entry], notes: list[str]) -> None:
     first = unnamed[0]
     quantity, source = first.meaning.hint or ("load", "")
     taken = {entry.quantity for entry in used(entries)}
-    if quantity in taken or (quantity in ("pv", "export") and first.is_sunny is False):
+    if quantity in ("pv", "export") and quantity not in taken:
+        sunny = {entry.is_sunny for entry in unnamed if not entry.is_idle}
+        if sunny == {None} and source == Note("after_title") and not first.meaning.owned:
+            raise _which_quantity(Note("title_or_not", name=first.name), unnamed, entries, quantity)
+        taken |= {quantity} if False in sunny else set()
+    if quantity in taken:
         quantity, source = "load", ""
     for entry in unnamed:
         entry.quantity = quantity
@@ -80,27 +85,38 @@ def check_sun(entries: Sequence[Entry]) -> None:
     if drawn and not sunny:
         return
     lit = [e for e in given if e in guessed and e.meaning.unit and e.meaning.unit.of == "power"]
-    lit = [entry for entry in lit if entry.is_sunny is False and not entry.is_signed]
+    lit = [
+        e
+        for e in lit
+        if not e.is_signed and (e.is_sunny is False or (sunny and not e.is_sunny and not e.is_idle))
+    ]
     if lit and (sunny or len(lit) == len(given)):
         swapped: Changes = {e: e.stated("import" if drawn else "load") for e in lit}
         swapped |= {entry: entry.stated("export") for entry in drawn}
         fault = Note("flows_at_night", name=lit[0].name, quantity=lit[0].quantity)
         meaning = Note("is_quantity", name=lit[0].name, quantity="import" if drawn else "load")
         raise advice.asked(fault, offer(meaning, entries, swapped), _as_named(entries))
-    if sunny and not given:
-        readings = [
-            offer(
-                Note("is_quantity", name=drawn[0].name, quantity=kind),
-                entries,
-                {entry: entry.stated(kind) for entry in drawn},
-            )
-            for kind in ("pv", "export", drawn[0].quantity)
-        ]
-        raise advice.asked(Note("flows_by_day", name=drawn[0].name), *readings)
+    if sunny and all(entry.is_idle for entry in given):
+        fault = Note("flows_by_day", name=drawn[0].name)
+        raise _which_quantity(fault, drawn, entries, "pv", "export")
+
+
+def _which_quantity(
+    fault: str, doubted: Sequence[Entry], entries: Sequence[Entry], *kinds: str
+) -> InputError:
+    readings = (
+        offer(
+            Note("is_quantity", name=doubted[0].name, quantity=kind),
+            entries,
+            {entry: entry.stated(kind) for entry in doubted},
+        )
+        for kind in (*kinds, doubted[0].quantity or "load")
+    )
+    return advice.asked(fault, *readings)
 
 
 def _as_named(entries: Sequence[Entry]) -> Note:
-    return offer(Note("is_as_named"), entries, {})
+    return offer(Note("is_as_named"), entries, {entry: entry.stated() for entry in used(entries)})
 
 
 def check_net(entries: Sequence[Entry]) -> None:
@@ -108,8 +124,8 @@ def check_net(entries: Sequence[Entry]) -> None:
     for entry in used(entries):
         open_ = not (entry.meaning.stated or entry.meaning.expected or entry.meaning.adds)
         if open_ and entry.is_signed and by_day(entry.series, 1) and not by_day(entry.series, -1):
-            alone = not any(e.quantity in _CONSUMED for e in used(entries) if e is not entry)
-            if entry.quantity == "net" or alone:  # such as "net generation"
+            only = not any(e.quantity in _CONSUMED for e in used(entries) if e is not entry)
+            if entry.quantity == "net" or only:  # such as "net generation"
                 entry.reverse(Note("net_reversed", name=entry.name))
                 entry.quantity = "net"
     groups = {
@@ -127,6 +143,7 @@ def check_net(entries: Sequence[Entry]) -> None:
         guessed = [entry for entry in groups["net"] if not entry.meaning.stated]
         if guessed and net.size and not (net.equals(made) or net.equals(made * -1)):
             alone: Changes = dict.fromkeys([*taken, *groups["export"]])
+            alone |= {entry: entry.stated() for entry in guessed}
             ignored = advice.columns({entry.name: IGNORE for entry in guessed})
             raise advice.asked(
                 Note("net_disagrees", name=guessed[0].name),

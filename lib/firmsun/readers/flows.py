@@ -61,7 +61,8 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     if "net" in found:
         _settle_net(found, found.pop("net"), gross)
     elif "export" not in found:
-        for name in ("import",) if gross else ("load", "import"):
+        netted: tuple[Measured, ...] = ("import",) if gross else ("load", "import")
+        for name in netted:
             if name in found and np.mean(found[name].values < -NOISE_KW) > _NEGATIVE:
                 found.update(_split(found.pop(name), f"{name} is often below zero, so it is net"))
     if not gross and "load" in found and "import" not in found:

@@ -31,7 +31,7 @@ def joined(channels: Sequence[Channel]) -> list[Channel]:
             groups.append([channel])
     whole = [_concatenate(group) if len(group) > 1 else group[0] for group in groups]
     counts = Counter(part.meaning.name for part in whole if not part.meaning.summary)
-    found, seen = [], Counter[str]()
+    found, seen = list[Channel](), Counter[str]()
     for part in whole:
         if counts[name := part.meaning.name] > 1 and not part.meaning.summary:
             seen[name] += 1

@@ -57,7 +57,7 @@ def _one_given(
     for entry in sunny or [entry for entry in unnamed[-1:] if entry.is_sunny is None]:
         for given, drawn in (("export", "import"), ("pv", "load")):
             if given not in taken and len(group) > 1:
-                roles = {
+                roles: Changes = {
                     e: e.stated(given if e is entry else drawn) for e in group if not e.is_signed
                 }
                 meaning = Note("is_quantity", name=entry.name, quantity=given)

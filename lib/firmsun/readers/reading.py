@@ -98,8 +98,8 @@ def open_file(
                 homes[home or nameless[table]].tables.append((table, home))
         for table in summaries:
             for home in table.homes:
-                if (name := home or (len(homes) == 1 and next(iter(homes)))) in homes:
-                    homes[str(name)].summaries.append((table, home))
+                if (name := home or (next(iter(homes)) if len(homes) == 1 else "")) in homes:
+                    homes[name].summaries.append((table, home))
         notes += [Note("summaries_passed_over")] if summaries else []
         if tables:
             _check_names(context, tables)

@@ -87,9 +87,8 @@ def _wanders(minutes: Ints, values: Floats) -> bool:
     forward = np.sign(minutes[1:] - minutes[:-1])
     steps = (values[1:] - values[:-1]) * forward
     falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
-    return (
-        falls > 20 and 0.6 * rises < falls < rises / 0.6 and abs(forward.sum()) > 0.9 * len(steps)
-    )
+    in_order = abs(forward.sum()) > 0.9 * len(steps)
+    return bool(in_order and falls > 20 and 0.6 * rises < falls < rises / 0.6)
 
 
 def _restarts(minutes: Ints, values: Floats) -> Bools:

@@ -48,7 +48,8 @@ class Row:
         """Whether it changes at most about once a day, as a rating or a day's total does."""
         known = self.values[~np.isnan(self.values)]
         changes = np.count_nonzero(np.abs(np.diff(known)) > 1e-9)
-        return self.per_day >= 24 and len(known) >= 6 and changes <= 1.1 * len(known) / self.per_day
+        days = len(known) / self.per_day
+        return bool(self.per_day >= 24 and len(known) >= 6 and changes <= 1.1 * days)
 
     def equals(self, other: Self, *, shifted: bool = False) -> bool:
         """`shifted` also allows one step between them, as between a register and its intervals."""
@@ -73,7 +74,7 @@ class Row:
         return (self * float(np.abs(there).sum() / scale)).equals(other, shifted=shifted)
 
     def tracks(self, other: Self) -> bool:
-        """Whether their running sums stay together, as a coarse register's and its intervals' do."""
+        """Whether their running sums stay together, as a register's and its intervals' do."""
         here, there = _shared(self.values, other.values)
         if len(here) < 3 or not (size := np.abs(there).sum()):
             return False

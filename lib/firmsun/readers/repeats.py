@@ -70,7 +70,7 @@ def _sums(channel: Channel) -> Bools | None:
         if abs(values[row]) > 3 * abs(np.nan_to_num(values[beside])):
             rest = np.delete(values, row)
             several = np.count_nonzero(np.nan_to_num(rest)) >= _LEAST_SUMMED
-            found[row] = several and _agree(values[row], np.nansum(rest))
+            found[row] = several and _agree(values[row], float(np.nansum(rest)))
     if (repeats := _occurrences(channel.stamps)) and np.mean(repeats[1] > 1) < 0.3:
         found |= _day_sums(channel.stamps.minutes, np.nan_to_num(values), repeats[1] > 1)
     return found if found.any() else None
@@ -99,7 +99,7 @@ def _day_sums(minutes: Ints, values: Floats, suspect: Bools) -> Bools:
     return found
 
 
-def _agree(total: Floats, summed: Floats) -> Bools:
+def _agree(total: Floats, summed: Floats | float) -> Bools:
     return np.asarray(np.abs(total - summed) <= _AGREE * np.abs(summed))
 
 
@@ -147,6 +147,7 @@ def numbered(channel: Channel, index: int) -> Channel | None:
             quantity=cast("Measured", role.kind) if stated else meaning.quantity,
             unit=find_unit(role.unit) or meaning.unit,
             stated=stated,
+            chosen=True,
             trusted=meaning.trusted or bool(role.unit),
             running=meaning.running if role.running is None else role.running,
             reversed=role.reversed,

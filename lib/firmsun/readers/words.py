@@ -66,7 +66,7 @@ _QUANTITIES: tuple[tuple[Measured, re.Pattern[str]], ...] = (
         "pv",
         _any(
             """generat(?!or_(size|cap)) generac <gerac produc(ed|er|tion|cion|ao|tie|tia) produkti
-            produkcj produksj produzi prodott <produite> erzeug ertrag opwek opgewekt tuotanto
+            produkcj produksj produzi prodott <produite> erzeug (?<!v)ertrag opwek opgewekt tuotanto
             <vyrob yield"""
         ),
     ),
@@ -86,8 +86,9 @@ _QUANTITIES: tuple[tuple[Measured, re.Pattern[str]], ...] = (
 )
 _QUALIFIER = _any(r"<((ex|in)[ck]l\w*|without|with|ohne|mit|non|before|after|hors|sans|zonder)_\w+")
 FUEL = _any(
-    r"""(?<!british_)<gas(verbr\w*|zahler|meter|stand)?> <(erd|aard)gas <gaz> <therms?> <[cm]cf> <m3>
-    <water(?!_?(heat|pump|st|r|lane))> <water(meter|verbruik) <wasser(verbrauch|zahler)?> <eau> fernwarme district_heat"""
+    r"""(?<!british_)<gas(verbr\w*|zahler|meter|stand)?> <(erd|aard)gas <gaz> <therms?> <[cm]cf>
+    <m3> <water(?!_?(heat|pump|st|r|lane))> <water(meter|verbruik) <wasser(verbrauch|zahler)?>
+    <eau> fernwarme district_heat"""
 )
 CALORIFIC = _any("calori brennwert")
 ELECTRIC = _any("ele[ck]tri <elec> <strom <stroom <el>")
@@ -181,7 +182,8 @@ TIME = _any(
     tidpunkt tidspunkt <aika paiva <czas <cas> <idopont <day> <tag> <dag> <jour> <dia> <giorno
     <dzien <period <interval <mtu> <stamp <epoch <unix <ts> <dt> <utc> <local_ <hour <hr> ^h[he]$ <year> <month>
     <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until> <von> <bis> <van> <debut>
-    <fin> <fra> <fran> <beginn <ende> yyyy jjjj aaaa <moment> last_(changed|updated) дата время"""
+    <fin> <fra> <fran> <beginn <ende> yyyy jjjj aaaa <moment>
+    last_(changed|updated) дата время"""
 )
 START = _any(
     """start <begin <from> <von> <ab> <van> <debut <inici <inizio <desde> <fran?> <alk[au] <od>"""

@@ -98,7 +98,7 @@ def may_be_fixed(text: str) -> bool:
 
 
 def stated_offset(name: str, value: str) -> str | None:
-    """The zone of an offset given as a number: hours, unless its name or its size says otherwise."""
+    """The zone of an offset given as a number: hours, unless its name or size says otherwise."""
     if fixed_offset(value) is not None:
         return offset_name(fixed_offset(value) or 0)
     if not re.fullmatch(r"[+-]?\d{1,5}([.,]\d+)?", value):

@@ -97,7 +97,7 @@ def _reading_type(meter: Resource, feed: _Feed) -> dict[str, str]:
 
 
 def _unstated_type(blocks: list[Resource], settings: ReadSettings) -> dict[str, str]:
-    """In place of a ReadingType. Some feeds name the unit in the block, and the rest must be told."""
+    """In place of a ReadingType. Some feeds name the unit in the block; others must be told."""
     fields = blocks[0].fields
     if words.FUEL.search(words.fold(f"{fields.get('serviceType')} {fields.get('unitOfMeasure')}")):
         return {"uom": fields.get("unitOfMeasure", "")}

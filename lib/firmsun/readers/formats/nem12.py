@@ -27,7 +27,7 @@ _EPOCH = dt.date(1970, 1, 1)
 
 @dataclass
 class _Channel:
-    """`days` holds mean kW, at whatever step the meter had on each, and `updated` their versions."""
+    """`days` holds mean kW, at the step that the meter had on each; `updated` their versions."""
 
     days: dict[int, Floats] = field(default_factory=dict)
     updated: dict[int, str] = field(default_factory=dict)

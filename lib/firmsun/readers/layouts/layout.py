@@ -17,7 +17,7 @@ from firmsun.settings.reading import Conventions
 
 
 class Layout(Conventions):
-    """docs/layouts.md explains each key. `timezone` is the file's clock, and not the home's."""
+    """docs/files.md explains each key. `timezone` is the file's clock, and not the home's."""
 
     name: str = "layout"
     signature: tuple[str, ...] = ()

@@ -63,4 +63,9 @@ def key(name: str) -> str:
 
 def as_option(name: str, role: Role) -> str:
     """A value of `column` that needs no quotes in a shell, whatever the file calls the column."""
-    return f"{key(name).replace(' ', '_')}={str(role).replace(' ', ',')}"
+    plain = key(name).replace(" ", "_")
+    return (
+        plain
+        if role == Role() and not plain.isdigit()
+        else f"{plain}={str(role).replace(' ', ',')}"
+    )

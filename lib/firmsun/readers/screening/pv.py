@@ -62,7 +62,7 @@ def screen_pv(series: Series, settings: ReadSettings) -> Series:
         dead = _with_edges(dark & ~snow)
         days.remove(dead, Note("dead_inverter"))
         peaks[dead | snow] = np.nan
-        low = _derated(peaks) | _below_other_years(peaks)
+        low = _derated(peaks, snow) | _below_other_years(peaks)
         days.remove(low, Note("derated"))
     if array_kw and clear < LOW_PEAK_KW_PER_KW * array_kw:
         days.notes.append(Note("low_peak", clear=clear / array_kw))
@@ -160,16 +160,17 @@ def _with_edges(dead: Bools) -> Bools:
     return marked(first - long, stop + long, len(dead))
 
 
-def _derated(peaks: Floats) -> Bools:
+def _derated(peaks: Floats, snow: Bools) -> Bools:
     """Stretches on the low side of a step in the clear-day peak.
 
     Cloud lowers days by chance amounts, and seasons move the clear-day peak slowly. Only a fault
     holds many days at one cap, beside many days at a much higher one.
     """
     known, low = ~np.isnan(peaks), np.zeros(len(peaks), bool)
-    values = peaks[known]
-    if len(values) >= 2 * STEP_DAYS:
-        low[known] = _after_drops(values) | _after_drops(values[::-1])[::-1]
+    thaws = runs(snow, _SUDDEN_DAYS)[1]  # the season has moved on by then
+    for days in np.split(np.flatnonzero(known), np.cumsum(known)[thaws - 1]):
+        if len(values := peaks[days]) >= 2 * STEP_DAYS:
+            low[days] = _after_drops(values) | _after_drops(values[::-1])[::-1]
     return low
 
 

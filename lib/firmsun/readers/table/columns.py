@@ -92,7 +92,7 @@ def find_columns(
         block, timing, free, sample, given("home"), given("label"), valued, notes
     )
     rest = {index: text for index, text in free.items() if index not in (home, array, *labels)}
-    left = {index: "" for index in given("ignore")}
+    left = dict.fromkeys(given("ignore"), "")
     left |= dict.fromkeys(timing.spare - {*timing.roles.values()}, Note("another_time"))
     left |= {i: Note("holds_text") for i in rest if not _is_numeric(rest[i], sample[i])}
     numeric = {index: text for index, text in rest.items() if index not in left}

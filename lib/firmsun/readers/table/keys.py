@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -89,7 +88,7 @@ def _home(
 def _tells_apart(
     block: Block, known: list[int], names: Mapping[int, str], sample: Sample, valued: bool
 ) -> tuple[int, bool] | None:
-    """The column that makes rows differ which the `known` ones do not, and whether most are such."""
+    """The column that makes rows differ which the `known` do not, and whether most are such."""
     others = [
         index
         for index in list(names)[:12]
@@ -128,7 +127,7 @@ def _are_parts(cells: Sequence[str]) -> bool:
         bool(words.has_unit_or_quantity(cell) or words.form(cell) != "plain" or _is_fuel(cell))
         for cell in cells
     ]
-    return len(cells) > 1 and np.mean(telling) >= 0.5 and not any(map(words.is_home, cells))
+    return len(cells) > 1 and 2 * sum(telling) >= len(cells) and not any(map(words.is_home, cells))
 
 
 def _is_fuel(cell: str) -> bool:

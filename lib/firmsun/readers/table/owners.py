@@ -18,14 +18,14 @@ _SERIAL = re.compile(r"[^\W\d]{0,6} ?\d{3,}\w*")
 
 
 def owned(
-    found: Mapping[int, Meaning], context: Context, *, labelled: bool
+    found: Mapping[int, Meaning], context: Context, labels: str
 ) -> list[tuple[int, str, Meaning]]:
     """Each column with its owner, which is "" in a table of one home.
 
     Where their names do not show that columns are homes, they are one home's, and `accounts`
     asks if their numbers do not bear that out.
     """
-    owners = _owners(found, context, labelled)
+    owners = _owners(found, context, labels)
     beside = [index for index in found if not owners.get(index)]
     left = [index for index in beside if found[index].stranger or found[index].form == "whole"]
     shared = [index for index in beside if index not in left]
@@ -52,29 +52,34 @@ def owned(
     return own + [(index, home, found[index]) for home in homes for index in shared]
 
 
-def _owners(found: Mapping[int, Meaning], context: Context, labelled: bool) -> dict[int, str]:
+def _owners(found: Mapping[int, Meaning], context: Context, labels: str) -> dict[int, str]:
     several, expected = context.choices.stated.several, context.expected
-    if several == "parts":
+    if several == "parts" or not found:
         return {}
-    found = {index: part for index, part in found.items() if not part.stranger or several}
-    counts = Counter(part.quantity for part in found.values())
-    crowded = counts.most_common(1)[0][0] if counts else None
-    alike = [part for part in found.values() if part.quantity == crowded]
-    wide = len(alike) > 1 and _are_homes(alike, expected is not None)
-    named = (
-        expected
-        and counts.keys() == {expected}
-        and not labelled
-        and all(p.form != "leg" for p in alike)
-    )
-    if not (several or wide or (named and len(alike) == 1 and words.owner(alike[0].name))):
+    if several and len(found) == 1 and words.owner(labels):
+        return dict.fromkeys(found, words.owner(labels))
+    found = {index: part for index, part in found.items() if several or not part.stranger}
+    named = {part.quantity for part in found.values()}
+    unnamed = "import" if "import" in named and "load" not in named else "load"
+    counts = Counter(part.quantity or unnamed for part in found.values())
+    crowded = next((quantity for quantity, _ in counts.most_common(1)), None)
+    alike = [part for part in found.values() if (part.quantity or unnamed) == crowded]
+    if len(alike) > 1:
+        wide = several or _are_homes(alike, by_name=expected is not None)
+    else:  # a caller who expects one thing takes a lone column by its name
+        lone = counts.keys() == {expected} and not labels and alike[0].form != "leg"
+        wide = lone and bool(words.owner(alike[0].name))
+    if not wide:
         return {}
     totals = [part for part in alike if part.form == "whole" and not several]
     if len(alike) - len(totals) > 1:
         found = {index: part for index, part in found.items() if part not in totals}
-    if len(counts) == 1 or (wide and len(alike) > _MANY and not expected and crowded is None):
+    if len(counts) == 1 or (len(alike) > _MANY and not any(part.quantity for part in alike)):
         return {index: words.without_unit(part.name) for index, part in found.items()}
-    return {index: words.owner(part.name) for index, part in found.items()}
+    return {
+        index: words.owner(part.name) or (part.name if several and part in alike else "")
+        for index, part in found.items()
+    }
 
 
 def _are_homes(alike: Sequence[Meaning], by_name: bool) -> bool:

@@ -62,13 +62,27 @@ def passed_over(fault: str) -> Note:
     return Note("passed_over", part=fault.partition(";")[0])
 
 
+def _pieces(sections: Sections, blocks: Iterator[Block], context: Context) -> Iterator[Piece]:
+    """If no row has a time that is known, the likeliest header is left for the user to describe."""
+    try:
+        yield from sections.pieces(blocks)
+    except NoTableError:
+        rows = [row for _, row in sections.between]
+        width = commonest(np.array([len(row) for row in rows])) if len(rows) > 2 else 0
+        if context.ledger and width > 1:
+            for index, name in enumerate(next(row for row in rows if len(row) == width)):
+                role = Role("value" if index else "time")
+                context.ledger.taken.setdefault(name, Taken(name, role, Note("undecided")))
+        raise
+
+
 def _tables(
     blocks: Iterator[Block], hint: Hint, context: Context, scratch: Scratch
 ) -> list["Table"]:
     tables: dict[Heading, Table] = {}
     failures: dict[Heading, NoTableError] = {}
     sections = Sections(context.notes, context.choices.is_time)
-    for piece in sections.pieces(blocks):
+    for piece in _pieces(sections, blocks, context):
         try:
             if piece.heading not in tables and piece.heading not in failures:
                 limits.check(len(tables) + len(failures), limits.TABLES, "tables in a sheet")
@@ -219,9 +233,9 @@ class Table:
 
     def _meanings(self, labels: Row) -> list[tuple[int, str, Meaning]]:
         found = find_meanings(self.columns, self.heading, labels, self.context)
-        if self.columns.home is not None:
+        if self.columns.home is not None or (self.columns.timing.across and not labels):
             return [(index, "", meaning) for index, meaning in found.items()]
-        return owned(found, self.context, labelled=any(labels) or bool(self.columns.timing.across))
+        return owned(found, self.context, " ".join(labels))
 
     def _weather(self, key: int, name: str, light: Meaning) -> Floats:
         index = self.columns.weather[name]

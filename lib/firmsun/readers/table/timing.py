@@ -19,7 +19,7 @@ from firmsun.readers.zones import find_zone, stated_offset
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
 _LOOSE_CLOCK = re.compile(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d(00)?|0?\.\d+")
-_PARTS = {"zone": ".", "month": r"\d\d?(\.0)?$|[^\W\d]+\.?$"}
+_PARTS = {"zone": ".", "day": r"([0-2]?\d|3[01])(\.0)?$", "month": r"\d\d?(\.0)?$|[^\W\d]+\.?$"}
 _OF_A_DATE = ("year", "month", "day", "day of year")
 _TO = r"(?:\s+(?:-|to|bis|à|au|tot|till?|a)\s+|\s*[\x{2013}\x{2014}~]\s*)"
 _RANGE = rf"(?i)^(?P<start>.*\d.*?){_TO}(?P<end>.*\d[:.h]\d\d.*)$"
@@ -76,21 +76,25 @@ def find_timing(
     timed = _has_clock(sample[anchor]) or any(
         re.match(_IS_CLOCK, c) for c in sample.get(anchor + 1, [])[:1]
     )
+    clocked = _has_clock(sample[anchor])
     across = {} if timed else periods.columns_across(names)
     dated = [index for index, (_, kind) in stated.items() if kind in ("time", "start", "end")]
     anchor = dated[0] if dated and anchor not in stated else anchor
     kinds = {
-        index: _kind(name, tuple(sample[index]), index == anchor)
+        index: _kind(name, tuple(sample[index]), index == anchor, clocked)
         for index, name in names.items()
-        if index not in across and index not in chosen and anchor not in stated
+        if index not in across and index not in chosen
     }
+    if anchor in stated:  # a date that is stated may still have its hour beside it
+        whole = formatted or _has_clock(sample[anchor])
+        kinds = {index: kind for index, kind in kinds.items() if not whole and kind != "date"}
     for index, (name, kind) in stated.items():
         kinds[index] = kind.replace("_", " ")
         if index in dated and formatted:
             kinds[index] = "date" if index == dated[0] else "clock"
         elif index in dated:
             hint = "hour" if words.HOUR.search(words.fold(name)) else "time"
-            kinds[index] = _kind(hint, tuple(sample[index]), index == anchor) or "date"
+            kinds[index] = _kind(hint, tuple(sample[index]), index == anchor, False) or "date"
     names = {**names, **{index: name for index, (name, _) in stated.items()}}
     found = {
         kind: [index for index in kinds if kinds[index] == kind] for kind in kinds.values() if kind
@@ -166,7 +170,8 @@ def _trimmed(cells: pa.Array) -> pa.Array:
 
 
 @lru_cache(256)
-def _kind(name: str, cells: tuple[str, ...], is_anchor: bool) -> str | None:
+def _kind(name: str, cells: tuple[str, ...], is_anchor: bool, clocked: bool) -> str | None:
+    """`clocked` says that the dates come with times, so that `0.25` under `Day` is none."""
     folded = words.fold(name)
 
     def most(pattern: str | re.Pattern[str]) -> bool:
@@ -183,6 +188,8 @@ def _kind(name: str, cells: tuple[str, ...], is_anchor: bool) -> str | None:
         return "clock"
     if not words.is_time(name) or words.has_unit_or_quantity(name):
         return "date" if is_anchor and most(r"\d{8}") else None
+    if clocked and not is_anchor and not _side(name) and words.form(name) == "part":
+        return None
     whole = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,4}", cell)]
     if len(whole) == len(cells) and 300 < max(whole, default=0) <= 2400 and not is_anchor:
         return "clock"
