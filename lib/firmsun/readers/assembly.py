@@ -120,10 +120,10 @@ def _summaries_marked(channels: list[Channel]) -> list[Channel]:
 
 def _is_daily(channel: Channel) -> bool | None:
     """None if it is empty."""
-    held = ~np.isnan(channel.values)
-    if held[:8].all() and 0 < np.abs(np.diff(channel.stamps.minutes[:8])).max(initial=0) <= 60:
+    first = channel.stamps.minutes[:2].tolist()
+    if 0 < abs(first[-1] - first[0]) <= 60 and not np.isnan(channel.values[:2]).any():
         return False
-    if not held.any():
+    if not (held := ~np.isnan(channel.values)).any():
         return None
     return bool(np.diff(distinct(channel.stamps.minutes[held])).min(initial=10**6) >= 23 * 60)
 

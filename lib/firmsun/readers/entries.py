@@ -86,6 +86,9 @@ def by_day(series: Series, sign: int) -> bool | None:
     step, count = series.step_minutes, len(series.values)
     if step > 60 or count * step < 23 * 60:
         return None
+    first = sign * series.values[: 2 * MINUTES_PER_DAY // step]
+    if np.count_nonzero(first > first.max() / 20) > 0.85 * len(first):  # as most loads are
+        return False
     stride = max(1, count * step // MINUTES_PER_DAY // _DAYS_SEEN)
     stride = next(more for more in count_from(stride) if gcd(more, MINUTES_PER_DAY) == 1)
     steps = np.arange(0, count, stride)  # which visits every time of the day

@@ -96,7 +96,7 @@ def check_sun(entries: Sequence[Entry]) -> None:
         fault = Note("flows_at_night", name=lit[0].name, quantity=lit[0].quantity)
         meaning = Note("is_quantity", name=lit[0].name, quantity="import" if drawn else "load")
         raise advice.asked(fault, offer(meaning, entries, swapped), _as_named(entries))
-    if sunny and all(entry.is_idle for entry in given):
+    if sunny and not given:
         fault = Note("flows_by_day", name=drawn[0].name)
         raise _which_quantity(fault, drawn, entries, "pv", "export")
 

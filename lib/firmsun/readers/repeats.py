@@ -15,6 +15,7 @@ from firmsun.readers.words import Measured
 
 _AGREE = 0.01
 _LEAST_SUMMED = 6
+_NEAR = 12
 
 
 def separated(channel: Channel, notes: list[str]) -> list[Channel]:
@@ -66,8 +67,8 @@ def _sums(channel: Channel) -> Bools | None:
     if len(values) <= _LEAST_SUMMED or (unit and unit.of not in ("power", "yield")):
         return None
     found = np.zeros(len(values), bool)
-    for row, beside in ((-1, -2), (0, 1)):
-        if abs(values[row]) > 3 * abs(np.nan_to_num(values[beside])):
+    for row, near in ((-1, values[-_NEAR:-1]), (0, values[1:_NEAR])):
+        if abs(values[row]) > 2 * np.fmax.reduce(np.abs(near), initial=0):
             rest = np.delete(values, row)
             several = np.count_nonzero(np.nan_to_num(rest)) >= _LEAST_SUMMED
             found[row] = several and _agree(values[row], float(np.nansum(rest)))

@@ -208,6 +208,8 @@ PERIOD = _any("<period settlement_?period <interval> <slot> quart viertel kwarti
 
 def tidy(cell: str) -> str:
     """A cell without the padding and the text guards that exports and spreadsheets add."""
+    if cell.isascii() and '"' not in cell and "'" not in cell:
+        return cell.strip()
     cell = unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
     guarded = re.fullmatch(r"""=?"(.*)"|'(\d+)'?""", cell)
     return (guarded[1] or guarded[2] or "").strip() if guarded else cell

@@ -7,6 +7,7 @@ and has to be accounted for once its values are known.
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -134,10 +135,14 @@ def find_columns(
 @remembered
 def _cells(column: pa.Array, most: int) -> list[str]:
     """Distinct cells from the top and from all the way down, which are not blank."""
-    stride = max(1, len(column) // _SAMPLE_ROWS) | 1
-    rows = np.union1d(np.arange(min(len(column), 50)), np.arange(0, len(column), stride))
-    cells = as_text(column.take(rows)).unique()[:most].to_pylist()
+    cells = as_text(column.take(_sampled_rows(len(column)))).unique()[:most].to_pylist()
     return [cell for cell in map(words.tidy, cells) if not is_blank(cell)]
+
+
+@lru_cache(4)
+def _sampled_rows(count: int) -> pa.Array:
+    stride = max(1, count // _SAMPLE_ROWS) | 1
+    return pa.array(np.union1d(np.arange(min(count, 50)), np.arange(0, count, stride)))
 
 
 def _text(heading: Heading, index: int) -> str:

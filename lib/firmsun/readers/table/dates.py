@@ -3,6 +3,8 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from itertools import repeat, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +62,7 @@ _TIME = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?P<seconds>:\d\d)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
 _EPOCH = dt.date(1970, 1, 1).toordinal()
+_ORDERS = ("dmy", "mdy", "ymd")
 _EXCEL_EPOCH = 25569
 _YEARS = range(1950, 2101)
 
@@ -119,6 +122,7 @@ def date_text(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", "")
 
 
+@lru_cache(4096)  # the files of a folder share their times of day
 def clock_time(text: str) -> tuple[int, int] | None:
     """Minutes after midnight and the UTC offset in a time like `1:30 PM EDT`."""
     text = re.sub(r"^(t|at|klo?|um|à|-(?= )|[\s,_:.\"])+|[\s\"']+$", "", text.lower())
@@ -243,10 +247,21 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
 def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
     """Days since 1970, in the one order of day, month and year that fits all the dates."""
     tokens = [re.findall(rf"(?i)\d+|{_MONTH}", re.sub(r"(?i) de ", " ", text)) for text in dates]
-    readings = {name: [_day(token, name) for token in tokens] for name in ("dmy", "mdy", "ymd")}
-    fitting = {name: [d or 0 for d in days] for name, days in readings.items() if None not in days}
+    orders = (
+        _ORDERS[-1:]
+        if all(len(token[0]) >= 4 and token[0].isdigit() for token in tokens)
+        else _ORDERS
+    )
+    readings = {
+        name: [*takewhile(lambda day: day is not None, map(_day, tokens, repeat(name)))]
+        for name in orders
+    }
+    fitting = {
+        name: [d or 0 for d in days] for name, days in readings.items() if len(days) == len(dates)
+    }
     if not fitting:
-        likeliest = min(readings.values(), key=lambda days: days.count(None))
+        each = ([_day(token, name) for token in tokens] for name in orders)
+        likeliest = min(each, key=lambda days: days.count(None))
         raise _not_a_time(dates[likeliest.index(None)])
     if len({tuple(days) for days in fitting.values()}) == 1:
         return next(iter(fitting.values()))
@@ -261,8 +276,8 @@ def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
         return fitting["dmy"]  # no country puts the month first between dots
     if order.usual in fitting:
         return fitting[order.usual]
-    orders = [Note("date_order", order=name) for name in fitting]
-    raise InputError(Note("ambiguous_dates", dates=dates[0], orders=orders))
+    cures = [Note("date_order", order=name) for name in fitting]
+    raise InputError(Note("ambiguous_dates", dates=dates[0], orders=cures))
 
 
 def _are_consecutive(days: list[int]) -> bool:
