@@ -266,6 +266,7 @@ DIALECTS = {
         across("Channel", **{"Import kWh": IMPORT, "Export kWh": EXPORT}),
         METER,
     ),
+    "an empty row under the times": (across("Channel", **{"\nUsage kWh": LOAD}), HOME),
     "dates across the top": (
         "\n".join(
             [",".join(["Usage kWh\nTime", *DAYS.strftime("%F")])]
@@ -310,6 +311,8 @@ def test_a_register_that_misreads_gains_no_energy(read, readings, lost):
     [
         ("lat,lon,utc_offset_seconds,timezone\n52,13,7200,Europe/Berlin\n", 2),
         ("UTC offset: -5", -5),
+        ('utc_offset_seconds,"3,600"', 1),
+        ("time zone,america/denver", -7),
         ("UTC offset (minutes),330", 5.5),
         ("Time zone,US/Eastern", -5),
         ("Timezone: Etc/GMT+3", -3),
@@ -366,6 +369,11 @@ def test_ids_on_the_first_row_of_each_home_hold_for_the_rest(read):
     rows = [table("", [name] + [""] * 95, values) for name, values in (("a", LOAD), ("b", OTHER))]
     found = read("time,Meter,kWh\n" + "".join(rows)).series
     assert_holds({each.id: each.values for each in found}, {"a": LOAD, "b": OTHER})
+
+
+def test_a_step_that_lacks_a_phase_is_a_gap(read):
+    [series] = read(table("time,L1 kW,L2 kW", LOAD, changed(LOAD / 9, _5=np.nan))).series
+    assert np.flatnonzero(np.isnan(series.values)).tolist() == [5]
 
 
 def test_a_file_for_each_phase_is_one_home(tmp_path):

@@ -189,6 +189,11 @@ def test_nem12_keeps_the_version_of_a_day_that_was_updated_last(read, order):
     assert energy(read(nem12(channel("E1"), *days)).series[0]) == 48
 
 
+def test_a_decimal_comma_among_points_is_no_mark_of_thousands(read):
+    content = nem12(channel("E1"), nem12_day(20240101, 0.5)).replace(",", ";")
+    assert energy(read(content.replace("0.5", "0,5", 20)).series[0]) == 24
+
+
 def test_one_short_nem12_day_is_a_gap(read):
     days = [nem12_day(20240101 + day, 1, 46 if day == 1 else 48) for day in range(3)]
     reading = read(nem12(channel("E1"), *days))

@@ -11,6 +11,7 @@ from firmsun.readers.words import Measured
 
 _NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
 _STOPPED = 0.1  # of consumption in the dark: no home's load falls this low whenever the sun shines
+_ALWAYS = 0.9
 NOISE_KW = 0.02
 
 
@@ -33,11 +34,15 @@ def aligned(series: Sequence[Series]) -> tuple[Series, Floats]:
 
 
 def added(parts: Sequence[Series]) -> Series:
-    """A step is a gap where all parts are, or where the largest is though they run together."""
+    """A step is a gap where all parts are. Of parts that run together, it is one where the
+    largest is, or any that is nearly always in use, as a phase is."""
     clock, rows = aligned(parts)
     held = ~np.isnan(rows)
-    together = np.mean(held.sum(axis=0) > 1) > 0.5
-    known = held[np.nansum(np.abs(rows), axis=1).argmax()] if together else held.any(axis=0)
+    known = held.any(axis=0)
+    if np.mean(held.sum(axis=0) > 1) > 0.5:
+        needed = np.mean(held & (rows != 0), axis=1) > _ALWAYS
+        needed[np.nansum(np.abs(rows), axis=1).argmax()] = True
+        known = held[needed].all(axis=0)
     return replace(clock, values=np.where(known, np.nansum(rows, axis=0), np.nan))
 
 

@@ -3,9 +3,10 @@
 import datetime as dt
 import re
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -101,6 +102,7 @@ def stated_offset(name: str, value: str) -> str | None:
     """The zone of an offset given as a number: hours, unless its name or size says otherwise."""
     if fixed_offset(value) is not None:
         return offset_name(fixed_offset(value) or 0)
+    value = re.sub(r"[.,'](?=\d00$)", "", value)  # as a spreadsheet writes 3,600 seconds
     if not re.fullmatch(r"[+-]?\d{1,5}([.,]\d+)?", value):
         return None
     number = float(value.replace(",", "."))
@@ -111,11 +113,8 @@ def stated_offset(name: str, value: str) -> str | None:
 
 def find_zone(text: str) -> str | None:
     """The zone that a header or a title names."""
-    if found := re.search(rf"\b(?:{_AREAS})/[\w/]+(?:(?<=GMT)[+-]\d+)?", text):
-        try:
-            return ZoneInfo(found[0]).key
-        except (KeyError, ValueError, OSError):
-            return None
+    if found := re.search(rf"(?i)\b(?:{_AREAS})/[\w/]+(?:(?<=GMT)[+-]\d+)?", text):
+        return _known(found[0])
     text = re.sub(r" (est|cet) ", " ", text)  # French words
     text = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", text).upper()
     text = re.sub(r"\bNOT (IN )?\w+|\b(UTC|GMT) OFFSET\b", "", text.replace("\u2212", "-"))
@@ -128,6 +127,14 @@ def find_zone(text: str) -> str | None:
         return STANDARD
     named = set(re.findall(r"\b(?:UTC|GMT|A[ECW]ST)\b", text))
     return offset_name(ABBREVIATIONS[named.pop()]) if len(named) == 1 else None
+
+
+@lru_cache(256)
+def _known(name: str) -> str | None:
+    """A zone's name in its own letter case."""
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name).key
+    return next((key for key in available_timezones() if key.lower() == name.lower()), None)
 
 
 @lru_cache(256)

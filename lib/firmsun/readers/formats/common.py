@@ -53,7 +53,8 @@ def _plain_number(cell: str, comma: bool) -> str:
         return cell
     before, digits, after = found.groups()
     # A figure that a spreadsheet left as text keeps its point among decimal commas.
-    digits = digits.replace(".", "").replace(",", ".") if comma and "," in digits else digits
+    if "," in digits and (comma or _COMMA.fullmatch(digits)):
+        digits = digits.replace(".", "").replace(",", ".")
     sign = "-" if before.strip("+") or after == "-" else ""
     return sign + re.sub(r"[,' ]|(?<=\d)\.0+$", "", digits)
 

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from functools import reduce
 from itertools import chain, pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from firmsun.readers import limits, words
 from firmsun.readers.table.dates import DATED
@@ -59,7 +61,8 @@ def _first_dated(block: Block) -> tuple[int, list[str], list[str]]:
 
 def _heads(block: Block, line: int) -> bool:
     """Whether a row of dates stands over values, and not over more dates."""
-    below = [cell for column in block for cell in as_text(column[line + 1 : line + 2]).to_pylist()]
+    rows = zip(*(as_text(column[line + 1 : line + 5]).to_pylist() for column in block), strict=True)
+    below = next((row for row in rows if any(map(str.strip, row))), ())
     return sum(bool(_DATED.match(cell)) for cell in below) < 2 and any(map(is_number, below))
 
 
@@ -75,7 +78,10 @@ def _melted(
     ]
     times = pa.array([header[index] for index in dated])
     for block in chain([[column[line + 1 :] for column in first]], rest):
-        block, count = widened(block, len(header)), len(block[0])
+        block = widened(block, len(header))
+        filled = reduce(pc.or_, (pc.match_substring_regex(as_text(c), r"\S") for c in block[:16]))
+        block = block if pc.all(filled).as_py() else [column.filter(filled) for column in block]
+        count = len(block[0])
         rows = np.tile(np.arange(count), len(dated))
         if count:
             yield [
