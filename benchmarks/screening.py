@@ -1,17 +1,19 @@
-"""How often screening finds a stretch of a sound home-year that was scaled by a factor.
+"""How often screening finds a scaled stretch of a sound year, and how well lost sun is borrowed.
 
 python -m benchmarks.screening DATA/austin/clean
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measure import home_years, report
 from firmsun import InputError, ReadSettings
-from firmsun.model import Floats, Series
+from firmsun.model import Floats, Series, Trace
+from firmsun.readers.borrowing import as_lender, with_borrowed_sun
 from firmsun.readers.screening.load import screen_load
 from firmsun.readers.screening.pv import screen_pv
 
@@ -34,6 +36,17 @@ def is_found(screen: Screen, values: Floats, factor: float, first_day: int, days
         return True
 
 
+def borrowing_errors(years: Sequence[Trace], rng: np.random.Generator) -> Iterator[Floats]:
+    """For 30 lost days of each year: each day's borrowed energy less the true, over the mean."""
+    for year in years:
+        first = 24 * int(rng.integers(30, 300))
+        lost, pv = slice(first, first + 24 * 30), year.pv_kw_per_kw.astype(float)
+        true, pv[lost] = pv[lost].copy(), np.nan
+        others = [other for other in years if other.start == year.start and other is not year]
+        filled = with_borrowed_sun(replace(year, pv_kw_per_kw=pv), list(map(as_lender, others)))
+        yield (filled.pv_kw_per_kw[lost] - true).reshape(30, -1).mean(axis=1) / true.mean()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -52,6 +65,15 @@ def main() -> None:
                 for days in (10, 60)
             }
             report(series=name, factor=factor, home_years=len(years), **found)
+    errors = np.array(list(borrowing_errors(years, rng)))
+    filled = errors[~np.isnan(errors).any(axis=1)]
+    months = np.abs(filled.mean(axis=1))
+    report(
+        borrowed=len(filled),
+        month_error_median=np.median(months),
+        month_error_worst=months.max(),
+        day_error_rms=np.sqrt(np.mean(filled**2)),
+    )
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def home():
 
 def year(zone="", ahead=0, **columns):
     """Columns that are functions of its load and its yield."""
-    trace, plain = home()
+    plain = home()[1]
     made = {name: make(plain.load_kw, plain.pv_kw_per_kw) for name, make in columns.items()}
     times = (plain.time + pd.Timedelta(hours=ahead)).dt.strftime(f"%Y-%m-%d %H:%M{zone}")
     return pd.DataFrame({"time": times, **made}).to_csv(index=False)

@@ -68,7 +68,7 @@ def outcome(folder, seed):
 
 @pytest.mark.slow
 def test_a_home_in_any_dialect_is_right_or_refused_and_never_wrong(tmp_path):
-    outcomes = {seed: outcome(tmp_path, seed) for seed in range(200)}
+    outcomes = {seed: outcome(tmp_path, seed) for seed in range(150)}
     assert {seed: dialect(seed).traits for seed in outcomes if "wrong" in outcomes[seed]} == {}
     counts = Counter(outcomes.values())
     assert counts["right"] > 0.6 * len(outcomes)

@@ -38,7 +38,7 @@ def test_inspect_shows_how_each_column_was_taken(inspect):
         ("Import Wh", "import Wh", ""),
         ("Export kWh", "export kWh", ""),
         ("Net kWh", "ignore", "follows from import and export"),
-        ("Voltage", "ignore", "is not electric power or energy"),
+        ("Voltage", "ignore", "is named as something else, such as a cost, gas or a battery"),
     ]
 
 

@@ -101,6 +101,16 @@ HEADERS = {
     "a day's total on each row": (table("time,kWh,Day total kWh", LOAD, BY_DAY.repeat(24)), HOME),
     "a contract's power": (table("time,Usage kWh,Contracted kW", LOAD, 6.9), HOME),
     "a cost under an unknown name": (table("time,Usage kWh,Maksu", LOAD, 0.31 * LOAD), HOME),
+    "a total in money": (table("time,Usage kWh,Total", LOAD, LOAD * (0.2 + PEAK / 9)), HOME),
+    "a total without a unit": (
+        table("time,A kWh,B kWh,Total", LOAD * SHARE, LOAD * (1 - SHARE), LOAD),
+        HOME,
+    ),
+    "registers named as times": (
+        table("Unit: kWh\ntime,Day,Night", LOAD * PEAK, LOAD * ~PEAK),
+        HOME,
+    ),
+    "a contract in the title": (table("Vertragskonto,77\ntime,Messwert in kWh", LOAD), HOME),
     "a forecast": (table("time,Usage kWh,Forecast usage kWh", LOAD, OTHER), HOME),
 }
 HOMES = {
@@ -146,7 +156,9 @@ HOMES = {
         {"pv": PV},
     ),
 }
+TIMER = np.isin(TIMES.hour, (1, 2, 3)) * OTHER[::24].repeat(24)
 REGISTERS = {
+    "a heater on a timer is none": (table("time,Usage kWh", TIMER), {"load": TIMER}),
     "a new register": (table("time,kWh", register(LOAD, 0)), {"load": LOAD[:-1]}),
     "in random order": (
         table("time,kWh", register(LOAD)[np.argsort(OTHER)], times=TIMES[np.argsort(OTHER)]),

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 
 from firmsun.model import Series
+from firmsun.readers.borrowing import as_lender
 from firmsun_jobs import staging
 from firmsun_jobs.traces import stored_trace
 from firmsun_schemas import Store
@@ -25,14 +26,4 @@ def lenders_among(store: Store, parts: Mapping[str, str]) -> list[Series]:
         for row in staging.collect(store, part)
         if chosen.get(row.home) == part
     )
-    return [
-        Series(
-            id=f"home {trace.home}",
-            quantity="pv",
-            start=trace.start,
-            step_minutes=trace.step_minutes,
-            values=trace.pv_kw_per_kw,
-            utc_offset_minutes=trace.utc_offset_minutes,
-        )
-        for trace in traces
-    ]
+    return list(map(as_lender, traces))

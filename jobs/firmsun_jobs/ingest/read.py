@@ -10,8 +10,9 @@ from firmsun.model import InputError, Quantity, Series, message
 from firmsun.readers.advice import is_question
 from firmsun.readers.containers import home_of
 from firmsun.readers.contents import Contents
-from firmsun.readers.homes import HomeReader, LostSunError, SolarError
+from firmsun.readers.homes import HomeReader, SolarError
 from firmsun.readers.manifest import Entry
+from firmsun.readers.traces import LostSunError
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import WorkerLostError

@@ -1,6 +1,5 @@
 """One home's channels to its series, one for each quantity."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsun.model import MINUTES_PER_DAY, Bools, InputError, Note, Series, noted
-from firmsun.readers import advice, evidence, flows, repeats
-from firmsun.readers.accounts import account
+from firmsun.readers import advice, flows, repeats
+from firmsun.readers.accounting import evidence, size
+from firmsun.readers.accounting.accounts import account
+from firmsun.readers.accounting.entries import Entry, by_quantity, used
 from firmsun.readers.channels import Channel, Mark
 from firmsun.readers.clocks import place
-from firmsun.readers.entries import Entry, used
 from firmsun.readers.intervals import Intervals, commonest, distinct, find_intervals
 from firmsun.readers.joins import joined
 from firmsun.readers.layouts.ledger import Ledger
@@ -66,18 +66,17 @@ def _settled(
     entries: list[Entry], summaries: list[Entry], several: str | None, notes: list[str]
 ) -> list[Series]:
     if not any(entry.meaning.unit for entry in entries):
-        evidence.check_units(entries)
-    account(entries, several)
-    evidence.check_units(used(entries))
+        size.check_units(entries)
+    account(entries, added=several == "parts")
+    size.check_units(used(entries))
     evidence.name_the_rest(entries, notes)
     evidence.check_sun(entries)
     evidence.check_net(entries)
-    evidence.check_totals(entries, summaries, notes)
-    evidence.check_size(entries)
+    evidence.check_load(entries)
+    size.check_totals(entries, summaries, notes)
+    size.check_size(entries)
     notes += [Note("explained", name=e.name, why=e.why) for e in entries if e.why][:_MOST_NOTED]
-    groups: dict[Measured, list[Entry]] = defaultdict(list)
-    for entry in used(entries):
-        groups[entry.quantity or "load"].append(entry)
+    groups = {name or "load": group for name, group in by_quantity(entries).items()}
     gross = any(entry.meaning.stated for entry in groups.get("load", ()))
     found = flows.settle({name: _total(name, parts) for name, parts in groups.items()}, gross)
     return [noted(series, *notes) for series in found] if notes else found

@@ -50,6 +50,18 @@ def with_borrowed_sun(trace: Trace, lenders: Sequence[Series]) -> Trace:
     return noted(borrowed, *notes) if notes else trace
 
 
+def as_lender(trace: Trace) -> Series:
+    """A home's yield, for other homes to borrow from."""
+    return Series(
+        id=f"home {trace.home}",
+        quantity="pv",
+        start=trace.start,
+        step_minutes=trace.step_minutes,
+        values=trace.pv_kw_per_kw,
+        utc_offset_minutes=trace.utc_offset_minutes,
+    )
+
+
 def spanning(solar: Series, load: Series) -> Series:
     """With gaps for the dates of the load that it does not reach, in place of other years' sun."""
     if solar.typical or solar.step_minutes != load.step_minutes:
@@ -67,15 +79,8 @@ def _counts_lost_pv(note: str) -> bool:
 
 def _offer(trace: Trace, lender: Series) -> _Offer | None:
     """A typical year cannot have had the same weather, and is taken on the user's word."""
-    like = Series(
-        id="",
-        quantity="load",
-        start=trace.start,
-        step_minutes=trace.step_minutes,
-        values=trace.load_kw,
-    )
     with suppress(InputError):
-        values = on_calendar(spanning(lender, like), trace.calendar)[0].astype(float)
+        values = on_calendar(spanning(lender, as_lender(trace)), trace.calendar)[0].astype(float)
         per_day = trace.steps_per_day
         own, lent = (
             part[: len(part) // per_day * per_day].reshape(-1, per_day)

@@ -30,7 +30,8 @@ from firmsun.readers.contents import Contents, Reading
 from firmsun.readers.layouts.choices import Choices
 from firmsun.readers.layouts.ledger import Ledger
 from firmsun.readers.table.meanings import Context
-from firmsun.readers.table.reader import Table, passed_over, read_tables
+from firmsun.readers.table.reader import passed_over, read_tables
+from firmsun.readers.table.rows import Table
 from firmsun.readers.table.sections import NoTableError
 from firmsun.readers.table.spool import Scratch
 from firmsun.settings.reading import ReadSettings

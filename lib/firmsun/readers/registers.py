@@ -7,14 +7,14 @@ import numpy as np
 
 from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
 from firmsun.readers import advice, limits
-from firmsun.readers.channels import Channel
+from firmsun.readers.channels import Channel, Meaning
 from firmsun.readers.layouts.roles import Role
 from firmsun.readers.regular import Steps, written
-from firmsun.readers.units import unit_name
 
 _FALLS = 0.2  # for each rise, restarts aside. Readings of intervals fall as often as they rise.
 _MOST_KW = 50  # more than a home's connection carries
 _SURE_MINUTES = 14 * 60  # neither load nor sun rises for this long
+_RISES_A_DAY = 3  # of a counter that restarts daily
 _GLANCE = 200
 _Verdict = Literal["running", "never falls", "unclear", "interval"]
 
@@ -46,36 +46,35 @@ def _verdict(channel: Channel) -> _Verdict:
     held = held[np.argsort(minutes[held], kind="stable")]
     if len(held) < 2:
         return "interval"
-    minutes, values = minutes[held], values[held]
+    values = values[held]
     values = -values if values.max() <= 0 else values  # export may count down
-    steps = np.diff(values)
-    rises = steps[steps > 0]
-    falls = np.count_nonzero((steps < 0) & ~_restarts(minutes, values))
-    apart = max(float(np.median(np.diff(minutes))), 1)
-    level = float(np.median(values))
-    high = level > 50 * np.median(rises) if len(rises) else False
-    long = np.ptp(minutes) >= _SURE_MINUTES and len(rises) >= (8 if apart <= 60 else 12)
+    return _by_climb(meaning, minutes[held], values) if values.any() else "never falls"
+
+
+def _by_climb(meaning: Meaning, minutes: Ints, values: Floats) -> _Verdict:
+    """From readings in the order of their times."""
+    steps, restarts, unit = np.diff(values), _restarts(minutes, values), meaning.unit
+    rises, falls = steps[steps > 0], np.count_nonzero((steps < 0) & ~restarts)
+    apart, level = max(float(np.median(np.diff(minutes))), 1), float(np.median(values))
     uneven = len(rises) > 1 and np.ptp(rises) > 1e-6
+    long = uneven and np.ptp(minutes) >= _SURE_MINUTES and len(rises) >= (8 if apart <= 60 else 12)
     if unit and not unit.energy:  # a register is sometimes headed kW
-        return "running" if long and uneven and len(rises) >= 48 and not falls else "interval"
+        return "running" if long and len(rises) >= 48 and not falls else "interval"
     too_much = level * (unit.scale if unit else 1) * 60 / apart > _MOST_KW
     if falls > _FALLS * len(rises):  # a register that drops out may also mostly rest
-        drops = np.count_nonzero((steps < 0) & (values[1:] < values[:-1] / 2))
-        steady = too_much and falls - drops <= 0.5 * len(rises) and values[-1] >= level
-        return "running" if steady and _stands_high(steps, level) else "interval"
-    if not values.any():
-        return "never falls"
-    named = meaning.register and (len(rises) >= 3 or (not falls and len(values) > 3 and high))
-    if (
-        named
-        or (long and uneven)
-        or (high and len(rises) >= 2)
-        or (too_much and unit and not falls)
-    ):
+        dips = np.count_nonzero((steps < 0) & (values[1:] >= values[:-1] / 2))
+        rests = too_much and dips <= len(rises) / 2 and _stands_high(steps, level)
+        return "running" if rests and values[-1] >= level else "interval"
+    if len(rises) < _RISES_A_DAY * restarts.sum():  # a heater on a timer also stops at one hour
+        return "unclear" if np.mean(values > 0) > 1 / 3 and uneven else "interval"
+    high = len(rises) > 0 and level > 50 * np.median(rises)
+    if long or (high and len(rises) + meaning.register >= 2) or (too_much and unit and not falls):
         return "running"
-    if meaning.register and not len(rises) and len(values) > 3 and meaning.form != "whole":
+    if meaning.register and meaning.form != "whole" and len(values) > 3 and not falls:
         return "running"
-    return "unclear" if len(rises) >= 4 and uneven else "interval" if falls else "never falls"
+    if uneven and len(rises) + meaning.register >= 4:
+        return "unclear"
+    return "interval" if falls else "never falls"
 
 
 def _stands_high(steps: Floats, level: float) -> bool:
@@ -111,13 +110,14 @@ def _running_or_not(channels: Sequence[Channel], verdicts: dict[Channel, _Verdic
     unclear = [channel.meaning for channel in channels if verdicts[channel] == "unclear"]
 
     def roles(running: bool) -> dict[str, Role]:
+        """Only the reading of the doubtful is said, but all have to be named."""
         return {
-            channel.meaning.name: Role(
-                channel.meaning.quantity if channel.meaning.stated else "value",  # type: ignore[arg-type]
-                unit_name(channel.meaning.unit),
-                running and verdicts[channel] != "interval",
+            name: Role(
+                channel.meaning.quantity or "value" if channel.meaning.stated else "value",
+                running=running if verdicts[channel] == "unclear" else None,
             )
             for channel in channels
+            for name in (channel.meaning.name, *channel.meaning.others)
             if not channel.meaning.stranger
         }
 
@@ -197,11 +197,7 @@ def _false_readings(instants: Ints, totals: Floats) -> Bools:
         # A new meter passes the old one's reading by degrees, and one that dropped out at once.
         sudden = back < end and np.diff(totals[before + 1 : back + 1]).max() >= fall / 2
         slight = fall < level / 10 and back < end and back - before <= 12
-        if (
-            sudden
-            or slight
-            or (back == end and not low.any() and (end < len(totals) or len(low) > 1 or level > 0))
-        ):
+        if sudden or slight or (back == end and not low.any()):
             false[before + 1 : back] = True
     return false
 

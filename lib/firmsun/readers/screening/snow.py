@@ -5,8 +5,8 @@ import numpy as np
 from firmsun.model import Bools, Floats
 from firmsun.readers.screening.days import marked, runs
 
-# Snow lies where and when days are short: under 10 hours at midwinter is beyond 33 degrees.
-MIDWINTER_HOURS, SNOW_HOURS = 10.0, 12.5
+SNOW_LATITUDE = 34  # degrees; nearer the equator it seldom lies for a day
+SNOW_HOURS = 12.5  # of daylight
 SHORT_DAYS, LONG_DAYS = 21, 60
 DULL_SHARE = 0.6  # of the best day around
 _AROUND_DAYS = 15
@@ -23,7 +23,7 @@ def under_snow(dead: Bools, hours: Floats, dates: np.ndarray, latitude: float | 
         return dead
     energy = np.nansum(hours, axis=1)
     latitude = _latitude(hours, dates) if latitude is None else latitude
-    if latitude is None or _day_hours(abs(latitude), np.array([355.0]))[0] > MIDWINTER_HOURS:
+    if latitude is None or abs(latitude) < SNOW_LATITUDE:
         return np.zeros(len(dead), bool)
     wintry = _day_hours(latitude, _day_of_year(dates)) < SNOW_HOURS
     wintry &= np.roll(wintry, 30) | (np.arange(len(dead)) < 30)  # the cold lags the short days

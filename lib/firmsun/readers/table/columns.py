@@ -38,7 +38,7 @@ _WEATHER = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Columns:
     """Columns by number. `texts` are the headers with any legend, and `stated` the roles given.
 
@@ -98,37 +98,41 @@ def find_columns(
     left |= {i: Note("holds_text") for i in rest if not _is_numeric(rest[i], sample[i])}
     numeric = {index: text for index, text in rest.items() if index not in left}
     weather = {stated[index].kind: index for index in given(*WEATHER)}
-    values, strangers = (
-        [index for index in given(*VALUES) if index not in timing.across],
-        list[int](),
-    )
+    values, strangers = given(*VALUES), list[int]()
     named = [index for index in values if choices.is_named(headers[index], *heading.aliases(index))]
+    lit = any("irradiance" in (stated[i].kind, words.quantity(texts[i])) for i in values)
     if timing.across:
-        values, left = list(timing.across), left | dict.fromkeys(numeric, Note("beside_intervals"))
+        values, weather = list(timing.across), {}
+        left |= dict.fromkeys(numeric, Note("beside_intervals"))
+    elif named:
+        weather = _weather(numeric, lit) | weather if lit else {}
+        left |= dict.fromkeys({*numeric, *values} - {*named, *weather.values()}, Note("not_named"))
+        values = named
     else:
-        lit = [i for i in values if "irradiance" in (stated[i].kind, words.quantity(texts[i]))]
-        weather = _weather(numeric, bool(lit or weather)) | weather
-        values += [weather.pop("ghi")] if "ghi" in weather and not (lit or named) else []
+        weather = _weather(numeric, lit or bool(weather)) | weather
+        light = [] if lit else [weather[name] for name in ("ghi", "poa_global") if name in weather]
         weather.pop("ghi", None)
-        if not (lit or named) and "poa_global" in weather:
-            values += (
-                [] if any(map(_is_light, (texts[i] for i in values))) else [weather["poa_global"]]
-            )
-        numeric = {i: text for i, text in numeric.items() if i not in (*values, *weather.values())}
-        if named:
-            left |= dict.fromkeys({*numeric, *values} - {*named}, Note("not_named"))
-            values = named
-        else:
-            lit = lit or [index for index in values if index not in stated]
-            found, strangers = _sift(numeric, sample, bool(values), bool(lit), expected, left)
-            values = sorted({*values, *found, *strangers})
+        values += light[:1]
+        rest = {i: text for i, text in numeric.items() if i not in (*values, *weather.values())}
+        found, strangers = _sift(rest, sample, bool(values), lit or bool(light), expected, left)
+        values = sorted({*values, *found, *strangers})
     if not values:
         offered = [headers[index] for index in numeric if sample[index]]
         raise NoTableError(advice.no_values(list(headers.values()), offered))
     units = {index: next(filter(None, map(unit_in, sample[index][:3])), "") for index in values}
     return Columns(
-        *(headers, texts, stated, timing, home, labels, array, values),
-        *(frozenset(strangers), weather, units, left),
+        headers=headers,
+        texts=texts,
+        stated=stated,
+        timing=timing,
+        home=home,
+        labels=labels,
+        array=array,
+        values=values,
+        strangers=frozenset(strangers),
+        weather=weather,
+        cell_units=units,
+        left=left,
     )
 
 
@@ -172,6 +176,8 @@ def _weather(names: Mapping[int, str], lit: bool) -> dict[str, int]:
             found.setdefault(kind, index)
     if "ghi" in found or lit:  # the panels' own plane is worked out from it
         found.pop("poa_global", None)
+    if lit:
+        found.pop("ghi", None)
     return found if lit or found.keys() & {"ghi", "poa_global"} else {}
 
 
@@ -193,7 +199,9 @@ def _sift(
         return named, []
     said, strangers = [], []
     for index, name in names.items():
-        own = index in units or words.quantity(name) or words.form(name) != "plain"
+        # Beside columns with units, a bare `Total` may well be money.
+        plain = ("plain", "whole") if units else ("plain",)
+        own = index in units or words.quantity(name) or words.form(name) not in plain
         if beside_weather and (index not in units or _is_light(name)):
             left[index] = Note("other_weather")
         elif words.is_other(name) and not (

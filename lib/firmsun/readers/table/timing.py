@@ -1,30 +1,21 @@
-"""Which columns tell the time, and the stamps that they spell."""
+"""Which columns tell the time."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note
+from firmsun.model import InputError, Note
 from firmsun.readers import words
-from firmsun.readers.channels import Mark, Stamps
+from firmsun.readers.channels import Mark
 from firmsun.readers.table import dates, periods
-from firmsun.readers.table.remembered import remembered
-from firmsun.readers.zones import find_zone, stated_offset
+from firmsun.readers.zones import find_zone
 
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
 _LOOSE_CLOCK = re.compile(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d(00)?|0?\.\d+")
 _PARTS = {"zone": ".", "day": r"([0-2]?\d|3[01])(\.0)?$", "month": r"\d\d?(\.0)?$|[^\W\d]+\.?$"}
 _OF_A_DATE = ("year", "month", "day", "day of year")
-_TO = r"(?:\s+(?:-|to|bis|à|au|tot|till?|a)\s+|\s*[\x{2013}\x{2014}~]\s*)"
-_RANGE = rf"(?i)^(?P<start>.*\d.*?){_TO}(?P<end>.*\d[:.h]\d\d.*)$"
-_TIGHT_RANGE = r"^(?P<start>(?:.*\s)?\d\d?[:.]\d\d)-(?P<end>\d\d?[:.]\d\d)$"
-_LONG_RANGE = r"^(?P<start>\d.{9,})[-/](?P<end>\d{4}-\d\d-\d\d[T ].*)$"
 
 
 @dataclass(frozen=True)
@@ -122,53 +113,6 @@ def find_timing(
     )
 
 
-def read_stamps(
-    timing: Timing, cells: Mapping[str, pa.Array], order: dates.Order, time_format: str | None
-) -> Stamps:
-    """The stamps of the distinct rows of the time columns, which `cells` has by role."""
-    cells = {role: _trimmed(column) for role, column in cells.items()}
-    if time_format and "date" in cells:
-        parts = [cells[role] for role in ("date", "clock") if role in cells]
-        text = pc.binary_join_element_wise(*parts, " ")
-        minutes, offsets, _ = dates.formatted(text, time_format)
-        typical = not re.search("%[YyGcx]", time_format)
-        stamps = Stamps(minutes=minutes, offsets=offsets, marks=timing.marks, typical=typical)
-        return _within_days(stamps, timing, cells) or stamps
-    typical = "date" not in cells and "year" not in cells
-    if "date" not in cells:
-        cells["date"] = periods.dates_from_parts(cells)
-    if re.match(r"\d\d/\d\d +\d\d:\d\d:00$", cells["date"][0].as_py()):  # as EnergyPlus writes
-        cells["date"], typical = pc.binary_join_element_wise("2001", cells["date"], "/"), True
-    for role in ("date", "clock"):
-        if role in cells and (both := _split_range(cells[role])):
-            cells[role], cells[f"end {role}"] = both
-    if "clock" in cells and periods.counts_hours(cells["clock"]) and "end clock" not in cells:
-        cells["hour"] = cells.pop("clock")
-    times = dates.parse(_text(cells, "date", "clock", "zone"), order)
-    stamps = Stamps(
-        minutes=times.minutes,
-        offsets=times.offsets,
-        marks=timing.marks or ("end" if times.has_24 else None),
-        typical=typical,
-    )
-    return _within_days(stamps, timing, cells) or _with_ends(
-        _with_local(_midnight_ends_day(stamps), cells, order), cells, order
-    )
-
-
-def _within_days(days: Stamps, timing: Timing, cells: Mapping[str, pa.Array]) -> Stamps | None:
-    if timing.across:
-        return periods.across_days(days, list(timing.across.values()))
-    return periods.within_days(days, cells) if "hour" in cells or "period" in cells else None
-
-
-@remembered
-def _trimmed(cells: pa.Array) -> pa.Array:
-    if not pc.all(pc.string_is_ascii(cells)).as_py():
-        cells = pc.utf8_normalize(cells, "NFKC")
-    return pc.utf8_trim(cells, " \t\"'=")
-
-
 @lru_cache(256)
 def _kind(name: str, cells: tuple[str, ...], is_anchor: bool, clocked: bool) -> str | None:
     """`clocked` says that the dates come with times, so that `0.25` under `Day` is none."""
@@ -246,89 +190,3 @@ def _sides(
         elif kind == "date" and in_utc(first) and sides[index] == sides[first]:
             roles["local"] = index
     return roles
-
-
-def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array] | None:
-    for pattern in (_RANGE, _TIGHT_RANGE, _LONG_RANGE):
-        if pc.extract_regex(cells[:1], pattern).null_count:
-            continue
-        parts = pc.extract_regex(cells, pattern)
-        # 13:00-05:00 is a time and its offset; the ends of ranges vary.
-        varied = len(parts.field("end").unique()) > 2 or pattern != _TIGHT_RANGE
-        timed = re.search(r"\d[:.h]\d\d", parts.field("start")[0].as_py()[-14:])
-        if varied and timed and not parts.null_count:
-            return parts.field("start"), parts.field("end")
-    return None
-
-
-def _text(cells: Mapping[str, pa.Array], date: str, clock: str, zone: str) -> pa.Array:
-    parts = [cells[date]]
-    if clock in cells:
-        parts = [dates.date_text(cells[date]), dates.clock_text(cells[clock])]
-    if zone in cells and stated_offset("", cells[zone][0].as_py()):
-        coded = cells[zone].dictionary_encode()
-        offsets = [stated_offset("", cell) or cell for cell in coded.dictionary.to_pylist()]
-        parts.append(pa.array(offsets).take(coded.indices))
-    elif zone in cells and dates.clock_time(f"0:00 {cells[zone][0].as_py()}"):
-        parts.append(cells[zone])
-    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*parts, " ")
-
-
-def _midnight_ends_day(stamps: Stamps) -> Stamps:
-    """Some write the end of a day's last interval as 00:00 of that same day."""
-    minutes = stamps.minutes
-    midnight = minutes % MINUTES_PER_DAY == 0
-    forward = np.median(np.diff(minutes)) > 0 if len(minutes) > 1 else True
-    late = np.roll(minutes, 1 if forward else -1) - minutes
-    late[0 if forward else -1] = 0
-    wrapped = midnight & (late >= MINUTES_PER_DAY - 60) & (late < MINUTES_PER_DAY)
-    if wrapped.sum() <= midnight.sum() / 2:
-        return stamps
-    return replace(stamps, minutes=minutes + MINUTES_PER_DAY * midnight, marks="end")
-
-
-def _with_local(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
-    """UTC beside local time gives each row's offset."""
-    if "local" not in cells:
-        return stamps
-    offsets = dates.parse(cells["local"], order).minutes - stamps.minutes
-    if np.ptp(offsets) > 60 or np.abs(offsets).max() > 14 * 60:
-        return stamps
-    return replace(stamps, minutes=stamps.minutes + offsets, offsets=offsets)
-
-
-def _with_ends(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
-    starts = stamps.minutes
-    spans: Ints | None
-    if "end date" in cells and re.match(dates.DATED + r"|\d{5}", cells["end date"][0].as_py()):
-        ends = dates.parse(_text(cells, "end date", "end clock", ""), order)
-        spans = ends.minutes - starts
-        if stamps.offsets is not None and ends.offsets is not None:
-            spans += stamps.offsets - ends.offsets
-        elif "local" in cells and stamps.offsets is not None:
-            spans += stamps.offsets
-        if "end clock" in cells:  # the day's last interval may end at 00:00 of the same date
-            spans = np.where(spans < -120, spans + MINUTES_PER_DAY, spans)
-    elif (clocks := cells.get("end clock", cells.get("end date"))) is not None:
-        spans = (dates.clock_minutes(clocks) - starts + 120) % MINUTES_PER_DAY - 120
-        spans = np.where(spans == -1, MINUTES_PER_DAY, spans)
-    elif "duration" in cells and stamps.marks == "start":
-        spans = periods.durations(cells["duration"], starts)
-    else:
-        return stamps
-    return (
-        stamps
-        if spans is None
-        else replace(stamps, ends=starts + _exclusive(starts, spans), marks="start")
-    )
-
-
-def _exclusive(starts: Ints, spans: Ints) -> Ints:
-    """An interval may be written to its last minute, as 00:00 to 00:59, or to its last day."""
-    if not (np.append(starts, spans) % MINUTES_PER_DAY).any():
-        last_day = (
-            np.isin(starts + spans + MINUTES_PER_DAY, starts).sum()
-            > np.isin(starts + spans, starts).sum()
-        )
-        return spans + MINUTES_PER_DAY * (last_day or not spans.any())
-    return np.where(spans % 5 == 4, spans + 1, spans)

@@ -15,6 +15,7 @@ from firmsun.readers.layouts.roles import IGNORE, Role
 from firmsun.readers.units import unit_name
 from firmsun.readers.words import Measured
 
+CONSUMED: tuple[Measured, ...] = ("load", "import", "net")
 _DARK_HOURS, _DARK_SHARE, _LIT_SHARE = 6, 0.015, 0.025
 _DIAL = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
 _DAYS_SEEN = 60
@@ -23,17 +24,25 @@ _BOTH_WAYS = 0.05
 
 @dataclass(eq=False)
 class Entry:
-    """`series` is in kW; without a unit, as if from kWh. `why` explains one that is not used."""
+    """`series` is in kW; without a unit, as if from kWh. `why` explains one that is not used.
+
+    One that `is_sum` has been found to be the sum of others.
+    """
 
     meaning: Meaning
     series: Series
     running: bool
     quantity: Measured | None
     why: str | None = None
+    is_sum: bool = False
 
     @property
     def name(self) -> str:
         return self.meaning.name
+
+    @property
+    def is_energy(self) -> bool:
+        return self.running or bool(self.meaning.unit and self.meaning.unit.energy)
 
     @cached_property
     def mean_kw(self) -> float:
@@ -61,6 +70,10 @@ class Entry:
             return False
         ways = [np.fmax(sign * values, 0).sum() for sign in (1, -1)]
         return bool(min(ways) > _BOTH_WAYS * max(ways))
+
+    def explain(self, why: str) -> None:
+        """One whose quantity is stated is used all the same."""
+        self.why = None if self.meaning.stated else why
 
     def reverse(self, why: str) -> None:
         self.series = noted(replace(self.series, values=0 - self.series.values), why)
@@ -107,6 +120,14 @@ def by_day(series: Series, sign: int) -> bool | None:
 
 def used(entries: Iterable[Entry]) -> list[Entry]:
     return [entry for entry in entries if entry.why is None]
+
+
+def by_quantity(entries: Iterable[Entry]) -> dict[Measured | None, list[Entry]]:
+    """Those in use."""
+    groups: dict[Measured | None, list[Entry]] = {}
+    for entry in used(entries):
+        groups.setdefault(entry.quantity, []).append(entry)
+    return groups
 
 
 def offer(meaning: str, entries: Sequence[Entry], changes: Changes) -> Note:

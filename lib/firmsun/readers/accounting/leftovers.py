@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from firmsun.model import InputError, Note
 from firmsun.readers import advice
-from firmsun.readers.entries import Changes, Entry, offer, used
+from firmsun.readers.accounting.entries import Changes, Entry, offer, used
 from firmsun.readers.layouts.roles import IGNORE
 from firmsun.readers.words import Measured
 
