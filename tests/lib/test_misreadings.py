@@ -111,11 +111,25 @@ HEADERS = {
         HOME,
     ),
     "a contract in the title": (table("Vertragskonto,77\ntime,Messwert in kWh", LOAD), HOME),
+    "two prices beside the load": (
+        table("time,Usage kWh,Spot EUR/MWh,Retail EUR/MWh", LOAD, PRICE, PRICE + 90),
+        HOME,
+    ),
+    "a price and its components": (
+        table("time,Price,Energy Component", PRICE, PRICE - 1),
+        {"price": PRICE},
+    ),
     "a forecast": (table("time,Usage kWh,Forecast usage kWh", LOAD, OTHER), HOME),
 }
 HOMES = {
     "legs": (
         table("time,Leg 1 (W),Leg 2 (W)", 1000 * LOAD * SHARE, 1000 * LOAD * (1 - SHARE)),
+        HOME,
+    ),
+    "each phase twice": (
+        table(
+            "time,L1 kWh,Fundamental A kWh,L2 kWh", LOAD * SHARE, LOAD * SHARE, LOAD * (1 - SHARE)
+        ),
         HOME,
     ),
     "equal phases": (table("time,L1 kWh,L2 kWh", LOAD / 2, LOAD / 2), HOME),
@@ -159,6 +173,14 @@ HOMES = {
 TIMER = np.isin(TIMES.hour, (1, 2, 3)) * OTHER[::24].repeat(24)
 REGISTERS = {
     "a heater on a timer is none": (table("time,Usage kWh", TIMER), {"load": TIMER}),
+    "a net register": (
+        table("time,Net kWh", register(LOAD - PV)),
+        {name: values[:-1] for name, values in METER.items()},
+    ),
+    "a new net register": (
+        table("time,Net reading kWh", register(LOAD - PV, 3)),
+        {name: values[:-1] for name, values in METER.items()},
+    ),
     "a new register": (table("time,kWh", register(LOAD, 0)), {"load": LOAD[:-1]}),
     "in random order": (
         table("time,kWh", register(LOAD)[np.argsort(OTHER)], times=TIMES[np.argsort(OTHER)]),

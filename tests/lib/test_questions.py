@@ -69,6 +69,10 @@ QUESTIONS = {
         table("time,kWh", register(LOAD, 0)[:6], times=TIMES[:6]),
         {"load": LOAD[:5]},
     ),
+    "a register that turns both ways": (
+        table("time,kWh", register(LOAD - PV)),
+        {name: values[:-1] for name, values in METER.items()},
+    ),
     "a morning's sun": (
         table("time,PV kWh", np.sort(LOAD[:6]), times=TIMES[:6]),
         {"pv": np.sort(LOAD[:6])},

@@ -139,7 +139,7 @@ def _enter(
         if not (entry := by_name.get(meaning.name)):
             role, why = IGNORE, Note("holds_totals") if meaning.summary else Note("is_empty")
         elif found is None:
-            role, why = entry.role("value"), Note("undecided")
+            role, why = entry.role(None if meaning.stated else "value"), Note("undecided")
         elif entry.why:
             role, why = IGNORE, entry.why
         else:
@@ -207,7 +207,13 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
     if totals:
         notes.append(Note("running_total", name=meaning.name))
         instants = binning.placed.starts + (rows.lengths if rows.mark == "end" else 0)
-        steps = from_totals(instants, values, commonest(rows.lengths), rows.stamps.crowded, notes)
+        step, crowded, is_net = (
+            commonest(rows.lengths),
+            rows.stamps.crowded,
+            meaning.quantity == "net",
+        )
+        steps = from_totals(instants, values, step, notes, crowded=crowded, is_net=is_net)
+        steps = steps._replace(values=0 - steps.values) if is_net and meaning.reversed else steps
     else:
         notes += binning.notes
         steps = to_steps(binning, values, unit.energy, unit.of in ("power", "yield"), notes)

@@ -63,8 +63,13 @@ def _by_climb(meaning: Meaning, minutes: Ints, values: Floats) -> _Verdict:
     too_much = level * (unit.scale if unit else 1) * 60 / apart > _MOST_KW
     if falls > _FALLS * len(rises):  # a register that drops out may also mostly rest
         dips = np.count_nonzero((steps < 0) & (values[1:] >= values[:-1] / 2))
-        rests = too_much and dips <= len(rises) / 2 and _stands_high(steps, level)
-        return "running" if rests and values[-1] >= level else "interval"
+        rests = dips <= len(rises) / 2 and values[-1] >= level
+        is_net = meaning.quantity == "net"  # which turns both ways
+        if is_net and meaning.register and _stands_high(steps, 10 * np.ptp(values)):
+            return "running"
+        if too_much and _stands_high(steps, level):
+            return "running" if rests or is_net else "unclear"
+        return "interval"
     if len(rises) < _RISES_A_DAY * restarts.sum():  # a heater on a timer also stops at one hour
         return "unclear" if np.mean(values > 0) > 1 / 3 and uneven else "interval"
     high = len(rises) > 0 and level > 50 * np.median(rises)
@@ -129,26 +134,34 @@ def _running_or_not(channels: Sequence[Channel], verdicts: dict[Channel, _Verdic
 
 
 def from_totals(
-    instants: Ints, totals: Floats, step: int, crowded: bool, notes: list[str]
+    instants: Ints, totals: Floats, step: int, notes: list[str], *, crowded: bool, is_net: bool
 ) -> Steps:
-    """Mean power between a register's readings at `instants`, which are `crowded` into minutes."""
+    """Mean power between a register's readings at `instants`, which may be `crowded` into minutes.
+
+    One that `is_net`, or that often falls by little, turns back while the home exports.
+    """
     order = np.argsort(instants, kind="stable")
     instants, totals = instants[order], totals[order]
-    totals = -totals if totals.max() <= 0 else totals
+    totals = -totals if totals.max() <= 0 and not is_net else totals
     clashes = np.flatnonzero((np.diff(instants) == 0) & (np.abs(np.diff(totals)) > 1e-9))
     if len(clashes) > max(0.005 * len(totals), 120 / step) and not crowded:
         first = written(int(instants[clashes[0]]))
         raise InputError(Note("times_clash", count=len(clashes), first=first))
-    false = _false_readings(instants, totals)
+    steps = np.diff(totals)
+    turns = (steps < 0) & (totals[1:] > totals[:-1] / 2)
+    is_net = is_net or turns.sum() > max(np.count_nonzero(steps > 0) / 2, 3)
+    false = totals == 0 if is_net else _false_readings(instants, totals)
+    false &= not (is_net and abs(np.median(totals)) < 100 * np.median(np.abs(steps)))
     instants, totals = instants[~false], totals[~false]
     used, apart = np.diff(totals), np.diff(instants)
-    leaps = _leaps(used, apart)
+    leaps = _leaps(np.abs(used) if is_net else used, apart)
     most = used[~leaps].max(initial=0)
     restarts = _restarts(instants, totals) | ((used < 0) & (totals[1:] <= most))
+    restarts &= not is_net
     used = np.where(restarts, totals[1:], used)
     step = min(step, MINUTES_PER_DAY)
     unread = (apart > MINUTES_PER_DAY) & (step < MINUTES_PER_DAY) & (used > 0)
-    unknown = (used < 0) | leaps | unread
+    unknown = ((used < 0) & (not is_net)) | leaps | unread
     for count, what in (
         (false.sum(), "dips or drops out, and the reading was passed over"),
         (restarts.sum(), "starts again from zero"),

@@ -39,7 +39,7 @@ _EXPORT = _any(
     """export feed_?in> <fed> surplus received <return(ed)?> <sold> <reverse einspeis eingespeist
     rucklief ruckspeis uberschuss inject injec[ac] teruglever teruggeleverd <vertid exced immess
     immission inmatning <oddan <dodavk myynti <salg <obis_2> <as_kwh> outflow vorku_antud invoeding
-    <uttak_til <retour> <abgabe <verkauf (energy|power|k?wh?)_?out> ^out> <outgoing"""
+    <uttak_til <retour> <abgabe <verkauf (energy|power|k?wh?)_?out> ^out> <outgoing <ret>"""
 )
 _IMPORT = _any(
     """import(?!e>|o>|an) delivered offtake purchas <bought <forward bezug bezogen afname <levering
@@ -96,7 +96,8 @@ ELECTRIC = _any("ele[ck]tri <elec> <strom <stroom <el>")
 _OTHER = _any(
     """reactiv reattiv reaktiv <blind(?!s) <biern ^(?!.*<kwh>).*<k?va(rh?|h)?> apparent inductiv
     induktiv kapazit capacitiv <wind(speed)?> self_?consum self_use autoconsum eigenverbrauch
-    eigendeckung direktverbrauch from_(solar|pv) batter powerwall <soc> <charged discharg
+    eigendeckung direktverbrauch from_(solar|pv) (solar|pv)_to_(home|house|load) batter powerwall
+    <soc> <charged discharg component marginal_cost
     <max(im[a-z]+)?> (?<![0-9]_)<min(im[a-z]+)?> peak_demand clear_?sky (?<!incl_)<loss(es)?>
     congestion <dc> <costs?> kosten> calori compensation <obis_other forecast prognos"""
 )
@@ -132,7 +133,7 @@ _FORMS: dict[Form, re.Pattern[str]] = {
         <(bed|bath)?room> office laundry <plugs?> outlet socket <tv> appliance submeter sub_meter"""
     ),
     "leg": _any(
-        r"""<mains?_?[abc123]> <l[123]> <(ph(ase?|s)?|fase|leg)_?[abc123]>
+        r"""<mains?_?[abc123]> <l[123]> <(ph(ase?|s)?|fase|leg)_?[abc123]> ^[abc]_(total_)?act>
         <(inverter|wechselrichter|string|mppt|array|pv)_?\d\d?>"""
     ),
     "part": _any(
@@ -181,8 +182,8 @@ TIME = _any(
     """time <date date> datum <dato> <data> <fecha <hor[ao] heure <ora> <orario zeit <tijd <tid>
     tidpunkt tidspunkt <aika paiva <czas <cas> <idopont <day> <tag> <dag> <jour> <dia> <giorno
     <dzien <period <interval <mtu> <stamp <epoch <unix <ts> <dt> <utc> <local_ <hour <hr> ^h[he]$
-    <year> <month> <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until> <von> <bis> <van>
-    <debut> <fin> <fra> <fran> <beginn <ende> yyyy jjjj aaaa <moment>
+    <year> <month> <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until> <von>
+    <bis> <van> <debut> <fin> <fra> <fran> <beginn <ende> yyyy jjjj aaaa <moment>
     last_(changed|updated) дата время"""
 )
 START = _any(

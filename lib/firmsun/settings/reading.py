@@ -53,7 +53,7 @@ class FileSettings(Conventions):
         "NAME=home, time or label names those. Repeatable.",
     )
     layout: FileName = Field(
-        None, description="File that says what each column holds, as `inspect` can write it."
+        None, description="File that says what each column holds, as inspect can write it."
     )
 
     @field_validator("encoding")

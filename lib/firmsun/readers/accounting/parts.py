@@ -8,7 +8,7 @@ import numpy as np
 from firmsun.model import Note
 from firmsun.readers import advice
 from firmsun.readers.accounting import relations
-from firmsun.readers.accounting.entries import Entry, by_day, used
+from firmsun.readers.accounting.entries import CONSUMED, Entry, by_day, used
 from firmsun.readers.accounting.leftovers import left_over
 from firmsun.readers.accounting.relations import Row
 from firmsun.readers.words import Measured
@@ -26,6 +26,10 @@ def settle(group: list[Entry], rows: Rows, quantity: Measured | None, *, added: 
     elif quantity in ("price", "carbon", "irradiance"):
         base = group if len(group) == 1 else [entry for entry in group if entry.meaning.stated]
         left = [entry for entry in group if entry not in base]
+        if any(entry.quantity in CONSUMED and not entry.meaning.expected for entry in rows):
+            for entry in left:  # they cannot change what the meter read
+                entry.explain(Note("not_needed"))
+            left = []
     else:
         _sums(group, rows)
         base = _base(used(group), rows)
@@ -51,7 +55,10 @@ def _sums(group: list[Entry], rows: Rows) -> None:
         if not (parts := [others[index] for index in found]):
             continue
         stated = any(part.meaning.stated for part in parts) and not whole.meaning.stated
-        if stated or whole.meaning.stranger or not whole.meaning.unit:
+        forms = {part.meaning.form for part in parts}
+        rest = {entry.meaning.form for entry in others if entry not in parts}
+        subtotal = forms == {"leg"} <= rest and not whole.meaning.stated
+        if stated or subtotal or whole.meaning.stranger or not whole.meaning.unit:
             whole.explain(Note("sum_of", names=advice.listed(part.name for part in parts)))
             for part in parts:
                 part.meaning = replace(part.meaning, form="leg")

@@ -48,9 +48,9 @@ def check_size(entries: Sequence[Entry]) -> None:
     """A header's unit is sometimes out by a thousand."""
     for entry in used(entries):
         unit, kw = entry.meaning.unit, abs(entry.mean_kw)
-        if entry.quantity in ("load", "import") and unit and not entry.meaning.trusted:
+        if entry.quantity in CONSUMED and unit and not entry.meaning.trusted:
             large, small = unit.scale == 1 and kw > MOST_KW, unit.scale < 1 and 0 < kw < LEAST_KW
-            if large or (small and not entry.meaning.adds):
+            if large or (small and not (entry.meaning.adds or entry.is_signed)):
                 other = unit._replace(scale=1e-3 if large else 1)
                 raise _which_unit(
                     Note("not_a_homes_size", name=entry.name, kw=kw), entry, other, entries

@@ -95,7 +95,8 @@ def find_columns(
     rest = {index: text for index, text in free.items() if index not in (home, array, *labels)}
     left = dict.fromkeys(given("ignore"), "")
     left |= dict.fromkeys(timing.spare - {*timing.roles.values()}, Note("another_time"))
-    left |= {i: Note("holds_text") for i in rest if not _is_numeric(rest[i], sample[i])}
+    for index in (index for index in rest if not _is_numeric(rest[index], sample[index])):
+        left[index] = Note("holds_text") if sample[index] else Note("is_empty")
     numeric = {index: text for index, text in rest.items() if index not in left}
     weather = {stated[index].kind: index for index in given(*WEATHER)}
     values, strangers = given(*VALUES), list[int]()
@@ -200,8 +201,8 @@ def _sift(
     said, strangers = [], []
     for index, name in names.items():
         # Beside columns with units, a bare `Total` may well be money.
-        plain = ("plain", "whole") if units else ("plain",)
-        own = index in units or words.quantity(name) or words.form(name) not in plain
+        silent = ("plain", "whole") if units else ("plain",)
+        own = index in units or words.quantity(name) or words.form(name) not in silent
         if beside_weather and (index not in units or _is_light(name)):
             left[index] = Note("other_weather")
         elif words.is_other(name) and not (
@@ -223,7 +224,7 @@ def _sift(
     if not (units or beside_values) and len(said) < len(strangers) > _FEW - len(said):
         return said + strangers, []  # a column a home, a few of which have telling names
     codes = [i for i in strangers if keys.is_id(folded[i]) or _are_codes(sample[i])]
-    left |= dict.fromkeys(codes, Note("holds_codes"))
+    left |= {index: Note("holds_codes") if sample[index] else Note("is_empty") for index in codes}
     strangers = [index for index in strangers if index not in codes]
     if expected:  # the caller wants one thing, and a column says that it holds it
         left |= dict.fromkeys(strangers, Note("not_asked_for", quantity=expected))

@@ -66,7 +66,6 @@ def find_meanings(
         else:
             meaning = _meaning(name, role, cells, index, columns, heading, context)
             found[index] = replace(meaning, twins=twins, chosen=bool(named and not twins))
-            why = Note("undecided")
         if context.ledger:
             kept = Role() if index in found else IGNORE
             context.ledger.enter(name, kept, why, is_label=bool(labels))
