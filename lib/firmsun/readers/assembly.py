@@ -158,12 +158,12 @@ def _as_settled(entry: Entry, kinds: Collection[str], entries: list[Entry]) -> R
 
 
 def _held(channel: Channel, stated: Mark | None) -> _Held | None:
-    held = ~np.isnan(channel.values)
-    if not held.any():
+    blank = np.isnan(channel.values)
+    if not blank.any():
+        return _Held(channel, find_intervals(channel.stamps, stated), slice(None), (0, 0))
+    if not (held := ~blank).any():
         return None
     rows = find_intervals(channel.stamps, stated)
-    if held.all():
-        return _Held(channel, rows, slice(None), (0, 0))
     kept = rows.take(held)
     if channel.stamps.ends is None and 2 < held.sum() <= len(held) / 2 + 1:
         gaps = np.abs(np.diff(kept.starts))
@@ -228,9 +228,7 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
     into_step = steps.first_minute % steps.step_minutes if rows.stamps.sampled else None
     return Series(
         id=home,
-        quantity="import"
-        if not meaning.quantity or meaning.quantity == "net"
-        else meaning.quantity,
+        quantity="import" if meaning.quantity == "net" else meaning.quantity or "load",
         start=np.datetime64(steps.first_minute - (into_step or 0), "m"),
         step_minutes=steps.step_minutes,
         values=steps.values,

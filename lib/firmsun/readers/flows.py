@@ -55,12 +55,18 @@ def end_to_end(series: Sequence[Series], subject: str) -> Series:
     return replace(clock, values=most)
 
 
+def is_below_zero(series: Series) -> bool:
+    """Whether it is written with a minus throughout, as export and PV may be."""
+    values = series.values
+    if values[:200].max() > NOISE_KW:  # most show it at once
+        return False
+    return bool(np.fmax.reduce(values) <= NOISE_KW < -np.fmin.reduce(values))
+
+
 def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     """Tell load from what crosses the meter, whatever the headers call them."""
     for name, series in found.items():
-        if name in ("export", "pv") and np.fmax.reduce(series.values) <= NOISE_KW < -np.fmin.reduce(
-            series.values
-        ):
+        if name in ("export", "pv") and is_below_zero(series):
             note = Note("sign_flipped", name=name)
             found[name] = noted(replace(series, values=0 - series.values), note)
     if "net" in found:
@@ -68,7 +74,8 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     elif "export" not in found:
         netted: tuple[Measured, ...] = ("import",) if gross else ("load", "import")
         for name in netted:
-            if name in found and np.mean(found[name].values < -NOISE_KW) > _NEGATIVE:
+            values = found[name].values if name in found else np.zeros(0)
+            if np.count_nonzero(values < -NOISE_KW) > _NEGATIVE * len(values):
                 found.update(_split(found.pop(name), f"{name} is often below zero, so it is net"))
     if not gross and "load" in found and "import" not in found:
         _settle_load(found)

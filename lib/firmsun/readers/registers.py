@@ -65,7 +65,7 @@ def _by_climb(meaning: Meaning, minutes: Ints, values: Floats) -> _Verdict:
         dips = np.count_nonzero((steps < 0) & (values[1:] >= values[:-1] / 2))
         rests = dips <= len(rises) / 2 and values[-1] >= level
         is_net = meaning.quantity == "net"  # which turns both ways
-        if is_net and meaning.register and _stands_high(steps, 10 * np.ptp(values)):
+        if is_net and meaning.register and _stands_high(steps, 10 * float(np.ptp(values))):
             return "running"
         if too_much and _stands_high(steps, level):
             return "running" if rests or is_net else "unclear"
@@ -88,11 +88,10 @@ def _stands_high(steps: Floats, level: float) -> bool:
 
 def _wanders(minutes: Ints, values: Floats) -> bool:
     """A look at the first rows, which settles it for nearly all readings of intervals."""
-    forward = np.sign(minutes[1:] - minutes[:-1])
-    steps = (values[1:] - values[:-1]) * forward
+    steps = values[1:] - values[:-1]
     falls, rises = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
-    in_order = abs(forward.sum()) > 0.9 * len(steps)
-    return bool(in_order and falls > 20 and 0.6 * rises < falls < rises / 0.6)
+    in_order = not 0.05 < np.count_nonzero(minutes[1:] > minutes[:-1]) / len(steps) < 0.95
+    return bool(in_order and min(falls, rises) > 20 and 0.6 * rises < falls < rises / 0.6)
 
 
 def _restarts(minutes: Ints, values: Floats) -> Bools:

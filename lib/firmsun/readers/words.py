@@ -278,6 +278,7 @@ def is_other(text: str) -> bool:
     return unit is None and (foreign or bool(_LIKELY_OTHER.search(folded)))
 
 
+@lru_cache(256)
 def quantity_of_whole(title: str) -> Measured | None:
     """In the name of a file or a table, "export" is mostly what was done to the data."""
     alone = r"((grid|energy|solar|electricity) )?(ex|im)ports?( ((to|from) grid|energy|k?wh?))*"

@@ -27,8 +27,7 @@ def account(entries: Sequence[Entry], *, added: bool) -> None:
     if len(entries) == 1:
         return
     for entry in entries:
-        below = entry.quantity in ("export", "pv") and entry.mean_kw < 0
-        if below and np.fmax.reduce(entry.series.values) <= flows.NOISE_KW:
+        if entry.quantity in ("export", "pv") and flows.is_below_zero(entry.series):
             entry.reverse(Note("sign_flipped", name=entry.quantity))
     quantities = {entry.quantity for entry in entries if not twins.is_demand(entry)} - {None}
     if len(quantities) == len(entries) or all(entry.meaning.stated for entry in entries):

@@ -47,7 +47,7 @@ class Entry:
     @cached_property
     def mean_kw(self) -> float:
         values = self.series.values
-        mean = float(values.mean())
+        mean = float(np.add.reduce(values) / len(values))
         if np.isnan(mean):
             known = values[~np.isnan(values)]
             return float(known.mean()) if len(known) else 0.0

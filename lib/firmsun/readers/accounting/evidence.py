@@ -1,6 +1,7 @@
 """Check what entries were taken for against the sun, and against one another."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from firmsun.model import InputError, Note
 from firmsun.readers import advice
@@ -38,7 +39,12 @@ def name_the_rest(entries: Sequence[Entry], notes: list[str]) -> None:
     if not source or quantity != "load":
         own = len(unnamed) == 1 and not first.meaning.owned
         subject = f"{first.name!r}" if own else "the values"
-        notes.append(Note("quantity_assumed", subject=subject, quantity=quantity, why=source))
+        notes.append(_assumed(subject, quantity, source))
+
+
+@lru_cache(8)  # a table's homes mostly get the same note
+def _assumed(subject: str, quantity: str, source: str) -> Note:
+    return Note("quantity_assumed", subject=subject, quantity=quantity, why=source)
 
 
 def check_sun(entries: Sequence[Entry]) -> None:
@@ -81,15 +87,11 @@ def _is_plain_power(entry: Entry) -> bool:
 
 def _is_net_reversed(entry: Entry, entries: Sequence[Entry]) -> bool:
     """Whether it is above zero by day alone and below at other times, as "net generation" is."""
-    if (
-        entry.meaning.adds
-        or entry.quantity not in (*CONSUMED, "export", "pv")
-        or not entry.is_signed
-    ):
-        return False
     only = not any(other.quantity in CONSUMED for other in used(entries) if other is not entry)
-    by_day_alone = by_day(entry.series, 1) and not by_day(entry.series, -1)
-    return bool(by_day_alone) and (only or entry.quantity == "net")
+    is_flow = entry.quantity in (*CONSUMED, "export", "pv") and not entry.meaning.adds
+    if not (is_flow and (only or entry.quantity == "net") and entry.is_signed):
+        return False
+    return bool(by_day(entry.series, 1) and not by_day(entry.series, -1))
 
 
 def _which_quantity(

@@ -42,7 +42,7 @@ def _day_of_year(dates: np.ndarray) -> Floats:
     return np.asarray((dates - dates.astype("datetime64[Y]")).astype(float) + 1)
 
 
-def _day_hours(latitude: float, day_of_year: Floats) -> Floats:
+def _day_hours(latitude: float | Floats, day_of_year: Floats) -> Floats:
     """From sunrise to sunset, by Cooper's declination."""
     declination = np.radians(23.45) * np.sin(2 * np.pi * (284 + day_of_year) / 365)
     cosine = -np.tan(np.radians(np.clip(latitude, -89, 89))) * np.tan(declination)
@@ -57,5 +57,6 @@ def _latitude(hours: Floats, dates: np.ndarray) -> float | None:
     if len(np.unique(day // 31)) < 9:
         return None
     candidates = np.arange(-70.0, 70.5, 0.5)
-    misfit = [np.var(lit[seen] - _day_hours(latitude, day)) for latitude in candidates]
+    some = slice(None, None, 1 + len(day) // 150)
+    misfit = np.var(lit[seen][some] - _day_hours(candidates[:, None], day[some]), axis=1)
     return float(candidates[np.argmin(misfit)])

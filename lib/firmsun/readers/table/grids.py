@@ -96,6 +96,8 @@ def _delimited(blocks: Iterator[bytes], hint: Hint) -> Iterator[Block]:
 
 def _rows_are_quoted(sample: str) -> bool:
     """A spreadsheet that expects another separator saves each row as one quoted cell."""
+    if '"' not in sample:
+        return False
     lines = sample.splitlines()[:200]
     whole = sum(bool(re.fullmatch(r'"(?:[^"]|"")*"[,;]*', line)) for line in lines)
     return whole > 0.6 * len(lines)
@@ -108,8 +110,8 @@ def _unquote_rows(block: bytes) -> bytes:
 
 def _spaces_between(sample: bytes) -> Callable[[bytes], bytes] | None:
     """What turns columns set apart by spaces into columns set apart by tabs, if these are."""
-    lines = [line.strip() for line in sample.splitlines()[:200] if line.strip()]
-    if 2 * sum(bool(re.search(rb"[\t;|,]", line)) for line in lines) >= len(lines):
+    lines = [*filter(None, map(bytes.strip, sample.splitlines()[:200]))]
+    if 2 * len([*filter(re.compile(rb"[\t;|,]").search, lines)]) >= len(lines):
         return None
     wide = 2 * sum(b"  " in line for line in lines) > len(lines)
     between = re.compile(rb"(?<=\S) {%d,}(?=\S)" % (1 + wide))
@@ -120,7 +122,7 @@ def _spaces_between(sample: bytes) -> Callable[[bytes], bytes] | None:
 
 def _separator(sample: str) -> str:
     """The first that splits most lines and leaves no commas that could be separators."""
-    lines = [line for line in re.sub(r'"[^"]*"', "x", sample).splitlines()[:200] if line.strip()]
+    lines = [*filter(str.strip, re.sub(r'"[^"]*"', "x", sample).splitlines()[:200])]
     if len(present := [part for part in _SEPARATORS if part in sample]) == 1 and lines:
         return present[0] if any(present[0] in line for line in lines) else _SEPARATORS[-1]
     for separator in _SEPARATORS:

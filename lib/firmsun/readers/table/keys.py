@@ -139,7 +139,11 @@ def _is_fuel(cell: str) -> bool:
 
 def _is_label(name: str, cells: Sequence[str]) -> bool:
     folded = words.fold(name)
-    if not cells or words.IDS[0].search(folded) or (find_unit(name) and len(cells) == 1):
+    if (
+        not cells
+        or words.IDS[0].search(folded)
+        or (find_unit(name) and (len(cells) == 1 or is_number(cells[0])))
+    ):
         return False
     if is_id(folded):
         says_what = find_unit(cells[0]) or (words.quantity(cells[0]) and cells[0].count(" ") < 2)

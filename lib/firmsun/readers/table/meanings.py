@@ -27,6 +27,7 @@ _BY_UNIT: dict[str, Measured] = {
     "carbon": "carbon",
 }
 _SUFFIXES = {"E": "import", "B": "export"}  # of registers in Australia, as in E1 and B1
+_BY_TITLE, _BY_SHEET, _BY_FILE = Note("after_title"), Note("after_sheet"), Note("after_file")
 _NOT_POWER = {"price": "per MWh", "irradiance": "W/m2", "carbon": "g/kWh"}
 
 
@@ -184,14 +185,14 @@ def _hint(unit: Unit | None, heading: Heading, context: Context) -> tuple[Measur
     """What the title, sheet or file says that the values are, and which of them says it."""
     kinds = {part.of for part in heading.units}
     if not unit and len(kinds) == 1 and (declared := _BY_UNIT.get(kinds.pop())):
-        return declared, Note("after_title")
+        return declared, _BY_TITLE
     given = context.choices.stated.unit
     unit = unit or (named_unit(given) if given else None)
     file = "" if context.file.lower() in ("export", "exports") else context.file
     around = (
-        (heading.quantity, Note("after_title")),
-        (words.quantity_of_whole(context.sheet), Note("after_sheet")),
-        (words.quantity_of_whole(file), Note("after_file")),
+        (heading.quantity, _BY_TITLE),
+        (words.quantity_of_whole(context.sheet), _BY_SHEET),
+        (words.quantity_of_whole(file), _BY_FILE),
     )
     if unit and unit.of in _BY_UNIT:
         return None

@@ -28,7 +28,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_blank(cell: str) -> bool:
-    return len(cell) < 60 and _BLANK.fullmatch(cell) is not None
+    return not cell[-1:].isdigit() and len(cell) < 60 and _BLANK.fullmatch(cell) is not None
 
 
 def unit_in(cell: str) -> str:

@@ -61,7 +61,7 @@ class Table:
         self.keys, self.times, self.spool = Codebook(), Codebook(), Spool(scratch)
         self.numbers = Numbers(self.choices.stated.decimal, context.notes)
         self.homes: dict[str, list[tuple[int, int, Meaning]]] = defaultdict(list)
-        self.last: tuple[Ints, Stamps] | None = None
+        self.last: tuple[Ints, Stamps, int] | None = None  # the times of the key last fetched
         self._enter_columns()
 
     def add(self, piece: Piece) -> None:
@@ -77,7 +77,8 @@ class Table:
             codes = self.keys.encode([block[index] for index in self.key_columns])
         values = [self._numbers(block, index, piece.lines) for index in self.value_columns]
         if width := len(timing.across):
-            times = (times[:, None] * width + np.arange(width)).ravel()
+            within: Ints = np.arange(width, dtype=np.int32)
+            times = (times[:, None] * width + within).ravel()
             codes, values = np.repeat(codes, width), [np.column_stack(values).ravel()]
         self.spool.add(codes, [times.astype(np.int32, copy=False), *values])
 
@@ -128,9 +129,14 @@ class Table:
     def channels(self, home: str) -> list[Channel]:
         found = []
         for key, column, meaning in self.homes[home]:
-            codes = self.spool.column(key, 0)
-            if self.last is None or not np.array_equal(codes, self.last[0]):
-                self.last = codes, self.stamps.take(codes)
+            if self.last is None or key != self.last[2]:
+                codes = self.spool.column(key, 0)
+                same = self.last is not None and np.array_equal(codes, self.last[0])
+                self.last = (
+                    codes,
+                    self.last[1] if self.last and same else self.stamps.take(codes),
+                    key,
+                )
             weather = self.columns.weather if meaning.quantity == "irradiance" else {}
             beside = {name: self._weather(key, name, meaning) for name in weather}
             found.append(Channel(meaning, self.last[1], self.spool.column(key, column), beside))

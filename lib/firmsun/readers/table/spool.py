@@ -87,8 +87,8 @@ def _run_starts(columns: list[pa.Array]) -> Ints | None:
         cells = (
             as_text(c[:count]) if pa.types.is_dictionary(c.type) else c[:count] for c in columns
         )
-        differ = (pc.not_equal(cell[1:], cell[:-1]).fill_null(True) for cell in cells)
-        return np.asarray(reduce(pc.or_, differ).to_numpy(False))
+        differ = reduce(pc.or_, (pc.not_equal(cell[1:], cell[:-1]) for cell in cells))
+        return np.asarray((differ.fill_null(True) if differ.null_count else differ).to_numpy(False))
 
     if len(columns[0]) <= _LONG_RUN or changes(_LONG_RUN).mean() > 0.25:
         return None
@@ -139,7 +139,7 @@ class Spool:
         self.waiting, self.waiting_bytes = [], 0
         keys = np.concatenate(key_parts)
         least = int(keys.min())
-        keys -= least
+        keys = keys - least if least else keys
         if (keys[1:] < keys[:-1]).any():
             narrow = keys.astype(np.min_scalar_type(keys.max()))  # for a radix sort
             order = np.argsort(narrow, kind="stable")
