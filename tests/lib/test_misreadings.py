@@ -119,6 +119,14 @@ HEADERS = {
         table("time,Price,Energy Component", PRICE, PRICE - 1),
         {"price": PRICE},
     ),
+    "data that look like times": (
+        table("Unit: kWh\nDatum,Daten 1", LOAD.round(2) + 10),
+        {"load": LOAD.round(2) + 10},
+    ),
+    "samples of import named as usage": (
+        table("time,Usage kW,Import kWh,Export kWh", IMPORT * (0.8 + SHARE), IMPORT, EXPORT),
+        METER,
+    ),
     "a forecast": (table("time,Usage kWh,Forecast usage kWh", LOAD, OTHER), HOME),
 }
 HOMES = {

@@ -179,11 +179,11 @@ IDS = (
 )
 
 TIME = _any(
-    """time <date date> datum <dato> <data> <fecha <hor[ao] heure <ora> <orario zeit <tijd <tid>
-    tidpunkt tidspunkt <aika paiva <czas <cas> <idopont <day> <tag> <dag> <jour> <dia> <giorno
-    <dzien <period <interval <mtu> <stamp <epoch <unix <ts> <dt> <utc> <local_ <hour <hr> ^h[he]$
-    <year> <month> <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until> <von>
-    <bis> <van> <debut> <fin> <fra> <fran> <beginn <ende> yyyy jjjj aaaa <moment>
+    """time <date(?!n) date> datum <dato> <data> <fecha <hor[ao] heure <ora> <orario zeit <tijd
+    <tid> tidpunkt tidspunkt <aika paiva <czas <cas> <idopont <day> <tag> <dag> <jour> <dia>
+    <giorno <dzien <period <interval <mtu> <stamp <epoch <unix <ts> <dt> <utc> <local_ <hour <hr>
+    ^h[he]$ <year> <month> <stunde <uur> <monat> <mois> <mes> <jahr> <start <end> <from> <until>
+    <von> <bis> <van> <debut> <fin> <fra> <fran> <beginn <ende> yyyy jjjj aaaa <moment>
     last_(changed|updated) дата время"""
 )
 START = _any(

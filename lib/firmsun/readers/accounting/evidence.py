@@ -142,9 +142,14 @@ def check_load(entries: Sequence[Entry]) -> None:
     groups = by_quantity(entries)
     if not groups.keys() >= {"load", "import"} or groups["load"][0].meaning.stated:
         return
-    load, bought = (sum(entry.mean_kw for entry in groups[name]) for name in ("load", "import"))
-    exports = any(not entry.is_idle for entry in groups.get("export", ()))
-    if exports and abs(load - bought) <= SAME_TOTAL * bought:
+    flows = [groups.get(name, []) for name in ("load", "import", "export")]
+    rows = iter(relations.rows_of([entry.series for group in flows for entry in group]))
+    drawn, taken, *given = (
+        relations.total([next(rows) for _ in group]) for group in flows if group
+    )
+    load, bought = drawn.sums_beside(taken)
+    same = bought and abs(load - bought) <= SAME_TOTAL * bought
+    if given and given[0].size and (same or drawn.stops_during(given[0])):
         for entry in groups["load"]:
             entry.explain(Note("same_flow", name=groups["import"][0].name))
     elif load < LEAST_LOAD * bought:

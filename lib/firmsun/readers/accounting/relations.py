@@ -66,6 +66,17 @@ class Row:
                 return True
         return False
 
+    def sums_beside(self, other: Self) -> tuple[float, float]:
+        """Its sum and the other's, over the steps that both have."""
+        here, there = _shared(self.values, other.values)
+        return float(here.sum()), float(there.sum())
+
+    def stops_during(self, other: Self) -> bool:
+        """Whether it falls to a tenth while the other runs high, as import does during export."""
+        here, there = _shared(self.values, np.abs(other.values))
+        high, idle = here[there > 0.3 * there.max(initial=0)], here[there <= other.noise]
+        return min(len(high), len(idle)) > 10 and bool(np.median(high) < np.median(idle) / 10)
+
     def is_multiple(self, other: Self, *, shifted: bool = False) -> bool:
         """As a cost at one rate is, or the same flow in another unit."""
         here, there = _shared(self.values, other.values)

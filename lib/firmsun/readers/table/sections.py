@@ -239,6 +239,8 @@ def _undated(column: pa.Array, pattern: str) -> Ints:
     column, first = as_text(column), 0
     if len(column) > _MANY_ROWS and _all_begin_with_digits(column, len("1/1/24")):
         first = len(column) - limits.ROWS_WITHOUT_DATA  # a footer may too; any other fails later
+        if not np.ptp(pc.binary_length(column[first:]).to_numpy()):  # and is not as long as a time
+            return np.zeros(0, np.int64)
     return first + np.flatnonzero(pc.invert(pc.match_substring_regex(column[first:], pattern)))
 
 

@@ -147,6 +147,8 @@ def _kind(name: str, cells: tuple[str, ...], is_anchor: bool, clocked: bool) -> 
         )
     if is_anchor or most(r"\d{8,}"):
         return "date"
+    if clocked and not _side(name):
+        return None
     return "clock" if most(rf"({_LOOSE_CLOCK.pattern})($| ?-)") else None
 
 
