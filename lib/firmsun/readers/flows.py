@@ -11,7 +11,8 @@ from firmsun.readers.words import Measured
 
 _NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
 _STOPPED = 0.1  # of consumption in the dark: no home's load falls this low whenever the sun shines
-_NOISE_KW = 0.02
+_ALWAYS = 0.9
+NOISE_KW = 0.02
 
 
 def aligned(series: Sequence[Series]) -> tuple[Series, Floats]:
@@ -33,20 +34,16 @@ def aligned(series: Sequence[Series]) -> tuple[Series, Floats]:
 
 
 def added(parts: Sequence[Series]) -> Series:
-    """A step is a gap where all parts are, or where the largest is though they run together."""
+    """A step is a gap where all parts are. Of parts that run together, it is one where the
+    largest is, or any that is nearly always in use, as a phase is."""
     clock, rows = aligned(parts)
     held = ~np.isnan(rows)
-    together = np.mean(held.sum(axis=0) > 1) > 0.5
-    known = held[np.nansum(np.abs(rows), axis=1).argmax()] if together else held.any(axis=0)
+    known = held.any(axis=0)
+    if np.mean(held.sum(axis=0) > 1) > 0.5:
+        needed = np.mean(held & (rows != 0), axis=1) > _ALWAYS
+        needed[np.nansum(np.abs(rows), axis=1).argmax()] = True
+        known = held[needed].all(axis=0)
     return replace(clock, values=np.where(known, np.nansum(rows, axis=0), np.nan))
-
-
-def includes(whole: Series, parts: Sequence[Series]) -> bool:
-    """Whether the parts add up to the whole wherever they are not zero."""
-    _, rows = aligned([whole, *parts])
-    total = np.nansum(rows[1:], axis=0)
-    close = np.isclose(rows[0], total, rtol=0.02, atol=_NOISE_KW)[total != 0]
-    return bool(close.size and close.mean() > 0.95)
 
 
 def end_to_end(series: Sequence[Series], subject: str) -> Series:
@@ -58,19 +55,27 @@ def end_to_end(series: Sequence[Series], subject: str) -> Series:
     return replace(clock, values=most)
 
 
+def is_below_zero(series: Series) -> bool:
+    """Whether it is written with a minus throughout, as export and PV may be."""
+    values = series.values
+    if values[:200].max() > NOISE_KW:  # most show it at once
+        return False
+    return bool(np.fmax.reduce(values) <= NOISE_KW < -np.fmin.reduce(values))
+
+
 def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
     """Tell load from what crosses the meter, whatever the headers call them."""
     for name, series in found.items():
-        if name in ("export", "pv") and np.fmax.reduce(
-            series.values
-        ) <= _NOISE_KW < -np.fmin.reduce(series.values):
+        if name in ("export", "pv") and is_below_zero(series):
             note = Note("sign_flipped", name=name)
             found[name] = noted(replace(series, values=0 - series.values), note)
     if "net" in found:
         _settle_net(found, found.pop("net"), gross)
-    elif not gross and "export" not in found:
-        for name in ("load", "import"):
-            if name in found and np.mean(found[name].values < -_NOISE_KW) > _NEGATIVE:
+    elif "export" not in found:
+        netted: tuple[Measured, ...] = ("import",) if gross else ("load", "import")
+        for name in netted:
+            values = found[name].values if name in found else np.zeros(0)
+            if np.count_nonzero(values < -NOISE_KW) > _NEGATIVE * len(values):
                 found.update(_split(found.pop(name), f"{name} is often below zero, so it is net"))
     if not gross and "load" in found and "import" not in found:
         _settle_load(found)
@@ -78,17 +83,22 @@ def settle(found: dict[Measured, Series], gross: bool) -> list[Series]:
 
 
 def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None:
+    if "import" in found and "export" not in found and np.nanmin(net.values) < -NOISE_KW:
+        clock, (taken, both) = aligned([found["import"], net])
+        given = replace(clock, quantity="export", values=np.maximum(taken - both, 0))
+        found["export"] = noted(given, Note("export_from_net"))
+    elif "load" in found and not (gross or found.keys() & {"import", "export", "pv"}):
+        _, (load, both) = aligned([found["load"], net])
+        if np.nanmin(both) < -NOISE_KW and not (load - np.maximum(both, 0) > NOISE_KW).any():
+            del found["load"]  # it is the part of the net above zero
     if "load" in found or "import" in found:
-        return
-    if gross and "pv" not in found and np.nanmin(net.values) > -_NOISE_KW:
-        found["load"] = replace(net, quantity="load")
         return
     if "pv" not in found or found["pv"].array_kw == 1:
         found.update(_split(net, "power at the meter is net"))
         return
     clock, rows = aligned([net, found["pv"]])
     load = replace(clock, quantity="load", values=rows.sum(axis=0), array_kw=None)
-    if np.mean(load.values < -_NOISE_KW) > 10 * _NEGATIVE:
+    if np.mean(load.values < -NOISE_KW) > 10 * _NEGATIVE:
         raise InputError(
             "net power plus PV is often below zero, so it is not the load; "
             "import must be above zero and export below"
@@ -121,7 +131,7 @@ def _settle_load(found: dict[Measured, Series]) -> None:
         _, (load, pv) = aligned([found["load"], found["pv"]])
         both = ~np.isnan(load + pv)
         load, pv = load[both], pv[both]
-        dark, sunny = load[pv <= _NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), _NOISE_KW)]
+        dark, sunny = load[pv <= NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), NOISE_KW)]
         if min(len(dark), len(sunny)) > 20 and np.median(sunny) < _STOPPED * np.median(dark):
             why = Note("import_and_export_renamed")
             rename("load", "import", why)

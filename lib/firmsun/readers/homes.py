@@ -1,13 +1,12 @@
 """Find the homes in files, and bring each to a checked trace."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from firmsun.model import (
     InputError,
@@ -18,11 +17,9 @@ from firmsun.model import (
     located,
     message,
     noted,
-    on_calendar,
     place_of,
     placed,
     typed,
-    whole_days,
 )
 from firmsun.readers.consumption import load_of
 from firmsun.readers.containers import home_of, list_files
@@ -30,21 +27,20 @@ from firmsun.readers.contents import Contents
 from firmsun.readers.flows import end_to_end
 from firmsun.readers.manifest import Entry
 from firmsun.readers.reading import open_file
-from firmsun.readers.screening.clocks import in_local_time
 from firmsun.readers.screening.load import screen_load
 from firmsun.readers.solar import for_solar, solar_series, yield_per_kw
+from firmsun.readers.traces import checked_trace
 from firmsun.settings.reading import ReadSettings
 
 if TYPE_CHECKING:
     from firmsun.scenarios.bills import Reference
 
-FAR_KM = 150
 _KEPT_FILES = 128
 # Homes that differ only in these share one reading of a file.
 _AFTER_READING = {
     name: ReadSettings.model_fields[name].default
     for name in (
-        *("solar", "generation", "import_as_load", "screen", "array_kw"),
+        *("solar", "spare_solar", "generation", "import_as_load", "screen", "array_kw"),
         *("latitude", "longitude", "tilt", "azimuth"),
     )
 }
@@ -55,10 +51,15 @@ class SolarError(InputError):
 
 
 class HomeReader:
-    """Makes traces, and reads once each file that homes share. Addresses are local paths."""
+    """Makes traces, and reads once each file that homes share. Addresses are local paths.
 
-    def __init__(self, reference: "Reference | None" = None) -> None:
-        self._reference = reference
+    `lenders` are other homes' yields, for a home that would be refused for the PV that it lost.
+    """
+
+    def __init__(
+        self, reference: "Reference | None" = None, lenders: Sequence[Series] = ()
+    ) -> None:
+        self._reference, self._lenders = reference, lenders
         self._meters, self._others = cache(self._attempt), lru_cache(_KEPT_FILES)(self._attempt)
         self._by_name, self._solar = cache(self._name_files), lru_cache(8)(self._read_solar)
 
@@ -89,7 +90,7 @@ class HomeReader:
             if place_of(message(error)) in files:
                 raise
             more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-            raise InputError(placed(f"{next(iter(files))}{more}", error)) from None
+            raise type(error)(placed(f"{next(iter(files))}{more}", error)) from None
 
     def _trace(self, entry: Entry, held: dict[Quantity, Series]) -> Trace:
         home, settings = entry.home, entry.settings
@@ -114,7 +115,21 @@ class HomeReader:
             solar = lent
         else:
             raise InputError(Note("no_pv"))
-        return _checked(entry, load, solar)
+        if solar.modelled or (settings.solar and not own):
+            return checked_trace(entry, load, solar, None)
+        return checked_trace(entry, load, solar, partial(self._spare_sun, entry, held))
+
+    def _spare_sun(self, entry: Entry, held: dict[Quantity, Series]) -> list[Series]:
+        """The weather that was given for it, or else that in its own file, or else other homes."""
+        settings = entry.settings.model_copy(update={"array_kw": None})
+        if address := settings.spare_solar:
+            with located(address, SolarError):
+                return [replace(self._solar(address, None, settings), id=Path(address).name)]
+        with suppress(InputError):  # such as weather without its site
+            if "pv" in held and "irradiance" in held:
+                weather = yield_per_kw([held["irradiance"]], settings)
+                return [replace(weather, id="the file's irradiance"), *self._lenders]
+        return list(self._lenders)
 
     def _read_solar(self, address: str, home: str | None, settings: ReadSettings) -> Series:
         solar = yield_per_kw(solar_series(self._beside(address, home, settings), home), settings)
@@ -216,40 +231,3 @@ def _joined(stretches: Sequence[Series]) -> Series:
     # Summer's files alone cannot tell standard time from summer time.
     standard_first = sorted(stretches, key=lambda part: part.utc_offset_minutes or 0)
     return end_to_end(standard_first, "several files with this home's id hold different")
-
-
-def _checked(entry: Entry, load: Series, solar: Series) -> Trace:
-    notes = [*load.notes, *solar.notes, *_distance(solar, entry.settings)]
-    try:
-        offset = load.utc_offset_minutes
-        pv_kw_per_kw, assumed = on_calendar(solar, load.calendar)
-        trace = Trace(
-            home=entry.home,
-            start=load.start,
-            step_minutes=load.step_minutes,
-            load_kw=load.values,
-            pv_kw_per_kw=pv_kw_per_kw,
-            utc_offset_minutes=offset,
-            notes=tuple(dict.fromkeys([*notes, *assumed])),
-            max_pv_kw=entry.limits.max_pv_kw,
-            max_battery_kwh=entry.limits.max_battery_kwh,
-        )
-        whole_days(trace)
-    except InputError as error:
-        found = [note for note in dict.fromkeys(notes) if note != str(error)]
-        raise InputError(
-            Note("with_notes", fault=error, notes=found) if found else message(error)
-        ) from None
-    if not entry.settings.screen:
-        return trace
-    utc = offset == 0 and solar.utc_offset_minutes is not None and not entry.settings.timezone
-    return in_local_time(trace, utc=utc)
-
-
-def _distance(solar: Series, settings: ReadSettings) -> Iterator[str]:
-    if solar.site and settings.latitude is not None and settings.longitude is not None:
-        north = solar.site.latitude - settings.latitude
-        east = (solar.site.longitude - settings.longitude + 180) % 360 - 180
-        km = 111.2 * np.hypot(north, east * np.cos(np.radians(settings.latitude + north / 2)))
-        if km > FAR_KM:
-            yield Note("distant_solar", km=round(km, -1))

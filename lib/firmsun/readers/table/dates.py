@@ -3,6 +3,8 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from itertools import repeat, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +44,10 @@ _DATE = (
 _COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d"
 _LEAD = r"""(?i)^[\s"'=]*"""
 _CLOCK_FIRST = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?,? +"
-# These two are matched by both `re` and pyarrow. The loose one holds under a header about time.
+# These three are matched by both `re` and pyarrow. The loose one holds under a header about time.
 DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?{_WEEKDAY}?(?:{_DATE}|{_COMPACT}[T:_ ]\d\d)"
 LOOSELY_DATED = rf"{_LEAD}(?:\d|{_MONTH}(?:[-/ ']+\d|\s*$))"
+COMPACTLY_DATED = rf"""{_LEAD}{_COMPACT}([0-2]\d([0-5]\d){{0,2}})?[\s"']*$"""
 _SPLIT = (
     rf"{_LEAD}(?P<before>{_CLOCK_FIRST})?{_WEEKDAY}?"
     rf"(?P<date>{_DATE}|{_COMPACT}|\d{{4}}[-/.]\d\d?|\d\d?[-/.]\d{{4}}|{_MONTH}[-/ ']+\d+)"
@@ -59,6 +62,7 @@ _TIME = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?P<seconds>:\d\d)?(?P<zone>Z|[+-]\d\d(:?\d\d)?)?")
 _EPOCH = dt.date(1970, 1, 1).toordinal()
+_ORDERS = ("dmy", "mdy", "ymd")
 _EXCEL_EPOCH = 25569
 _YEARS = range(1950, 2101)
 
@@ -88,6 +92,23 @@ def parse(cells: pa.Array, order: Order) -> Times:
     return times
 
 
+def formatted(cells: pa.Array, time_format: str) -> Times:
+    """Times in a format that the user gave, in the codes of `strptime`."""
+    minutes, offsets = [], []
+    for cell in cells.to_pylist():
+        try:
+            time = dt.datetime.strptime(cell, time_format)
+        except (ValueError, re.error):
+            raise InputError(Note("not_in_format", cell=cell[:60], format=time_format)) from None
+        time = time if re.search("%[YyGcx]", time_format) else time.replace(year=2001)
+        if time.year not in _YEARS:
+            raise _not_a_time(cell)
+        clock = time.replace(tzinfo=None) - dt.datetime(1970, 1, 1)
+        minutes.append(round(clock / dt.timedelta(minutes=1)))
+        offsets.append((time.utcoffset() or dt.timedelta()) // dt.timedelta(minutes=1))
+    return Times(np.array(minutes), np.array(offsets) if "%z" in time_format else None)
+
+
 def order_named(headers: Sequence[str]) -> str | None:
     """The order in a header like `Date (dd/mm/yyyy)`."""
     found = re.search(r"(?i)\b(?:(dd|tt|jj)\Wmm|(mm)\Wdd)\W[yja]{2}", " ".join(headers))
@@ -101,6 +122,7 @@ def date_text(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, r"[T ]0?0:00(:00[.0]*)?Z?$| 12:00(:00)? AM$", "")
 
 
+@lru_cache(4096)  # the files of a folder share their times of day
 def clock_time(text: str) -> tuple[int, int] | None:
     """Minutes after midnight and the UTC offset in a time like `1:30 PM EDT`."""
     text = re.sub(r"^(t|at|klo?|um|à|-(?= )|[\s,_:.\"])+|[\s\"']+$", "", text.lower())
@@ -225,10 +247,21 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
 def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
     """Days since 1970, in the one order of day, month and year that fits all the dates."""
     tokens = [re.findall(rf"(?i)\d+|{_MONTH}", re.sub(r"(?i) de ", " ", text)) for text in dates]
-    readings = {name: [_day(token, name) for token in tokens] for name in ("dmy", "mdy", "ymd")}
-    fitting = {name: [d or 0 for d in days] for name, days in readings.items() if None not in days}
+    orders = (
+        _ORDERS[-1:]
+        if all(len(token[0]) >= 4 and token[0].isdigit() for token in tokens)
+        else _ORDERS
+    )
+    readings = {
+        name: [*takewhile(lambda day: day is not None, map(_day, tokens, repeat(name)))]
+        for name in orders
+    }
+    fitting = {
+        name: [d or 0 for d in days] for name, days in readings.items() if len(days) == len(dates)
+    }
     if not fitting:
-        likeliest = min(readings.values(), key=lambda days: days.count(None))
+        each = ([_day(token, name) for token in tokens] for name in orders)
+        likeliest = min(each, key=lambda days: days.count(None))
         raise _not_a_time(dates[likeliest.index(None)])
     if len({tuple(days) for days in fitting.values()}) == 1:
         return next(iter(fitting.values()))
@@ -243,8 +276,8 @@ def _days(dates: list[str], order: Order, timed: bool) -> list[int]:
         return fitting["dmy"]  # no country puts the month first between dots
     if order.usual in fitting:
         return fitting[order.usual]
-    orders = [Note("date_order", order=name) for name in fitting]
-    raise InputError(Note("ambiguous_dates", dates=dates[0], orders=orders))
+    cures = [Note("date_order", order=name) for name in fitting]
+    raise InputError(Note("ambiguous_dates", dates=dates[0], orders=cures))
 
 
 def _are_consecutive(days: list[int]) -> bool:
