@@ -32,13 +32,16 @@ _STORE = f"""# The store
 
 A store is a Zarr 3 folder or `s3://` prefix, in format {FORMAT_VERSION}. Every later release opens
 it. `xarray.open_zarr(STORE)` gives the sizing study, and `group=` another job's results.
-`firmsun_schemas.open_store(STORE, GROUP)` does the same, after checking the format.
+`firmsun_schemas.open_store(STORE, GROUP)` does the same, after checking the format. A dimension
+that differs from a parent group's of the same name is stored with its group's name in front, and
+`open_store` gives it its own name back.
 
 | Where | What |
 | --- | --- |
 | Root attributes | `firmsun_format`, the software `versions`, and the `batch_size` of the chunks |
 | Each group's attributes | By table, the `settings` that made it and its `assumptions` in words |
 | Each variable's attributes | `long_name`, and `units` where it has one |
+| `sources.json` | Which homes came from which files, for `run --update` |
 | `*.csv`, `*.html` | Results for a spreadsheet, and the [report](report.md) |
 
 A table whose variables lead with `home` has one chunk for each batch of homes, and is padded with

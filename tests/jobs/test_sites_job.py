@@ -1,5 +1,7 @@
 """Groups, roofs, cars and growth on the command line, in a study and in the report."""
 
+import json
+import subprocess
 import tracemalloc
 from dataclasses import replace
 
@@ -11,6 +13,7 @@ from firmsun import SizingSettings, size_home
 from firmsun.sites import Roof, group_trace, with_added_load, with_roofs
 from firmsun.sites.groups import GroupSum, span_of
 from firmsun.synthetic import simulated_fleet, to_plain_table
+from tests.clusters import PATIENCE_S, running
 from tests.tariffs import TIME_OF_USE, written
 
 HERE = ("--workers", 0)
@@ -284,7 +287,7 @@ def test_a_study_has_one_site_in_every_job_and_in_the_report(cli, homes, study):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("engine", ["local", "dask", "ray"])
+@pytest.mark.parametrize("engine", ["dask", "ray"])
 def test_every_engine_gives_the_same(cli, street, engine):
     files = ("--roofs", street / "roofs.csv", "--ev", street / "ev.csv", "--ev-charging", "solar")
     designing = ("design", street / "meters", *files, "--tariff", written(street, TIME_OF_USE))
@@ -292,7 +295,7 @@ def test_every_engine_gives_the_same(cli, street, engine):
         ("size", street / "meters", *files, "--groups", street / "groups.csv"),
         designing,
     ):
-        here, there = (
-            cli(*asked, *own).data for own in (HERE, ("--engine", engine, "--workers", 1))
-        )
+        here, options = cli(*asked, *HERE).data, ("--engine", engine, "--workers", 1, "--json")
+        with running("-m", "firmsun_jobs", *asked, *options, stdout=subprocess.PIPE) as driver:
+            there = json.loads(driver.communicate(timeout=PATIENCE_S)[0])
         assert (there["homes"], there.get("groups")) == (here["homes"], here.get("groups"))

@@ -69,6 +69,15 @@ def test_a_second_run_computes_nothing_and_other_settings_are_refused(
     assert "window_minutes was [240]" in refused.data["error"]
 
 
+def test_a_changed_layout_does_not_pass_for_the_stored_one(cli, rows, file, tmp_path):
+    layout, column = tmp_path / "layout.toml", rows.columns[1]
+    asked = ("smooth", file, *QUICK, "--layout", layout, "--out", tmp_path / "s.zarr")
+    layout.write_text(f'[columns]\n"{column}" = "pv kW"')
+    assert cli(*asked).code == cli(*asked).code == 0
+    layout.write_text(f'[columns]\n"{column}" = "pv W"')
+    assert "layout was" in cli(*asked).data["error"]
+
+
 @pytest.mark.slow
 def test_workers_give_the_drivers_result(cli, file, study):
     assert cli("smooth", file, *STUDY, "--workers", 1).data == study[0].data

@@ -214,3 +214,14 @@ def test_update_starts_a_store_and_excludes_overwrite(cli, fleet, tmp_path):
     study = write_study(tmp_path, fleet[:1], SIZING)
     assert "give one of them" in cli("run", study, "--update", "--overwrite").data["error"]
     assert cli("run", study, "--update").data["homes"][0]["status"] == "ok"
+
+
+def test_a_new_home_lends_its_sun_to_one_that_had_none(cli, fleet, tmp_path, monkeypatch):
+    dark = fleet[0].pv_kw_per_kw.copy()
+    dark[2880:3600] = 0
+    other = replace(fleet[2], load_kw=fleet[2].load_kw[:500], pv_kw_per_kw=dark[:500])
+    study = write_study(tmp_path, [replace(fleet[0], pv_kw_per_kw=dark), other], SIZING)
+    assert cli("run", study).data["homes"][0]["status"] == "bad_data"
+    write_home(tmp_path, fleet[1])
+    update_as_fresh(cli, study, monkeypatch)
+    assert cli("run", study).data["homes"][0]["status"] == "ok"

@@ -19,23 +19,31 @@ from firmsun_jobs.study.keys import every_key
 HERE = Path(__file__).parent
 PINNED = HERE / "surface.txt"
 PACKAGES = ("firmsun", "firmsun_schemas", "firmsun_cluster", "firmsun_jobs")
-# The JSON of `run` holds that of size, validate, sweep, match, arbitrage, hub and smooth.
+# The JSON of `run` holds that of size, validate, sweep, design, match, arbitrage, hub and smooth.
 COMMANDS = (
     "run study.toml",
     "arbitrage real_time.csv --controller perfect --workers 0 --out study.zarr",
     "calibrate study.zarr --period-days 10 --confidence 0.9 --workers 0 --out calibration.json",
     "ingest study.zarr --workers 0",
     "reduce study.zarr --workers 0",
+    "size meters/simulated-01.csv --roofs roofs.csv --ev ev.csv --workers 0 --out sites.zarr",
     "inspect plant.csv",
     "status study.zarr",
     "report study.zarr --home simulated-03",
     "init new.toml",
     "submit study.toml --dry-run",
 )
+TABLES = {
+    "tariff.toml": "price = 0.3\nexport_price = 0.05\n",
+    "groups.csv": "home,group\nsimulated-01,street\nsimulated-02,street\n",
+    "roofs.csv": "home,roof,max_kw,fixed_cost\nsimulated-01,house,8,0\nsimulated-01,barn,60,500\n",
+    "ev.csv": "home,arrival,departure,kwh\nsimulated-01,2023-01-02T09:00,2023-01-02T19:00,20\n",
+}
 # What is within these is another tool's, or is pinned as settings.
 OPAQUE = ("settings", "manifest")
 # These are keyed by the data's own names.
 BY_NAME = ("controllers", "methods", "schemes", "shares", "profit_by_month")
+BY_NAME += ("cost_shares", "left_out", "group_methods")
 
 
 def write_inputs(folder):
@@ -46,6 +54,8 @@ def write_inputs(folder):
         table = to_plain_table(trace).assign(load_kw=trace.load_kw * scale).round(2)
         table.to_csv(folder / f"meters/{trace.home}.csv", index=False)
     write_prices(simulated_prices(step_minutes=60), folder)
+    for name, text in TABLES.items():
+        (folder / name).write_text(text)
     # Its last digits depend on the processor, so it is kept as it was.
     (folder / "plant.csv").write_bytes(gzip.decompress((HERE / "plant.csv.gz").read_bytes()))
 

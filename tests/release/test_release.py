@@ -21,7 +21,7 @@ from tests.release import surface
 
 pytestmark = pytest.mark.slow
 
-KEPT = ("study.zarr", "study.toml", "calibration.json", "digests.json")
+KEPT = ("study.zarr", "study.toml", "calibration.json", "digests.json", "sites.zarr")
 
 
 def digests(store):

@@ -17,6 +17,7 @@ from firmsun.settings.arbitrage import RESERVE_KEYS, ControllerName
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.arbitrage.summary import battery_outcome
 from firmsun_jobs.groups import GroupStage, map_groups, run_groups
+from firmsun_jobs.ingest.layouts import local_layout, with_layout_digest
 from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import following, holds, made_with, recorded
@@ -65,7 +66,7 @@ def settled(
 ) -> tuple[ArbitrageSettings, ReadSettings]:
     """With what was not given as the store has it."""
     record = made_with(run.store, table)
-    return following(settings, record), following(reading, record.get("reading", {}))
+    return following(settings, record), following(reading, record.get("reading", {}), ["layout"])
 
 
 def load_prices(
@@ -74,7 +75,7 @@ def load_prices(
     with ExitStack() as files:
         actual = files.enter_context(local_file(prices))
         ahead = files.enter_context(local_file(day_ahead)) if day_ahead else None
-        return read_prices(actual, ahead, reading, node=node)
+        return read_prices(actual, ahead, files.enter_context(local_layout(reading)), node=node)
 
 
 def trial_record(
@@ -92,7 +93,7 @@ def trial_record(
         "test_from": stamp(times[trial.first]),
         "test_until": stamp(times[-1]),
         "prices": fingerprint([prices, day_ahead] if day_ahead else [prices]),
-        "reading": recorded(reading),
+        "reading": with_layout_digest(reading),
     }
 
 

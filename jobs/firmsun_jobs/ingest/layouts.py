@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from firmsun.model import InputError
 from firmsun.readers.layouts.ledger import Ledger
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.inputs import local_file
+from firmsun_jobs.inputs import fingerprint, local_file
+from firmsun_jobs.recorded import recorded
 
 
 @contextmanager
@@ -18,6 +20,13 @@ def local_layout(settings: ReadSettings) -> Iterator[ReadSettings]:
         return
     with local_file(settings.layout) as path:
         yield settings.model_copy(update={"layout": str(path)})
+
+
+def with_layout_digest(settings: ReadSettings) -> dict[str, Any]:
+    """The settings for a record, which a change to their layout's contents outdates."""
+    return recorded(settings) | (
+        {"layout": fingerprint([settings.layout])} if settings.layout else {}
+    )
 
 
 def write_layout(ledger: Ledger, name: str) -> None:

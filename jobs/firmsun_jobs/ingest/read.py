@@ -15,7 +15,7 @@ from firmsun.readers.manifest import Entry
 from firmsun.readers.traces import LostSunError
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
-from firmsun_cluster import WorkerLostError
+from firmsun_cluster import TaskTimeoutError, WorkerLostError
 from firmsun_jobs import staging
 from firmsun_jobs.ingest.layouts import local_layout
 from firmsun_jobs.ingest.lenders import lenders_among
@@ -139,7 +139,7 @@ def _read(
                 elif len(done.item) > 1:
                     singly += [[piece] for piece in done.item]
                 else:
-                    parked += _park_crashed(run.store, kind, *done.item[0])
+                    parked += _park_crashed(run.store, kind, *done.item[0], done.error)
                 advance(len(done.item))
         tasks = singly
     return sorted(parked, key=lambda part: part.piece)
@@ -184,8 +184,12 @@ def _rows(reader: HomeReader, piece: Piece, settings: ReadSettings) -> Iterator[
         yield found
 
 
-def _park_crashed(store: Store, kind: str, index: int, piece: Piece) -> list[Parked]:
+def _park_crashed(
+    store: Store, kind: str, index: int, piece: Piece, error: BaseException
+) -> list[Parked]:
     homes = [home_of(piece)] if isinstance(piece, str) else [entry.home for entry in piece]
     part, reason = f"{kind}-{index}-crashed", "read: crashed its worker or ran out of memory"
+    if isinstance(error, TaskTimeoutError):
+        reason = f"read: ran past {error.limit}"
     staging.park(store, part, [Row(home, "failed", reason) for home in homes])
     return [Parked(home, part, 0, index, "") for home in homes]

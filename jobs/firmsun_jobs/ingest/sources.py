@@ -89,7 +89,7 @@ def _sources(plan: Plan, parked: list[Parked]) -> Sources | None:
     for part in parked:
         kind = "home-" if part.home in listed else "file-"  # what `read_fleet` first read it as
         # One that has lost its sun would borrow it, if the fleet had a lender.
-        if not part.part.startswith(kind) or getattr(part, "lost_sun", False):
+        if not part.part.startswith(kind) or part.lost_sun:
             return None
         if part.home not in listed:
             by_file[part.piece].append(part.home)

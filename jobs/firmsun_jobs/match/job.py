@@ -60,7 +60,7 @@ def match_fleet(
     files = (
         side for side in held.get("producers", []) + held.get("consumers", []) if "files" in side
     )
-    settings, reading = following(settings, held), following(reading, next(files, {}))
+    settings, reading = following(settings, held), following(reading, next(files, {}), ["layout"])
     terms = _terms(inputs.terms)
     producers = sources(run, inputs.producers, "pv", reading, settings.own_risk)
     consumers = sources(run, inputs.consumers, "load", reading, settings.own_risk)

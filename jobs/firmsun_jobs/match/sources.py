@@ -21,9 +21,9 @@ from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import SizingSettings
 from firmsun_jobs import staging
 from firmsun_jobs.groups import map_groups
+from firmsun_jobs.ingest.layouts import local_layout, with_layout_digest
 from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
 from firmsun_jobs.match.producers import Producer
-from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.sites.stored import site_tables, sized_site, stored_site
 from firmsun_jobs.size.job import stored_settings
@@ -50,7 +50,7 @@ class Files:
     reading: ReadSettings
 
     def record(self) -> dict[str, Any]:
-        return {"files": fingerprint(self.addresses), **recorded(self.reading)}
+        return {"files": fingerprint(self.addresses), **with_layout_digest(self.reading)}
 
     def split(self, workers: int) -> list[Callable[[], _Found]]:
         parts = _slices(len(self.addresses), workers, 1)
@@ -59,8 +59,8 @@ class Files:
     def _read(self) -> _Found:
         for address in self.addresses:
             try:
-                with local_file(address) as path:
-                    found = read_side(path, self.side, self.reading)
+                with local_file(address) as path, local_layout(self.reading) as here:
+                    found = read_side(path, self.side, here)
             except InputError as error:
                 yield [Fault(home_of(Path(address)), message(error))], ()
             else:

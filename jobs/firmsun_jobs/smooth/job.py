@@ -26,6 +26,7 @@ from firmsun.settings.predictability import (
 )
 from firmsun.settings.reading import ReadSettings, widened
 from firmsun_jobs.groups import map_groups
+from firmsun_jobs.ingest.layouts import local_layout, with_layout_digest
 from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.layers import part
 from firmsun_jobs.outcome import Outcome
@@ -64,12 +65,12 @@ def smooth_plant(
     """Size a battery for each window, and measure how much better the plant is then forecast."""
     stored = made_with(run.store, DECOMPOSITION, BATTERIES, FORECASTS)
     settings = following(settings, stored)
-    reading = following(reading, stored, without=["step_minutes"])
+    reading = following(reading, stored, without=["step_minutes", "layout"])
     if (step := stored.get("step_minutes")) and not asked_step(reading):
         reading = reading.model_copy(update={"step_minutes": step})
     source = {
         "input": fingerprint([file]),
-        **recorded(reading),
+        **with_layout_digest(reading),
         "step_minutes": asked_step(reading),
     }
     tables = [
@@ -101,8 +102,8 @@ def smooth_plant(
 
 
 def _decompose(file: str, reading: ReadSettings, settings: SmoothSettings) -> Values:
-    with local_file(file) as path:
-        plant, series = read_plant(path, settings.series, reading)
+    with local_file(file) as path, local_layout(reading) as here:
+        plant, series = read_plant(path, settings.series, here)
     with located(file):
         _check_windows(plant.clock, settings)
         analysis = analyse(plant, settings)

@@ -8,20 +8,18 @@ import numpy as np
 
 from firmsun.model import HOURS_PER_YEAR, Bools, InputError, Note, Series, rewritten
 from firmsun.readers.reading import read_file
-from firmsun.settings.reading import ReadSettings
+from firmsun.settings.reading import ReadSettings, beside_meters
 
 # No market averages under 2 per MWh, and no grid under 2 g per kWh: the unit is 1,000 times that.
 _LEAST_MEAN = 2
 # Avoided emissions are negative now and then; more often, and the sign is the other way round.
 _MOST_NEGATIVE_SHARE = 0.05
 _UNITS = {"price": ("per MWh", "price (USD/kWh)"), "carbon": ("g per kWh", "carbon (kg/kWh)")}
-# The other settings describe the meter files.
-_SHARED = frozenset({"timezone", "stamp", "date_order", "decimal", "encoding"})
 
 
 def read_hourly(path: Path, quantity: Literal["price", "carbon"], reading: ReadSettings) -> Series:
     """The file's one series, per kWh; its notes hold every repair."""
-    found = read_file(path, ReadSettings(**reading.only(_SHARED)), quantity=quantity)
+    found = read_file(path, beside_meters(reading), quantity=quantity)
     if len(held := [series for series in found.series if series.quantity == quantity]) != 1:
         raise InputError(Note("not_one_series", place=path, count=len(held), quantity=quantity))
     [series] = held

@@ -4,15 +4,12 @@ from pathlib import Path
 
 from firmsun.model import InputError, Note, Series, located
 from firmsun.readers.reading import read_file
-from firmsun.settings.reading import ReadSettings
-
-# The other settings describe the meter files.
-_SHARED = frozenset({"timezone", "stamp", "date_order", "decimal", "encoding"})
+from firmsun.settings.reading import ReadSettings, beside_meters
 
 
 def read_loads(path: Path, reading: ReadSettings) -> list[Series]:
     """The file's loads, unscreened: a part of a home may rightly rest for months."""
-    found = read_file(path, ReadSettings(**reading.only(_SHARED)), quantity="load")
+    found = read_file(path, beside_meters(reading), quantity="load")
     if not (loads := [series for series in found.series if series.quantity in ("load", "import")]):
         with located(path):
             raise InputError(Note("not_loads"))

@@ -123,3 +123,8 @@ class ReadSettings(StepSettings):
 def widened(settings: FileSettings) -> ReadSettings:
     """The readers' settings, from the part of them that a job has use for."""
     return ReadSettings(**settings.model_dump(exclude_unset=True))
+
+
+def beside_meters(settings: ReadSettings) -> ReadSettings:
+    """For a file of prices or the like. The other settings describe the meter files alone."""
+    return ReadSettings(**settings.only({"timezone", "stamp", "date_order", "decimal", "encoding"}))
