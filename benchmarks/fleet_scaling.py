@@ -1,4 +1,4 @@
-"""Time and peak memory of `firmsun size` for fleets of homes derived from real ones."""
+"""Time and peak memory of `firmsun size`, or `design`, for fleets of homes derived from real ones."""
 
 import argparse
 import subprocess
@@ -15,8 +15,8 @@ from benchmarks.measure import home_years, report, write_derived_fleet
 _DISTINCT_HOMES = 1000
 
 
-def size(fleet: Path, homes: int) -> None:
-    command = [sys.executable, "-m", "firmsun_jobs", "size", str(fleet), "--out", f"{fleet}.zarr"]
+def run(job: list[str], fleet: Path, homes: int) -> None:
+    command = [sys.executable, "-m", "firmsun_jobs", *job, str(fleet), "--out", f"{fleet}.zarr"]
     started, driver_mb, worker_mb = time.perf_counter(), 0.0, 0.0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
         while driver.poll() is None:
@@ -46,7 +46,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("homes", type=Path, help="a folder of real homes")
     parser.add_argument("--sizes", type=int, nargs="+", default=[5000, 50_000])
+    parser.add_argument("--tariff", help="design under this tariff, rather than size")
     arguments = parser.parse_args()
+    job = ["design", "--tariff", arguments.tariff] if arguments.tariff else ["size"]
     with tempfile.TemporaryDirectory() as folder:
         distinct = write_derived_fleet(
             home_years(arguments.homes), _DISTINCT_HOMES, Path(folder, "d")
@@ -56,7 +58,7 @@ def main() -> None:
             (fleet := Path(folder, str(homes))).mkdir()
             for home in range(homes):  # links spare the disk; each is read and sized in full
                 (fleet / f"{home:07d}.parquet").hardlink_to(files[home % len(files)])
-            size(fleet, homes)
+            run(job, fleet, homes)
 
 
 if __name__ == "__main__":

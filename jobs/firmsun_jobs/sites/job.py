@@ -212,7 +212,9 @@ def _roof(site: SiteFiles, face: Face, trace: Trace, notes: list[str]) -> Roof:
             raise InputError(Note("direction_needs_weather", name=face.roof))
         with located(address):
             pv_kw_per_kw, assumed = on_calendar(solar, trace.calendar)
-        own_notes = (n for n in (*solar.notes, *assumed) if placed("solar", n) not in trace.notes)
+        # A face that is turned from the sun rightly peaks low.
+        found = [*(n for n in solar.notes if face.file or _kinds([n]) != ["low_peak"]), *assumed]
+        own_notes = (note for note in found if placed("solar", note) not in trace.notes)
         notes += [placed(f"roof {face.roof}", note) for note in own_notes]
     return Roof(
         name=face.roof,

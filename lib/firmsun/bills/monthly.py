@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmsun.compiled import compiled, compiled_sums, internal
+from firmsun.compiled import compiled, compiled_sums, internal_loop
 from firmsun.model import Billing, Floats
 
 
@@ -51,7 +51,7 @@ def metered(billing: Billing, grid_kw: Floats) -> tuple[Floats, Floats, Floats, 
     for run in range(len(starts) - 1):
         first, stop = np.uint64(starts[run]), np.uint64(starts[run + 1])  # no wraparound checks
         month, period = billing.month[first], billing.period[first]
-        net_kw = both_kw = 0.0
+        net_kw = both_kw = peak_kw = 0.0
         for step in range(first, stop):
             net_kw += grid_kw[step]
             both_kw += abs(grid_kw[step])  # which, unlike max, is vectorised
@@ -60,9 +60,7 @@ def metered(billing: Billing, grid_kw: Floats) -> tuple[Floats, Floats, Floats, 
         for charge in range(len(billing.demand_period)):
             row = billing.demand_period[charge, starts[run]]
             if row >= 0:
-                peak_kw = 0.0
-                for step in range(first, stop):
-                    peak_kw = max(peak_kw, grid_kw[step])
+                peak_kw = peak_kw or _peak_kw(grid_kw, first, stop)
                 peaks[month, row] = max(peaks[month, row], peak_kw)
         if len(imports) or len(exports):
             cost = 0.0
@@ -75,7 +73,16 @@ def metered(billing: Billing, grid_kw: Floats) -> tuple[Floats, Floats, Floats, 
     return bought, sold, peaks, by_step
 
 
-@internal
+@internal_loop
+def _peak_kw(grid_kw: Floats, first: np.uint64, stop: np.uint64) -> float:
+    """In two chains, which the processor overlaps."""
+    even_kw, odd_kw, one = 0.0, grid_kw[stop - np.uint64(1)], np.uint64(1)
+    for step in range(first, stop - one, one + one):
+        even_kw, odd_kw = max(even_kw, grid_kw[step]), max(odd_kw, grid_kw[np.uint64(step) + one])
+    return float(max(even_kw, odd_kw))
+
+
+@internal_loop
 def energy_charge(limits_kwh: Floats, prices: Floats, by_period_kwh: Floats) -> float:
     """Tiers are of the month's total, shared out by each period's energy. A surplus counts as 0."""
     total_kwh, charge = 0.0, 0.0
@@ -87,7 +94,7 @@ def energy_charge(limits_kwh: Floats, prices: Floats, by_period_kwh: Floats) -> 
     return charge
 
 
-@internal
+@internal_loop
 def demand_charge(billing: Billing, peaks_kw: Floats) -> float:
     charge = 0.0
     for row, peak_kw in enumerate(peaks_kw):
@@ -104,7 +111,7 @@ def carry(billing: Billing, month: int, net_kwh: Floats, credit_kwh: Floats) -> 
             credit_kwh[heir] -= kwh
 
 
-@internal
+@internal_loop
 def _tiered(limits: Floats, prices: Floats, row: int, amount: float) -> float:
     charge, below = 0.0, 0.0
     for tier in range(prices.shape[1]):

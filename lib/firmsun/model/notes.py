@@ -66,7 +66,7 @@ def spell_settings(words: str, spelling: Spelling, data: dict[str, Any] | None =
 
     def spell(setting: re.Match[str]) -> str:
         value: Any = setting[2] and setting[2].format_map(data or {})
-        if value and re.fullmatch(r"true|false|[1-9]\d*", value):
+        if value and re.fullmatch(r"true|false|[1-9]\d*|0\.\d*[1-9]0?", value):
             value = json.loads(value)
         return spelling(setting[1], value).replace("{", "{{").replace("}", "}}")
 
