@@ -1,4 +1,4 @@
-"""Time and peak memory of `firmsun size`, or `design`, for fleets of homes derived from real ones."""
+"""Time and peak memory of `size` or `design`, for fleets of homes derived from real ones."""
 
 import argparse
 import subprocess
