@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
 from firmsun import InputError
 from firmsun.synthetic import to_plain_table
 from firmsun_jobs import plots
-from tests.conftest import NO_BROWSER
+from tests.browsers import find, printed_pages, show, texts, until
 from tests.reference import running_metrics
 
 pytestmark = pytest.mark.slow
@@ -43,86 +43,82 @@ def report(cli, sized):
     return cli("report", sized).data["report"]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    driver, chromium = shutil.which("chromedriver"), shutil.which("chromium")
-    if not (driver and chromium):
-        pytest.skip(NO_BROWSER)
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    for flag in ("--headless", "--no-sandbox", "--disable-background-networking"):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
-        yield started
-
-
-def show(browser, path, width=1200):
-    metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-    browser.get(f"file://{path}")
-
-
-def texts(browser, selector):
-    return [each.text for each in browser.find_elements(By.CSS_SELECTOR, selector)]
-
-
 def test_it_leads_with_the_totals_of_the_spreadsheet_and_the_homes_at_fault(browser, sized, report):
     with (sized / "sizes.csv").open(encoding="utf-8-sig") as file:
         homes = [row for row in csv.DictReader(file) if row["status"] == "ok"]
     kw, kwh, cost = (sum(float(h[key]) for h in homes) for key in ("pv_kw", "battery_kwh", "cost"))
     show(browser, report)
-    expected = [f"{kw / 1000:.3f} MW", f"{kwh / 1000:.3f} MWh", f"{cost:,.0f}", "3 of 20"]
-    assert texts(browser, "#the-answer .tiles b") == expected
-    [answer] = texts(browser, "main > section:first-of-type")
+    answer = find(browser, "main").text
+    assert f"Buy {kw:.1f} kW of solar and {kwh:.1f} kWh of battery for 3 of 20 homes." in answer
+    assert f"{cost:,.0f} USD" in answer
     assert "not of next year" in answer
     assert f"{ODD[3]} (infeasible): the " in answer
     assert "<code>" not in answer
 
 
 @pytest.mark.parametrize("width", [1200, 360])
-def test_it_fits_the_screen_and_needs_nothing_else(browser, report, width):
-    show(browser, report, width)
-    found = browser.execute_script(
-        """document.querySelectorAll("details").forEach((page) => (page.open = true));
-        const root = document.documentElement;
-        const fetched = performance.getEntriesByType("resource");
-        const widths = [...document.images].map((image) => image.naturalWidth);
-        return [root.scrollWidth - root.clientWidth, fetched.length, widths];"""
-    )
-    assert found[:2] == [0, 0]
-    assert len(found[2]) > 10
-    assert min(found[2]) > 0
+def test_each_view_opens_by_keyboard_fits_and_needs_nothing_else(browser, report, width):
+    show(browser, report, width=width)
+    for link in browser.find_elements(By.CSS_SELECTOR, "nav a"):
+        link.send_keys(Keys.ENTER)
+        until(browser, f"document.activeElement === $('{link.get_dom_attribute('href')}')")
+        browser.execute_script("$$('details').forEach((page) => (page.open = true))")
+        until(browser, "$$('.view:not([hidden]) .chart').every((chart) => $('.trace', chart))")
+        assert len(texts(browser, ".view:not([hidden])")) == 1
+        assert until(browser, "document.documentElement.scrollWidth") <= width
+    assert len(browser.find_elements(By.CSS_SELECTOR, ".chart .plot-container")) > 10
+    assert browser.execute_script("return performance.getEntriesByType('resource')") == []
     assert browser.get_log("browser") == []
 
 
+def test_a_chart_shows_values_on_hover_and_zooms_by_keyboard(browser, sized, report):
+    show(browser, report, "homes-view")
+    point = until(browser, "$('#homes .chart .point')")
+    ActionChains(browser).move_to_element(point).perform()
+    hovered = until(browser, "$('#homes .hovertext')?.textContent")
+    home = xr.open_zarr(sized).dropna("home", subset=["cost"]).isel(home=0)
+    shown = [float(number) for number in hovered.strip("()").split(", ")]
+    assert shown == pytest.approx([float(home["battery_kwh"]), float(home["pv_kw"])], rel=1e-4)
+    end = "$('#homes .chart').layout.xaxis.range[1]"
+    before = until(browser, end)
+    find(browser, "#homes [data-title='Zoom in']").send_keys(Keys.ENTER)
+    until(browser, f"{end} < {before}")
+
+
 def test_homes_are_searched_sorted_and_stay_text(browser, report):
-    show(browser, report)
+    show(browser, report, "homes-view")
     names = "#homes tbody td:first-child"
     assert len(texts(browser, names)) == 15
-    browser.find_element(By.CSS_SELECTOR, "#homes .more button").click()
+    find(browser, "#homes .more button").send_keys(Keys.ENTER)
     assert len(texts(browser, names)) == 20
-    cost = browser.find_element(By.XPATH, "//*[@id='homes']//th/button[.='Cost']")
-    cost.click()
+    cost = browser.find_element(By.XPATH, "//*[@id='homes']//th/button[.='Cost (USD)']")
+    cost.send_keys(Keys.ENTER)
     assert texts(browser, names)[:3] == [ODD[1], ODD[0], ODD[2]]
-    cost.click()
+    cost.send_keys(Keys.ENTER)
     assert texts(browser, names)[:3] == [ODD[2], ODD[0], ODD[1]]
-    browser.find_element(By.CSS_SELECTOR, "#homes input").send_keys("<SCRIPT>")
+    find(browser, "#homes input").send_keys("<SCRIPT>")
     assert texts(browser, names) == [ODD[0]]
+    find(browser, "#homes td a").send_keys(Keys.ENTER)
+    until(browser, "$('#found').checkVisibility()")
+    assert texts(browser, "#found h2") == texts(browser, "details[open] summary b") == [ODD[0]]
     assert browser.title == "Firmsun report: fleet.zarr"
     assert set(texts(browser, "summary b")) == set(ODD)
 
 
-def test_the_command_under_the_table_writes_that_homes_page(browser, cli, sized, report):
+def test_any_home_is_found_with_the_command_for_its_proposal(browser, cli, sized, report):
     show(browser, report)
-    browser.find_element(By.CSS_SELECTOR, "#homes input").send_keys("$HOME")
-    browser.find_element(By.CSS_SELECTOR, "#homes td button").click()
-    [command] = texts(browser, "#homes code")
-    page = cli(*shlex.split(command)[1:]).data["report"]
+    find(browser, "#search input").send_keys("short-12", Keys.ENTER)
+    until(browser, "$('#found').checkVisibility()")
+    assert texts(browser, "#found dd")[0] == "bad_data"
+    find(browser, "#search input").clear()
+    find(browser, "#search input").send_keys("$home", Keys.ENTER)
+    until(browser, "$('#found h2').textContent.includes('HOME')")
+    page = cli(*shlex.split(find(browser, "#found code").text)[1:]).data["report"]
     assert page.startswith(f"{sized}/home-it-s-home-")
     show(browser, page)
-    assert texts(browser, "summary b") == [ODD[1]]
-    assert len(texts(browser, "figure")) == 5
+    assert texts(browser, "h2") == [f"Proposal for {ODD[1]}"]
+    assert len(texts(browser, "figure")) == 2 + 5
+    assert printed_pages(browser, "Letter") == 1
 
 
 def test_the_worst_window_is_the_worst_by_simulating_each(sized, fleet):

@@ -7,18 +7,21 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from firmsun_jobs.design import plots
+from firmsun_jobs.design.decision import fleet_card
 from firmsun_jobs.design.summary import design_records, fleet_lines
 from firmsun_jobs.design.trial import fleet_survival, verdict
 from firmsun_jobs.report.page import (
     HOME_COLUMN,
     SIZE_COLUMNS,
     Block,
+    Card,
     Column,
     DataTable,
     Lines,
     Pictures,
     Text,
     dataset_table,
+    money_column,
 )
 from firmsun_jobs.report.stored import StoredHome
 from firmsun_jobs.sites.report import home_site_blocks, site_blocks
@@ -31,13 +34,13 @@ COLUMNS = (
     *SIZE_COLUMNS[:2],
     Column("generator_kw", "Generator (kW)", ",.1f"),
     Column("reserve_share", "Reserve", ".0%"),
-    Column("capital_cost", "Cost", ",.0f"),
-    Column("net_present_value", "Net present value", ",.0f"),
-    Column("saving_p50", "Saving a year, P50", ",.0f"),
-    Column("saving_p90", "P90", ",.0f"),
+    money_column("capital_cost", "Cost"),
+    money_column("net_present_value", "Net present value"),
+    money_column("saving_p50", "Saving a year, P50"),
+    money_column("saving_p90", "P90"),
     Column("payback_years", "Payback (years)", ",.1f"),
     Column("unseen_survival", "Survival", ".1%"),
-    Column("outage_cost", "Cost of the target", ",.0f"),
+    money_column("outage_cost", "Cost of the target"),
 )
 
 
@@ -50,7 +53,7 @@ def _designs(store: Store, designs: xr.Dataset) -> Iterator[Block]:
     if (designs["capital_cost"].values > 0).any():
         shape = "The fleet's load on the grid, with each home's latest year laid on one calendar."
         yield Pictures.of({shape: plots.load_shape(store), **_pictures(store, None)})
-    yield dataset_table("Each home's design", designs, (HOME_COLUMN, *COLUMNS))
+    yield dataset_table("Design on the grid", designs, (HOME_COLUMN, *COLUMNS))
     yield from site_blocks(design_records(store))
 
 
@@ -83,6 +86,11 @@ def _pictures(store: Store, home: str | None) -> dict[str, Figure]:
     }
 
 
+def answer(store: Store) -> Card | None:
+    return fleet_card(store) if store.is_finished(DESIGNS) else None
+
+
+VIEW = "On the grid"
 SECTIONS = (
     ("What to buy on the grid", DESIGNS, _designs),
     ("Designs in unseen years", SURVIVAL_TRIALS, _trials),

@@ -11,24 +11,27 @@ from firmsun_jobs.report.page import (
     HOME_COLUMN,
     SIZE_COLUMNS,
     Block,
+    Card,
     Column,
     DataTable,
     Lines,
     Pictures,
     Text,
     dataset_table,
+    money_column,
 )
 from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.report.units import money
 from firmsun_schemas import Store
 from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
 
 FRONT_COLUMNS = (
     Column("carbon_reduction", "Carbon cut", ".0%"),
-    Column("annual_cost", "Cost a year", ",.0f"),
+    money_column("annual_cost", "Cost a year"),
     *SIZE_COLUMNS[:2],
-    Column("annual_saving", "Saving a year", ",.0f"),
+    money_column("annual_saving", "Saving a year"),
     Column("payback_years", "Payback (years)", ",.1f"),
-    Column("net_present_value", "Net present value", ",.0f"),
+    money_column("net_present_value", "Net present value"),
 )
 
 
@@ -45,10 +48,10 @@ def _hub(store: Store, fronts: xr.Dataset) -> Iterator[Block]:
         )
     columns = (
         HOME_COLUMN,
-        Column("bill_without_system", "Bill without", ",.0f"),
+        money_column("bill_without_system", "Bill without"),
         *FRONT_COLUMNS[1:],
     )
-    yield dataset_table("Each home's lowest-cost system", fronts.isel(level=0), columns)
+    yield dataset_table("Lowest-cost system with perfect foresight", fronts.isel(level=0), columns)
 
 
 def _hub_years(store: Store, pairs: xr.Dataset) -> Iterator[Block]:
@@ -75,6 +78,23 @@ def home_blocks(stored: StoredHome) -> Iterator[Block]:
     )
 
 
+def answer(store: Store) -> Card | None:
+    if not store.is_finished(FRONTS):
+        return None
+    fronts = store.open(FRONTS.group)
+    costs = fronts["annual_cost"].values[fronts["status"].values == "ok"].sum(axis=0)
+    cuts = np.fmax.reduce(fronts["carbon_reduction"].values, initial=0)
+    if len(reached := np.flatnonzero(np.isfinite(costs) & (costs != 0))) < 2:
+        return None
+    first, last = reached[[0, -1]]
+    return Card(
+        VIEW,
+        f"With perfect foresight, power costs {money(costs[first])} a year with carbon cut by "
+        f"{cuts[first]:.0%}, and {money(costs[last])} with it cut by {cuts[last]:.0%}.",
+    )
+
+
+VIEW = "Carbon"
 SECTIONS = (
     ("Cost against carbon", FRONTS, _hub),
     ("Load years against weather years", YEAR_PAIRS, _hub_years),

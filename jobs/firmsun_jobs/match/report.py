@@ -6,7 +6,7 @@ import xarray as xr
 
 from firmsun_jobs.match import plots
 from firmsun_jobs.match.summary import with_later_variables
-from firmsun_jobs.report.page import Block, Column, Lines, Pictures, Tiles, dataset_table
+from firmsun_jobs.report.page import Block, Card, Column, Lines, Pictures, Tiles, dataset_table
 from firmsun_schemas import Store
 from firmsun_schemas.matching import ALPHA_SWEEP, MATCHING
 
@@ -59,6 +59,14 @@ def _alpha_sweep(store: Store, _: xr.Dataset) -> Iterator[Block]:
     yield Pictures.of({caption: plots.alpha_sweep(store)})
 
 
+def answer(store: Store) -> Card | None:
+    if not store.is_finished(MATCHING):
+        return None
+    admitted = store.column(MATCHING, "admitted").astype(bool)
+    return Card(VIEW, f"{admitted.sum():,} of {len(admitted):,} consumers can be promised solar.")
+
+
+VIEW = "Matching"
 SECTIONS = (
     ("Matching", MATCHING, _matching),
     ("Matching at each alpha", ALPHA_SWEEP, _alpha_sweep),

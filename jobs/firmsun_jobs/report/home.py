@@ -10,21 +10,41 @@ from firmsun_jobs import plots
 from firmsun_jobs.registry import JOBS
 from firmsun_jobs.report.page import Block, HomePage, Lines, Pictures, Text
 from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.report.units import size_words
 from firmsun_jobs.sites.report import home_site_blocks
 from firmsun_jobs.sites.stored import site_tables
 from firmsun_jobs.size.home_plots import worst_flows
 from firmsun_jobs.spelling import words
+from firmsun_jobs.stage import Values
 from firmsun_jobs.stored_notes import stored_notes, stored_reason
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import CURVES, SIZES
+from firmsun_schemas.table import Row
 
-_WEEK_DAYS = 7
-_ALTERNATIVE = (
-    "An alternative within the limits: {alternative_pv_kw:,.1f} kW and "
-    "{alternative_battery_kwh:,.1f} kWh, costing {alternative_cost:,.0f}, meet the target in "
-    "{alternative_confidence:.1%} of an unseen year's periods, and leave {alternative_eue:.1%} of "
-    "the recorded energy unmet."
-)
+WEEK_DAYS = 7
+
+
+def alternative_words(size: Values) -> str:
+    return (
+        f"An alternative within the limits is {size_words(size, 'alternative_')}. It meets the "
+        f"target in {size['alternative_confidence']:.1%} of an unseen year's periods, and leaves "
+        f"{size['alternative_eue']:.1%} of the recorded energy unmet."
+    )
+
+
+def size_result(stored: StoredHome) -> Row:
+    """The home's size; in a store without any, how it was read."""
+    is_sized = stored.store.is_finished(SIZES)
+    return stored.row(SIZES if is_sized else site_tables(stored.store)[-1])
+
+
+def reading_notes(stored: StoredHome) -> list[str]:
+    rows = map(stored.row, site_tables(stored.store))
+    return [
+        words(note)
+        for row, name in zip(rows, ("notes", "site_notes"), strict=False)
+        for note in stored_notes(row.values[name], row.values[f"{name}_json"])
+    ]
 
 
 def featured_homes(store: Store) -> list[StoredHome]:
@@ -39,19 +59,15 @@ def featured_homes(store: Store) -> list[StoredHome]:
 
 
 def home_page(stored: StoredHome) -> HomePage:
-    store = stored.store
-    rows = [stored.row(table) for table in site_tables(store)]
-    read = rows[-1]
-    result = stored.row(SIZES) if store.is_finished(SIZES) else read
+    store, result = stored.store, size_result(stored)
+    read = stored.row(site_tables(store)[-1])
     summary: str = result.status
     reason = words(stored_reason(result.reason, result.reason_json))
     blocks: list[Block] = [Text(reason, is_warning=True)] if reason else []
     if np.isfinite(result.values.get("alternative_cost", np.nan)):
-        blocks.append(Text(_ALTERNATIVE.format_map(result.values)))
+        blocks.append(Text(alternative_words(result.values)))
     if "cost" in result.values and result.status == "ok":
-        summary = "{pv_kw:,.1f} kW, {battery_kwh:,.1f} kWh, costing {cost:,.0f}".format_map(
-            result.values
-        )
+        summary = size_words(result.values)
         blocks += [*home_site_blocks(stored, result.values), *_sizing(stored)]
     elif store.is_finished(SIZES) and stored.row(CURVES).status == "ok":
         caption = "The smallest systems that meet the target in each period, and the limits."
@@ -59,12 +75,7 @@ def home_page(stored: StoredHome) -> HomePage:
     if read.status == "ok":
         for job in JOBS[1:]:
             blocks += getattr(job.module("report"), "home_blocks", lambda _: ())(stored)
-    notes = [
-        note
-        for row, name in zip(rows, ("notes", "site_notes"), strict=False)
-        for note in stored_notes(row.values[name], row.values[f"{name}_json"])
-    ]
-    blocks.append(Lines("Repairs and assumptions in reading", list(map(words, notes))))
+    blocks.append(Lines("Repairs and assumptions in reading", reading_notes(stored)))
     return HomePage(read.home, summary, blocks)
 
 
@@ -89,7 +100,7 @@ def _sizing(stored: StoredHome) -> Iterator[Block]:
         "Smaller and larger systems of the same mix, on the data that the home was sized from. "
         "Unseen years can be worse.": plots.cost_against_reliability(store, home),
         worst: plots.worst_window(store, home),
-        "The hardest days of that period.": plots.worst_window(store, home, days=_WEEK_DAYS),
+        "The hardest days of that period.": plots.worst_window(store, home, days=WEEK_DAYS),
     }
     missing = []
     if METHODS[settings.method].fit:

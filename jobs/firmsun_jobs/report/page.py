@@ -10,8 +10,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
+from firmsun_jobs.report.charts import Spec, chart_of, label_of
+from firmsun_jobs.report.units import currency
+
 _DPI = 150
-_WIDE_PIXELS = 1200
+_WIDE_INCHES, _PRINTED_INCHES = 8, 3.4
 _COLOURS = 96
 # Longer text is cut in a table, which bounds a report's size. A home's page has all of it.
 _MAX_CELL = 160
@@ -30,6 +33,7 @@ class Lines:
 
     heading: str
     lines: Sequence[str]
+    is_warning: bool = False
 
     @property
     def shown(self) -> list[str]:
@@ -44,10 +48,35 @@ class Tiles:
     tiles: Mapping[str, str]
 
 
+@dataclass(frozen=True)
+class Card:
+    """A job's answer in words to pass on. One with `tiles` is a purchase, and comes first.
+
+    `attention` is gathered from all cards into one list, and `view` is where the details are.
+    """
+
+    title: str
+    lead: str
+    tiles: Mapping[str, str] = field(default_factory=dict)
+    lines: Sequence[str] = ()
+    attention: Sequence[str] = ()
+    view: str = ""
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """The controls of `what_if.js`, with their data."""
+
+    data: Mapping[str, Any]
+
+
 class Picture(NamedTuple):
+    """Either a chart or, for print, an image."""
+
     caption: str
-    png_base64: str
-    is_wide: bool
+    chart: Spec | None = None
+    png_base64: str = ""
+    is_wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,8 +85,12 @@ class Pictures:
 
     @classmethod
     def of(cls, figures: Mapping[str, Figure]) -> Self:
-        """From figures by caption."""
-        return cls([_picture(caption, figure) for caption, figure in figures.items()])
+        """Charts, from figures by caption."""
+        return cls([_chart(caption, figure) for caption, figure in figures.items()])
+
+    @classmethod
+    def printed(cls, figures: Mapping[str, Figure]) -> Self:
+        return cls([_image(caption, figure) for caption, figure in figures.items()])
 
 
 class Column(NamedTuple):
@@ -66,6 +99,15 @@ class Column(NamedTuple):
     key: str
     heading: str
     style: str = ""
+    is_money: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.heading} ({currency()})" if self.is_money and currency() else self.heading
+
+
+def money_column(key: str, heading: str, style: str = ",.0f") -> Column:
+    return Column(key, heading, style, is_money=True)
 
 
 @dataclass(frozen=True)
@@ -95,13 +137,26 @@ class HomePage:
     blocks: Sequence["Block"]
 
 
-Block = Text | Lines | Tiles | Pictures | DataTable | HomePage
+@dataclass(frozen=True)
+class Proposal:
+    home: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | Lines | Tiles | Card | WhatIf | Pictures | DataTable | HomePage | Proposal
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block] = field(default_factory=tuple)
+
+
+class View(NamedTuple):
+    """What one entry of the navigation shows."""
+
+    title: str
+    sections: Sequence[Section]
 
 
 def _cell(value: Any, style: str, column: int) -> str:
@@ -111,22 +166,31 @@ def _cell(value: Any, style: str, column: int) -> str:
     return f"{text[: _MAX_CELL - 1]}…" if column and len(text) > _MAX_CELL else text
 
 
-def _picture(caption: str, figure: Figure) -> Picture:
+def _chart(caption: str, figure: Figure) -> Picture:
+    if fixed := figure.axes[0].get_title("left"):
+        caption = f"{caption} With {fixed}."
+    return Picture(caption, chart_of(figure), is_wide=figure.get_figwidth() > _WIDE_INCHES)
+
+
+def _image(caption: str, figure: Figure) -> Picture:
     """A PNG with a palette, which is a third of the size and looks the same."""
+    for axis in (own for axes in figure.axes for own in (axes.xaxis, axes.yaxis)):
+        axis.set_label_text(label_of(axis.get_label_text()), parse_math=False)
+    figure.set_figheight(_PRINTED_INCHES)
     full, small = io.BytesIO(), io.BytesIO()
     figure.savefig(full, format="tiff", dpi=_DPI)
     image = Image.open(full).convert("RGB")
     image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         small, "png"
     )
-    return Picture(caption, base64.b64encode(small.getvalue()).decode(), image.width > _WIDE_PIXELS)
+    return Picture(caption, png_base64=base64.b64encode(small.getvalue()).decode())
 
 
 HOME_COLUMN = Column("home", "Home")
 SIZE_COLUMNS = (
     Column("pv_kw", "Array (kW)", ",.1f"),
     Column("battery_kwh", "Battery (kWh)", ",.1f"),
-    Column("cost", "Cost", ",.0f"),
+    money_column("cost", "Cost"),
 )
 
 

@@ -1,50 +1,57 @@
 """Assemble a report, and put it in the store or in a file."""
 
-import base64
 import hashlib
 import re
-import shlex
 from collections.abc import Iterator, Sequence
-from importlib.metadata import version
-from importlib.resources import files
+from dataclasses import replace
 from pathlib import Path
-
-import jinja2
-from markupsafe import Markup, escape
+from types import ModuleType
 
 from firmsun.model import InputError
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.registry import JOBS
 from firmsun_jobs.report import fleet
+from firmsun_jobs.report.decision import decision_blocks, sizing_card
+from firmsun_jobs.report.document import html_of
 from firmsun_jobs.report.home import featured_homes, home_page
-from firmsun_jobs.report.page import Lines, Section
+from firmsun_jobs.report.page import Lines, Section, View
+from firmsun_jobs.report.proposal import proposal
 from firmsun_jobs.report.stored import stored_home
+from firmsun_jobs.report.units import in_currency, stored_currency
+from firmsun_jobs.report.what_if import what_if_blocks
 from firmsun_jobs.run import Run
+from firmsun_jobs.size.records import size_records
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import is_s3
+from firmsun_schemas.sizing import SIZES
 
 _FILE = "report.html"
 _MARK = '<meta name="generator" content="Firmsun'
-_MAX_HOMES = 50
+_MAX_HOMES, _MAX_CURRENCY = 50, 20
 
 
 def write_report(run: Run) -> str:
     """Put the report in the run's store, and say where the user will find it."""
     name = run.out or run.store.address
-    run.store.backend.put(_FILE, _html(run.store, name, _sections(run.store)))
+    with in_currency(stored_currency(run.store)):
+        run.store.backend.put(_FILE, html_of(run.store, name, _views(run.store)))
     return f"{name.rstrip('/')}/{_FILE}"
 
 
-def report_store(address: str, homes: Sequence[str], out: str | None) -> Outcome:
-    """The fleet's report, or the pages of some homes."""
+def report_store(
+    address: str, homes: Sequence[str], out: str | None, currency: str = ""
+) -> Outcome:
+    """The fleet's report, or the proposals for some homes."""
     if len(homes) > _MAX_HOMES:
         raise InputError(f"{len(homes):,} homes are past the limit of {_MAX_HOMES} pages in a file")
     store = Store(address)
     if out is not None:
         _check_replaceable(out)
-    pages = [home_page(stored_home(store, home)) for home in dict.fromkeys(homes)]
-    sections = [Section("Home pages", pages)] if homes else _sections(store)
-    html = _html(store, address, sections)
+    if len(currency) > _MAX_CURRENCY:
+        raise InputError(f"--currency has over {_MAX_CURRENCY} characters; give a name like EUR")
+    with in_currency(currency or stored_currency(store)):
+        views = [_proposals(store, homes)] if homes else _views(store)
+        html = html_of(store, address, views)
     if out is None:
         key = _page_file(homes) if homes else _FILE
         store.backend.put(key, html)
@@ -52,64 +59,44 @@ def report_store(address: str, homes: Sequence[str], out: str | None) -> Outcome
     else:
         Path(out).parent.mkdir(parents=True, exist_ok=True)
         Path(out).write_bytes(html)
-    data = {"report": out, "sections": [section.title for section in sections], "bytes": len(html)}
+    titles = [section.title for view in views for section in view.sections]
+    data = {"report": out, "sections": titles, "bytes": len(html)}
     return Outcome(data, [f"Report: {out}"])
 
 
-def _sections(store: Store) -> list[Section]:
-    results = [
-        *fleet.opening(store),
-        Section("Home pages", [home_page(home) for home in featured_homes(store)]),
-        *_job_sections(store),
-    ]
-    if not (results := [section for section in results if section.blocks]):
+def _proposals(store: Store, homes: Sequence[str]) -> View:
+    stored = [stored_home(store, home) for home in dict.fromkeys(homes)]
+    pages = [block for home in stored for block in (proposal(home), home_page(home))]
+    return View("Proposals", [Section("Home pages", pages)])
+
+
+def _views(store: Store) -> list[View]:
+    sized = size_records(store) if store.is_finished(SIZES) else []
+    jobs = {getattr(m := job.module("report"), "VIEW", job.name.title()): m for job in JOBS[1:]}
+    answers = {title: getattr(m, "answer", lambda _: None)(store) for title, m in jobs.items()}
+    cards = [replace(card, view=title) for title, card in answers.items() if card]
+    cards += [sizing_card(store, sized)] if sized else []
+    results = {
+        "Decision": [Section("The answer", list(decision_blocks(store, cards)) if cards else [])],
+        "What if": [Section("What if", list(what_if_blocks(store)))],
+        "Homes": fleet.home_sections(store, sized),
+        **{title: _job_sections(store, module) for title, module in jobs.items()},
+        "One home": [Section("Home pages", [home_page(home) for home in featured_homes(store)])],
+    }
+    views = [View(title, [s for s in own if s.blocks]) for title, own in results.items()]
+    if not any(view.sections for view in views):
         raise InputError(f"{store.address}: holds no finished results; run its job (again) first")
-    return [*results, fleet.assumptions(store)]
+    # Any home can be looked up there, also where none is featured.
+    shown = [v for v in views if v.sections or (v.title == "One home" and store.has_fleet())]
+    return [*shown, View("Assumptions", [fleet.assumptions(store)])]
 
 
-def _job_sections(store: Store) -> Iterator[Section]:
-    """Each later job's results, then the sentences that it kept with them."""
-    for title, table, blocks in (
-        part for job in JOBS[1:] for part in job.module("report").SECTIONS
-    ):
+def _job_sections(store: Store, module: ModuleType) -> Iterator[Section]:
+    """Each of a job's results, then the sentences that it kept with them."""
+    for title, table, blocks in module.SECTIONS:
         if store.is_finished(table):
             assumed = Lines("What this rests on", store.assumptions(table))
             yield Section(title, [*blocks(store, store.open(table.group)), assumed])
-
-
-def _html(store: Store, address: str, sections: Sequence[Section]) -> bytes:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["prose"] = _prose
-    environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    style, script = (
-        (files(__package__) / "templates" / name).read_text("utf-8")
-        for name in ("report.css", "report.js")
-    )
-    return (
-        environment.get_template("report.html")
-        .render(
-            name=Path(store.address).name,
-            version=version("firmsun"),
-            warnings=fleet.warnings(store),
-            sections=sections,
-            command=f"firmsun report {shlex.quote(address)}",
-            style=style,
-            script=script,
-            script_sha256=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        )
-        .encode(errors="replace")
-    )
-
-
-def _prose(text: str) -> Markup:
-    """Escaped text, with the commands that it quotes set as code."""
-    return Markup(re.sub("`(firmsun [a-z]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _page_file(homes: Sequence[str]) -> str:

@@ -20,7 +20,7 @@ from firmsun_jobs.groups import GroupStage, run_groups
 from firmsun_jobs.inputs import fingerprint, local_file
 from firmsun_jobs.recorded import holds
 from firmsun_jobs.run import Run
-from firmsun_jobs.sites.stored import site_tables, stored_site
+from firmsun_jobs.sites.stored import site_tables, stored_site, values_at
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stage import failure_row
 from firmsun_jobs.stored_notes import reason_column, stored_reason
@@ -185,14 +185,6 @@ def _members(
     store: Store, groups: Sequence[_Group], settings: SizingSettings
 ) -> Iterator[tuple[str, int, Trace]]:
     """Each with its group and its place in the fleet."""
-    names, tables = {p: group.name for group in groups for p in group.spans}, site_tables(store)
-    by_batch, size = defaultdict(list), store.batches[0].stop
-    for place in sorted(names):
-        by_batch[place // size].append(place)
-    for places in by_batch.values():
-        stretch = slice(places[0], places[-1] + 1)
-        rows = list(zip(*(store.read_rows(table, stretch) for table in tables), strict=True))
-        for place in places:
-            own = rows[place - stretch.start]
-            values = {name: value for row in own for name, value in row.values.items()}
-            yield names[place], place, stored_site(own[0].home, values, settings)
+    names = {place: group.name for group in groups for place in group.spans}
+    for place, home, values in values_at(store, site_tables(store), names):
+        yield names[place], place, stored_site(home, values, settings)

@@ -13,6 +13,7 @@ from firmsun_jobs.report.page import (
     Lines,
     Pictures,
     Text,
+    money_column,
 )
 from firmsun_jobs.report.stored import Source, StoredHome, as_store, results
 from firmsun_jobs.report.style import BLUE, from_zero, panels
@@ -82,9 +83,9 @@ def group_blocks(store: Store, table: Table) -> Iterator[Block]:
     groups = group_records(store, table)
     yield Text(group_total(groups))
     yield Lines("Groups that need attention", group_faults(groups))
-    alone = Column("cost_alone", "Cost alone", ",.0f"), Column("saving", "Saved", ".0%")
+    alone = money_column("cost_alone", "Cost alone"), Column("saving", "Saved", ".0%")
     yield DataTable("Every group", (_GROUP, _HOMES, *SIZE_COLUMNS, *alone), groups)
     if table is GROUPS and (members := member_rows(groups)):
         yield Pictures.of({"What sharing saves, by a group's size.": group_savings(store)})
         columns = HOME_COLUMN, _GROUP, Column("cost_share", "Share", ".1%"), SIZE_COLUMNS[2]
-        yield DataTable("Each member's share", columns, members, of_homes=True)
+        yield DataTable("Share of the group's cost", columns, members, of_homes=True)

@@ -1,7 +1,8 @@
 """Between the library's sites and the store's rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, get_args
 
 import numpy as np
@@ -25,6 +26,20 @@ _ROOF_NUMBERS = ("max_kw", "fixed_cost", "pv_cost")
 def site_tables(store: Store) -> tuple[Table, ...]:
     """What a stage reads for `stored_site`."""
     return (TRACES,) if store.settings(SITES) is None else (TRACES, SITES)
+
+
+def values_at(
+    store: Store, tables: Sequence[Table], places: Iterable[int]
+) -> Iterator[tuple[int, str, Values]]:
+    """Some homes' places, ids and values, in the fleet's order. Each batch is read once."""
+    size = store.batches[0].stop
+    for _, within in groupby(sorted(places), lambda place: place // size):
+        own = list(within)
+        stretch = slice(own[0], own[-1] + 1)
+        rows = list(zip(*(store.read_rows(table, stretch) for table in tables), strict=True))
+        for place in own:
+            found = rows[place - stretch.start]
+            yield place, found[0].home, {k: v for row in found for k, v in row.values.items()}
 
 
 def choice_sizes(store: Store) -> dict[str, int]:

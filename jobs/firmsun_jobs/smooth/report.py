@@ -9,7 +9,18 @@ from firmsun.model import restored
 from firmsun.predictability.imbalance import Verdict
 from firmsun.settings.predictability import SmoothSettings
 from firmsun_jobs.recorded import made_with
-from firmsun_jobs.report.page import Block, Column, DataTable, Lines, Pictures, Text, dataset_table
+from firmsun_jobs.report.page import (
+    Block,
+    Card,
+    Column,
+    DataTable,
+    Lines,
+    Pictures,
+    Text,
+    dataset_table,
+    money_column,
+)
+from firmsun_jobs.report.units import scaled
 from firmsun_jobs.smooth import plots
 from firmsun_jobs.smooth.summary import stationarity_lines
 from firmsun_jobs.smooth.verdict import verdict
@@ -57,13 +68,26 @@ def _verdicts(study: xr.Dataset, settings: SmoothSettings) -> DataTable:
     columns = (
         Column("decomposition", "Decomposition"),
         Column("window_minutes", "Window (minutes)", ",d"),
-        Column("capital_cost", "Price", ",.0f"),
-        Column("annual_cost", "Cost a year", ",.0f"),
+        money_column("capital_cost", "Price"),
+        money_column("annual_cost", "Cost a year"),
         Column("avoided_mwh_per_year", "Imbalance avoided (MWh a year)", ",.2f"),
-        Column("cost_per_avoided_mwh", "Cost per MWh avoided", ",.0f"),
+        money_column("cost_per_avoided_mwh", "Cost per MWh avoided"),
     )
     prices = "the study's price" if settings.battery_cost else "the paper's scenario I"
     return DataTable(f"Whether it pays, at {prices}", columns, records)
 
 
+def answer(store: Store) -> Card | None:
+    if not store.is_finished(BATTERIES):
+        return None
+    sizes = store.open(BATTERIES.group)["energy_kwh"].sel(decomposition="causal")
+    one = sizes.sortby("window_minutes")[-1]
+    return Card(
+        VIEW,
+        f"Smoothing the plant over {int(one['window_minutes']):,} minutes, from its past alone, "
+        f"takes a battery of {scaled(float(one), 'Wh')}.",
+    )
+
+
+VIEW = "Smoothing"
 SECTIONS = (("Smoothing", DECOMPOSITION, _smoothing),)

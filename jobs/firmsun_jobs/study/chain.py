@@ -99,7 +99,7 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update_for: str | 
         ingest_with_bills(run, study.inputs, study.reading, study.reference)
         furnish(run, site, study.inputs)
         plan = {"description": study.description, "job": [job.name for job, _ in study.sections()]}
-        run.write_table(STUDY, plan, plan)
+        run.write_table(STUDY, plan | {"currency": study.equipment.currency}, plan)
         outcomes: dict[str, Outcome] = {}
         for job, section in study.sections():
             with spelt_as(in_study(job.name, outer), for_homes):

@@ -23,6 +23,8 @@ inputs = "meters"
 
 [equipment]
 currency = "USD"
+pv_cost = 1800
+battery_cost = 450
 
 [size]
 scenarios = 200
@@ -33,7 +35,7 @@ method = ["seasonal", "boosting", "arma"]
 [sweep]
 method = ["seasonal", "arma"]
 target = [0.02, 0.05, 0.1]
-battery_cost = [300, 460, 600]
+battery_cost = [300, 450, 600]
 
 [design]
 tariff = "tariff.toml"
@@ -49,6 +51,7 @@ day_ahead = "day_ahead.csv"
 scenario_source = "bootstrap"
 
 [hub]
+tariff = "tariff.toml"
 levels = 5
 
 [smooth]

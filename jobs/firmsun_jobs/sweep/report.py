@@ -15,6 +15,7 @@ from firmsun.sizing.result import size_values
 from firmsun_jobs.recorded import made_with
 from firmsun_jobs.report.page import SIZE_COLUMNS, Block, Column, Pictures, dataset_table
 from firmsun_jobs.report.stored import StoredHome
+from firmsun_jobs.report.units import size_words
 from firmsun_jobs.size.home_plots import curves_figure, generated_figure
 from firmsun_jobs.size.job import stored_curves, stored_settings
 from firmsun_jobs.size.records import ALTERNATIVE
@@ -71,8 +72,8 @@ def home_blocks(stored: StoredHome) -> Iterator[Block]:
     with suppress(InfeasibleError, InputError):
         caption = (
             "Beside it, the paper's method: curves of ARMA scenarios, and their Chebyshev "
-            "envelope. It gives {pv_kw:,.1f} kW and {battery_kwh:,.1f} kWh, costing {cost:,.0f}."
-        ).format_map(home.values(SIZES))
+            f"envelope. It gives {size_words(home.values(SIZES))}."
+        )
         days = "Days that ARMA generates over the recorded ones: alike in kind, not hour for hour."
         yield Pictures.of({caption: curves_figure(home), days: generated_figure(home)})
 

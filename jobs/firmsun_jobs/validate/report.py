@@ -72,4 +72,5 @@ def home_blocks(stored: StoredHome) -> Iterator[Block]:
     yield DataTable("Sized from one year, tested on the others", _TRIAL_COLUMNS, records)
 
 
+VIEW = "Validation"
 SECTIONS = (("Validation", COMPARISON, _validation),)

@@ -68,7 +68,8 @@ class Outlook:
     margins: Margins
 
     @cached_property
-    def _log_rays(self) -> Floats:
+    def log_rays(self) -> Floats:
+        """The log of each ray's kWh per kW."""
         sums = [v.sum(axis=0, dtype=float) for v in (self.curves.battery_kwh, self.curves.pv_kw)]
         log_rays: Floats = np.log(sums[0] / sums[1])
         return log_rays
@@ -80,12 +81,18 @@ class Outlook:
     def _margins_on(self, log_rays: Floats) -> Margins:
         return self.margins.at(np.exp(log_rays) / daily_kwh_per_kw(self.history))
 
+    def log_arrays(self, confidence: float) -> Floats:
+        """On each ray, the log of the kW that reach the confidence."""
+        shift, spread = self._margins_on(self.log_rays)
+        log_kw: Floats = shift + log_sizes(self._log_needs, spread, confidence)
+        return log_kw
+
     def frontier(self, confidence: float) -> Frontier:
         """The smallest systems that reach the confidence, by growing battery."""
-        shift, spread = self._margins_on(self._log_rays)
-        between = _cubic(np.linspace(0, len(shift) - 1, GRID_POINTS), len(shift))
-        pv_kw = np.exp(between @ (shift + log_sizes(self._log_needs, spread, confidence)))
-        battery_kwh = pv_kw * np.exp(between @ self._log_rays)
+        rays = len(self.log_rays)
+        between = _cubic(np.linspace(0, rays - 1, GRID_POINTS), rays)
+        pv_kw = np.exp(between @ self.log_arrays(confidence))
+        battery_kwh = pv_kw * np.exp(between @ self.log_rays)
         # A point vouches for any system with more of both.
         return Frontier(
             np.minimum.accumulate(battery_kwh[::-1])[::-1], np.minimum.accumulate(pv_kw)
@@ -93,7 +100,7 @@ class Outlook:
 
     def confidences(self, pv_kw: Floats, battery_kwh: Floats) -> Floats:
         """The share of an unseen year's windows in which each system meets the target."""
-        knots, log_rays = self._log_rays, np.log(battery_kwh / pv_kw)
+        knots, log_rays = self.log_rays, np.log(battery_kwh / pv_kw)
         between = _cubic(np.interp(log_rays, knots, np.arange(len(knots))), len(knots))
         shift, spread = self._margins_on(log_rays)
         # Past the first ray the battery decides alone, as the array does past the last.
@@ -103,7 +110,7 @@ class Outlook:
 
 
 def seasonal_size(outlook: Outlook, settings: CostSettings) -> Sizing:
-    """The cheapest point of the frontier within the limits."""
+    """The cheapest point of the frontier within the limits. The report's `sizes.js` repeats it."""
     whole = outlook.frontier(settings.confidence)
     cost = costs_of(settings).capital(whole.pv_kw, whole.battery_kwh)
     sensible = Frontier(*(part[cost <= MOST_TIMES_DEARER * cost.min()] for part in whole))
