@@ -38,7 +38,7 @@ def study(cli, fleet, tmp_path_factory):
     folder = tmp_path_factory.mktemp("decision")
     for name, table in zip("abc", map(to_plain_table, fleet), strict=True):
         table.to_csv(folder / f"{name}.csv", index=False)
-    rows = "a,a.csv,,\nb,b.csv,14,60\nc,c.csv,,\nd,absent.csv,,"
+    rows = "a,a.csv,,\nb,b.csv,24,45\nc,c.csv,,\nd,absent.csv,,"
     written(folder, f"home,file,max_pv_kw,max_battery_kwh\n{rows}", "manifest.csv")
     rows = "a,house,6,0,\na,barn,30,700,2100"
     written(folder, f"home,roof,max_kw,fixed_cost,pv_cost\n{rows}", "roofs.csv")
