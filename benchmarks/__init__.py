@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy, each against a reference in the same run. See docs/benchmarks.md."""
+"""Speed, memory and accuracy, each against a reference in the same run. See docs/evidence."""

@@ -84,7 +84,7 @@ def test_the_plot_of_unmet_load_crosses_the_target_at_the_share_that_passed(vali
 @pytest.mark.slow
 @pytest.mark.parametrize(("city", "other"), [("austin", "london"), ("london", "austin")])
 def test_margins_from_one_city_hold_in_the_other(cli, shared, tmp_path, city, other):
-    """A guard against a change for the worse; docs/validation.md has the figures."""
+    """A guard against a change for the worse; docs/evidence/validation.md has the figures."""
     homes = [
         years
         for part in ("clean", "faulty")
