@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Where this wrapper exists, the clusters of the checks get only a loopback network.
 OFFLINE ?= $(abspath $(wildcard ../shared/tools/offline))
 
-.PHONY: demo test test-quick test-ray lint docs check-wheel check-lowest check-hosts install install-dev
+.PHONY: demo test test-quick test-ray lint docs site serve-site check-wheel check-lowest check-hosts install install-dev
 
 demo: install
 	$(BIN)/firmsun demo --out runs/demo.zarr --overwrite
@@ -28,6 +28,12 @@ lint: install-dev
 
 docs: install
 	$(BIN)/python docs/generate.py
+
+site: install-dev
+	$(BIN)/mkdocs build
+
+serve-site: install-dev
+	$(BIN)/mkdocs serve
 
 check-wheel: install
 	.ci/check-wheel $(VENV)

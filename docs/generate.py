@@ -1,6 +1,9 @@
 """Write the reference pages from the code: `make docs`. A test holds them up to date."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -48,6 +51,26 @@ A table whose variables lead with `home` has one chunk for each batch of homes, 
 NaN to the fleet's largest home. Its status is `ok`, `infeasible`, `bad_data` or `failed`, or empty
 while the batch is unwritten, and its reason says why. "currency" is that of the prices given.
 """
+_API = """# API reference
+
+These are the public names: those in each package's `__all__`. [pandas and notebooks](../python.md)
+shows them in use. The site (`make site`) expands each `:::` line of these pages to the name's whole
+docstring, which `help(NAME)` also prints. Settings classes take the keys that
+[Commands and settings](../settings.md) lists with their defaults.
+"""
+PACKAGES = (
+    "firmsun",
+    "firmsun.readers",
+    "firmsun.sites",
+    "firmsun.design",
+    "firmsun.matching",
+    "firmsun.arbitrage",
+    "firmsun.hub",
+    "firmsun.predictability",
+    "firmsun_jobs",
+    "firmsun_jobs.plots",
+    "firmsun_schemas",
+)
 
 
 def settings_page() -> str:
@@ -112,6 +135,29 @@ def store_page() -> str:
     return _page(*parts)
 
 
+def api_index() -> str:
+    rows = [(f"[`{name}`]({name}.md)", _summary(import_module(name))) for name in PACKAGES]
+    return _page(_API, _table(("Package", "Purpose"), rows))
+
+
+def api_page(name: str) -> str:
+    package = import_module(name)
+    public = {each: getattr(package, each) for each in sorted(package.__all__, key=str.swapcase)}
+    rows = [
+        (f"`{each}`", _summary(found) if callable(found) else f"`{found!r}`")
+        for each, found in public.items()
+    ]
+    # By where each is defined, as names that load lazily cannot be followed in the source.
+    entries = [
+        f"::: {found.__module__}.{found.__name__}" for found in public.values() if callable(found)
+    ]
+    return _page(f"# {name}", package.__doc__ or "", _table(("Name", "Summary"), rows), *entries)
+
+
+def _summary(documented: object) -> str:
+    return " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split())
+
+
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = (headings, ["---"] * len(headings), *rows)
     escaped = ([cell.replace("|", "\\|") for cell in line] for line in lines)
@@ -122,7 +168,12 @@ def _page(*parts: str) -> str:
     return "\n\n".join(part.strip() for part in (_GENERATED, *parts) if part) + "\n"
 
 
-PAGES = {"settings.md": settings_page, "store.md": store_page}
+PAGES: dict[str, Callable[[], str]] = {
+    "settings.md": settings_page,
+    "store.md": store_page,
+    "api/index.md": api_index,
+    **{f"api/{name}.md": partial(api_page, name) for name in PACKAGES},
+}
 
 if __name__ == "__main__":
     for file, make in PAGES.items():
