@@ -8,12 +8,18 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 from docs.generate import PAGES
+from firmsun_jobs.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES_OF_DOCS = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES_OF_DOCS = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def examples(page):
@@ -21,7 +27,7 @@ def examples(page):
     return [each for each in BLOCK.findall(page.read_text()) if not each[1].startswith("make ")]
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES_OF_DOCS)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES_OF_DOCS)], ids=path_of)
 @pytest.mark.slow
 def test_the_examples_run(page, fleet_folder, tmp_path):
     shutil.copytree(fleet_folder, tmp_path / "meters")
@@ -35,7 +41,7 @@ def test_the_examples_run(page, fleet_folder, tmp_path):
         assert ran.returncode == 0, ran.stderr
 
 
-@pytest.mark.parametrize("page", PAGES_OF_DOCS, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES_OF_DOCS, ids=path_of)
 def test_links_lead_to_files_and_headings(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -45,9 +51,16 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES_OF_DOCS[1:] if f"docs/{page.name}" not in readme] == []
+@pytest.mark.parametrize("page", PAGES_OF_DOCS[1:], ids=path_of)
+def test_every_page_is_listed_in_the_readme_or_its_folders_index(page):
+    in_a_folder = page.parent.parent == ROOT / "docs" and page.name != "index.md"
+    listing = page.with_name("index.md") if in_a_folder else ROOT / "README.md"
+    assert f"]({page.relative_to(listing.parent).as_posix()})" in listing.read_text()
+
+
+def test_every_command_answers_a_question():
+    named = re.findall(r"`firmsun ([a-z]+)", (ROOT / "docs/index.md").read_text())
+    assert set(named) == set(get_command(app).commands)
 
 
 @pytest.mark.parametrize("name", PAGES)
