@@ -45,10 +45,12 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
             extensions: ["docs/hooks.py:Docstrings"]
-            filters: ["!^_", "!^model_config$"]
+            filters: ["!^_", "!^model_config$", "!^only$"]
+            inherited_members: true
             members_order: source
             separate_signature: true
             show_bases: false
+            show_labels: false
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -97,17 +99,17 @@ nav:
       - Bibliography: bibliography.md
   - API:
       - api/index.md
-      - api/firmsun.md
-      - api/firmsun.readers.md
-      - api/firmsun.sites.md
-      - api/firmsun.design.md
-      - api/firmsun.matching.md
-      - api/firmsun.arbitrage.md
-      - api/firmsun.hub.md
-      - api/firmsun.predictability.md
-      - api/firmsun_jobs.md
-      - api/firmsun_jobs.plots.md
-      - api/firmsun_schemas.md
+      - firmsun: api/firmsun.md
+      - firmsun.readers: api/firmsun.readers.md
+      - firmsun.sites: api/firmsun.sites.md
+      - firmsun.design: api/firmsun.design.md
+      - firmsun.matching: api/firmsun.matching.md
+      - firmsun.arbitrage: api/firmsun.arbitrage.md
+      - firmsun.hub: api/firmsun.hub.md
+      - firmsun.predictability: api/firmsun.predictability.md
+      - firmsun_jobs: api/firmsun_jobs.md
+      - firmsun_jobs.plots: api/firmsun_jobs.plots.md
+      - firmsun_schemas: api/firmsun_schemas.md
   - Developing:
       - Architecture: architecture.md
       - Contributing: contributing.md

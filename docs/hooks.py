@@ -24,7 +24,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 class Docstrings(griffe.Extension):
-    """Turn numpydoc's citations into Markdown, and a field's description into its docstring."""
+    """Turn numpydoc's citations into Markdown, and a `Field` into its default and docstring."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring:
@@ -33,7 +33,9 @@ class Docstrings(griffe.Extension):
             obj.docstring.value = re.sub(r"::$", ":", text, flags=re.MULTILINE)
 
     def on_attribute_instance(self, *, node: Any, attr: griffe.Attribute, **_: Any) -> None:
-        for part in ast.walk(node):
-            match part:
-                case ast.keyword(arg="description", value=ast.Constant(value=str(text))):
-                    attr.docstring = griffe.Docstring(text, parent=attr)
+        match getattr(node, "value", None):
+            case ast.Call(func=ast.Name(id="Field"), args=defaults, keywords=keywords):
+                attr.value = ast.unparse(defaults[0]) if defaults else None
+                for each in keywords:
+                    if each.arg == "description" and isinstance(each.value, ast.Constant):
+                        attr.docstring = griffe.Docstring(str(each.value.value), parent=attr)
