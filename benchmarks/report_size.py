@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.measure import report, run_firmsun
 from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES
+from firmsun_schemas.design import DESIGNS, FLEET_LOAD
 from firmsun_schemas.hub import FRONTS
 from firmsun_schemas.sizing import ARMA_MODELS, CURVES, SIZES, TRACES
 from firmsun_schemas.store import Store
@@ -21,9 +22,10 @@ _NOTE = "load: filled {} short gaps, the first at 2023-03-12T02:00; " * 4
 def repeat_homes(source: Store, address: Path, homes: int) -> None:
     store = Store.create(address)
     store.set_homes([f"meter-{number:012d}" for number in range(homes)], 32)
-    books = {name: source.column(FLEET_BACKTEST, name) for name in FLEET_BACKTEST.variables}
-    store.write_table(FLEET_BACKTEST, source.settings(FLEET_BACKTEST) or {}, books)
-    for table in (TRACES, ARMA_MODELS, CURVES, SIZES, FRONTS, RESERVES, HOME_PROFITS):
+    for table in (FLEET_BACKTEST, FLEET_LOAD):
+        values = {name: source.column(table, name) for name in table.variables}
+        store.write_table(table, source.settings(table) or {}, values)
+    for table in (TRACES, ARMA_MODELS, CURVES, SIZES, DESIGNS, FRONTS, RESERVES, HOME_PROFITS):
         if source.is_finished(table):
             _repeat(source, store, table)
 

@@ -38,7 +38,7 @@ def study(cli, fleet, tmp_path_factory):
     folder = tmp_path_factory.mktemp("decision")
     for name, table in zip("abc", map(to_plain_table, fleet), strict=True):
         table.to_csv(folder / f"{name}.csv", index=False)
-    rows = "a,a.csv,,\nb,b.csv,24,45\nc,c.csv,,\nd,absent.csv,,"
+    rows = "a,a.csv,,\nb,b.csv,24,70\nc,c.csv,,\nd,absent.csv,,"
     written(folder, f"home,file,max_pv_kw,max_battery_kwh\n{rows}", "manifest.csv")
     rows = "a,house,6,0,\na,barn,30,700,2100"
     written(folder, f"home,roof,max_kw,fixed_cost,pv_cost\n{rows}", "roofs.csv")
@@ -50,7 +50,7 @@ def study(cli, fleet, tmp_path_factory):
 
 def figures(browser, whose):
     values = browser.execute_script(f"return $$('.{whose} data').map((each) => each.value)")
-    return [float(value) if value else None for value in values]
+    return [float(value or "nan") for value in values]
 
 
 def ask(browser, **values):
@@ -92,7 +92,8 @@ def test_what_if_gives_the_figures_of_reduce(browser, cli, study):
         assert figures(browser, "fleet") == pytest.approx(fleet, rel=1e-5)
         for place, home in enumerate(expected["homes"][:3]):
             find(browser, "[name=home]").send_keys(Keys.HOME, Keys.DOWN * place)
-            assert figures(browser, "home") == pytest.approx([home[n] for n in NUMBERS], rel=1e-5)
+            size = [home[name] or np.nan for name in NUMBERS]
+            assert figures(browser, "home") == pytest.approx(size, rel=1e-5, nan_ok=True)
             statuses.add(home["status"])
     assert statuses == {"ok", "infeasible"}
     ask(browser, pv_cost="-1")

@@ -141,7 +141,7 @@ def _part(artist: Any) -> tuple[Spec, list[Any]]:
         stroke = _stroke(_colour(artist.get_color()[0]), np.ravel(artist.get_linewidth())[0])
         return style | {"line": stroke}, list(artist.get_segments())
     if isinstance(artist, StepPatch):
-        values, edges = np.asarray(artist.get_data().values), np.asarray(artist.get_data().edges)
+        values, edges = artist.get_data()[:2]
         stroke = _stroke(
             _colour(artist.get_edgecolor()), artist.get_linewidth(), artist.get_linestyle()
         )
@@ -173,7 +173,8 @@ def _thinned(line: Floats) -> Floats:
     known = np.nan_to_num(line[:, 1])
     stretches = np.array_split(np.arange(len(line)), _MAX_STEPS // 2)
     kept = [own[pick(known[own])] for own in stretches for pick in (np.argmin, np.argmax)]
-    return line[np.unique([0, *kept, len(line) - 1])]
+    thinned: Floats = line[np.unique([0, *kept, len(line) - 1])]
+    return thinned
 
 
 def _rules(axes: Axes) -> Iterator[tuple[str, Spec]]:
