@@ -73,7 +73,7 @@ def test_the_first_screen_has_both_purchases_in_their_currency(browser, study):
     costs = on_grid["capital_cost"], off_grid["cost"]
     assert texts(browser, ".tiles p:first-child b")[:2] == [f"{c:,.0f} <i>€$" for c in costs]
     attention = find(browser, "#the-answer .warning")
-    assert attention.text.count("d (bad_data)") == 1
+    assert attention.text.count("No usable data, and so left out of the totals: d.") == 1
     assert attention.location["y"] < 800
 
 

@@ -52,8 +52,11 @@ def test_it_leads_with_the_totals_of_the_spreadsheet_and_the_homes_at_fault(brow
     assert f"Buy {kw:.1f} kW of solar and {kwh:.1f} kWh of battery for 3 of 20 homes." in answer
     assert f"{cost:,.0f} USD" in answer
     assert "not of next year" in answer
-    assert f"{ODD[3]} (infeasible): the " in answer
+    assert f"within the limits, and so left out of the totals: {ODD[3]}." in answer
+    assert "No usable data, and so left out of the totals: short-0, short-1, " in answer
     assert "<code>" not in answer
+    show(browser, report, "homes-view")
+    assert f"{ODD[3]} (infeasible): the " in find(browser, "#homes .lines").text
 
 
 @pytest.mark.parametrize("width", [1200, 360])

@@ -11,10 +11,10 @@ from firmsun_jobs.design.trial import fleet_survival
 from firmsun_jobs.report.decision import DEFAULT_PRICES, left_out
 from firmsun_jobs.report.page import Card
 from firmsun_jobs.report.stored import StoredHome
-from firmsun_jobs.report.units import count_of, has_default_prices, money, system_words
+from firmsun_jobs.report.units import count_of, has_default_prices, money, scaled, system_words
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column, stored_notes, stored_reason
-from firmsun_jobs.summary import faults, grouped_notes, home_records
+from firmsun_jobs.summary import grouped_notes, home_records
 from firmsun_schemas import Store
 from firmsun_schemas.design import DESIGNS, SURVIVAL_TRIALS
 
@@ -31,7 +31,11 @@ def fleet_card(store: Store) -> Card:
         home | {"notes": _worrying(notes)}
         for home, notes in zip(homes, notes_column(store, DESIGNS), strict=True)
     ]
-    worries = [*_price_worries(store), *left_out(homes), *grouped_notes(noted), *faults(homes)]
+    worries = [
+        *_price_worries(store),
+        *left_out(homes, "ride out the outages"),
+        *grouped_notes(noted),
+    ]
     if not (done := store.column(DESIGNS, DESIGNS.status) == "ok").any():
         return Card(_TITLE, "No home has a design.", {}, [], worries)
     columns = {name: store.column(DESIGNS, name)[done] for name in (*_SUMS, "unseen_survival")}
@@ -53,6 +57,9 @@ def home_card(stored: StoredHome) -> Card | None:
         return Card(_TITLE, "No system can be proposed.", {}, [], [reason])
     design = row.values
     lines = [*[f"That is {design['products']}."] * bool(design["products"])]
+    faces = zip(stored.site.roofs, np.atleast_1d(design["roof_pv_kw"]), strict=False)
+    used = ", ".join(f"{scaled(kw, 'W')} on {roof.name}" for roof, kw in faces if kw)
+    lines += [f"The array is {used}."] * bool(used)
     worries = _worrying(stored_notes(design["notes"], design["notes_json"]))
     lines += _sureness(store, design, "If it has a poor year")
     lead = _lead(store, design, "")
@@ -80,7 +87,8 @@ def _lead(store: Store, design: Mapping[str, Any], whom: str) -> str:
     if not design["capital_cost"]:
         return "Buy nothing: no system pays at these prices."
     if None in (asked["pv_kw"], asked["battery_kwh"]):
-        return f"Buy {system}{whom}."
+        is_for_outages = design["outage_cost"] and design["net_present_value"] < 0
+        return f"{'To ride out outages, buy' if is_for_outages else 'Buy'} {system}{whom}."
     verdict = "pays" if design["net_present_value"] > 0 else "does not pay"
     return f"The given system, {system}{whom}, {verdict} for itself."
 
@@ -117,6 +125,4 @@ def _sureness(store: Store, design: Mapping[str, Any], case: str) -> Iterator[st
         f"{asked['outage_hours']:g} hours."
     )
     extra = money(design["outage_cost"])
-    yield line + (
-        f" That gives up {extra} against the best purchase." * bool(design["outage_cost"])
-    )
+    yield line + (f" That gives up {extra} against what pays best." * bool(design["outage_cost"]))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -27,6 +26,7 @@ from firmsun_jobs.report.stored import StoredHome
 from firmsun_jobs.sites.report import home_site_blocks, site_blocks
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import stored_notes, stored_reason
+from firmsun_jobs.summary import faults
 from firmsun_schemas import Store
 from firmsun_schemas.design import DESIGNS, SURVIVAL_TRIALS
 
@@ -46,15 +46,13 @@ COLUMNS = (
 
 def _designs(store: Store, designs: xr.Dataset) -> Iterator[Block]:
     yield from map(Text, fleet_lines(store))
-    done = designs["status"].values == "ok"
-    if not done.all():
-        text = f"{np.sum(~done):,} of {len(done):,} homes have no design; their pages say why."
-        yield Text(text, is_warning=True)
+    records = design_records(store)
+    yield Lines("Homes without a design", faults(records), is_warning=True)
     if (designs["capital_cost"].values > 0).any():
         shape = "The fleet's load on the grid, with each home's latest year laid on one calendar."
         yield Pictures.of({shape: plots.load_shape(store), **_pictures(store, None)})
     yield dataset_table("Design on the grid", designs, (HOME_COLUMN, *COLUMNS))
-    yield from site_blocks(design_records(store))
+    yield from site_blocks(records)
 
 
 def _trials(store: Store, _: xr.Dataset) -> Iterator[Block]:

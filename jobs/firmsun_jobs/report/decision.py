@@ -1,6 +1,5 @@
 """The first screen: what to buy, what it costs, how sure that is, and what needs attention."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +15,7 @@ from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.size.summary import caveat_lines, confidence_statement
-from firmsun_jobs.summary import Record, faults
+from firmsun_jobs.summary import Record
 from firmsun_jobs.validate.years import repeated_sun_lines
 from firmsun_schemas import Store
 from firmsun_schemas.sites import GROUPS
@@ -26,7 +25,7 @@ from firmsun_schemas.validation import COMPARISON
 
 OFF_GRID = "To do without the grid"
 DEFAULT_PRICES = "The array and the battery have a paper's prices. Give your own before you buy."
-_NAMED = 8
+_MAX_LINES, _NAMED_HOMES = 8, 3
 
 
 def decision_blocks(store: Store, cards: Sequence[Card]) -> Iterator[Block]:
@@ -48,19 +47,22 @@ def instead(card: Card) -> Card:
 
 
 def attention(lines: Sequence[str]) -> Block:
-    more = len(lines) - _NAMED
+    more = len(lines) - _MAX_LINES
     rest = [f"and {more:,} more: sort or search the tables of homes"] if more > 0 else []
-    shown = [*lines[:_NAMED], *rest]
+    shown = [*lines[:_MAX_LINES], *rest]
     if not lines:
         return Text("Nothing needs attention.")
     return Lines("Needs attention", shown, is_warning=True)
 
 
-def left_out(homes: Sequence[Record]) -> list[str]:
-    counts = Counter(home["status"] for home in homes if home["status"] != "ok")
-    why = {"infeasible": "beyond the limits", "bad_data": "without usable data"}
-    kinds = ", ".join(f"{n:,} {why.get(status, status)}" for status, n in counts.most_common())
-    return [f"Homes that are left out of the totals: {kinds}."] * bool(counts)
+def left_out(homes: Sequence[Record], aim: str) -> Iterator[str]:
+    """A line for each status but `ok`. The reasons are with the homes' tables."""
+    whys = {"bad_data": "No usable data", "infeasible": f"Cannot {aim} within the limits"}
+    for status, why in (whys | {"failed": "Could not be computed"}).items():
+        if names := [home["home"] for home in homes if home["status"] == status]:
+            more = len(names) - _NAMED_HOMES
+            named = ", ".join(names[:_NAMED_HOMES]) + f" and {more:,} more" * (more > 0)
+            yield f"{why}, and so left out of the totals: {named}."
 
 
 def sizing_card(store: Store, homes: Sequence[Record]) -> Card:
@@ -78,13 +80,13 @@ def sizing_card(store: Store, homes: Sequence[Record]) -> Card:
             lines.append(f"Sharing a system in each group would save {money(saved)}.")
     worries = [
         *[DEFAULT_PRICES] * has_default_prices(store, SIZES),
-        *left_out(homes),
+        *left_out(homes, "do without the grid"),
         *caveat_lines(homes),
         *(repeated_sun_lines(store) if store.is_finished(COMPARISON) else ()),
-        *faults([home for home in homes if home["status"] != "bad_data"]),
-        *doubts(store, homes),
-        *faults([home for home in homes if home["status"] == "bad_data"]),
     ]
+    if count := len(doubts(store, homes)):
+        whose = "One size" if count == 1 else f"{count:,} sizes"
+        worries.append(f"{whose} off the grid should be checked before buying; see Homes.")
     return Card(OFF_GRID, lead, tiles, lines, worries, view="Homes")
 
 

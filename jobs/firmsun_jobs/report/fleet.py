@@ -19,6 +19,7 @@ from firmsun_jobs.report.page import (
     Tiles,
 )
 from firmsun_jobs.sites.report import group_blocks, site_blocks
+from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.job import stored_settings
 from firmsun_jobs.size.plots import SAMPLED_HOMES, has_other_confidences
 from firmsun_jobs.size.records import ALTERNATIVES_CAPTION, alternatives
@@ -46,7 +47,8 @@ def warnings(store: Store) -> list[str]:
 def home_sections(store: Store, sized: Sequence[Record]) -> Iterator[Section]:
     """The sizes; or without them, which homes could be read."""
     if sized:
-        yield Section("Homes", [*_pictures(store, sized), _table(sized, SIZE_COLUMNS)])
+        named = Lines("Homes that need attention", [*doubts(store, sized), *faults(sized)])
+        yield Section("Homes", [*_pictures(store, sized), _table(sized, SIZE_COLUMNS), named])
         yield Section("Alternatives", list(_alternatives(sized)))
         yield Section("Roofs and cars", list(site_blocks(sized)))
         yield Section("Groups", list(group_blocks(store, GROUPS)))

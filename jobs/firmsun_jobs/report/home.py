@@ -41,7 +41,7 @@ def size_result(stored: StoredHome) -> Row:
 def reading_notes(stored: StoredHome) -> list[str]:
     rows = map(stored.row, site_tables(stored.store))
     return [
-        words(note)
+        note
         for row, name in zip(rows, ("notes", "site_notes"), strict=False)
         for note in stored_notes(row.values[name], row.values[f"{name}_json"])
     ]
@@ -75,7 +75,9 @@ def home_page(stored: StoredHome) -> HomePage:
     if read.status == "ok":
         for job in JOBS[1:]:
             blocks += getattr(job.module("report"), "home_blocks", lambda _: ())(stored)
-    blocks.append(Lines("Repairs and assumptions in reading", reading_notes(stored)))
+    blocks.append(
+        Lines("Repairs and assumptions in reading", list(map(words, reading_notes(stored))))
+    )
     return HomePage(read.home, summary, blocks)
 
 

@@ -5,6 +5,7 @@ from textwrap import shorten
 
 import numpy as np
 
+from firmsun.model import kind_of
 from firmsun_jobs import plots
 from firmsun_jobs.design.decision import home_card
 from firmsun_jobs.report.decision import DEFAULT_PRICES, OFF_GRID, instead, promise
@@ -18,7 +19,7 @@ from firmsun_jobs.stored_notes import stored_reason
 from firmsun_schemas.design import DESIGNS
 from firmsun_schemas.sizing import SIZES
 
-_MAX_LINES, _MAX_CHARACTERS = 5, 230
+_MAX_LINES, _MAX_CHARACTERS = 4, 230
 
 
 def proposal(stored: StoredHome) -> Proposal:
@@ -46,7 +47,8 @@ def _blocks(stored: StoredHome) -> Iterator[Block]:
                 "What more or less money would do.": plots.cost_against_reliability(store, home),
             }
         )
-    worries = [*(line for card in cards for line in card.attention), *reading_notes(stored)]
+    worries = [line for card in cards for line in card.attention]
+    worries += [words(n) for n in reading_notes(stored) if kind_of(n) == "days_left_out"]
     yield Lines("Needs attention", _cut(list(dict.fromkeys(worries))), is_warning=True)
     yield Lines("What this rests on", _cut(assumed))
 
