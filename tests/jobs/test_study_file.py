@@ -102,11 +102,12 @@ def test_validation_tests_the_sizing_unless_it_says_otherwise(read):
 
 
 @pytest.mark.parametrize(
-    "command", ["size", "validate", "sweep", "match", "arbitrage", "hub", "smooth"]
+    "command", ["size", "validate", "sweep", "design", "match", "arbitrage", "hub", "smooth"]
 )
 def test_every_flag_of_a_command_is_a_key(command):
     flags = {each.name for each in typer.main.get_command(app).commands[command].params}
-    sections = (command, "reading", "engine")
+    # A study tests the design that its own section asks for.
+    sections = (command, "reading", "site", "engine", *["design"] * (command == "validate"))
     keys = {"_".join(path[1:]) for path, _ in every_key() if path[0] in sections}
     assert flags - keys - set(Study.model_fields) <= {"overwrite", "as_json", "fleet"}
 
