@@ -11,7 +11,7 @@ from firmsun_jobs.registry import JOBS
 from firmsun_jobs.report.command import report
 from firmsun_jobs.study.command import STUDY_COMMANDS
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 # In the order in which --help lists them.
 _COMMANDS: list[Any] = [

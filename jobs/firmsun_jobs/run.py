@@ -34,12 +34,16 @@ _MIN_BATCHES_PER_WORKER = 4
 
 @dataclass(frozen=True)
 class Run:
-    """`out` is the store as the user named it, or None for one that is thrown away."""
+    """`out` is the store as the user named it, or None for one that is thrown away.
+
+    `currency` is a study's, if it names one.
+    """
 
     store: Store
     engine: Engine
     settings: EngineSettings
     out: str | None
+    currency: str = ""
 
     def task_size(self, items: int, most: int = _LONG_HOMES_PER_BATCH) -> int:
         """Small enough to keep all workers busy."""

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 from firmsun.model import kind_of
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Outcome, Part
 from firmsun_jobs.registry import JOBS
 from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import reason_column
 from firmsun_jobs.stored_tables import stored_tables
-from firmsun_jobs.terminal import listed, printable
+from firmsun_jobs.terminal import listed
 from firmsun_jobs.terminal import table as terminal_table
 from firmsun_schemas import Store
 from firmsun_schemas.claim import replacement_under_way
@@ -40,7 +40,7 @@ def store_status(address: str) -> Outcome:
         "waiting": waiting,
         "failures": failures,
     }
-    return Outcome(data, list(_shown(data)))
+    return Outcome(data, list(_shown(data)), answer=_answer(data))
 
 
 def _survey(store: Store) -> tuple[list[Record], list[Record]]:
@@ -96,24 +96,27 @@ def waiting_jobs(store: Store) -> list[str]:
     return [job.name for job in JOBS if job.name in jobs and not store.is_finished(job.answer)]
 
 
-def _shown(data: Record) -> Iterator[Any]:
+def _answer(data: Record) -> str:
     if driver := data["driver"]:
-        who = f"process {driver['pid']} on {driver['host']}, since {driver['since']}"
-        yield printable(f"Running: {who}.")
-    elif data["state"] == "complete":
-        yield "Complete: no driver is working, and every table is whole."
-    else:
-        yield "Unfinished, and no driver is working: run the same command again to go on."
+        return f"Running: process {driver['pid']} on {driver['host']}, since {driver['since']}."
+    if data["state"] == "complete":
+        return "Complete: no driver is working, and every table is whole."
+    return "Unfinished, and no driver is working: run the same command again to go on."
+
+
+def _shown(data: Record) -> Iterator[Part]:
     if data["replacing"]:
         yield "This is the progress of a new store. The old results stay until it is whole."
     if data["tables"]:
         rows = [{**table, "homes": _homes_done(table)} for table in data["tables"]]
-        yield terminal_table(rows, {"table": "", "homes": ">", **dict.fromkeys(_STATUSES, ",")})
+        columns = {"table": "", "homes": ">", **dict.fromkeys(_STATUSES, ",")}
+        yield terminal_table(rows, columns, most=None)
     else:
         yield "There is no table yet: the first appears once all files have been read."
     if data["waiting"]:
         yield f"Jobs without a result so far: {', '.join(data['waiting'])}."
-    yield from listed("Homes without a result, by reason", list(map(_line, data["failures"])))
+    reasons = list(map(_line, data["failures"]))
+    yield from listed("Homes without a result, by reason", reasons, most=20)
 
 
 def _homes_done(stage: Record) -> str:

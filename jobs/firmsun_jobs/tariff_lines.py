@@ -3,6 +3,7 @@
 import numpy as np
 
 from firmsun.model import Floats, Series, Tariff, rates_of
+from firmsun_jobs.outcome import Caution, Salient
 from firmsun_jobs.spelling import words
 
 
@@ -38,7 +39,10 @@ def tariff_lines(tariff: Tariff) -> list[str]:
     )
     money = f", in {rates.currency}" if rates.currency else ""
     said = f"Tariff {rates.name}{money}: {'; '.join(parts)}. {exports}{holidays}"
-    return [said, *(f"Tariff {rates.name}: {words(note)}." for note in rates.notes)]
+    return [
+        Salient(said),
+        *(Caution(f"Tariff {rates.name}: {words(note)}.") for note in rates.notes),
+    ]
 
 
 def _span(prices: Floats) -> str:

@@ -9,12 +9,14 @@ from firmsun.model import FileName, InputError, NamesFiles
 from firmsun.settings.arbitrage import RESERVE_KEYS, ArbitrageSettings
 from firmsun.settings.reading import FileSettings, widened
 from firmsun_jobs.commands.framework import Experiment, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import DEFAULT, Job, WithExperiment
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import arbitrage as schema
 from firmsun_schemas.table import tables_in
 
 
+@common("capacity_kwh", "power_kw", "controller", "timezone")
 def arbitrage(
     prices: Annotated[str, typer.Argument(metavar="PRICES", help="A file of real-time prices.")],
     settings: ArbitrageSettings,

@@ -1,7 +1,7 @@
 """What a backtest says: each controller's result, the assumptions, and the CSV files."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +9,18 @@ from firmsun.arbitrage.backtesting import Trial
 from firmsun.arbitrage.battery import lattice
 from firmsun.model import Floats, stamp
 from firmsun.settings.sizing import SizingSettings
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.kinds import Noted, Worded, by_kind
+from firmsun_jobs.outcome import Outcome, Salient
 from firmsun_jobs.recorded import made_with
 from firmsun_jobs.run import Run
-from firmsun_jobs.spelling import words
-from firmsun_jobs.summary import Record, attention_lines, exit_code, home_records, whose_defaults
-from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.summary import (
+    Record,
+    home_records,
+    homes_outcome,
+    money,
+    whose_defaults,
+)
+from firmsun_jobs.terminal import if_verbose, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, HOME_PROFITS, RESERVES
@@ -29,7 +35,7 @@ def battery_outcome(run: Run, trial: Trial) -> Outcome:
     battery, results = trial.settings, _controller_records(run.store, BACKTEST)
     end = "free" if battery.end_share is None else f"at least {battery.end_share:.0%}"
     out_kw = f" ({battery.discharge_power_kw:g} kW out)" if battery.discharge_power_kw else ""
-    described = (
+    described = Salient(
         f"Battery: {battery.capacity_kwh:g} kWh and {battery.power_kw:g} kW{out_kw}, kept between "
         f"{battery.floor_share:.0%} and {battery.ceiling_share:.0%}, "
         f"{battery.charge_efficiency * battery.discharge_efficiency:.0%} round trip. It starts "
@@ -39,10 +45,8 @@ def battery_outcome(run: Run, trial: Trial) -> Outcome:
     papers = whose_defaults(
         battery, ("capacity_kwh", "power_kw", "wear_cost_per_kwh"), "Chen et al."
     )
-    data, shown = _report(
-        run, BACKTEST, trial, results, [described, *_rounded_power(trial), *papers]
-    )
-    return Outcome(data, [*shown, run.stored_line(_BATTERY_CSV)])
+    outcome = _report(run, BACKTEST, trial, results, [described, *_rounded_power(trial), *papers])
+    return replace(outcome, where=[run.stored_line(_BATTERY_CSV)])
 
 
 def _rounded_power(trial: Trial) -> Iterator[str]:
@@ -65,23 +69,26 @@ def fleet_outcome(run: Run, trial: Trial, sizing: SizingSettings) -> Outcome:
         row |= {key: row["profit_before_wear"][name] for key, name in before.items()}
     columns = ("home", "status", *_RESERVE_NUMBERS, *results, "reason", "power_kw", *before)
     run.write_csv(_FLEET_CSV, rows, columns)
-    data, shown = _report(
-        run, FLEET_BACKTEST, trial, results, _fleet_assumptions(trial, sizing, homes)
-    )
+    traded = _report(run, FLEET_BACKTEST, trial, results, _fleet_assumptions(trial, sizing, homes))
     styles = {"home": "", "capacity_kwh": ",.1f", "reserve_kwh": ",.1f", "power_kw": ",.1f"}
     by_home = table(rows, styles | dict.fromkeys(results, ",.2f"))
-    return Outcome(
-        {**data, "homes": homes},
-        [by_home, *attention_lines(homes), *shown, run.stored_line(_FLEET_CSV)],
-        exit_code(homes),
+    return homes_outcome(
+        run,
+        homes,
+        answer=traded.answer,
+        data={**traded.data, "homes": homes},
+        shown=[*traded.shown, by_home],
+        attention=traded.attention,
+        assumed=traded.assumed,
+        files=[_FLEET_CSV],
     )
 
 
 def _report(
     run: Run, held_in: Table, trial: Trial, results: dict[str, Record], batteries: Sequence[str]
-) -> tuple[dict[str, Any], list[Any]]:
+) -> Outcome:
     assumed = [*batteries, *_assumptions(trial)]
-    notes = list(map(words, trial.prices.notes))
+    notes = list(map(Worded.of, trial.prices.notes))
     run.store.set_assumptions(held_in, [*assumed, *notes])
     data = {
         "controllers": results,
@@ -90,21 +97,35 @@ def _report(
         "notes": notes,
         "store": run.out,
     }
-    money = ",.2f" if abs(results["perfect"]["profit"]) >= 10 else ".4f"
+    style = ",.2f" if abs(results["perfect"]["profit"]) >= 10 else ".4f"
     columns = {
         "controller": "",
-        **({"profit_before_wear": money} if trial.settings.wear_cost_per_kwh else {}),
-        "profit": money,
+        **({"profit_before_wear": style} if trial.settings.wear_cost_per_kwh else {}),
+        "profit": style,
         "regret": ".3f",
         "cycles": ",.1f",
         "end_kwh": ",.2f",
     }
-    return data, [
-        table([{"controller": name, **result} for name, result in results.items()], columns),
-        table(_month_records(results), {"month": ""} | dict.fromkeys(results, money)),
-        *listed("Notes on the prices", notes),
-        *listed("Assumptions", assumed),
-    ]
+    by_controller = [{"controller": name, **result} for name, result in results.items()]
+    by_month = table(_month_records(results), {"month": ""} | dict.fromkeys(results, style))
+    return Outcome(
+        data,
+        [table(by_controller, columns, most=None), *if_verbose(by_month)],
+        answer=_answer(trial, results, run.currency, style),
+        attention=by_kind("Notes on the prices", [Noted("", note) for note in notes]),
+        assumed=assumed,
+    )
+
+
+def _answer(trial: Trial, results: dict[str, Record], currency: str, style: str) -> str:
+    profits = {name: result["profit"] for name, result in results.items()}
+    days = (len(trial.prices.times()) - trial.first) / trial.prices.steps_per_day
+    perfect = f"perfect foresight would earn {money(profits.pop('perfect'), currency, style)}"
+    if not profits:
+        return f"In {days:,.0f} days, {perfect}."
+    best = max(profits, key=profits.__getitem__)
+    earned = money(profits[best], currency, style)
+    return f"In {days:,.0f} days the best controller, {best}, earns {earned}; {perfect}."
 
 
 def wear_costs(store: Store, held_in: Table) -> Floats:
@@ -169,9 +190,11 @@ def _fleet_assumptions(trial: Trial, sizing: SizingSettings, homes: Sequence[Rec
         "at its reserve, and its end charge is free. The home's own load and solar do not use it."
         + " Self-discharge is left out."
         * bool(battery.self_discharge_per_h),
-        f"Reserve: enough for {sizing.confidence:.0%} of the {settings.outage_hours}-hour outages "
-        f"in the home's own history, and at least {least:.0%} of the battery{keeps}. "
-        f"{whole:,} of {len(sized):,} homes have nothing left to trade.",
+        Salient(
+            f"Reserve: enough for {sizing.confidence:.0%} of the {settings.outage_hours}-hour "
+            f"outages in the home's own history, and at least {least:.0%} of the battery{keeps}. "
+            f"{whole:,} of {len(sized):,} homes have nothing left to trade."
+        ),
     ]
 
 
@@ -188,7 +211,7 @@ def _assumptions(trial: Trial) -> list[str]:
         f"steps, after {trial.first / prices.steps_per_day:,.0f} days of history.",
         f"Costs: {settings.wear_cost_per_kwh:g} of wear per kWh cycled, and a fee of "
         f"{settings.fee_per_mwh:g} per MWh bought or sold.",
-        "Price taker: every trade settles at the real-time price, and does not move it.",
+        Salient("Price taker: every trade settles at the real-time price, and does not move it."),
         "Controllers see the current and earlier real-time prices"
         f"{'' if prices.day_ahead is None else ahead}. Only perfect sees the future; regret is "
         "the share of its profit that is missed.",

@@ -1,7 +1,7 @@
 """Spell a settings model as command-line flags, and read it back from them."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -9,7 +9,7 @@ import typer
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from firmsun.model import InputError, Model, message, spell_settings
+from firmsun.model import InputError, Model, NamesFiles, message, spell_settings
 from firmsun_jobs.layers import is_model, laid_over
 from firmsun_jobs.spelling import as_flag, words
 
@@ -27,17 +27,23 @@ def leaves(
             yield (*above, name), field
 
 
-def parameters(model: type[BaseModel]) -> Iterator[inspect.Parameter]:
+def parameters(
+    model: type[BaseModel], heading: Callable[[type[BaseModel], str], str]
+) -> Iterator[inspect.Parameter]:
     """One option for each setting. Values stay text: the model alone converts and checks them."""
     for path, field in leaves(model):
         kind = without_none(field.annotation)
         repeatable = get_origin(kind) in (tuple, list)
         flag = as_flag("_".join(path))
+        item = _bare(get_args(kind)[0] if repeatable else kind)
+        choices = list(map(str, get_args(item))) if get_origin(item) is Literal else []
         option = typer.Option(
             f"{flag}/--no-{flag[2:]}" if kind is bool else flag,
             help=spell_settings(field.description or "", as_flag) + _default_text(field),
-            metavar=None if kind is bool else _metavar(get_args(kind)[0] if repeatable else kind),
+            metavar=None if kind is bool else "|".join(choices) or _metavar(item, field),
             show_default=False,
+            rich_help_panel=heading(model, "_".join(path)),
+            autocompletion=_offering(choices) if choices else None,
         )
         given: Any = bool if kind is bool else list[str] if repeatable else str
         yield inspect.Parameter(
@@ -94,12 +100,17 @@ def without_none(annotation: Any) -> Any:
     return annotation
 
 
-def _metavar(kind: Any) -> str:
-    if get_origin(kind) is Annotated:
-        return _metavar(get_args(kind)[0])
-    if get_origin(kind) is Literal:
-        return "|".join(map(str, get_args(kind)))
-    return {int: "N", float: "X"}.get(kind, "TEXT")
+def _bare(kind: Any) -> Any:
+    return _bare(get_args(kind)[0]) if get_origin(kind) is Annotated else kind
+
+
+def _metavar(kind: Any, field: FieldInfo) -> str:
+    return "FILE" if NamesFiles in field.metadata else {int: "N", float: "X"}.get(kind, "TEXT")
+
+
+def _offering(choices: list[str]) -> Callable[[], list[str]]:
+    """Where an option offers nothing, the shell completes file names."""
+    return lambda: choices
 
 
 def _default_text(field: FieldInfo) -> str:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,6 +16,7 @@ from pydantic import BaseModel
 from firmsun.model import FirmsunError, InputError
 from firmsun_cluster import EngineError, EngineSettings
 from firmsun_jobs.commands.flags import from_flags, given_flags, parameters
+from firmsun_jobs.commands.help import GroupedCommand, heading
 from firmsun_jobs.layers import is_model
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.spelling import as_flag, spelt_as
@@ -37,6 +39,14 @@ _JSON = inspect.Parameter(
     inspect.Parameter.KEYWORD_ONLY,
     default=False,
     annotation=Annotated[bool, typer.Option("--json", help="Print one JSON object.")],
+)
+_VERBOSE = inspect.Parameter(
+    "verbose",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print every row, note and assumption.")
+    ],
 )
 _INTERRUPTED = 130
 
@@ -87,25 +97,25 @@ def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
             settings["output"] = Output(*(settings.pop(part.name) for part in fields(Output)))
         return command(**settings)
 
-    def run(as_json: bool, **flags: Any) -> None:
-        raise typer.Exit(_finish(lambda: call(flags), as_json))
+    def run(as_json: bool, verbose: bool, **flags: Any) -> None:
+        raise typer.Exit(_finish(lambda: call(flags), as_json, verbose))
 
-    options = [option for model in models.values() for option in parameters(model)]
+    headed = partial(heading, command)
+    options = [option for model in models.values() for option in parameters(model, headed)]
     own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in plain.values()]
-    run.__signature__ = inspect.Signature([*own, _JSON, *options])  # type: ignore[attr-defined]
-    run.__annotations__ = {
-        parameter.name: parameter.annotation for parameter in [*own, _JSON, *options]
-    }
+    every = [*own, _JSON, _VERBOSE, *options]
+    run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
     summary = (command.__doc__ or "").partition("\n")[0]
-    app.command(command.__name__, help=command.__doc__, short_help=summary)(run)
+    app.command(command.__name__, cls=GroupedCommand, help=command.__doc__, short_help=summary)(run)
 
 
 def _model(annotation: Any) -> type[BaseModel] | None:
     return next(filter(is_model, [annotation, *getattr(annotation, "__metadata__", ())]), None)
 
 
-def _finish(job: Callable[[], Outcome], as_json: bool) -> int:
-    from firmsun_jobs.terminal import console
+def _finish(job: Callable[[], Outcome], as_json: bool, verbose: bool) -> int:
+    from firmsun_jobs.terminal import console, show
 
     try:
         with spelt_as(as_flag):
@@ -116,9 +126,7 @@ def _finish(job: Callable[[], Outcome], as_json: bool) -> int:
         message, code = _explain(error)
         print(f"error: {message}", file=sys.stderr)
         outcome = Outcome({"error": message}, exit_code=code)
-    terminal = console(stderr=as_json)
-    for part in outcome.shown:
-        terminal.print(part, soft_wrap=isinstance(part, str) and not terminal.is_terminal)
+    show(outcome, console(stderr=as_json), verbose=verbose)
     if as_json:
         print(json.dumps(outcome.data, allow_nan=False))
     return outcome.exit_code

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 from firmsun.model import Series
 from firmsun_jobs.design.inputs import Question
+from firmsun_jobs.outcome import Caution, Salient
 from firmsun_jobs.sites.summary import site_assumptions
 from firmsun_jobs.spelling import say, words
 from firmsun_jobs.summary import whose_defaults
@@ -30,13 +31,13 @@ def assumptions(store: Store, question: Question) -> list[str]:
         name for name, kind in priced.items() if kind not in listed and not settings.quoted_cost
     ]
     return [
-        *([line for tariff in tariffs for line in tariff_lines(tariff)] or [say(_FREE)]),
-        *[mixed] * (len(currencies) > 1),
+        *([line for tariff in tariffs for line in tariff_lines(tariff)] or [Caution(say(_FREE))]),
+        *[Caution(mixed)] * (len(currencies) > 1),
         *_equipment(question, listed),
         *_method(question),
         *site_assumptions(store, settings),
         *whose_defaults(settings, used, "Sun et al."),
-        *map(words, question.notes),
+        *(Salient(words(note)) for note in question.notes),
     ]
 
 
@@ -78,7 +79,7 @@ def _equipment(question: Question, listed: Collection[str]) -> Iterator[str]:
 def _method(question: Question) -> Iterator[str]:
     own, carbon = question.settings, next(iter(question.tariffs.values())).carbon_g_per_kwh
     rebates = f", plus {own.pv_rebate_per_kw:g} per kW and {own.battery_rebate_per_kwh:g} per kWh"
-    yield (
+    yield Salient(
         f"Money is real and before tax: {own.pv_life_years:g} years at {own.discount_rate:.1%}, "
         f"with the tariff growing {own.price_growth:.1%} a year, and {own.incentive_share:.0%} "
         f"paid back{rebates if own.pv_rebate_per_kw or own.battery_rebate_per_kwh else ''}. P50 "

@@ -5,12 +5,14 @@ from firmsun.settings.reading import ReadSettings
 from firmsun.settings.site import SiteSettings
 from firmsun.settings.tariff import TariffSettings
 from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import DEFAULT, Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import design as schema
 from firmsun_schemas.table import tables_in
 
 
+@common("tariff", "survival", "outage_hours", "pv_cost", "battery_cost", "pv_kw", "battery_kwh")
 def design(
     inputs: Inputs,
     files: DesignFiles,

@@ -1,6 +1,7 @@
 """The design job: a stage over a store of traces, and the sum of the fleet's load."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -65,7 +66,7 @@ def run_section(run: Run, section: DesignSettings, study: "Study") -> Outcome:
         return designed
     tried = try_fleet(run, question, validation.years_from)
     data = designed.data | {"validation": tried.data["survival"]}
-    return Outcome(data, [*designed.shown, *tried.shown[:1]], designed.exit_code)
+    return replace(designed, data=data, shown=[*designed.shown, tried.answer])
 
 
 def design_fleet(run: Run, question: Question) -> Outcome:

@@ -6,12 +6,17 @@ import numpy as np
 
 from firmsun_jobs.design.assumptions import assumptions
 from firmsun_jobs.design.inputs import Question
+from firmsun_jobs.kinds import by_kind
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.run import Run
 from firmsun_jobs.sites.summary import site_lines, with_sites, write_site_csvs
-from firmsun_jobs.spelling import words
-from firmsun_jobs.stored_notes import notes_column
-from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome
+from firmsun_jobs.summary import (
+    Record,
+    home_records,
+    job_outcome,
+    own_notes,
+    with_notes,
+)
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
 from firmsun_schemas.design import DESIGNS, FLEET_LOAD, NUMBERS
@@ -40,14 +45,11 @@ _SHOWN = (
 
 def designs_outcome(run: Run, question: Question) -> Outcome:
     """Write `design.csv` from the stored designs, and report them."""
-    homes, own = design_records(run.store), notes_column(run.store, DESIGNS)
-    noted = [
-        home | {"notes": list(map(words, notes))} for home, notes in zip(homes, own, strict=True)
-    ]
-    with_own = [h | {"notes": h["notes"] + n["notes"]} for h, n in zip(homes, noted, strict=True)]
+    homes, own = design_records(run.store), own_notes(run.store, DESIGNS)
+    with_own = with_notes(homes, own)
     rows = (home | {"notes": "; ".join(home["notes"])} for home in with_own)
     run.write_csv(_CSV, rows, ("home", "status", *NUMBERS, *_TEXTS, "reason", "notes"))
-    write_site_csvs(run, homes, "design-")
+    files = [_CSV, *write_site_csvs(run, homes, "design-")]
     fleet, done = fleet_figures(run.store), [home for home in homes if home["status"] == "ok"]
     columns = [c for c in _SHOWN if c[1] != "generator_kw" or fleet["generator_kw"]]
     systems = table(
@@ -55,12 +57,12 @@ def designs_outcome(run: Run, question: Question) -> Outcome:
         {h: style for h, _, style in columns},
     )
     bought = [f"{home['home']}: {home['products']}" for home in done if home["products"]]
+    answer, *effects = fleet_lines(run.store)
     shown = [
-        *fleet_lines(run.store),
+        *effects,
         *[systems] * bool(done),
         *listed("Products", bought),
         *site_lines(homes),
-        *listed("Notes on the designs", grouped_notes(noted)),
     ]
     lengths_h = run.store.column(DESIGNS, "outage_hours").tolist()
     data = {
@@ -69,7 +71,17 @@ def designs_outcome(run: Run, question: Question) -> Outcome:
         "settings": question.settings.model_dump(mode="json"),
     }
     assumed = assumptions(run.store, question)
-    outcome = job_outcome(run, DESIGNS, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
+    outcome = job_outcome(
+        run,
+        DESIGNS,
+        homes,
+        answer=answer,
+        data=data,
+        shown=shown,
+        attention=by_kind("Notes on the designs", own),
+        assumed=assumed,
+        files=files,
+    )
     return replace(outcome, data=outcome.data | {"homes": with_own})
 
 

@@ -85,15 +85,14 @@ def try_fleet(run: Run, question: Question, years_from: date | None) -> Outcome:
     rows = ({"home": home["home"], **year} for home in homes for year in home["designs"])
     run.write_csv(_CSV, rows, ("home", "year", *_BY_YEAR))
     found = fleet_survival(run.store)
-    shown, assumed = [verdict(found)], assumptions(run.store, question)
     return job_outcome(
         run,
         SURVIVAL_TRIALS,
         homes,
         data={"survival": found},
-        shown=shown,
-        assumed=assumed,
-        csv=_CSV,
+        answer=verdict(found),
+        assumed=assumptions(run.store, question),
+        files=[_CSV],
     )
 
 

@@ -4,12 +4,14 @@ from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.tariff import RateSettings
 from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import DEFAULT, Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import hub as schema
 from firmsun_schemas.table import tables_in
 
 
+@common("tariff", "import_price", "pv_cost", "battery_cost", "levels", "reduction")
 def hub(
     inputs: Inputs,
     settings: HubSettings,

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from rich.table import Table
 
 from firmsun.hub.investigations import MEASURES
 from firmsun.hub.weather import WeatherYears
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.kinds import Noted, by_kind
+from firmsun_jobs.outcome import Outcome, Part
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
 from firmsun_jobs.summary import Record, exit_code, home_records
-from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.terminal import if_verbose, listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
 from firmsun_schemas.hub import YEAR_PAIRS
@@ -37,22 +37,29 @@ def findings_outcome(run: Run, weather: WeatherYears) -> Outcome:
         if home["status"] != "ok"
     ]
     studied = len(homes) - len(left_out)
-    sentences = [*_verdicts(findings), *_assumptions(weather)]
+    verdicts, assumed = list(_verdicts(findings)), _assumptions(weather)
+    sentences = [*verdicts, *assumed]
     run.store.set_assumptions(YEAR_PAIRS, sentences)
+    heading = f"Study of years: means over {studied:,} of {len(homes):,} homes."
     shown = [
-        f"Study of years: means over {studied:,} of {len(homes):,} homes.",
-        *(_tables(findings) if studied else ()),
-        *listed("Findings and assumptions", sentences),
-        *listed("Left out of the study", [f"{h['home']}: {h['reason']}" for h in left_out]),
-        run.stored_line(_CSV),
+        *(listed(heading, verdicts) or [heading]),
+        *if_verbose(*(_tables(findings) if studied else ())),
     ]
+    unstudied = [Noted(home["home"], home["reason"]) for home in left_out]
     data = {
         "homes_studied": studied,
         "left_out": left_out,
         "findings": findings,
         "assumptions": sentences,
     }
-    return Outcome({"years": data}, shown, exit_code(homes))
+    return Outcome(
+        {"years": data},
+        shown,
+        exit_code(homes),
+        attention=by_kind("Left out of the study", unstudied),
+        assumed=assumed,
+        where=[run.stored_line(_CSV)] * bool(run.out),
+    )
 
 
 def fleet_findings(store: Store) -> list[Record]:
@@ -96,7 +103,7 @@ def _assumptions(weather: WeatherYears) -> list[str]:
     ]
 
 
-def _tables(findings: Sequence[Record]) -> list[Table]:
+def _tables(findings: Sequence[Record]) -> list[Part]:
     tables = []
     for level in _shown_levels(findings):
         heading = f"CO2 cut of {level:.0%}"

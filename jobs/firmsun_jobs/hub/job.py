@@ -1,6 +1,7 @@
 """The hub job: each home's front of cost against carbon, as a stage over a store of traces."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +82,15 @@ def hub_fleet(
     if not years.years:
         return fronts
     study = study_years(run, settings, tariff, weather, record | weather_record)
-    return Outcome(fronts.data | study.data, [*fronts.shown, *study.shown], study.exit_code)
+    return replace(
+        fronts,
+        data=fronts.data | study.data,
+        exit_code=study.exit_code,
+        shown=[*fronts.shown, *study.shown],
+        attention=[*fronts.attention, *study.attention],
+        assumed=[*fronts.assumed, *study.assumed],
+        where=[*fronts.where, *study.where],
+    )
 
 
 def _front(settings: HubSettings, tariff: Tariff, home: str, values: Values) -> Values:

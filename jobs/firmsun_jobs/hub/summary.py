@@ -8,13 +8,21 @@ import numpy as np
 from firmsun.model import Series, Tariff
 from firmsun.settings.hub import HubSettings
 from firmsun_jobs.hub.inputs import FILES
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.kinds import by_kind
+from firmsun_jobs.outcome import Outcome, Part, Salient
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import words
-from firmsun_jobs.stored_notes import notes_column
-from firmsun_jobs.summary import Record, grouped_notes, home_records, job_outcome, whose_defaults
+from firmsun_jobs.summary import (
+    Record,
+    home_records,
+    job_outcome,
+    money,
+    own_notes,
+    whose_defaults,
+    with_notes,
+)
 from firmsun_jobs.tariff_lines import tariff_lines
-from firmsun_jobs.terminal import listed, table
+from firmsun_jobs.terminal import if_verbose, listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
 from firmsun_schemas.hub import FRONTS, POINT_NUMBERS
@@ -32,6 +40,8 @@ _SHOWN = (
     ("payback", "payback_years", ",.1f"),
     ("NPV", "net_present_value", ",.0f"),
 )
+_SUMMED = ("annual_cost", "pv_kw", "battery_kwh", "annual_saving", "net_present_value")
+_TOTALS = (_SHOWN[1], ("homes", "homes", ",d"), *(each for each in _SHOWN if each[1] in _SUMMED))
 
 _MEANS = {
     "prices": ("imports", "{:.3g} per kWh, plus {price_adder:g}"),
@@ -58,27 +68,34 @@ _ASSUMED = (
 
 def fronts_outcome(run: Run, settings: HubSettings, tariff: Tariff) -> Outcome:
     """Write `hub.csv` from the stored fronts, and report them."""
-    homes = front_records(run.store)
-
-    own = [list(map(words, notes)) for notes in notes_column(run.store, FRONTS)]
-    on_fronts = grouped_notes([home | {"notes": n} for home, n in zip(homes, own, strict=True)])
-    with_own = [home | {"notes": home["notes"] + n} for home, n in zip(homes, own, strict=True)]
+    homes, own = front_records(run.store), own_notes(run.store, FRONTS)
+    with_own = with_notes(homes, own)
     blank = [dict.fromkeys(POINT_NUMBERS)]
     rows = [{**home, **point} for home in with_own for point in home["front"] or blank]
     columns = ("home", "status", *POINT_NUMBERS, *_WITHOUT, "reason", "notes")
     run.write_csv(_CSV, ({**row, "notes": "; ".join(row["notes"])} for row in rows), columns)
     assumed, data = assumptions(settings, tariff), {"settings": settings.model_dump(mode="json")}
-    points = table(
-        [{heading: row[key] for heading, key, _ in _SHOWN} for row in rows],
-        {heading: style for heading, _, style in _SHOWN},
-    )
-    shown = [
-        points,
-        _total(homes),
-        *listed("Limits that cannot be met", _unmet_limits(homes)),
-        *listed("Notes on the fronts", on_fronts),
+    levels = _fleet_levels(homes)
+    currency = run.currency or (tariff.rates.currency if tariff.rates else "")
+    shown: list[Part] = [_points(rows, _SHOWN)]
+    if len(homes) > 1:
+        totals = ["Totals over the homes that can reach each cut:", _points(levels, _TOTALS)]
+        shown = [*(totals if levels else ()), *if_verbose(*shown)]
+    attention = [
+        *listed("Limits that cannot be met", _unmet_limits(homes), most=3),
+        *by_kind("Notes on the fronts", own),
     ]
-    outcome = job_outcome(run, FRONTS, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
+    outcome = job_outcome(
+        run,
+        FRONTS,
+        homes,
+        answer=_answer(homes, levels, currency),
+        data=data,
+        shown=shown,
+        attention=attention,
+        assumed=assumed,
+        files=[_CSV],
+    )
     return replace(outcome, data=outcome.data | {"homes": with_own})
 
 
@@ -96,10 +113,40 @@ def front_records(store: Store) -> list[Record]:
     return homes
 
 
-def _total(homes: Sequence[Record]) -> str:
+def _points(rows: Sequence[Record], columns: Sequence[tuple[str, str, str]]) -> Part:
+    records = [{heading: row[key] for heading, key, _ in columns} for row in rows]
+    return table(records, {heading: style for heading, _, style in columns}, most=12)
+
+
+def _fleet_levels(homes: Sequence[Record]) -> list[Record]:
+    """Sums at each level that any home reaches. A limit in kg is another cut for each home."""
+    levels = []
+    for points in zip(*(home["front"] for home in homes if home["front"]), strict=True):
+        if met := [point for point in points if point["status"] == "ok"]:
+            cuts = {point["carbon_reduction"] for point in met}
+            levels.append(
+                {"homes": len(met), "carbon_reduction": cuts.pop() if len(cuts) == 1 else None}
+                | {key: sum(point[key] or 0 for point in met) for key in _SUMMED}
+            )
+    return levels
+
+
+def _answer(homes: Sequence[Record], levels: Sequence[Record], currency: str) -> str:
     bills = [home["bill_without_system"] for home in homes if home["front"]]
-    total = f"{len(bills):,} of {len(homes):,} homes sized."
-    return f"{total} Without a system they pay {sum(bills):,.0f} a year." if bills else total
+    said = f"{len(bills):,} of {len(homes):,} homes sized."
+    if not bills:
+        return said
+    said += f" Without a system they pay {money(sum(bills), currency)} a year"
+    if not (by_all := [level for level in levels if level["homes"] == len(bills)]):
+        return f"{said}."
+    ends = [by_all[0], *by_all[1:][-1:]]
+    return f"{said}; with one, capital included, {', and '.join(map(_cost_at, ends))}."
+
+
+def _cost_at(level: Record) -> str:
+    cut = level["carbon_reduction"]
+    at = "the carbon limit" if cut is None else f"a CO2 cut of {cut:.0%}" if cut else "the cheapest"
+    return f"{level['annual_cost']:,.0f} at {at}"
 
 
 def _unmet_limits(homes: Sequence[Record]) -> list[str]:
@@ -128,11 +175,12 @@ def assumptions(settings: HubSettings, tariff: Tariff) -> list[str]:
         if isinstance(series := getattr(tariff, replaced), Series):
             key, mean = _MEANS[name]
             told[key] = "the file's, on average " + mean.format(np.nanmean(series.values), **told)
-            notes += [f"File of {name}: {words(note)}." for note in series.notes]
+            notes += [Salient(f"File of {name}: {words(note)}.") for note in series.notes]
     told["grid"] = "The system is off the grid." if settings.off_grid else _GRID.format_map(told)
     papers = whose_defaults(
         settings,
         ("pv_cost", "battery_cost", *["import_price"] * (not tariff.rates)),
         "Ledee et al.",
     )
-    return [*(sentence.format_map(told) for sentence in _ASSUMED), *papers, *notes]
+    grid, *others, foresight = (sentence.format_map(told) for sentence in _ASSUMED)
+    return [Salient(grid), *others, Salient(foresight), *papers, *notes]

@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 from firmsun.settings.reading import FileSettings, widened
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.outcome import Outcome
 
 
+@common("timezone", "unit", "column", "layout")
 def inspect(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file.")

@@ -1,5 +1,7 @@
 """What a file is understood to hold."""
 
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,10 @@ from firmsun.readers.reading import open_file
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.ingest.layouts import local_layout, write_layout
 from firmsun_jobs.inputs import local_file
+from firmsun_jobs.kinds import Noted, Worded, by_kind
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.spelling import words
-from firmsun_jobs.terminal import listed, printable
+from firmsun_jobs.terminal import listed
 
 _FIGURES = {
     "irradiance": "{total_kwh:,.3f} kWh/m2, mean {mean:,.1f} W/m2",
@@ -37,7 +40,7 @@ def inspect_file(file: str, settings: ReadSettings, layout_to: str | None = None
     if not layout_to:
         return outcome
     write_layout(ledger, layout_to)
-    return Outcome(outcome.data, [*outcome.shown, f"The layout is in {printable(layout_to)}."])
+    return replace(outcome, where=[f"The layout is in {layout_to}."])
 
 
 def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
@@ -46,7 +49,7 @@ def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
     refused = []
     with local_file(file) as path, local_layout(settings) as here:
         contents = open_file(path, here, ledger=ledger)
-        repairs = dict.fromkeys(map(words, contents.repairs))
+        repairs: dict[str, None] = dict.fromkeys(map(Worded.of, contents.repairs))
         for home, load in contents.homes.items():
             try:
                 found = load()
@@ -54,7 +57,7 @@ def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
                 refused.append((home, message(error)))
             else:
                 records += map(_record, found)
-                repairs |= {words(note): None for series in found for note in series.notes}
+                repairs |= {Worded.of(note): None for series in found for note in series.notes}
         if not records:
             raise InputError(refused[0][1])
     if missing := sum(record["missing"] for record in records):
@@ -62,14 +65,20 @@ def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
     columns = list(map(_column, ledger.taken.values()))
     reasons = [{"id": home, "reason": words(reason)} for home, reason in refused]
     shown = [
-        f"Format: {contents.format}",
-        *listed("Columns:", [_column_line(column) for column in columns]),
+        *listed("Columns:", [_column_line(column) for column in columns], most=12),
         *listed("Series, in standard time:", list(map(_line, records))),
-        *listed("Repairs and assumptions:", list(repairs)),
-        *listed("Refused:", [record["reason"] for record in reasons]),
     ]
+    counts = Counter(record["quantity"] for record in records)
+    held = ", ".join(f"{count:,} of {quantity}" for quantity, count in counts.items())
+    unread = f"; {len(refused):,} refused" * bool(refused)
     data = {"format": contents.format, "repairs": list(repairs), "series": records}
-    return Outcome({**data, "refused": reasons, "columns": columns}, shown)
+    return Outcome(
+        {**data, "refused": reasons, "columns": columns},
+        shown,
+        answer=f"Read {len(records):,} series ({held}){unread}. Format: {contents.format}",
+        attention=by_kind("Refused:", [Noted("", Worded.of(reason)) for _, reason in refused]),
+        repairs=by_kind("Repairs and assumptions:", [Noted("", note) for note in repairs]),
+    )
 
 
 def _column(taken: Taken) -> dict[str, Any]:

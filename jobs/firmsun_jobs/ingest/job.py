@@ -19,7 +19,7 @@ from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import differences, following, holds, is_made_with, made_with
 from firmsun_jobs.retry import Retry
 from firmsun_jobs.run import Run
-from firmsun_jobs.summary import attention_lines, exit_code, home_records
+from firmsun_jobs.summary import home_records, homes_outcome
 from firmsun_jobs.traces import trace_values
 from firmsun_jobs.update import Update
 from firmsun_schemas import Store, StoreError
@@ -110,10 +110,8 @@ def stored_reading(run: Run, settings: ReadSettings) -> ReadSettings:
 def ingest_outcome(run: Run) -> Outcome:
     homes = home_records(run.store, TRACES)
     usable = sum(home["status"] == "ok" for home in homes)
-    shown = [f"{usable:,} of {len(homes):,} homes are usable.", *attention_lines(homes)]
-    return Outcome(
-        {"homes": homes, "store": run.out}, [*shown, run.stored_line()], exit_code(homes)
-    )
+    answer = f"{usable:,} of {len(homes):,} homes are usable."
+    return homes_outcome(run, homes, answer=answer, data={"homes": homes, "store": run.out})
 
 
 def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> None:

@@ -7,12 +7,14 @@ import typer
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.reading import ScreenSettings, widened
 from firmsun_jobs.commands.framework import Experiment, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import DEFAULT, Job, WithExperiment
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import matching as schema
 from firmsun_schemas.table import tables_in
 
 
+@common("producers", "consumers", "alpha", "slots", "method", "backtest")
 def match(
     inputs: MatchInputs,
     matching: MatchSettings,

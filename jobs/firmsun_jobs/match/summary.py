@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from firmsun.matching.contracts import CYCLE_DAYS
 from firmsun.settings.matching import MatchSettings
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Outcome, Part, Salient
 from firmsun_jobs.run import Run
 from firmsun_jobs.spelling import say
 from firmsun_jobs.summary import Record
@@ -19,7 +19,6 @@ from firmsun_schemas.matching import ALPHA_SWEEP, FIGURES, MATCHING, SWEPT_FIGUR
 
 if TYPE_CHECKING:
     import xarray as xr
-    from rich.console import RenderableType
 
 _CONTRACTS_CSV, _CONSUMERS_CSV = "contracts.csv", "consumers.csv"
 _CONSUMER_KEYS = ("admitted", "priority", "alpha", "solar_kw", "granted_kwh", "cause", "reason")
@@ -76,9 +75,18 @@ def stored_matching_outcome(run: Run, settings: MatchSettings) -> Outcome:
     }
     data["experiment"] = _experiment(run.store) if run.store.is_finished(ALPHA_SWEEP) else None
     data["assumptions"] = _assumptions(data, settings)
-    run.store.set_assumptions(MATCHING, [*_headlines(data), *data["assumptions"]])
-    shown = [*_shown(data), run.stored_line(_CONTRACTS_CSV, _CONSUMERS_CSV)]
-    return Outcome(data, shown, int(all(consumer["cause"] == "bad_data" for consumer in consumers)))
+    answer, shapes = _headlines(data)
+    run.store.set_assumptions(MATCHING, [answer, shapes, *data["assumptions"]])
+    return Outcome(
+        data,
+        _shown(data),
+        int(all(consumer["cause"] == "bad_data" for consumer in consumers)),
+        answer=answer,
+        attention=listed("Refusals and warnings", _reasons(consumers), most=3),
+        repairs=listed("Notes", data["notes"], most=2),
+        assumed=[*data["assumptions"], shapes],
+        where=[run.stored_line(_CONTRACTS_CSV, _CONSUMERS_CSV)],
+    )
 
 
 def with_later_variables(stored: "xr.Dataset") -> "xr.Dataset":
@@ -150,7 +158,7 @@ def _write_csv(run: Run, consumers: Sequence[Record]) -> None:
     run.write_csv(_CONSUMERS_CSV, consumers, ("id", *_CONSUMER_KEYS))
 
 
-def _shown(data: dict[str, Any]) -> list["RenderableType"]:
+def _shown(data: dict[str, Any]) -> list[Part]:
     consumers = data["consumers"]
     rows = [
         consumer
@@ -163,15 +171,8 @@ def _shown(data: dict[str, Any]) -> list["RenderableType"]:
     columns = {"id": "", "admitted": "", "alpha": "g", "solar_kw": ",.2f", "contracts": ","}
     if any(consumer["priority"] == 2 for consumer in consumers):
         columns |= {"priority": "d", "granted_kwh": ",.0f"}
-    return [
-        table(rows, columns),
-        *_headlines(data),
-        *listed("Refusals and warnings", _reasons(consumers)),
-        _figures(data["schemes"]),
-        *([table(data["experiment"], _EXPERIMENT_COLUMNS)] if data["experiment"] else []),
-        *listed("Assumptions", data["assumptions"]),
-        *listed("Notes", data["notes"]),
-    ]
+    experiment = [table(data["experiment"], _EXPERIMENT_COLUMNS)] if data["experiment"] else []
+    return [table(rows, columns), _figures(data["schemes"]), *experiment]
 
 
 def _headlines(data: dict[str, Any]) -> list[str]:
@@ -191,13 +192,21 @@ def _headlines(data: dict[str, Any]) -> list[str]:
 def _assumptions(data: dict[str, Any], settings: MatchSettings) -> list[str]:
     period = month_name[settings.month] if settings.month else "the month after the history"
     return [
-        _PREMISES[settings.method].format(
-            period=period, confidence=settings.confidence, margin=settings.margin
+        Salient(
+            _PREMISES[settings.method].format(
+                period=period, confidence=settings.confidence, margin=settings.margin
+            )
         ),
         *_own_needs(data["producers"], settings),
         "Alpha holds for each slot's energy on its own, in standard time.",
-        "The scheme `history` is these contracts on all recorded days, which is no test"
-        + ("." if len(data["schemes"]) > 1 else say("; `backtest=forward` tests unseen months.")),
+        Salient(
+            "The scheme `history` is these contracts on all recorded days, which is no test"
+            + (
+                "."
+                if len(data["schemes"]) > 1
+                else say("; `backtest=forward` tests unseen months.")
+            )
+        ),
     ]
 
 
@@ -210,9 +219,9 @@ def _reasons(consumers: Sequence[Record]) -> list[str]:
     ]
 
 
-def _figures(schemes: dict[str, Record]) -> "RenderableType":
+def _figures(schemes: dict[str, Record]) -> Part:
     rows = [
         {title: (figures | {"scheme": name})[key] for title, (key, _) in _FIGURE_COLUMNS.items()}
         for name, figures in schemes.items()
     ]
-    return table(rows, {title: style for title, (_, style) in _FIGURE_COLUMNS.items()})
+    return table(rows, {title: style for title, (_, style) in _FIGURE_COLUMNS.items()}, most=None)

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from rich.console import RenderableType
 
 from firmsun.model import CAR_ROUND_TRIP
 from firmsun.settings.sizing import GrowthSettings
+from firmsun_jobs.outcome import Part
 from firmsun_jobs.run import Run
 from firmsun_jobs.sites.stored import CHARGINGS, site_tables
 from firmsun_jobs.stage import Values
-from firmsun_jobs.summary import Record
+from firmsun_jobs.summary import Record, money
 from firmsun_jobs.terminal import listed, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_schemas import Store
@@ -76,8 +76,8 @@ def charging_totals(homes: Sequence[Record]) -> list[Record]:
     ]
 
 
-def site_lines(homes: Sequence[Record]) -> list[RenderableType]:
-    shown: list[RenderableType] = []
+def site_lines(homes: Sequence[Record]) -> list[Part]:
+    shown: list[Part] = []
     if rows := roof_rows(homes):
         shown += ["The array on each roof:", table(rows, {"home": "", "roof": "", "pv_kw": ",.1f"})]
     if rows := charging_totals(homes):
@@ -154,22 +154,23 @@ def group_faults(groups: Sequence[Record]) -> list[str]:
     ]
 
 
-def group_total(groups: Sequence[Record]) -> str:
+def group_total(groups: Sequence[Record], currency: str = "") -> str:
     both = [group for group in groups if group["saving"] is not None]
     sized = f"{sum(g['status'] == 'ok' for g in groups):,} of {len(groups):,} groups sized"
     if not both:
         return f"{sized}."
     cost, alone = (sum(group[key] for group in both) for key in ("cost", "cost_alone"))
-    return f"{sized}, costing {cost:,.0f} for {alone:,.0f} alone: {1 - cost / alone:.0%} is saved."
+    saved = f"{1 - cost / alone:.0%} is saved"
+    return f"{sized}, costing {money(cost, currency)} for {alone:,.0f} alone: {saved}."
 
 
-def group_lines(groups: Sequence[Record]) -> list[RenderableType]:
+def group_lines(groups: Sequence[Record], currency: str) -> list[Part]:
     columns = {"group": "", "homes": ",d", **_STYLES, "cost_alone": ",.0f", "saving": ".0%"}
-    return [
-        group_total(groups),
-        table(groups, columns),
-        *listed("Groups that need attention", group_faults(groups)),
-    ]
+    return [group_total(groups, currency), table(groups, columns)]
+
+
+def group_attention(groups: Sequence[Record]) -> list[Part]:
+    return listed("Groups that need attention", group_faults(groups))
 
 
 def member_rows(groups: Sequence[Record]) -> list[Record]:

@@ -9,6 +9,7 @@ from firmsun.settings.site import SiteSettings
 from firmsun.settings.sizing import BillSettings, CostSettings, GroupSettings, SizingSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Inputs, Output, Overwrite, StoreAddress
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import DEFAULT, Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import sizing as schema
@@ -16,6 +17,7 @@ from firmsun_schemas.sites import GROUPS, SITES
 from firmsun_schemas.table import tables_in
 
 
+@common("target", "confidence", "pv_cost", "battery_cost", "max_pv_kw", "solar", "timezone")
 def size(
     inputs: Inputs,
     sizing: SizingSettings,
@@ -39,6 +41,7 @@ def size(
         return size_stored(run, sizing, groups)
 
 
+@common("confidence", "pv_cost", "battery_cost", "max_pv_kw", "max_battery_kwh")
 def reduce(
     store: StoreAddress,
     changes: CostSettings,
@@ -58,6 +61,7 @@ def reduce(
     return reduce_store(store, changes, engine, out, overwrite=overwrite)
 
 
+@common("solar", "timezone", "unit", "column", "layout")
 def ingest(
     inputs: Inputs,
     reading: ReadSettings,

@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 
-from rich.console import RenderableType
-
 from firmsun.sizing.limits import TIMES_DEARER
 from firmsun.sizing.result import Alternative
+from firmsun_jobs.kinds import Worded
+from firmsun_jobs.outcome import Part
 from firmsun_jobs.sites.summary import with_sites
-from firmsun_jobs.spelling import words
 from firmsun_jobs.stored_notes import notes_column
 from firmsun_jobs.summary import Record, home_records
 from firmsun_jobs.terminal import table
@@ -34,7 +33,7 @@ def with_advice(home: Record, caveats: Iterable[str]) -> Record:
     alternative = {name: home.pop(key) for key, name in ALTERNATIVE.items()}
     return home | {
         "alternative": None if alternative["cost"] is None else alternative,
-        "caveats": list(map(words, caveats)),
+        "caveats": list(map(Worded.of, caveats)),
     }
 
 
@@ -47,7 +46,7 @@ def alternatives(homes: Sequence[Record]) -> list[Record]:
     return [{"home": home["home"], **home["alternative"]} for home in homes if home["alternative"]]
 
 
-def alternative_lines(homes: Sequence[Record]) -> list[RenderableType]:
+def alternative_lines(homes: Sequence[Record]) -> list[Part]:
     if not (rows := alternatives(homes)):
         return []
     rows = [row | {"energy unmet": row["eue"]} for row in rows]

@@ -8,6 +8,7 @@ from firmsun.settings.sizing import CostSettings, SizingSettings
 from firmsun.sizing.methods import check_settings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.groups import map_groups
+from firmsun_jobs.kinds import Worded
 from firmsun_jobs.outcome import Outcome
 from firmsun_jobs.recorded import plain
 from firmsun_jobs.run import Run, open_run, start_workers
@@ -15,7 +16,6 @@ from firmsun_jobs.sites.summary import with_sites
 from firmsun_jobs.size.job import is_short, reduce_stage, stored_settings
 from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS, with_advice
 from firmsun_jobs.size.summary import sizes_outcome, stored_sizes_outcome
-from firmsun_jobs.spelling import words
 from firmsun_jobs.stage import Stage, compute_rows, run_stage
 from firmsun_jobs.stored_notes import stored_reason
 from firmsun_jobs.summary import home_records
@@ -60,11 +60,11 @@ def _without_storing(run: Run, settings: SizingSettings) -> Outcome:
     for index, row in enumerate(answers):
         choices.append({name: row.values[name] for name in CHOICES})
         home = homes[index] | {"status": row.status}
-        home["reason"] = words(stored_reason(row.reason, row.reason_json))
+        home["reason"] = Worded.of(stored_reason(row.reason, row.reason_json))
         home |= {key: row.values.get(key) for key in (*NUMBERS, *ALTERNATIVE)}
         homes[index] = with_advice(home, notes_from_json(row.values["caveats_json"] or ""))
     with_sites(run.store, homes, choices)
-    return sizes_outcome(run, homes, settings, run.stored_line())
+    return sizes_outcome(run, homes, settings)
 
 
 def _answers(store: Store, stage: Stage, batch: slice) -> list[Row]:

@@ -7,10 +7,12 @@ from firmsun.settings.sizing import QuestionSettings, SizingSettings
 from firmsun.sizing.calibration import certified_confidence
 from firmsun.sizing.methods import method_of
 from firmsun_jobs.fleet_sample import from_totals, stored_step_minutes
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.kinds import by_kind
+from firmsun_jobs.outcome import Caution, Outcome, Salient
 from firmsun_jobs.run import Run
 from firmsun_jobs.sites.summary import (
     GROUP_ASSUMPTION,
+    group_attention,
     group_lines,
     group_records,
     site_assumptions,
@@ -21,14 +23,21 @@ from firmsun_jobs.sites.summary import (
 from firmsun_jobs.size.doubts import doubts
 from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS, alternative_lines, csv_row, size_records
 from firmsun_jobs.spelling import say
-from firmsun_jobs.summary import Record, attention_lines, exit_code, grouped_notes, whose_defaults
+from firmsun_jobs.summary import (
+    Record,
+    grouped_notes,
+    homes_outcome,
+    money,
+    noted,
+    whose_defaults,
+)
 from firmsun_jobs.terminal import listed, table
 from firmsun_schemas import Store
 from firmsun_schemas.sites import GROUPS
 from firmsun_schemas.sizing import SIZES
 
 _CSV = "sizes.csv"
-_FROM_TOTALS = (
+_FROM_TOTALS = Caution(
     "Totals: the hours are other homes', scaled to each bill. The confidence does not cover how "
     "the home's own hours differ; `firmsun validate --totals monthly` measures that."
 )
@@ -42,7 +51,7 @@ def stored_sizes_outcome(run: Run, settings: SizingSettings) -> Outcome:
     files = [_CSV, *write_site_csvs(run, homes)]
     groups = group_records(run.store, GROUPS) if run.store.is_finished(GROUPS) else []
     files += write_group_csvs(run, groups) if groups else []
-    outcome = sizes_outcome(run, homes, settings, run.stored_line(*files), groups)
+    outcome = sizes_outcome(run, homes, settings, files, groups)
     run.store.set_assumptions(SIZES, outcome.data["assumptions"])
     return outcome
 
@@ -51,7 +60,7 @@ def sizes_outcome(
     run: Run,
     homes: Sequence[Record],
     settings: SizingSettings,
-    last_line: str,
+    files: Sequence[str] = (),
     groups: Sequence[Record] = (),
 ) -> Outcome:
     sized = [home for home in homes if home["status"] == "ok"]
@@ -66,22 +75,32 @@ def sizes_outcome(
         "doubts": (doubtful := doubts(run.store, homes)),
         "store": run.out,
     }
-    columns = {"home": "", "status": "", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
+    columns = {"home": "", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
     total = (
         f"{len(sized):,} of {len(homes):,} homes sized: {fleet['pv_kw']:,.1f} kW of array, "
-        f"{fleet['battery_kwh']:,.1f} kWh of battery, costing {fleet['cost']:,.0f}."
+        f"{fleet['battery_kwh']:,.1f} kWh of battery, costing {money(fleet['cost'], run.currency)}."
     )
     shown = [
-        total,
+        *[table(sized, columns)] * bool(sized),
         *site_lines(homes),
-        *(group_lines(groups) if groups else ()),
+        *(group_lines(groups, run.currency) if groups else ()),
         *alternative_lines(homes),
-        *listed("Sizes to check", doubtful),
-        *attention_lines(homes),
-        *listed("Assumptions", assumed),
-        last_line,
     ]
-    return Outcome(data, [table(homes, columns), *shown], exit_code(homes))
+    attention = [
+        *group_attention(groups),
+        *listed("Sizes to check", doubtful, most=3),
+        *by_kind("Outside what was learnt", noted(homes, "caveats")),
+    ]
+    return homes_outcome(
+        run,
+        homes,
+        answer=total,
+        data=data,
+        shown=shown,
+        attention=attention,
+        assumed=assumed,
+        files=files,
+    )
 
 
 def assumptions(store: Store, settings: SizingSettings, homes: Sequence[Record]) -> list[str]:
@@ -91,7 +110,7 @@ def assumptions(store: Store, settings: SizingSettings, homes: Sequence[Record])
     weather = weather_lines(settings.calibration.weather if settings.calibration else None)
     return [
         target,
-        confidence_statement(settings),
+        Salient(confidence_statement(settings)),
         *caveat_lines(homes),
         *weather,
         *totals,
@@ -117,10 +136,14 @@ def question_lines(store: Store, settings: QuestionSettings, *, runs_on: bool = 
     start = f"{_percent(battery.initial_share)} full when a period starts"
     start = "and a period starts with the charge that the days before it left" if runs_on else start
     return [
-        f"Target: off the grid, at most {_percent(settings.target)} {short} in "
-        f"{settings.period_days} days, simulated in {step_minutes}-minute steps.",
-        f"Prices: {settings.pv_cost:,g} per kW of array and {settings.battery_cost:,g} per kWh of "
-        f"battery. Limits: {' and '.join(limits) or 'none'}.",
+        Salient(
+            f"Target: off the grid, at most {_percent(settings.target)} {short} in "
+            f"{settings.period_days} days, simulated in {step_minutes}-minute steps."
+        ),
+        Salient(
+            f"Prices: {settings.pv_cost:,g} per kW of array and {settings.battery_cost:,g} "
+            f"per kWh of battery. Limits: {' and '.join(limits) or 'none'}."
+        ),
         f"Battery: {battery.charge_efficiency / battery.discharge_factor:.0%} round trip, {start}.",
         f"End of life: sized for {_percent(battery.end_of_life_share)} of the battery's capacity "
         f"and {_percent(settings.pv_end_of_life_share)} of the array's yield.",

@@ -9,12 +9,14 @@ from firmsun.model import NamesFiles
 from firmsun.settings.predictability import SmoothSettings
 from firmsun.settings.reading import StepSettings, widened
 from firmsun_jobs.commands.framework import Experiment, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import DEFAULT, Job, WithExperiment
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import smooth as schema
 from firmsun_schemas.table import tables_in
 
 
+@common("window_minutes", "imbalance_price", "battery_cost", "series")
 def smooth(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A plant's output over time.")],
     smoothing: SmoothSettings,

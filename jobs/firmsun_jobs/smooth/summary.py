@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
-from rich.console import RenderableType
 
 from firmsun.settings.predictability import SmoothSettings
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Outcome, Part, Salient
 from firmsun_jobs.run import Run
-from firmsun_jobs.smooth.verdict import verdict, verdict_lines
-from firmsun_jobs.terminal import listed, printable, table
+from firmsun_jobs.smooth.verdict import answer, verdict, verdict_lines
+from firmsun_jobs.terminal import if_verbose, listed, printable, table
 from firmsun_schemas.smooth import BATTERIES, CONTROL_STUDY, GROUP
 
 _Record = dict[str, Any]
@@ -50,15 +49,22 @@ def smoothing_outcome(run: Run, settings: SmoothSettings) -> Outcome:
     }
     run.store.set_assumptions(BATTERIES, data["assumptions"])
     shown = [
-        *_introduction(data),
-        *(line for name, part in parts.items() for line in _section(_TITLES[name], part)),
-        *(_forecast_tables(parts) if settings.forecasts else ()),
+        _introduction(data),
+        *if_verbose(*_section(_TITLES["stl"], parts["stl"])),
+        *_section(_TITLES["causal"], parts["causal"]),
+        *if_verbose(*(_forecast_tables(parts) if settings.forecasts else ())),
         *_control_lines(data["control"]),
+        "",
         *verdict_lines(parts, settings.imbalance_price),
-        *listed("Assumptions", data["assumptions"]),
-        run.stored_line(),
     ]
-    return Outcome(data, shown)
+    return Outcome(
+        data,
+        shown,
+        answer=answer(parts["causal"], settings.imbalance_price),
+        repairs=listed("Repairs and assumptions:", [*data["repairs"], *_rounded(data)], most=10),
+        assumed=data["assumptions"],
+        where=[run.stored_line()],
+    )
 
 
 def _part(stored: xr.Dataset, settings: SmoothSettings) -> _Record:
@@ -104,9 +110,10 @@ def _control(stored: xr.Dataset) -> _Record:
     }
 
 
-def _control_lines(control: _Record | None) -> Iterator[RenderableType]:
+def _control_lines(control: _Record | None) -> Iterator[Part]:
     if control:
-        yield "\nThe control: the same filter on the output as it is, with the random walk's RMSE"
+        yield ""
+        yield "The control: the same filter on the output as it is, with the random walk's RMSE"
         rows = [window | window["rmse_kw"]["random_walk"] for window in control["windows"]]
         errors = dict.fromkeys(control["windows"][0]["rmse_kw"]["random_walk"], "#.3g")
         yield table(
@@ -128,38 +135,42 @@ def _nested(array: xr.DataArray) -> Any:
     return {str(row[array.dims[0]].item()): _nested(row) for row in array.load()}
 
 
-def _introduction(data: _Record) -> list[str]:
-    step = data["step_minutes"]
-    rounded = [
-        f"the window of {window['window_minutes']} minutes became {minutes}, in whole steps"
-        for window in data["windows"]
-        if (minutes := window["window_steps"] * step) != window["window_minutes"]
-    ]
-    return [
+def _introduction(data: _Record) -> str:
+    return (
         f"{printable(data['series'])}: period {data['period_minutes']:,} minutes; "
-        f"{data['train_steps']:,} training and {data['test_steps']:,} test steps of {step} min.",
-        *listed("Repairs and assumptions:", [*data["repairs"], *rounded]),
-    ]
+        f"{data['train_steps']:,} training and {data['test_steps']:,} test steps of "
+        f"{data['step_minutes']} min."
+    )
 
 
-def _section(title: str, part: _Record) -> Iterator[RenderableType]:
-    yield f"\n{title}"
-    yield table(part["windows"], _SIZES)
+def _rounded(data: _Record) -> Iterator[str]:
+    for window in data["windows"]:
+        asked, minutes = window["window_minutes"], window["window_steps"] * data["step_minutes"]
+        if minutes != asked:
+            yield f"the window of {asked} minutes became {minutes}, in whole steps"
+
+
+def _section(title: str, part: _Record) -> Iterator[Part]:
+    yield from ("", title, table(part["windows"], _SIZES, most=None))
     if part["stationary"]:
-        yield (
-            f"The remainder is stationary (ADF statistic {part['adf_statistic']:.1f}, "
-            f"KPSS {part['kpss_statistic']:.2f}). Hurst exponents:"
-        )
-        rows = [{"window": label, **record["hurst"]} for label, record in _by_window(part)]
-        yield table(rows, {"window": "", **dict.fromkeys(part["hurst"], ".2f")})
-        if any(not 0 < row[name] < 1 for row in rows for name in part["hurst"]):
-            yield "An estimate outside 0 to 1 shows a series that is not self-similar."
+        yield from if_verbose(*_hurst_lines(part))
     else:
         yield f"The remainder is not stationary, so it has no Hurst exponent: {part['reason']}."
     yield from listed(
         "On the test days the battery stops at its limits, and misses the profile:",
         list(_violations(part)),
     ) or ["The battery followed the profile on all of the test days."]
+
+
+def _hurst_lines(part: _Record) -> Iterator[Part]:
+    yield (
+        f"The remainder is stationary (ADF statistic {part['adf_statistic']:.1f}, "
+        f"KPSS {part['kpss_statistic']:.2f}). Hurst exponents:"
+    )
+    rows = [{"window": label, **record["hurst"]} for label, record in _by_window(part)]
+    yield table(rows, {"window": "", **dict.fromkeys(part["hurst"], ".2f")})
+    if any(not 0 < row[name] < 1 for row in rows for name in part["hurst"]):
+        yield "An estimate outside 0 to 1 shows a series that is not self-similar."
 
 
 def _by_window(part: _Record) -> list[tuple[str, _Record]]:
@@ -180,14 +191,15 @@ def _violations(part: _Record) -> Iterator[str]:
                 )
 
 
-def _forecast_tables(parts: dict[str, _Record]) -> Iterator[RenderableType]:
+def _forecast_tables(parts: dict[str, _Record]) -> Iterator[Part]:
     rows: dict[str, dict[str, _Record]] = {}
     for name, part in parts.items():
         for label, record in _by_window(part):
             for method, errors in record["rmse_kw"].items():
                 row = rows.setdefault(method, {}).setdefault(label, {"window": label})
                 row.update({f"{name} {horizon}": error for horizon, error in errors.items()})
-    yield "\nForecast error on the test days (RMSE, kW), by decomposition and steps ahead"
+    yield ""
+    yield "Forecast error on the test days (RMSE, kW), by decomposition and steps ahead"
     for method, by_window in rows.items():
         yield f"{method.replace('_', ' ')}:"
         yield table(
@@ -198,8 +210,10 @@ def _forecast_tables(parts: dict[str, _Record]) -> Iterator[RenderableType]:
 def _assumptions(settings: SmoothSettings) -> list[str]:
     battery = settings.battery
     return [
-        "STL uses later readings, so its sizes and forecast gains are the paper's but no plant "
-        "could run them. Plan with the causal decomposition.",
+        Salient(
+            "STL uses later readings, so its sizes and forecast gains are the paper's but no plant "
+            "could run them. Plan with the causal decomposition."
+        ),
         f"The battery takes what a {settings.filter} filter removes from the remainder. It charges "
         f"at {battery.charge_efficiency:.0%}, discharges at {battery.discharge_efficiency:.0%}, "
         f"and stays between {battery.floor_share:.0%} and {battery.ceiling_share:.0%} of its worn "
@@ -210,6 +224,8 @@ def _assumptions(settings: SmoothSettings) -> list[str]:
         "trend, season and the last remainder, over all the days. The battery's price is spread "
         f"at {settings.discount_rate:.1%} over {settings.battery_life_years:g} years, or over its "
         "cycles if they end sooner.",
-        "Scenarios I to IV are the prices of Pourmousavi et al., in dollars"
-        + (f"; own is {settings.battery_cost:,g} per kWh." if settings.battery_cost else "."),
+        Salient(
+            "Scenarios I to IV are the prices of Pourmousavi et al., in dollars"
+            + (f"; own is {settings.battery_cost:,g} per kWh." if settings.battery_cost else ".")
+        ),
     ]

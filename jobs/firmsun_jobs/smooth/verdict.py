@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import xarray as xr
-from rich.console import RenderableType
 
 from firmsun.predictability.battery import Size
 from firmsun.predictability.imbalance import Verdict, avoided_mwh_per_year, verdicts
 from firmsun.settings.predictability import SmoothSettings
+from firmsun_jobs.outcome import Part
 from firmsun_jobs.spelling import say
 from firmsun_jobs.summary import Record
-from firmsun_jobs.terminal import table
+from firmsun_jobs.terminal import if_verbose, table
 
 
 def verdict(window: xr.Dataset, settings: SmoothSettings) -> Record:
@@ -39,7 +39,7 @@ def verdict(window: xr.Dataset, settings: SmoothSettings) -> Record:
     }
 
 
-def verdict_lines(parts: Mapping[str, Record], price: float | None) -> Iterator[RenderableType]:
+def verdict_lines(parts: Mapping[str, Record], price: float | None) -> Iterator[Part]:
     windows = [(name, window) for name, part in parts.items() for window in part["windows"]]
     against = (
         f"against {price:g} for imbalance" if price else say("to compare with `imbalance_price`")
@@ -53,15 +53,37 @@ def verdict_lines(parts: Mapping[str, Record], price: float | None) -> Iterator[
     ]
     columns = {"": "", "window": "d", "MWh a year": ",.3g"}
     columns |= dict.fromkeys(windows[0][1]["annual_cost"], ",.0f")
-    yield table(rows, columns | ({"pays in": ""} if price else {}))
-    yield "The paper's levelised cost ($ per MWh through the battery), which is no verdict"
+    yield table(rows, columns | ({"pays in": ""} if price else {}), most=None)
     rows = [
         {"": name, "window": window["window_minutes"], "cycle life (years)": window["life_years"]}
         | window["levelised_cost"]
         for name, window in windows
     ]
     costs = dict.fromkeys(windows[0][1]["levelised_cost"], ",.2f")
-    yield table(rows, {"": "", "window": "d", **costs, "cycle life (years)": ",.1f"})
+    yield from if_verbose(
+        "The paper's levelised cost ($ per MWh through the battery), which is no verdict",
+        table(rows, {"": "", "window": "d", **costs, "cycle life (years)": ",.1f"}),
+    )
+
+
+def answer(causal: Record, price: float | None) -> str:
+    """The battery that avoids imbalance most cheaply, among those that a plant could run."""
+    cases = [
+        (cost, scenario, window)
+        for window in causal["windows"]
+        for scenario, cost in window["cost_per_avoided_mwh"].items()
+        if cost is not None
+    ]
+    if not cases:
+        return "No battery that a plant could run avoids any imbalance."
+    cost, scenario, window = min([c for c in cases if c[1] == "own"] or cases, key=lambda c: c[0])
+    prices = "your battery's price" if scenario == "own" else f"scenario {scenario}'s dollar prices"
+    pays = "" if not price else "Smoothing pays. " if cost < price else "Smoothing does not pay. "
+    return (
+        f"{pays}At best, {window['energy_kwh']:,.2f} kWh and {window['power_kw']:,.2f} kW of "
+        f"battery, over {window['window_minutes']} minutes, avoid imbalance for {cost:,.0f} per "
+        f"MWh, at {prices}."
+    )
 
 
 def _named(pays: Mapping[str, bool] | None) -> str:

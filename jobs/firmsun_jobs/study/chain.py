@@ -1,8 +1,8 @@
 """Run a study's jobs one after another, on one engine and into one store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from firmsun.model import FirmsunError, InputError, message
 from firmsun_cluster import TaskTimeoutError
 from firmsun_jobs.commands.flags import problems
 from firmsun_jobs.ingest.bills import ingest_with_bills
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Caution, Detail, Outcome, Part
 from firmsun_jobs.recorded import MadeOtherwiseError
 from firmsun_jobs.report.writing import write_report
 from firmsun_jobs.run import open_run
@@ -25,8 +25,7 @@ from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.keys import in_study
 from firmsun_jobs.study.model import Study
 from firmsun_jobs.study.updating import Changes, finish_update, is_under_way, request_of
-from firmsun_jobs.summary import ReadingNotes
-from firmsun_jobs.terminal import listed, printable
+from firmsun_jobs.terminal import body, listed, printable
 from firmsun_jobs.update import Update
 from firmsun_schemas.addresses import is_s3
 from firmsun_schemas.study import STUDY
@@ -41,6 +40,11 @@ class Results:
     report: str
     price_list: list[str]
     changes: Changes | None = None
+    description: str = ""
+
+    @property
+    def outcomes(self) -> dict[str, Outcome]:
+        return {"size": self.size, **self.later}
 
     @property
     def data(self) -> dict[str, Any]:
@@ -51,25 +55,15 @@ class Results:
 
     @property
     def exit_code(self) -> int:
-        return max(outcome.exit_code for outcome in [self.size, *self.later.values()])
+        return max(outcome.exit_code for outcome in self.outcomes.values())
 
     @property
     def failures(self) -> list[str]:
-        return [
-            f"[{name}] has no result: {outcome.data.get('error', 'no home could be done')}"
-            for name, outcome in {"size": self.size, **self.later}.items()
-            if outcome.exit_code
-        ]
+        return [_failure(name, each) for name, each in self.outcomes.items() if each.exit_code]
 
     @property
-    def last_lines(self) -> list[str]:
-        return [
-            "",
-            *listed("Equipment and prices", self.price_list),
-            *(self.changes.lines() if self.changes else ()),
-            *self.failures,
-            f"Report: {self.report}",
-        ]
+    def last_lines(self) -> list[Part]:
+        return [*self.failures, f"Report: {self.report}"]
 
 
 def run_chain(file: StudyFile, study: Study, *, overwrite: bool, update: bool = False) -> Results:
@@ -92,8 +86,9 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update_for: str | 
         spelt_as(for_homes := in_study("reading", outer)),
         open_run(
             study.out, study.engine, overwrite=overwrite, update_for=update_for, inputs=inputs
-        ) as run,
+        ) as opened,
     ):
+        run = replace(opened, currency=study.equipment.currency)
         study = study.model_copy(update={"size": settled(run, study.size)})
         site = read_site(run, study.site, study.reading, study.inputs)
         ingest_with_bills(run, study.inputs, study.reading, study.reference)
@@ -108,21 +103,50 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update_for: str | 
                 outcomes[job.name] = _attempt(work) if outcomes else work()
         changes = finish_update(run.store, outcomes) if isinstance(run.store, Update) else None
         run.store.set_assumptions(STUDY, prices := list(price_list(study, run.store)))
-        return Results(outcomes.pop("size"), outcomes, write_report(run), prices, changes)
+        report = write_report(run)
+        return Results(outcomes.pop("size"), outcomes, report, prices, changes, study.description)
 
 
 def study_outcome(results: Results) -> Outcome:
-    """Each job's own summary under its section's name, and last the report's path."""
-    shown = ["[size]", *results.size.shown]
+    """Each job's answer, then what needs attention in any, and last the report's path."""
+    answers = [
+        _failure(name, outcome) if outcome.exit_code else printable(f"[{name}] {outcome.answer}")
+        for name, outcome in results.outcomes.items()
+    ]
+    shown = [
+        *answers,
+        "",
+        *map(printable, results.description.splitlines()),
+        Detail(partial(_in_full, results), list(_in_brief(results))),
+        "",
+        *results.size.repairs,
+        "",
+        *listed("Equipment and prices", results.price_list, most=None),
+        *(results.changes.lines() if results.changes else ()),
+    ]
+    where = [*results.size.where, f"Report: {results.report}"]
+    return Outcome(results.data, shown, results.exit_code, where=where)
 
-    for name, outcome in results.later.items():
-        if outcome.shown:
-            shown += [
-                "",
-                f"[{name}]",
-                *(p for p in outcome.shown if not isinstance(p, ReadingNotes)),
-            ]
-    return Outcome(results.data, [*shown, *results.last_lines], results.exit_code)
+
+def _failure(name: str, outcome: Outcome) -> str:
+    return f"[{name}] has no result: {outcome.data.get('error', 'no home could be done')}"
+
+
+def _in_full(results: Results) -> Iterator[Part]:
+    for name, outcome in results.outcomes.items():
+        if parts := body(replace(outcome, repairs=())):
+            yield from ("", f"[{name}]", *parts[1:], *map(printable, outcome.where))
+
+
+def _in_brief(results: Results) -> Iterator[Part]:
+    """A home that no job can use is told of once."""
+    told: list[Part] = []
+    for name, outcome in results.outcomes.items():
+        new = [each for each in outcome.attention if each not in told]
+        told += new
+        cautions = [line for line in outcome.assumed if isinstance(line, Caution)]
+        if parts := [*new, *listed("Caution", cautions, most=None)]:
+            yield from ("", f"[{name}]", *parts)
 
 
 def check_study(file: StudyFile, study: Study) -> None:

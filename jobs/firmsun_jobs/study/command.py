@@ -9,6 +9,7 @@ from firmsun_cluster import EngineSettings
 from firmsun_cluster.kubernetes import KubernetesSettings
 from firmsun_jobs.commands.flags import Flags, from_flags
 from firmsun_jobs.commands.framework import Overwrite, StoreAddress
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.outcome import Outcome
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, like study.toml.")]
@@ -18,6 +19,7 @@ UpdateStore = Annotated[
 ]
 
 
+@common("workers")
 def demo(
     engine: EngineSettings,
     out: Annotated[str, typer.Option(metavar="STORE", help="Store to write.")] = "demo.zarr",
@@ -36,6 +38,7 @@ def init(file: StudyPath = Path("study.toml")) -> Outcome:
     return write_template(file)
 
 
+@common("workers")
 def run(
     study_file: StudyPath,
     engine: Annotated[Flags, EngineSettings],
@@ -69,6 +72,7 @@ def status(store: StoreAddress) -> Outcome:
     return store_status(store)
 
 
+@common("image", "namespace", "volume_claim", "max_pods")
 def submit(
     study_file: StudyPath,
     kubernetes: Annotated[Flags, KubernetesSettings],

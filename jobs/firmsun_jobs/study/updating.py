@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from firmsun.model import FirmsunError
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Outcome, Part
 from firmsun_jobs.registry import JOBS
 from firmsun_jobs.stored_tables import stored_tables
 from firmsun_jobs.study.model import Study
@@ -21,14 +21,18 @@ class Changes(NamedTuple):
     redone: dict[str, int | None]
     removed: list[str]
 
-    def lines(self) -> list[str]:
+    def lines(self) -> list[Part]:
         tables = [
             name if homes is None else f"{name}: {homes:,} home{'s' * (homes > 1)}"
             for name, homes in self.redone.items()
         ]
         return [
             *(listed("Done anew in this update", tables) or ["Nothing had to be done anew."]),
-            *listed("Removed, as they no longer hold and the study does not ask", self.removed),
+            *listed(
+                "Removed, as they no longer hold and the study does not ask",
+                self.removed,
+                most=None,
+            ),
         ]
 
 

@@ -4,12 +4,14 @@ from firmsun.settings.reading import ReadSettings
 from firmsun.settings.site import SiteSettings
 from firmsun.settings.sweep import SweepSettings
 from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.job import Job
 from firmsun_jobs.outcome import Outcome
 from firmsun_schemas import sweep as schema
 from firmsun_schemas.table import tables_in
 
 
+@common("target", "confidence", "pv_cost", "battery_cost", "method")
 def sweep(
     inputs: Inputs,
     grid: SweepSettings,

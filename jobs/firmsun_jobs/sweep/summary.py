@@ -12,12 +12,12 @@ from firmsun.model import Floats
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.methods import caveats, method_of
 from firmsun_jobs.fleet_sample import stored_step_minutes
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Caution, Outcome, Salient
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.records import NUMBERS
 from firmsun_jobs.size.summary import question_lines
 from firmsun_jobs.spelling import words
-from firmsun_jobs.summary import Record, home_records, job_outcome
+from firmsun_jobs.summary import Record, home_records, job_outcome, money
 from firmsun_jobs.terminal import table
 from firmsun_schemas import Store
 from firmsun_schemas.sweep import SWEEP
@@ -26,7 +26,7 @@ Axes = Mapping[str, Sequence[Any]]
 _CSV = "sweep.csv"
 # Homes times points up to which the JSON also holds each home's sizes.
 _MAX_LISTED_SIZES = 100_000
-_UNEVEN = (
+_UNEVEN = Caution(
     "Some homes have a size at some points only, so totals cover different homes and do not "
     "compare; `point_reason` in the dataset says why a home is left out."
 )
@@ -52,8 +52,10 @@ def sweep_outcome(run: Run, axes: Axes, asked: Sequence[SizingSettings]) -> Outc
     assumed = [
         *[_UNEVEN] * is_uneven,
         _CONFIDENCE,
-        *(f"Outside what was learnt, at some points: {words(note)}." for note in unlearnt),
-        "The first point's settings follow; the other points differ only in what is swept.",
+        *(Salient(f"Outside what was learnt, at some points: {words(note)}.") for note in unlearnt),
+        Salient(
+            "The first point's settings follow; the other points differ only in what is swept."
+        ),
         f"Method: {first.method}, at a confidence of {100 * first.confidence:g}%.",
         *question_lines(store, first, runs_on=method_of(first).runs_on),
     ]
@@ -62,9 +64,22 @@ def sweep_outcome(run: Run, axes: Axes, asked: Sequence[SizingSettings]) -> Outc
     formats = {name: "" if isinstance(values[0], str) else ",g" for name, values in axes.items()}
     formats |= {"sized": ",", "pv_kw": ",.1f", "battery_kwh": ",.1f", "cost": ",.0f"}
     grid = " x ".join(f"{len(values)} {name}" for name, values in axes.items())
-    total = f"Totals over {len(homes):,} homes at {len(points):,} points: {grid}."
-    homes, shown = _with_sizes(store, homes, len(points)), [table(points, formats), total]
-    return job_outcome(run, SWEEP, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
+    costs = [point["cost"] for point in points if point["sized"]]
+    span = (
+        f"the fleet costs from {min(costs):,.0f} to {money(max(costs), run.currency)}"
+        if costs
+        else "no home has a size"
+    )
+    return job_outcome(
+        run,
+        SWEEP,
+        _with_sizes(store, homes, len(points)),
+        answer=f"Over {len(homes):,} homes at {len(points):,} points ({grid}), {span}.",
+        data=data,
+        shown=[table(points, formats, most=12)],
+        assumed=assumed,
+        files=[_CSV],
+    )
 
 
 def stored_totals(store: Store) -> xr.Dataset:

@@ -5,12 +5,11 @@ from firmsun.settings.calibration import Calibration, Measured, Weather
 from firmsun.settings.validation import CalibrateSettings, ValidationSettings
 from firmsun.sizing.calibration import calibration_of, certified_confidence, refined_margins
 from firmsun_jobs.fleet_sample import stored_step_minutes
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Outcome, Salient
 from firmsun_jobs.recorded import following, made_with
 from firmsun_jobs.run import Run
 from firmsun_jobs.size.summary import calibration_statement, question_lines, weather_lines
-from firmsun_jobs.summary import attention_lines, home_records
-from firmsun_jobs.terminal import listed
+from firmsun_jobs.summary import home_records, homes_outcome
 from firmsun_jobs.validate.evidence import fleet_evidence
 from firmsun_jobs.validate.job import run_trial
 from firmsun_jobs.validate.summary import fleet_result
@@ -34,7 +33,7 @@ def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
     homes = home_records(store, _YEARS)
     assumed = [
         *question_lines(store, settings),
-        calibration_statement(calibration, settings.confidence),
+        Salient(calibration_statement(calibration, settings.confidence)),
     ]
     assumed += [*weather_lines(weather), *repeated_sun_lines(store, _YEARS)]
     record = calibration.measured.model_dump() if calibration.measured else {}
@@ -55,7 +54,7 @@ def calibrate_fleet(run: Run, settings: CalibrateSettings) -> Outcome:
         lines.append(
             f"In unseen years that cost {record['cost_vs_hindsight']:.3f} times hindsight."
         )
-    return Outcome(data, [*lines, *attention_lines(homes), *listed("Assumptions", assumed)])
+    return homes_outcome(run, homes, answer=" ".join(lines), data=data, assumed=assumed)
 
 
 def _measured_calibration(

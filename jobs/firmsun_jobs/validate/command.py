@@ -18,6 +18,7 @@ from firmsun.settings.tariff import TariffSettings
 from firmsun.settings.validation import CalibrateSettings, ValidationSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.commands.help import common
 from firmsun_jobs.design.command import DesignSection
 from firmsun_jobs.job import Job
 from firmsun_jobs.outcome import Outcome
@@ -35,6 +36,7 @@ _DESIGN_FIELDS: dict[str, Any] = {
 _DesignTrial: Any = create_model("DesignTrial", __base__=Settings, **_DESIGN_FIELDS)
 
 
+@common("method", "target", "confidence", "survival", "solar", "timezone")
 def validate(
     inputs: Inputs,
     validation: ValidationSettings,
@@ -66,6 +68,7 @@ def validate(
         return test()
 
 
+@common("target", "confidence", "period_days", "solar", "timezone")
 def calibrate(
     inputs: Inputs,
     calibration_settings: CalibrateSettings,
@@ -94,9 +97,11 @@ def calibrate(
         if out:
             out.parent.mkdir(parents=True, exist_ok=True)
             out.write_bytes(run.store.backend.get(FILE) or b"")
-    last = f"Stored in {out}" if out else "No file was written: add --out FILE to keep it."
+    last = (
+        f"The calibration is in {out}" if out else "No file was written: add --out FILE to keep it."
+    )
     data = outcome.data | {"file": out and str(out), "store": store}
-    return replace(outcome, data=data, shown=[*outcome.shown, last])
+    return replace(outcome, data=data, where=[*(outcome.where if store else ()), last])
 
 
 def _check_replaceable(out: Path, overwrite: bool) -> None:

@@ -3,20 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from rich.console import RenderableType
-from rich.table import Table
 
 from firmsun.model import Floats
 from firmsun.scenarios.fidelity import MEASURES
 from firmsun.settings.validation import ValidationSettings
 from firmsun.sizing.methods import METHODS
 from firmsun.sizing.validation import failed_share_interval, geometric_mean
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.kinds import counted
+from firmsun_jobs.outcome import Caution, Outcome, Part, Salient
 from firmsun_jobs.run import Run
-from firmsun_jobs.sites.summary import GROUP_ASSUMPTION, group_lines, group_records
+from firmsun_jobs.sites.summary import GROUP_ASSUMPTION, group_attention, group_lines, group_records
 from firmsun_jobs.size.summary import question_lines, weather_lines
 from firmsun_jobs.summary import Record, home_records, job_outcome
-from firmsun_jobs.terminal import table
+from firmsun_jobs.terminal import if_verbose, table
 from firmsun_jobs.traces import number_or_none
 from firmsun_jobs.validate.groups import group_methods, group_verdicts
 from firmsun_jobs.validate.trials import Trial
@@ -51,20 +50,50 @@ def validation_outcome(run: Run, settings: ValidationSettings, trials: Sequence[
     assumed += repeated_sun_lines(store)
     assumed += weather_lines(next((trial.weather for trial in trials if trial.weather), None))
     data: Record = {"methods": methods, "settings": settings.model_dump(mode="json")}
-    shown: list[RenderableType] = [
-        "Cost (failed windows) when sized from one year and tested on the others:",
-        _years_table(rows, list(methods)),
-        "Scenarios against the training year, as mean absolute error (0 is alike):",
-        _fidelity_table(methods),
-        f"Failed windows in unseen years, asked at most {100 * (1 - settings.confidence):.4g}%:",
+    shown = [
         _comparison_table(methods),
+        *if_verbose(
+            "Cost (failed windows) when sized from one year and tested on the others:",
+            _years_table(rows, list(methods)),
+            "Scenarios against the training year, as mean absolute error (0 is alike):",
+            _fidelity_table(methods),
+        ),
     ]
+    groups = []
     if store.is_finished(GROUP_TRIALS):
         groups = group_records(store, GROUP_TRIALS)
         data |= {"groups": groups, "group_methods": group_methods(store)}
-        shown += [*group_lines(groups), *group_verdicts(store)]
+        shown += [*group_lines(groups, run.currency), *group_verdicts(store)]
         assumed.append(GROUP_ASSUMPTION)
-    return job_outcome(run, COMPARISON, homes, data=data, shown=shown, assumed=assumed, csv=_CSV)
+    return job_outcome(
+        run,
+        COMPARISON,
+        homes,
+        answer=verdict(methods, 1 - settings.confidence),
+        data=data,
+        shown=shown,
+        attention=group_attention(groups),
+        assumed=assumed,
+        files=[_CSV],
+    )
+
+
+def verdict(methods: dict[str, Record], allowed: float) -> str:
+    """Whether the first method that could be tested kept its confidence."""
+    tested = ((name, result) for name, result in methods.items() if result["homes"])
+    if not (first := next(tested, None)):
+        return "No size could be tested on unseen years."
+    name, result = first
+    failed, (low, high) = result["failed_window_share"], result["failed_window_interval"]
+    if failed <= allowed:
+        held = "held"
+    else:
+        held = "did not hold" if low > allowed else "was missed, though perhaps by chance"
+    return (
+        f"The confidence {held}: in unseen years of {counted(result['homes'], 'home')}, {name} "
+        f"sizes failed {failed:.1%} of periods (95% interval {low:.1%} to {high:.1%}), against at "
+        f"most {100 * allowed:.4g}% asked."
+    )
 
 
 def fleet_result(store: Store, trial: Trial) -> Record:
@@ -107,7 +136,9 @@ def _homes(store: Store, trials: Sequence[Trial]) -> list[Record]:
             if outcome["status"] == "ok":
                 home["methods"][trial.name] = years
             elif home["status"] == "ok":
-                home.update(status=outcome["status"], reason=f"{trial.name}: {outcome['reason']}")
+                home.update(
+                    status=outcome["status"], reason=outcome["reason"].after(f"{trial.name}: ")
+                )
     return homes
 
 
@@ -140,7 +171,7 @@ def _store_comparison(
     )
 
 
-def _years_table(rows: Sequence[Record], names: Sequence[str]) -> Table:
+def _years_table(rows: Sequence[Record], names: Sequence[str]) -> Part:
     """The paper's Table 2: a line for each training year, and a column for each method."""
     lines: dict[tuple[str, str], Record] = {}
     for row in rows:
@@ -151,7 +182,7 @@ def _years_table(rows: Sequence[Record], names: Sequence[str]) -> Table:
     return table(list(lines.values()), dict.fromkeys(("home", "year from", *names), ""))
 
 
-def _comparison_table(methods: dict[str, Record]) -> Table:
+def _comparison_table(methods: dict[str, Record]) -> Part:
     rows = [
         {
             "method": name,
@@ -168,10 +199,10 @@ def _comparison_table(methods: dict[str, Record]) -> Table:
     columns = {"method": "", "failed": ".1%", "95% interval": "", "cost / hindsight": ".3f"}
     if any(row["cost / hourly"] for row in rows):
         columns["cost / hourly"] = ".3f"
-    return table(rows, columns | {"homes": ",d"})
+    return table(rows, columns | {"homes": ",d"}, most=None)
 
 
-def _fidelity_table(methods: dict[str, Record]) -> Table:
+def _fidelity_table(methods: dict[str, Record]) -> Part:
     headings = dict(zip(MEASURES, ("distribution", "hourly acf", "daily acf"), strict=True))
     rows = [
         {"method": name, "series": series} | {headings[key]: errors[key] for key in MEASURES}
@@ -190,11 +221,15 @@ def _caveats(settings: ValidationSettings, methods: dict[str, Record]) -> Iterat
     if not all(METHODS[name].runs_on for name in settings.method):
         full = f"{settings.battery.initial_share:.0%} full"
         yield f"The paper's methods size for periods that start {full}, however they are tested."
-    yield "Hindsight is the cheapest system that passes every tested window."
+    yield Salient("Hindsight is the cheapest system that passes every tested window.")
     if "seasonal" in settings.method:
-        yield "Seasonal learnt its margins in Austin and London, so those homes are no test of it."
+        yield Salient(
+            "Seasonal learnt its margins in Austin and London, so those homes are no test of it."
+        )
     if settings.calibration:
-        yield "The calibration was given: it is tested only if these are not its own homes."
+        yield Salient(
+            "The calibration was given: it is tested only if these are not its own homes."
+        )
     elif "calibrated" in settings.method:
         yield (
             "Calibrated leaves each home out of its own calibration. The other homes' years are "
@@ -207,4 +242,6 @@ def _caveats(settings: ValidationSettings, methods: dict[str, Record]) -> Iterat
         )
     for name, result in methods.items():
         if count := result["infeasible_years"]:
-            yield f"{name}: {count:,} training years have no size within the limits, and no test."
+            yield Caution(
+                f"{name}: {count:,} training years have no size within the limits, and no test."
+            )
