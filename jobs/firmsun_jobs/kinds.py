@@ -128,8 +128,12 @@ def by_kind(heading: str, noted: Sequence[Noted]) -> list[Part]:
     return listed(heading, whole, most=None) if brief == whole else abridged(heading, whole, brief)
 
 
-def repair_lines(noted: Sequence[Noted], heading: str = "Notes from reading") -> list[Part]:
-    """In brief, a line each for what was repaired, is suspect and was assumed, with counts."""
+def repair_lines(noted: Sequence[Noted], source: str = "") -> list[Part]:
+    """In brief, a line each for what was repaired, is suspect and was assumed, with counts.
+
+    `source` names what was read, if the notes are about no homes.
+    """
+    heading = f"Notes on {source}" if source else "Notes from reading"
     if len(whole := each_once(noted)) <= _TOLD_IN_FULL:
         return listed(heading, whole)
     homes: dict[str, dict[str, set[str]]] = {head: defaultdict(set) for head in _NAMES}
@@ -137,7 +141,7 @@ def repair_lines(noted: Sequence[Noted], heading: str = "Notes from reading") ->
         unnamed = "Assumed in reading", each.kind.replace("_", " ") or "other notes"
         head, name = _KINDS.get(each.kind, unnamed)
         homes[head][name].add(each.home)
-    brief = [_counted(head, kinds) for head, kinds in homes.items() if kinds]
+    brief = [_counted(head, kinds, source) for head, kinds in homes.items() if kinds]
     return [Detail(lambda: listed(heading, each_once(noted, named=None), most=None), brief)]
 
 
@@ -156,10 +160,9 @@ def _example(alike: Sequence[Noted]) -> str:
     return _after(first.home + f" and {others:,} more like it" * bool(others), first.note)
 
 
-def _counted(heading: str, kinds: dict[str, set[str]]) -> str:
+def _counted(heading: str, kinds: dict[str, set[str]], source: str) -> str:
     everyone = set().union(*kinds.values())
     ranked = sorted(kinds, key=lambda name: -len(kinds[name]))
     if len(everyone) > 1:
         ranked = [f"{name} ({len(kinds[name]):,})" for name in ranked]
-    where = f", in {counted(len(everyone), 'home')}" if any(everyone) else ""
-    return f"{heading}{where}: {', '.join(ranked)}."
+    return f"{heading}, in {source or counted(len(everyone), 'home')}: {', '.join(ranked)}."

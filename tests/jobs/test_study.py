@@ -151,8 +151,11 @@ def test_a_home_with_a_dead_month_is_named_and_its_notes_are_told_once(cli, tmp_
     table.loc[2400:3120, "pv_kw_per_kw"] = 0
     table.to_csv(tmp_path / "a.csv", index=False)
     sections = "[size]\nperiod_days = 3\n[validate]\n[engine]\nworkers = 0\n"
+    sections += '[equipment]\ncurrency = "GBP"\n'
     (study := tmp_path / "s.toml").write_text(f'inputs = "a.csv"\n{sections}')
     ran = cli("run", study)
     assert "days left out" in ran.data["doubts"][0]
-    assert "[validate]" in ran.shown
+    size, validate, *_ = ran.shown.splitlines()
+    assert size.endswith(f"costing {ran.data['fleet']['cost']:,.0f} GBP.")
+    assert validate.startswith("[validate] The confidence")
     assert ran.shown.count("a dead inverter") == 1

@@ -12,18 +12,19 @@ import numpy as np
 import pytest
 from rich.console import Console
 from typer.main import get_command
-from typer.testing import CliRunner
 
 from firmsun.model import Note, wording
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_jobs import kinds
 from firmsun_jobs.cli import app
 from firmsun_jobs.kinds import Noted, Worded, by_kind, repair_lines
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.outcome import Caution, Outcome
+from firmsun_jobs.study.chain import Results, study_outcome
 from firmsun_jobs.terminal import show
 from firmsun_jobs.validate.summary import verdict
 
 HOMES = 8
+COMMANDS = get_command(app).commands
 
 
 def printed(outcome, *, verbose=False, terminal=False):
@@ -32,37 +33,49 @@ def printed(outcome, *, verbose=False, terminal=False):
     return console.file.getvalue()
 
 
+def help_of(name):
+    return COMMANDS[name].get_help(COMMANDS[name].make_context(name, [], resilient_parsing=True))
+
+
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    """Each home has a gap of its own, the last a dead month too, and one file is no meter's."""
+def meters(tmp_path_factory):
+    """Each home has a gap of its own, the last dead days too, and one file is no meter's."""
     folder = tmp_path_factory.mktemp("gappy")
     (folder / "meters").mkdir()
-    table = to_plain_table(simulated_fleet(1, years=2)[0])
+    table = to_plain_table(simulated_fleet(1, years=1)[0])
     for home in range(HOMES):
         own = table.copy()
         own.loc[100 + 24 * home, "load_kw"] = np.nan
         if home == HOMES - 1:
-            own.loc[2400:3120, "pv_kw_per_kw"] = 0
+            own.loc[2400:2640, "pv_kw_per_kw"] = 0
         own.to_csv(folder / f"meters/home-{home}.csv", index=False)
     table[:500].to_csv(folder / "meters/short.csv", index=False)
-    (folder / "study.toml").write_text(
-        'inputs = "meters"\n[equipment]\ncurrency = "GBP"\n[size]\nperiod_days = 3\n'
-        "[sweep]\nbattery_cost = [300, 500]\n[engine]\nworkers = 0\n"
-    )
-    return folder / "study.toml"
+    return folder / "meters"
 
 
-def test_a_study_leads_with_each_answer_and_tells_of_each_home_once(cli, study):
-    ran = cli("run", study)
-    size, sweep, *_ = ran.shown.splitlines()
-    assert size.startswith(f"[size] {HOMES} of {HOMES + 1} homes sized")
-    assert size.endswith(f"{ran.data['fleet']['cost']:,.0f} GBP.")
-    assert sweep.endswith(f"to {ran.data['sweep']['points'][1]['cost']:,.0f} GBP.")
-    assert ran.shown.count("short (bad_data)") == ran.shown.count("short gaps filled") == 1
+def test_a_study_leads_with_each_answer_and_tells_once_what_jobs_share():
+    shared = {"attention": ["home a is broken"], "repairs": ["gaps were filled"]}
+    size = Outcome({}, ["a table"], answer="Buy 3 kW.", **shared)
+    later = {
+        "sweep": Outcome({}, answer="It varies.", assumed=["usual", Caution("odd")], **shared),
+        "smooth": Outcome({}, answer="It pays.", repairs=["the plant had gaps"]),
+        "hub": Outcome({"error": "no tariff"}, exit_code=2),
+    }
+    outcome = study_outcome(Results(size, later, "report.html", []))
+    brief, whole = printed(outcome), printed(outcome, verbose=True)
+    assert brief.splitlines()[:4] == [
+        "[size] Buy 3 kW.",
+        "[sweep] It varies.",
+        "[smooth] It pays.",
+        "[hub] has no result: no tariff",
+    ]
+    parts = "is broken", "were filled", "plant had gaps", "odd", "usual", "a table"
+    assert [brief.count(part) for part in parts] == [1, 1, 1, 1, 0, 0]
+    assert [whole.count(part) for part in parts] == [2, 1, 1, 1, 1, 1]
 
 
-def test_what_the_screen_leaves_out_is_in_the_store_and_printed_when_asked(cli, study, tmp_path):
-    asked = "size", study.parent / "meters", "--period-days", 3, "--workers", 0
+def test_what_the_screen_leaves_out_is_in_the_store_and_printed_when_asked(cli, meters, tmp_path):
+    asked = "size", meters, "--period-days", 3, "--workers", 0
     brief, whole = (cli(*asked, "--out", tmp_path / "s", *more) for more in ((), ["--verbose"]))
     assert "homes sized" in brief.shown.splitlines()[0]
     assert f"short gaps filled ({HOMES}), " in brief.shown
@@ -115,10 +128,10 @@ def test_a_validation_says_whether_the_confidence_held(failed, low, said):
     assert verdict(methods, 0.03).startswith(f"The confidence {said}")
 
 
-@pytest.mark.parametrize("name", get_command(app).commands)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_every_option_once_and_a_few_first(name):
-    text = CliRunner().invoke(app, [name, "--help"]).stdout
-    options = [p for p in get_command(app).commands[name].params if p.param_type_name == "option"]
+    text = help_of(name)
+    options = [p for p in COMMANDS[name].params if p.param_type_name == "option"]
     shown = re.findall(r"^  (?:-v, )?(--[a-z-]+)", text, re.MULTILINE)
     assert sorted(shown) == sorted(["--help", *(option.opts[0] for option in options)])
     first = next(part for part in text.split("\n\n") if "\n  --" in part)
@@ -127,7 +140,7 @@ def test_help_has_every_option_once_and_a_few_first(name):
 
 
 def test_help_puts_options_under_their_headings():
-    text = CliRunner().invoke(app, ["size", "--help"]).stdout
+    text = help_of("size")
     parts = {part.partition(":")[0]: part for part in text.split("\n\n")}
     assert "--target X" in parts["Common options"]
     assert "--battery-floor-share X" in parts["Battery"]

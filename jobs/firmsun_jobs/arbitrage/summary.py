@@ -9,7 +9,7 @@ from firmsun.arbitrage.backtesting import Trial
 from firmsun.arbitrage.battery import lattice
 from firmsun.model import Floats, stamp
 from firmsun.settings.sizing import SizingSettings
-from firmsun_jobs.kinds import Noted, Worded, by_kind
+from firmsun_jobs.kinds import Noted, Worded, repair_lines
 from firmsun_jobs.outcome import Outcome, Salient
 from firmsun_jobs.recorded import made_with
 from firmsun_jobs.run import Run
@@ -112,7 +112,7 @@ def _report(
         data,
         [table(by_controller, columns, most=None), *if_verbose(by_month)],
         answer=_answer(trial, results, run.currency, style),
-        attention=by_kind("Notes on the prices", [Noted("", note) for note in notes]),
+        attention=repair_lines([Noted("", note) for note in notes], "the prices"),
         assumed=assumed,
     )
 
@@ -125,7 +125,7 @@ def _answer(trial: Trial, results: dict[str, Record], currency: str, style: str)
         return f"In {days:,.0f} days, {perfect}."
     best = max(profits, key=profits.__getitem__)
     earned = money(profits[best], currency, style)
-    return f"In {days:,.0f} days the best controller, {best}, earns {earned}; {perfect}."
+    return f"In {days:,.0f} days the controller {best!r} earns most, {earned}; {perfect}."
 
 
 def wear_costs(store: Store, held_in: Table) -> Floats:

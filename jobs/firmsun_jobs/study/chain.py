@@ -134,15 +134,16 @@ def _failure(name: str, outcome: Outcome) -> str:
 
 def _in_full(results: Results) -> Iterator[Part]:
     for name, outcome in results.outcomes.items():
-        if parts := body(replace(outcome, repairs=())):
+        own = [each for each in outcome.repairs if each not in results.size.repairs]
+        if parts := body(replace(outcome, repairs=own)):
             yield from ("", f"[{name}]", *parts[1:], *map(printable, outcome.where))
 
 
 def _in_brief(results: Results) -> Iterator[Part]:
-    """A home that no job can use is told of once."""
-    told: list[Part] = []
+    """What jobs have in common, such as a home that none can use, is told once."""
+    told = list(results.size.repairs)
     for name, outcome in results.outcomes.items():
-        new = [each for each in outcome.attention if each not in told]
+        new = [each for each in (*outcome.attention, *outcome.repairs) if each not in told]
         told += new
         cautions = [line for line in outcome.assumed if isinstance(line, Caution)]
         if parts := [*new, *listed("Caution", cautions, most=None)]:
