@@ -28,7 +28,9 @@ COMMANDS = get_command(app).commands
 
 
 def printed(outcome, *, verbose=False, terminal=False):
-    console = Console(file=io.StringIO(), width=80, force_terminal=terminal, highlight=False)
+    console = Console(
+        file=io.StringIO(), width=80, force_terminal=terminal, highlight=False, markup=False
+    )
     show(outcome, console, verbose=verbose)
     return console.file.getvalue()
 
