@@ -60,7 +60,7 @@ def smoothing_outcome(run: Run, settings: SmoothSettings) -> Outcome:
     return Outcome(
         data,
         shown,
-        answer=answer(parts["causal"], settings.imbalance_price),
+        answer=answer(parts["causal"], settings.imbalance_price, run.currency),
         repairs=listed("Repairs and assumptions:", [*data["repairs"], *_rounded(data)], most=10),
         assumed=data["assumptions"],
         where=[run.stored_line()],

@@ -10,7 +10,7 @@ from firmsun.predictability.imbalance import Verdict, avoided_mwh_per_year, verd
 from firmsun.settings.predictability import SmoothSettings
 from firmsun_jobs.outcome import Part
 from firmsun_jobs.spelling import say
-from firmsun_jobs.summary import Record
+from firmsun_jobs.summary import Record, money
 from firmsun_jobs.terminal import if_verbose, table
 
 
@@ -66,7 +66,7 @@ def verdict_lines(parts: Mapping[str, Record], price: float | None) -> Iterator[
     )
 
 
-def answer(causal: Record, price: float | None) -> str:
+def answer(causal: Record, price: float | None, currency: str) -> str:
     """The battery that avoids imbalance most cheaply, among those that a plant could run."""
     cases = [
         (cost, scenario, window)
@@ -78,10 +78,11 @@ def answer(causal: Record, price: float | None) -> str:
         return "No battery that a plant could run avoids any imbalance."
     cost, scenario, window = min([c for c in cases if c[1] == "own"] or cases, key=lambda c: c[0])
     prices = "your battery's price" if scenario == "own" else f"scenario {scenario}'s dollar prices"
+    each = money(cost, currency if scenario == "own" else "")
     pays = "" if not price else "Smoothing pays. " if cost < price else "Smoothing does not pay. "
     return (
         f"{pays}At best, {window['energy_kwh']:,.2f} kWh and {window['power_kw']:,.2f} kW of "
-        f"battery, over {window['window_minutes']} minutes, avoid imbalance for {cost:,.0f} per "
+        f"battery, over {window['window_minutes']} minutes, avoid imbalance for {each} per "
         f"MWh, at {prices}."
     )
 
