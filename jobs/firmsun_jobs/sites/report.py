@@ -17,6 +17,7 @@ from firmsun_jobs.report.page import (
 )
 from firmsun_jobs.report.stored import Source, StoredHome, as_store, results
 from firmsun_jobs.report.style import BLUE, from_zero, panels
+from firmsun_jobs.report.units import currency
 from firmsun_jobs.sites.summary import (
     charging_totals,
     group_faults,
@@ -81,7 +82,7 @@ def group_blocks(store: Store, table: Table) -> Iterator[Block]:
     if not store.is_finished(table):
         return
     groups = group_records(store, table)
-    yield Text(group_total(groups))
+    yield Text(group_total(groups, currency()))
     yield Lines("Groups that need attention", group_faults(groups))
     alone = money_column("cost_alone", "Cost alone"), Column("saving", "Saved", ".0%")
     yield DataTable("Every group", (_GROUP, _HOMES, *SIZE_COLUMNS, *alone), groups)

@@ -61,10 +61,6 @@ class Results:
     def failures(self) -> list[str]:
         return [_failure(name, each) for name, each in self.outcomes.items() if each.exit_code]
 
-    @property
-    def last_lines(self) -> list[Part]:
-        return [*self.failures, f"Report: {self.report}"]
-
 
 def run_chain(file: StudyFile, study: Study, *, overwrite: bool, update: bool = False) -> Results:
     """Do whatever the study's store lacks, and write the report.

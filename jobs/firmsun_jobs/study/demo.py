@@ -8,7 +8,7 @@ from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.study.chain import run_chain
+from firmsun_jobs.study.chain import run_chain, study_outcome
 from firmsun_jobs.study.file import StudyFile
 
 _HOMES = 6
@@ -75,10 +75,7 @@ def run_demo(engine: EngineSettings, out: str, *, overwrite: bool) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="firmsun-") as folder:
         file = StudyFile.read(_write_study(Path(folder)))
         study = file.study().model_copy(update={"engine": engine, "out": out})
-        results = run_chain(file, study, overwrite=overwrite)
-    others = f"The report also holds the results of: {', '.join(results.later)}."
-    shown = [study.description, *results.size.shown, "", others, *results.last_lines]
-    return Outcome(results.data, shown, results.exit_code)
+        return study_outcome(run_chain(file, study, overwrite=overwrite))
 
 
 def _write_study(folder: Path) -> Path:
