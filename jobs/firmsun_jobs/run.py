@@ -23,6 +23,7 @@ from firmsun_jobs.update import Update
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import resolve
 from firmsun_schemas.claim import claim_store
+from firmsun_schemas.study import STUDY
 from firmsun_schemas.table import Table
 
 # A chunk holds 256 hourly years, or 32 homes however long their traces are.
@@ -34,16 +35,17 @@ _MIN_BATCHES_PER_WORKER = 4
 
 @dataclass(frozen=True)
 class Run:
-    """`out` is the store as the user named it, or None for one that is thrown away.
-
-    `currency` is a study's, if it names one.
-    """
+    """`out` is the store as the user named it, or None for one that is thrown away."""
 
     store: Store
     engine: Engine
     settings: EngineSettings
     out: str | None
-    currency: str = ""
+
+    @property
+    def currency(self) -> str:
+        """That of the store's study, if it names one."""
+        return str((self.store.settings(STUDY) or {}).get("currency", ""))
 
     def task_size(self, items: int, most: int = _LONG_HOMES_PER_BATCH) -> int:
         """Small enough to keep all workers busy."""

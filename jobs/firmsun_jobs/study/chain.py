@@ -82,9 +82,8 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update_for: str | 
         spelt_as(for_homes := in_study("reading", outer)),
         open_run(
             study.out, study.engine, overwrite=overwrite, update_for=update_for, inputs=inputs
-        ) as opened,
+        ) as run,
     ):
-        run = replace(opened, currency=study.equipment.currency)
         study = study.model_copy(update={"size": settled(run, study.size)})
         site = read_site(run, study.site, study.reading, study.inputs)
         ingest_with_bills(run, study.inputs, study.reading, study.reference)
