@@ -32,7 +32,7 @@ def files(fleet, tmp_path_factory):
 
 def set_sizes(address, pv_kw):
     store = Store(address)
-    store.declare(SIZES, {"pv_cost": 1}, {"knot": 1})
+    store.declare(SIZES, {"pv_cost": 1}, {"knot": 1, "roof": 1, "charging": 3})
     for batch in store.batches:
         rows = [
             Row(home, values={"pv_kw": kw}) if kw else Row(home, "infeasible", "roof too small")
