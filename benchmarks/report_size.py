@@ -7,6 +7,9 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from benchmarks.measure import report, run_firmsun
 from firmsun_schemas.arbitrage import FLEET_BACKTEST, HOME_PROFITS, RESERVES
@@ -16,6 +19,7 @@ from firmsun_schemas.sizing import ARMA_MODELS, CURVES, SIZES, TRACES
 from firmsun_schemas.store import Store
 from firmsun_schemas.table import Table
 
+_SCALED = ("kW", "kWh", "currency", "currency/year", "year")
 _NOTE = "load: filled {} short gaps, the first at 2023-03-12T02:00; " * 4
 
 
@@ -39,8 +43,12 @@ def _repeat(source: Store, store: Store, table: Table) -> None:
         copies = []
         for place, home in enumerate(store.homes(batch), batch.start):
             row = rows[place % len(rows)]
-            notes = {"notes": _NOTE.format(*[place] * 4)} if table is TRACES else {}
-            copies.append(replace(row, home=home, values={**row.values, **notes}))
+            own: dict[str, Any] = {"notes": _NOTE.format(*[place] * 4)}
+            if table is not TRACES:  # figures of its own, as repeated ones would pack too well
+                scale = np.random.default_rng(place).uniform(0.7, 1.3)
+                figures = (name for name, v in table.variables.items() if v.units in _SCALED)
+                own = {name: scale * row.values[name] for name in figures if name not in labels}
+            copies.append(replace(row, home=home, values={**row.values, **own}))
         store.write_rows(table, batch, copies)
 
 

@@ -279,6 +279,7 @@ def test_a_study_has_one_site_in_every_job_and_in_the_report(cli, homes, study):
     )
     updated = cli("run", study, "--update", *HERE).data
     fresh = cli("run", study, "--overwrite", *HERE).data
+    assert "<title>Firmsun report: study.zarr<" in (store / "report.html").read_text()
     assert updated["homes"] == fresh["homes"] != ran.data["homes"]
     assert (updated["groups"], updated["design"]["homes"]) == (
         fresh["groups"],

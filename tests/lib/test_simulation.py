@@ -85,5 +85,5 @@ def test_the_numba_kernel_is_vector_code():
     model = step_coefficients(Battery(), 1.0)
     kernel = numba.njit(numba_backend.daily_shortfalls.py_func)  # a cached one cannot be inspected
     day = np.ones((1, 24), np.float32)
-    kernel(model, day, day, np.ones((3, 64), np.float32), False)
+    kernel(model, day, day, np.ones((3, 64), np.float32), False, None)
     assert "<64 x float>" in kernel.inspect_llvm(kernel.signatures[0])

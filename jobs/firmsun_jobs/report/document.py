@@ -19,6 +19,7 @@ from firmsun_jobs.report.fleet import warnings
 from firmsun_jobs.report.page import View
 from firmsun_jobs.report.units import currency
 from firmsun_schemas import Store
+from firmsun_schemas.addresses import resolve
 
 _SCRIPTS = ("text.js", "tables.js", "charts.js", "sizes.js", "what_if.js", "views.js")
 
@@ -53,7 +54,7 @@ def html_of(store: Store, address: str, views: Sequence[View]) -> bytes:
     return (
         environment.get_template("report.html")
         .render(
-            name=Path(store.address).name,
+            name=Path(resolve(address)).name,
             version=version("firmsun"),
             warnings=warnings(store),
             views=views,

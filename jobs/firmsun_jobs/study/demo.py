@@ -27,14 +27,14 @@ pv_cost = 1800
 battery_cost = 450
 
 [size]
-scenarios = 200
+scenarios = 100
 
 [validate]
-method = ["seasonal", "boosting", "arma"]
+method = ["seasonal", "boosting"]
 
 [sweep]
 method = ["seasonal", "arma"]
-target = [0.02, 0.05, 0.1]
+target = [0.02, 0.05]
 battery_cost = [300, 450, 600]
 
 [design]
