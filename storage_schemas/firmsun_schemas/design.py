@@ -1,7 +1,7 @@
 """The tables of a design: each home's, the fleet's load, and the test on unseen years."""
 
 from firmsun_schemas.sites import CHOICES
-from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home
+from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home, precise
 
 _MONEY, _A_YEAR = "currency", "currency/year"
 _NUMBERS = {
@@ -34,10 +34,6 @@ _MONTH, _HOUR = "calendar_month", "hour_of_year"
 _IN_THE_YEAR = "of a year of 365 days, in standard time"
 
 
-def _double(units: str | None, description: str, *dims: str) -> Variable:
-    return per_home(units, description, *dims, dtype="float64")
-
-
 DESIGNS = Table(
     "designs",
     "The system with the best net present value that rides out the outages.",
@@ -46,17 +42,17 @@ DESIGNS = Table(
         "clock_hour": Variable(("clock_hour",), "h", "hour on the tariff's clock", "int32"),
         "life_year": Variable(("life_year",), "year", "from 0 for the purchase", "int32"),
         "outage_hours": Variable(("outage_hours",), "h", "length of an outage", "float64"),
-        **{name: _double(units, text) for name, (units, text) in _NUMBERS.items()},
+        **{name: precise(units, text) for name, (units, text) in _NUMBERS.items()},
         **CHOICES,
         "products": per_home(None, "the products bought, with their counts", dtype=TEXT),
         "battery_rule": per_home(None, "no-export, solar-only or free", dtype=TEXT),
         "tariff": per_home(None, "the name of the home's tariff", dtype=TEXT),
-        "monthly_bills": _double(_MONEY, "with the new system", _MONTH),
-        "monthly_bills_without_system": _double(_MONEY, "without it", _MONTH),
-        "cash_flows": _double(_MONEY, "the purchase, and each year's net", "life_year"),
-        "survival_by_length": _double("1", "survival of shorter and longer ones", "outage_hours"),
-        "survival_by_month": _double("1", "survival by an outage's start", _MONTH),
-        "survival_by_hour": _double("1", "survival by an outage's start", "clock_hour"),
+        "monthly_bills": precise(_MONEY, "with the new system", _MONTH),
+        "monthly_bills_without_system": precise(_MONEY, "without it", _MONTH),
+        "cash_flows": precise(_MONEY, "the purchase, and each year's net", "life_year"),
+        "survival_by_length": precise("1", "survival of shorter and longer ones", "outage_hours"),
+        "survival_by_month": precise("1", "survival by an outage's start", _MONTH),
+        "survival_by_hour": precise("1", "survival by an outage's start", "clock_hour"),
         "hourly_load_kw": per_home(
             "kW", f"the latest year's load, by the hour {_IN_THE_YEAR}", _HOUR
         ),
@@ -87,17 +83,17 @@ SURVIVAL_TRIALS = Table(
     {
         "load_spread": Variable(("load_spread",), "1", "how far households change", "float64"),
         **{
-            name: _double(*_NUMBERS[name], _YEAR)
+            name: precise(*_NUMBERS[name], _YEAR)
             for name in ("pv_kw", "battery_kwh", "generator_kw", "reserve_share")
         },
-        "promised_survival": _double("1", "expected in an unseen year", _YEAR),
-        "survival": _double("1", "mean over the other years", _YEAR),
-        "survival_by_spread": _double("1", "expected, had the spread been", _YEAR, "load_spread"),
-        "tested_years": _double("1", "the other years", _YEAR),
-        "years_above_p90": _double(
+        "promised_survival": precise("1", "expected in an unseen year", _YEAR),
+        "survival": precise("1", "mean over the other years", _YEAR),
+        "survival_by_spread": precise("1", "expected, had the spread been", _YEAR, "load_spread"),
+        "tested_years": precise("1", "the other years", _YEAR),
+        "years_above_p90": precise(
             "1", "those that saved the P90 or more; NaN without a saving", _YEAR
         ),
-        "years_above_p50": _double(
+        "years_above_p50": precise(
             "1", "those that saved the P50 or more; NaN without a saving", _YEAR
         ),
     },

@@ -1,7 +1,7 @@
 """The tables of the energy hub: each home's front, and the study of years."""
 
 from firmsun_schemas import sizing
-from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home
+from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home, precise
 
 _A_YEAR = "currency/year"
 _POINT = {
@@ -23,18 +23,14 @@ _POINT = {
 POINT_NUMBERS = tuple(_POINT)
 
 
-def _double(units: str | None, description: str, *dims: str) -> Variable:
-    return per_home(units, description, *dims, dtype="float64")
-
-
 FRONTS = Table(
     "fronts",
     "The cheapest system at each carbon limit; NaN where none meets it.",
     {
-        **{name: _double(units, text, "level") for name, (units, text) in _POINT.items()},
+        **{name: precise(units, text, "level") for name, (units, text) in _POINT.items()},
         "level_reason": per_home(None, "why no system meets the limit", "level", dtype=TEXT),
-        "bill_without_system": _double(_A_YEAR, "all load bought from the grid"),
-        "carbon_without_system_kg": _double("kg/year", "CO2 of all load bought from the grid"),
+        "bill_without_system": precise(_A_YEAR, "all load bought from the grid"),
+        "carbon_without_system_kg": precise("kg/year", "CO2 of all load bought from the grid"),
         "notes": per_home(None, "what the front rests on, one a line", dtype=TEXT),
         "notes_json": as_json("the notes"),
     },
@@ -53,14 +49,14 @@ YEAR_PAIRS = Table(
         "quantity": Variable(("quantity",), None, "annual_cost, pv_kw or battery_kwh", TEXT),
         "indicator": Variable(("indicator",), None, "what may explain a size", TEXT),
         "measure": Variable(("measure",), None, "a summary of the statistics", TEXT),
-        "load_year_name": _double("1", "calendar year of its middle", "load_year"),
-        "weather_year_name": _double("1", "calendar year of its middle", "weather_year"),
-        "matched": _double("1", "1 if load and weather are of one year, else 0", *_PAIR),
-        "sized": _double(_OWN, "the pair's system", *_PAIR, *_RESULT),
-        "typical": _double(_OWN, "the system under the typical year", "load_year", *_RESULT),
-        "indicator_value": _double(None, "Pearson's r, kWh, and kWh per kW", *_PAIR, "indicator"),
+        "load_year_name": precise("1", "calendar year of its middle", "load_year"),
+        "weather_year_name": precise("1", "calendar year of its middle", "weather_year"),
+        "matched": precise("1", "1 if load and weather are of one year, else 0", *_PAIR),
+        "sized": precise(_OWN, "the pair's system", *_PAIR, *_RESULT),
+        "typical": precise(_OWN, "the system under the typical year", "load_year", *_RESULT),
+        "indicator_value": precise(None, "Pearson's r, kWh, and kWh per kW", *_PAIR, "indicator"),
         **{
-            name: _double(_OWN, text, "load_year", *_RESULT)
+            name: precise(_OWN, text, "load_year", *_RESULT)
             for name, text in {
                 "unmatched_mean": "mean of the unmatched pairs",
                 "unmatched_deviation": "their sample standard deviation",
@@ -69,16 +65,16 @@ YEAR_PAIRS = Table(
             }.items()
         },
         **{
-            f"{name}_{end}": _double("1", f"{end}est relative difference {text}", *_RESULT)
+            f"{name}_{end}": precise("1", f"{end}est relative difference {text}", *_RESULT)
             for name, text in {
                 "unmatched": "of an unmatched pair from the matched one",
                 "between_years": "between the matched pairs of two years",
             }.items()
             for end in ("low", "high")
         },
-        "slope": _double(_OWN, "change over the indicator's range", *_RESULT, "indicator"),
-        "r_squared": _double("1", "of that regression", *_RESULT, "indicator"),
-        "finding": _double("1", "the home's value of each measure", *_RESULT, "measure"),
+        "slope": precise(_OWN, "change over the indicator's range", *_RESULT, "indicator"),
+        "r_squared": precise("1", "of that regression", *_RESULT, "indicator"),
+        "finding": precise("1", "the home's value of each measure", *_RESULT, "measure"),
     },
     group="hub_years",
     rests_on=(sizing.TRACES, FRONTS),

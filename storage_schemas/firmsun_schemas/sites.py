@@ -2,12 +2,7 @@
 
 from dataclasses import replace
 
-from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home
-
-
-def _double(units: str | None, description: str, *dims: str) -> Variable:
-    return per_home(units, description, *dims, dtype="float64")
-
+from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home, precise
 
 _SINCE = "since 1970 in standard time"
 SITES = Table(
@@ -15,16 +10,16 @@ SITES = Table(
     "Each home's roofs, car and added load. Its trace is without them.",
     {
         "roof_name": per_home(None, "each face's name", "roof", dtype=TEXT),
-        "roof_max_kw": _double("kW", "the most that fits on it", "roof"),
-        "roof_fixed_cost": _double("currency", "the price of using it", "roof"),
-        "roof_pv_cost": _double("currency/kW", "its own price; NaN for the study's", "roof"),
+        "roof_max_kw": precise("kW", "the most that fits on it", "roof"),
+        "roof_fixed_cost": precise("currency", "the price of using it", "roof"),
+        "roof_pv_cost": precise("currency/kW", "its own price; NaN for the study's", "roof"),
         "roof_yield": per_home("kW/kW", "its yield in the trace's steps", "roof", "roof_step"),
         "added_kw": per_home("kW", "the load to come; NaN if none", "added_step"),
-        "session_arrival": _double("min", f"when the car is plugged in, {_SINCE}", "session"),
-        "session_departure": _double("min", f"when it leaves, {_SINCE}", "session"),
-        "session_kwh": _double("kWh", "what it takes from the charger", "session"),
-        "charger_kw": _double("kW", "power of the charger"),
-        "car_battery_kwh": _double("kWh", "the car's battery"),
+        "session_arrival": precise("min", f"when the car is plugged in, {_SINCE}", "session"),
+        "session_departure": precise("min", f"when it leaves, {_SINCE}", "session"),
+        "session_kwh": precise("kWh", "what it takes from the charger", "session"),
+        "charger_kw": precise("kW", "power of the charger"),
+        "car_battery_kwh": precise("kWh", "the car's battery"),
         "car_charging": per_home(None, "at-once, solar or two-way", dtype=TEXT),
         "site_notes": per_home(None, "repairs and assumptions, one a line", dtype=TEXT),
         "site_notes_json": as_json("the notes"),
@@ -34,7 +29,7 @@ SITES = Table(
 
 # What a sizing and a design hold of a site. `charging` runs at-once, solar, two-way.
 CHOICES = {
-    name: replace(_double(units, description, dim), optional=True)
+    name: replace(precise(units, description, dim), optional=True)
     for name, units, description, dim in (
         ("roof_pv_kw", "kW", "array on each face; NaN without a table of roofs", "roof"),
         ("charging_pv_kw", "kW", "array with the car at-once, solar and two-way", "charging"),

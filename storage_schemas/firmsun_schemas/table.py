@@ -95,6 +95,11 @@ def per_home(units: str | None, description: str, *dims: str, dtype: str = "floa
     return Variable(("home", *dims), units, description, dtype)
 
 
+def precise(units: str | None, description: str, *dims: str) -> Variable:
+    """For each home, in double precision."""
+    return per_home(units, description, *dims, dtype="float64")
+
+
 def as_json(what: str) -> Variable:
     """Beside a home's text in words."""
     description = f"{what} as codes and data, in JSON; absent from stores of version 0.1"

@@ -56,7 +56,7 @@ def test_it_leads_with_the_totals_of_the_spreadsheet_and_the_homes_at_fault(brow
     assert "No usable data, and so left out of the totals: short-0, short-1, " in answer
     assert "<code>" not in answer
     show(browser, report, "homes-view")
-    assert f"{ODD[3]} (infeasible): the " in find(browser, "#homes .lines").text
+    assert f"{ODD[3]} (infeasible): the " in find(browser, "#homes ul").text
 
 
 @pytest.mark.parametrize("width", [1200, 360])

@@ -120,6 +120,7 @@ def test_a_large_group_is_summed_in_the_memory_of_a_few_homes(fleet):
     [
         ("--groups", "home,group\nnobody,a", "row 2: home nobody is not among the inputs"),
         ("--groups", "home,group\nx,a\nx,b", "row 3: home x is in the group b, and in row 2 in a"),
+        ("--groups", "home,group\nx,a b\nx,a\u00a0b", "row 2: home x is not among the inputs"),
         ("--roofs", "home,roof,max_kw\nnobody,a,3", "names none of the homes"),
         ("--roofs", "home,roof,max_kw,tilt\nx,a,3,30", "row 2: give both tilt and azimuth"),
         ("--roofs", "home,roof,max_kw\nx,a,3\nx,a,4", "row 3: home x has the roof a twice"),

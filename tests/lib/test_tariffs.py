@@ -142,6 +142,12 @@ def test_a_malformed_short_tariff_names_its_key(tmp_path, short, said):
         read_tariff(written(tmp_path, short))
 
 
+def test_a_rate_of_null_is_not_taken_for_zero(tmp_path):
+    periods = [[{"rate": None, "adj": 0.03}]] * len(record()["energyratestructure"])
+    with pytest.raises(InputError, match=r"energyratestructure\[0\]\[0\].rate must be a number"):
+        read_tariff(written(tmp_path, record(energyratestructure=periods), "t.json"))
+
+
 def test_a_period_may_start_within_a_step(tmp_path):
     tariff = tariff_of(tmp_path, 'price = 1\n[[period]]\nwhen = "00:30-05:00"\nprice = 0')
     assert bills(tariff).sum() == pytest.approx(365 * 19.5)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from firmsun.model import InputError, Settings
 from firmsun.readers.records import read_records
@@ -33,6 +33,12 @@ class Face(Settings):
 class _Member(Settings):
     home: str
     group: str
+
+    @field_validator("group")
+    @classmethod
+    def _with_plain_spaces(cls, name: str) -> str:
+        """A no-break space would make two groups that look like one."""
+        return " ".join(name.split())
 
 
 def read_faces(path: Path) -> dict[str, list[Face]]:

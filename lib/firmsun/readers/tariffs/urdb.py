@@ -88,7 +88,8 @@ def _records(content: str) -> list[Record]:
 def _once_each(pairs: list[tuple[str, Any]]) -> Record:
     record: Record = {}
     for key, value in pairs:
-        if value is not None and record.setdefault(key.lower(), value) is not value:
+        is_given = value is not None or key.lower() == "rate"  # a lost rate is not a free one
+        if is_given and record.setdefault(key.lower(), value) is not value:
             raise _malformed(key, "given once")
     return record
 
