@@ -116,7 +116,7 @@ def _offering(choices: list[str]) -> Callable[[], list[str]]:
 def _default_text(field: FieldInfo) -> str:
     if field.is_required():
         return " [required]"
-    if field.default in (None, ()):
+    if field.default in (None, (), ""):
         return ""
     several = field.default if isinstance(field.default, tuple) else [field.default]
     return f" [default: {', '.join(map(str, several))}]"
