@@ -109,7 +109,7 @@ def test_every_flag_of_a_command_is_a_key(command):
     # A study tests the design that its own section asks for.
     sections = (command, "reading", "site", "engine", *["design"] * (command == "validate"))
     keys = {"_".join(path[1:]) for path, _ in every_key() if path[0] in sections}
-    assert flags - keys - set(Study.model_fields) <= {"overwrite", "as_json", "fleet"}
+    assert flags - keys - set(Study.model_fields) <= {"overwrite", "as_json", "verbose", "fleet"}
 
 
 def test_every_key_that_names_a_file_starts_at_the_study():
