@@ -126,7 +126,7 @@ def test_alternatives_and_caveats_reach_the_json_the_csv_and_the_report(
     )
     assert cli("reduce", out).data["homes"] == ran.data["homes"]
     assert (
-        "An alternative within the limits: 3.0 kW"
+        "An alternative within the limits is 3.0 kW"
         in Path(cli("report", out).data["report"]).read_text()
     )
     freed = cli("reduce", out, "--max-pv-kw", 1000).data
