@@ -7,7 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks.measure import compare_first_years, report
 from firmsun import SizingSettings, Trace
-from firmsun.model import Floats, whole_days
+from firmsun.model import Floats, prepare_home
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import Arma, fit_batched, fit_statsmodels
 from firmsun.sizing.curves import sizing_curves
@@ -22,7 +22,7 @@ def exact_bic(noise: Floats, fitted: Arma) -> float:
 
 
 def compare(trace: Trace) -> None:
-    history, settings = whole_days(trace), SizingSettings(method="arma")
+    history, settings = prepare_home(trace), SizingSettings(method="arma")
     noises = arma.residuals(history)
     seconds, bic, sizes = [], [], []
     for fitter in (fit_statsmodels, fit_batched):

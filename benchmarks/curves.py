@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import cpu_seconds, report, run_firmsun, use_one_core, write_derived_fleet
 from firmsun import SizingSettings, Trace
-from firmsun.model import whole_days
+from firmsun.model import prepare_home
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import fit_statsmodels
 from firmsun.scenarios.periods import Scenarios, draw_start_days, recorded
@@ -47,7 +47,7 @@ def share_within_a_cell(scenarios: Scenarios, curves: Curves, settings: SizingSe
 
 
 def compare_curves(trace: Trace, peer_s: float, metric: Metric) -> None:
-    history, settings = whole_days(trace), SizingSettings(metric=metric, target=TARGETS[metric])
+    history, settings = prepare_home(trace), SizingSettings(metric=metric, target=TARGETS[metric])
     starts = draw_start_days(history, CURVES, np.random.default_rng(0))
     scenarios = recorded(history, history.periods(starts, 100))
     work = partial(sizing_curves, scenarios, settings)
@@ -65,7 +65,7 @@ def compare_curves(trace: Trace, peer_s: float, metric: Metric) -> None:
 def compare_home(trace: Trace, peer_s: float) -> None:
     """The command's cost for each further home: reading, fitting, curves, envelope, writing."""
     reference_s = (
-        cpu_seconds(partial(arma.fit, whole_days(trace), fit_statsmodels)) + CURVES * peer_s
+        cpu_seconds(partial(arma.fit, prepare_home(trace), fit_statsmodels)) + CURVES * peer_s
     )
     with tempfile.TemporaryDirectory() as folder:
         few_s, more_s = (

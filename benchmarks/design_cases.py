@@ -11,8 +11,7 @@ from benchmarks.measure import HOURS_PER_YEAR
 from firmsun import Battery, ReadSettings, Trace, read_trace
 from firmsun.bills.linear import bill_program
 from firmsun.design import Tariff, TariffSettings
-from firmsun.design.home import Home
-from firmsun.model import battery_constraints
+from firmsun.model import Home, battery_constraints
 from firmsun.readers import read_tariff
 from firmsun.readers.hourly import read_hourly
 
@@ -49,18 +48,18 @@ def sam_year(path: Path) -> Trace:
 
 def least_bill(home: Home, pv_kw: float, battery_kwh: float, battery: Battery, rule: str) -> float:
     """Exact where the bill is convex and no export price is above the import price."""
-    output_kw = home.output_kw((pv_kw,))
+    output_kw = pv_kw * home.pv_kw_per_kw.ravel()
     bought, sold, charge, discharge, stored = (
         cp.Variable(len(output_kw), nonneg=True) for _ in range(5)
     )
-    bill, constraints = bill_program(home.billing, bought, sold)
+    bill, constraints = bill_program(home.grid.billing, bought, sold)
     before = cp.hstack([np.zeros(1), stored[:-1]])
     constraints += battery_constraints(
         battery, home.step_h, battery_kwh, (charge, discharge), before, stored
     )
-    constraints.append(bought - sold == home.load_kw - output_kw + charge - discharge)
+    constraints.append(bought - sold == home.load_kw.ravel() - output_kw + charge - discharge)
     if rule == "no-export":
-        constraints.append(discharge <= (home.load_kw - output_kw).clip(0))
+        constraints.append(discharge <= (home.load_kw.ravel() - output_kw).clip(0))
     if rule == "solar-only":
         constraints.append(charge <= output_kw)
     return float(cp.Problem(cp.Minimize(bill), constraints).solve(solver="HIGHS"))

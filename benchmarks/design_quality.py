@@ -73,7 +73,7 @@ def brute_force(appraiser: Appraiser, near: System, sizes: int) -> float:
             if target and appraiser.best_survival(system) < target:
                 continue
             reserve = appraiser.least_reserve(system, target) if target and battery else 0.0
-            if (value := appraiser.worth(system, reserve).net_present_value) > best:
+            if (value := appraiser.value(system, reserve).cash.net_present_value) > best:
                 best, centre = value, system
         width = 2 / sizes
     return float(best)

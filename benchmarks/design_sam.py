@@ -16,8 +16,7 @@ from benchmarks.measure import cpu_seconds, report, use_one_core
 from firmsun import Trace, read_trace
 from firmsun.bills.monthly import monthly_bills
 from firmsun.design import DesignSettings, TariffSettings, design_home
-from firmsun.design.home import home_under
-from firmsun.model import Series
+from firmsun.model import Series, prepare_home
 from firmsun.readers import read_tariff
 
 _PV_KW, _BATTERY = 5.0, (5.0, 13.5)
@@ -30,14 +29,16 @@ def bills(year: Trace, folder: Path) -> None:
     for path, (rule, sell), pv_kw in product(
         sorted(folder.glob("*.json")), rules, (0, 2, 3.5, 5, 9)
     ):
-        home = home_under(
-            year, read_tariff(path, TariffSettings(export_rule=rule, export_price=sell)), 0.5
+        home = prepare_home(
+            year,
+            "fill",
+            tariff=read_tariff(path, TariffSettings(export_rule=rule, export_price=sell)),
         )
-        output_kw, rates = home.output_kw((pv_kw,)), sam.sam_rates(path, rule, sell)
-        theirs = sam.sam_bills(rates, home.load_kw, output_kw)
-        ours = partial(monthly_bills, home.billing, home.load_kw - output_kw)
+        output_kw, rates = pv_kw * home.pv_kw_per_kw.ravel(), sam.sam_rates(path, rule, sell)
+        theirs = sam.sam_bills(rates, home.load_kw.ravel(), output_kw)
+        ours = partial(monthly_bills, home.grid.billing, home.load_kw.ravel() - output_kw)
         errors.append(np.max(np.abs(ours()[0] - theirs) / np.maximum(np.abs(theirs), 1)))
-        model = sam.sam_biller(rates, home.load_kw, output_kw)
+        model = sam.sam_biller(rates, home.load_kw.ravel(), output_kw)
         ours_s = cpu_seconds(partial(timeit, ours, number=_REPEATS), 3) / _REPEATS
         ratios.append(cpu_seconds(model.execute, 3) / ours_s)
     report(
@@ -50,16 +51,21 @@ def bills(year: Trace, folder: Path) -> None:
 
 def dispatch_and_speed(year: Trace, whole: Trace, folder: Path, name: str) -> None:
     (file, rule, price), tariff = CASES[name], case_tariff(folder, name)
-    home = home_under(year, tariff, 0.5)
-    sell: Any = home.billing.export_prices if isinstance(tariff.export_price, Series) else price
-    rates, output_kw = sam.sam_rates(folder / f"{file}.json", rule, sell), home.output_kw((_PV_KW,))
+    home = prepare_home(year, "fill", tariff=tariff)
+    sell: Any = (
+        home.grid.billing.export_prices if isinstance(tariff.export_price, Series) else price
+    )
+    rates, output_kw = (
+        sam.sam_rates(folder / f"{file}.json", rule, sell),
+        _PV_KW * home.pv_kw_per_kw.ravel(),
+    )
     models = {
-        choice: sam.sam_battery(rates, home.load_kw, output_kw, _BATTERY, choice)
+        choice: sam.sam_battery(rates, home.load_kw.ravel(), output_kw, _BATTERY, choice)
         for choice in (sam.RETAIL_RATE, sam.PEAK_SHAVING, sam.SELF_CONSUMPTION)
     }
     sam_s, *_ = (cpu_seconds(model.execute) for model in models.values())
     theirs = {
-        c: sam.sam_bills(rates, home.load_kw, np.array(m.SystemOutput.gen)).sum()
+        c: sam.sam_bills(rates, home.load_kw.ravel(), np.array(m.SystemOutput.gen)).sum()
         for c, m in models.items()
     }
     best = models[min(theirs, key=theirs.__getitem__)]

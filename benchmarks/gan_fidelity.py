@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measure import report, use_one_core
 from firmsun import SizingSettings, read_trace
-from firmsun.model import Floats, month_of_year, whole_days
+from firmsun.model import Floats, month_of_year, prepare_home
 from firmsun.readers import list_files
 from firmsun.scenarios import gan_days
 from firmsun.scenarios.periods import recorded
@@ -29,7 +29,7 @@ def report_worst(name: str, months: list[Floats]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="homes")
-    fleet = [whole_days(read_trace(path)) for path in list_files([parser.parse_args().folder])]
+    fleet = [prepare_home(read_trace(path)) for path in list_files([parser.parse_args().folder])]
     use_one_core()
     started, rng = time.process_time(), np.random.default_rng(0)
     weights = gan_days.train(fleet, SizingSettings(method="gan"))

@@ -7,12 +7,12 @@ import numpy as np
 from benchmarks.measure import compare_first_years, cpu_seconds, report
 from firmsun import Trace
 from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
-from firmsun.model import whole_days
+from firmsun.model import prepare_home
 from firmsun.scenarios import gmm
 
 
 def compare(trace: Trace) -> None:
-    cells = gmm.cells(whole_days(trace))
+    cells = gmm.cells(prepare_home(trace))
     cells = cells[np.nanstd(cells, axis=1) > 0]  # neither fitter fits the night
     fits = [
         partial(best_mixture, cells, gmm.MAX_COMPONENTS, fitter)

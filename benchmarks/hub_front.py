@@ -16,17 +16,17 @@ import pypsa
 from benchmarks.measure import HOURS_PER_YEAR, cpu_seconds, report, use_one_core
 from firmsun import read_trace
 from firmsun.hub import HubSettings, cost_carbon_front, grid_for
-from firmsun.hub.front import make_hub
-from firmsun.hub.model import Hub
+from firmsun.hub.front import problem_for
+from firmsun.hub.model import Problem
 
 
-def pypsa_network(hub: Hub) -> Any:
+def pypsa_network(hub: Problem) -> Any:
     """A year of hours: a bus with array and grid, and a store behind two links."""
-    at, (pv_cost, battery_cost) = hub.settings, hub.costs.annualised
+    at, (pv_cost, battery_cost) = hub.settings, hub.size_costs
     pypsa.options.api.legacy_string_dtype = False
     network = pypsa.Network()
     network.set_snapshots(range(len(hub.load_kw)))
-    network.snapshot_weightings["objective"] = hub.hours_a_year
+    network.snapshot_weightings["objective"] = hub.hours_per_year
     network.add("Carrier", "AC")
     network.add("Bus", ["home", "cells"], carrier="AC")
     network.add("Load", "load", bus="home", p_set=hub.load_kw)
@@ -37,12 +37,12 @@ def pypsa_network(hub: Hub) -> Any:
             "capital_cost": pv_cost,
             "marginal_cost": at.pv_upkeep_per_kwh,
         },
-        "import": {"p_nom": np.inf, "marginal_cost": hub.grid.import_price},
+        "import": {"p_nom": np.inf, "marginal_cost": hub.prices.import_price},
         "export": {
             "p_nom": hub.max_export_kw,
             "p_min_pu": -1,
             "p_max_pu": 0,
-            "marginal_cost": hub.grid.export_price,
+            "marginal_cost": hub.prices.export_price,
         },
     }
     for name, attributes in generators.items():
@@ -63,12 +63,12 @@ def pypsa_network(hub: Hub) -> Any:
     return network
 
 
-def pypsa_front(hub: Hub) -> tuple[list[float], float]:
+def pypsa_front(hub: Problem) -> tuple[list[float], float]:
     """Each level's annual cost, and the CPU seconds of solving without building the model."""
     network = pypsa_network(hub)
     model = network.optimize.create_model(include_objective_constant=False)
     bought = model["Generator-p"].sel(name="import", drop=True)
-    carbon = (bought * (hub.hours_a_year * hub.grid.carbon_kg)).sum()
+    carbon = (bought * (hub.hours_per_year * hub.prices.carbon_kg)).sum()
     costs: list[float] = []
 
     def solve() -> None:
@@ -104,7 +104,7 @@ def main() -> None:
         )
     points = cost_carbon_front(trace, settings, grid).points  # which also loads the compiled code
     ours_s = cpu_seconds(lambda: cost_carbon_front(trace, settings, grid), repeats=3)
-    costs, theirs_s = pypsa_front(make_hub(trace, settings, grid)[0])
+    costs, theirs_s = pypsa_front(problem_for(trace, settings, grid))
     ours = np.array([point.figures.annual_cost for point in points if point.figures])
     report(
         firmsun_s=ours_s,

@@ -17,8 +17,8 @@ from scipy import stats
 from benchmarks.margins import read_homes
 from benchmarks.measure import report
 from firmsun import SizingSettings
-from firmsun.model import Floats, History, Ints
-from firmsun.settings.sizing import costs_of
+from firmsun.finance import capital_cost
+from firmsun.model import Floats, Home, Ints
 from firmsun.sizing.seasonal import daily_kwh_per_kw, window_needs_kw
 
 SETTINGS = SizingSettings()
@@ -37,9 +37,9 @@ class Shown(NamedTuple):
     log_cost: Floats
 
 
-def log_costs(years: list[History]) -> list[Floats]:
+def log_costs(years: list[Home]) -> list[Floats]:
     rays = MIXES_DAYS * daily_kwh_per_kw(years[0])
-    prices = costs_of(SETTINGS).capital(1, rays)[None]
+    prices = capital_cost(SETTINGS, 1, rays)[None]
     return [np.log(window_needs_kw(year, rays, SETTINGS, None) * prices + 1) for year in years]
 
 

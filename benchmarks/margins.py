@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.measure import report
 from firmsun import InputError, SizingSettings, read_trace
-from firmsun.model import History, whole_days
+from firmsun.model import Home, prepare_home
 from firmsun.readers import list_files
 from firmsun.sizing.calibration import calibration_of, fitted_margins, margin_losses
 from firmsun.sizing.margins import METRICS, MIXES_DAYS, PERIODS_DAYS, TABLE, TARGETS, darkness
@@ -27,12 +27,12 @@ CREDIT = """\
 """
 
 
-def read_homes(folder: Path) -> list[list[History]]:
+def read_homes(folder: Path) -> list[list[Home]]:
     """The years of each home that screening leaves two or more."""
     homes = []
     for path in list_files([folder]):
         with suppress(InputError):
-            homes.append(list(map(whole_days, split_years(read_trace(path)))))
+            homes.append(list(map(prepare_home, split_years(read_trace(path)))))
     return homes
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import cpu_seconds, report, use_one_core
 from firmsun import InfeasibleError, ReadSettings, SizingSettings, Trace, read_trace, size_home
-from firmsun.model import Floats, on_calendar, whole_days
+from firmsun.model import Floats, on_calendar, prepare_home
 from firmsun.readers import list_files, read_yield
 from firmsun.readers.sites.sessions import read_sessions
 from firmsun.settings.site import SiteSettings
@@ -56,7 +56,7 @@ def groups(city: str, homes: list[Trace]) -> None:
         found = []
         for _ in range(_DRAWS):
             members = [homes[place] for place in rng.choice(len(homes), count, replace=False)]
-            years = list(map(whole_days, split_years(group_trace(members))))
+            years = list(map(prepare_home, split_years(group_trace(members))))
             testers = [tester(year, _SETTINGS, "carried") for year in years]
             for index, year in enumerate(years):
                 curves, others = (
@@ -64,7 +64,9 @@ def groups(city: str, homes: list[Trace]) -> None:
                     testers[:index] + testers[index + 1 :],
                 )
                 sizes = (
-                    seasonal_size(Outlook(curves, year, margins.pooled(year.homes, s)), _SETTINGS)
+                    seasonal_size(
+                        Outlook(curves, year, margins.pooled(year.households, s)), _SETTINGS
+                    )
                     for s in _SHARED
                 )
                 cost = sum(alone[member.home][index] for member in members)

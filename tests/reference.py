@@ -1,8 +1,12 @@
 """Independent answers: the battery and the sizing curve in plain float64, from the paper."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from firmsun import Battery
+from firmsun.hub.model import Problem
+from firmsun.model import Grid, Home
 
 
 def reference_metrics(*arguments, **options):
@@ -61,3 +65,15 @@ def cost_errors(load_kw, pv_kw_per_kw, pv_kw, battery_kwh, settings):
     meets = metrics[settings.metric] <= settings.target + 1e-12
     meets[-1] = True
     return 1 / multiples[meets.argmax(axis=0), 0] - 1
+
+
+def hub_problem(load_kw, pv_kw_per_kw, step_h, prices, settings, exporting=False):
+    """The hub on a few steps, which `prepare_home` would refuse as less than a year."""
+    grid = Grid(prices, None, None, np.arange(len(load_kw)))
+    home = _Steps("", None, load_kw, pv_kw_per_kw, laid_tariff=grid, step_h=step_h)
+    return Problem(home, settings, exporting)
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps(Home):
+    step_h: float = 1.0

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_jsonable_python
 
-from firmsun.model import Model, former_values, restored
+from firmsun.model import Model, default_values, restored
 from firmsun_cluster.engine import announce
 from firmsun_jobs.layers import given, merged
 from firmsun_jobs.retry import Retry
@@ -35,7 +35,10 @@ class _Setting:
 def recorded(settings: BaseModel, keys: Iterable[str] | None = None) -> dict[str, Any]:
     """The settings, or some of them, for a record. Plain values may be put beside them."""
     dumped = settings.model_dump(mode="json", include=None if keys is None else set(keys))
-    former, values = to_jsonable_python(former_values(type(settings))), dict(settings)
+    former, values = (
+        to_jsonable_python(default_values(type(settings), formerly=True)),
+        dict(settings),
+    )
     return {
         name: recorded(values[name])
         if isinstance(values[name], BaseModel)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled, compiled_sums
+from firmsun.kernels.compiler import compiled, compiled_sums
 from firmsun.model import Floats
 
 # A share of a series' variance, which keeps a component from shrinking onto one value.

@@ -41,7 +41,7 @@ def broken(owner, name, is_hit):
 
 
 def no_curves():
-    return broken(methods, "home_curves", lambda _, history, *__: history.home == UNLUCKY)
+    return broken(methods, "home_curves", lambda _, history, *__: history.id == UNLUCKY)
 
 
 def no_file(name):

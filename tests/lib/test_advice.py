@@ -16,7 +16,7 @@ import pytest
 
 import firmsun.model
 from firmsun import InputError, ReadSettings, read_trace
-from firmsun.model import message, whole_days
+from firmsun.model import message, prepare_home
 from firmsun.readers import read_file, read_prices
 from firmsun.readers.homes import HomeReader
 from firmsun.readers.manifest import Entry
@@ -98,7 +98,7 @@ def plant(settings):
 
 
 def bills(settings):
-    reference = Reference([whole_days(home()[0])], "") if settings.pop("reference", 0) else None
+    reference = Reference([prepare_home(home()[0])], "") if settings.pop("reference", 0) else None
     found = HomeReader(reference).trace(Entry("a", ("a.csv",), ReadSettings(**settings)))
     return found, found.notes
 
@@ -123,7 +123,7 @@ def is_home(found):
 
 
 def is_sound(found):
-    assert len(whole_days(found).dates) >= 364
+    assert len(prepare_home(found).dates) >= 364
 
 
 def is_typical(found):

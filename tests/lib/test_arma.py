@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from benchmarks.arma_fitters import exact_bic
-from firmsun.model import whole_days
+from firmsun.model import prepare_home
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import fit_batched, fit_statsmodels
 from firmsun.scenarios.decomposition import decompose
@@ -27,7 +27,7 @@ def test_fit_recovers_a_known_process():
 @pytest.mark.parametrize("month", [6, 13])
 @pytest.mark.slow
 def test_batched_fit_is_as_likely_as_statsmodels(austin_year, month):
-    noise = arma.residuals(whole_days(austin_year(744)))[month]
+    noise = arma.residuals(prepare_home(austin_year(744)))[month]
     assert exact_bic(noise, fit_batched(noise)) < exact_bic(noise, fit_statsmodels(noise)) + 2
 
 
@@ -45,7 +45,7 @@ def test_generated_noise_has_the_models_autocovariance():
 
 @pytest.mark.parametrize("home", [114, 2337, 8419])
 def test_generated_years_keep_monthly_energy_and_dark_nights(austin_year, home):
-    history = whole_days(austin_year(home))
+    history = prepare_home(austin_year(home))
     year = history.periods(np.zeros(20, int), 365)
     made = arma.generate(arma.fit(history), history, year, np.random.default_rng(0))
     for name in ("load_kw", "pv_kw_per_kw"):

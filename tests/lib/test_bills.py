@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from firmsun import InputError
-from firmsun.model import whole_days
+from firmsun.model import prepare_home
 from firmsun.readers import read_file
 from firmsun.scenarios.bills import Reference, totals_of, trace_from_bills
 
@@ -15,7 +15,7 @@ EDGES = np.datetime64("2024-03-09") + np.r_[0, np.cumsum(DAYS)]
 
 @pytest.fixture(scope="module")
 def reference(fleet):
-    return Reference([whole_days(trace) for trace in fleet], "")
+    return Reference([prepare_home(trace) for trace in fleet], "")
 
 
 @pytest.fixture

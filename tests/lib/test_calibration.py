@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks.margins import read_homes
 from firmsun import InfeasibleError, InputError, SizingSettings, size_home
-from firmsun.model import Calendar, whole_days
+from firmsun.model import Calendar, prepare_home
 from firmsun.scenarios import resampling, weather_years
 from firmsun.settings.calibration import RAY_COUNT, Calibration
 from firmsun.sizing import calibration as learning
@@ -46,7 +46,7 @@ def repeated(trace, years):
 
 
 def test_needs_lie_on_the_brute_force_curve(fleet):
-    periods = windows(whole_days(fleet[0]), 10)
+    periods = windows(prepare_home(fleet[0]), 10)
     rays = np.array([0.7, 2.0, 5.0, 20.0])
     pv_kw = needs_kw(sizing_curves(periods, QUICK), rays)[17]
     errors = cost_errors(
@@ -56,7 +56,7 @@ def test_needs_lie_on_the_brute_force_curve(fleet):
 
 
 def test_hindsight_is_the_cheapest_that_passes_the_other_years_running(fleet):
-    cost = hindsight_costs(list(map(whole_days, fleet[:2])), QUICK, "carried")[0]
+    cost = hindsight_costs(list(map(prepare_home, fleet[:2])), QUICK, "carried")[0]
     spent, share = np.repeat([0.99, 1.005], 71) * cost, np.tile(np.linspace(0.2, 0.9, 71), 2)
     system = spent * share / 2500, spent * (1 - share) / 460
     worst = running_metrics(fleet[1].load_kw, fleet[1].pv_kw_per_kw, *system, 10)["eue"].max(axis=0)
@@ -65,8 +65,8 @@ def test_hindsight_is_the_cheapest_that_passes_the_other_years_running(fleet):
 
 @pytest.mark.slow
 def test_hindsight_is_the_cheapest_that_passes_the_other_years_reset(fleet):
-    years = [windows(whole_days(trace), 10) for trace in fleet[:2]]
-    costs = hindsight_costs(list(map(whole_days, fleet[:2])), QUICK, "reset")
+    years = [windows(prepare_home(trace), 10) for trace in fleet[:2]]
+    costs = hindsight_costs(list(map(prepare_home, fleet[:2])), QUICK, "reset")
     load, sun = (x[:, :, None] for x in (years[1].load_kw, years[1].pv_kw_per_kw))
     share = np.linspace(0.2, 0.9, 71)
     for scale, passes in ((0.99, False), (1.005, True)):
@@ -80,7 +80,7 @@ def test_hindsight_is_the_cheapest_that_passes_the_other_years_reset(fleet):
 def test_a_first_format_size_is_the_mean_need_times_the_margin(fleet):
     calibration = first_format(QUICK)
     size = size_home(fleet[0], SizingSettings(period_days=10, calibration=calibration))
-    curves = sizing_curves(resampling.boosting(whole_days(fleet[0]), 10), QUICK)
+    curves = sizing_curves(resampling.boosting(prepare_home(fleet[0]), 10), QUICK)
     mean_kw = needs_kw(curves, np.array([size.battery_kwh / size.pv_kw])).mean()
     assert size.pv_kw == pytest.approx(3 * mean_kw, rel=0.005)
     for change in ({"confidence": 0.9}, {"battery_cost": 200}):
@@ -96,7 +96,7 @@ def test_a_calibration_serves_other_prices_and_confidences(fleet):
 
 def test_margins_are_learnt_back_from_homes_that_change_by_them(fleet):
     """Each home is one year twice, the second time with a known multiple of its load."""
-    year, settings = whole_days(fleet[0]), SizingSettings(period_days=365)
+    year, settings = prepare_home(fleet[0]), SizingSettings(period_days=365)
     cut = stats.t.cdf(-np.log(5) / 0.1, 2)
     changes = 0.1 * stats.t.ppf(0.5 + (0.5 - cut) * (np.arange(50) + 0.5) / 50, 2)
     homes = [[year, replace(year, load_kw=year.load_kw * np.exp(change))] for change in changes]
@@ -172,7 +172,7 @@ def test_a_file_keeps_everything_and_a_bad_one_is_named(fleet, tmp_path):
 
 
 def test_weather_years_are_taken_in_turn_and_test_years_left_out(fleet):
-    history, sun = whole_days(fleet[0]), fleet[0].pv_kw_per_kw
+    history, sun = prepare_home(fleet[0]), fleet[0].pv_kw_per_kw
     series = 3 * np.concatenate([sun, sun, np.where(np.arange(8760) < 744, 0, sun)])
     weather = weather_years.calendar_years(
         Calendar(len(series), 60, np.datetime64("2001-01-01T00:00")), series

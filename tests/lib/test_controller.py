@@ -7,8 +7,7 @@ import pytest
 
 from benchmarks.design_cases import case_tariff, least_bill
 from firmsun.design import DesignSettings, Tariff, design_home
-from firmsun.design.home import home_under
-from firmsun.model import cell_energy_kwh, retention, terminal_power_kw
+from firmsun.model import cell_energy_kwh, prepare_home, retention, terminal_power_kw
 from tests.tariffs import DEMAND, EXPORT_PEAK, NET_METERING, TIME_OF_USE, as_2018, tariff_of
 
 TARIFFS = {"tou": TIME_OF_USE, "demand": DEMAND, "export": EXPORT_PEAK, "metering": NET_METERING}
@@ -104,7 +103,7 @@ def test_perfect_foresight_is_the_linear_programs(fleet, tmp_path, name):
     design = design_home(fleet[1], tariff, settings)
     assert design.battery_rule == ("solar-only" if name == "export" else "no-export")
     least = least_bill(
-        home_under(fleet[1], tariff, 0.5), 4, 10, settings.battery, design.battery_rule
+        prepare_home(fleet[1], "fill", tariff=tariff), 4, 10, settings.battery, design.battery_rule
     )
     most = design.annual_bill + design.battery_saving - least
     assert 0.99 * most <= design.battery_saving / design.foresight_share <= most + 1e-3

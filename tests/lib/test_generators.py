@@ -6,7 +6,7 @@ from statsmodels.tsa.stattools import acf
 
 from firmsun import InputError, SizingSettings, size_home
 from firmsun.mixture import best_mixture, fit_mixture_scikit_learn, fit_mixture_twice
-from firmsun.model import month_of_year, whole_days
+from firmsun.model import month_of_year, prepare_home
 from firmsun.scenarios import fidelity, gan_days, gmm
 from firmsun.scenarios.periods import Scenarios
 from firmsun.sizing.methods import fit_model, make_scenarios
@@ -21,7 +21,7 @@ def by_day(series):
 
 @pytest.fixture(scope="module")
 def history(fleet):
-    return whole_days(fleet[0])
+    return prepare_home(fleet[0])
 
 
 def test_gmm_keeps_each_kind_of_days_profile_and_spread(history):
@@ -37,7 +37,7 @@ def test_gmm_keeps_each_kind_of_days_profile_and_spread(history):
 
 
 def test_gmm_is_as_likely_as_scikit_learn(austin_year):
-    cells = gmm.cells(whole_days(austin_year(114)))[::3]
+    cells = gmm.cells(prepare_home(austin_year(114)))[::3]
     cells = cells[np.nanstd(cells, axis=1) > 0]
     batched = best_mixture(cells, 4, fit_mixture_twice).log_likelihood.sum()
     reference = best_mixture(cells, 4, fit_mixture_scikit_learn).log_likelihood.sum()
@@ -62,7 +62,7 @@ def test_night_is_dark_and_power_is_not_negative(history, method):
 @pytest.mark.slow
 def test_gan_days_are_scaled_to_a_home_that_it_has_not_seen(fleet, history):
     pytest.importorskip("torch")
-    weights = gan_days.train(map(whole_days, fleet[1:]), SizingSettings(gan={"steps": 30}))
+    weights = gan_days.train(map(prepare_home, fleet[1:]), SizingSettings(gan={"steps": 30}))
     made = gan_days.generate(weights, history, YEARS, np.random.default_rng(0))
     for real, new in ((history.load_kw, made.load_kw), (history.pv_kw_per_kw, made.pv_kw_per_kw)):
         for month in range(12):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmsun import InputError, Trace
-from firmsun.model import Series, resampled, whole_days
+from firmsun.model import Series, prepare_home, resampled
 
 
 def steady(start, days):
@@ -15,14 +15,14 @@ def steady(start, days):
 
 
 def test_one_year_closes_into_a_circle():
-    history = whole_days(steady("2023-01-01", 365))
+    history = prepare_home(steady("2023-01-01", 365))
     assert history.start_days().tolist() == list(range(365))
     assert history.periods(np.array([363]), 4)[:, 0].tolist() == [363, 364, 0, 1]
 
 
 @given(st.integers(0, 1500), st.integers(365, 1200))
 def test_periods_keep_the_seasons_and_favour_none(offset_days, days):
-    history = whole_days(steady(np.datetime64("2019-01-01") + offset_days, days))
+    history = prepare_home(steady(np.datetime64("2019-01-01") + offset_days, days))
     ahead = (history.calendar_day[history.successor] - history.calendar_day) % 366
     assert set(ahead) <= {1, 2}
     _, counts = np.unique(history.calendar_day[history.start_days()], return_counts=True)
@@ -32,7 +32,7 @@ def test_periods_keep_the_seasons_and_favour_none(offset_days, days):
 def test_a_stretch_left_out_is_bridged_from_another_year():
     trace = steady("2021-01-01", 730)
     trace.load_kw[400 * 24 : 420 * 24] = np.nan
-    history = whole_days(trace)
+    history = prepare_home(trace)
     assert history.dates[history.successor[399]] == np.datetime64("2021-02-05")
 
 
@@ -46,7 +46,7 @@ def test_a_stretch_left_out_is_bridged_from_another_year():
 )
 def test_unusable_traces_name_the_cause(trace, cause):
     with pytest.raises(InputError, match=cause):
-        whole_days(trace)
+        prepare_home(trace)
 
 
 @given(st.integers(1, 60), st.sampled_from([5, 15, 60]), st.integers(0, 59))

@@ -5,10 +5,10 @@ import pytest
 from pydantic import ValidationError
 
 from firmsun import InfeasibleError, InputError, Trace
+from firmsun.finance import annuity
 from firmsun.hub import HubSettings, cost_carbon_front, grid_for
-from firmsun.hub.front import make_hub, solve_points
-from firmsun.hub.model import Hub
-from firmsun.model import annuity
+from firmsun.hub.front import problem_for, solve_points
+from tests.reference import hub_problem
 
 HOUR = np.arange(8760) % 24
 
@@ -39,7 +39,9 @@ def test_agrees_with_pypsa(fleet):
     week = fleet[0].between(2400, 2568)
     settings = HubSettings(levels=4, time_of_use=("16:00-21:00=0.6",), export_price=0.06)
     grid = grid_for(week, settings, carbon_g_per_kwh=np.linspace(100, 500, 168))
-    hub = Hub(week.load_kw.astype(float), week.pv_kw_per_kw.astype(float), 1.0, grid, settings)
+    hub = hub_problem(
+        week.load_kw.astype(float), week.pv_kw_per_kw.astype(float), 1.0, grid, settings
+    )
     costs = [point.figures.annual_cost for point in solve_points(hub)]
     assert costs == pytest.approx(pypsa_front(hub)[0], rel=1e-6)
 
@@ -128,7 +130,7 @@ def test_credit_for_export_reaches_net_zero_without_a_battery():
 
 def test_every_season_counts_equally():
     home, settings = steady_home(days=365 + 180), HubSettings()
-    steps = make_hub(home, settings, grid_for(home, settings))[1]
+    steps = problem_for(home, settings).home.grid.trace_steps
     assert np.array_equal(steps, np.arange(180 * 24, 545 * 24))
     assert "180 days are left out" in cheapest(home).notes[0]
 

@@ -6,10 +6,11 @@ import pytest
 
 from firmsun.hub.front import solve_points
 from firmsun.hub.linear import solve_linear
-from firmsun.hub.model import Hub, System
+from firmsun.hub.model import System
 from firmsun.hub.planes import Planes
 from firmsun.model import StepPrices
 from firmsun.settings.hub import HubSettings
+from tests.reference import hub_problem
 
 
 def random_hub(seed, steps=72):
@@ -40,7 +41,7 @@ def random_hub(seed, steps=72):
     )
     load_kw = np.maximum(rng.normal(1, 0.8, steps), 0) * one_of(0.01, 1, 1, 500)
     sun, step_h = sun * rng.uniform(0.2, 1, steps), one_of(1.0, 0.25)
-    return Hub(load_kw, sun, step_h, grid, settings, rng.random(steps) < one_of(0, 0.5))
+    return hub_problem(load_kw, sun, step_h, grid, settings, rng.random(steps) < one_of(0, 0.5))
 
 
 def planned_cost(hub, system):
@@ -50,7 +51,7 @@ def planned_cost(hub, system):
         - grid.export_price * flows.export_kw
         + hub.settings.pv_upkeep_per_kwh * flows.pv_kw
     )
-    return np.dot(hub.costs.annualised, system[:2]) + hub.yearly(running)
+    return np.dot(hub.size_costs, system[:2]) + hub.yearly(running)
 
 
 def assert_physical(hub, system):
@@ -101,7 +102,7 @@ def test_planes_cost_what_the_linear_program_does(seed):
 def test_offers_survive_rescaling_under_fast_decay():
     hub = random_hub(0, steps=1100)
     settings = HubSettings(battery_decay_per_h=0.2, battery_cost=50)
-    compare(Hub(hub.load_kw, hub.pv_kw_per_kw, 1.0, hub.grid, settings))
+    compare(hub_problem(hub.load_kw, hub.pv_kw_per_kw, 1.0, hub.prices, settings))
 
 
 def mixed_integer_cost(hub):
@@ -113,7 +114,7 @@ def mixed_integer_cost(hub):
     )
     exports, charges = cp.Variable(steps, boolean=True), cp.Variable(steps, boolean=True)
     before, eta = cp.hstack([stored[-1:], stored[:-1]]), settings.battery_efficiency
-    buy, sell, _ = hub.grid
+    buy, sell, _ = hub.prices
     rules = [
         pv + bought + discharge == hub.load_kw + charge + sold,
         stored == (1 - settings.battery_decay_per_h) * before + eta * charge - discharge / eta,
@@ -124,8 +125,10 @@ def mixed_integer_cost(hub):
         cp.multiply(sell > buy, sold - hub.pv_kw_per_kw * pv_kw) <= 0,
     ]
     running = buy @ bought - sell @ sold + settings.pv_upkeep_per_kwh * cp.sum(pv)
-    owning = hub.costs.annualised[0] * pv_kw + hub.costs.annualised[1] * battery_kwh
-    return cp.Problem(cp.Minimize(owning + hub.hours_a_year * running), rules).solve(solver="HIGHS")
+    owning = hub.size_costs[0] * pv_kw + hub.size_costs[1] * battery_kwh
+    return cp.Problem(cp.Minimize(owning + hub.hours_per_year * running), rules).solve(
+        solver="HIGHS"
+    )
 
 
 @pytest.mark.slow
@@ -141,7 +144,9 @@ def test_real_prices_against_a_mixed_integer_program(fleet, seed):
     prices = {"pv_cost": rng.choice([1000, 2500]), "battery_cost": rng.choice([150, 650])}
     settings = HubSettings(levels=1, max_pv_kw=8, max_battery_kwh=10, **prices)
     grid = StepPrices(buy, sell, np.full(36, 0.2))
-    hub = Hub(trace.load_kw.astype(float), trace.pv_kw_per_kw.astype(float), 1.0, grid, settings)
+    hub = hub_problem(
+        trace.load_kw.astype(float), trace.pv_kw_per_kw.astype(float), 1.0, grid, settings
+    )
     [point], best = solve_points(hub), mixed_integer_cost(hub)
     assert_physical(hub, System(point.figures.pv_kw, point.figures.battery_kwh, point.flows))
     bill = hub.yearly(np.abs(buy) * hub.load_kw)

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmsun import Battery, InputError, Note, SizingSettings, Trace, simulate, size_home
+from firmsun.finance import Finance, Purchase
 from firmsun.hub import HubSettings, cost_carbon_front, grid_for
 from firmsun.model import (
     Calendar,
-    Costs,
     kind_of,
     notes_from_json,
     notes_to_json,
@@ -23,6 +23,7 @@ from firmsun.model import (
     spelt,
     year_steps,
 )
+from firmsun.settings.equipment import MoneySettings
 from firmsun.sizing.optimal import linear_optimum
 from firmsun_jobs.spelling import as_flag
 
@@ -146,9 +147,9 @@ def test_the_kernel_and_the_linear_program_are_one_battery(fleet):
 
 @given(st.floats(0, 0.3), st.integers(1, 40))
 def test_a_present_value_is_the_sum_of_discounted_years(rate, years):
-    costs = Costs(discount_rate=rate, pv_life_years=years)
+    finance = Finance(MoneySettings(discount_rate=rate, pv_life_years=years))
     expected = sum(100 / (1 + rate) ** year for year in range(1, years + 1))
-    assert costs.present_value(100) == pytest.approx(expected)
+    assert finance.cash_flows(Purchase(), 100.0).net_present_value == pytest.approx(expected)
 
 
 def test_a_note_keeps_its_data_and_leaves_a_users_text_alone():

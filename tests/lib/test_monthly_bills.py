@@ -9,8 +9,7 @@ from benchmarks.sam import sam_bills, sam_rates
 from firmsun.bills.linear import bill_program, not_linear
 from firmsun.bills.monthly import monthly_bills
 from firmsun.design import TariffSettings
-from firmsun.design.home import home_under
-from firmsun.model import rates_of
+from firmsun.model import prepare_home, rates_of
 from firmsun.readers import read_tariff
 from tests.tariffs import EVENING, as_2018, record, tariff_of, written
 
@@ -23,8 +22,10 @@ def test_every_shared_tariff_bills_as_sam_did(shared, austin_year):
     for (name, pv_kw, mode, sell), months in cases:
         price = None if sell == "tariff" else float(sell)
         settings = TariffSettings(export_rule=mode.replace("_", "-"), export_price=price)
-        home = home_under(year, read_tariff(folder / name, settings), 0.5)
-        [ours] = monthly_bills(home.billing, home.load_kw - home.output_kw((pv_kw,)))
+        home = prepare_home(year, "fill", tariff=read_tariff(folder / name, settings))
+        [ours] = monthly_bills(
+            home.grid.billing, home.load_kw.ravel() - pv_kw * home.pv_kw_per_kw.ravel()
+        )
         assert ours == pytest.approx(months["bill"].values, abs=1e-3), (name, pv_kw, mode)
 
 
@@ -65,10 +66,10 @@ def test_random_tariffs_bill_as_sam_does(fleet, tmp_path, seed, rule):
     path = written(tmp_path, {"items": [own]})
     rates = sam_rates(path, rule) | {"ur_nm_yearend_sell_rate": 0.03}
     tariff = tariff_of(tmp_path, own, export_rule=rule, surplus_price=0.03)
-    home = home_under(as_2018(fleet[seed % 3]), tariff, 0.5)
-    output_kw = home.output_kw((rng.uniform(0, 12),))
-    [ours] = monthly_bills(home.billing, home.load_kw - output_kw)
-    assert ours == pytest.approx(sam_bills(rates, home.load_kw, output_kw), abs=1e-6)
+    home = prepare_home(as_2018(fleet[seed % 3]), "fill", tariff=tariff)
+    output_kw = rng.uniform(0, 12) * home.pv_kw_per_kw.ravel()
+    [ours] = monthly_bills(home.grid.billing, home.load_kw.ravel() - output_kw)
+    assert ours == pytest.approx(sam_bills(rates, home.load_kw.ravel(), output_kw), abs=1e-6)
 
 
 @pytest.mark.parametrize("rule", ["net-metering", "net-billing"])
@@ -78,10 +79,10 @@ def test_the_linear_program_has_the_same_bill(fleet, tmp_path, rule):
         own |= {"energyratestructure": [[{"rate": 0.1}], [{"rate": 0.3}]] * 2}
     tariff = tariff_of(tmp_path, own, export_rule=rule)
     assert not list(not_linear(rates_of(tariff)))
-    home = home_under(fleet[0], tariff, 0.5)
-    grid_kw = home.load_kw - home.output_kw((7,))
+    home = prepare_home(fleet[0], "fill", tariff=tariff)
+    grid_kw = home.load_kw.ravel() - 7 * home.pv_kw_per_kw.ravel()
     bill, constraints = bill_program(
-        home.billing, cp.Constant(grid_kw.clip(0)), cp.Constant((-grid_kw).clip(0))
+        home.grid.billing, cp.Constant(grid_kw.clip(0)), cp.Constant((-grid_kw).clip(0))
     )
     least = cp.Problem(cp.Minimize(bill), constraints).solve(solver="HIGHS")
-    assert least == pytest.approx(monthly_bills(home.billing, grid_kw).sum())
+    assert least == pytest.approx(monthly_bills(home.grid.billing, grid_kw).sum())

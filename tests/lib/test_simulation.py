@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmsun import Battery, SizingSettings, simulate
-from firmsun.model import step_coefficients, whole_days
+from firmsun.model import prepare_home, step_coefficients
 from firmsun.scenarios.periods import Scenarios
 from firmsun.sizing import numba_backend
 from firmsun.sizing.simulation import Simulator, running_years
@@ -74,7 +74,7 @@ def test_a_running_year_equals_float64(fleet, backend, metric, tolerance):
     trace, battery = fleet[0], Battery(floor_share=0.1, initial_share=0.9)
     pv_kw, battery_kwh = np.array([2, 6, 9, 30, 5.5]), np.array([0, 20, 35, 10, 900.0])
     settings = SizingSettings(backend=backend, metric=metric, period_days=30, battery=battery)
-    [year] = running_years(whole_days(trace), settings)
+    [year] = running_years(prepare_home(trace), settings)
     expected = running_metrics(trace.load_kw, trace.pv_kw_per_kw, pv_kw, battery_kwh, 30, battery)
     assert 0.05 < expected[metric].mean() < 0.95
     np.testing.assert_allclose(year.scores(pv_kw, battery_kwh), expected[metric], atol=tolerance)

@@ -9,7 +9,7 @@ from benchmarks.sites import brute_force_cost
 from firmsun import InfeasibleError, InputError, SizingSettings, simulate, size_home
 from firmsun.design import DesignSettings, Tariff, design_home
 from firmsun.design.designing import chooser_for
-from firmsun.model import car_steps, whole_days
+from firmsun.model import car_steps, prepare_home
 from firmsun.sites import Car, Roof, group_trace, with_added_load, with_car, with_roofs
 from firmsun.sites.groups import GroupSum, span_of
 from firmsun.sizing.cars import with_car_run
@@ -141,7 +141,7 @@ def test_a_design_takes_the_faces_that_brute_force_does(fleet):
         for a in (0, *range(4, 9))
         for b in (0, *range(4, 51 - a))
     )
-    best = max(chooser.appraiser.worth(own, 0).net_present_value for own in systems)
+    best = max(chooser.appraiser.value(own, 0).cash.net_present_value for own in systems)
     assert design.net_present_value == pytest.approx(best, abs=0.002 * design.capital_cost)
     assert all(design.roofs.values())
     assert design.capital_cost == pytest.approx(2500 * design.pv_kw + 900)
@@ -202,7 +202,7 @@ def test_no_car_sees_the_sun_or_load_to_come(fleet, charging):
 def test_the_kernels_score_a_car_as_a_plain_simulation_does(fleet, backend):
     site = with_car(fleet[0], random_car(fleet[0], 1, "two-way"))
     settings = SizingSettings(period_days=365, backend=backend, battery={"initial_share": 0})
-    [year] = running_years(whole_days(site), settings)
+    [year] = running_years(prepare_home(site), settings)
     unmet_kwh = float(simulate(site, pv_kw=7, battery_kwh=12, settings=settings)["unmet_kw"].sum())
     assert year.scores(7, 12)[0, 0] * site.load_kw.sum() == pytest.approx(unmet_kwh, rel=0.01)
     assert unmet_kwh > 500

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from firmsun import Battery, InfeasibleError, InputError, SizingSettings, simulate, size_home
-from firmsun.model import whole_days
+from firmsun.model import prepare_home
 from firmsun.scenarios.resampling import boosting
 from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
@@ -54,7 +54,7 @@ def test_check_value(austin_year, backend):
 @pytest.mark.parametrize(("home", "target"), [(114, 0.05), (2018, 0.01), (744, 0.0), (8419, 0.3)])
 def test_curves_against_brute_force(austin_year, home, metric, target, backend):
     settings = SizingSettings(metric=metric, target=target, backend=backend)
-    periods = boosting(whole_days(austin_year(home)), 100)
+    periods = boosting(prepare_home(austin_year(home)), 100)
     curves = sizing_curves(periods, settings)
     for at in range(0, 365, 73):
         traces = periods.load_kw[:, at], periods.pv_kw_per_kw[:, at]
@@ -64,7 +64,7 @@ def test_curves_against_brute_force(austin_year, home, metric, target, backend):
 
 
 def test_size_is_the_cheapest_grid_point_within_both_bounds(fleet):
-    curves = sizing_curves(boosting(whole_days(fleet[0]), 20), QUICK)
+    curves = sizing_curves(boosting(prepare_home(fleet[0]), 20), QUICK)
     sizing = robust_size(spreads(curves), CostSettings())
     pv_kw, battery_kwh = (np.linspace(0.3, 3, 900) * x for x in (sizing.pv_kw, sizing.battery_kwh))
 
@@ -122,7 +122,7 @@ def test_an_empty_battery_at_midnight_cannot_meet_a_target_of_zero(fleet):
 
 
 def test_linear_program_agrees_with_the_simulated_curve(fleet):
-    periods = boosting(whole_days(fleet[1]), 20)
+    periods = boosting(prepare_home(fleet[1]), 20)
     curves = sizing_curves(periods, QUICK)
     exact = linear_optimum(periods.load_kw[:, 0], periods.pv_kw_per_kw[:, 0], 1.0, QUICK)
     on_curve = cheapest_on_curve(curves.pv_kw[0], curves.battery_kwh[0], QUICK)

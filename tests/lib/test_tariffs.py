@@ -9,7 +9,7 @@ import pytest
 
 from firmsun import InputError, Trace
 from firmsun.bills.monthly import monthly_bills
-from firmsun.design.home import home_under
+from firmsun.model import prepare_home
 from firmsun.readers import read_tariff
 from tests.tariffs import record, tariff_of, written
 
@@ -22,8 +22,8 @@ def flat_year(start="2018-01-01", steps=8760, step_minutes=60, **changes):
 
 
 def bills(tariff, trace=None):
-    home = home_under(trace or flat_year(), tariff, 0.5)
-    return monthly_bills(home.billing, home.load_kw)
+    home = prepare_home(trace or flat_year(), "fill", tariff=tariff)
+    return monthly_bills(home.grid.billing, home.load_kw.ravel())
 
 
 @pytest.mark.parametrize("wrap", [lambda r: r, lambda r: [r], lambda r: {"items": [r]}])

@@ -19,7 +19,7 @@ from firmsun.arbitrage.reserve import (
     reserve_share,
     unit_battery,
 )
-from firmsun.model import InfeasibleError, InputError, whole_days
+from firmsun.model import InfeasibleError, InputError, prepare_home
 from firmsun.settings.arbitrage import HARDWARE_KEYS, RESERVE_KEYS
 from firmsun.settings.equipment import Equipment
 from firmsun.settings.reading import ReadSettings, widened
@@ -150,7 +150,7 @@ def _reserve(
     need_kwh = outage_need_kwh(trace, float(values["pv_kw"]), settings.outage_hours, sizing)
     if (least := settings.reserve_share) is None:
         size = float(values["pv_kw"]), float(values["battery_kwh"])
-        least = least_safe_start(whole_days(trace), size, sizing, reserve_levels(sizing))
+        least = least_safe_start(prepare_home(trace), size, sizing, reserve_levels(sizing))
     power = power_per_h(capacity_kwh, sizing, settings.connection_kw)
     share = reserve_share(need_kwh, capacity_kwh, least, power, sizing)
     return {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.design.cash import payback_years
+from firmsun.finance import payback_years
 from firmsun.model import kind_of
 from firmsun_jobs.design.trial import fleet_survival
 from firmsun_jobs.report.decision import DEFAULT_PRICES, left_out
@@ -94,7 +94,10 @@ def _lead(store: Store, design: Mapping[str, Any], whom: str) -> str:
 
 
 def _tiles(store: Store, design: Mapping[str, Any]) -> dict[str, str]:
-    value, years = design["net_present_value"], payback_years(np.array(design["cash_flows"]))
+    value, years = (
+        design["net_present_value"],
+        payback_years(np.array(design["cash_flows"]), design["capital_cost"]),
+    )
     tiles = {"to buy": money(design["capital_cost"])}
     if not design["capital_cost"]:
         return tiles

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from firmsun.design import Design, DesignSettings, TariffSettings
-from firmsun.design.cash import year_count
 from firmsun.design.designing import chosen, design_of, outage_lengths_h
 from firmsun.design.result import design_values
+from firmsun.finance import Finance
 from firmsun.model import (
     HOURS_PER_YEAR,
     LEAP_DAY,
@@ -81,7 +81,7 @@ def design_fleet(run: Run, question: Question) -> Outcome:
         labels={
             "calendar_month": range(1, 13),
             "clock_hour": range(24),
-            "life_year": range(year_count(question.settings) + 1),
+            "life_year": range(Finance(question.settings).years + 1),
             "outage_hours": outage_lengths_h(question.settings).tolist(),
         },
     )

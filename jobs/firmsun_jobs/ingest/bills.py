@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from firmsun.model import InputError, whole_days
+from firmsun.model import InputError, prepare_home
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
@@ -51,4 +51,6 @@ def _stored(store: Store, name: str, step_minutes: int) -> Reference:
             )
         )
     traces = sample_traces(store, homes, MAX_REFERENCE_HOMES)
-    return Reference(list(map(whole_days, traces)), (store.settings(TRACES) or {})["input_sha256"])
+    return Reference(
+        list(map(prepare_home, traces)), (store.settings(TRACES) or {})["input_sha256"]
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmsun.matching.slots import SlotPower, sample_slots
-from firmsun.model import MINUTES_PER_DAY, Slot, Trace, home_series, whole_days
+from firmsun.model import MINUTES_PER_DAY, Slot, Trace, home_series, prepare_home
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.spare import SizedHome
 
@@ -27,7 +27,7 @@ class Producer:
         power = sample_slots([home_series(self.trace, "pv", self.pv_kw)], slots, clock)
         if not self.pv_kw:
             return power
-        home = SizedHome(whole_days(self.trace), self.pv_kw, self.battery_kwh, self.sizing)
+        home = SizedHome(prepare_home(self.trace), self.pv_kw, self.battery_kwh, self.sizing)
         by_minute = np.zeros(MINUTES_PER_DAY)
         for slot in slots:
             by_minute[slot.first : slot.stop] = 1

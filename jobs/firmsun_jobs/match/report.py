@@ -23,7 +23,7 @@ def _matching(store: Store, matching: xr.Dataset) -> Iterator[Block]:
         }
     )
     caption = (
-        "History is these contracts on the days that they were made from. Folds and forward test "
+        "Home is these contracts on the days that they were made from. Folds and forward test "
         "months that their contracts have not seen. A month without a contract covers no day."
     )
     yield Pictures.of({caption: plots.achieved_alpha(store)})

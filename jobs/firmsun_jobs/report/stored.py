@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.model import Floats, History, InputError, Trace, whole_days
+from firmsun.model import Floats, Home, InputError, Trace, prepare_home
 from firmsun.settings.sizing import GrowthSettings, SizingSettings
 from firmsun.sizing.simulation import running_years
 from firmsun_jobs.sites.stored import on_its_roofs, site_tables, sized, stored_site
@@ -79,9 +79,9 @@ class StoredHome:
         return sized(self.site, self.row(SIZES).values, self.settings)
 
     @cached_property
-    def history(self) -> History:
+    def history(self) -> Home:
         """On the faces of its size."""
-        return whole_days(on_its_roofs(self.site, self.row(SIZES).values))
+        return prepare_home(on_its_roofs(self.site, self.row(SIZES).values))
 
     @cached_property
     def system(self) -> Floats:

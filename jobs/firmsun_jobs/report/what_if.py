@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.model import Trace, whole_days, with_home_limits
+from firmsun.model import Trace, prepare_home, with_home_limits
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.calibration import margins_of
 from firmsun.sizing.curves import Curves
@@ -68,8 +68,8 @@ def _home(
     site: Trace, curves: Curves, settings: SizingSettings, levels: list[float]
 ) -> dict[str, Any]:
     """On several roofs, the array's price is `own_price + price_share * pv_cost`."""
-    history, shares = whole_days(site), curves.roof_shares
-    outlook = Outlook(curves, mixed(history, shares), margins_of(settings, history.homes))
+    history, shares = prepare_home(site), curves.roof_shares
+    outlook = Outlook(curves, mixed(history, shares), margins_of(settings, history.households))
     limited = with_home_limits(settings.model_copy(update={"max_pv_kw": None}), site)
     (free, fixed_cost), (unit, _) = (
         priced(history.roofs, shares, limited.model_copy(update={"pv_cost": p})) for p in (0, 1)

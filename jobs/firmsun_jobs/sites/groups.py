@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.model import Floats, InputError, Note, Trace, with_home_limits
+from firmsun.model import Floats, InputError, Note, Trace, roof_price, with_home_limits
 from firmsun.readers.sites.tables import read_groups
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sites.groups import GroupSum, Span, sharing_a_year
@@ -146,7 +146,7 @@ def _sized(
         limits = with_home_limits(settings, member).only(NO_LIMITS)
         sums[name].add(replace(member, **limits))
         roofs_kw = [roof.max_kw for roof in member.roofs] or None
-        per_kw = [roof.pv_cost or settings.pv_cost for roof in member.roofs] or [settings.pv_cost]
+        per_kw = [roof_price(roof, settings.pv_cost) for roof in member.roofs] or [settings.pv_cost]
         prices[name] += (
             np.average(per_kw, weights=roofs_kw),
             sum(r.fixed_cost for r in member.roofs),

@@ -20,7 +20,7 @@ from firmsun.model import (
     located,
     on_calendar,
     placed,
-    whole_days,
+    prepare_home,
 )
 from firmsun.readers.containers import home_of
 from firmsun.readers.sites.sessions import read_sessions
@@ -190,7 +190,7 @@ def _site(site: SiteFiles, home: str, values: Values) -> Values:
     added_kw, car = _added_kw(site, trace, notes), _car(site, trace, notes)
     # What they lack of the year is lost to the whole site.
     whole = with_roofs(trace, roofs) if roofs else trace
-    whole_days(whole if added_kw is None else with_added_load(whole, added_kw))
+    prepare_home(whole if added_kw is None else with_added_load(whole, added_kw))
     return site_values(roofs, car, added_kw) | notes_values(
         list(dict.fromkeys(notes)), "site_notes"
     )

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from firmsun.model import MINUTES_PER_DAY, Arrays, Floats, whole_days
+from firmsun.model import MINUTES_PER_DAY, Arrays, Floats, prepare_home
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import MAX_ORDER, Arma, fit_statsmodels
 from firmsun.scenarios.gmm import DAY_KINDS, MAX_COMPONENTS
@@ -15,11 +15,12 @@ from firmsun.sizing import methods
 from firmsun_cluster import Finished
 from firmsun_jobs.fleet_sample import stored_step_minutes, usable_homes
 from firmsun_jobs.groups import GroupStage, run_groups
+from firmsun_jobs.pending import pending_batches
 from firmsun_jobs.recorded import recorded
 from firmsun_jobs.run import Run
 from firmsun_jobs.sites.stored import site_tables, stored_site
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
-from firmsun_jobs.stage import Stage, Values, compute_rows, failure_row, pending_batches, run_stage
+from firmsun_jobs.stage import Stage, Values, compute_rows, failure_row, run_stage
 from firmsun_jobs.traces import longest_days
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import ARMA_MODELS, GAN_WEIGHTS, GMM_MODELS
@@ -80,7 +81,7 @@ def _fit_by_month(run: Run, stage: Stage, settings: SizingSettings) -> None:
 
 
 def _noises(settings: SizingSettings, home: str, values: Values) -> Values:
-    return {"noises": arma.residuals(whole_days(stored_site(home, values, settings)))}
+    return {"noises": arma.residuals(prepare_home(stored_site(home, values, settings)))}
 
 
 def _fitted(row: Row, fits: Iterator[Finished[Any, Arma]]) -> Row:
@@ -133,4 +134,4 @@ def _stage(
 
 
 def _fit(settings: SizingSettings, home: str, values: Values) -> Values:
-    return methods.fit_model(whole_days(stored_site(home, values, settings)), settings)
+    return methods.fit_model(prepare_home(stored_site(home, values, settings)), settings)

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from firmsun.model import InputError, whole_days, with_home_limits
+from firmsun.finance import capital_cost
+from firmsun.model import InputError, prepare_home, with_home_limits
 from firmsun.scenarios.periods import recorded
-from firmsun.settings.sizing import GrowthSettings, costs_of
+from firmsun.settings.sizing import GrowthSettings
 from firmsun.sizing import methods
 from firmsun.sizing.flows import simulate
 from firmsun.sizing.roofs import priced
@@ -76,7 +77,7 @@ def curves_figure(stored: StoredHome) -> Figure:
         centre = stored.system[::-1]
         axes.plot(*centre, "o", color=INK, markersize=8, markeredgecolor="white", label="chosen")
     else:  # the hardest scenario's cheapest point
-        cost = costs_of(stored.settings).capital(curves.pv_kw, curves.battery_kwh)
+        cost = capital_cost(stored.settings, curves.pv_kw, curves.battery_kwh)
         hardest = cost.min(axis=1).argmax()
         centre = points[hardest, cost[hardest].argmin()]
     other = [sized.values[f"alternative_{part}"] for part in ("battery_kwh", "pv_kw")]
@@ -133,8 +134,8 @@ def worst_flows(stored: StoredHome) -> "xr.Dataset":
 
     The system has run for two years before it, so that no free charge is left.
     """
-    history, period_days = whole_days(stored.trace), stored.settings.period_days
-    starts = [(year, day) for year in history.circles() for day in range(len(year))]
+    history, period_days = prepare_home(stored.trace), stored.settings.period_days
+    starts = [(year, day) for year in history.cyclic_years() for day in range(len(year))]
     year, first = starts[int(stored.scores(np.ones(1))[0].argmax())]
     days = year[np.arange(first - 2 * len(year), first + period_days) % len(year)]
     trace = replace(

@@ -11,8 +11,8 @@ from firmsun.model import (
     Arrays,
     InfeasibleError,
     Trace,
+    prepare_home,
     restored,
-    whole_days,
     with_home_limits,
 )
 from firmsun.settings.equipment import Equipment
@@ -146,7 +146,7 @@ def _simulate(
     settings: SizingSettings, shared: Arrays, _: object, home: str, values: Values
 ) -> Values:
     site, model = stored_site(home, values, settings), shared or dict(values)
-    curves = methods.home_curves(model, whole_days(site), with_home_limits(settings, site))
+    curves = methods.home_curves(model, prepare_home(site), with_home_limits(settings, site))
     return {
         "curve_pv_kw": curves.pv_kw,
         "curve_battery_kwh": curves.battery_kwh,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import Arrays, Trace, whole_days, whole_years
+from firmsun.model import Arrays, Trace, prepare_home, whole_years
 from firmsun.scenarios import gan_days
 from firmsun.settings.sizing import ModelSettings
 from firmsun_jobs.fleet_sample import sample_traces
@@ -70,7 +70,7 @@ def _train(store: Store, settings: ModelSettings, training: Training) -> Arrays:
 
     resume = dict(np.load(io.BytesIO(found))) if (found := store.backend.get(key)) else None
     traces = sample_traces(store, training.homes, MAX_HOMES)
-    fleet = (whole_days(_seen(trace, training.first_day)) for trace in traces)
+    fleet = (prepare_home(_seen(trace, training.first_day)) for trace in traces)
     return gan_days.train(fleet, settings, resume, save)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import Floats, InputError, Trace, whole_days
+from firmsun.model import Floats, InputError, Trace, prepare_home
 from firmsun.scenarios import weather_years
 from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import CHOICE_KEYS, QuestionSettings
@@ -63,5 +63,5 @@ def unseen_weather(weather: Weather, years: Sequence[Trace], training: Trace) ->
 def _losses(settings: YearSettings, weather: Weather | None, home: str, values: Values) -> Values:
     years = split_years(stored_site(home, values, settings), settings.years_from)
     weathers = [unseen_weather(weather, years, year) for year in years] if weather else None
-    histories = list(map(whole_days, years))
+    histories = list(map(prepare_home, years))
     return {"margin_loss": margin_losses(histories, settings.sizing("seasonal"), weathers)}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmsun.model import Arrays, History, InputError, Note, whole_days
+from firmsun.model import Arrays, Home, InputError, Note, prepare_home
 from firmsun.scenarios import fidelity
 from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import MethodName, SizingSettings
@@ -177,10 +177,10 @@ def _generators(run: Run, settings: YearSettings) -> dict[str, Arrays]:
     return {day: stored_weights(run.store, training.table) for day, training in trainings.items()}
 
 
-def _references(store: Store, settings: YearSettings) -> dict[str, list[History]]:
+def _references(store: Store, settings: YearSettings) -> dict[str, list[Home]]:
     places = sorted({place for homes in _homes_by_year(store).values() for place in homes})
     references = defaultdict(list)
     for trace in sample_traces(store, places, _MAX_REFERENCE_HOMES):
         for year in split_years(trace, settings.years_from):
-            references[str(first_day(year))].append(whole_days(year))
+            references[str(first_day(year))].append(prepare_home(year))
     return references

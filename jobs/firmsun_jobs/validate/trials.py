@@ -11,13 +11,13 @@ import numpy as np
 from firmsun.model import (
     Arrays,
     Floats,
-    History,
+    Home,
     InfeasibleError,
     InputError,
     Note,
     Trace,
+    prepare_home,
     step_from,
-    whole_days,
     with_home_limits,
 )
 from firmsun.scenarios import fidelity
@@ -54,7 +54,7 @@ class Trial:
     years: Table = YEARS
     totals: Totals | None = None
     generators: Mapping[str, Arrays] = field(default_factory=dict)
-    references: Mapping[str, Sequence[History]] = field(default_factory=dict)
+    references: Mapping[str, Sequence[Home]] = field(default_factory=dict)
     evidence: Evidence | None = None
     weather: Weather | None = None
 
@@ -74,7 +74,7 @@ def try_home(trial: Trial, home: str, values: Values) -> Values:
 
 def try_site(trial: Trial, trace: Trace, calibration: Calibration | None) -> Arrays:
     years = split_years(trace, trial.years_from)
-    histories = list(map(whole_days, years))
+    histories = list(map(prepare_home, years))
 
     @cache
     def testers(shares: tuple[float, ...]) -> list[Callable[[float, float], Floats]]:
@@ -86,7 +86,7 @@ def try_site(trial: Trial, trace: Trace, calibration: Calibration | None) -> Arr
     statistics = []
     for index, year in enumerate(years):
         settings = with_home_limits(_blind_settings(trial, calibration, years, year), year)
-        known = whole_days(_known(trial, year))
+        known = prepare_home(_known(trial, year))
         model = trial.generators.get(str(first_day(year))) or methods.fit_model(known, settings)
         scenarios = methods.make_scenarios(model, known, settings)
         statistics.append(
@@ -127,8 +127,8 @@ def _known(trial: Trial, year: Trace) -> Trace:
     """The training year as the method gets it: whole, or as totals of load with hourly sun."""
     if trial.totals is None:
         return year
-    history, reference = whole_days(year), trial.references.get(str(first_day(year)), ())
-    if all(home.home == year.home for home in reference):
+    history, reference = prepare_home(year), trial.references.get(str(first_day(year)), ())
+    if all(home.id == year.home for home in reference):
         raise InputError(Note("no_lender", day=first_day(year)))
     made = trace_from_bills(totals_of(history, trial.totals), reference)
     first = step_from(year.calendar, made.start)

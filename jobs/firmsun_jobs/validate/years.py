@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from firmsun.model import MIN_CALENDAR_DAYS, InputError, whole_days, with_home_limits
+from firmsun.model import MIN_CALENDAR_DAYS, InputError, prepare_home, with_home_limits
 from firmsun.settings.sizing import QuestionSettings
 from firmsun.settings.validation import ValidationSettings
 from firmsun.sizing.roofs import mixed, priced, roof_curves
@@ -56,10 +56,10 @@ def _study(settings: ValidationSettings, home: str, values: Values) -> Values:
     trace = stored_site(home, values, settings)
     sizing, shares = with_home_limits(settings.sizing("seasonal"), trace), None
     if trace.roofs:  # hindsight takes the faces that suit all the years
-        shares = roof_curves(whole_days(trace), sizing).roof_shares
+        shares = roof_curves(prepare_home(trace), sizing).roof_shares
     sizing, fixed_cost = priced(trace.roofs, shares, sizing)
     years = split_years(mixed(trace, shares), settings.years_from)
-    histories = list(map(whole_days, years))
+    histories = list(map(prepare_home, years))
     return {
         "year_start": [year.first_minute for year in years],
         "hindsight_cost": fixed_cost + hindsight_costs(histories, sizing, settings.window_start),

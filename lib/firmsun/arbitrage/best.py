@@ -15,7 +15,7 @@ from firmsun.arbitrage.battery import Lattice, Ramp, cell_prices
 from firmsun.arbitrage.chain import Chain, Place, fit_chain, running_regime
 from firmsun.arbitrage.outlook import FACTOR_LEVELS, Design, Outlook, outlook
 from firmsun.arbitrage.thresholds import Thresholds, joined, step_back, thresholds_at
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, Ints, Prices, published_steps
 from firmsun.settings.arbitrage import ArbitrageSettings
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, Ints
 
 # Classes and regimes are evenly spaced in normal scores, so they are finest in the tails.

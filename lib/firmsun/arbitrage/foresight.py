@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from firmsun.arbitrage.battery import Ramp, cell_prices, check_end_is_reachable, lattice
 from firmsun.arbitrage.thresholds import Thresholds, follow, known_price_thresholds, walk_back
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, InputError, Ints, StepPrices, typed
 from firmsun.settings.arbitrage import TradingBattery
 

@@ -5,7 +5,7 @@ import numpy as np
 from firmsun.arbitrage.battery import KWH_PER_MWH, Lattice, Ramp, cell_prices
 from firmsun.arbitrage.forecasts import Forecast
 from firmsun.arbitrage.thresholds import Thresholds, joined, step_back, thresholds_at
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, Ints, Prices
 from firmsun.settings.arbitrage import TradingBattery
 

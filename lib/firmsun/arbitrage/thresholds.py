@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsun.arbitrage.battery import Lattice, Ramp
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, Ints, StepPrices
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmsun.bills.monthly import energy_charge
-from firmsun.compiled import compiled, internal
+from firmsun.kernels.compiler import compiled, internal
 from firmsun.model import Billing, Floats
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmsun.compiled import compiled, compiled_sums, internal_loop
+from firmsun.kernels.compiler import compiled, compiled_sums, internal_loop
 from firmsun.model import Billing, Floats
 
 

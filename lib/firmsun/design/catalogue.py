@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from firmsun.model import Battery, InputError, Note, Roof
+from firmsun.model import Battery, InputError, Note, Roof, roof_price
 from firmsun.settings.design import DesignSettings, Product
 
 # Sizes without a table of products go in tenths, from about the smallest that is sold.
@@ -71,9 +71,13 @@ class System(NamedTuple):
         return (*self.arrays, self.battery, self.generator)
 
     @property
-    def cost(self) -> float:
+    def array_cost(self) -> float:
         shared = max((array.line.shared_cost for array in self.arrays if array.units), default=0)
-        return shared + sum(part.cost for part in self.parts)
+        return shared + sum(array.cost for array in self.arrays)
+
+    @property
+    def cost(self) -> float:
+        return self.array_cost + self.battery.cost + self.generator.cost
 
     @classmethod
     def of(cls, parts: Sequence[Part]) -> "System":
@@ -114,7 +118,7 @@ def roof_lines(
     if (settings.pv_kw or 0) > total_kw + 1e-9:
         raise InputError(Note("more_than_the_roofs", total_kw=total_kw))
     for roof in roofs:
-        own = {"pv_cost": roof.pv_cost or settings.pv_cost}
+        own = {"pv_cost": roof_price(roof, settings.pv_cost)}
         if settings.pv_kw:
             own["pv_kw"] = settings.pv_kw * roof.max_kw / total_kw
         lines = lines_of(

@@ -7,7 +7,6 @@ from itertools import product
 
 from firmsun.design.appraisal import Appraiser
 from firmsun.design.catalogue import Line, Part, System, each_count, lines_of, roof_lines
-from firmsun.design.home import latest_year
 from firmsun.design.search import Choice, Search
 from firmsun.model import InfeasibleError, Note
 from firmsun.settings.design import Product
@@ -28,20 +27,20 @@ class Chooser:
     @cached_property
     def limits(self) -> dict[str, float]:
         """The most kW or kWh of each kind."""
-        home, settings = self.appraiser.home, self.appraiser.settings
-        load_kw, critical_kw = float(home.load_kw.mean()), float(home.critical_kw.mean())
+        appraiser, settings = self.appraiser, self.appraiser.settings
+        load_kw, critical_kw = float(appraiser.load_kw.mean()), float(appraiser.critical_kw.mean())
         outage_kwh = _MAX_OUTAGES * settings.outage_hours * critical_kw
         usual = {
-            "panel": _MAX_ARRAY_PER_LOAD * load_kw / float(home.yields.mean(axis=1).max()),
+            "panel": _MAX_ARRAY_PER_LOAD * load_kw / float(appraiser.mean_yields.max()),
             "battery": 24 * _MAX_BATTERY_DAYS * load_kw + outage_kwh,
-            "generator": _MAX_GENERATOR_PER_PEAK * float(home.critical_kw.max()),
+            "generator": _MAX_GENERATOR_PER_PEAK * float(appraiser.critical_kw.max()),
         }
         for kind, least in _LEAST_LIMITS.items():
             units = (p.kwh or p.kw for p in self.products if p.kind == kind)
             usual[kind] = max(usual[kind], least, *units)
         given = {"panel": settings.max_pv_kw, "battery": settings.max_battery_kwh}
         given["generator"] = None if settings.with_generator else 0.0
-        return {kind: usual[kind] if given[kind] is None else given[kind] or 0 for kind in usual}
+        return usual | {kind: limit for kind, limit in given.items() if limit is not None}
 
     def choose(self, target: float | None, economic: System | None = None) -> Choice:
         """Search on the latest year, and settle on all of them."""
@@ -70,7 +69,7 @@ class Chooser:
 
     def _refined(self, rough: Choice, target: float | None) -> Choice | None:
         if target:
-            self.appraiser.correct_at(rough.system, rough.reserve)
+            self.appraiser.calibrate_estimate(rough.system, rough.reserve)
         return self._search(self.appraiser, target).near(rough.system)
 
     def _search(self, appraiser: Appraiser, target: float | None) -> Search:
@@ -111,9 +110,9 @@ class Chooser:
 
     @cached_property
     def _latest(self) -> Appraiser:
-        if self.appraiser.home.years == 1 or self.is_fixed:
+        if self.appraiser.home.billed_years == 1 or self.is_fixed:
             return self.appraiser
-        return Appraiser(latest_year(self.appraiser.home), self.appraiser.settings)
+        return Appraiser(self.appraiser.home.latest_year(), self.appraiser.settings)
 
     def _largest(self, roofs: Sequence[Line], *others: Line) -> System:
         share = min(1.0, self.limits["panel"] / (sum(line.most * line.unit for line in roofs) or 1))

@@ -6,7 +6,6 @@ import numpy as np
 
 from firmsun.bills.marginal import fill_prices, marginal_prices
 from firmsun.bills.monthly import carry
-from firmsun.compiled import compiled, inlined, internal, internal_loop, plain_int
 from firmsun.design.dispatch import (
     Rules,
     above,
@@ -18,8 +17,9 @@ from firmsun.design.dispatch import (
     power_range,
 )
 from firmsun.design.plans import energy_plan, peak_plan
+from firmsun.kernels.compiler import compiled, inlined, internal, internal_loop, plain_int
+from firmsun.kernels.vectors import LANES
 from firmsun.model import MAX_DEMANDS, Billing, Floats, Ints
-from firmsun.sizing.vectors import LANES
 
 # A plan lasts so many days, and replays so many for energy and for peaks.
 _PLAN_DAYS, _ENERGY_DAYS, _PEAK_DAYS = 8, 14, 28

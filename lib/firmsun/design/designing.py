@@ -1,22 +1,20 @@
 """Choose a home's system, and work out all that is said about it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from firmsun.bills.monthly import monthly_bills
-from firmsun.design import cash
 from firmsun.design.appraisal import NEW, Appraiser
 from firmsun.design.catalogue import System
 from firmsun.design.choosing import Chooser
 from firmsun.design.controller import Operation
 from firmsun.design.foresight import Year, least_cost
-from firmsun.design.home import home_under, latest_year
 from firmsun.design.result import Design
 from firmsun.design.search import Choice, choice_at
-from firmsun.design.spread import saving_quantiles
+from firmsun.design.uncertainty import saving_p50_p90
 from firmsun.model import (
     Floats,
     InfeasibleError,
@@ -26,6 +24,7 @@ from firmsun.model import (
     Trace,
     as_trace,
     grown,
+    prepare_home,
     typed,
     with_home_limits,
 )
@@ -93,10 +92,10 @@ def design_of(chooser: Chooser) -> Design:
         economic_battery_kwh=economic.system.battery.size,
         foresight_share=_foresight_share(appraiser, system, reserve),
         times=home.times,
-        load_kw=home.load_kw,
+        load_kw=appraiser.load_kw,
         grid_kw=run.grid_kw,
         charge_kwh=run.charge_kwh,
-        notes=[*home.notes, *notes],
+        notes=[*home.notes, *notes, *_limit_notes(appraiser, system, run)],
         **_money(appraiser, system, reserve, run),
         **_outages(appraiser, system, reserve, run),
     )
@@ -109,7 +108,9 @@ def chooser_for(
     equipment: Sequence[Product],
     critical_load: Series | None,
 ) -> Chooser:
-    home = home_under(trace, tariff, critical_load or settings.critical_share)
+    """All that is needed to design for a home, within its own limits."""
+    critical = settings.critical_share if critical_load is None else critical_load
+    home = prepare_home(trace, "fill", tariff=tariff, critical_load=critical)
     return Chooser(Appraiser(home, with_home_limits(settings, trace)), equipment)
 
 
@@ -128,7 +129,7 @@ def chosen(chooser: Chooser) -> tuple[Choice, Choice, list[str]]:
             reserve = float(bool(system.battery.units)) if fixed is None else fixed
             choice = choice_at(appraiser, system, reserve)
             notes.append(Note("survival_missed", target=target))
-    economic = max(economic, choice, key=lambda own: own.rank)
+    economic = max(economic, choice, key=lambda found: found.rank)
     return choice, economic, [*notes, *chooser.notes(choice.system)]
 
 
@@ -144,59 +145,78 @@ def outage_lengths_h(settings: DesignSettings) -> Floats:
 
 
 def _money(appraiser: Appraiser, system: System, reserve: float, run: Operation) -> dict[str, Any]:
-    home, settings, without = appraiser.home, appraiser.settings, appraiser.bills_without
-    bills, savings = monthly_bills(home.billing, run.grid_kw), appraiser.savings(run.grid_kw)
-    battery_saving = float(savings.mean()) - appraiser.array_saving(system.arrays_kw)
-    worth = appraiser.worth(system, reserve, battery_saving)
-    p50, p90 = saving_quantiles(appraiser, system, reserve, savings, np.array([0.5, 0.1])).tolist()
-    carbon_kg = home.yearly(home.carbon_kg * (home.load_kw - run.grid_kw))
+    home, before = appraiser.home, appraiser.savings.bills_today
+    after, years = monthly_bills(home.grid.billing, run.grid_kw), home.billed_years
+    savings = appraiser.savings.by_year(run.grid_kw)
+    battery_saving = float(savings.mean()) - appraiser.array_saving(system)
+    value = appraiser.value(system, reserve, battery_saving)
+    p50, p90 = saving_p50_p90(appraiser, system, reserve, savings)
+    avoided_kwh = (appraiser.load_kw - run.grid_kw) * home.step_h
+    avoided_kg = float(np.sum(home.grid.prices.carbon_kg * avoided_kwh)) / years
     return {
-        "capital_cost": cash.capital_cost(system, settings),
-        "incentives": cash.incentives(system, settings),
-        "net_present_value": worth.net_present_value,
-        "payback_years": cash.payback_years(worth.flows),
-        "battery_life_years": worth.battery_years if system.battery.units else np.nan,
-        "annual_bill": float(bills.sum()) / home.years,
-        "bill_without_system": float(without.sum()) / home.years,
+        "capital_cost": value.cash.capital_cost,
+        "incentives": value.cash.incentives,
+        "net_present_value": value.cash.net_present_value,
+        "payback_years": value.cash.payback_years,
+        "battery_life_years": value.battery_life_years if system.battery.units else np.nan,
+        "annual_bill": float(after.sum()) / years,
+        "bill_without_system": float(before.sum()) / years,
         "annual_saving": float(savings.mean()),
         "saving_p50": p50,
         "saving_p90": p90,
         "battery_saving": battery_saving,
-        "carbon_avoided_kg": carbon_kg - _DIESEL_KG_PER_GAL * worth.fuel_gal,
-        "monthly_bills": bills.mean(axis=0),
-        "monthly_bills_without_system": without.mean(axis=0),
-        "cash_flows": worth.flows,
+        "carbon_avoided_kg": avoided_kg - _DIESEL_KG_PER_GAL * value.fuel_gal_per_year,
+        "monthly_bills": after.mean(axis=0),
+        "monthly_bills_without_system": before.mean(axis=0),
+        "cash_flows": value.cash.flows,
     }
+
+
+def _limit_notes(appraiser: Appraiser, system: System, run: Operation) -> Iterator[Note]:
+    """Where a fixed size is past the user's own limit, or the home's import past its connection."""
+    settings, home = appraiser.settings, appraiser.home
+    if settings.max_pv_kw is not None and sum(system.arrays_kw) > settings.max_pv_kw + 1e-9:
+        yield Note("array_past_limit", size=sum(system.arrays_kw), limit=settings.max_pv_kw)
+    if settings.max_battery_kwh is not None and system.battery.size > settings.max_battery_kwh:
+        yield Note("battery_past_limit", size=system.battery.size, limit=settings.max_battery_kwh)
+    import_kw = np.maximum(appraiser.load_kw, run.grid_kw)
+    if steps := np.count_nonzero(import_kw > settings.connection_kw + 1e-6):
+        yield Note(
+            "load_past_connection",
+            peak_kw=import_kw.max(),
+            hours=steps * home.step_h / home.billed_years,
+            limit_kw=settings.connection_kw,
+        )
 
 
 def _outages(
     appraiser: Appraiser, system: System, reserve: float, run: Operation
 ) -> dict[str, Any]:
-    clock, spread = appraiser.home.clock, appraiser.settings.load_spread
+    clock, spread = appraiser.home.grid.clock, appraiser.settings.load_spread
     chances = appraiser.outages(system, NEW, 0).chances(run.charge_kwh)
     lengths_h = outage_lengths_h(appraiser.settings)
-    by_length = (appraiser.outages(system, NEW, 0, appraiser.steps_in(h)) for h in lengths_h)
+    by_length = (appraiser.outages(system, NEW, 0, hours) for hours in lengths_h)
     month, hour = clock.month, clock.minute // 60
     return {
         "survival": float(chances.mean()),
         "unseen_survival": appraiser.outages(system, NEW, spread).survival(run.charge_kwh),
         "aged_survival": appraiser.survival(system, reserve, appraiser.end_of_life(system), spread),
         "outage_hours": lengths_h,
-        "survival_by_length": np.array([own.survival(run.charge_kwh) for own in by_length]),
+        "survival_by_length": np.array([each.survival(run.charge_kwh) for each in by_length]),
         "survival_by_month": np.bincount(month, chances) / np.bincount(month),
         "survival_by_hour": np.bincount(hour, chances) / np.bincount(hour),
     }
 
 
 def _foresight_share(appraiser: Appraiser, system: System, reserve: float) -> float:
-    """Of the battery's own saving, net of wear."""
+    """The controller's share of what the battery would save with foresight, both net of wear."""
     if not system.battery.units or reserve == 1:
         return np.nan
-    latest = Appraiser(latest_year(appraiser.home), appraiser.settings)
+    latest = Appraiser(appraiser.home.latest_year(), appraiser.settings)
     pv_kw, run = latest.output_kw(system), latest.operation(system, reserve)
-    year = Year(
-        latest.home.billing, latest.rules(system, reserve), latest.home.net_kw(pv_kw), pv_kw
-    )
-    idle = float(latest.bills_without.sum()) - latest.array_saving(system.arrays_kw)
-    most = idle - least_cost(year, run)
-    return (idle - year.cost(run.grid_kw, run.drawn_kwh)) / most if most > _LEAST_SAVING else np.nan
+    rules = latest.rules(system, reserve)
+    year = Year(latest.home.grid.billing, rules, latest.net_kw(pv_kw), pv_kw)
+    without_battery = float(latest.savings.bills_today.sum()) - latest.array_saving(system)
+    most = without_battery - least_cost(year, run)
+    saved = without_battery - year.cost(run.grid_kw, run.drawn_kwh)
+    return saved / most if most > _LEAST_SAVING else np.nan

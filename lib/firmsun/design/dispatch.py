@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled, inlined
+from firmsun.kernels.compiler import compiled, inlined
+from firmsun.kernels.vectors import exceeds, maximum, minimum
 from firmsun.model import Floats, SizedBattery, charge_after_kwh, charge_before_kwh, power_range_kw
-from firmsun.sizing.vectors import exceeds, maximum, minimum
 
 Four = tuple[float, float, float, float]
 # In Model 1* a battery nears its ceiling and never reaches it.
@@ -83,7 +83,7 @@ def allowed_kw(rules: Rules, net_kw: float, pv_kw: float, cap_kw: float) -> tupl
 
 
 @inlined
-def worth_keeping_kwh(
+def break_even_charge_kwh(
     rules: Rules,
     values: Any,
     after_kwh: Any,

@@ -12,23 +12,23 @@ import numpy as np
 
 from firmsun.bills.marginal import fill_prices, marginal_prices
 from firmsun.bills.monthly import carry, demand_charge, metered, monthly_bills
-from firmsun.compiled import compiled
 from firmsun.design.controller import Operation
 from firmsun.design.dispatch import (
     NEARLY_FULL,
     Rules,
     above,
     allowed_kw,
+    break_even_charge_kwh,
     cell_prices,
     charge_after,
     charge_before,
     metered_kw,
     planned_kw,
     price_levels,
-    worth_keeping_kwh,
 )
+from firmsun.kernels.compiler import compiled
+from firmsun.kernels.vectors import LANES, load, maximum, store
 from firmsun.model import Billing, Floats, Ints
-from firmsun.sizing.vectors import LANES, load, maximum, store
 
 _CAPS, _CAP_ROUNDS, _ROUNDS = 9, 3, 32
 # Marginal prices begin as means over so many cycles' energy, and sharpen round by round.
@@ -127,7 +127,9 @@ def _schedule(
         allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step])
         floor_kwh = max(charge_before(battery, floor_kwh, allowed[1]), rules.reserve_kwh)
         floor_kwh = min(floor_kwh, NEARLY_FULL * battery.usable_kwh)
-        kept_kwh = maximum(worth_keeping_kwh(rules, levels, kept_kwh, own, net, allowed), floor_kwh)
+        kept_kwh = maximum(
+            break_even_charge_kwh(rules, levels, kept_kwh, own, net, allowed), floor_kwh
+        )
     grid_kw, charge_kwh, drawn_kwh = np.empty(len(net_kw)), rules.reserve_kwh, 0.0
     for step, net in enumerate(net_kw):
         charge_kwh *= rules.battery.retention

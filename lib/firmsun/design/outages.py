@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled, internal
 from firmsun.design.dispatch import charge_after, charge_before, power_range
+from firmsun.kernels.compiler import compiled, internal
 from firmsun.model import Floats, SizedBattery
 from firmsun.settings.design import Generator
 from firmsun.sizing.margins import changes

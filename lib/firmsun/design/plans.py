@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from firmsun.compiled import internal, internal_loop, plain_int
 from firmsun.design.dispatch import (
     NEARLY_FULL,
     Rules,
     allowed_kw,
+    break_even_charge_kwh,
     charges_before,
     price_levels,
-    worth_keeping_kwh,
 )
+from firmsun.kernels.compiler import internal, internal_loop, plain_int
+from firmsun.kernels.vectors import LANES, load, maximum, minimum, store
 from firmsun.model import Floats, Ints
-from firmsun.sizing.vectors import LANES, load, maximum, minimum, store
 
 _LEVELS, _BINS, _TIE = 12, 32, 1e-7
 # The replay runs backwards round the past days, and forgets where it began within so many.
@@ -84,7 +84,7 @@ def _replay(
             store(bins, (first + step) * LANES, minimum((kept_kwh - floor_kwh) * per_kwh, _BINS))
             own = prices[step, 0], prices[step, 1], prices[step, 2], prices[step, 3]
             allowed = allowed_kw(rules, net_kw[first + step], pv_kw[first + step], np.inf)
-            kept_kwh = worth_keeping_kwh(
+            kept_kwh = break_even_charge_kwh(
                 rules, levels, kept_kwh, own, net_kw[first + step], allowed
             )
     for day in range(days):

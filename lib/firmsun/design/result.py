@@ -42,7 +42,7 @@ class Design:
     net_present_value : float
         Of `cash_flows`.
     payback_years : float
-        Undiscounted; NaN if nothing is bought, or if it never comes back.
+        Undiscounted; 0 if incentives pay for it, and NaN if nothing is bought or it never pays.
     battery_life_years : float
         By age, or by cycles if they end it sooner.
     annual_bill, bill_without_system, annual_saving : float

@@ -5,19 +5,21 @@ import numpy as np
 from firmsun.bills.marginal import first_tier_prices
 from firmsun.design.catalogue import Part
 from firmsun.design.dispatch import Rules
-from firmsun.design.home import Home
-from firmsun.model import DAYS_PER_YEAR, annuity, sized_battery
+from firmsun.finance import annuity
+from firmsun.model import DAYS_PER_YEAR, Home, sized_battery
 from firmsun.settings.design import DesignSettings
 
-_CHEAP_SHARE, _MOST_FILLING_H = 0.8, 5.0
+# Charging from the grid is spread over this share of a day's cheapest hours, and at most so many.
+_CHEAP_SHARE, _MOST_CHARGING_H = 0.8, 5.0
 
 
 def suited_rule(home: Home, settings: DesignSettings) -> str:
-    """Utilities let a battery charge from the grid or export, not both. The tariff alone chooses.
+    """Whether the battery charges from the grid or exports, as utilities rarely allow both.
 
-    Exporting suits where it earns more in a day, per kWh, than buying cheaply saves.
+    The tariff alone decides. Exporting suits if a kWh sold in each day's best hour, rather than in
+    its worst, earns more than a kWh bought in the cheapest hour, rather than in the dearest, saves.
     """
-    billing, battery = home.billing, settings.battery
+    billing, battery = home.grid.billing, settings.battery
     if settings.battery_rule != "auto":
         return settings.battery_rule
     if billing.is_net_metering or len(billing.demand_prices):
@@ -30,19 +32,22 @@ def suited_rule(home: Home, settings: DesignSettings) -> str:
     return "solar-only" if selling > buying else "no-export"
 
 
-def gentle(rules: Rules, filling_h: float) -> Rules:
-    """Filling from the grid takes so long, or a fleet would draw all its power at one moment."""
-    most_kw = rules.battery.usable_kwh / filling_h if filling_h else np.inf
+def limit_grid_charge_rate(rules: Rules, charging_h: float) -> Rules:
+    """Make a full charge from the grid take so long, lest a fleet draw all its power at once."""
+    most_kw = rules.battery.usable_kwh / charging_h if charging_h else np.inf
     return rules._replace(max_grid_charge_kw=min(rules.max_grid_charge_kw, most_kw))
 
 
-def filling_hours(home: Home) -> float:
-    """Most of a usual day's cheapest hours. Under a demand charge, its cap spreads the charging."""
-    if len(home.billing.demand_prices):
+def grid_charging_hours(home: Home) -> float:
+    """The hours that a charge from the grid may take: most of a usual day's cheapest ones.
+
+    It is 0, for no limit, under a demand charge, as the cap on import spreads the charging there.
+    """
+    if len(home.grid.billing.demand_prices):
         return 0.0
-    prices = first_tier_prices(home.billing)[:, 0].reshape(-1, home.steps_per_day)
+    prices = first_tier_prices(home.grid.billing)[:, 0].reshape(-1, home.steps_per_day)
     cheapest_h = np.median((prices == prices.min(axis=1, keepdims=True)).sum(axis=1)) * home.step_h
-    return min(_CHEAP_SHARE * float(cheapest_h), _MOST_FILLING_H)
+    return min(_CHEAP_SHARE * float(cheapest_h), _MOST_CHARGING_H)
 
 
 def max_export_kw(settings: DesignSettings) -> float:
@@ -53,10 +58,14 @@ def max_export_kw(settings: DesignSettings) -> float:
 def rules_for(
     battery: Part, health: float, reserve: float, rule: str, step_h: float, settings: DesignSettings
 ) -> Rules:
-    """For a battery with a share of its capacity left, of which it keeps a share in reserve."""
+    """The rules for a battery with `health` of its capacity left, and a share of that in reserve.
+
+    Cycles are free while age would end the battery's life first, which allows
+    ``capacity * cycle life / life`` kWh. Each kWh beyond that brings the replacement forward, and
+    costs the battery's price over its lifetime throughput, discounted by its mean wait.
+    """
     line = battery.line
     sized = sized_battery(line.battery, health * battery.size, step_h)
-    # Wear is paid for when it brings the replacement forward, some years from now.
     discount = 1 / (line.life_years * annuity(settings.discount_rate, line.life_years))
     return Rules(
         battery=sized,

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.design.appraisal import Appraiser
+from firmsun.design.appraisal import Appraiser, first_true
 from firmsun.design.catalogue import Line, Part, System
-from firmsun.design.roots import first_that
 
 BATTERY = -2
 # Starts and first steps, as shares of the array that matches a year's load and of a day's load.
@@ -40,7 +39,7 @@ class Choice(NamedTuple):
 
 
 def choice_at(appraiser: Appraiser, system: System, reserve: float) -> Choice:
-    return Choice(appraiser.worth(system, reserve).net_present_value, system, reserve)
+    return Choice(appraiser.value(system, reserve).cash.net_present_value, system, reserve)
 
 
 @dataclass(eq=False)
@@ -117,7 +116,7 @@ class Search:
 
             larger = range(max(line.least, system.battery.units + 1), line.most + 1)
             guess = round(self._least_kwh / line.unit)
-            units = first_that(
+            units = first_true(
                 lambda n: appraiser.best_survival(with_battery(n)) >= target,
                 larger,
                 guess,
@@ -134,7 +133,7 @@ class Search:
         if target is None:
             working = choice_at(appraiser, system, 0.0)
         else:
-            reserve, value = appraiser.likely_worth(system, target)
+            reserve, value = appraiser.estimate(system, target)
             working = Choice(value, system, reserve)
         waiting = choice_at(appraiser, system, 1.0)  # if it has nothing better to do
         return working if working.net_present_value > waiting.net_present_value + _CENT else waiting
@@ -145,7 +144,7 @@ class Search:
 
     def _fillings(self, roofs: Sequence[Line], total_kw: float) -> list[list[float]]:
         """So much array on each set of roofs, the cheapest energy first. The last set is all."""
-        yields = self.appraiser.home.yields.mean(axis=1)
+        yields = self.appraiser.mean_yields
         order = np.argsort([line.unit_cost / line.unit for line in roofs] / yields)
         fillings = []
         for used in (own for count in range(len(roofs)) for own in combinations(order, count + 1)):
@@ -159,10 +158,11 @@ class Search:
 
     @property
     def _scales(self) -> tuple[float, float, float]:
-        home = self.appraiser.home
-        load_kw = float(home.load_kw.mean())
-        peak_kw = float(np.quantile(home.critical_kw[::7], 0.999))
-        return load_kw / float(home.yields.mean(axis=1).max()), 24 * load_kw, 1.2 * peak_kw
+        """The array that makes the year's load, a day's load, and a generator for its peaks."""
+        appraiser = self.appraiser
+        load_kw = float(appraiser.load_kw.mean())
+        peak_kw = float(np.quantile(appraiser.critical_kw[::7], 0.999))
+        return load_kw / float(appraiser.mean_yields.max()), 24 * load_kw, 1.2 * peak_kw
 
     def _climb(self, best: Choice, first_steps: Sequence[float]) -> Choice:
         """Move while a step in one size or in two pays, then halve the steps."""

@@ -7,7 +7,7 @@ import numpy as np
 from firmsun.design.appraisal import Appraiser
 from firmsun.design.choosing import Chooser
 from firmsun.design.designing import chosen
-from firmsun.design.spread import saving_quantiles
+from firmsun.design.uncertainty import saving_p50_p90
 from firmsun.model import Floats, InfeasibleError
 
 SPREADS = (0.0, 0.03, 0.06, 0.09, 0.12, 0.15, 0.2, 0.3, 0.5)
@@ -34,22 +34,27 @@ def fitted_spread(by_spread: Floats, survival: float) -> float:
 
 
 def _tried(chooser: Chooser, others: Sequence[Appraiser]) -> dict[str, float | list[float]]:
-    own, (_, system, reserve, _) = chooser.appraiser, chosen(chooser)[0]
-    age = own.target_age(system)
-    charge_kwh = own.operation(system, reserve, age).charge_kwh
-    recorded, *saved = (a.savings(a.operation(system, reserve).grid_kw) for a in (own, *others))
-    p50, p90 = saving_quantiles(own, system, reserve, recorded, np.array([0.5, 0.1]))
+    """The design from one year, what it promises, and what comes true in the `others`."""
+    trained, (_, system, reserve, _) = chooser.appraiser, chosen(chooser)[0]
+    age = trained.target_age(system)
+    charge_kwh = trained.operation(system, reserve, age).charge_kwh
+    recorded, *unseen = (
+        year.savings.by_year(year.operation(system, reserve).grid_kw) for year in (trained, *others)
+    )
+    p50, p90 = saving_p50_p90(trained, system, reserve, recorded)
+
+    def promised(load_spread: float) -> float:
+        return trained.outages(system, age, load_spread).survival(charge_kwh)
+
     return {
         "pv_kw": sum(system.arrays_kw),
         "battery_kwh": system.battery.size,
         "generator_kw": system.generator.size,
         "reserve_share": reserve,
-        "promised_survival": own.outages(system, age, own.settings.load_spread).survival(
-            charge_kwh
-        ),
+        "promised_survival": promised(trained.settings.load_spread),
         "survival": float(np.mean([other.survival(system, reserve, age, 0) for other in others])),
-        "survival_by_spread": [own.outages(system, age, s).survival(charge_kwh) for s in SPREADS],
+        "survival_by_spread": list(map(promised, SPREADS)),
         "tested_years": len(others),
-        "years_above_p50": float(np.sum(saved >= p50)) if p50 > p90 else np.nan,
-        "years_above_p90": float(np.sum(saved >= p90)) if p50 > p90 else np.nan,
+        "years_above_p50": float(np.sum(np.array(unseen) >= p50)) if p50 > p90 else np.nan,
+        "years_above_p90": float(np.sum(np.array(unseen) >= p90)) if p50 > p90 else np.nan,
     }

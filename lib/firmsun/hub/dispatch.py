@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Bools, Floats
 
 # The columns of an offer.

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsun.compiled import compiled
-from firmsun.hub.model import Hub, System
+from firmsun.hub.model import Problem, System
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Bools, Floats, retention
 
 Solver = Callable[[float], System | None]
@@ -26,8 +26,8 @@ _KEPT_SOLVERS = 16
 class FeedIn:
     """Solves one hub for any number of carbon limits, with `solver` for each linear program."""
 
-    def __init__(self, hub: Hub, solver: Callable[[Hub], Solver]) -> None:
-        self._hub, self._solver = hub, solver
+    def __init__(self, problem: Problem, solver: Callable[[Problem], Solver]) -> None:
+        self._problem, self._solver = problem, solver
         self._solvers: dict[bytes, Solver] = {}
         self._last: System | None = None
 
@@ -36,64 +36,66 @@ class FeedIn:
         if (best := self._best(self._starts(), carbon_limit_kg)) is None:
             return None
         for _ in range(_MAX_ROUNDS):
-            cost = self._hub.annual_cost(best)
+            cost = self._problem.objective(best)
             best = self._best(self._neighbours(best), carbon_limit_kg, best) or best
-            if cost - self._hub.annual_cost(best) <= _LEAST_GAIN * abs(cost):
+            if cost - self._problem.objective(best) <= _LEAST_GAIN * abs(cost):
                 break
         self._last = best
         return best
 
     def _starts(self) -> Iterator[Bools]:
         """The last limit's answer; or at first no export, and arrays from small to the largest."""
-        hub = self._hub
+        problem = self._problem
         if self._last:
             yield self._exporting(self._last)
             return
-        yield np.zeros_like(hub.is_premium)
-        even_kw = hub.load_kw.mean() / max(hub.pv_kw_per_kw.mean(), 1e-9)
-        for pv_kw in np.unique(np.minimum(even_kw * np.array([1, 4, 1e9]), hub.size_limits[0])):
-            yield self._where_solar_covers(pv_kw, hub.load_kw)
-        yield hub.pv_kw_per_kw > 0
+        yield np.zeros_like(problem.is_premium)
+        even_kw = problem.load_kw.mean() / max(problem.pv_kw_per_kw.mean(), 1e-9)
+        for pv_kw in np.unique(np.minimum(even_kw * np.array([1, 4, 1e9]), problem.size_limits[0])):
+            yield self._where_solar_covers(pv_kw, problem.load_kw)
+        yield problem.pv_kw_per_kw > 0
 
     def _neighbours(self, system: System) -> Iterator[Bools]:
         yield self._exporting(system)
-        hub, battery = self._hub, self._hub.battery
-        most_kw = np.where(hub.is_premium, system.pv_kw * hub.pv_kw_per_kw, np.inf)
+        problem, battery = self._problem, self._problem.battery
+        most_kw = np.where(problem.is_premium, system.pv_kw * problem.pv_kw_per_kw, np.inf)
         series = (
-            hub.load_kw - system.pv_kw * hub.pv_kw_per_kw,
-            np.minimum(most_kw, hub.max_export_kw),
+            problem.load_kw - system.pv_kw * problem.pv_kw_per_kw,
+            np.minimum(most_kw, problem.max_export_kw),
         )
         losses = (
             battery.charge_efficiency,
             battery.discharge_factor,
-            retention(battery, hub.step_h),
+            retention(battery, problem.step_h),
         )
-        small_kwh = _SMALL_BATTERY_H * hub.load_kw.mean()
+        small_kwh = _SMALL_BATTERY_H * problem.load_kw.mean()
         for battery_kwh in np.array([1, 1.5]) * max(system.battery_kwh, small_kwh):
-            levels = np.linspace(0, min(battery_kwh, hub.size_limits[1]), _LEVELS) / hub.step_h
-            yield _best_directions(*series, *hub.grid[:2], levels, losses)
+            levels = (
+                np.linspace(0, min(battery_kwh, problem.size_limits[1]), _LEVELS) / problem.step_h
+            )
+            yield _best_directions(*series, *problem.prices[:2], levels, losses)
         for share in _SOLAR_SHARES:
-            yield self._where_solar_covers(system.pv_kw, share * hub.load_kw)
+            yield self._where_solar_covers(system.pv_kw, share * problem.load_kw)
 
     def _exporting(self, system: System) -> Bools:
         flows = system.flows
-        is_sunny = self._where_solar_covers(system.pv_kw, self._hub.load_kw)
+        is_sunny = self._where_solar_covers(system.pv_kw, self._problem.load_kw)
         return np.where(np.isclose(flows.export_kw, flows.import_kw), is_sunny, flows.export_kw > 0)
 
     def _where_solar_covers(self, pv_kw: float, load_kw: Floats) -> Bools:
-        return pv_kw * self._hub.pv_kw_per_kw > load_kw
+        return pv_kw * self._problem.pv_kw_per_kw > load_kw
 
     def _best(
         self, choices: Iterator[Bools], limit_kg: float, known: System | None = None
     ) -> System | None:
-        distinct = {(steps := c & self._hub.is_premium).tobytes(): steps for c in choices}
+        distinct = {(steps := c & self._problem.is_premium).tobytes(): steps for c in choices}
         found = [known]
         for key, exporting in distinct.items():
             if key not in self._solvers:
                 self._solvers = dict(list(self._solvers.items())[-_KEPT_SOLVERS:])
-                self._solvers[key] = self._solver(replace(self._hub, exporting=exporting))
+                self._solvers[key] = self._solver(replace(self._problem, exporting=exporting))
             found.append(self._solvers[key](limit_kg))
-        return min(filter(None, found), key=self._hub.annual_cost, default=None)
+        return min(filter(None, found), key=self._problem.objective, default=None)
 
 
 @compiled

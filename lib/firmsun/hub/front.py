@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from firmsun.bills.linear import is_by_step, not_linear
+from firmsun.bills.savings import BillSavings
+from firmsun.finance import Purchase, service_years
 from firmsun.hub.feed_in import FeedIn, Solver
 from firmsun.hub.linear import solve_linear
-from firmsun.hub.model import Flows, Hub, System
+from firmsun.hub.model import Flows, Problem, System
 from firmsun.hub.planes import Planes
 from firmsun.model import (
     DAYS_PER_YEAR,
-    Clock,
+    MINUTES_PER_DAY,
     Floats,
-    History,
+    GapPolicy,
     InfeasibleError,
     InputError,
     Ints,
@@ -24,15 +26,14 @@ from firmsun.model import (
     Tariff,
     Trace,
     as_trace,
-    clock_of,
+    grown,
+    kind_of,
     labelled,
-    laid_on,
+    prepare_home,
     rates_of,
     short_repr,
     step_prices,
     typed,
-    varying_prices,
-    whole_days,
     with_home_limits,
 )
 from firmsun.settings.hub import HubSettings
@@ -41,19 +42,18 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-# Years count as whole while no more than this share of the dates is absent from them.
-_ABSENT_DATES = 0.03
 # Carbon within this share of the load's own is the solvers' rounding.
 _ROUNDING = 1e-7
+_LEAST_SIZE = 1e-6  # kW or kWh; so is anything smaller
 
 
 class Figures(NamedTuple):
     """One system. Money, energy and carbon are a year's, but for the capital and present value.
 
-    `annual_cost` is the bill, upkeep and annualised capital. `annual_saving` is the bill without
-    the system less the bill and upkeep with it, and `payback_years` the capital over that; NaN
-    if nothing is bought or saved. `net_present_value` is the bill without the system less
-    `annual_cost`, discounted over the array's life.
+    If the system degrades, the yearly figures are those of its mean age. `annual_saving` is the
+    bill without the system, less the bill and the O&M with it. `net_present_value` and
+    `payback_years` are those of `firmsun.finance`. `annual_cost` is the equal yearly amount whose
+    present value is that of the bills, the O&M and the equipment.
     """
 
     annual_cost: float
@@ -94,7 +94,7 @@ class Front:
     carbon_without_system_kg : float
         Its CO2. [kg/year]
     steps : numpy.ndarray
-        The trace's steps that the flows belong to: its latest whole years.
+        The trace's step that each of the flows took its load from: its latest whole years.
     notes : list of Note
         What the answer rests on.
     """
@@ -204,7 +204,7 @@ def cost_carbon_front(
 
     Notes
     -----
-    With foresight, the linear program of [1]_ minimises annualised capital, upkeep and the bill,
+    With foresight, the linear program of [1]_ minimises annualised capital, O&M and the bill,
     with in every step::
 
         solar used + import + discharge = load + charge + export
@@ -217,183 +217,221 @@ def cost_carbon_front(
        and weather time series".
     """
     trace, settings = as_trace(trace), settings or HubSettings()
-    tariff = grid if isinstance(grid, Tariff) else None
-    prices, assumed = step_prices(grid, trace) if isinstance(grid, Tariff) else (grid, [])
-    hub, steps = make_hub(trace, settings, prices or grid_for(trace, settings), tariff)
-    points = [_off_grid_point(hub)] if settings.off_grid else solve_points(hub)
+    problem = problem_for(trace, settings, grid)
+    points = [_off_grid_point(problem)] if settings.off_grid else solve_points(problem)
     if settings.has_one_target and points[0].figures is None:
         raise InfeasibleError(points[0].reason)
-    notes = [*assumed, *_notes(hub, points)]
+    notes = [*problem.home.notes, *_notes(problem, points)]
+    if settings.accounting == "paper":  # the job's assumptions name the clock
+        notes = [note for note in notes if kind_of(note) != "periods_in_standard_time"]
     if settings.time_of_use and grid is None and hasattr(trace.zone, "key"):
         notes.append(Note("standard_time_of_use", zone=trace.zone))
-    if (left_out := (len(trace.load_kw) - len(steps)) // trace.steps_per_day) > 0:
-        notes.append(Note("days_unbalanced", left_out=left_out))
-    return Front(points, _bill_without(hub), _carbon_without(hub), steps, notes)
+    steps = problem.home.grid.trace_steps
+    return Front(points, _bill_without(problem), _carbon_without(problem), steps, notes)
 
 
-def make_hub(
-    trace: Trace, settings: HubSettings, grid: StepPrices, tariff: Tariff | None = None
-) -> tuple[Hub, Ints]:
-    """The hub of the trace's latest whole years, within the home's own limits, and those steps."""
-    step = np.timedelta64(trace.step_minutes, "m")
-    history = whole_days(trace)
-    days, years = _balanced_days(history)
-    midnights = -((trace.start - history.dates[days]) // step)
-    steps = (midnights[:, None] + np.arange(trace.steps_per_day)).ravel()
-    hub = Hub(
-        load_kw=trace.load_kw[steps].astype(np.float64),
-        pv_kw_per_kw=trace.pv_kw_per_kw[steps].astype(np.float64),
-        step_h=history.step_h,
-        grid=StepPrices(*(np.asarray(series, np.float64)[steps] for series in grid)),
-        settings=with_home_limits(settings, trace),
-    )
-    if tariff and tariff.rates and not settings.off_grid:
-        hub = _billed(hub, tariff, trace, steps, years.repeat(trace.steps_per_day))
-    return hub, steps
+def problem_for(
+    trace: Trace, settings: HubSettings, grid: StepPrices | Tariff | None = None
+) -> Problem:
+    """The problem for the trace's latest whole years, within the home's own limits."""
+    if isinstance(grid, StepPrices):
+        buy, sell, carbon_kg = (np.asarray(series, np.float64) for series in grid)
+        grid = Tariff(import_price=buy, export_price=sell, carbon_g_per_kwh=1000 * carbon_kg)
+    tariff = hub_tariff(settings) if grid is None else grid
+    gaps: GapPolicy = "balance" if settings.accounting == "paper" else "fill"
+    home = prepare_home(grown(trace, settings), gaps, tariff=tariff)
+    problem = Problem(home, with_home_limits(settings, trace))
+    if not tariff.rates or settings.off_grid:
+        return problem
+    check_linear(tariff)
+    if is_by_step(rates := rates_of(tariff)):
+        fixed = 12 * rates.fixed_per_month + DAYS_PER_YEAR * rates.fixed_per_day
+        return replace(problem, fixed_per_year=fixed)
+    if rates.slot_minutes % (MINUTES_PER_DAY // home.steps_per_day):
+        raise InputError(Note("periods_within_steps", step_minutes=rates.slot_minutes))
+    if problem.is_premium.any():
+        raise InputError(Note("not_a_linear_tariff", reasons=[Note("nonlinear_premium")]))
+    return replace(problem, needs_billing=True)
 
 
 def check_linear(tariff: Tariff) -> None:
+    """Refuse a tariff whose bill no linear program can minimise."""
     if tariff.rates and (reasons := list(dict.fromkeys(not_linear(rates_of(tariff))))):
         raise InputError(Note("not_a_linear_tariff", reasons=reasons))
 
 
-def _billed(hub: Hub, tariff: Tariff, trace: Trace, steps: Ints, year: Ints) -> Hub:
-    """With what a rate sheet charges beyond its first prices in each step."""
-    check_linear(tariff)
-    rates = rates_of(tariff)
-    if is_by_step(rates):
-        fixed = 12 * rates.fixed_per_month + DAYS_PER_YEAR * rates.fixed_per_day
-        return replace(hub, fixed_a_year=fixed)
-    if rates.slot_minutes % trace.step_minutes:
-        raise InputError(Note("periods_within_steps", step_minutes=rates.slot_minutes))
-    if hub.is_premium.any():
-        raise InputError(Note("not_a_linear_tariff", reasons=[Note("nonlinear_premium")]))
-    clock = Clock(*(part[steps] for part in clock_of(tariff, trace.calendar)))
-    imports, exports, _ = (part[steps] for part in varying_prices(tariff, trace)[0])
-    return replace(hub, billing=laid_on(rates, clock, year, trace.step_minutes, (imports, exports)))
-
-
-def solve_points(hub: Hub) -> list[Point]:
+def solve_points(problem: Problem) -> list[Point]:
     """The points of a hub that is tied to the grid."""
-    solve, settings = _solver(hub), hub.settings
+    solve, settings = _solver(problem), problem.settings
     cheapest = solve(np.inf)
     assert cheapest, "without a limit, buying everything is feasible"
-    carbon_kg = max(0.0, _carbon(hub, cheapest.flows))
+    carbon_kg = max(0.0, _carbon(problem, cheapest.flows))
     if (limit_kg := settings.carbon_limit_kg) is None:
         targets = [(share, (1 - share) * carbon_kg) for share in settings.reductions]
     else:
         targets = [(max(0.0, 1 - limit_kg / carbon_kg) if carbon_kg else 0.0, limit_kg)]
     points, least_kg = [], -np.inf
     for share, limit_kg in targets:
-        system = cheapest if limit_kg >= _carbon(hub, cheapest.flows) else solve(limit_kg)
+        system = cheapest if limit_kg >= _carbon(problem, cheapest.flows) else solve(limit_kg)
         if system:
-            points.append(Point(share, limit_kg, _figures(hub, system), system.flows))
+            points.append(Point(share, limit_kg, _figures(problem, system), system.flows))
             continue
-        least_kg = least_kg if np.isfinite(least_kg) else _least_carbon(hub)
+        least_kg = least_kg if np.isfinite(least_kg) else _least_carbon(problem)
         reason = Note(
-            "carbon_limit_unmet", within=_within(hub), limit_kg=limit_kg, least_kg=least_kg
+            "carbon_limit_unmet", within=_within(problem), limit_kg=limit_kg, least_kg=least_kg
         )
         points.append(Point(share, limit_kg, reason=reason))
     return points
 
 
-def _balanced_days(history: History) -> tuple[Ints, Ints]:
-    """The latest days, with each date of the year equally often, and each one's year from 0."""
-    seen = np.bincount(history.calendar_day, minlength=DAYS_PER_YEAR + 1)
-    years = max(1, int(np.quantile(seen, _ABSENT_DATES)))
-    latest = [np.flatnonzero(history.calendar_day == date)[-years:] for date in range(len(seen))]
-    order = np.argsort(days := np.concatenate(latest))
-    return days[order], np.concatenate([np.arange(years - len(own), years) for own in latest])[
-        order
+def _solver(problem: Problem) -> Solver:
+    """Fixed costs are no linear program, so the systems that spare each are solved for too."""
+    settings, without = problem.settings, [dict[str, float]()]
+    for limit, fixed_cost in (
+        ("max_pv_kw", settings.pv_fixed_cost),
+        ("max_battery_kwh", settings.battery_fixed_cost),
+    ):
+        without += [limits | {limit: 0.0} for limits in without if fixed_cost]
+    if len(without) == 1:
+        return _linear_solver(problem)
+    solvers = [
+        _linear_solver(replace(problem, settings=settings.model_copy(update=limits)))
+        for limits in without
     ]
 
+    def best(carbon_limit_kg: float) -> System | None:
+        found = filter(None, (solve(carbon_limit_kg) for solve in solvers))
+        return min(found, key=lambda system: _figures(problem, system).annual_cost, default=None)
 
-def _solver(hub: Hub) -> Solver:
-    return FeedIn(hub, _convex_solver).solve if hub.is_premium.any() else _convex_solver(hub)
-
-
-def _convex_solver(hub: Hub) -> Solver:
-    is_whole = hub.settings.solver == "lp" or hub.billing is not None
-    return partial(solve_linear, hub) if is_whole else Planes(hub).solve
+    return best
 
 
-def _off_grid_point(hub: Hub) -> Point:
-    if system := _solver(hub)(0.0):
-        return Point(1.0, 0.0, _figures(hub, system), system.flows)
-    return Point(1.0, 0.0, reason=Note("off_grid_unmet", within=_within(hub)))
+def _linear_solver(problem: Problem) -> Solver:
+    if problem.is_premium.any():
+        return FeedIn(problem, _convex_solver).solve
+    return _convex_solver(problem)
 
 
-def _least_carbon(hub: Hub) -> float:
-    """The carbon of the hub in which nothing else costs anything."""
-    free = ("pv_cost", "pv_upkeep_per_kwh", "battery_cost", "battery_upkeep_per_kwh")
-    carbon_kg, share = hub.grid.carbon_kg, hub.settings.export_carbon_share
-    cleanest = replace(
-        hub,
-        billing=None,
-        grid=StepPrices(carbon_kg, share * carbon_kg, carbon_kg),
-        settings=hub.settings.model_copy(update=dict.fromkeys(free, 0.0)),
+def _convex_solver(problem: Problem) -> Solver:
+    is_whole = problem.settings.solver == "lp" or problem.needs_billing
+    return partial(solve_linear, problem) if is_whole else Planes(problem).solve
+
+
+def _off_grid_point(problem: Problem) -> Point:
+    if system := _solver(problem)(0.0):
+        return Point(1.0, 0.0, _figures(problem, system), system.flows)
+    return Point(1.0, 0.0, reason=Note("off_grid_unmet", within=_within(problem)))
+
+
+def _least_carbon(problem: Problem) -> float:
+    """The least carbon within the limits: that of a problem in which nothing else has a price."""
+    free = (
+        "pv_cost",
+        "pv_upkeep_per_kw",
+        "pv_upkeep_per_kwh",
+        "battery_cost",
+        "battery_upkeep_per_kwh",
     )
-    system = _solver(cleanest)(np.inf)
+    home, carbon_kg = problem.home, problem.prices.carbon_kg
+    prices = StepPrices(carbon_kg, problem.settings.export_carbon_share * carbon_kg, carbon_kg)
+    cleanest = Problem(
+        replace(home, laid_tariff=home.grid._replace(prices=prices)),
+        problem.settings.model_copy(update=dict.fromkeys(free, 0.0)),
+    )
+    system = _linear_solver(cleanest)(np.inf)
     assert system, "without a limit, buying everything is feasible"
-    return _carbon(hub, system.flows)
+    return _carbon(problem, system.flows)
 
 
-def _within(hub: Hub) -> str:
+def _within(problem: Problem) -> str:
     limits = [
         f"{limit:g} {unit} ({name})"
         for name, unit in (("max_pv_kw", "kW"), ("max_battery_kwh", "kWh"))
-        if (limit := getattr(hub.settings, name)) is not None
+        if (limit := getattr(problem.settings, name)) is not None
     ]
     return f"within {' and '.join(limits)}" if limits else "of any practical size"
 
 
-def _figures(hub: Hub, system: System) -> Figures:
-    (pv_kw, battery_kwh, flows), costs = system, hub.costs
-    (bill, upkeep), annual_cost = hub.running_cost(flows), hub.annual_cost(system)
-    capital = costs.capital(pv_kw, battery_kwh)
-    without = _bill_without(hub)
-    saving = without - bill - upkeep - costs.battery_upkeep_per_kwh * battery_kwh
+def _figures(problem: Problem, system: System) -> Figures:
+    flows, finance = system.flows, problem.finance
+    bought, without = _purchase(problem, system), _bill_without(problem)
+    bill = problem.bill(flows.import_kw, flows.export_kw)
+    cash = finance.cash_flows(bought, _bill_savings(problem, bought.pv_kw, without - bill))
     return Figures(
-        annual_cost=annual_cost,
-        pv_kw=pv_kw,
-        battery_kwh=battery_kwh,
-        carbon_kg=_carbon(hub, flows),
-        capital_cost=capital,
+        annual_cost=finance.levelised(without * finance.value_of_saving - cash.net_present_value),
+        pv_kw=bought.pv_kw,
+        battery_kwh=bought.battery_kwh,
+        carbon_kg=_carbon(problem, flows),
+        capital_cost=cash.capital_cost,
         annual_bill=bill,
-        annual_saving=saving,
-        payback_years=capital / saving if capital > 0 and saving > 0 else np.nan,
-        net_present_value=costs.present_value(without - annual_cost),
-        import_kwh=hub.yearly(flows.import_kw),
-        export_kwh=hub.yearly(flows.export_kw),
+        annual_saving=without - bill - finance.operating_cost(bought),
+        payback_years=cash.payback_years,
+        net_present_value=cash.net_present_value,
+        import_kwh=problem.yearly(flows.import_kw),
+        export_kwh=problem.yearly(flows.export_kw),
         peak_import_kw=float(flows.import_kw.max()),
     )
 
 
-def _bill_without(hub: Hub) -> float:
-    return hub.bill(hub.load_kw, 0 * hub.load_kw)
+def _purchase(problem: Problem, system: System) -> Purchase:
+    """With what the solvers leave out: fixed costs, and a battery that its cycles wear out."""
+    settings, bought = problem.settings, problem.purchase(*problem.nameplate(system))
+    life_years = settings.battery_life_years
+    if bought.battery_kwh and settings.accounting == "design":
+        drawn_kwh = problem.yearly(system.flows.discharge_kw) * problem.battery.discharge_factor
+        life_years = service_years(life_years, settings.cycle_life, drawn_kwh / bought.battery_kwh)
+    return bought._replace(
+        pv_cost=bought.pv_cost + settings.pv_fixed_cost * (bought.pv_kw > _LEAST_SIZE),
+        battery_cost=bought.battery_cost
+        + settings.battery_fixed_cost * (bought.battery_kwh > _LEAST_SIZE),
+        battery_life_years=life_years,
+        other_cost_per_year=settings.pv_upkeep_per_kwh * problem.yearly(system.flows.pv_kw),
+    )
 
 
-def _carbon_without(hub: Hub) -> float:
-    return hub.yearly(hub.grid.carbon_kg * hub.load_kw)
+def _bill_savings(problem: Problem, pv_kw: float, at_mean_age: float) -> Floats | float:
+    """Each year's, as a design has them: the array's part degrades, and the battery's stays."""
+    if not problem.settings.pv_fade_per_year or problem.settings.off_grid:
+        return at_mean_age
+    savings = BillSavings(problem.home.grid.billing, problem.load_kw, problem.max_export_kw)
+
+    def array_saving(yield_left: float) -> float:
+        net_kw = problem.load_kw - yield_left * pv_kw * problem.pv_kw_per_kw
+        return float(savings.by_year(savings.curtailed(net_kw)).mean())
+
+    battery_saving = at_mean_age - array_saving(float(problem.health[0]))
+    return problem.finance.array_savings(array_saving) + battery_saving
 
 
-def _carbon(hub: Hub, flows: Flows) -> float:
-    carbon_kg = hub.carbon_kg(flows)
-    return carbon_kg if abs(carbon_kg) > _ROUNDING * _carbon_without(hub) else 0.0
+def _bill_without(problem: Problem) -> float:
+    return problem.bill(problem.load_kw, 0 * problem.load_kw)
 
 
-def _notes(hub: Hub, points: list[Point]) -> list[str]:
+def _carbon_without(problem: Problem) -> float:
+    return problem.yearly(problem.prices.carbon_kg * problem.load_kw)
+
+
+def _carbon(problem: Problem, flows: Flows) -> float:
+    carbon_kg = problem.carbon_kg(flows)
+    return carbon_kg if abs(carbon_kg) > _ROUNDING * _carbon_without(problem) else 0.0
+
+
+def _notes(problem: Problem, points: list[Point]) -> list[str]:
     """Where the answer rests on something that the user may not expect."""
-    if hub.settings.off_grid:
+    if problem.settings.off_grid:
         return []
-    limit_kw = hub.max_export_kw
-    notes: list[str] = [Note("feed_in", share=hub.is_premium.mean())] * bool(hub.is_premium.any())
-    if (is_paid := hub.grid.import_price < 0).any():
+    limit_kw = problem.max_export_kw
+    notes: list[str] = [Note("feed_in", share=problem.is_premium.mean())] * bool(
+        problem.is_premium.any()
+    )
+    if (is_paid := problem.prices.import_price < 0).any():
         notes.append(Note("paid_to_buy", share=is_paid.mean()))
     peaks_kw = (point.flows.export_kw.max() for point in points if point.flows)
     if limit_kw and np.isclose(max(peaks_kw, default=0), limit_kw):
         notes.append(Note("export_limit_reached", limit_kw=limit_kw))
     largest_kw = max((point.figures.pv_kw for point in points if point.figures), default=0)
-    if hub.settings.max_pv_kw is None and np.isclose(largest_kw, hub.size_limits[0]):
+    if problem.settings.max_pv_kw is None and np.isclose(
+        largest_kw * problem.health[0], problem.size_limits[0]
+    ):
         notes.append(Note("array_always_pays"))
     return notes

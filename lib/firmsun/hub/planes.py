@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from firmsun.hub.dispatch import Market, dispatch
-from firmsun.hub.model import Flows, Hub, System
+from firmsun.hub.model import Flows, Problem, System
 from firmsun.model import HOURS_PER_YEAR, FirmsunError, Floats, retention
 
 # The gap left between the bounds, and the carbon let through: shares of the load's own.
@@ -44,25 +44,27 @@ class Planes:
     so that tolerances mean the same for every home and currency.
     """
 
-    def __init__(self, hub: Hub) -> None:
-        settings, grid = hub.settings, hub.planned
-        self._hub, self._load_kw = hub, float(hub.load_kw.mean())
-        price = max(float(grid.import_price.mean()), max(hub.costs.annualised) / HOURS_PER_YEAR)
+    def __init__(self, problem: Problem) -> None:
+        settings, grid = problem.settings, problem.planned
+        self._problem, self._load_kw = problem, float(problem.load_kw.mean())
+        price = max(float(grid.import_price.mean()), max(problem.size_costs) / HOURS_PER_YEAR)
         # Off the grid, an import stands for unmet load, and counts as carbon with a limit of zero.
-        carbon = np.ones_like(hub.load_kw) if settings.off_grid else grid.carbon_kg
+        carbon = np.ones_like(problem.load_kw) if settings.off_grid else grid.carbon_kg
         self._kg = float(carbon.mean()) or 1.0
         self._buy, self._sell = grid.import_price / price, grid.export_price / price
-        self._carbon, self._pv_price = carbon / self._kg, settings.pv_upkeep_per_kwh / price
+        self._carbon, self._pv_price = carbon / self._kg, problem.solar_price / price
         self._credit = settings.export_carbon_share * self._carbon
-        self._load_kwh = hub.load_kw * hub.step_h / self._load_kw
-        self._pv_kwh_per_kw = hub.pv_kw_per_kw * hub.step_h
-        self._a_year = hub.hours_a_year / hub.step_h
-        self._size_costs = np.array([*hub.costs.annualised, 0]) / price
+        self._load_kwh = problem.load_kw * problem.step_h / self._load_kw
+        self._pv_kwh_per_kw = problem.pv_kw_per_kw * problem.step_h
+        self._a_year = problem.hours_per_year / problem.step_h
+        self._size_costs = np.array([*problem.size_costs, 0]) / price
         self._master = self._new_master()
 
     def solve(self, carbon_limit_kg: float = np.inf) -> System | None:
         """The cheapest system within the limit, or None if there is none."""
-        limit = 0.0 if self._hub.settings.off_grid else carbon_limit_kg / self._kg / self._load_kw
+        limit = (
+            0.0 if self._problem.settings.off_grid else carbon_limit_kg / self._kg / self._load_kw
+        )
         self._master.changeColBounds(_CARBON, -np.inf, limit)
         best: tuple[float, Floats, _Plan] | None = None
         for _ in range(_MAX_ROUNDS):
@@ -83,12 +85,12 @@ class Planes:
         master = highspy.Highs()  # type: ignore[no-untyped-call]
         master.setOptionValue("output_flag", False)
         master.setOptionValue("presolve", "off")
-        max_pv, max_battery = np.array(self._hub.size_limits) / self._load_kw
-        export = self._hub.max_export_kw / self._load_kw
-        most_income = export * self._hub.yearly(np.maximum(self._sell, 0))
-        most_bought = self._hub.load_kw / self._load_kw + export
-        most_bought += max_battery / self._hub.step_h / self._hub.battery.charge_efficiency
-        most_income += self._hub.yearly(np.maximum(-self._buy, 0) * most_bought)
+        max_pv, max_battery = self._problem.size_limits / self._load_kw
+        export = self._problem.max_export_kw / self._load_kw
+        most_income = export * self._problem.yearly(np.maximum(self._sell, 0))
+        most_bought = self._problem.load_kw / self._load_kw + export
+        most_bought += max_battery / self._problem.step_h / self._problem.battery.charge_efficiency
+        most_income += self._problem.yearly(np.maximum(-self._buy, 0) * most_bought)
         lower = np.array([0, 0, 0, -most_income, -np.inf])
         master.addVars(5, lower, np.array([max_pv, max_battery, max_battery, np.inf, np.inf]))
         master.changeColsCost(5, _COLUMNS, np.array([*self._size_costs, 1, 0]))
@@ -134,20 +136,20 @@ class Planes:
 
     def _cut(self, sizes: Floats, cost_weight: float, carbon_weight: float) -> _Plan:
         """Minimise a weighted sum of cost and carbon, and add the plane that lies under it."""
-        hub = self._hub
+        problem = self._problem
         market = Market(
             load_kwh=self._load_kwh,
             pv_kwh_per_kw=self._pv_kwh_per_kw,
             buy=cost_weight * self._buy + carbon_weight * self._carbon,
             sell=cost_weight * self._sell + carbon_weight * self._credit,
-            solar_only=hub.is_premium,
-            holds=hub.holds,
+            solar_only=problem.is_premium,
+            holds=problem.holds,
             pv_price=cost_weight * self._pv_price,
-            max_export_kwh=hub.max_export_kw * hub.step_h / self._load_kw,
-            charge_efficiency=hub.battery.charge_efficiency,
-            discharge_efficiency=1 / hub.battery.discharge_factor,
-            retention=retention(hub.battery, hub.step_h),
-            dumps=bool(hub.holds.any()),
+            max_export_kwh=problem.max_export_kw * problem.step_h / self._load_kw,
+            charge_efficiency=problem.battery.charge_efficiency,
+            discharge_efficiency=1 / problem.battery.discharge_factor,
+            retention=retention(problem.battery, problem.step_h),
+            dumps=bool(problem.holds.any()),
         )
         flows, slopes = dispatch(market, *sizes)
         pv, bought, sold = flows[:3]
@@ -161,11 +163,13 @@ class Planes:
         return _Plan(flows, float(cost), float(carbon))
 
     def _system(self, sizes: Floats, plan: _Plan) -> System:
-        hub = self._hub
-        flows = hub.netted(Flows(*plan.flows * (self._load_kw / hub.step_h)))
-        if hub.settings.off_grid:
-            flows = flows._replace(import_kw=np.zeros_like(hub.load_kw))
-        pv_kw, battery_kwh = np.minimum(sizes[:_START] * self._load_kw, hub.size_limits).tolist()
+        problem = self._problem
+        flows = problem.netted(Flows(*plan.flows * (self._load_kw / problem.step_h)))
+        if problem.settings.off_grid:
+            flows = flows._replace(import_kw=np.zeros_like(problem.load_kw))
+        pv_kw, battery_kwh = np.minimum(
+            sizes[:_START] * self._load_kw, problem.size_limits
+        ).tolist()
         return System(pv_kw, battery_kwh, flows)
 
 

@@ -23,7 +23,7 @@ from firmsun.model import (
     home_series,
     month_of_year,
     on_calendar,
-    whole_days,
+    prepare_home,
     whole_years,
 )
 from firmsun.settings.hub import HubSettings
@@ -143,7 +143,7 @@ def _size(pair: Trace, grid: Tariff, settings: HubSettings) -> Floats:
 
 def _indicators(pair: Trace) -> list[float]:
     """Pearson's correlation of load and yield, kWh of demand, and kWh per kW for irradiation."""
-    days = whole_days(pair)
+    days = prepare_home(pair)
     load, sun = (values.ravel().astype(np.float64) for values in (days.load_kw, days.pv_kw_per_kw))
     correlation = np.corrcoef(load, sun)[0, 1] if np.ptp(load) and np.ptp(sun) else np.nan
     return [float(correlation), HOURS_PER_YEAR * load.mean(), HOURS_PER_YEAR * sun.mean()]

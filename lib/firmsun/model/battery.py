@@ -1,12 +1,24 @@
 """The one battery. Every kernel and linear program takes its equation from here."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from firmsun.model.settings import Settings
+from firmsun.model.settings import Settings, Spelt
+
+
+def as_discharge_factor(efficiency: Any) -> float:
+    """The paper's eta_d, from the efficiency that data sheets give."""
+    with suppress(TypeError, ValueError):
+        if 0 < float(efficiency) <= 1:
+            return 1 / float(efficiency)
+    raise ValueError("discharge_efficiency must be a number above 0 and at most 1")
+
+
+DISCHARGE_EFFICIENCY = "kWh delivered per kWh drawn from the cells (1 / eta_d)."
 
 
 class Battery(Settings):
@@ -22,7 +34,8 @@ class Battery(Settings):
 
     With u1 = u2 = 0 it is the constant-efficiency battery of the other papers. Self-discharge,
     which is not in Model 1*, takes its share of E - v1 * B at the start of each step. Each field's
-    description gives its symbol and unit.
+    description gives its symbol and unit. `discharge_efficiency` may be given in place of
+    `discharge_factor`, which is its reciprocal.
     """
 
     charge_rate_per_h: float = Field(1.0, gt=0, description="Most charging kW per kWh (alpha_c).")
@@ -32,9 +45,12 @@ class Battery(Settings):
     charge_efficiency: float = Field(
         0.99, gt=0, le=1, description="kWh stored per kWh taken in (eta_c)."
     )
-    discharge_factor: float = Field(
-        1.11, ge=1, description="kWh drawn from the cells per kWh delivered (eta_d)."
-    )
+    discharge_factor: Annotated[
+        float,
+        Spelt(
+            "discharge_efficiency", as_discharge_factor, DISCHARGE_EFFICIENCY, round(1 / 1.11, 4)
+        ),
+    ] = Field(1.11, ge=1, description="kWh drawn from the cells per kWh delivered (eta_d).")
     floor_slope_h: float = Field(
         0.053, ge=0, description="Rise of the energy floor, in kWh per discharging kW (u1)."
     )
@@ -97,11 +113,11 @@ def battery_constraints(
 ) -> list[Any]:
     """The model as linear constraints on a solver's expressions; `flows_kw` is (in, out)."""
     charge_kw, discharge_kw = flows_kw
-    floor_kwh, kept = battery.floor_share * capacity_kwh, retention(battery, step_h)
+    floor_kwh, retained = battery.floor_share * capacity_kwh, retention(battery, step_h)
     gain_kwh = _gain_kwh(battery, charge_kw, discharge_kw, step_h)
     rates = zip(flows_kw, (battery.charge_rate_per_h, battery.discharge_rate_per_h), strict=True)
     return [
-        after_kwh == kept * before_kwh + (1 - kept) * floor_kwh + gain_kwh,
+        after_kwh == retained * before_kwh + (1 - retained) * floor_kwh + gain_kwh,
         after_kwh >= battery.floor_slope_h * discharge_kw + floor_kwh,
         after_kwh <= battery.ceiling_slope_h * charge_kw + battery.ceiling_share * capacity_kwh,
         *(power_kw <= rate * capacity_kwh for power_kw, rate in rates if rate < inf),

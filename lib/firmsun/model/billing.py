@@ -48,6 +48,20 @@ class Billing(NamedTuple):
     heirs: Ints
     surplus_price: float
 
+    def last_year(self, first: int) -> "Billing":
+        """The billing of the last twelve months, which begin at the step `first`."""
+        return self._replace(
+            month=self.month[first:] % 12,
+            period=self.period[first:],
+            demand_period=self.demand_period[:, first:].copy(),
+            run_starts=self.run_starts[self.run_starts >= first] - first,
+            import_prices=self.import_prices[first:],
+            export_prices=self.export_prices[first:],
+            limits_kwh=self.limits_kwh[-12:],
+            fixed=self.fixed[-12:],
+            minimum=self.minimum[-12:],
+        )
+
 
 def laid_on(
     rates: RateSheet, clock: Clock, year: Ints, step_minutes: int, by_step: tuple[Floats, Floats]

@@ -5,10 +5,10 @@ import numpy as np
 from firmsun.model.arrays import Floats, Ints
 from firmsun.model.calendar import DAYS_PER_YEAR, Calendar, same_date
 from firmsun.model.errors import InputError
-from firmsun.model.history import MIN_CALENDAR_DAYS
 from firmsun.model.notes import Note
 from firmsun.model.series import Series, resampled
 from firmsun.model.spans import MINUTES_PER_DAY
+from firmsun.model.years import MIN_CALENDAR_DAYS
 from firmsun.model.zones import offset_name
 
 _MAX_DEGREES_FROM_GREENWICH = 22.5  # Iceland keeps UTC

@@ -41,6 +41,11 @@ class Roof:
     __repr__ = short_repr
 
 
+def roof_price(roof: Roof, usual_pv_cost: float) -> float:
+    """The price of a kW of array on a roof. Its own price may be zero."""
+    return usual_pv_cost if roof.pv_cost is None else roof.pv_cost
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Car:
     """The sessions at a home's charger, in order. None overlaps, or asks more than it can get.

@@ -77,34 +77,51 @@ class Tariff:
 
 def rates_of(tariff: Tariff) -> RateSheet:
     """The tariff's rate sheet, with its constant prices and its time of use written in."""
-    price = tariff.import_price if isinstance(tariff.import_price, int | float) else None
+    price = _constant_part(tariff.import_price)
     if tariff.rates:
-        energy = replace(tariff.rates.energy, prices=tariff.rates.energy.prices + (price or 0))
+        energy = replace(tariff.rates.energy, prices=tariff.rates.energy.prices + price)
     else:
-        timed = [] if price is None else list(map(parse_rate, tariff.time_of_use))
-        prices = [price or 0.0, *(price for _, price in timed)]
+        timed = [*map(parse_rate, tariff.time_of_use)] if _is_constant(tariff.import_price) else []
+        prices = [price, *(price for _, price in timed)]
         energy = charge_of(schedule_of([span for span, _ in timed]), [[(inf, p)] for p in prices])
     rates = replace(tariff.rates or RateSheet(energy=energy), energy=energy)
     if tariff.export_price is None:
         return rates
-    sell_price = tariff.export_price if isinstance(tariff.export_price, int | float) else 0.0
-    return replace(rates, sell_prices=np.full_like(energy.prices, sell_price))
+    sell_prices = np.full_like(energy.prices, _constant_part(tariff.export_price))
+    return replace(rates, sell_prices=sell_prices)
+
+
+def _is_constant(price: Any) -> bool:
+    """Whether it is one number, be it Python's, numpy's, or an array without dimensions."""
+    return not isinstance(price, Series) and np.ndim(price) == 0
+
+
+def _constant_part(price: Any) -> float:
+    return float(price) if _is_constant(price) else 0.0
 
 
 def step_prices(tariff: Tariff, trace: Trace) -> tuple[StepPrices, list[str]]:
-    """The first tier's prices in a home's steps, and what was assumed to put them there.
+    """The first tier's prices in a trace's steps, and what was assumed to put them there."""
+    varying, notes = varying_prices(tariff, trace)
+    clock = clock_of(tariff, trace.calendar)
+    return first_prices(rates_of(tariff), clock, trace.step_minutes, varying), notes
+
+
+def first_prices(
+    rates: RateSheet, clock: Clock, step_minutes: int, varying: StepPrices
+) -> StepPrices:
+    """The first tier's prices on top of the `varying` ones.
 
     Each is the step's mean, so that a period may start within a step.
     """
-    (imports, exports, carbon_kg), notes = varying_prices(tariff, trace)
-    rates, clock = rates_of(tariff), clock_of(tariff, trace.calendar)
-    within = range(0, trace.step_minutes, gcd(trace.step_minutes, rates.energy.slot_minutes))
+    within = range(0, step_minutes, gcd(step_minutes, rates.energy.slot_minutes))
     later = (clock._replace(minute=(clock.minute + minute) % MINUTES_PER_DAY) for minute in within)
     periods = np.array([rates.energy.periods(*each) for each in later])
+    imports, exports, carbon_kg = varying
     imports = imports + rates.energy.prices[periods, 0].mean(axis=0)
     if rates.sell_prices is not None:
         exports = exports + rates.sell_prices[periods, 0].mean(axis=0)
-    return StepPrices(imports, exports, carbon_kg), notes
+    return StepPrices(imports, exports, carbon_kg)
 
 
 def varying_prices(tariff: Tariff, trace: Trace) -> tuple[StepPrices, list[str]]:
@@ -116,11 +133,11 @@ def varying_prices(tariff: Tariff, trace: Trace) -> tuple[StepPrices, list[str]]
     )
     if (carbon < 0).any():
         raise InputError(Note("negative_carbon", first=trace.time_at(int(np.argmax(carbon < 0)))))
-    if isinstance(tariff.import_price, int | float):
+    if _is_constant(tariff.import_price):
         imports[:] = 0
     else:
         imports += tariff.price_adder
-    if isinstance(tariff.export_price, int | float):
+    if _is_constant(tariff.export_price):
         exports[:] = 0
     return StepPrices(imports, exports, carbon / _GRAMS_PER_KG), list(dict.fromkeys(notes))
 

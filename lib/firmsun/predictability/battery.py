@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, cell_energy_kwh, terminal_power_kw
 from firmsun.settings.predictability import PlantBattery, plant_battery
 

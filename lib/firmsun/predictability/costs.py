@@ -2,23 +2,33 @@
 
 from typing import NamedTuple
 
-from firmsun.model import Costs, typed
+from firmsun.model import typed
 from firmsun.predictability.battery import lifetime_throughput_per_kwh
 from firmsun.settings.predictability import PlantBattery
 
 
 class Scenario(NamedTuple):
+    """A battery's cycle life and prices. The paper's are in US dollars."""
+
     rated_depth: float
     rated_cycles: int
-    costs: Costs
+    cost_per_kwh: float
+    cost_per_kw: float = 686
+
+    def capital_cost(self, energy_kwh: float, power_kw: float) -> float:
+        return self.cost_per_kwh * energy_kwh + self.cost_per_kw * power_kw
+
+    def rated(self, battery: PlantBattery) -> PlantBattery:
+        """The battery with this cycle life."""
+        rating = {"rated_depth": self.rated_depth, "rated_cycles": self.rated_cycles}
+        return battery.model_copy(update=rating)
 
 
-_DEAR, _CHEAP = (Costs(battery_per_kwh=p, battery_per_kw=686, currency="USD") for p in (240, 162))
 SCENARIOS = {
-    "I": Scenario(0.9, 6000, _DEAR),
-    "II": Scenario(1.0, 7000, _DEAR),
-    "III": Scenario(0.9, 6000, _CHEAP),
-    "IV": Scenario(1.0, 7000, _CHEAP),
+    "I": Scenario(0.9, 6000, 240),
+    "II": Scenario(1.0, 7000, 240),
+    "III": Scenario(0.9, 6000, 162),
+    "IV": Scenario(1.0, 7000, 162),
 }
 
 
@@ -53,8 +63,7 @@ def levelised_costs(energy_kwh: float, power_kw: float, battery: PlantBattery) -
     """
 
     def cost(scenario: Scenario) -> float:
-        rating = {"rated_depth": scenario.rated_depth, "rated_cycles": scenario.rated_cycles}
-        lifetime_kwh = energy_kwh * lifetime_throughput_per_kwh(battery.model_copy(update=rating))
-        return float(1000 * scenario.costs.capital(0, energy_kwh, power_kw) / lifetime_kwh)
+        lifetime_kwh = energy_kwh * lifetime_throughput_per_kwh(scenario.rated(battery))
+        return float(1000 * scenario.capital_cost(energy_kwh, power_kw) / lifetime_kwh)
 
     return {name: cost(scenario) for name, scenario in SCENARIOS.items()}

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import HOURS_PER_YEAR, Costs, Floats, annuity
+from firmsun.finance import annuity
+from firmsun.model import HOURS_PER_YEAR, Floats
 from firmsun.predictability.battery import Size, follow, lifetime_throughput_per_kwh
-from firmsun.predictability.costs import SCENARIOS
+from firmsun.predictability.costs import SCENARIOS, Scenario
 from firmsun.settings.predictability import SmoothSettings
 
 
@@ -43,26 +44,23 @@ def avoided_mwh_per_year(
 def verdicts(
     size: Size, cycle_years: float, avoided_mwh: float, settings: SmoothSettings
 ) -> dict[str, Verdict]:
-    """For the paper's scenarios, and for `own` prices. `cycle_years` is the settings' battery's."""
-    own = settings.battery
-    cases = {
-        name: (
-            case.costs,
-            own.model_copy(
-                update={"rated_depth": case.rated_depth, "rated_cycles": case.rated_cycles}
-            ),
-        )
-        for name, case in SCENARIOS.items()
-    }
-    if settings.battery_cost:
-        cases["own"] = Costs(battery_per_kwh=settings.battery_cost), own
+    """For the paper's scenarios, and for the user's price as `own`.
+
+    `cycle_years` is how long the settings' battery lasts by its cycles. A scenario's lasts longer
+    in proportion to its lifetime throughput. The price is spread over that life as an annuity.
+    """
+    battery, scenarios = settings.battery, dict(SCENARIOS)
+    if settings.battery_cost is not None:
+        rating = battery.rated_depth, battery.rated_cycles
+        scenarios["own"] = Scenario(*rating, settings.battery_cost, cost_per_kw=0)
     found = {}
-    for name, (costs, battery) in cases.items():
-        longer = lifetime_throughput_per_kwh(battery) / lifetime_throughput_per_kwh(own)
-        years = min(cycle_years * longer, settings.battery_life_years)
-        capital = float(costs.capital(0, size.energy_kwh, size.power_kw))
-        annual = capital * annuity(settings.discount_rate, years)
-        found[name] = Verdict(
-            capital, years, annual, annual / avoided_mwh if avoided_mwh > 0 else np.inf
+    for name, scenario in scenarios.items():
+        longer = lifetime_throughput_per_kwh(scenario.rated(battery)) / lifetime_throughput_per_kwh(
+            battery
         )
+        years = min(cycle_years * longer, settings.battery_life_years)
+        capital = scenario.capital_cost(size.energy_kwh, size.power_kw)
+        annual = capital * annuity(settings.discount_rate, years)
+        per_mwh = annual / avoided_mwh if avoided_mwh > 0 else np.inf
+        found[name] = Verdict(capital, years, annual, per_mwh)
     return found

@@ -10,10 +10,10 @@ from firmsun.model import (
     Note,
     Series,
     Trace,
+    complete_days,
     kind_of,
     message,
     on_calendar,
-    whole_days,
 )
 from firmsun.readers.borrowing import spanning, with_borrowed_sun
 from firmsun.readers.manifest import Entry
@@ -35,14 +35,14 @@ def checked_trace(
     offset, notes = load.utc_offset_minutes, [*load.notes, *solar.notes]
     notes += _distance(solar, entry.settings)
     try:
-        whole_days(trace := _laid(entry, load, solar, notes))
+        complete_days(trace := _laid(entry, load, solar, notes))
     except InputError as error:
         if not (lenders and _has_its_load(entry, load)):
             raise InputError(_explained(error, notes)) from None
         spare = lenders()
         try:
             lacking = _laid(entry, load, spanning(solar, load), notes)
-            whole_days(trace := with_borrowed_sun(lacking, spare))
+            complete_days(trace := with_borrowed_sun(lacking, spare))
         except InputError:
             raise LostSunError(Note("lost_sun", fault=_explained(error, notes))) from None
     if not entry.settings.screen:
@@ -68,7 +68,7 @@ def _laid(entry: Entry, load: Series, solar: Series, notes: list[str]) -> Trace:
 
 def _has_its_load(entry: Entry, load: Series) -> bool:
     try:
-        whole_days(_laid(entry, load, replace(load, values=np.ones(len(load.values))), []))
+        complete_days(_laid(entry, load, replace(load, values=np.ones(len(load.values))), []))
     except InputError:
         return False
     return True

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmsun.compiled import compiled
-from firmsun.model import Arrays, Floats, History, Ints
+from firmsun.kernels.compiler import compiled
+from firmsun.model import Arrays, Floats, Home, Ints
 from firmsun.scenarios.arma_fit import MAX_ORDER, SILENT, Arma, fit_batched
 from firmsun.scenarios.bounds import ceilings, clipped_mean, month_slices
 from firmsun.scenarios.decomposition import decompose
@@ -15,7 +15,7 @@ _IMPULSE_STEPS = 2000
 _MONTH_DRIFT = 0.025
 
 
-def residuals(history: History) -> list[Floats]:
+def residuals(history: Home) -> list[Floats]:
     """The noise to be fitted: every month of load, then every month of PV."""
     return [
         decompose(values[days]).noise.ravel()
@@ -24,7 +24,7 @@ def residuals(history: History) -> list[Floats]:
     ]
 
 
-def fit(history: History, fitter: Callable[[Floats], Arma] = fit_batched) -> Arrays:
+def fit(history: Home, fitter: Callable[[Floats], Arma] = fit_batched) -> Arrays:
     """A model for each series and month, as `(series, month)` arrays."""
     return to_arrays([fit_month(noise, fitter) for noise in residuals(history)])
 
@@ -45,8 +45,8 @@ def to_arrays(fits: list[Arma]) -> Arrays:
     }
 
 
-def generate(model: Arrays, history: History, days: Ints, rng: np.random.Generator) -> Scenarios:
-    """New load and PV for the `(day, period)` table of `History.periods`."""
+def generate(model: Arrays, history: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
+    """New load and PV for the `(day, period)` table of `Home.periods`."""
     months = month_slices(history)
     load_kw, pv_kw_per_kw = (
         _series(values, ceiling, _month_models(model, series, len(months)), months, days, rng)

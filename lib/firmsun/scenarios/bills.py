@@ -11,7 +11,7 @@ from firmsun.model import (
     MINUTES_PER_DAY,
     Dates,
     Floats,
-    History,
+    Home,
     InputError,
     Ints,
     Note,
@@ -43,7 +43,7 @@ class Bills:
 class Reference:
     """Metered homes that lend their hours, and a digest of the input that they came from."""
 
-    homes: Sequence[History]
+    homes: Sequence[Home]
     sha256: str
 
     def hours(self, totals: Series) -> tuple[Series, Series]:
@@ -80,24 +80,24 @@ def bills_in(totals: Series) -> Bills:
     return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], notes)
 
 
-def totals_of(history: History, totals: Literal["monthly", "weekly", "daily"]) -> Bills:
+def totals_of(history: Home, totals: Literal["monthly", "weekly", "daily"]) -> Bills:
     """The bills that a history would have had. A day that it lacks ends a bill."""
     dates = history.dates
     periods = dates.astype(f"datetime64[{totals[0].upper()}]")
     goes_on = (periods[1:] == periods[:-1]) & (np.diff(dates) == np.timedelta64(1, "D"))
     first, last = np.flatnonzero(np.r_[True, ~goes_on]), np.flatnonzero(np.r_[~goes_on, True])
     kwh = np.add.reduceat(history.load_kw.sum(axis=1, dtype=float), first) * history.step_h
-    return Bills(history.home, dates[first], dates[last] + np.timedelta64(1, "D"), kwh)
+    return Bills(history.id, dates[first], dates[last] + np.timedelta64(1, "D"), kwh)
 
 
-def trace_from_bills(bills: Bills, reference: Sequence[History]) -> Trace:
+def trace_from_bills(bills: Bills, reference: Sequence[Home]) -> Trace:
     """A trace whose load adds up to every bill, in the shape of the nearest reference homes.
 
     The nearest are those whose totals over the same dates, as shares of their sum, differ least
     (equation 15). They give the trace a week each in turn, as their mean would have no peaks.
     The yield is that of the nearest. The home is never its own reference.
     """
-    others = [home for home in reference if home.home != bills.home]
+    others = [home for home in reference if home.id != bills.home]
     if not others:
         raise InputError("the reference holds no other home; give homes with hourly data")
     lengths = (bills.stop_day - bills.first_day).astype(int)
@@ -139,7 +139,7 @@ def _to_a_year(bills: Bills) -> Bills:
     )
 
 
-def _like_days(history: History, dates: Dates) -> Ints:
+def _like_days(history: Home, dates: Dates) -> Ints:
     """For each date, that day of the history, or else its latest at that time of the year."""
     same = np.searchsorted(history.dates, dates).clip(max=len(history.dates) - 1)
     known, latest = np.unique(_day_of_year(history.dates)[::-1], return_index=True)
@@ -152,10 +152,10 @@ def _day_of_year(dates: Dates) -> Ints:
     return days
 
 
-def _distance(history: History, dates: Dates, bill: Ints, kwh: Floats) -> tuple[float, str]:
+def _distance(history: Home, dates: Dates, bill: Ints, kwh: Floats) -> tuple[float, str]:
     totals = np.bincount(bill, history.load_kw.sum(axis=1)[_like_days(history, dates)])
     gaps = totals / max(totals.sum(), 1e-12) - kwh / max(kwh.sum(), 1e-12)
-    return float(np.abs(gaps).sum()), history.home
+    return float(np.abs(gaps).sum()), history.id
 
 
 def _keeping(load_kw: Floats, bill: Ints, kwh: Floats) -> Floats:

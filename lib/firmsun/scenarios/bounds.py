@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from firmsun.model import Floats, History
+from firmsun.model import Floats, Home
 
 MIN_MONTH_DAYS = 14
 # A time of day is night in a month if the yield never passes this share of the home's peak.
 _DARK_SHARE = 0.002
 
 
-def month_slices(history: History) -> list[slice]:
+def month_slices(history: Home) -> list[slice]:
     """The days of each month of each year. A stub too short to fit joins its neighbour."""
     months = history.dates.astype("datetime64[M]")
     edges = [0]
@@ -21,7 +21,7 @@ def month_slices(history: History) -> list[slice]:
     return [slice(*pair) for pair in pairwise([*edges, len(months)])]
 
 
-def ceilings(history: History) -> tuple[Floats, Floats]:
+def ceilings(history: Home) -> tuple[Floats, Floats]:
     """The most load, and the most yield, that each `(day, step of day)` may be given."""
     peak = history.pv_kw_per_kw.max()
     pv_ceiling = np.empty_like(history.pv_kw_per_kw)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats
 
 SMOOTHING_PER_HOUR = 0.4

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from firmsun import gan
-from firmsun.model import Arrays, Floats, History, Ints, month_of_year
+from firmsun.model import Arrays, Floats, Home, Ints, month_of_year
 from firmsun.scenarios.bounds import ceilings
 from firmsun.scenarios.periods import Scenarios, along_periods
 from firmsun.settings.sizing import ModelSettings
@@ -16,7 +16,7 @@ _SCALING_ROUNDS = 3
 _MONTH_MEANS = "month_means"
 
 
-def normalised_days(history: History) -> Floats:
+def normalised_days(history: Home) -> Floats:
     """`(day, series, step of day)`: load and yield over their mean in that month of the year."""
     days, months = _both_series(history), month_of_year(history.dates)
     for month in np.unique(months):
@@ -25,7 +25,7 @@ def normalised_days(history: History) -> Floats:
 
 
 def train(
-    fleet: Iterable[History],
+    fleet: Iterable[Home],
     settings: ModelSettings,
     resume: Arrays | None = None,
     save: Callable[[Arrays], None] | None = None,
@@ -56,8 +56,8 @@ def draw_days(weights: Arrays, months: Ints, rng: np.random.Generator) -> Floats
     return roots.clip(0) ** 2
 
 
-def generate(weights: Arrays, history: History, days: Ints, rng: np.random.Generator) -> Scenarios:
-    """New load and PV for the `(day, period)` table of `History.periods`. Days are independent."""
+def generate(weights: Arrays, history: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
+    """New load and PV for the `(day, period)` table of `Home.periods`. Days are independent."""
     real, months = _both_series(history), month_of_year(history.dates)
     ceiling = np.stack(ceilings(history), axis=1)
     pools = [
@@ -83,7 +83,7 @@ def _scaled(pool: Floats, profile: Floats, ceiling: Floats) -> Floats:
     return pool
 
 
-def _both_series(history: History) -> Floats:
+def _both_series(history: Home) -> Floats:
     return np.stack([history.load_kw, history.pv_kw_per_kw], axis=1)
 
 

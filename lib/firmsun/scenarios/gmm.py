@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from firmsun.mixture import Mixture, best_mixture, fit_mixture_twice
-from firmsun.model import Arrays, Floats, History, Ints, month_of_year
+from firmsun.model import Arrays, Floats, Home, Ints, month_of_year
 from firmsun.scenarios.bounds import ceilings, clipped_mean
 from firmsun.scenarios.periods import Scenarios
 
@@ -16,13 +16,13 @@ DAY_KINDS = tuple(
 )
 
 
-def day_kinds(history: History) -> tuple[Ints, Ints]:
+def day_kinds(history: Home) -> tuple[Ints, Ints]:
     """Each day's place in `DAY_KINDS`, for its load and for its yield."""
     season = (month_of_year(history.dates) + 1) % 12 // 3
     return season + len(_SEASONS) * ~np.is_busday(history.dates), season + 2 * len(_SEASONS)
 
 
-def cells(history: History) -> Floats:
+def cells(history: Home) -> Floats:
     """The readings of each kind of day and step of day in a row, padded with NaN."""
     series = zip((history.load_kw, history.pv_kw_per_kw), day_kinds(history), strict=True)
     by_kind = [values[kinds == kind].T for values, kinds in series for kind in np.unique(kinds)]
@@ -32,15 +32,15 @@ def cells(history: History) -> Floats:
     return rows.reshape(-1, rows.shape[2])
 
 
-def fit(history: History, fitter: Callable[[Floats, int], Mixture] = fit_mixture_twice) -> Arrays:
+def fit(history: Home, fitter: Callable[[Floats, int], Mixture] = fit_mixture_twice) -> Arrays:
     """The mixtures of least BIC, as `(kind of day, step of day, component)` arrays."""
     found = best_mixture(cells(history), MAX_COMPONENTS, fitter)
     parts = {"gmm_weight": found.weights, "gmm_mean": found.means, "gmm_sd": found.stds}
     return {name: part.reshape(len(DAY_KINDS), -1, MAX_COMPONENTS) for name, part in parts.items()}
 
 
-def generate(model: Arrays, history: History, days: Ints, rng: np.random.Generator) -> Scenarios:
-    """New load and PV for the `(day, period)` table of `History.periods`."""
+def generate(model: Arrays, history: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
+    """New load and PV for the `(day, period)` table of `Home.periods`."""
     series = (history.load_kw, history.pv_kw_per_kw)
     load_kw, pv_kw_per_kw = (
         _series(model, *part, days, rng)

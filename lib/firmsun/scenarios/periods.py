@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmsun.model import Floats, History, Ints
+from firmsun.model import Floats, Home, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +21,12 @@ class Scenarios:
 
 
 def along_periods(by_day: Floats, days: Ints) -> Floats:
-    """Lay `(day, step of day)` values along the `(day, period)` table of `History.periods`."""
+    """Lay `(day, step of day)` values along the `(day, period)` table of `Home.periods`."""
     steps = np.ascontiguousarray(by_day[days].transpose(0, 2, 1), dtype=np.float32)
     return steps.reshape(-1, days.shape[1])
 
 
-def recorded(history: History, days: Ints) -> Scenarios:
+def recorded(history: Home, days: Ints) -> Scenarios:
     """The periods as they were measured."""
     return Scenarios(
         along_periods(history.load_kw, days),
@@ -35,7 +35,7 @@ def recorded(history: History, days: Ints) -> Scenarios:
     )
 
 
-def draw_start_days(history: History, count: int, rng: np.random.Generator) -> Ints:
+def draw_start_days(history: Home, count: int, rng: np.random.Generator) -> Ints:
     """Start days spread evenly over the history from a random offset.
 
     Each day is as likely as under independent draws, but the mix of seasons, which drives the

@@ -10,7 +10,7 @@ from firmsun.model import (
     LEAP_DAY,
     Calendar,
     Floats,
-    History,
+    Home,
     InputError,
     Ints,
     Note,
@@ -47,7 +47,7 @@ def without(weather: Weather, first_days: Sequence[np.datetime64]) -> Weather:
     return _weather(list(map(str, starts[kept])), _by_year(weather)[kept].ravel())
 
 
-def under_weather(history: History, weather: Weather, period_days: int) -> Scenarios:
+def under_weather(history: Home, weather: Weather, period_days: int) -> Scenarios:
     """One period from each day, as in boosting, with the weather's years taken in turn."""
     sun, starts = _scaled(weather, history), history.start_days()
     years = np.arange(len(starts)) % len(weather.first_days)
@@ -60,18 +60,18 @@ def under_weather(history: History, weather: Weather, period_days: int) -> Scena
     )
 
 
-def years_under_weather(history: History, weather: Weather) -> Iterator[tuple[Floats, Floats]]:
+def years_under_weather(history: Home, weather: Weather) -> Iterator[tuple[Floats, Floats]]:
     """Each of the home's years of load, and the `(weather's year, day, step)` sun of its dates."""
     sun = _scaled(weather, history).reshape(-1, DAYS_PER_YEAR, history.steps_per_day)
-    for days in history.circles():
+    for days in history.cyclic_years():
         yield history.load_kw[days], sun[:, _day_of_year(history, days)]
 
 
-def _day_of_year(history: History, days: Ints) -> Ints:
+def _day_of_year(history: Home, days: Ints) -> Ints:
     return history.calendar_day[days] - (history.calendar_day[days] >= LEAP_DAY)
 
 
-def _scaled(weather: Weather, history: History) -> Floats:
+def _scaled(weather: Weather, history: Home) -> Floats:
     """The weather's days, scaled to yield what the home's array does on clear days."""
     sun = _by_year(weather).reshape(-1, history.steps_per_day)
     if (apart_h := abs(_noon_h(sun) - _noon_h(history.pv_kw_per_kw))) > _MOST_HOURS_APART:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import Battery, Formerly, Settings, constant_efficiency
+from firmsun.model import Battery, Formerly, Settings, Spelt, constant_efficiency
 from firmsun.settings.gan import GanSettings
 
 ControllerName = Literal["perfect", "day-ahead", "arima", "scenario", "best"]
@@ -14,19 +14,31 @@ ControllerName = Literal["perfect", "day-ahead", "arima", "scenario", "best"]
 class TradingBattery(Settings):
     """A battery and what its trades cost; the defaults are those of Chen et al. (2019)."""
 
-    capacity_kwh: float = Field(1.0, gt=0, le=1e9, description="Rated energy of the battery.")
-    power_kw: float = Field(1.0, gt=0, le=1e9, description="Most power, measured at the cells.")
-    discharge_power_kw: float | None = Field(
-        None, gt=0, le=1e9, description="Most discharging power, if it is not `power_kw`."
+    capacity_kwh: Annotated[float, Spelt("battery_kwh")] = Field(
+        1.0, gt=0, le=1e9, description="Rated energy of the battery."
     )
-    charge_efficiency: float = Field(0.95, gt=0, le=1, description="kWh stored per kWh bought.")
-    discharge_efficiency: float = Field(
+    power_kw: Annotated[float, Spelt("battery_kw")] = Field(
+        1.0, gt=0, le=1e9, description="Most power, measured at the cells."
+    )
+    discharge_power_kw: Annotated[float | None, Spelt("battery_discharge_kw")] = Field(
+        None, gt=0, le=1e9, description="Most discharging power, if it is not `battery_kw`."
+    )
+    charge_efficiency: Annotated[float, Spelt("battery_charge_efficiency")] = Field(
+        0.95, gt=0, le=1, description="kWh stored per kWh bought."
+    )
+    discharge_efficiency: Annotated[float, Spelt("battery_discharge_efficiency")] = Field(
         0.95, gt=0, le=1, description="kWh sold per kWh drawn from the cells."
     )
-    floor_share: float = Field(0.1, ge=0, lt=1, description="Lowest state of charge.")
-    ceiling_share: float = Field(0.98, gt=0, le=1, description="Highest state of charge.")
-    start_share: float = Field(0.5, description="State of charge when the test starts.")
-    end_share: float | None = Field(
+    floor_share: Annotated[float, Spelt("battery_floor_share")] = Field(
+        0.1, ge=0, lt=1, description="Lowest state of charge."
+    )
+    ceiling_share: Annotated[float, Spelt("battery_ceiling_share")] = Field(
+        0.98, gt=0, le=1, description="Highest state of charge."
+    )
+    start_share: Annotated[float, Spelt("battery_initial_share")] = Field(
+        0.5, description="State of charge when the test starts."
+    )
+    end_share: Annotated[float | None, Spelt("battery_final_share")] = Field(
         None, description="Least state of charge when the test ends; free if not given."
     )
     wear_cost_per_kwh: float = Field(

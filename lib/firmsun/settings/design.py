@@ -1,8 +1,8 @@
 """The design question: what a home on the grid should buy, and the outages to ride out."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from firmsun.model import Battery, FileName, Note, Settings
 from firmsun.settings.equipment import Equipment
@@ -11,12 +11,8 @@ from firmsun.settings.sizing import GrowthSettings
 MAX_OUTAGE_HOURS = 336
 
 
-class AgeingBattery(Battery):
-    """The shared battery, which here fades unless told otherwise."""
-
-    end_of_life_share: float = Field(
-        0.8, gt=0, le=1, description=Battery.model_fields["end_of_life_share"].description
-    )
+# A size is for a new battery unless told otherwise, but a design's savings are counted over years.
+END_OF_LIFE_SHARE = 0.8
 
 
 class Generator(Settings):
@@ -24,7 +20,7 @@ class Generator(Settings):
 
     cost: float = Field(650.0, gt=0, description="Price of a generator per kW.")
     fixed_cost: float = Field(0.0, ge=0, description="Price of installing one, whatever its size.")
-    upkeep_per_kw: float = Field(20.0, ge=0, description="Its maintenance a year per kW.")
+    upkeep_per_kw: float = Field(20.0, ge=0, description="Its O&M (upkeep) a year per kW.")
     life_years: float = Field(15.0, ge=1, le=100, description="Its life.")
     fuel_gal_per_kwh: float = Field(0.0763, gt=0, description="Gallons that it burns for a kWh.")
     fuel_price: float = Field(2.25, ge=0, description="Price of a gallon.")
@@ -38,7 +34,7 @@ class Generator(Settings):
 class DesignSettings(GrowthSettings, Equipment):
     """Everything but the tariff that decides a design. Money is real, and before any tax."""
 
-    battery: AgeingBattery = AgeingBattery()
+    battery: Battery = Battery(end_of_life_share=END_OF_LIFE_SHARE)
     pv_kw: float | None = Field(None, ge=0, le=1e6, description="Fix the array at this size.")
     battery_kwh: float | None = Field(None, ge=0, le=1e6, description="Fix the battery.")
     generator_kw: float | None = Field(None, ge=0, le=1e6, description="Fix the generator.")
@@ -79,19 +75,12 @@ class DesignSettings(GrowthSettings, Equipment):
     )
     carbon_g_per_kwh: float = Field(200.0, ge=0, description="CO2 of a kWh of the grid's.")
 
-    pv_fixed_cost: float = Field(0.0, ge=0, description="Price of an array, whatever its size.")
-    battery_fixed_cost: float = Field(0.0, ge=0, description="The same for a battery.")
-    pv_upkeep_per_kw: float = Field(32.0, ge=0, description="Maintenance a year, with inverters.")
-    battery_upkeep_per_kwh: float = Field(0.0, ge=0, description="Maintenance a year per kWh.")
-    pv_fade_per_year: float = Field(0.005, ge=0, le=0.1, description="Share of yield lost a year.")
-    price_growth: float = Field(
-        0.0, ge=-0.2, le=0.2, description="Growth of the tariff a year, beyond inflation."
-    )
-    incentive_share: float = Field(
-        0.0, ge=0, le=1, description="Share of the array's and battery's first price paid back."
-    )
-    pv_rebate_per_kw: float = Field(0.0, ge=0, description="Paid back on top of that, per kW.")
-    battery_rebate_per_kwh: float = Field(0.0, ge=0, description="The same per kWh of battery.")
+    @field_validator("battery", mode="before")
+    @classmethod
+    def _degrades_unless_told(cls, battery: Any) -> Any:
+        stated = battery.model_dump(exclude_unset=True) if isinstance(battery, Battery) else battery
+        is_table = isinstance(stated, dict)
+        return {"end_of_life_share": END_OF_LIFE_SHARE, **stated} if is_table else battery
 
     @model_validator(mode="after")
     def _is_one_question(self) -> Self:

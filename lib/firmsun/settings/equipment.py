@@ -1,30 +1,82 @@
-"""What every job of a study takes a home to have, and to pay."""
+"""What every job of a study takes a home to have and to pay, and each job's share of that."""
 
-from pydantic import Field
+from copy import copy
+from typing import Any
+
+from pydantic import BaseModel, Field
 
 from firmsun.model import Battery, Settings
 from firmsun.settings.sizing import CostSettings
 
-_SIZING = CostSettings.model_fields
+
+def like(model: type[BaseModel], name: str, default: Any = None) -> Any:
+    """Another model's field, with its limits and description, and perhaps another default."""
+    field = copy(model.model_fields[name])
+    if default is not None:
+        field.default = default
+    return field
 
 
-def _like(name: str) -> float:
-    field = _SIZING[name]
-    copied: float = Field(field.default, gt=0, description=field.description)
-    return copied
+class MoneySettings(Settings):
+    """All that turns a system and its bill savings into cash flows. Money is real, before tax."""
+
+    discount_rate: float = Field(0.05, ge=0, le=1, description="Real discount rate a year.")
+    price_growth: float = Field(
+        0.0, ge=-0.2, le=0.2, description="Growth of the tariff a year, beyond inflation."
+    )
+    pv_cost: float = like(CostSettings, "pv_cost")
+    pv_fixed_cost: float = Field(0.0, ge=0, description="Price of an array, whatever its size.")
+    pv_life_years: float = Field(25.0, ge=1, le=100, description="Life of the array.")
+    pv_upkeep_per_kw: float = Field(
+        32.0, ge=0, description="O&M (upkeep) a year per kW of array, with its inverters."
+    )
+    pv_fade_per_year: float = Field(
+        0.005, ge=0, le=0.1, description="Degradation (fade): share of the yield lost each year."
+    )
+    battery_cost: float = like(CostSettings, "battery_cost")
+    battery_fixed_cost: float = Field(
+        0.0, ge=0, description="Price of a battery, whatever its size."
+    )
+    battery_life_years: float = Field(20.0, ge=1, le=100, description="Life of the battery.")
+    cycle_life: float = Field(6000.0, ge=1, description="Full cycles that wear the battery out.")
+    battery_upkeep_per_kwh: float = Field(
+        0.0, ge=0, description="O&M (upkeep) a year per kWh of battery."
+    )
+    incentive_share: float = Field(
+        0.0, ge=0, le=1, description="Share of the array's and battery's first price paid back."
+    )
+    pv_rebate_per_kw: float = Field(0.0, ge=0, description="A further rebate per kW of array.")
+    battery_rebate_per_kwh: float = Field(
+        0.0, ge=0, description="A further rebate per kWh of battery."
+    )
 
 
-class Equipment(Settings):
+class Equipment(MoneySettings):
     """The equipment, prices and money of all jobs. A section may give its own instead."""
 
     currency: str = Field("", max_length=20, description="Name of the currency of all prices.")
-    discount_rate: float = Field(0.05, ge=0, le=1, description="Real discount rate a year.")
-    pv_cost: float = _like("pv_cost")
-    pv_life_years: float = Field(25.0, ge=1, le=100, description="Life of the array.")
-    max_pv_kw: float | None = _like("max_pv_kw")
-    battery_cost: float = _like("battery_cost")
-    battery_life_years: float = Field(20.0, ge=1, le=100, description="Life of the battery.")
-    cycle_life: float = Field(6000.0, ge=1, description="Full cycles that wear the battery out.")
-    max_battery_kwh: float | None = _like("max_battery_kwh")
+    max_pv_kw: float | None = like(CostSettings, "max_pv_kw")
+    max_battery_kwh: float | None = like(CostSettings, "max_battery_kwh")
     connection_kw: float = Field(48.0, gt=0, description="Most power to or from the grid.")
     battery: Battery = Battery()
+
+
+def from_equipment(model: type[BaseModel], equipment: Equipment) -> dict[str, Any]:
+    """The values that some equipment gives to a job's settings.
+
+    A setting takes the value of the same name. The hub's paper states the battery and the
+    connection in other terms, which are worked out here. A plant's battery is not a home's.
+    """
+    battery, fields = equipment.battery, model.model_fields
+    values = equipment.model_dump(exclude={"battery"})
+    if "battery" in fields and fields["battery"].annotation is Battery:
+        # What is not stated is left to the job: a size takes a battery as new, a design as ageing.
+        values["battery"] = battery.model_dump(exclude_unset=True)
+    elif "battery_efficiency" in fields:
+        values |= {
+            "battery_efficiency": (battery.charge_efficiency / battery.discharge_factor) ** 0.5,
+            "battery_decay_per_h": battery.self_discharge_per_h,
+            "battery_end_of_life_share": battery.end_of_life_share,
+            "max_export_kw": equipment.connection_kw,
+        }
+    return {name: value for name, value in values.items() if name in fields}

@@ -6,20 +6,23 @@ from pydantic import Field, field_validator, model_validator
 
 from firmsun.model import (
     Battery,
-    Costs,
     FileName,
     FileNames,
     Note,
     Settings,
+    Spelt,
+    Superseded,
     constant_efficiency,
     parse_rate,
 )
+from firmsun.settings.equipment import MoneySettings, like
+from firmsun.settings.sizing import GrowthSettings
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _MAX_LEVELS = 101
 
 
-class HubSettings(Settings):
+class HubSettings(GrowthSettings, MoneySettings):
     """Everything that decides a front. Defaults are Tables 1 and 2 of Ledee et al."""
 
     levels: int = Field(
@@ -49,22 +52,31 @@ class HubSettings(Settings):
         0.0, description="Share of the grid's CO2 per kWh that a kWh sold is credited with."
     )
 
-    discount_rate: float = Field(0.05, ge=0, le=1, description="Real discount rate a year.")
-    pv_cost: float = Field(500.0, gt=0, description="Price of the array per kW.")
-    pv_upkeep_per_kwh: float = Field(0.048, ge=0, description="Maintenance per solar kWh used.")
-    pv_life_years: float = Field(25.0, ge=1, le=100, description="Life of the array.")
-    max_pv_kw: float | None = Field(None, ge=0, description="Largest array that a roof takes.")
-    battery_cost: float = Field(650.0, gt=0, description="Price of the battery per kWh.")
-    battery_upkeep_per_kwh: float = Field(
-        13.0, ge=0, description="Maintenance a year per kWh of battery."
+    accounting: Literal["paper", "design"] = Field(
+        "paper",
+        description="paper: annuities, simple payback, and days with gaps left out. design, as in "
+        "a study: the cash flows and whole years of `firmsun design`.",
     )
-    battery_life_years: float = Field(20.0, ge=1, le=100, description="Life of the battery.")
-    battery_efficiency: float = Field(
+    pv_cost: float = like(MoneySettings, "pv_cost", 500.0)
+    pv_upkeep_per_kw: float = like(MoneySettings, "pv_upkeep_per_kw", 0.0)
+    pv_upkeep_per_kwh: float = Field(0.048, ge=0, description="O&M (upkeep) per solar kWh used.")
+    pv_fade_per_year: float = like(MoneySettings, "pv_fade_per_year", 0.0)
+    max_pv_kw: float | None = Field(None, ge=0, description="Largest array that a roof takes.")
+    battery_cost: float = like(MoneySettings, "battery_cost", 650.0)
+    battery_upkeep_per_kwh: float = like(MoneySettings, "battery_upkeep_per_kwh", 13.0)
+    battery_efficiency: Annotated[float, Superseded] = Field(
         0.99, ge=0.1, le=1, description="Efficiency of charging, and again of discharging."
     )
-    battery_decay_per_h: float = Field(
+    battery_charge_efficiency: float | None = Field(
+        None, ge=0.1, le=1, description="kWh stored per kWh taken in; 0.99 in the paper."
+    )
+    battery_discharge_efficiency: float | None = Field(
+        None, ge=0.1, le=1, description="kWh delivered per kWh drawn; 0.99 in the paper."
+    )
+    battery_decay_per_h: Annotated[float, Spelt("battery_self_discharge_per_h")] = Field(
         0.01, ge=0, le=0.2, description="Share of the stored energy lost in an hour."
     )
+    battery_end_of_life_share: float = like(Battery, "end_of_life_share")
     max_battery_kwh: float | None = Field(None, ge=0, description="Largest battery allowed.")
 
     solver: Literal["planes", "lp"] = Field(
@@ -106,13 +118,12 @@ class HubSettings(Settings):
 
 def hub_battery(settings: HubSettings) -> Battery:
     """The paper's battery has no limit on its power, and all of its capacity can be used."""
-    efficiency, decay = settings.battery_efficiency, settings.battery_decay_per_h
-    return constant_efficiency(efficiency, efficiency, self_discharge_per_h=decay)
-
-
-def hub_costs(settings: HubSettings) -> Costs:
-    alike = settings.only(Costs.__dataclass_fields__)
-    return Costs(pv_per_kw=settings.pv_cost, battery_per_kwh=settings.battery_cost, **alike)
+    return constant_efficiency(
+        settings.battery_charge_efficiency or settings.battery_efficiency,
+        settings.battery_discharge_efficiency or settings.battery_efficiency,
+        self_discharge_per_h=settings.battery_decay_per_h,
+        end_of_life_share=settings.battery_end_of_life_share,
+    )
 
 
 class HubFiles(Settings):

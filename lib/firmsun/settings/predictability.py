@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import Battery, Settings, constant_efficiency
+from firmsun.model import DISCHARGE_EFFICIENCY, Battery, Settings, constant_efficiency
 
 FilterName = Literal["moving-average", "savitzky-golay"]
 MAX_WINDOWS = 16
@@ -16,9 +16,7 @@ class PlantBattery(Settings):
     charge_efficiency: float = Field(
         0.9, ge=0.1, le=1, description="kWh stored per kWh taken in (eta_c)."
     )
-    discharge_efficiency: float = Field(
-        0.93, ge=0.1, le=1, description="kWh delivered per kWh drawn from the cells (1 / eta_d)."
-    )
+    discharge_efficiency: float = Field(0.93, ge=0.1, le=1, description=DISCHARGE_EFFICIENCY)
     floor_share: float = Field(0.2, ge=0, lt=1, description="Lowest state of charge.")
     ceiling_share: float = Field(1.0, gt=0, le=1, description="Highest state of charge.")
     end_of_life_share: float = Field(

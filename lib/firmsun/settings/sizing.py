@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from firmsun.model import Battery, Costs, FileName, FileNames, Formerly, NamesFiles, Settings
+from firmsun.model import Battery, FileName, FileNames, Formerly, NamesFiles, Settings
 from firmsun.settings.calibration import Calibration
 from firmsun.settings.gan import GanSettings
 
@@ -23,10 +23,6 @@ class CostSettings(Settings):
     battery_cost: float = Field(460.0, gt=0, description="Price of the battery per kWh.")
     max_pv_kw: float | None = Field(None, gt=0, description="Largest array that a roof takes.")
     max_battery_kwh: float | None = Field(None, gt=0, description="Largest battery allowed.")
-
-
-def costs_of(settings: CostSettings) -> Costs:
-    return Costs(pv_per_kw=settings.pv_cost, battery_per_kwh=settings.battery_cost)
 
 
 class GrowthSettings(Settings):

@@ -1,14 +1,16 @@
 """A grid of sizing settings. Its keys are generated from those of one sizing."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from firmsun.model import Battery, Settings
+from firmsun.model import Battery, Settings, spelling_of
 from firmsun.settings.sizing import CHOICE_KEYS, ModelSettings, SizingSettings
 
 MAX_POINTS = 10_000
@@ -53,6 +55,10 @@ def _once_each(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(dict.fromkeys(values))
 
 
+def _each_converted(convert: Callable[[Any], Any], given: Any) -> list[Any]:
+    return list(map(convert, _spelt_out(given)))
+
+
 def _as_lists(model: type[Settings], names: tuple[str, ...]) -> dict[str, Any]:
     """Fields that take any number of the values that the model's own take."""
     fields = {}
@@ -60,9 +66,11 @@ def _as_lists(model: type[Settings], names: tuple[str, ...]) -> dict[str, Any]:
         field = model.model_fields[name]
         kind = float if field.annotation == float | None else field.annotation
         one: Any = Annotated[kind, *field.metadata] if field.metadata else kind
-        several = Annotated[
-            tuple[one, ...], BeforeValidator(_spelt_out), AfterValidator(_once_each)
-        ]
+        marks: list[Any] = [BeforeValidator(_spelt_out), AfterValidator(_once_each)]
+        if spelt := spelling_of(field):
+            convert = spelt.convert and partial(_each_converted, spelt.convert)
+            marks.append(replace(spelt, convert=convert, default=()))
+        several: Any = Annotated[tuple[one, ...], *marks]
         fields[name] = (several, Field((), description=field.description))
     return fields
 

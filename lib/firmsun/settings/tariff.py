@@ -63,7 +63,7 @@ def tariff_under(
     """The rate sheet with its export rule settled. Exports earn nothing unless someone says so."""
     from firmsun.model import Tariff
 
-    price = export_prices or settings.export_price
+    price = settings.export_price if export_prices is None else export_prices
     rule = settings.export_rule or (rates.export_rule if price is None else None) or "net-billing"
     surplus_price = (
         rates.surplus_price if settings.surplus_price is None else settings.surplus_price

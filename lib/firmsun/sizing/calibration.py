@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.model import Floats, History, InputError, Note, restored
+from firmsun.model import Floats, Home, InputError, Note, restored
 from firmsun.settings.calibration import Calibration, Weather
 from firmsun.settings.sizing import CostSettings, QuestionSettings, SizingSettings
 from firmsun.sizing.margins import MIXES_DAYS, Margins, as_log_needs, log_sizes, shipped_margins
@@ -30,7 +30,7 @@ _QUESTION_KEYS = ("metric", "target", "period_days", "confidence", "pv_end_of_li
 
 
 def margin_losses(
-    years: Sequence[History], settings: SizingSettings, weathers: Sequence[Weather] | None = None
+    years: Sequence[Home], settings: SizingSettings, weathers: Sequence[Weather] | None = None
 ) -> Floats:
     """One home's loss as `(mix, spread, shift)`. `weathers` has one for each training year."""
     rays = MIXES_DAYS * np.mean([daily_kwh_per_kw(year) for year in years])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsun.compiled import compiled, inlined
+from firmsun.kernels.compiler import compiled, inlined
 from firmsun.model import (
     Floats,
     StepCoefficients,

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.finance import capital_cost
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, InfeasibleError, InputError, Note
-from firmsun.settings.sizing import CostSettings, costs_of
+from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.frontiers import binding_limit, cheapest, limits_of
 from firmsun.sizing.result import GRID_POINTS, Frontier, Sizing
@@ -93,7 +94,7 @@ def robust_size(spread: Spreads, settings: CostSettings) -> Sizing:
     envelope = partial(_envelope, pv_bound, battery_bound, spread)
     if not len((line := envelope(*limits_of(settings))).pv_kw):
         raise InfeasibleError(binding_limit(envelope, settings))
-    best = np.argmin(costs_of(settings).capital(line.pv_kw, line.battery_kwh))
+    best = np.argmin(capital_cost(settings, line.pv_kw, line.battery_kwh))
     kept = np.linspace(0, len(line.pv_kw) - 1, GRID_POINTS - 1).round().astype(int)
     line = Frontier(*(part[np.sort(np.append(kept, best))] for part in line))
     return cheapest(line, settings, pv_bound=pv_bound, battery_bound=battery_bound, envelope=line)

@@ -5,9 +5,10 @@ Its base is a home's mean need over periods that start from the initial charge.
 
 import numpy as np
 
+from firmsun.finance import capital_cost
 from firmsun.model import Floats
 from firmsun.settings.calibration import RAY_COUNT, Calibration
-from firmsun.settings.sizing import CostSettings, costs_of
+from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.frontiers import cheapest_on_curve
 from firmsun.sizing.result import Sizing
 
@@ -19,7 +20,7 @@ def first_format_size(base_kw: Floats, calibration: Calibration, settings: CostS
 
     Another mix takes the margin learnt on its own ray, if that is larger.
     """
-    ray = int(np.argmin(base_kw * costs_of(settings).capital(1, RAYS_KWH_PER_KW)))
+    ray = int(np.argmin(base_kw * capital_cost(settings, 1, RAYS_KWH_PER_KW)))
     pv_kw = base_kw[[ray]] * calibration.margin
     battery_kwh = pv_kw * RAYS_KWH_PER_KW[ray]
     if pv_kw > (settings.max_pv_kw or np.inf) or battery_kwh > (settings.max_battery_kwh or np.inf):

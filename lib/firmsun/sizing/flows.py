@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numba
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import (
     Floats,
     InputError,

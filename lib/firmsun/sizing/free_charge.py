@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from firmsun.model import Bools, Floats, History, InfeasibleError, Note
+from firmsun.model import Bools, Floats, Home, InfeasibleError, Note
 from firmsun.scenarios.periods import recorded
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.result import Sizing
@@ -16,7 +16,7 @@ from firmsun.sizing.simulation import RunningYear, Simulator, failed, running_ye
 class FreeChargeCheck:
     """Runs a size on through the recorded years, and from the initial charge in each window."""
 
-    history: History
+    history: Home
     settings: SizingSettings
 
     @cached_property
@@ -26,7 +26,9 @@ class FreeChargeCheck:
     @cached_property
     def _reset(self) -> list[Simulator]:
         offsets = np.arange(self.settings.period_days)[:, None]
-        windows = (d[(offsets + np.arange(len(d))[None]) % len(d)] for d in self.history.circles())
+        windows = (
+            d[(offsets + np.arange(len(d))[None]) % len(d)] for d in self.history.cyclic_years()
+        )
         return [Simulator(recorded(self.history, days), self.settings) for days in windows]
 
     def running_failures(self, system: tuple[float, float]) -> Bools:
@@ -57,7 +59,7 @@ class FreeChargeCheck:
 
 
 def least_safe_start(
-    history: History, size: tuple[float, float], settings: SizingSettings, shares: Floats
+    history: Home, size: tuple[float, float], settings: SizingSettings, shares: Floats
 ) -> float:
     """The first of some states of charge from which a system keeps its target in the recorded
     periods as often as it was asked to, or as it does left running; else the last."""

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from firmsun.finance import capital_cost
 from firmsun.model import Floats, InfeasibleError, Note
-from firmsun.settings.sizing import CostSettings, costs_of
+from firmsun.settings.sizing import CostSettings
 from firmsun.sizing.result import Frontier, Sizing
 
 NO_LIMITS = {"max_pv_kw": None, "max_battery_kwh": None}
@@ -25,7 +26,7 @@ def within(line: Frontier, max_kw: float, max_kwh: float) -> Frontier:
 
 
 def cheapest(line: Frontier, settings: CostSettings, **lines: Frontier) -> Sizing:
-    cost = costs_of(settings).capital(line.pv_kw, line.battery_kwh)
+    cost = capital_cost(settings, line.pv_kw, line.battery_kwh)
     best = int(np.argmin(cost))
     return Sizing(
         pv_kw=float(line.pv_kw[best]),

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from firmsun.finance import capital_cost
 from firmsun.model import Floats
-from firmsun.settings.sizing import SizingSettings, costs_of
+from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.frontiers import cheapest, limits_of, within
 from firmsun.sizing.result import Alternative
 from firmsun.sizing.seasonal import Outlook
@@ -23,7 +24,7 @@ def alternative(outlook: Outlook, settings: SizingSettings) -> Alternative:
     The candidates start from the system without limits, shrunk until it fits, and add to the part
     that still has room.
     """
-    costs, (max_kw, max_kwh) = costs_of(settings), limits_of(settings)
+    max_kw, max_kwh = limits_of(settings)
     line = outlook.frontier(settings.confidence)
     free, allowed = cheapest(line, settings), within(line, max_kw, max_kwh)
     budget = TIMES_DEARER * free.cost
@@ -34,7 +35,10 @@ def alternative(outlook: Outlook, settings: SizingSettings) -> Alternative:
         spare = budget - share * free.cost
         pv_kw = _growing(share * free.pv_kw, spare / settings.pv_cost, max_kw)
         battery_kwh = _growing(share * free.battery_kwh, spare / settings.battery_cost, max_kwh)
-    confidence, cost = outlook.confidences(pv_kw, battery_kwh), costs.capital(pv_kw, battery_kwh)
+    confidence, cost = (
+        outlook.confidences(pv_kw, battery_kwh),
+        capital_cost(settings, pv_kw, battery_kwh),
+    )
     best = int(np.argmax(confidence**2 / 2 - _CONFIDENCE_PER_COST * cost / free.cost))
     whole_years = settings.model_copy(update={"metric": "eue", "period_days": 365})
     years = running_years(outlook.history, whole_years)

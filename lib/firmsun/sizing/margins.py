@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled, compiled_sums
-from firmsun.model import Battery, Floats, History, Note
+from firmsun.kernels.compiler import compiled, compiled_sums
+from firmsun.model import Battery, Floats, Home, Note
 from firmsun.settings.calibration import MIX_COUNT
 from firmsun.settings.sizing import QuestionSettings
 from firmsun.sizing.simulation import window_sums
@@ -132,12 +132,12 @@ def confidence_caveats(confidence: float) -> Iterator[Note]:
         yield Note("unlearnt_confidence", least=least, most=most)
 
 
-def climate_caveats(history: History) -> Iterator[Note]:
+def climate_caveats(history: Home) -> Iterator[Note]:
     if not _LEARNT_DARKNESS[0] <= (share := darkness(history)) <= _LEARNT_DARKNESS[1]:
         yield Note("unlearnt_climate", than="darker" if share < 0.5 else "brighter")
 
 
-def darkness(history: History) -> float:
+def darkness(history: Home) -> float:
     """The darkest 30 days' yield over the mean."""
     days = history.pv_kw_per_kw.sum(axis=1, dtype=float)
     return float(window_sums(days[:, None], 30).min() / (30 * days.mean()))

@@ -17,7 +17,7 @@ from firmsun.model import (
     DAYS_PER_YEAR,
     Arrays,
     Charging,
-    History,
+    Home,
     InfeasibleError,
     InputError,
     Ints,
@@ -25,8 +25,8 @@ from firmsun.model import (
     Trace,
     as_trace,
     grown,
+    prepare_home,
     typed,
-    whole_days,
     with_home_limits,
 )
 from firmsun.scenarios import arma, arma_fit, gan_days, gmm, resampling
@@ -65,9 +65,9 @@ class Method:
     """
 
     count: Callable[[int, SizingSettings], int]
-    scenarios: Callable[[Arrays, History, SizingSettings], Scenarios]
-    chooser: Callable[[Curves, History, SizingSettings], Chooser]
-    fit: Callable[[History, SizingSettings], Arrays] | None = None
+    scenarios: Callable[[Arrays, Home, SizingSettings], Scenarios]
+    chooser: Callable[[Curves, Home, SizingSettings], Chooser]
+    fit: Callable[[Home, SizingSettings], Arrays] | None = None
     reference_fitter: str | None = None
     checks: tuple[Callable[[SizingSettings], object], ...] = ()
     takes_any_confidence: bool = True
@@ -124,7 +124,7 @@ def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = N
 
 def size_site(trace: Trace, settings: SizingSettings) -> Sizing:
     """The three steps, for a site that has grown already."""
-    history = whole_days(trace)
+    history = prepare_home(trace)
     curves = home_curves(fit_model(history, settings), history, with_home_limits(settings, trace))
     return choose_size(curves, trace, settings)
 
@@ -148,7 +148,7 @@ def check_settings(settings: SizingSettings, step_minutes: int | None = None) ->
         check_holds(settings.calibration, settings, step_minutes)
 
 
-def fit_model(history: History, settings: SizingSettings) -> Arrays:
+def fit_model(history: Home, settings: SizingSettings) -> Arrays:
     """The method's model of a home; resampling has none."""
     fit = METHODS[settings.method].fit
     return fit(history, settings) if fit else {}
@@ -159,7 +159,7 @@ def scenario_limit(days: int, settings: SizingSettings) -> int:
     return METHODS[settings.method].count(days, settings)
 
 
-def make_scenarios(model: Arrays, history: History, settings: SizingSettings) -> Scenarios:
+def make_scenarios(model: Arrays, history: Home, settings: SizingSettings) -> Scenarios:
     """The home's scenarios; random ones depend only on the model, the seed and the home's id."""
     count = scenario_limit(len(history.dates), settings)
     steps = settings.period_days * history.steps_per_day
@@ -171,7 +171,7 @@ def make_scenarios(model: Arrays, history: History, settings: SizingSettings) ->
 
 
 def home_curves(
-    model: Arrays, history: History, settings: SizingSettings, scenarios: Scenarios | None = None
+    model: Arrays, history: Home, settings: SizingSettings, scenarios: Scenarios | None = None
 ) -> Curves:
     """The sizing curves, from the method's `scenarios` if they are at hand already.
 
@@ -193,16 +193,16 @@ def point_count(settings: SizingSettings) -> int:
     return RAY_COUNT if method_of(settings).runs_on else POINTS[settings.metric]
 
 
-def scenario_days(history: History, settings: SizingSettings) -> tuple[Ints, np.random.Generator]:
+def scenario_days(history: Home, settings: SizingSettings) -> tuple[Ints, np.random.Generator]:
     """The days that a generator fills, as `(day, period)`, and the stream that it goes on with."""
-    rng = random_stream(settings.seed, history.home)
+    rng = random_stream(settings.seed, history.id)
     starts = draw_start_days(history, settings.scenarios, rng)
     return history.periods(starts, settings.period_days), rng
 
 
 def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizing:
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
-    history, settings = whole_days(trace), with_home_limits(settings, trace)
+    history, settings = prepare_home(trace), with_home_limits(settings, trace)
     method, shares = method_of(settings), curves.roof_shares
     choose = site_chooser(curves, history, settings)
 
@@ -213,7 +213,7 @@ def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizin
             mixed(history, shares),
         )
         default, fixed_cost = priced(history.roofs, shares, default)
-        found = alternative(Outlook(own, site, margins_of(default, site.homes)), default)
+        found = alternative(Outlook(own, site, margins_of(default, site.households)), default)
         return replace(found, cost=found.cost + fixed_cost)
 
     try:
@@ -230,7 +230,7 @@ def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizin
     return replace(size, caveats=tuple(caveats(settings, trace.step_minutes, history)))
 
 
-def site_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
+def site_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Chooser:
     """The method's own size, at the price and within the limits of the curves' faces."""
     shares, roofs = curves.roof_shares, history.roofs
     choose = method_of(settings).chooser(curves, mixed(history, shares), settings)
@@ -262,7 +262,7 @@ def charging_sizes(trace: Trace, settings: SizingSettings, own: Sizing) -> dict[
 
 
 def caveats(
-    settings: SizingSettings, step_minutes: int, history: History | None = None
+    settings: SizingSettings, step_minutes: int, history: Home | None = None
 ) -> Iterator[Note]:
     """Where a question, and any home, lie outside what the margins were learnt from."""
     if method_of(settings).runs_on:
@@ -274,13 +274,13 @@ def caveats(
 
 def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
     """Sizes alone for many prices, limits and confidences, with the curves summarised once."""
-    history = whole_days(trace)
+    history = prepare_home(trace)
     choose = site_chooser(curves, history, settings)
     checked = _without_free_charge(choose, history, settings)
     return lambda chosen: checked(with_home_limits(chosen, trace))
 
 
-def _without_free_charge(choose: Chooser, history: History, settings: SizingSettings) -> Chooser:
+def _without_free_charge(choose: Chooser, history: Home, settings: SizingSettings) -> Chooser:
     if method_of(settings).runs_on:
         return choose
     check = FreeChargeCheck(history, settings)
@@ -288,11 +288,11 @@ def _without_free_charge(choose: Chooser, history: History, settings: SizingSett
 
 
 def _generative(
-    fit: Callable[[History, SizingSettings], Arrays],
-    generate: Callable[[Arrays, History, Ints, np.random.Generator], Scenarios],
+    fit: Callable[[Home, SizingSettings], Arrays],
+    generate: Callable[[Arrays, Home, Ints, np.random.Generator], Scenarios],
     reference_fitter: str | None = None,
 ) -> Method:
-    def scenarios(model: Arrays, history: History, settings: SizingSettings) -> Scenarios:
+    def scenarios(model: Arrays, history: Home, settings: SizingSettings) -> Scenarios:
         return generate(model, history, *scenario_days(history, settings))
 
     return Method(
@@ -305,12 +305,12 @@ def _generative(
     )
 
 
-def _fit_arma(history: History, settings: SizingSettings) -> Arrays:
+def _fit_arma(history: Home, settings: SizingSettings) -> Arrays:
     batched = settings.fitter == "batched"
     return arma.fit(history, arma_fit.fit_batched if batched else arma_fit.fit_statsmodels)
 
 
-def _fit_gmm(history: History, settings: SizingSettings) -> Arrays:
+def _fit_gmm(history: Home, settings: SizingSettings) -> Arrays:
     batched = settings.fitter == "batched"
     return gmm.fit(history, fit_mixture_twice if batched else fit_mixture_scikit_learn)
 
@@ -325,7 +325,7 @@ def _calibration(settings: SizingSettings) -> Calibration:
     return settings.calibration
 
 
-def _calibrated_scenarios(_: Arrays, history: History, settings: SizingSettings) -> Scenarios:
+def _calibrated_scenarios(_: Arrays, history: Home, settings: SizingSettings) -> Scenarios:
     if weather := _calibration(settings).weather:
         return under_weather(history, weather, settings.period_days)
     return resampling.boosting(history, settings.period_days)
@@ -335,13 +335,15 @@ def _chebyshev_chooser(curves: Curves, *_: object) -> Chooser:
     return partial(robust_size, spreads(curves))
 
 
-def _optimum_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
+def _optimum_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Chooser:
     periods = resampling.non_boosting(history, settings.period_days)
     return partial(costliest_optimum, periods, curves)
 
 
-def _seasonal_chooser(curves: Curves, history: History, settings: SizingSettings) -> Chooser:
-    return partial(seasonal_size, Outlook(curves, history, margins_of(settings, history.homes)))
+def _seasonal_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Chooser:
+    return partial(
+        seasonal_size, Outlook(curves, history, margins_of(settings, history.households))
+    )
 
 
 def _first_format_chooser(curves: Curves, *_: object) -> Chooser:

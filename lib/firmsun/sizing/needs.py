@@ -7,7 +7,7 @@ placed where the windows' needs seem to lie, bracket every need.
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Floats, InfeasibleError
 from firmsun.sizing.simulation import RunningYear, target_level
 

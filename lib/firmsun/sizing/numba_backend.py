@@ -3,9 +3,9 @@
 import numba
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
+from firmsun.kernels.vectors import LANES, TILE, exceeds, load, load_tiles, maximum, minimum, store
 from firmsun.model import Floats, Ints, StepCoefficients, car_step, greedy_step
-from firmsun.sizing.vectors import LANES, TILE, exceeds, load, load_tiles, maximum, minimum, store
 
 # A lap has joined the one before once their states of charge are this close.
 _JOINED = 1e-6

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.compiled import compiled
+from firmsun.kernels.compiler import compiled
 from firmsun.model import Bools, Floats
 
 _SMOOTH_WIDTH, _JAGGED_WIDTH = 0.002, 0.006

@@ -13,15 +13,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from firmsun.model import Floats, History, Roof, Trace
-from firmsun.settings.sizing import SizingSettings, costs_of
+from firmsun.finance import capital_cost
+from firmsun.model import Floats, Home, Roof, Trace, roof_price
+from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.calibration import margins_of
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.frontiers import limits_of, within
 from firmsun.sizing.result import Frontier
 from firmsun.sizing.seasonal import Outlook, running_curves
 
-Site = TypeVar("Site", Trace, History)
+Site = TypeVar("Site", Trace, Home)
 
 _ROUGH_RAYS, _BATTERIES, _CANDIDATES, _ZOOMS = 9, 48, 1100, 4
 _SAME_SHARES = 0.01
@@ -43,19 +44,21 @@ def priced(
         return settings, 0.0
     used = [(roof, share) for roof, share in zip(roofs, shares, strict=False) if share > 0]
     own = {
-        "pv_cost": float(sum(share * (roof.pv_cost or settings.pv_cost) for roof, share in used)),
+        "pv_cost": float(sum(share * roof_price(roof, settings.pv_cost) for roof, share in used)),
         "max_pv_kw": float(min(limits_of(settings)[0], *(r.max_kw / share for r, share in used))),
     }
     return settings.model_copy(update=own), sum(roof.fixed_cost for roof, _ in used)
 
 
-def roof_curves(history: History, settings: SizingSettings) -> Curves:
+def roof_curves(history: Home, settings: SizingSettings) -> Curves:
     """The curves of the cheapest shares. If none fits the limits, of all faces filled alike."""
     roofs, faces = history.roofs, np.eye(len(history.roofs))
 
     def simulated(shares: Floats, **rays: int) -> tuple[Curves, Frontier]:
         curves = running_curves(own := mixed(history, shares), settings, **rays)
-        line = Outlook(curves, own, margins_of(settings, own.homes)).frontier(settings.confidence)
+        line = Outlook(curves, own, margins_of(settings, own.households)).frontier(
+            settings.confidence
+        )
         return replace(curves, roof_shares=shares), line
 
     if len(roofs) == 1:
@@ -77,9 +80,7 @@ def roof_curves(history: History, settings: SizingSettings) -> Curves:
 
 def _cost(line: Frontier, settings: SizingSettings, fixed_cost: float) -> float:
     battery_kwh, pv_kw = within(line, *limits_of(settings))
-    return fixed_cost + float(
-        np.min(costs_of(settings).capital(pv_kw, battery_kwh), initial=np.inf)
-    )
+    return fixed_cost + float(np.min(capital_cost(settings, pv_kw, battery_kwh), initial=np.inf))
 
 
 class _Model:
@@ -151,7 +152,7 @@ class _Model:
         kwh = self._batteries_kwh
         battery_kwh = kwh[above] - along.clip(0, 1) * (kwh[above] - kwh[below])
         prices = np.array(
-            [[roof.pv_cost or settings.pv_cost, roof.fixed_cost] for roof in self._roofs]
+            [[roof_price(roof, settings.pv_cost), roof.fixed_cost] for roof in self._roofs]
         )
         costs = (
             arrays_kw @ prices[:, 0]

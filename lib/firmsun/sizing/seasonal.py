@@ -10,10 +10,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from firmsun.model import DAYS_PER_YEAR, Floats, History, InfeasibleError, Note, rounded
+from firmsun.finance import capital_cost
+from firmsun.model import DAYS_PER_YEAR, Floats, Home, InfeasibleError, Note, rounded
 from firmsun.scenarios.weather_years import years_under_weather
 from firmsun.settings.calibration import Weather
-from firmsun.settings.sizing import CostSettings, SizingSettings, costs_of
+from firmsun.settings.sizing import CostSettings, SizingSettings
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.frontiers import binding_limit, cheapest, limits_of, within
 from firmsun.sizing.margins import Margins, as_log_needs, failed_share, log_sizes
@@ -32,12 +33,12 @@ def mixes_days(count: int) -> Floats:
     return 0.6 * np.exp(1.38 * np.sinh(np.linspace(-2, 2, count)))
 
 
-def daily_kwh_per_kw(history: History) -> float:
+def daily_kwh_per_kw(history: Home) -> float:
     return 24 * float(history.pv_kw_per_kw.mean(dtype=np.float64))
 
 
 def window_needs_kw(
-    history: History, rays_kwh_per_kw: Floats, settings: SizingSettings, weather: Weather | None
+    history: Home, rays_kwh_per_kw: Floats, settings: SizingSettings, weather: Weather | None
 ) -> Floats:
     """`(window, ray)` needs over all the years. The windows take the weather's years in turn."""
     if weather is None:
@@ -51,7 +52,7 @@ def window_needs_kw(
     return np.concatenate(parts)
 
 
-def running_curves(history: History, settings: SizingSettings, rays: int = RAY_COUNT) -> Curves:
+def running_curves(history: Home, settings: SizingSettings, rays: int = RAY_COUNT) -> Curves:
     """Every window's sizing curve, with its points on the same rays as all others'."""
     kwh_per_kw = mixes_days(rays) * daily_kwh_per_kw(history)
     weather = settings.calibration.weather if settings.calibration else None
@@ -64,7 +65,7 @@ class Outlook:
     """What a home may need in a year that it has not seen."""
 
     curves: Curves
-    history: History
+    history: Home
     margins: Margins
 
     @cached_property
@@ -112,7 +113,7 @@ class Outlook:
 def seasonal_size(outlook: Outlook, settings: CostSettings) -> Sizing:
     """The cheapest point of the frontier within the limits. The report's `sizes.js` repeats it."""
     whole = outlook.frontier(settings.confidence)
-    cost = costs_of(settings).capital(whole.pv_kw, whole.battery_kwh)
+    cost = capital_cost(settings, whole.pv_kw, whole.battery_kwh)
     sensible = Frontier(*(part[cost <= MOST_TIMES_DEARER * cost.min()] for part in whole))
     if not len((line := within(sensible, *limits_of(settings))).pv_kw):
         fault = binding_limit(partial(within, sensible), settings)

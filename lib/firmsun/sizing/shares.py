@@ -6,8 +6,8 @@ weighted by this gradient, add up to the whole (the Aumann-Shapley rule).
 
 import numpy as np
 
-from firmsun.compiled import compiled
-from firmsun.model import Floats, Trace, first_midnight, step_from, whole_days
+from firmsun.kernels.compiler import compiled
+from firmsun.model import Floats, Trace, first_midnight, prepare_home, step_from
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.calibration import margins_of
 from firmsun.sizing.flows import dispatch_kw
@@ -26,16 +26,16 @@ def load_weights(
     """By step, adding to 1 with the trace's own load. For any metric, it is unmet energy's."""
     target = max(settings.target, _LEAST_TARGET)
     settings = settings.model_copy(update={"metric": "eue", "target": target, "calibration": None})
-    history, ray = whole_days(trace), np.array([max(battery_kwh, 1e-6) / pv_kw])
-    circles = history.circles()
+    history, ray = prepare_home(trace), np.array([max(battery_kwh, 1e-6) / pv_kw])
+    years = history.cyclic_years()
     needs_kw = np.concatenate(
         [running_needs_kw(y, ray)[:, 0] for y in running_years(history, settings)]
     )
     # A window counts by how likely another year is to bring it to the very edge of the size.
-    shift, spread = margins_of(settings, history.homes).at(ray / daily_kwh_per_kw(history))
+    shift, spread = margins_of(settings, history.households).at(ray / daily_kwh_per_kw(history))
     room = np.log(pv_kw / np.maximum(needs_kw, 1e-12)) - shift
     counted = np.cumsum((2 * spread**2 + room**2) ** -1.5)
-    starts = [(days, day) for days in circles for day in range(len(days))]
+    starts = [(days, day) for days in years for day in range(len(days))]
     by_day = np.zeros(history.load_kw.shape)
     for window in np.searchsorted(counted, (np.arange(_WINDOWS) + 0.5) / _WINDOWS * counted[-1]):
         (circle, first), need_kw = starts[window], needs_kw[window]

@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from firmsun.compiled import compiled
-from firmsun.model import Bools, Floats, History, Ints, step_coefficients
+from firmsun.kernels.compiler import compiled
+from firmsun.kernels.vectors import LANES, TILE
+from firmsun.model import Bools, Floats, Home, Ints, step_coefficients
 from firmsun.scenarios.periods import Scenarios
 from firmsun.settings.sizing import SizingSettings
-from firmsun.sizing.vectors import LANES, TILE
 
 # Shares of the mean load: the shortfall that is only float32 rounding, and the battery that
 # stands for none (powers are per kWh of it).
@@ -109,11 +109,11 @@ class RunningYear:
         return np.maximum(sums * factor[None] / self.whole[:, None], 0)
 
 
-def running_years(history: History, settings: SizingSettings) -> list[RunningYear]:
+def running_years(history: Home, settings: SizingSettings) -> list[RunningYear]:
     load_kw, sun, car = history.load_kw, history.pv_kw_per_kw, history.car
     return [
         RunningYear(load_kw[days], sun[days], settings, None if car is None else car[:, days])
-        for days in history.circles()
+        for days in history.cyclic_years()
     ]
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from firmsun.model import Floats, History, InfeasibleError, Ints, month_of_year
+from firmsun.model import Floats, Home, InfeasibleError, Ints, month_of_year
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.calibration import margins_of
 from firmsun.sizing.flows import dispatch_kw
@@ -20,7 +20,7 @@ _LEAST_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class SizedHome:
-    history: History
+    history: Home
     pv_kw: float
     battery_kwh: float
     settings: SizingSettings
@@ -80,7 +80,7 @@ class SizedHome:
         history = replace(self.history, pv_kw_per_kw=self.history.pv_kw_per_kw * kept)
         ray = np.array([max(self.battery_kwh, 1e-6) / self.pv_kw])
         needs_kw = window_needs_kw(history, ray, self.settings, None)
-        shift, spread = margins_of(self.settings, self.history.homes).at(
+        shift, spread = margins_of(self.settings, self.history.households).at(
             ray / daily_kwh_per_kw(self.history)
         )
         unseen = failed_share(as_log_needs(needs_kw)[0], np.log(self.pv_kw) - shift[0], spread[0])

@@ -10,7 +10,7 @@ from scipy import stats
 
 from firmsun.model import (
     Floats,
-    History,
+    Home,
     InfeasibleError,
     InputError,
     Note,
@@ -49,19 +49,19 @@ def first_day(year: Trace) -> np.datetime64:
     return day
 
 
-def windows(year: History, period_days: int) -> Scenarios:
+def windows(year: Home, period_days: int) -> Scenarios:
     """The period from each day of a year, with its ends joined."""
     return recorded(year, year.periods(np.arange(len(year.dates)), period_days))
 
 
-def repeats_its_sun(years: Sequence[History]) -> bool:
+def repeats_its_sun(years: Sequence[Home]) -> bool:
     """Whether most days of some year have another year's very yield, as under a typical year."""
     days = [{day.tobytes() for day in year.pv_kw_per_kw} for year in years]
     return any(len(one & other) > len(one) / 2 for one, other in combinations(days, 2))
 
 
 def tester(
-    year: History, settings: SizingSettings, start: WindowStart
+    year: Home, settings: SizingSettings, start: WindowStart
 ) -> Callable[[float, float], Floats]:
     """The metric in each of a year's windows, for an array and a battery."""
     if start == "reset" and year.car is not None:
@@ -72,9 +72,7 @@ def tester(
     return lambda pv_kw, battery_kwh: running.scores(pv_kw, battery_kwh)[:, 0]
 
 
-def hindsight_costs(
-    years: Sequence[History], settings: SizingSettings, start: WindowStart
-) -> Floats:
+def hindsight_costs(years: Sequence[Home], settings: SizingSettings, start: WindowStart) -> Floats:
     """For each year, the cost of the cheapest system that passes every window of the others.
 
     It is NaN where the limits allow none.

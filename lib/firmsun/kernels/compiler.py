@@ -1,10 +1,13 @@
 """numba, for loops that run step by step and that jax would compile anew for every length."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from firmsun.kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 # A callee is compiled once more for each literal number, and each width, that it is given.
@@ -13,10 +16,10 @@ plain_int = cast(Callable[[Any], int], np.int64)
 
 def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on the first call, and keep the machine code on disk."""
-    try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # nowhere to write the cache, so each process compiles
-        return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+    kernel: Any = numba.njit(error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # there is nowhere to write a cache, so each process compiles
+        kernel._cache = KernelCache(function)
+    return cast(_Function, kernel)
 
 
 def compiled_sums(function: _Function) -> _Function:

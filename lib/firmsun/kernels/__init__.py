@@ -1,0 +1,1 @@
+"""What compiled loops are built with: numba's decorators, their cache, and a vector type."""
