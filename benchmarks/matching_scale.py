@@ -23,11 +23,12 @@ from firmsun.matching import MatchSettings, SlotPower, match
 from firmsun.matching.slots import Side
 from firmsun.model import Floats, Series
 from firmsun.settings.matching import MatchInputs
-from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
+from firmsun_jobs.job import Request
 from firmsun_jobs.match import sources as match_sources
-from firmsun_jobs.match.job import match_fleet
-from firmsun_jobs.run import open_run
+from firmsun_jobs.match.job import MATCH, MatchSection
+from firmsun_jobs.runtime import records
+from firmsun_jobs.runtime.run import open_run
 
 DAYS = np.datetime64("2023-01-01") + np.arange(365)
 SERIES_PER_FILE = 500
@@ -111,7 +112,8 @@ def job(given: argparse.Namespace) -> None:
 def _report_job(out: Path, sides: MatchInputs, settings: MatchSettings) -> None:
     started = time.process_time()
     with open_run(str(out), EngineSettings(workers=0)) as run:
-        data = match_fleet(run, settings, sides, ReadSettings()).data
+        section = MatchSection(**dict(sides), **records.given(settings))
+        data = MATCH.complete(run, MATCH.read_inputs(run, Request(section))).data
     json.dumps(data)
     report(
         producers=len(data["producers"]),

@@ -20,7 +20,7 @@ from firmsun.sizing.margins import GROUP_SHARED, shipped_margins
 from firmsun.sizing.seasonal import Outlook, running_curves, seasonal_size
 from firmsun.sizing.simulation import failed
 from firmsun.sizing.validation import split_years, tester
-from firmsun_jobs.sites.stored import CHARGINGS
+from firmsun_jobs.size.stored import CHARGINGS
 from firmsun_jobs.validate.trials import Trial, try_site
 
 _SETTINGS = SizingSettings()

@@ -13,11 +13,11 @@ from typer.main import get_command
 
 from firmsun_jobs.cli import app
 from firmsun_jobs.commands.flags import without_none
-from firmsun_jobs.registry import TABLES
 from firmsun_jobs.study.keys import fields, section_model, toml_value
 from firmsun_jobs.study.model import WholeStudy
 from firmsun_schemas import FORMAT_VERSION
 from firmsun_schemas.study import STUDY
+from firmsun_schemas.tables import TABLES
 
 _GENERATED = "<!-- Written by `make docs`. Change the code or docs/generate.py, not this page. -->"
 _SETTINGS = """# Commands and settings

@@ -4,7 +4,7 @@ import re
 import shlex
 
 from firmsun.model import Note, spelt
-from firmsun_jobs.spelling import as_flag
+from firmsun_jobs.runtime.spelling import as_flag
 
 
 def notes_in(note):

@@ -15,7 +15,7 @@ from typer.main import get_command
 
 from firmsun.model import wording
 from firmsun_jobs.cli import app
-from firmsun_jobs.spelling import as_flag
+from firmsun_jobs.runtime.spelling import as_flag
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = (

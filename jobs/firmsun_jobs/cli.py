@@ -1,24 +1,23 @@
 """The `firmsun` command. A command's module imports its job only when it runs."""
 
 import gc
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from firmsun_jobs.commands.framework import register
-from firmsun_jobs.ingest.command import inspect
+from firmsun_jobs.ingest.job import INGEST
 from firmsun_jobs.registry import JOBS
-from firmsun_jobs.report.command import report
+from firmsun_jobs.report.command import REPORT_COMMAND
 from firmsun_jobs.study.command import STUDY_COMMANDS
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 # In the order in which --help lists them.
-_COMMANDS: list[Any] = [
+_COMMANDS = [
     *STUDY_COMMANDS,
-    inspect,
-    *(c for job in JOBS for c in job.commands),
-    report,
+    *(c for job in (INGEST, *JOBS) for c in job.commands()),
+    REPORT_COMMAND,
 ]
 for command in _COMMANDS:
     register(app, command)

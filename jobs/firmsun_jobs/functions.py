@@ -18,14 +18,15 @@ from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import SizingSettings
 from firmsun_cluster import EngineSettings
 from firmsun_jobs.commands.framework import Output
-from firmsun_jobs.ingest.bills import ingest_with_bills
-from firmsun_jobs.ingest.job import ingest_traces
-from firmsun_jobs.registry import TABLES
-from firmsun_jobs.size.job import settled, size_stored
-from firmsun_jobs.size.records import ALTERNATIVE, NUMBERS
+from firmsun_jobs.ingest.stored import trace_values
+from firmsun_jobs.ingest.traces import ingest_traces
+from firmsun_jobs.job import Meters, Request
+from firmsun_jobs.size.job import SIZE
+from firmsun_jobs.size.stored import ALTERNATIVE, NUMBERS
 from firmsun_jobs.study.chain import run_chain
 from firmsun_jobs.study.file import StudyFile
 from firmsun_schemas import Store
+from firmsun_schemas.tables import TABLES
 
 Address = str | PathLike[str]
 
@@ -74,13 +75,18 @@ def size_fleet(
     if (paths and len(paths) < len(homes)) or (not paths and (reading or lenders)):
         raise InputError("give either files, with any reading and reference, or homes in memory")
     output = Output(EngineSettings(**engine), os.fspath(out) if out else None, overwrite)
-    with output.open(*paths, *lenders) as run:
-        settings = settled(run, settings or SizingSettings())
+    meters = Meters(
+        inputs=tuple(paths), reading=reading or ReadSettings(), reference=tuple(lenders)
+    )
+    request = Request(settings or SizingSettings(), meters)
+    in_memory = {} if paths or not overwrite else {home.home: trace_values(home) for home in homes}
+    with output.open([SIZE.name, request.settings, meters, in_memory], [*paths, *lenders]) as run:
+        asked = SIZE.read_inputs(run, request)
         if paths:
-            ingest_with_bills(run, paths, reading or ReadSettings(), lenders)
+            SIZE.load_homes(run, meters)
         else:
             ingest_traces(run, homes)
-        return _sizes(run.store, size_stored(run, settings).data)
+        return _sizes(run.store, SIZE.complete(run, asked).data)
 
 
 def run_study(
@@ -100,7 +106,7 @@ def run_study(
     Returns
     -------
     xarray.DataTree
-        The sizes in the root, as from `size_fleet`, and each later job's group of the store below
+        Any sizes in the root, as from `size_fleet`, and each later job's group of the store below
         it, read lazily. The root's attribute ``report`` is the report's path.
 
     Raises
@@ -120,7 +126,7 @@ def run_study(
         raise FirmsunError("\n".join([*results.failures, f"The rest is in {asked.out}"]))
     store, groups = Store(asked.out), {table.group for table in TABLES}
     held = [name for name in store.groups() if name and name.partition("/")[0] in groups]
-    root = _sizes(store, results.size.data).assign_attrs(report=results.report)
+    root = _sizes(store, results.first.data).assign_attrs(report=results.report)
     return xr.DataTree.from_dict({"/": root, **{name: store.open(name) for name in held}})
 
 
@@ -135,6 +141,8 @@ def _homes(inputs: Any) -> list[Any]:
 
 def _sizes(store: Store, said: Mapping[str, Any]) -> xr.Dataset:
     stored, names = store.open(), (*NUMBERS, "status", "reason", "notes", *ALTERNATIVE, "caveats")
+    if "doubts" not in said:  # a study that sizes nothing
+        return xr.Dataset(coords={"home": stored["home"].load()})
     sizes = stored[[name for name in names if name in stored]].load()
     sizes.attrs = {key: said[key] for key in ("assumptions", "doubts")}
     return sizes.assign_attrs(settings=json.dumps(said["settings"]))

@@ -1,12 +1,29 @@
-"""The jobs. The commands, the study's sections, its chain, `status` and the report follow."""
+"""The jobs of a study. Its sections, its chain, the commands, `status` and the report follow."""
 
-from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from firmsun_jobs.arbitrage.job import ARBITRAGE
+from firmsun_jobs.design.job import DESIGN
+from firmsun_jobs.hub.job import HUB
 from firmsun_jobs.job import Job
-from firmsun_schemas.table import Table
+from firmsun_jobs.match.job import MATCH
+from firmsun_jobs.size.job import SIZE
+from firmsun_jobs.smooth.job import SMOOTH
+from firmsun_jobs.sweep.job import SWEEP_JOB
+from firmsun_jobs.validate.job import VALIDATE
+from firmsun_schemas.study import STUDY
+from firmsun_schemas.tables import SIZING_TABLES
 
-# Each is a folder whose `command.py` holds `JOB`. They run, and are listed, in this order.
-_NAMES = ("size", "validate", "sweep", "design", "match", "arbitrage", "hub", "smooth")
+if TYPE_CHECKING:
+    from firmsun_schemas import Store
 
-JOBS: tuple[Job, ...] = tuple(import_module(f"firmsun_jobs.{name}.command").JOB for name in _NAMES)
-TABLES: tuple[Table, ...] = tuple(table for job in JOBS for table in job.tables)
+# They run, and are listed, in this order.
+JOBS: tuple[Job[Any, Any], ...] = (SIZE, VALIDATE, SWEEP_JOB, DESIGN, MATCH, ARBITRAGE, HUB, SMOOTH)
+
+
+def waiting_jobs(store: "Store") -> list[str]:
+    """Those that the store's study asks for, or that were begun in it, and that have no result."""
+    asked = store.column(STUDY, "job").tolist() if store.is_finished(STUDY) else []
+    if any(store.settings(table) is not None for table in SIZING_TABLES):
+        asked.append(SIZE.name)
+    return [j.name for j in JOBS if j.name in asked and not j.has_result(store, j.answers[0])]

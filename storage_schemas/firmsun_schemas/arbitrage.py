@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from firmsun_schemas import sizing
 from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, per_home
 
 _EACH, _BY_STEP = ("controller",), ("controller", "time")
@@ -33,7 +32,6 @@ BACKTEST = Table(
         "grid_kw": Variable(_BY_STEP, "kW", "power bought; negative if sold", "float64"),
     },
     group="arbitrage",
-    rests_on=(),
 )
 
 RESERVES = Table(
@@ -50,13 +48,11 @@ RESERVES = Table(
     prefix="reserve_",
 )
 
-_SIZED = (sizing.TRACES, sizing.CURVES, sizing.SIZES, RESERVES)
 FLEET_BACKTEST = replace(
     BACKTEST,
     name="fleet_backtest",
     description="As `backtest`, for all of a fleet's batteries that trade, taken together.",
     group=_FLEET,
-    rests_on=_SIZED,
 )
 
 UNIT_BACKTESTS = Table(
@@ -70,7 +66,6 @@ UNIT_BACKTESTS = Table(
         "unit_stored_kwh": Variable(("unit", *_BY_STEP), "kWh/kWh", "charge after the step"),
     },
     group=_FLEET,
-    rests_on=_SIZED,
 )
 
 HOME_PROFITS = Table(
@@ -97,5 +92,4 @@ FORECAST_SAMPLE = Table(
         "made_error": Variable(("example", "lead"), "currency/MWh", "one drawn in its situation"),
     },
     group="price_forecasts",
-    rests_on=(BACKTEST, FLEET_BACKTEST),
 )

@@ -73,7 +73,6 @@ FLEET_LOAD = Table(
         "grid_kw": Variable((_HOUR,), "kW", "with them; below 0 is export", "float64"),
     },
     group="design_fleet",
-    rests_on=(DESIGNS,),
 )
 
 _YEAR = "training_year"

@@ -1,6 +1,5 @@
 """The tables of the energy hub: each home's front, and the study of years."""
 
-from firmsun_schemas import sizing
 from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home, precise
 
 _A_YEAR = "currency/year"
@@ -35,7 +34,6 @@ FRONTS = Table(
         "notes_json": as_json("the notes"),
     },
     group="hub",
-    rests_on=(sizing.TRACES,),
 )
 
 _PAIR = ("load_year", "weather_year")
@@ -77,5 +75,4 @@ YEAR_PAIRS = Table(
         "finding": precise("1", "the home's value of each measure", *_RESULT, "measure"),
     },
     group="hub_years",
-    rests_on=(sizing.TRACES, FRONTS),
 )

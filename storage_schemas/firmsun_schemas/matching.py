@@ -1,6 +1,5 @@
 """The table of a matching: contracts, admissions, and how the contracts fare month by month."""
 
-from firmsun_schemas import sizing
 from firmsun_schemas.table import TEXT, Table, Variable
 
 _PRODUCER, _CONSUMER, _CONTRACT, _SCHEME = ("producer",), ("consumer",), ("contract",), ("scheme",)
@@ -62,7 +61,6 @@ MATCHING = Table(
         },
     },
     group="matching",
-    rests_on=(sizing.TRACES, sizing.CURVES, sizing.SIZES),
 )
 
 
@@ -80,5 +78,4 @@ ALPHA_SWEEP = Table(
         },
     },
     group="matching_alpha",
-    rests_on=(MATCHING,),
 )

@@ -50,7 +50,6 @@ DECOMPOSITION = Table(
         "remainder_hurst": _per_decomposition("1", "H; NaN if not stationary", "estimator"),
     },
     group=GROUP,
-    rests_on=(),
 )
 
 BATTERIES = Table(
@@ -83,7 +82,6 @@ BATTERIES = Table(
         "capacity_kwh": _per_window("kWh", "capacity left after wear", "step", dtype="float32"),
     },
     group=GROUP,
-    rests_on=(DECOMPOSITION,),
 )
 
 FORECASTS = Table(
@@ -96,7 +94,6 @@ FORECASTS = Table(
         "rmse_kw": _per_window("kW", "with the window's battery", "forecaster", "horizon"),
     },
     group=GROUP,
-    rests_on=(DECOMPOSITION,),
 )
 
 
@@ -119,5 +116,4 @@ CONTROL_STUDY = Table(
         "test_objection": _per_decomposition(None, "why not stationary there", dtype=TEXT),
     },
     group=GROUP,
-    rests_on=(DECOMPOSITION,),
 )

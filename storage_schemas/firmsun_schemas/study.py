@@ -10,5 +10,4 @@ STUDY = Table(
         "job": Variable(("job",), None, "each job's section, in the order in which they run", TEXT),
     },
     group="study",
-    rests_on=(),
 )

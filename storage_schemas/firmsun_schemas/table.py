@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from types import ModuleType
 from typing import Any, Literal, Self
 
 Status = Literal["ok", "infeasible", "bad_data", "failed"]
@@ -33,8 +32,6 @@ class Table:
     A table whose variables lead with `home` is written a batch of homes at a time, one chunk a
     variable, and gains `<prefix>status` and `<prefix>reason`. Tables may share a group.
 
-    A fleet-wide table is made again once a table that it `rests_on` has changed. Unless those are
-    named, they are the ones listed before it, among the sizing's and its own job's tables.
     `part_status` names a variable with a status for each part of a home's row, or of a fleet-wide
     table, so that a retry sees the parts that have failed.
     """
@@ -44,7 +41,6 @@ class Table:
     variables: Mapping[str, Variable]
     group: str = ""
     prefix: str = ""
-    rests_on: "tuple[Table, ...] | None" = None
     part_status: str = ""
 
     @property
@@ -104,7 +100,3 @@ def as_json(what: str) -> Variable:
     """Beside a home's text in words."""
     description = f"{what} as codes and data, in JSON; absent from stores of version 0.1"
     return Variable(("home",), None, description, TEXT, optional=True)
-
-
-def tables_in(module: ModuleType) -> tuple[Table, ...]:
-    return tuple(value for value in vars(module).values() if isinstance(value, Table))

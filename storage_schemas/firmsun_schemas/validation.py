@@ -86,3 +86,7 @@ COMPARISON = Table(
     },
     group=GROUP,
 )
+
+
+# `calibrate` cuts years of its own, so that a store can hold a validation too.
+CALIBRATION_YEARS = YEARS.under(CALIBRATION_GROUP)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from firmsun_jobs.report.charts import chart_of
-from firmsun_jobs.report.style import dated, panels, with_legend
-from firmsun_jobs.report.units import in_currency
+from firmsun_jobs.output.charts import chart_of
+from firmsun_jobs.output.plotting import dated, panels, with_legend
+from firmsun_jobs.output.units import in_currency
 
 
 def test_each_kind_of_artist_keeps_its_values():

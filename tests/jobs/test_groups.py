@@ -9,8 +9,8 @@ import pytest
 
 import firmsun_jobs
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.groups import GroupStage, run_groups
-from firmsun_jobs.run import open_run
+from firmsun_jobs.runtime.group_stages import GroupStage, run_groups
+from firmsun_jobs.runtime.run import open_run
 from tests.clusters import running
 
 COMMAND = """

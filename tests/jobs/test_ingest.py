@@ -10,8 +10,8 @@ import pytest
 from firmsun.readers.homes import HomeReader
 from firmsun.synthetic import to_plain_table
 from firmsun_cluster.machine import environment
-from firmsun_jobs.inputs import beside
-from firmsun_jobs.spreadsheet import to_csv
+from firmsun_jobs.output.spreadsheet import to_csv
+from firmsun_jobs.runtime.inputs import beside
 from firmsun_schemas import Store
 from firmsun_schemas.opening import open_backend
 from tests.clusters import s3_server

@@ -7,8 +7,8 @@ import pytest
 from firmsun.settings.matching import MatchInputs, MatchSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.match.job import match_fleet
-from firmsun_jobs.run import open_run
+from firmsun_jobs.match.stages import match_fleet
+from firmsun_jobs.runtime.run import open_run
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.matching import MATCHING
 from firmsun_schemas.sizing import SIZES

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from firmsun_jobs.recorded import holds
 
 from firmsun import SizingSettings
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.digests import data_digest
-from firmsun_jobs.recorded import holds
-from firmsun_jobs.run import open_run
-from firmsun_jobs.stage import Stage, run_stage
+from firmsun_jobs.runtime.inputs import data_digest
+from firmsun_jobs.runtime.run import open_run
+from firmsun_jobs.runtime.stages import Stage, run_stage
 from firmsun_schemas.table import TEXT, Row, Table, Variable, per_home
 
 ROOFS = Table("roofs", "An input by home.", {"roof": per_home("kW", "room")}, prefix="roof_")

@@ -2,9 +2,11 @@
 
 from typing import Annotated
 
+from firmsun_jobs.recorded import following
+
 from firmsun import Battery, SizingSettings
 from firmsun.model import Formerly
-from firmsun_jobs.recorded import differences, following, plain, recorded
+from firmsun_jobs.runtime.records import differences, plain, recorded
 
 
 class Later(SizingSettings):

@@ -3,11 +3,11 @@
 from functools import partial
 
 import pytest
+from firmsun_jobs.recorded import holds
 
 from firmsun_cluster import EngineError, EngineSettings
-from firmsun_jobs.recorded import holds
-from firmsun_jobs.run import open_run
-from firmsun_jobs.stage import Stage, run_stage
+from firmsun_jobs.runtime.run import open_run
+from firmsun_jobs.runtime.stages import Stage, run_stage
 from firmsun_schemas.table import Row, Table, per_home
 from tests import tasks
 
@@ -56,7 +56,7 @@ def test_a_home_that_runs_over_fails_alone_and_a_batch_that_is_only_slow_fails_n
 
 
 def test_a_limit_that_no_home_meets_is_found_out_early(tmp_path, monkeypatch):
-    monkeypatch.setattr("firmsun_jobs.stage._TOO_MANY_OVERRUNS", 3)
+    monkeypatch.setattr("firmsun_jobs.runtime.stages._TOO_MANY_OVERRUNS", 3)
     homes = [f"endless-{number}" for number in range(400)]
     with pytest.raises(EngineError, match="every home runs past the time limit"):
         measure(tmp_path, homes, 20, workers=0, task_timeout_minutes=0.001)

@@ -10,6 +10,7 @@ import sys
 
 import numpy as np
 import pytest
+from firmsun_jobs.outcome import Outcome
 from rich.console import Console
 from typer.main import get_command
 
@@ -17,11 +18,11 @@ from firmsun.model import Note, wording
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_jobs import kinds
 from firmsun_jobs.cli import app
-from firmsun_jobs.kinds import Noted, Worded, by_kind, repair_lines
-from firmsun_jobs.outcome import Caution, Outcome
+from firmsun_jobs.output.notes import Noted, Worded, by_kind, repair_lines
+from firmsun_jobs.output.result import Caution
+from firmsun_jobs.output.terminal import show
 from firmsun_jobs.study.chain import Results, study_outcome
-from firmsun_jobs.terminal import show
-from firmsun_jobs.validate.summary import verdict
+from firmsun_jobs.validate.result import verdict
 
 HOMES = 8
 COMMANDS = get_command(app).commands

@@ -25,7 +25,7 @@ from firmsun.model import (
 )
 from firmsun.settings.equipment import MoneySettings
 from firmsun.sizing.optimal import linear_optimum
-from firmsun_jobs.spelling import as_flag
+from firmsun_jobs.runtime.spelling import as_flag
 
 QUICK = SizingSettings(period_days=5)
 

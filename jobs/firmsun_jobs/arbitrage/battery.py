@@ -1,9 +1,9 @@
-"""The arbitrage job: backtest controllers on one battery."""
+"""The stages of one battery's backtest, which a fleet's are built from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,35 +15,52 @@ from firmsun.model import Arrays, Floats, stamp
 from firmsun.readers import read_prices
 from firmsun.settings.arbitrage import RESERVE_KEYS, ControllerName
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.arbitrage.summary import battery_outcome
-from firmsun_jobs.groups import GroupStage, map_groups, run_groups
+from firmsun_jobs.arbitrage.assumptions import battery_assumptions
 from firmsun_jobs.ingest.layouts import local_layout, with_layout_digest
-from firmsun_jobs.inputs import fingerprint, local_file
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import following, holds, made_with, recorded
-from firmsun_jobs.run import Run
+from firmsun_jobs.job import Answer
+from firmsun_jobs.output.notes import Worded
+from firmsun_jobs.runtime.group_stages import GroupStage, map_groups, run_groups
+from firmsun_jobs.runtime.inputs import fingerprint, local_file
+from firmsun_jobs.runtime.records import follow_store, made_with, recorded
+from firmsun_jobs.runtime.run import Run
 from firmsun_schemas.arbitrage import BACKTEST, FORECAST_SAMPLE
 from firmsun_schemas.table import Table
 
 
-def backtest_battery(
-    run: Run,
-    settings: ArbitrageSettings,
-    prices: str,
-    day_ahead: str | None,
-    reading: ReadSettings,
-    experiment: bool = False,
-) -> Outcome:
-    """Backtest the settings' battery on the real-time `prices` in a file."""
-    settings, reading = settled(run, BACKTEST, settings, reading)
-    trial = prepare(load_prices(prices, day_ahead, reading, settings.node), settings)
-    record = trial_record(trial, prices, day_ahead, reading, without=RESERVE_KEYS)
-    if not holds(run.store, BACKTEST, record):
+class PriceInputs(NamedTuple):
+    """`record` has the files and how they were read. With `is_fleet`, the sized batteries trade."""
+
+    settings: ArbitrageSettings
+    prices: Prices
+    record: Mapping[str, Any]
+    is_fleet: bool
+    experiment: bool
+
+
+def read_price_files(
+    run: Run, table: Table, files: Sequence[str], reading: ReadSettings, node: str | None
+) -> tuple[Prices, dict[str, Any]]:
+    """Real-time and any day-ahead prices, read as for the store's `table`, and their record."""
+    stored = made_with(run.store, table)
+    reading = follow_store(reading, stored.get("reading", {}), ["layout"])
+    with ExitStack() as stack:
+        actual, *ahead = (stack.enter_context(local_file(file)) for file in files)
+        here = stack.enter_context(local_layout(reading))
+        node = stored.get("node") if node is None else node
+        prices = read_prices(actual, ahead[0] if ahead else None, here, node=node)
+    return prices, {"prices": fingerprint(files), "reading": with_layout_digest(reading)}
+
+
+def backtest_battery(run: Run, inputs: PriceInputs) -> Answer:
+    """Backtest the settings' own battery."""
+    trial = prepare(inputs.prices, follow_store(inputs.settings, made_with(run.store, BACKTEST)))
+    record = trial_record(trial, RESERVE_KEYS) | dict(inputs.record)
+    if not run.holds(BACKTEST, record):
         [results] = run_trials(run, [trial])
         write_results(run, BACKTEST, record, results)
-    if experiment:
+    if inputs.experiment:
         store_forecast_sample(run, trial, BACKTEST)
-    return battery_outcome(run, trial)
+    return Answer(BACKTEST, battery_assumptions(trial), list(map(Worded.of, inputs.prices.notes)))
 
 
 def store_forecast_sample(run: Run, trial: Trial, backtest: Table) -> None:
@@ -61,39 +78,13 @@ def _sample(trial: Trial) -> Arrays:
     )
 
 
-def settled(
-    run: Run, table: Table, settings: ArbitrageSettings, reading: ReadSettings
-) -> tuple[ArbitrageSettings, ReadSettings]:
-    """With what was not given as the store has it."""
-    record = made_with(run.store, table)
-    return following(settings, record), following(reading, record.get("reading", {}), ["layout"])
-
-
-def load_prices(
-    prices: str, day_ahead: str | None, reading: ReadSettings, node: str | None
-) -> Prices:
-    with ExitStack() as files:
-        actual = files.enter_context(local_file(prices))
-        ahead = files.enter_context(local_file(day_ahead)) if day_ahead else None
-        return read_prices(actual, ahead, files.enter_context(local_layout(reading)), node=node)
-
-
-def trial_record(
-    trial: Trial,
-    prices: str,
-    day_ahead: str | None,
-    reading: ReadSettings,
-    *,
-    without: frozenset[str],
-) -> dict[str, Any]:
-    """All that decides a backtest, as the store records it."""
+def trial_record(trial: Trial, without: frozenset[str]) -> dict[str, Any]:
+    """The settings that decide a backtest, as the store records them."""
     times = trial.prices.times(extra=1)
     return {
         **recorded(trial.settings, ArbitrageSettings.model_fields.keys() - without),
         "test_from": stamp(times[trial.first]),
         "test_until": stamp(times[-1]),
-        "prices": fingerprint([prices, day_ahead] if day_ahead else [prices]),
-        "reading": with_layout_digest(reading),
     }
 
 

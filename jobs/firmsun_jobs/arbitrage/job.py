@@ -1,235 +1,136 @@
-"""The fleet's arbitrage job: each sized battery trades what its home does not need."""
+"""The arbitrage job."""
 
-import hashlib
-import json
-from collections import defaultdict
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
-import xarray as xr
+import typer
+from pydantic import Field
 
-from firmsun.arbitrage import ArbitrageSettings
-from firmsun.arbitrage.backtesting import Trial, account, prepare
-from firmsun.arbitrage.reserve import (
-    outage_need_kwh,
-    power_per_h,
-    reserve_levels,
-    reserve_share,
-    unit_battery,
-)
-from firmsun.model import InfeasibleError, InputError, prepare_home
-from firmsun.settings.arbitrage import HARDWARE_KEYS, RESERVE_KEYS
-from firmsun.settings.equipment import Equipment
-from firmsun.settings.reading import ReadSettings, widened
-from firmsun.settings.sizing import SizingSettings
-from firmsun.sizing.free_charge import least_safe_start
-from firmsun_jobs.arbitrage.battery import (
-    load_prices,
-    run_trials,
-    settled,
-    store_forecast_sample,
-    trial_record,
-    write_results,
-)
-from firmsun_jobs.arbitrage.command import ArbitrageSection
-from firmsun_jobs.arbitrage.summary import fleet_outcome
-from firmsun_jobs.layers import part
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import following, holds, made_with, plain, recorded, take_over
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.stored import site_tables, sized_site
-from firmsun_jobs.size.job import stored_settings
-from firmsun_jobs.spelling import say
-from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_schemas import Store, StoreError
-from firmsun_schemas.arbitrage import (
-    FLEET_BACKTEST,
-    FORECAST_SAMPLE,
-    HOME_PROFITS,
-    RESERVES,
-    UNIT_BACKTESTS,
-)
-from firmsun_schemas.sizing import CURVES, SIZES, TRACES
+from firmsun.model import FileName, InputError, NamesFiles, changed_values, shown_name
+from firmsun.settings.arbitrage import HARDWARE_KEYS, RESERVE_KEYS, ArbitrageSettings
+from firmsun.settings.reading import FileSettings, widened
+from firmsun_jobs.commands.framework import Experiment, Output
+from firmsun_jobs.job import DEFAULT, Answer, Job, Meters, Request, WithExperiment
+from firmsun_jobs.output.result import Block, Result
+from firmsun_jobs.runtime.records import laid_over, part
+from firmsun_jobs.runtime.spelling import say
+from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, FORECAST_SAMPLE, HOME_PROFITS
+from firmsun_schemas.table import Table
 
-_Unit = tuple[float, float]  # a reserve's share, and kW per kWh
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from firmsun_jobs.arbitrage.battery import PriceInputs
+    from firmsun_jobs.runtime.run import Run
+    from firmsun_jobs.runtime.stored_home import StoredHome
+    from firmsun_schemas import Store
 
 
-def from_equipment(equipment: Equipment) -> dict[str, Any]:
-    """The battery and its price come with the sizes."""
-    return equipment.only(RESERVE_KEYS)
+class ArbitrageSection(WithExperiment, ArbitrageSettings):
+    """Backtest the sized batteries at real-time prices."""
+
+    prices: Annotated[str, NamesFiles] = Field(description="File of real-time prices.")
+    day_ahead: FileName = Field(None, description="File of day-ahead prices for the same span.")
+    reading: FileSettings = FileSettings()
 
 
-def run_section(run: Run, section: ArbitrageSection, _: object) -> Outcome:
-    files = section.prices, section.day_ahead
-    return backtest_fleet(
-        run, part(ArbitrageSettings, section), *files, widened(section.reading), section.experiment
+class ArbitrageJob(Job[ArbitrageSection, "PriceInputs"]):
+    """What a battery earns at real-time prices. With homes, their sized batteries trade."""
+
+    name = "arbitrage"
+    settings = ArbitrageSection
+    answers = (FLEET_BACKTEST, BACKTEST, FORECAST_SAMPLE)
+    view = "Arbitrage"
+    common = ("battery_kwh", "battery_kw", "controller", "timezone")
+    examples = (
+        ("prices", "real_time.csv"),
+        ("day_ahead", "day_ahead.csv"),
+        ("outage_hours", DEFAULT),
     )
 
+    def command(
+        self,
+        prices: Annotated[
+            str, typer.Argument(metavar="PRICES", help="A file of real-time prices.")
+        ],
+        settings: ArbitrageSettings,
+        reading: FileSettings,
+        output: Output,
+        day_ahead: Annotated[
+            str | None, typer.Option(metavar="FILE", help="Day-ahead prices for the same span.")
+        ] = None,
+        fleet: Annotated[
+            str | None,
+            typer.Option(metavar="STORE", help="Backtest the batteries that this store has sized."),
+        ] = None,
+        experiment: Experiment = False,
+    ) -> Result:
+        """Backtest a battery, or a sized fleet, that trades at real-time prices."""
+        if fleet is None and RESERVE_KEYS & settings.model_fields_set:
+            raise InputError(
+                "--outage-hours, --reserve-share, --connection-kw and --cycle-life need --fleet; "
+                "for one battery set --battery-floor-share, --battery-kw and --wear-cost-per-kwh"
+            )
+        files = {"prices": prices, "day_ahead": day_ahead, "reading": reading}
+        section = laid_over(ArbitrageSection, settings, files | {"experiment": experiment})
+        return self.run_command(output, Request(section, Meters(inputs=(fleet,) if fleet else ())))
 
-def backtest_fleet(
-    run: Run,
-    settings: ArbitrageSettings,
-    prices: str,
-    day_ahead: str | None,
-    reading: ReadSettings,
-    experiment: bool = False,
-) -> Outcome:
-    """Backtest the batteries that the run's store has sized, on a file of real-time `prices`."""
-    check_section(settings)
-    sizes, sizing = sizes_fingerprint(run.store), stored_settings(run.store)
-    settings = following(settings, made_with(run.store, RESERVES), quietly=True)
-    if not (run.store.settings(FLEET_BACKTEST) or "wear_cost_per_kwh" in settings.model_fields_set):
-        wear = sizing.battery_cost / settings.cycle_life
-        settings = settings.model_copy(update={"wear_cost_per_kwh": wear})
-    settings, reading = settled(run, FLEET_BACKTEST, settings, reading)
-    widest = unit_battery(
-        sizing.battery.floor_share, power_per_h(0, sizing, None), sizing, settings
-    )
-    trial = prepare(load_prices(prices, day_ahead, reading, settings.node), widest)
-    record = trial_record(trial, prices, day_ahead, reading, without=HARDWARE_KEYS) | {
-        "sizes": sizes
-    }
-    holds(run.store, FLEET_BACKTEST, record)  # refuse other settings before any work is done
-    reserves = Stage(
-        label="reserve",
-        reads=(*site_tables(run.store), SIZES),
-        writes=RESERVES,
-        compute=partial(_reserve, sizing, settings),
-        # Up to version 0.2 this named all the sizes, though a home's reserve rests on its own.
-        settings=recorded(settings, RESERVE_KEYS)
-        | {"sizes": made_with(run.store, RESERVES).get("sizes")},
-    )
-    run_stage(run, reserves)
-    if run.store.is_outdated(FORECAST_SAMPLE):
-        run.store.discard_group(FORECAST_SAMPLE.group)
-    if not all(holds(run.store, table, record) for table in (UNIT_BACKTESTS, FLEET_BACKTEST)):
-        if run.store.settings(HOME_PROFITS) is not None:
-            run.store.set_outdated(HOME_PROFITS)
-        _backtest_units(run, trial, sizing, record)
-    run_stage(run, _profit_stage(run.store, record, sizing))
-    if experiment:
-        take_over(run.store, FORECAST_SAMPLE, record)
-        store_forecast_sample(run, trial, FLEET_BACKTEST)
-    return fleet_outcome(run, trial, sizing)
+    def load_homes(self, run: "Run", meters: Meters) -> None:
+        for address in meters.inputs:
+            from firmsun_jobs.arbitrage.fleet import adopt_fleet
 
+            adopt_fleet(run, address)
 
-def adopt_fleet(run: Run, source: Store) -> None:
-    """Make the run's store hold the sizes of `source`, as a copy if it is another store."""
-    wanted = sizes_fingerprint(source)
-    if run.store.settings(TRACES) is None:
-        run.store.copy_root_from(source)
-    elif sizes_fingerprint(run.store) != wanted:
-        raise StoreError(
-            f"{run.out}: holds other sizes than {source.address}; choose another --out"
+    def needs_sizes(self, section: ArbitrageSection) -> bool:
+        return True
+
+    def check(self, request: Request[ArbitrageSection]) -> None:
+        changed = sorted(HARDWARE_KEYS & changed_values(request.settings).keys())
+        if request.meters.inputs and changed:
+            names = say(", ".join(f"`{shown_name(ArbitrageSettings, key)}`" for key in changed))
+            raise InputError(f"a fleet's batteries come from its sizing; leave out {names}")
+
+    def read_inputs(self, run: "Run", request: Request[ArbitrageSection]) -> "PriceInputs":
+        from firmsun_jobs.arbitrage.battery import PriceInputs, read_price_files
+
+        self.check(request)
+        section, is_fleet = request.settings, bool(request.meters.inputs)
+        table = FLEET_BACKTEST if is_fleet else BACKTEST
+        files = [section.prices, *filter(None, [section.day_ahead])]
+        prices, record = read_price_files(run, table, files, widened(section.reading), section.node)
+        return PriceInputs(
+            part(ArbitrageSettings, section), prices, record, is_fleet, section.experiment
         )
 
+    def run_stages(self, run: "Run", inputs: "PriceInputs") -> Sequence[Answer]:
+        if inputs.is_fleet:
+            from firmsun_jobs.arbitrage.fleet import backtest_fleet
 
-def sizes_fingerprint(store: Store) -> str:
-    """A digest of the sizes, and of the traces and settings that they came from."""
-    if not store.is_finished(SIZES):
-        raise StoreError(f"{store.address}: holds no finished sizes; run `firmsun size` first")
-    origin = [store.settings(TRACES), made_with(store, CURVES, SIZES)]
-    sizes = [store.column(SIZES, name).tolist() for name in ("pv_kw", "battery_kwh")]
-    return hashlib.sha256(json.dumps([origin, sizes], sort_keys=True).encode()).hexdigest()[:24]
+            return [backtest_fleet(run, inputs)]
+        from firmsun_jobs.arbitrage.battery import backtest_battery
 
+        return [backtest_battery(run, inputs)]
 
-def check_section(settings: ArbitrageSettings, _: object = None) -> None:
-    changed = HARDWARE_KEYS & settings.model_dump(exclude_defaults=True).keys()
-    if changed:
-        flags = say(", ".join(f"`{key}`" for key in sorted(changed)))
-        raise InputError(f"a fleet's batteries come from its sizing; leave out {flags}")
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.arbitrage.result import backtest_result
 
+        if answer.table is FORECAST_SAMPLE:  # it is all pictures
+            return Result(sections={"Price forecasts": []})
+        return backtest_result(store, answer.table, answer.file_notes)
 
-def _reserve(
-    sizing: SizingSettings, settings: ArbitrageSettings, home: str, values: Values
-) -> Values:
-    capacity_kwh = float(values["battery_kwh"]) * sizing.battery.end_of_life_share
-    trace = sized_site(home, values, sizing)
-    need_kwh = outage_need_kwh(trace, float(values["pv_kw"]), settings.outage_hours, sizing)
-    if (least := settings.reserve_share) is None:
-        size = float(values["pv_kw"]), float(values["battery_kwh"])
-        least = least_safe_start(prepare_home(trace), size, sizing, reserve_levels(sizing))
-    power = power_per_h(capacity_kwh, sizing, settings.connection_kw)
-    share = reserve_share(need_kwh, capacity_kwh, least, power, sizing)
-    return {
-        "capacity_kwh": capacity_kwh,
-        "reserve_kwh": share * capacity_kwh,
-        "reserve_share": share,
-        "outage_need_kwh": need_kwh,
-        "power_kw": power * capacity_kwh,
-    }
+    def has_result(self, store: "Store", table: Table) -> bool:
+        is_shared_out = table is not FLEET_BACKTEST or store.is_finished(HOME_PROFITS)
+        return store.is_finished(table) and is_shared_out
+
+    def pictures(self, store: "Store", table: Table) -> Mapping[str, "Figure"]:
+        from firmsun_jobs.arbitrage.report import backtest_pictures
+
+        return backtest_pictures(store, table)
+
+    def home_blocks(self, home: "StoredHome") -> Iterable[Block]:
+        from firmsun_jobs.arbitrage.report import home_blocks
+
+        return home_blocks(home)
 
 
-def _backtest_units(run: Run, trial: Trial, sizing: SizingSettings, record: dict[str, Any]) -> None:
-    """Backtest 1 kWh for each distinct reserve and power, and store those and the fleet's sum."""
-    sizes_kwh: dict[_Unit, float] = defaultdict(float)
-    columns = (run.store.column(RESERVES, name) for name in ("reserve_share", "capacity_kwh"))
-    for share, capacity_kwh in zip(*columns, strict=True):
-        if capacity_kwh > 0:
-            unit = share, power_per_h(capacity_kwh, sizing, trial.settings.connection_kw)
-            sizes_kwh[unit] += capacity_kwh
-    if not (units := sorted(sizes_kwh)):
-        raise InfeasibleError("no home of the fleet has a battery to backtest; see its sizes")
-    trials = [
-        replace(trial, settings=unit_battery(*unit, sizing, trial.settings)) for unit in units
-    ]
-    trading = [part for part in trials if part.settings.floor_share < part.settings.ceiling_share]
-    results = run_trials(run, trading) if trading else []
-    results += [_idle(part) for part in trials[len(trading) :]]
-    joined = xr.concat(results, "unit", data_vars="all")
-    values = {f"unit_{name}": joined[name] for name in ("profit", "cycles", "stored_kwh")}
-    shares, powers = zip(*units, strict=True)
-    run.write_table(UNIT_BACKTESTS, record, {"unit": shares, "unit_power_kw": powers, **values})
-    weights = xr.DataArray([sizes_kwh[unit] for unit in units], dims="unit")
-    write_results(run, FLEET_BACKTEST, record, _fleet_results(joined, weights))
-
-
-def _idle(trial: Trial) -> xr.Dataset:
-    """The results of a battery that is all reserve."""
-    full = np.full(len(trial.prices) - trial.first, trial.settings.start_share)
-    return account(trial, dict.fromkeys(trial.settings.controller, full))
-
-
-def _fleet_results(part: xr.Dataset, sizes_kwh: xr.DataArray) -> xr.Dataset:
-    total = (part * sizes_kwh).sum("unit")
-    most = total["profit"].sel(controller="perfect", drop=True)
-    return total.assign(
-        price=part["price"].isel(unit=0),
-        cycles=total["cycles"] / sizes_kwh.sum(),
-        regret=1 - total["profit"] / most.where(most > 0),
-    )
-
-
-def _profit_stage(store: Store, record: dict[str, Any], sizing: SizingSettings) -> Stage:
-    held = store.open(UNIT_BACKTESTS.group)
-    shares, profit, cycles = (held[name].values for name in ("unit", "unit_profit", "unit_cycles"))
-    powers = held.get("unit_power_kw", held["unit"] * 0 + power_per_h(0, sizing, None)).values
-    by_unit = dict(
-        zip(zip(shares, powers, strict=True), zip(profit, cycles, strict=True), strict=True)
-    )
-    return Stage(
-        label="share",
-        reads=(RESERVES,),
-        writes=HOME_PROFITS,
-        compute=partial(_home_profit, by_unit, sizing, plain(record)["connection_kw"]),
-        settings=record,
-        sizes={"controller": profit.shape[1]},
-    )
-
-
-def _home_profit(
-    by_unit: dict[_Unit, Any],
-    sizing: SizingSettings,
-    connection_kw: float | None,
-    home: str,
-    values: Values,
-) -> Values:
-    if not (capacity_kwh := values["capacity_kwh"]):
-        nothing = np.zeros_like(next(iter(by_unit.values()))[0])
-        return {"home_profit": nothing, "home_cycles": nothing}
-    profit, cycles = by_unit[
-        values["reserve_share"], power_per_h(capacity_kwh, sizing, connection_kw)
-    ]
-    return {"home_profit": profit * capacity_kwh, "home_cycles": cycles}
+ARBITRAGE = ArbitrageJob()

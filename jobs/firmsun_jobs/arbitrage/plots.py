@@ -5,8 +5,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from firmsun_jobs.report.stored import Source, as_store, results
-from firmsun_jobs.report.style import GREY, INK, ORANGE, dated, line, mark, panels, with_legend
+from firmsun_jobs.output.plotting import (
+    GREY,
+    INK,
+    ORANGE,
+    Source,
+    as_store,
+    dated,
+    line,
+    mark,
+    panels,
+    results,
+    with_legend,
+)
 from firmsun_schemas.arbitrage import BACKTEST, FLEET_BACKTEST, FORECAST_SAMPLE
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from pydantic import BaseModel
@@ -16,14 +16,14 @@ from pydantic import BaseModel
 from firmsun.model import FirmsunError, InputError
 from firmsun_cluster import EngineError, EngineSettings
 from firmsun_jobs.commands.flags import from_flags, given_flags, parameters
-from firmsun_jobs.commands.help import GroupedCommand, heading
-from firmsun_jobs.layers import is_model
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.spelling import as_flag, spelt_as
+from firmsun_jobs.commands.help import GroupedCommand, heading, show_all_help
+from firmsun_jobs.output.result import Result
+from firmsun_jobs.runtime.records import is_model
+from firmsun_jobs.runtime.spelling import as_flag, spelt_as
 from firmsun_schemas.addresses import resolve
 
 if TYPE_CHECKING:
-    from firmsun_jobs.run import Run
+    from firmsun_jobs.runtime.run import Run
 
 Inputs = Annotated[
     list[str], typer.Argument(metavar="INPUT", help="Files, folders of them, or one store.")
@@ -33,6 +33,10 @@ Out = Annotated[
     str | None, typer.Option(metavar="STORE", help="Store to write; without it nothing is kept.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out already holds.")]
+
+Experiment = Annotated[
+    bool, typer.Option("--experiment", help="Also run the paper's experiment, for the report.")
+]
 
 _JSON = inspect.Parameter(
     "as_json",
@@ -48,7 +52,23 @@ _VERBOSE = inspect.Parameter(
         bool, typer.Option("--verbose", "-v", help="Print every row, note and assumption.")
     ],
 )
+_HELP_ALL = inspect.Parameter(
+    "help_all",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--help-all", callback=show_all_help, is_eager=True, hidden=True)
+    ],
+)
 _INTERRUPTED = 130
+
+
+class Command(NamedTuple):
+    """A function as a command. `common` names the settings that `--help` shows."""
+
+    name: str
+    function: Callable[..., Result]
+    common: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -59,23 +79,24 @@ class Output:
     out: Out = None
     overwrite: Overwrite = False
 
-    def open(self, *inputs: str | None) -> AbstractContextManager["Run"]:
-        from firmsun_jobs.run import open_run
+    def open(self, request: object, files: Sequence[str]) -> AbstractContextManager["Run"]:
+        """The run for a request, which is plain data, and reads these files."""
+        from firmsun_jobs.runtime.run import open_run
 
-        named = list(filter(None, inputs))
-        return open_run(self.out, self.engine, overwrite=self.overwrite, inputs=named)
+        asked = [request, list(map(resolve, files))] if self.overwrite else None
+        return open_run(self.out, self.engine, overwrite_for=asked, inputs=files)
 
     def is_among(self, inputs: Iterable[str]) -> bool:
         """If so, `overwrite` is for the job's own results, and the rest of the store stays."""
         return self.out is not None and resolve(self.out) in map(resolve, inputs)
 
 
-def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
+def register(app: typer.Typer, command: Command) -> None:
     """Add a command. Each parameter that is a settings model becomes that model's flags.
 
     One declared as `Annotated[Flags, model]` gets them unchecked, to lay over a study file's.
     """
-    declared = dict(inspect.signature(command).parameters)
+    declared = dict(inspect.signature(command.function).parameters)
     if has_output := declared.pop("output", None):
         declared |= inspect.signature(Output).parameters
     models = {
@@ -85,7 +106,7 @@ def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
     }
     plain = {name: parameter for name, parameter in declared.items() if name not in models}
 
-    def call(flags: dict[str, Any]) -> Outcome:
+    def call(flags: dict[str, Any]) -> Result:
         settings: dict[str, Any] = {}
         for name, model in models.items():
             given = given_flags(model, flags)
@@ -95,41 +116,43 @@ def register(app: typer.Typer, command: Callable[..., Outcome]) -> None:
         settings |= {name: flags[name] for name in plain}
         if has_output:
             settings["output"] = Output(*(settings.pop(part.name) for part in fields(Output)))
-        return command(**settings)
+        return command.function(**settings)
 
-    def run(as_json: bool, verbose: bool, **flags: Any) -> None:
+    def run(as_json: bool, verbose: bool, help_all: bool, **flags: Any) -> None:
         raise typer.Exit(_finish(lambda: call(flags), as_json, verbose))
 
-    headed = partial(heading, command)
+    headed = partial(heading, command.common)
     options = [option for model in models.values() for option in parameters(model, headed)]
     own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in plain.values()]
-    every = [*own, _JSON, _VERBOSE, *options]
+    every = [*own, _JSON, _VERBOSE, _HELP_ALL, *options]
     run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
-    summary = (command.__doc__ or "").partition("\n")[0]
-    app.command(command.__name__, cls=GroupedCommand, help=command.__doc__, short_help=summary)(run)
+    described = inspect.getdoc(command.function) or ""
+    summary = described.partition("\n")[0]
+    app.command(command.name, cls=GroupedCommand, help=described, short_help=summary)(run)
 
 
 def _model(annotation: Any) -> type[BaseModel] | None:
     return next(filter(is_model, [annotation, *getattr(annotation, "__metadata__", ())]), None)
 
 
-def _finish(job: Callable[[], Outcome], as_json: bool, verbose: bool) -> int:
-    from firmsun_jobs.terminal import console, show
+def _finish(job: Callable[[], Result], as_json: bool, verbose: bool) -> int:
+    from firmsun_jobs.output.terminal import show
+    from firmsun_jobs.runtime.progress import console
 
     try:
         with spelt_as(as_flag):
-            outcome = job()
+            result = job()
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("FIRMSUN_TRACEBACK"):
             raise
         message, code = _explain(error)
         print(f"error: {message}", file=sys.stderr)
-        outcome = Outcome({"error": message}, exit_code=code)
-    show(outcome, console(stderr=as_json), verbose=verbose)
+        result = Result(data={"error": message}, exit_code=code)
+    show(result, console(stderr=as_json), verbose=verbose)
     if as_json:
-        print(json.dumps(outcome.data, allow_nan=False))
-    return outcome.exit_code
+        print(json.dumps(result.data, allow_nan=False))
+    return result.exit_code
 
 
 def _explain(error: BaseException) -> tuple[str, int]:
@@ -142,8 +165,3 @@ def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, FirmsunError | EngineError | OSError) and str(error):
         return str(error), 1
     return f"{type(error).__name__}: {error} (set FIRMSUN_TRACEBACK=1 to see where)", 1
-
-
-Experiment = Annotated[
-    bool, typer.Option("--experiment", help="Also run the paper's experiment, for the report.")
-]

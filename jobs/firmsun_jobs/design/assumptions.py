@@ -1,14 +1,14 @@
 """What designs rest on, in sentences."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from firmsun.model import Series
+from firmsun.settings.design import DesignSettings
 from firmsun_jobs.design.inputs import Question
-from firmsun_jobs.outcome import Caution, Salient
-from firmsun_jobs.sites.summary import site_assumptions
-from firmsun_jobs.spelling import say, words
-from firmsun_jobs.summary import whose_defaults
-from firmsun_jobs.tariff_lines import tariff_lines
+from firmsun_jobs.output.homes import whose_defaults
+from firmsun_jobs.output.result import Caution, Salient
+from firmsun_jobs.runtime.spelling import say, words
+from firmsun_jobs.size.site_results import site_assumptions
 from firmsun_schemas import Store
 
 _RULES = {
@@ -20,25 +20,26 @@ _RULES = {
 _FREE = "Without `tariff`, energy is free, so a design is the cheapest that rides out the outages."
 
 
-def assumptions(store: Store, question: Question) -> list[str]:
+def design_assumptions(store: Store, question: Question) -> list[str]:
     settings, listed = question.settings, {product.kind for product in question.products}
-    tariffs = [tariff for tariff in question.tariffs.values() if tariff.rates]
-    named = {tariff.rates.currency.upper() for tariff in tariffs if tariff.rates}
-    currencies = sorted({*named, settings.currency.upper()} - {""})
-    mixed = f"Warning: the prices are in {' and '.join(currencies)}, and are added as if in one."
     priced = {"pv_cost": "panel", "battery_cost": "battery"}
     used = [
         name for name, kind in priced.items() if kind not in listed and not settings.quoted_cost
     ]
     return [
-        *([line for tariff in tariffs for line in tariff_lines(tariff)] or [Caution(say(_FREE))]),
-        *[Caution(mixed)] * (len(currencies) > 1),
-        *_equipment(question, listed),
+        *(question.tariffs.lines or [Caution(say(_FREE))]),
+        *map(Caution, mixed_currencies([settings.currency, *question.tariffs.currencies])),
+        *_equipment(settings, listed),
         *_method(question),
         *site_assumptions(store, settings),
         *whose_defaults(settings, used, "Sun et al."),
-        *(Salient(words(note)) for note in question.notes),
+        *(Salient(words(note)) for note in question.tariffs.notes),
     ]
+
+
+def mixed_currencies(names: Iterable[str]) -> Iterator[str]:
+    if len(named := sorted({name.upper() for name in names} - {""})) > 1:
+        yield f"Warning: the prices are in {' and '.join(named)}, and are added as if in one."
 
 
 def _price(each: float, unit: str, fixed: float, is_listed: bool) -> str:
@@ -47,55 +48,52 @@ def _price(each: float, unit: str, fixed: float, is_listed: bool) -> str:
     return f"{each:,g} per {unit}{f' plus {fixed:,g}' if fixed else ''},"
 
 
-def _equipment(question: Question, listed: Collection[str]) -> Iterator[str]:
-    own, battery, generator = (
-        question.settings,
-        question.settings.battery,
-        question.settings.generator,
-    )
+def _equipment(settings: DesignSettings, listed: Collection[str]) -> Iterator[str]:
+    battery, generator = settings.battery, settings.generator
+    price = _price(settings.pv_cost, "kW", settings.pv_fixed_cost, "panel" in listed)
     yield (
-        f"Array: {_price(own.pv_cost, 'kW', own.pv_fixed_cost, 'panel' in listed)} with upkeep of "
-        f"{own.pv_upkeep_per_kw:g} per kW a year, fading {own.pv_fade_per_year:.1%} a year."
+        f"Array: {price} with O&M of {settings.pv_upkeep_per_kw:g} per kW a year, degrading "
+        f"{settings.pv_fade_per_year:.1%} a year."
     )
-    price = _price(own.battery_cost, "kWh", own.battery_fixed_cost, "battery" in listed)
+    price = _price(settings.battery_cost, "kWh", settings.battery_fixed_cost, "battery" in listed)
     yield (
         f"Battery: {price} with a round trip of "
-        f"{battery.charge_efficiency / battery.discharge_factor:.0%}, fading to "
-        f"{battery.end_of_life_share:.0%}, and replaced after {own.battery_life_years:g} years or "
-        f"{own.cycle_life:,g} cycles. It knows only the past and the tariff, and "
-        f"{_RULES[own.battery_rule]}."
+        f"{battery.charge_efficiency / battery.discharge_factor:.0%}, degrading to "
+        f"{battery.end_of_life_share:.0%}, and replaced after {settings.battery_life_years:g} "
+        f"years or {settings.cycle_life:,g} cycles. It knows only the past and the tariff, and "
+        f"{_RULES[settings.battery_rule]}."
     )
-    if own.with_generator or own.generator_kw:
+    if settings.with_generator or settings.generator_kw:
         price = _price(generator.cost, "kW", generator.fixed_cost, "generator" in listed)
         yield (
             f"Generator: {price} with {generator.tank_gal:g} gallons; available "
             f"{generator.availability:.1%}, failing {generator.start_failure:.2%} of starts and "
             f"then every {generator.hours_between_failures:,g} hours."
         )
-    if own.quoted_cost:
-        yield f"The quote of {own.quoted_cost:,g} takes the place of those prices."
+    if settings.quoted_cost:
+        yield f"The quote of {settings.quoted_cost:,g} takes the place of those prices."
 
 
 def _method(question: Question) -> Iterator[str]:
-    own, carbon = question.settings, next(iter(question.tariffs.values())).carbon_g_per_kwh
-    rebates = f", plus {own.pv_rebate_per_kw:g} per kW and {own.battery_rebate_per_kwh:g} per kWh"
+    settings = question.settings
+    per_kw, per_kwh = settings.pv_rebate_per_kw, settings.battery_rebate_per_kwh
+    rebates = f", plus {per_kw:g} per kW and {per_kwh:g} per kWh" if per_kw or per_kwh else ""
     yield Salient(
-        f"Money is real and before tax: {own.pv_life_years:g} years at {own.discount_rate:.1%}, "
-        f"with the tariff growing {own.price_growth:.1%} a year, and {own.incentive_share:.0%} "
-        f"paid back{rebates if own.pv_rebate_per_kw or own.battery_rebate_per_kwh else ''}. P50 "
-        "and P90 are the yearly savings that half and nine tenths of unseen years exceed."
+        f"Money is real and before tax: {settings.pv_life_years:g} years at "
+        f"{settings.discount_rate:.1%}, with the tariff growing {settings.price_growth:.1%} a "
+        f"year, and {settings.incentive_share:.0%} paid back{rebates}. P50 and P90 are the yearly "
+        "savings that half and nine tenths of unseen years exceed."
     )
-    critical = (
-        "its critical load" if question.critical_load else f"{own.critical_share:.0%} of the load"
-    )
+    share = f"{settings.critical_share:.0%} of the load"
+    critical = "its critical load" if question.critical_load else share
     yield (
-        f"Survival is the share of an unseen year's outages of {own.outage_hours:g} hours in which "
-        f"a new system wholly meets {critical}. It is a mean over how households change, and no "
-        "promise for any one."
+        f"Survival is the share of an unseen year's outages of {settings.outage_hours:g} hours in "
+        f"which a new system wholly meets {critical}. It is a mean over how households change, "
+        "and no promise for any one."
     )
-    if own.survival and own.survival_age != "new":
-        yield f"The target of {own.survival:.1%} holds at the end of the equipment's life."
-    grams = (
-        "as in the file" if isinstance(carbon, Series) else f"{own.carbon_g_per_kwh:g} g per kWh"
-    )
+    if settings.survival and settings.survival_age != "new":
+        yield f"The target of {settings.survival:.1%} holds at the end of the equipment's life."
+    carbon = next(iter(question.tariffs.by_address.values())).carbon_g_per_kwh
+    constant = f"{settings.carbon_g_per_kwh:g} g per kWh"
+    grams = "as in the file" if isinstance(carbon, Series) else constant
     yield f"Carbon: {grams}, for a kWh not bought and for one sold."

@@ -1,120 +1,167 @@
-"""The design job: a stage over a store of traces, and the sum of the fleet's load."""
+"""The design job, and the test of its designs that `validate --survival` runs."""
 
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from firmsun.design import Design, DesignSettings, TariffSettings
-from firmsun.design.designing import chosen, design_of, outage_lengths_h
-from firmsun.design.result import design_values
-from firmsun.finance import Finance
-from firmsun.model import (
-    HOURS_PER_YEAR,
-    LEAP_DAY,
-    Floats,
-    InfeasibleError,
-    calendar_day,
-    rates_of,
-    rounded,
-)
-from firmsun.settings.design import DesignFiles
-from firmsun.settings.equipment import Equipment
+from firmsun.settings.design import DesignFiles, DesignSettings
+from firmsun.settings.reading import ReadSettings
+from firmsun.settings.site import SiteSettings
 from firmsun.settings.sizing import GrowthSettings
-from firmsun.sites.parts import with_charging
-from firmsun_jobs.design.inputs import Question, read_question
-from firmsun_jobs.design.summary import designs_outcome
-from firmsun_jobs.design.trial import try_fleet
-from firmsun_jobs.layers import given, part
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.stored import (
-    CHARGINGS,
-    choice_sizes,
-    choice_values,
-    site_tables,
-    stored_site,
-)
-from firmsun_jobs.stage import Stage, Values, run_stage
-from firmsun_jobs.stored_notes import notes_values
-from firmsun_schemas.design import DESIGNS, FLEET_LOAD
+from firmsun.settings.tariff import TariffSettings
+from firmsun.settings.validation import ValidationSettings
+from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.ingest.job import FleetJob
+from firmsun_jobs.job import DEFAULT, Answer, Meters, Request, StudyContext
+from firmsun_jobs.output.result import Block, Result
+from firmsun_jobs.runtime.records import given, part
+from firmsun_schemas.design import DESIGNS, FLEET_LOAD, SURVIVAL_TRIALS
+from firmsun_schemas.table import Table
 
 if TYPE_CHECKING:
-    from firmsun_jobs.study.model import Study
+    from matplotlib.figure import Figure
 
-_KEPT_BITS = 9  # 0.1% of an hour's power, which a fleet's sum averages away
-
-
-def from_equipment(equipment: Equipment) -> dict[str, Any]:
-    """Sizing takes a battery as new unless told otherwise, and a design lets it fade."""
-    shared = equipment.model_dump()
-    if "end_of_life_share" not in equipment.battery.model_fields_set:
-        del shared["battery"]["end_of_life_share"]
-    return shared
+    from firmsun_jobs.design.inputs import Question
+    from firmsun_jobs.runtime.run import Run
+    from firmsun_jobs.runtime.stored_home import StoredHome
+    from firmsun_schemas import Store
 
 
-def run_section(run: Run, section: DesignSettings, study: "Study") -> Outcome:
-    growth = given(part(GrowthSettings, study.size))
-    settings = DesignSettings.model_validate(growth | given(part(DesignSettings, section)))
-    asked = settings, part(TariffSettings, section), part(DesignFiles, section)
-    question = read_question(run, asked, study.reading, study.inputs)
-    designed = design_fleet(run, question)
-    validation = next((own for job, own in study.sections() if job.name == "validate"), None)
-    if not (validation and question.settings.survival):
-        return designed
-    tried = try_fleet(run, question, validation.years_from)
-    data = designed.data | {"validation": tried.data["survival"]}
-    return replace(designed, data=data, shown=[*designed.shown, tried.answer])
+class DesignSection(DesignSettings, TariffSettings, DesignFiles):
+    """What each home on the grid should buy. With [validate], its survival is tested too."""
 
 
-def design_fleet(run: Run, question: Question) -> Outcome:
-    """Design each home whose trace the run's store holds."""
-    stage = Stage(
-        label="design",
-        reads=site_tables(run.store),
-        writes=DESIGNS,
-        compute=partial(_design, question),
-        settings=question.record,
-        sizes={"hour_of_year": HOURS_PER_YEAR, **choice_sizes(run.store)},
-        labels={
-            "calendar_month": range(1, 13),
-            "clock_hour": range(24),
-            "life_year": range(Finance(question.settings).years + 1),
-            "outage_hours": outage_lengths_h(question.settings).tolist(),
-        },
+class DesignInputs(NamedTuple):
+    """With a `validation`, the designs' survival is tested on the years that it cuts."""
+
+    question: "Question"
+    validation: ValidationSettings | None
+
+
+class DesignJob(FleetJob[DesignSection, DesignInputs]):
+    """The system with the best net present value for each home on the grid."""
+
+    name = "design"
+    settings = DesignSection
+    answers = (DESIGNS, SURVIVAL_TRIALS)
+    view = "On the grid"
+    common = (
+        "tariff",
+        "survival",
+        "outage_hours",
+        "pv_cost",
+        "battery_cost",
+        "pv_kw",
+        "battery_kwh",
     )
-    run_stage(run, stage)
-    designs, sums = run.store.open(DESIGNS.group), np.zeros((2, HOURS_PER_YEAR))
-    for batch in run.store.batches:
-        for total, name in zip(sums, ("hourly_load_kw", "hourly_grid_kw"), strict=True):
-            total += np.nansum(designs[name][batch].values, axis=0, dtype=float)
-    run.write_table(FLEET_LOAD, question.record, {"load_kw": sums[0], "grid_kw": sums[1]})
-    return designs_outcome(run, question)
+    examples = (
+        ("tariff", "tariff.toml"),
+        ("survival", 0.95),
+        ("outage_hours", DEFAULT),
+    )
+
+    def command(
+        self,
+        inputs: Inputs,
+        section: DesignSection,
+        site: SiteSettings,
+        reading: ReadSettings,
+        output: Output,
+    ) -> Result:
+        """Find what each home on the grid should buy, or check a quote."""
+        meters = Meters(inputs=tuple(inputs), reading=reading, site=site)
+        return self.run_command(output, Request(section, meters))
+
+    def from_study(
+        self, section: DesignSection, study: StudyContext, store: "Store"
+    ) -> dict[str, Any]:
+        growth = given(part(GrowthSettings, study.sizing))
+        return growth | super().from_study(section, study, store)
+
+    def read_inputs(self, run: "Run", request: Request[DesignSection]) -> DesignInputs:
+        from firmsun_jobs.design.inputs import read_question
+
+        question, study = read_question(run, request.settings, request.meters), request.study
+        if study and "validate" in study.jobs and question.settings.survival:
+            return DesignInputs(question, study.section("validate", ValidationSettings))
+        return DesignInputs(question, None)
+
+    def run_stages(self, run: "Run", inputs: DesignInputs) -> Sequence[Answer]:
+        from firmsun_jobs.design.assumptions import design_assumptions
+        from firmsun_jobs.design.stages import design_fleet, try_fleet
+
+        design_fleet(run, inputs.question)
+        assumed = design_assumptions(run.store, inputs.question)
+        if inputs.validation is None:
+            return [Answer(DESIGNS, assumed)]
+        try_fleet(run, inputs.question, inputs.validation.years_from)
+        return [Answer(DESIGNS, assumed), Answer(SURVIVAL_TRIALS, assumed)]
+
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.design.result import designs_result
+        from firmsun_jobs.design.trial import trials_result
+
+        if answer.table is DESIGNS:
+            return designs_result(store)
+        # The designs stand even if no home has a second year to test them on.
+        tried = trials_result(store)
+        return Result(
+            answer=tried.answer,
+            sections=tried.sections,
+            data={"validation": tried.data["survival"]},
+        )
+
+    def has_result(self, store: "Store", table: Table) -> bool:
+        return store.is_finished(table) and (table is not DESIGNS or store.is_finished(FLEET_LOAD))
+
+    def pictures(self, store: "Store", table: Table) -> Mapping[str, "Figure"]:
+        from firmsun_jobs.design.report import fleet_pictures
+
+        return fleet_pictures(store) if table is DESIGNS else {}
+
+    def home_blocks(self, home: "StoredHome") -> Iterable[Block]:
+        from firmsun_jobs.design.report import home_blocks
+
+        return home_blocks(home)
+
+    def proposal(self, home: "StoredHome") -> Result | None:
+        from firmsun_jobs.design.report import proposal
+
+        return proposal(home)
 
 
-def _design(question: Question, home: str, values: Values) -> Values:
-    site, by_charging = stored_site(home, values, question.settings), {}
-    design = design_of(question.chooser(site))
-    for charging in CHARGINGS if site.car else ():
-        with suppress(InfeasibleError):
-            system = chosen(question.chooser(with_charging(site, charging)))[0].system
-            by_charging[str(charging)] = sum(system.arrays_kw), system.battery.size, system.cost
-    return {
-        **choice_values(design.roofs, by_charging),
-        **design_values(design),
-        **notes_values(design.notes),
-        "tariff": rates_of(question.tariff(home)).name,
-        "hourly_load_kw": _by_hour_of_year(design, design.load_kw),
-        "hourly_grid_kw": _by_hour_of_year(design, design.grid_kw),
-    }
+class SurvivalSettings(DesignSection):
+    """A design, and how homes' traces are cut into the years that test it."""
+
+    years_from: date | None = None
 
 
-def _by_hour_of_year(design: Design, power_kw: Floats) -> Floats:
-    """Each date from the latest year that has it."""
-    dates = design.times.astype("datetime64[D]")
-    steps = int(np.sum(dates == dates[0]))
-    by_date = np.zeros((HOURS_PER_YEAR // 24 + 1, 24))
-    by_date[calendar_day(dates[::steps])] = power_kw.reshape(-1, 24, steps // 24).mean(axis=2)
-    return rounded(np.delete(by_date, LEAP_DAY, axis=0).ravel(), _KEPT_BITS)
+class SurvivalJob(FleetJob[SurvivalSettings, tuple["Question", date | None]]):
+    """Design each home from each of its years, and test it on the others."""
+
+    name = "survival"
+    settings = SurvivalSettings
+    answers = (SURVIVAL_TRIALS,)
+
+    def read_inputs(
+        self, run: "Run", request: Request[SurvivalSettings]
+    ) -> tuple["Question", date | None]:
+        from firmsun_jobs.design.inputs import read_question
+
+        question = read_question(run, request.settings, request.meters, may_be_free=True)
+        return question, request.settings.years_from
+
+    def run_stages(self, run: "Run", inputs: tuple["Question", date | None]) -> Sequence[Answer]:
+        from firmsun_jobs.design.assumptions import design_assumptions
+        from firmsun_jobs.design.stages import try_fleet
+
+        try_fleet(run, *inputs)
+        return [Answer(SURVIVAL_TRIALS, design_assumptions(run.store, inputs[0]))]
+
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.design.trial import trials_result
+
+        return trials_result(store)
+
+
+DESIGN, SURVIVAL = DesignJob(), SurvivalJob()

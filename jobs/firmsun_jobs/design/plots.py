@@ -6,8 +6,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from firmsun_jobs.report.stored import Source, results, stored_home
-from firmsun_jobs.report.style import BLUE, GREY, INK, ORANGE, from_zero, panels, with_legend
+from firmsun_jobs.output.plotting import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Source,
+    as_store,
+    from_zero,
+    panels,
+    results,
+    with_legend,
+)
+from firmsun_jobs.runtime.stored_home import StoredHome
 from firmsun_schemas.design import DESIGNS, FLEET_LOAD
 
 if TYPE_CHECKING:
@@ -124,5 +135,5 @@ def _designs(store: Source, home: str | None) -> "xr.Dataset":
     designs = results(store, DESIGNS, "design")
     if home is None:
         return designs
-    (stored := stored_home(store, home)).values(DESIGNS)
+    (stored := StoredHome.named(as_store(store), home)).values(DESIGNS)
     return designs.isel(home=[stored.place])

@@ -1,95 +1,75 @@
-"""The job's part of the report."""
+"""The design's charts, and its part of a home's page and proposal."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-import xarray as xr
 from matplotlib.figure import Figure
 
 from firmsun_jobs.design import plots
-from firmsun_jobs.design.decision import fleet_card
-from firmsun_jobs.design.summary import design_records, fleet_lines
-from firmsun_jobs.design.trial import fleet_survival, verdict
-from firmsun_jobs.report.page import (
-    HOME_COLUMN,
-    SIZE_COLUMNS,
-    Block,
-    Card,
-    Column,
-    DataTable,
-    Lines,
-    Pictures,
-    Text,
-    dataset_table,
-    money_column,
-)
-from firmsun_jobs.report.stored import StoredHome
-from firmsun_jobs.sites.report import home_site_blocks, site_blocks
-from firmsun_jobs.spelling import words
-from firmsun_jobs.stored_notes import stored_notes, stored_reason
-from firmsun_jobs.summary import faults
+from firmsun_jobs.design.result import ON_GRID, decision_for, design_columns, worries_among
+from firmsun_jobs.output.homes import no_proposal
+from firmsun_jobs.output.result import Block, DataTable, Lines, Pictures, Result, Text
+from firmsun_jobs.output.units import count_of, scaled
+from firmsun_jobs.runtime.spelling import words
+from firmsun_jobs.runtime.stored_home import StoredHome
+from firmsun_jobs.runtime.stored_notes import stored_notes, stored_reason
+from firmsun_jobs.size.site_results import home_site_record, home_site_tables
 from firmsun_schemas import Store
-from firmsun_schemas.design import DESIGNS, SURVIVAL_TRIALS
-
-COLUMNS = (
-    *SIZE_COLUMNS[:2],
-    Column("generator_kw", "Generator (kW)", ",.1f"),
-    Column("reserve_share", "Reserve", ".0%"),
-    money_column("capital_cost", "Cost"),
-    money_column("net_present_value", "Net present value"),
-    money_column("saving_p50", "Saving a year, P50"),
-    money_column("saving_p90", "P90"),
-    Column("payback_years", "Payback (years)", ",.1f"),
-    Column("unseen_survival", "Survival", ".1%"),
-    money_column("outage_cost", "Cost of the target"),
-)
+from firmsun_schemas.design import DESIGNS
 
 
-def _designs(store: Store, designs: xr.Dataset) -> Iterator[Block]:
-    yield from map(Text, fleet_lines(store))
-    records = design_records(store)
-    yield Lines("Homes without a design", faults(records), is_warning=True)
-    if (designs["capital_cost"].values > 0).any():
-        shape = "The fleet's load on the grid, with each home's latest year laid on one calendar."
-        yield Pictures.of({shape: plots.load_shape(store), **_pictures(store, None)})
-    yield dataset_table("Design on the grid", designs, (HOME_COLUMN, *COLUMNS))
-    yield from site_blocks(records)
+def fleet_pictures(store: Store) -> dict[str, Figure]:
+    if not (store.column(DESIGNS, "capital_cost") > 0).any():
+        return {}
+    shape = "The fleet's load on the grid, with each home's latest year laid on one calendar."
+    return {shape: plots.load_shape(store), **_pictures(store, None)}
 
 
-def _trials(store: Store, _: xr.Dataset) -> Iterator[Block]:
-    yield Text(verdict(fleet_survival(store)))
-
-
-def home_blocks(stored: StoredHome) -> Iterator[Block]:
-    if not stored.store.is_finished(DESIGNS):
+def home_blocks(home: StoredHome) -> Iterator[Block]:
+    if not home.store.is_finished(DESIGNS):
         return
-    if (row := stored.row(DESIGNS)).status != "ok":
+    if (row := home.row(DESIGNS)).status != "ok":
         reason = words(stored_reason(row.reason, row.reason_json))
         yield Text(f"No design on the grid: {reason}", is_warning=True)
         return
     design = row.values
-    yield DataTable(f"On the grid, under {design['tariff']}", COLUMNS, [design])
-    yield from home_site_blocks(stored, design)
+    columns = design_columns(bool(design["generator_kw"]))
+    yield DataTable(f"On the grid, under {design['tariff']}", columns, [design])
+    yield from home_site_tables(home, design)
     yield Lines("Products", [design["products"]] * bool(design["products"]))
     if design["capital_cost"]:
-        yield Pictures.of(_pictures(stored.store, row.home))
+        yield Pictures(_pictures(home.store, row.home))
     notes = stored_notes(design["notes"], design["notes_json"])
     yield Lines("What the design rests on", list(map(words, notes)))
 
 
-def _pictures(store: Store, home: str | None) -> dict[str, Figure]:
+def proposal(home: StoredHome) -> Result:
+    if (row := home.row(DESIGNS)).status != "ok":
+        return no_proposal(ON_GRID, row)
+    store, design = home.store, row.values
+    decision = decision_for(store, design, count_of(1, 1), "If it has a poor year")
+    roofs = home_site_record(home, design)["roofs"]
+    faces = ", ".join(f"{scaled(r['pv_kw'], 'W')} on {r['roof']}" for r in roofs if r["pv_kw"])
+    parts = [f"That is {design['products']}."] * bool(design["products"])
+    parts += [f"The array is {faces}."] * bool(faces)
+    figures = _money_pictures(store, row.home) if design["capital_cost"] else {}
+    notes = stored_notes(design["notes"], design["notes_json"])
+    return replace(
+        decision,
+        summary=[*map(Text, parts), *decision.summary],
+        sections={"": [Pictures(figures, for_print=True)]},
+        attention=[*decision.attention, *worries_among(notes)],
+        assumed=store.assumptions(DESIGNS),
+    )
+
+
+def _money_pictures(store: Store, home: str | None) -> dict[str, Figure]:
     return {
         "Bills in a mean recorded year, with the system new.": plots.monthly_bills(store, home),
-        "The purchase, then savings less upkeep and replacements.": plots.cash_balance(store, home),
-        "Outages ridden out in the recorded years.": plots.outage_survival(store, home),
+        "The purchase, then savings less O&M and replacements.": plots.cash_balance(store, home),
     }
 
 
-def answer(store: Store) -> Card | None:
-    return fleet_card(store) if store.is_finished(DESIGNS) else None
-
-
-VIEW = "On the grid"
-SECTIONS = (
-    ("What to buy on the grid", DESIGNS, _designs),
-    ("Designs in unseen years", SURVIVAL_TRIALS, _trials),
-)
+def _pictures(store: Store, home: str | None) -> dict[str, Figure]:
+    survival = plots.outage_survival(store, home)
+    return _money_pictures(store, home) | {"Outages ridden out in the recorded years.": survival}

@@ -1,57 +1,200 @@
-"""The files that all homes of a hub run share: prices, carbon and weather years."""
+"""What all homes of a hub run share: their tariffs, hourly prices, carbon and weather years."""
 
+import os
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any
 
 from firmsun.hub.front import check_linear, hub_tariff
 from firmsun.hub.weather import WeatherYears
-from firmsun.model import InputError, Tariff, located
-from firmsun.readers.hourly import read_hourly
-from firmsun.readers.tariffs import read_rates
+from firmsun.model import InputError, Settings, changed_values, located, message
 from firmsun.readers.weather_years import read_weather
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
-from firmsun.settings.tariff import RateSettings, TariffSettings, tariff_under
-from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
-from firmsun_jobs.recorded import recorded
-from firmsun_jobs.spelling import say
+from firmsun.settings.tariff import RateSettings, TariffSettings
+from firmsun_jobs.design.tariffs import (
+    TariffFiles,
+    Tariffs,
+    hourly_series,
+    manifest_tariffs,
+    read_tariffs,
+)
+from firmsun_jobs.ingest.traces import stored_reading
+from firmsun_jobs.job import Request
+from firmsun_jobs.runtime.inputs import beside, fingerprint, list_inputs, local_file
+from firmsun_jobs.runtime.records import (
+    Remark,
+    follow_store,
+    given,
+    laid_over,
+    made_with,
+    part,
+    recorded,
+)
+from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.spelling import say, words
+from firmsun_schemas.addresses import is_s3, resolve
+from firmsun_schemas.hub import FRONTS
 
-# For each file: what it holds, and the settings that it takes the place of.
-FILES: dict[str, tuple[Literal["price", "carbon"], tuple[str, ...]]] = {
-    "prices": ("price", ("import_price", "time_of_use")),
-    "export_prices": ("price", ("export_price",)),
-    "carbon": ("carbon", ("carbon_g_per_kwh",)),
+# The settings that each file takes the place of.
+_REPLACED = {
+    "tariff": ("import_price", "time_of_use", "prices"),
+    "prices": ("import_price", "time_of_use"),
+    "export_prices": ("export_price",),
+    "carbon": ("carbon_g_per_kwh",),
 }
+_OWN_PRICES = ("tariff", *_REPLACED["tariff"])
+_NOT_TAKEN = (
+    "The hub has its own `import_price`, so its values do not compare with the designs'. It could "
+    "not take the study's tariff: {why}."
+)
+_AS_STORED = (
+    "The stored fronts count money as the paper does, so their values do not compare with a "
+    "design's; firmsun run --update makes them again with the study's tariff, O&M and degradation."
+)
 
 
-def read_tariff(
-    settings: HubSettings, files: HubFiles, rates: RateSettings, reading: ReadSettings
-) -> tuple[Tariff, dict[str, Any]]:
-    """The tariff, and all that decides it, to be recorded with the results."""
-    given, series = files.model_dump(exclude_none=True), {}
-    _check_used(settings, rates, given)
-    for name in given.keys() & FILES.keys():
-        quantity, (replaced, *_) = FILES[name]
-        with local_file(given[name]) as path:
-            series[replaced] = read_hourly(path, quantity, reading)
-    record = (
-        recorded(settings)
-        | recorded(rates)
-        | {
-            **{name: fingerprint([given[name]]) if name in given else None for name, _ in files},
-            "timezone": reading.timezone if given or settings.time_of_use else None,
-        }
+class NotLinearError(InputError):
+    """A tariff that only a design can take."""
+
+
+@dataclass(frozen=True)
+class HubInputs:
+    """`record` is what decides the fronts. The study of years has `weather` and its record too.
+
+    `cautions` say where a study's hub could not follow the rest of the study.
+    """
+
+    settings: HubSettings
+    tariffs: Tariffs
+    record: Mapping[str, Any]
+    weather: WeatherYears | None
+    weather_record: Mapping[str, Any]
+    cautions: Sequence[str]
+
+
+def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
+    """With what was not given as the store has it.
+
+    In a study, a section that names no import prices takes the tariffs of `[design]` and of the
+    manifest, unless their bills are no linear program.
+    """
+    section, stored, cautions = request.settings, made_with(run.store, FRONTS), []
+    reading = stored_reading(run, request.meters.reading)
+    asked = follow_store(part(HubSettings, section), stored, quietly=True)
+    found = None
+    if asked.accounting == "design" and not section.model_fields_set & set(_OWN_PRICES):
+        lent, addresses = _study_tariffs(run, request, reading)
+        try:
+            with_lent = laid_over(type(section), section, lent)
+            found = _read(run, with_lent, reading, addresses) if lent or addresses else None
+        except NotLinearError as error:
+            cautions.append(say(_NOT_TAKEN, why=words(message(error))))
+    elif request.study and asked.accounting == "paper" and "accounting" not in given(section):
+        cautions.append(_AS_STORED)
+    settings, tariffs, record = found or _read(run, section, reading, {})
+    record["study_files"] = Remark(_relative(run, part(HubFiles, with_lent)) if found else None)
+    years = part(YearsSettings, section)
+    weather, weather_record = read_weather_years(years, reading)
+    return HubInputs(
+        settings, tariffs, record, weather if years.years else None, weather_record, cautions
     )
-    tariff = hub_tariff(settings, reading.timezone, **series)
-    if files.tariff:
-        asked = TariffSettings(**dict(rates), export_price=settings.export_price or None)
-        with local_file(files.tariff) as path, located(path):
-            billed = tariff_under(
-                read_rates(path, asked), asked, reading.timezone, series.get("export_price")
-            )
-            check_linear(tariff := replace(billed, carbon_g_per_kwh=tariff.carbon_g_per_kwh))
-    return tariff, record
+
+
+def _study_tariffs(
+    run: Run, request: Request[Any], reading: ReadSettings
+) -> tuple[dict[str, Any], Mapping[str, str]]:
+    """The keys that `[design]` lends, and the manifest's tariffs by home.
+
+    The command `hub` goes on with a study's fronts under the files that the study gave them.
+    """
+    section, study = request.settings, request.study
+    if study is None:
+        files = made_with(run.store, FRONTS).get("study_files") or {}
+        lent = {key: beside(f"{_address(run)}/zarr.json", name) for key, name in files.items()}
+    else:
+        design = given(study.sections.get("design", Settings()))
+        keys = (*HubFiles.model_fields, *TariffSettings.model_fields, "carbon_g_per_kwh")
+        lent = {key: design[key] for key in keys if design.get(key) is not None}
+    own = section.model_fields_set
+    for file, settings in _REPLACED.items():  # a file or its constant: the section's own wins
+        if own & {file, *settings}:
+            lent = {key: value for key, value in lent.items() if key not in (file, *settings)}
+    lent = {key: value for key, value in lent.items() if key not in own}
+    has_own_tariffs = study or made_with(run.store, FRONTS).get("own_tariffs")
+    return lent, manifest_tariffs(request.meters.inputs, reading) if has_own_tariffs else {}
+
+
+def _read(
+    run: Run, section: Settings, reading: ReadSettings, addresses: Mapping[str, str]
+) -> tuple[HubSettings, Tariffs, dict[str, Any]]:
+    stored, files = made_with(run.store, FRONTS), part(HubFiles, section)
+    settings = follow_store(part(HubSettings, section), stored)
+    rates = follow_store(part(RateSettings, section), stored)
+    named = files.model_dump(exclude_none=True)
+    _check_used(settings, rates, named, has_tariff=bool(files.tariff or addresses))
+    # A price of zero is the default too, but only one that was given replaces a tariff's.
+    is_unpaid = (
+        bool(files.tariff or addresses)
+        and not settings.export_price
+        and ("export_price" in settings.model_fields_set or stored.get("exports_unpaid"))
+    )
+    export_price = settings.export_price if settings.export_price or is_unpaid else None
+    tariffs = read_tariffs(
+        TariffFiles(files.tariff, files.export_prices, files.carbon),
+        TariffSettings(**dict(rates), export_price=export_price),
+        settings.carbon_g_per_kwh,
+        reading,
+        addresses,
+    )
+    for address, tariff in tariffs.by_address.items():
+        with located(address or files.tariff, NotLinearError):
+            check_linear(tariff)
+    if not files.tariff:
+        series = {
+            "import_price": hourly_series(files.prices, "price", reading),
+            "export_price": hourly_series(files.export_prices, "price", reading),
+            "carbon_g_per_kwh": hourly_series(files.carbon, "carbon", reading),
+        }
+        by_prices = hub_tariff(settings, reading.timezone, **series)
+        tariffs = replace(tariffs, by_address={**tariffs.by_address, "": by_prices})
+    record = {
+        **recorded(settings),
+        **recorded(rates),
+        **{name: address and fingerprint([address]) for name, address in files},
+        **tariffs.record,
+        "exports_unpaid": is_unpaid or None,
+        "timezone": reading.timezone if named or addresses or settings.time_of_use else None,
+        "tariff_currency": Remark(tariffs.currency),
+    }
+    return settings, tariffs, record
+
+
+def _check_used(
+    settings: HubSettings, rates: RateSettings, files: Mapping[str, str], *, has_tariff: bool
+) -> None:
+    changed = {*changed_values(settings), *files}
+    for name in files:
+        for setting in changed.intersection(_REPLACED[name]):
+            raise InputError(say(f"`{name}` takes the place of `{setting}`; give one"))
+    for setting in () if has_tariff else changed_values(rates):
+        raise InputError(say(f"`{setting}` is for the file of `tariff`; give that too"))
+    if settings.price_adder and "prices" not in files:
+        raise InputError(say("`price_adder` is added to the file of `prices`; give that too"))
+
+
+def _address(run: Run) -> str:
+    return resolve(run.out or run.store.address)
+
+
+def _relative(run: Run, files: HubFiles) -> dict[str, str]:
+    """Local files by their paths from a local store, so that the study's folder can be moved."""
+    store = _address(run)
+    return {
+        key: name if is_s3(name) or is_s3(store) else os.path.relpath(resolve(name), store)
+        for key, name in files.model_dump(exclude_none=True).items()
+    }
 
 
 def read_weather_years(
@@ -72,18 +215,3 @@ def read_weather_years(
         if paths
         else None,
     }
-
-
-def _check_used(settings: HubSettings, rates: RateSettings, given: dict[str, str]) -> None:
-    changed = settings.model_dump(exclude_defaults=True) | given
-    replaced = {name: own for name, (_, own) in FILES.items()}
-    replaced["tariff"] = ("import_price", "time_of_use", "prices")
-    for name in given:
-        for setting in replaced[name]:
-            if setting in changed:
-                raise InputError(say(f"`{name}` takes the place of `{setting}`; give one"))
-    for setting in rates.model_dump(exclude_defaults=True):
-        if "tariff" not in given:
-            raise InputError(say(f"`{setting}` is for the file of `tariff`; give that too"))
-    if settings.price_adder and "prices" not in given:
-        raise InputError(say("`price_adder` is added to the file of `prices`; give that too"))

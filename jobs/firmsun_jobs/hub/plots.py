@@ -6,8 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun.model import Floats
-from firmsun_jobs.report.stored import Source, results, stored_home
-from firmsun_jobs.report.style import BLUE, INK, ORANGE, from_zero, panels, with_legend
+from firmsun_jobs.output.plotting import (
+    BLUE,
+    INK,
+    ORANGE,
+    Source,
+    as_store,
+    from_zero,
+    panels,
+    results,
+    with_legend,
+)
+from firmsun_jobs.runtime.stored_home import StoredHome
 from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
 
 if TYPE_CHECKING:
@@ -111,7 +121,8 @@ def carbon_front(store: Source, home: str | None = None) -> Figure:
         values = {name: fronts[name].values[fronts["status"].values == "ok"] for name in fronts}
     else:
         values = {
-            name: np.array([v]) for name, v in stored_home(store, home).values(FRONTS).items()
+            name: np.array([v])
+            for name, v in StoredHome.named(as_store(store), home).values(FRONTS).items()
         }
     percent = 100 * np.fmax.reduce(values["carbon_reduction"], initial=0)
     figure, stacked = panels(len(_FRONT))

@@ -11,11 +11,10 @@ from firmsun.readers.layouts.ledger import Ledger, Taken
 from firmsun.readers.reading import open_file
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.ingest.layouts import local_layout, write_layout
-from firmsun_jobs.inputs import local_file
-from firmsun_jobs.kinds import Noted, Worded, by_kind
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.spelling import words
-from firmsun_jobs.terminal import listed
+from firmsun_jobs.output.notes import Noted, Worded, by_kind
+from firmsun_jobs.output.result import Lines, Result
+from firmsun_jobs.runtime.inputs import local_file
+from firmsun_jobs.runtime.spelling import words
 
 _FIGURES = {
     "irradiance": "{total_kwh:,.3f} kWh/m2, mean {mean:,.1f} W/m2",
@@ -25,11 +24,11 @@ _FIGURES = {
 _POWER = "{total_kwh:,.3f} kWh, mean {mean:,.3f} kW"
 
 
-def inspect_file(file: str, settings: ReadSettings, layout_to: str | None = None) -> Outcome:
+def inspect_file(file: str, settings: ReadSettings, layout_to: str | None = None) -> Result:
     """A layout is written for a refused table too, since correcting it is the way out."""
     ledger = Ledger()
     try:
-        outcome = _inspected(file, settings, ledger)
+        result = _inspected(file, settings, ledger)
     except InputError as error:
         if not ledger.taken:
             raise
@@ -38,12 +37,12 @@ def inspect_file(file: str, settings: ReadSettings, layout_to: str | None = None
         write_layout(ledger, layout_to)
         raise InputError(Note("layout_written", fault=error, path=layout_to)) from None
     if not layout_to:
-        return outcome
+        return result
     write_layout(ledger, layout_to)
-    return replace(outcome, where=[f"The layout is in {layout_to}."])
+    return replace(result, where=[f"The layout is in {layout_to}."])
 
 
-def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
+def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Result:
     """A home that cannot be read is listed as refused, unless no home can be."""
     records: list[dict[str, Any]] = []
     refused = []
@@ -65,19 +64,19 @@ def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Outcome:
     columns = list(map(_column, ledger.taken.values()))
     reasons = [{"id": home, "reason": words(reason)} for home, reason in refused]
     shown = [
-        *listed("Columns:", [_column_line(column) for column in columns], most=12),
-        *listed("Series, in standard time:", list(map(_line, records))),
+        Lines("Columns:", [_column_line(column) for column in columns], most=12),
+        Lines("Series, in standard time:", list(map(_line, records))),
     ]
     counts = Counter(record["quantity"] for record in records)
     held = ", ".join(f"{count:,} of {quantity}" for quantity, count in counts.items())
     unread = f"; {len(refused):,} refused" * bool(refused)
     data = {"format": contents.format, "repairs": list(repairs), "series": records}
-    return Outcome(
-        {**data, "refused": reasons, "columns": columns},
-        shown,
+    return Result(
+        data={**data, "refused": reasons, "columns": columns},
+        sections={"Contents": shown},
         answer=f"Read {len(records):,} series ({held}){unread}. Format: {contents.format}",
-        attention=by_kind("Refused:", [Noted("", Worded.of(reason)) for _, reason in refused]),
-        repairs=by_kind("Repairs and assumptions:", [Noted("", note) for note in repairs]),
+        attention=[by_kind("Refused:", [Noted("", Worded.of(reason)) for _, reason in refused])],
+        repairs=[by_kind("Repairs and assumptions:", [Noted("", note) for note in repairs])],
     )
 
 

@@ -1,151 +1,92 @@
-"""Files, or another store, to the traces table."""
+"""The ingest job, `inspect`, and the base of every job that starts from meter files."""
 
-import hashlib
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
-from firmsun.model import InputError, Trace, check_ids
-from firmsun.readers.manifest import PATHS
-from firmsun.scenarios.bills import Reference
-from firmsun.settings.reading import ReadSettings
-from firmsun_jobs import staging
-from firmsun_jobs.groups import move_batches
-from firmsun_jobs.ingest.plan import Plan, is_small, plan_reading, reading_record
-from firmsun_jobs.ingest.sources import read_all, read_changes, store_sources, stored_sources
-from firmsun_jobs.ingest.writing import declare_traces, other_traces, write_fleet
-from firmsun_jobs.kept import settled_homes
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import differences, following, holds, is_made_with, made_with
-from firmsun_jobs.retry import Retry
-from firmsun_jobs.run import Run
-from firmsun_jobs.summary import home_records, homes_outcome
-from firmsun_jobs.traces import trace_values
-from firmsun_jobs.update import Update
-from firmsun_schemas import Store, StoreError
-from firmsun_schemas.copying import copy_table
+import typer
+
+from firmsun.model import Settings
+from firmsun.settings.reading import FileSettings, ReadSettings, widened
+from firmsun.settings.sizing import BillSettings
+from firmsun_jobs.commands.framework import Command, Inputs, Output
+from firmsun_jobs.job import Answer, Job, JobInputs, JobSettings, Meters, Request
+from firmsun_jobs.output.result import HOME, Column, DataTable, Result, Show
 from firmsun_schemas.sizing import TRACES
-from firmsun_schemas.table import Row
+
+if TYPE_CHECKING:
+    from firmsun_jobs.runtime.run import Run
+    from firmsun_schemas import Store
 
 
-def ingest_fleet(
-    run: Run, inputs: Sequence[str], settings: ReadSettings, reference: Reference | None = None
-) -> None:
-    """Make the run's store hold the inputs' traces. A store that has them already is left alone.
+class FleetJob(Job[JobSettings, JobInputs]):
+    """A job whose command reads homes. With `has_sites`, it takes their roofs and cars too."""
 
-    With a `reference`, homes may come as bills or daily totals.
-    """
-    if any(map(Store.exists, inputs)):
-        _copy_traces(run, inputs, settings)
-        return
-    store, lent = run.store, reference.sha256 if reference else ""
-    plan = plan_reading(inputs, stored_reading(run, settings), lent)
-    record = reading_record(plan.settings) | {"input_sha256": plan.digest}
-    record |= {"reference_sha256": lent} if lent else {}
-    record |= {"has_tariffs": True} if any(entry.tariff for entry in plan.entries) else {}
-    is_whole = holds(store, TRACES, record) and not store.pending(TRACES)
-    if isinstance(store, Update) and store.earlier.is_finished(TRACES):
-        _update_traces(run, store, plan, reference, record)
-    elif not is_whole:
-        fleet = read_all(run, plan, reference)
-        write_fleet(run.inline_if(is_small(plan)), record, fleet, store, store)
-    if isinstance(store, Retry) and "failed" in store.statuses(TRACES):
-        _read_failed_again(run, plan, reference, record)
-    store.backend.delete(staging.FOLDER)
+    has_sites: ClassVar[bool] = True
+
+    def load_homes(self, run: "Run", meters: Meters) -> None:
+        from firmsun_jobs.ingest.fleet import load_fleet
+
+        load_fleet(run, meters, with_sites=self.has_sites)
 
 
-def _update_traces(
-    run: Run, store: Update, plan: Plan, reference: Reference | None, record: Mapping[str, Any]
-) -> None:
-    earlier = store.earlier
-    homes = earlier.homes()
-    settled = settled_homes(earlier, TRACES, retry_failed=store.retry_failed)
-    if store.is_finished(TRACES):
-        unread = []
-    elif is_made_with(earlier, TRACES, record) and len(settled) == len(homes):
-        store.set_homes(unread := homes, earlier.batches[0].stop)
-        store_sources(store, stored_sources(earlier))
-        copy_table(earlier, store, TRACES)
-    else:
-        fleet = read_changes(run, plan, reference, earlier, settled)
-        write_fleet(run.inline_if(is_small(plan)), record, fleet, store, earlier)
-        unread = fleet.unread
-    store.compare_homes(TRACES, known=unread)
+class IngestJob(FleetJob[Settings, None]):
+    """Loading the homes is all of its work."""
+
+    name = "ingest"
+    settings = Settings
+    answers = (TRACES,)
+    view = "Homes"
+    common = ("solar", "timezone", "unit", "column", "layout")
+    has_sites = False
+
+    def commands(self) -> Sequence[Command]:
+        return (
+            *super().commands(),
+            Command("inspect", inspect, ("timezone", "unit", "column", "layout")),
+        )
+
+    def command(
+        self, inputs: Inputs, reading: ReadSettings, bills: BillSettings, output: Output
+    ) -> Result:
+        """Read and check meter files into a store, which other commands take as their input."""
+        meters = Meters(inputs=tuple(inputs), reading=reading, reference=bills.reference)
+        return self.run_command(output, Request(Settings(), meters))
+
+    def read_inputs(self, run: "Run", request: Request[Settings]) -> None:
+        return None
+
+    def run_stages(self, run: "Run", inputs: None) -> Sequence[Answer]:
+        return [Answer(TRACES)]
+
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.output.homes import REMARK, home_records, with_homes, with_remarks
+
+        homes = home_records(store, TRACES)
+        usable = sum(home["status"] == "ok" for home in homes)
+        columns = (HOME, Column("status", "Status"), REMARK)
+        table = DataTable("Meter data", columns, with_remarks(homes), show=Show.REPORT)
+        result = Result(
+            answer=f"{usable:,} of {len(homes):,} homes are usable.",
+            sections={"Homes": [table]},
+            data={"homes": homes},
+        )
+        return with_homes(result, homes)
 
 
-def _read_failed_again(
-    run: Run, plan: Plan, reference: Reference | None, record: Mapping[str, Any]
-) -> None:
-    store = run.store
-    settled = settled_homes(store, TRACES, retry_failed=True)
-    fleet = read_changes(run, plan, reference, store, settled)
-    parts = {home.part for home in fleet.homes if home.part and home.home not in settled}
-    rows = (row for part in parts for row in staging.collect(store, part))
-    is_mended = any(row.status != "failed" and row.home not in settled for row in rows)
-    if is_mended or [home.home for home in fleet.homes] != store.homes():
-        with other_traces(run.inline_if(is_small(plan)), fleet.unread) as anew:
-            write_fleet(anew, record, fleet, store, store)
+def inspect(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file.")
+    ],
+    reading: FileSettings,
+    write_layout: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write how each column was taken, to edit for --layout."),
+    ] = None,
+) -> Result:
+    """Say what a file holds, how each column was taken, and what was repaired or assumed."""
+    from firmsun_jobs.ingest.inspect import inspect_file
+
+    return inspect_file(file, widened(reading), write_layout)
 
 
-def ingest_traces(run: Run, traces: Sequence[Trace]) -> None:
-    """The same for traces that are in memory."""
-    check_ids(homes := [trace.home for trace in traces], "home")
-    if len(steps := {trace.step_minutes for trace in traces}) > 1:
-        raise InputError(f"the homes have steps of {sorted(steps)} minutes; resample them to one")
-    rows = [Row(trace.home, values=trace_values(trace)) for trace in traces]
-    digest = hashlib.sha256()
-    for row in rows:
-        digest.update(staging.packed([row]))
-    record = {"step_minutes": steps.pop(), "input_sha256": digest.hexdigest()[:24]}
-    declare_traces(run, record, homes, max(len(trace.load_kw) for trace in traces))
-    for batch in run.store.pending(TRACES):
-        run.store.write_rows(TRACES, batch, rows[batch])
-
-
-def stored_reading(run: Run, settings: ReadSettings) -> ReadSettings:
-    """With what was not given as the run's store has it."""
-    return following(settings, made_with(run.store, TRACES), without=PATHS)
-
-
-def ingest_outcome(run: Run) -> Outcome:
-    homes = home_records(run.store, TRACES)
-    usable = sum(home["status"] == "ok" for home in homes)
-    answer = f"{usable:,} of {len(homes):,} homes are usable."
-    return homes_outcome(run, homes, answer=answer, data={"homes": homes, "store": run.out})
-
-
-def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> None:
-    if len(inputs) > 1:
-        raise InputError("a store must be the only input")
-    source, store = Store(inputs[0]), run.store
-    if not source.is_finished(TRACES):
-        raise StoreError(f"{inputs[0]}: holds no finished traces; run `firmsun ingest` first")
-    record, asked = made_with(source, TRACES), reading_record(settings)
-    for key in settings.model_fields_set:
-        if any(differences({key: record[key]} if key in record else {}, {key: asked[key]})):
-            raise InputError(f"{inputs[0]}: was read with another {key}; give the files instead")
-    if isinstance(store, Retry) and holds(store, TRACES, record) and _has_more(source, store):
-        with other_traces(run) as anew:
-            _copy_batches(anew, source, record)
-    else:
-        _copy_batches(run, source, record)
-
-
-def _has_more(source: Store, store: Store) -> bool:
-    """Whether the source has since read a home that had failed when the store copied it."""
-    failed = set(store.homes()) - settled_homes(store, TRACES, retry_failed=True)
-    still = set(source.homes()) - settled_homes(source, TRACES, retry_failed=True)
-    return bool(failed - still)
-
-
-def _copy_batches(run: Run, source: Store, record: Mapping[str, Any]) -> None:
-    store = run.store
-    if not (holds(store, TRACES, record) and store.is_finished(TRACES)):
-        declare_traces(run, record, source.homes(), int(source.column(TRACES, "step_count").max()))
-        store_sources(store, stored_sources(source))
-        move_batches(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES))
-        store.await_written(TRACES)
-
-
-def _copy_batch(source: Store, store: Store, batch: slice) -> None:
-    store.write_rows(TRACES, batch, source.read_rows(TRACES, batch))
+INGEST = IngestJob()

@@ -8,8 +8,8 @@ from typing import Any
 from firmsun.model import InputError
 from firmsun.readers.layouts.ledger import Ledger
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.inputs import fingerprint, local_file
-from firmsun_jobs.recorded import recorded
+from firmsun_jobs.runtime.inputs import fingerprint, local_file
+from firmsun_jobs.runtime.records import recorded
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from firmsun.model import Series
 from firmsun.readers.borrowing import as_lender
-from firmsun_jobs import staging
-from firmsun_jobs.traces import stored_trace
+from firmsun_jobs.ingest.stored import stored_trace
+from firmsun_jobs.runtime import staging
 from firmsun_schemas import Store
 
 # Every task that reads such a home carries them.

@@ -4,7 +4,6 @@ import json
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import compress
 from pathlib import Path
@@ -14,9 +13,16 @@ from firmsun.model import InputError
 from firmsun.readers.containers import is_table
 from firmsun.readers.manifest import PATHS, Entry, is_manifest, read_manifest
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.digests import data_digest
-from firmsun_jobs.inputs import beside, digest_of, file_head, file_marks, list_inputs, local_file
-from firmsun_jobs.recorded import plain, recorded
+from firmsun_jobs.runtime.inputs import (
+    beside,
+    data_digest,
+    digest_of,
+    file_head,
+    file_marks,
+    list_inputs,
+    local_file,
+)
+from firmsun_jobs.runtime.records import plain, recorded
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import is_s3, resolve
 
@@ -137,7 +143,9 @@ def _side_files(entry: Entry) -> list[str]:
 
 
 def _entry_mark(entry: Entry, by_name: Mapping[str, bytes], reference_sha256: str) -> str:
-    own = data_digest(replace(entry, files=(), tariff=None)) + entry.limits.model_dump_json()
+    # Its settings and files are marked below, by their names and contents.
+    rest = {**vars(entry), "files": (), "tariff": None, "settings": None, "limits": None}
+    own = data_digest(rest) + entry.limits.model_dump_json()
     files = (by_name[name] for name in (*entry.files, *_side_files(entry)))
     return _mark(entry.settings, [own.encode(), reference_sha256.encode(), *files])
 

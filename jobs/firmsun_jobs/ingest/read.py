@@ -16,16 +16,16 @@ from firmsun.readers.traces import LostSunError
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import TaskTimeoutError, WorkerLostError
-from firmsun_jobs import staging
 from firmsun_jobs.ingest.layouts import local_layout
 from firmsun_jobs.ingest.lenders import lenders_among
 from firmsun_jobs.ingest.plan import Plan, files_at
-from firmsun_jobs.inputs import local_file
-from firmsun_jobs.run import Run
-from firmsun_jobs.spelling import words
-from firmsun_jobs.stage import failure_row
-from firmsun_jobs.terminal import progress
-from firmsun_jobs.traces import trace_values
+from firmsun_jobs.ingest.stored import trace_values
+from firmsun_jobs.runtime import staging
+from firmsun_jobs.runtime.inputs import local_file
+from firmsun_jobs.runtime.progress import progress
+from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.spelling import words
+from firmsun_jobs.runtime.stages import failure_row
 from firmsun_schemas import Store
 from firmsun_schemas.table import Row
 

@@ -9,7 +9,7 @@ from firmsun.model import InputError
 from firmsun.scenarios.bills import Reference
 from firmsun_jobs.ingest.plan import Plan, is_small
 from firmsun_jobs.ingest.read import Parked, read_fleet
-from firmsun_jobs.run import Run
+from firmsun_jobs.runtime.run import Run
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
 

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from firmsun_jobs.report.stored import Source, results
-from firmsun_jobs.report.style import INK, line, mark, panels, with_legend
+from firmsun_jobs.output.plotting import INK, Source, line, mark, panels, results, with_legend
 from firmsun_schemas.matching import ALPHA_SWEEP, MATCHING
 
 

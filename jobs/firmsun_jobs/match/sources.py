@@ -19,16 +19,16 @@ from firmsun.readers.containers import home_of
 from firmsun.readers.slots import Fault, read_side
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import SizingSettings
-from firmsun_jobs import staging
-from firmsun_jobs.groups import map_groups
 from firmsun_jobs.ingest.layouts import local_layout, with_layout_digest
-from firmsun_jobs.inputs import fingerprint, list_inputs, local_file
+from firmsun_jobs.ingest.stored import site_tables, stored_site
 from firmsun_jobs.match.producers import Producer
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.stored import site_tables, sized_site, stored_site
-from firmsun_jobs.size.job import stored_settings
-from firmsun_jobs.spelling import say
-from firmsun_jobs.stored_notes import stored_reason
+from firmsun_jobs.runtime import staging
+from firmsun_jobs.runtime.group_stages import map_groups
+from firmsun_jobs.runtime.inputs import fingerprint, list_inputs, local_file
+from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.spelling import say
+from firmsun_jobs.runtime.stored_notes import stored_reason
+from firmsun_jobs.size.stored import sized_site, stored_settings
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.sizing import CURVES, SIZES, TRACES
 from firmsun_schemas.table import Row

@@ -12,14 +12,13 @@ from firmsun_jobs.arbitrage.plots import (
 from firmsun_jobs.design.plots import cash_balance, load_shape, monthly_bills, outage_survival
 from firmsun_jobs.hub.plots import carbon_front, sizes_against_carbon, year_spread
 from firmsun_jobs.match.plots import achieved_alpha, alpha_sweep
-from firmsun_jobs.sites.report import group_savings
 from firmsun_jobs.size.home_plots import (
     cost_against_reliability,
     real_and_generated,
     sizing_curves,
     worst_window,
 )
-from firmsun_jobs.size.plots import cost_against_confidence, fleet_sizes
+from firmsun_jobs.size.plots import cost_against_confidence, fleet_sizes, group_savings
 from firmsun_jobs.smooth.plots import decomposition, smoothing_control, smoothing_sizes
 from firmsun_jobs.sweep.plots import sweep
 from firmsun_jobs.validate.plots import fidelity, unmet_load, validation

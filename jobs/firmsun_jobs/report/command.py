@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from firmsun_jobs.commands.framework import StoreAddress
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.commands.framework import Command, StoreAddress
+from firmsun_jobs.output.result import Result
 
 
 def report(
@@ -20,8 +20,11 @@ def report(
     currency: Annotated[
         str, typer.Option(metavar="NAME", help="The prices' currency, if the store names none.")
     ] = "",
-) -> Outcome:
+) -> Result:
     """Write an HTML report that opens offline, with a view for each job in the store."""
     from firmsun_jobs.report.writing import report_store
 
     return report_store(store, home or (), out, currency)
+
+
+REPORT_COMMAND = Command("report", report)

@@ -1,50 +1,22 @@
-"""One home's page: its result in every job of the store."""
-
-from collections.abc import Iterator
+"""One home in the report: its page with every job's result, and its proposal for print."""
 
 import numpy as np
 
-from firmsun.model import InputError
-from firmsun.sizing.methods import METHODS
-from firmsun_jobs import plots
+from firmsun.model import kind_of
+from firmsun_jobs.ingest.stored import site_tables
+from firmsun_jobs.output.homes import no_proposal
+from firmsun_jobs.output.html import Card, HomePage, Proposal
+from firmsun_jobs.output.result import Block, Lines, Result, Text, first_of
+from firmsun_jobs.output.units import size_words
 from firmsun_jobs.registry import JOBS
-from firmsun_jobs.report.page import Block, HomePage, Lines, Pictures, Text
-from firmsun_jobs.report.stored import StoredHome
-from firmsun_jobs.report.units import size_words
-from firmsun_jobs.sites.report import home_site_blocks
-from firmsun_jobs.sites.stored import site_tables
-from firmsun_jobs.size.home_plots import worst_flows
-from firmsun_jobs.spelling import words
-from firmsun_jobs.stage import Values
-from firmsun_jobs.stored_notes import stored_notes, stored_reason
+from firmsun_jobs.report.cards import as_alternatives, attention_lines, shortened
+from firmsun_jobs.runtime.spelling import words
+from firmsun_jobs.runtime.stored_home import StoredHome
+from firmsun_jobs.runtime.stored_notes import stored_notes, stored_reason
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import CURVES, SIZES
-from firmsun_schemas.table import Row
+from firmsun_schemas.sizing import SIZES
 
-WEEK_DAYS = 7
-
-
-def alternative_words(size: Values) -> str:
-    return (
-        f"An alternative within the limits is {size_words(size, 'alternative_')}. It meets the "
-        f"target in {size['alternative_confidence']:.1%} of an unseen year's periods, and leaves "
-        f"{size['alternative_eue']:.1%} of the recorded energy unmet."
-    )
-
-
-def size_result(stored: StoredHome) -> Row:
-    """The home's size; in a store without any, how it was read."""
-    is_sized = stored.store.is_finished(SIZES)
-    return stored.row(SIZES if is_sized else site_tables(stored.store)[-1])
-
-
-def reading_notes(stored: StoredHome) -> list[str]:
-    rows = map(stored.row, site_tables(stored.store))
-    return [
-        note
-        for row, name in zip(rows, ("notes", "site_notes"), strict=False)
-        for note in stored_notes(row.values[name], row.values[f"{name}_json"])
-    ]
+_MAX_PRINTED_LINES = 4  # with a line that counts the rest, a proposal fits one sheet
 
 
 def featured_homes(store: Store) -> list[StoredHome]:
@@ -58,58 +30,45 @@ def featured_homes(store: Store) -> list[StoredHome]:
     return [StoredHome(store, int(place)) for place in dict.fromkeys(places)]
 
 
-def home_page(stored: StoredHome) -> HomePage:
-    store, result = stored.store, size_result(stored)
-    read = stored.row(site_tables(store)[-1])
-    summary: str = result.status
-    reason = words(stored_reason(result.reason, result.reason_json))
-    blocks: list[Block] = [Text(reason, is_warning=True)] if reason else []
-    if np.isfinite(result.values.get("alternative_cost", np.nan)):
-        blocks.append(Text(alternative_words(result.values)))
-    if "cost" in result.values and result.status == "ok":
-        summary = size_words(result.values)
-        blocks += [*home_site_blocks(stored, result.values), *_sizing(stored)]
-    elif store.is_finished(SIZES) and stored.row(CURVES).status == "ok":
-        caption = "The smallest systems that meet the target in each period, and the limits."
-        blocks.append(Pictures.of({caption: plots.sizing_curves(store, read.home)}))
+def home_page(home: StoredHome) -> HomePage:
+    read = home.row(site_tables(home.store)[-1])
+    sized = home.row(SIZES) if home.store.is_finished(SIZES) else None
+    verdict = sized or read
+    blocks: list[Block] = [
+        Text(words(stored_reason(verdict.reason, verdict.reason_json)), is_warning=True)
+    ]
     if read.status == "ok":
-        for job in JOBS[1:]:
-            blocks += getattr(job.module("report"), "home_blocks", lambda _: ())(stored)
-    blocks.append(
-        Lines("Repairs and assumptions in reading", list(map(words, reading_notes(stored))))
-    )
+        blocks += [block for job in JOBS for block in job.home_blocks(home)]
+    notes = list(map(words, _reading_notes(home)))
+    blocks.append(Lines("Repairs and assumptions in reading", notes))
+    summary = size_words(sized.values) if sized and sized.status == "ok" else verdict.status
     return HomePage(read.home, summary, blocks)
 
 
-def _sizing(stored: StoredHome) -> Iterator[Block]:
-    store, home, settings, flows = (
-        stored.store,
-        stored.trace.home,
-        stored.settings,
-        worst_flows(stored),
-    )
-    worst = (
-        f"The worst recorded period, from {np.datetime_as_string(flows['time'].values[0], 'D')}: "
-        f"{stored.scores(np.ones(1)).max():.1%} of the "
-        f"{'energy goes unmet' if settings.metric == 'eue' else 'steps fall short'}, against a "
-        f"target of {settings.target:.1%}. The period starts with the charge that the days before "
-        "it left, and if it passes the end of its year, goes on at that year's start."
-    )
-    figures = {
-        "Each grey curve is the smallest systems that meet the target in one period.": (
-            plots.sizing_curves(store, home)
-        ),
-        "Smaller and larger systems of the same mix, on the data that the home was sized from. "
-        "Unseen years can be worse.": plots.cost_against_reliability(store, home),
-        worst: plots.worst_window(store, home),
-        "The hardest days of that period.": plots.worst_window(store, home, days=WEEK_DAYS),
-    }
-    missing = []
-    if METHODS[settings.method].fit:
-        caption = "Generated days over the recorded ones: alike in kind, not hour for hour."
-        try:
-            figures[caption] = plots.real_and_generated(store, home)
-        except InputError as error:  # torch is absent
-            missing.append(Text(f"No generated days are shown: {error}."))
-    yield Pictures.of(figures)
-    yield from missing
+def proposal(home: StoredHome) -> Proposal:
+    """What it should buy, on the grid first, with the first purchase's charts and assumptions."""
+    store = home.store
+    jobs = (job for job in reversed(JOBS) if job.has_result(store, job.answers[0]))
+    results = list(filter(None, (job.proposal(home) for job in jobs)))
+    if not results and (read := home.row(site_tables(store)[-1])).status != "ok":
+        results = [no_proposal("Meter data", read)]
+    main = next((result for result in results if result.assumed), Result())
+    gaps = [words(note) for note in _reading_notes(home) if kind_of(note) == "days_left_out"]
+    worries = [*attention_lines(results), *shortened(gaps)]
+    in_full = ", in the full report"
+    blocks: list[Block | Card] = [
+        *as_alternatives(list(map(Card, results))),
+        *main.blocks,
+        Lines("Needs attention", first_of(worries, _MAX_PRINTED_LINES, in_full), is_warning=True),
+        Lines("What this rests on", first_of(shortened(main.assumed), _MAX_PRINTED_LINES, in_full)),
+    ]
+    return Proposal(home.id, blocks)
+
+
+def _reading_notes(home: StoredHome) -> list[str]:
+    rows = map(home.row, site_tables(home.store))
+    return [
+        note
+        for row, name in zip(rows, ("notes", "site_notes"), strict=False)
+        for note in stored_notes(row.values[name], row.values[f"{name}_json"])
+    ]

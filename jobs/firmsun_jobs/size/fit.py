@@ -13,15 +13,18 @@ from firmsun.scenarios.gmm import DAY_KINDS, MAX_COMPONENTS
 from firmsun.settings.sizing import FIT_KEYS, MethodName, SizingSettings
 from firmsun.sizing import methods
 from firmsun_cluster import Finished
-from firmsun_jobs.fleet_sample import stored_step_minutes, usable_homes
-from firmsun_jobs.groups import GroupStage, run_groups
-from firmsun_jobs.pending import pending_batches
-from firmsun_jobs.recorded import recorded
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.stored import site_tables, stored_site
+from firmsun_jobs.ingest.stored import (
+    longest_days,
+    site_tables,
+    stored_site,
+    stored_step_minutes,
+    usable_homes,
+)
+from firmsun_jobs.runtime.group_stages import GroupStage, run_groups
+from firmsun_jobs.runtime.records import recorded
+from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.stages import Stage, Values, compute_rows, failure_row, run_stage
 from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
-from firmsun_jobs.stage import Stage, Values, compute_rows, failure_row, run_stage
-from firmsun_jobs.traces import longest_days
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import ARMA_MODELS, GAN_WEIGHTS, GMM_MODELS
 from firmsun_schemas.table import Row, Table
@@ -61,23 +64,25 @@ def _arma(run: Run, settings: SizingSettings, group: str) -> tuple[Table, ...]:
 def _fit_by_month(run: Run, stage: Stage, settings: SizingSettings) -> None:
     """A task for each home, series and month, as statsmodels takes over a minute for a home."""
     noises: dict[int, list[Row]] = {}
+    pending, reused = run.reuse.plan(stage)
 
     def months(batch: slice) -> list[Floats]:
         noises[batch.start] = compute_rows(
-            run.store, replace(stage, compute=partial(_noises, settings)), batch
+            run.store,
+            replace(stage, compute=partial(_noises, settings)),
+            batch,
+            reused.within(batch),
         )
         return [noise for row in noises[batch.start] for noise in row.values.get("noises", ())]
 
-    fit, pending = (
-        partial(arma.fit_month, fitter=fit_statsmodels),
-        pending_batches(run.store, stage),
-    )
+    fit = partial(arma.fit_month, fitter=fit_statsmodels)
     by_month = GroupStage(label=stage.label, groups=pending, compute=fit, split=months)
     for batch, ended in run_groups(run, by_month):
         fits = iter(ended)
         run.store.write_rows(
             stage.writes, batch, [_fitted(r, fits) for r in noises.pop(batch.start)]
         )
+    run.reuse.finish(stage.writes)
 
 
 def _noises(settings: SizingSettings, home: str, values: Values) -> Values:

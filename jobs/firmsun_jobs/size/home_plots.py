@@ -14,8 +14,7 @@ from firmsun.settings.sizing import GrowthSettings
 from firmsun.sizing import methods
 from firmsun.sizing.flows import simulate
 from firmsun.sizing.roofs import priced
-from firmsun_jobs.report.stored import Source, StoredHome, stored_home
-from firmsun_jobs.report.style import (
+from firmsun_jobs.output.plotting import (
     BLUE,
     GREEN,
     GREY,
@@ -23,12 +22,14 @@ from firmsun_jobs.report.style import (
     METRIC_LABELS,
     ORANGE,
     RED,
+    Source,
+    as_store,
     dated,
     panels,
     with_legend,
 )
 from firmsun_jobs.size.fit import stored_model
-from firmsun_jobs.size.job import stored_curves
+from firmsun_jobs.size.stored import StoredSize, stored_curves
 from firmsun_schemas.sizing import CURVES, SIZES
 
 if TYPE_CHECKING:
@@ -57,10 +58,10 @@ def sizing_curves(store: Source, home: str) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    return curves_figure(stored_home(store, home))
+    return curves_figure(StoredSize.named(as_store(store), home))
 
 
-def curves_figure(stored: StoredHome) -> Figure:
+def curves_figure(stored: StoredSize) -> Figure:
     curves, sized = stored_curves(stored.values(CURVES)), stored.row(SIZES)
     points = np.stack([curves.battery_kwh, curves.pv_kw], axis=-1)
     figure, [axes] = panels()
@@ -113,7 +114,7 @@ def worst_window(store: Source, home: str, *, days: int | None = None) -> Figure
     -------
     matplotlib.figure.Figure
     """
-    flows = worst_flows(stored_home(store, home))
+    flows = worst_flows(StoredSize.named(as_store(store), home))
     if days is not None:
         flows = _hardest_days(flows, days)
     time = flows["time"].values
@@ -129,7 +130,7 @@ def worst_window(store: Source, home: str, *, days: int | None = None) -> Figure
     return with_legend(figure, 4)
 
 
-def worst_flows(stored: StoredHome) -> "xr.Dataset":
+def worst_flows(stored: StoredSize) -> "xr.Dataset":
     """The simulation of the worst period. Its clock runs on where the history's ends are joined.
 
     The system has run for two years before it, so that no free charge is left.
@@ -181,7 +182,7 @@ def cost_against_reliability(store: Source, home: str) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    stored = stored_home(store, home)
+    stored = StoredSize.named(as_store(store), home)
     multiples = np.linspace(0.4, 1.4, 26)
     percent, cost = 100 * stored.scores(multiples), stored.values(SIZES)["cost"]
     figure, [axes] = panels()
@@ -208,20 +209,20 @@ def real_and_generated(store: Source, home: str) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    return generated_figure(stored_home(store, home))
+    return generated_figure(StoredSize.named(as_store(store), home))
 
 
-def generated_figure(stored: StoredHome) -> Figure:
+def generated_figure(stored: StoredSize) -> Figure:
     if methods.METHODS[stored.settings.method].fit is None:
         raise InputError(f"the method {stored.settings.method} uses the recorded ones")
     days = min(_SHOWN_DAYS, stored.settings.period_days)
     settings = stored.settings.model_copy(update={"period_days": days, "scenarios": 2})
     model = stored_model(stored.store, settings.method, stored.place, stored.models_group)
-    made = methods.make_scenarios(model, stored.history, settings)
-    periods, _ = methods.scenario_days(stored.history, settings)
-    real = recorded(stored.history, periods)
+    made = methods.make_scenarios(model, stored.prepared, settings)
+    periods, _ = methods.scenario_days(stored.prepared, settings)
+    real = recorded(stored.prepared, periods)
     step = np.timedelta64(stored.trace.step_minutes, "m")
-    time = stored.history.dates[periods[0, 0]] + np.arange(len(real.load_kw)) * step
+    time = stored.prepared.dates[periods[0, 0]] + np.arange(len(real.load_kw)) * step
     figure, both = panels(2)
     labels = {"load_kw": "Load (kW)", "pv_kw_per_kw": "Yield (kW/kW)"}
     for axes, (name, label) in zip(both, labels.items(), strict=True):

@@ -8,9 +8,19 @@ from matplotlib.figure import Figure
 from firmsun.model import InfeasibleError, InputError
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.methods import method_of, size_chooser
-from firmsun_jobs.report.stored import Source, StoredHome, as_store, results
-from firmsun_jobs.report.style import BLUE, INK, from_zero, panels, with_legend
-from firmsun_jobs.size.job import stored_curves, stored_settings
+from firmsun_jobs.output.plotting import (
+    BLUE,
+    INK,
+    Source,
+    as_store,
+    from_zero,
+    panels,
+    results,
+    with_legend,
+)
+from firmsun_jobs.size.site_results import group_records
+from firmsun_jobs.size.stored import StoredSize, stored_curves, stored_settings
+from firmsun_schemas.sites import GROUPS
 from firmsun_schemas.sizing import CURVES, SIZES
 
 SAMPLED_HOMES = 25
@@ -58,7 +68,7 @@ def cost_against_confidence(store: Source) -> Figure:
         raise InputError(f"{store.address}: has no sizes that could be made at other confidences")
     levels = sorted({*_CONFIDENCES, settings.confidence})
     places = sized[:: -(-len(sized) // SAMPLED_HOMES)]
-    cost = np.mean([_costs(StoredHome(store, int(place)), levels) for place in places], axis=0)
+    cost = np.mean([_costs(StoredSize(store, int(place)), levels) for place in places], axis=0)
     figure, [axes] = panels()
     axes.plot(100 * np.array(levels), cost, color=BLUE, marker=".", label="other confidences")
     chosen = cost[levels.index(settings.confidence)]
@@ -72,7 +82,7 @@ def has_other_confidences(settings: SizingSettings) -> bool:
     return method_of(settings).takes_any_confidence
 
 
-def _costs(stored: StoredHome, confidences: list[float]) -> list[float]:
+def _costs(stored: StoredSize, confidences: list[float]) -> list[float]:
     choose = size_chooser(stored_curves(stored.values(CURVES)), stored.site, stored.settings)
     costs = dict.fromkeys(confidences, np.nan)
     for confidence in confidences:
@@ -81,3 +91,26 @@ def _costs(stored: StoredHome, confidences: list[float]) -> list[float]:
                 stored.settings.model_copy(update={"confidence": confidence})
             ).cost
     return list(costs.values())
+
+
+def group_savings(store: Source) -> Figure:
+    """What each group saves over its members alone, against its number of homes.
+
+    Parameters
+    ----------
+    store : str or pathlib.Path
+        A store that holds the job's results.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results(store, GROUPS, "size --groups FILE")
+    groups = [g for g in group_records(as_store(store), GROUPS) if g["saving"] is not None]
+    figure, [axes] = panels()
+    homes = [group["homes"] for group in groups]
+    axes.plot(homes, [100 * group["saving"] for group in groups], "o", color=BLUE, alpha=0.6)
+    axes.set(xlabel="Homes in the group", ylabel="Cost saved (%)")
+    axes.locator_params(axis="x", integer=True)
+    from_zero(axes, both=True)
+    return figure

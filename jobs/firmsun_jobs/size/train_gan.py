@@ -12,10 +12,10 @@ import numpy as np
 from firmsun.model import Arrays, Trace, prepare_home, whole_years
 from firmsun.scenarios import gan_days
 from firmsun.settings.sizing import ModelSettings
-from firmsun_jobs.fleet_sample import sample_traces
-from firmsun_jobs.groups import map_groups
-from firmsun_jobs.recorded import holds, recorded
-from firmsun_jobs.run import Run
+from firmsun_jobs.ingest.stored import sample_traces
+from firmsun_jobs.runtime.group_stages import map_groups
+from firmsun_jobs.runtime.records import recorded
+from firmsun_jobs.runtime.run import Run
 from firmsun_schemas import Store
 from firmsun_schemas.table import Table
 
@@ -35,7 +35,7 @@ class Training(NamedTuple):
 def train_generators(run: Run, settings: ModelSettings, trainings: Sequence[Training]) -> None:
     """Train those that the store lacks, each from its last checkpoint."""
     store, record = run.store, recorded(settings, _KEYS)
-    pending = [training for training in trainings if not holds(store, training.table, record)]
+    pending = [training for training in trainings if not run.holds(training.table, record)]
     trained = map_groups(run, "train", partial(_train, store, settings), pending, gpus=1)
     for (table, *_), weights in zip(pending, trained, strict=True) if pending else ():
         values = {

@@ -5,8 +5,16 @@ from typing import Literal
 import numpy as np
 from matplotlib.figure import Figure
 
-from firmsun_jobs.report.stored import Source, results
-from firmsun_jobs.report.style import BLUE, dated, from_zero, mark, panels, with_legend
+from firmsun_jobs.output.plotting import (
+    BLUE,
+    Source,
+    dated,
+    from_zero,
+    mark,
+    panels,
+    results,
+    with_legend,
+)
 from firmsun_schemas.smooth import BATTERIES, CONTROL_STUDY, DECOMPOSITION
 
 _PARTS = {

@@ -7,8 +7,8 @@ from firmsun.arbitrage.simulated import simulated_prices, write_prices
 from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.study.chain import run_chain, study_outcome
+from firmsun_jobs.output.result import Result
+from firmsun_jobs.study.chain import run_chain, study_result
 from firmsun_jobs.study.file import StudyFile
 
 _HOMES = 6
@@ -51,7 +51,6 @@ day_ahead = "day_ahead.csv"
 scenario_source = "bootstrap"
 
 [hub]
-tariff = "tariff.toml"
 levels = 5
 
 [smooth]
@@ -71,11 +70,11 @@ price = 0.46
 """
 
 
-def run_demo(engine: EngineSettings, out: str, *, overwrite: bool) -> Outcome:
+def run_demo(engine: EngineSettings, out: str, *, overwrite: bool) -> Result:
     with tempfile.TemporaryDirectory(prefix="firmsun-") as folder:
         file = StudyFile.read(_write_study(Path(folder)))
         study = file.study().model_copy(update={"engine": engine, "out": out})
-        return study_outcome(run_chain(file, study, overwrite=overwrite))
+        return study_result(run_chain(file, study, overwrite=overwrite))
 
 
 def _write_study(folder: Path) -> Path:

@@ -3,14 +3,12 @@
 A key that `[equipment]` leaves out comes from `[size]`, so that the jobs agree without it too.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from firmsun.model import Model
 from firmsun.settings.equipment import Equipment
-from firmsun_jobs.job import Job
-from firmsun_jobs.layers import given, laid_over, merged
-from firmsun_jobs.recorded import made_with
+from firmsun_jobs.job import Job, Request, StudyContext
+from firmsun_jobs.runtime.records import given, laid_over, merged
 from firmsun_jobs.study.model import Study
 from firmsun_schemas import Store
 
@@ -21,24 +19,26 @@ def with_size_equipped(study: Study) -> Study:
     return study.model_copy(update={"size": size})
 
 
-def equipment_of(study: Study) -> Equipment:
+def context_of(study: Study) -> StudyContext:
+    """What the study's jobs may know of it."""
     sized = {key: value for key, value in study.size if key in Equipment.model_fields}
-    return laid_over(Equipment, Equipment(**sized), given(study.equipment))
+    stated = given(study.equipment)
+    equipment = laid_over(Equipment, Equipment(**sized), stated)
+    return StudyContext(equipment, stated, study.sections(), [j.name for j in study.jobs_to_run()])
 
 
-def equipped(job: Job, section: Model, study: Study, store: Store) -> Model:
-    """The section with the study's equipment where it gives none of its own.
-
-    Without `[equipment]`, a store that holds the job's result keeps its settings.
-    """
-    if not given(study.equipment) and made_with(store, *job.tables):
-        return section
-    return type(section).model_validate(merged(_shared(job)(equipment_of(study)), given(section)))
+def request_for(job: Job[Any, Any], study: Study, store: Store | None = None) -> Request[Any]:
+    """The job's request. With a store, its section has all that it takes from the study."""
+    context = context_of(study)
+    section = context.sections[job.name]
+    if store is not None and (shared := job.from_study(section, context, store)):
+        section = type(section).model_validate(merged(shared, given(section)))
+    return Request(section, study.meters, context)
 
 
 def price_list(study: Study, store: Store) -> Iterator[str]:
     """The study's equipment in sentences, and each value that a job was run with instead."""
-    equipment = equipment_of(study)
+    equipment = context_of(study).equipment
     money = f" {equipment.currency}" if equipment.currency else ""
     yield (
         f"Array: {equipment.pv_cost:,g}{money} per kW, for {equipment.pv_life_years:g} years. "
@@ -46,20 +46,18 @@ def price_list(study: Study, store: Store) -> Iterator[str]:
         f"{equipment.battery_life_years:g} years or {equipment.cycle_life:,g} cycles. Discount "
         f"rate: {equipment.discount_rate:.1%}. Connection: {equipment.connection_kw:g} kW."
     )
-    for job, _ in study.sections():
-        used = made_with(store, *job.tables)
-        shared = _flat(_shared(job)(equipment))
-        other = {k: v for k, v in _flat(used).items() if k in shared and v != shared[k]}
-        if other:
-            listed = ", ".join(
-                f"{key} = {_shown(v)} for {_shown(shared[key])}" for key, v in other.items()
-            )
-            yield f"[{job.name}] has its own: {listed}."
-
-
-def _shared(job: Job) -> Callable[[Equipment], Mapping[str, Any]]:
-    """A job's `from_equipment` gives its settings for the equipment."""
-    return getattr(job.module("job"), "from_equipment", lambda _: {})
+    for job in study.jobs_to_run():
+        shared, used = (
+            _flat(job.equipment_values(equipment, store)),
+            _flat(job.stored_settings(store)),
+        )
+        overrides = [
+            f"{key}: {_shown(used[key])} (the study sets {_shown(value)})"
+            for key, value in shared.items()
+            if used.get(key, value) != value
+        ]
+        if overrides:
+            yield f"[{job.name}] overrides {', '.join(overrides)}."
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,4 +67,6 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _shown(value: float | str | None) -> str:
-    return f"{value:,g}" if isinstance(value, int | float) else value or "none"
+    if value is None:
+        return "no limit"
+    return (value or "none") if isinstance(value, str) else f"{value:,g}"

@@ -13,9 +13,9 @@ from tomlkit.items import Table
 
 from firmsun.model import InputError, NamesFiles
 from firmsun_jobs.commands.flags import problems, without_none
+from firmsun_jobs.output.terminal import printable
 from firmsun_jobs.study.keys import KeyPath, every_key, fields, section_model, suggestion
 from firmsun_jobs.study.model import Study, WholeStudy
-from firmsun_jobs.terminal import printable
 from firmsun_schemas import StoreError
 from firmsun_schemas.addresses import is_s3, resolve
 
@@ -65,7 +65,9 @@ class StudyFile:
             study = WholeStudy.model_validate(keys)
         except ValidationError as error:
             said = {path for path, _ in found}
-            found = found + [problem for problem in problems(error) if problem[0] not in said]
+            found = found + [
+                problem for problem in problems(error, WholeStudy, keys) if problem[0] not in said
+            ]
         if found:
             raise self.refusal(found)
         return study

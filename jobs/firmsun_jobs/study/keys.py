@@ -8,17 +8,18 @@ import tomlkit
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from firmsun.model import NamesFiles, Spelling
+from firmsun.model import NamesFiles, Spelling, spelling_of
 from firmsun_jobs.commands.flags import without_none
-from firmsun_jobs.layers import is_model
+from firmsun_jobs.runtime.records import is_model
 from firmsun_jobs.study.model import WholeStudy
 
 KeyPath = tuple[str, ...]
 
 
 def fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    """A model's fields, by their keys in the file."""
-    return {field.alias or name: field for name, field in model.model_fields.items()}
+    """A model's fields, by their keys in the file. Some have two spellings."""
+    by_key = {field.alias or name: field for name, field in model.model_fields.items()}
+    return by_key | {spelt.name: f for f in by_key.values() if (spelt := spelling_of(f))}
 
 
 def section_model(field: FieldInfo) -> type[BaseModel] | None:

@@ -11,7 +11,7 @@ import tomlkit
 from firmsun_cluster import rayjob
 from firmsun_cluster.kubernetes import KubernetesSettings, create, kubectl
 from firmsun_jobs.commands.flags import Flags, from_flags
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.output.result import Lines, Result
 from firmsun_jobs.study.chain import check_study
 from firmsun_jobs.study.file import StudyFile, named_paths
 from firmsun_jobs.study.model import Study
@@ -20,7 +20,7 @@ from firmsun_schemas.addresses import is_s3
 _FILE = "study.toml"
 
 
-def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool, update: bool) -> Outcome:
+def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool, update: bool) -> Result:
     """Render the RayJob, and print it or create it."""
     study = _checked(file)
     settings = from_flags(KubernetesSettings, flags, study.kubernetes)
@@ -36,7 +36,7 @@ def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool, update: bool) 
     name, text = manifest["metadata"]["name"], rayjob.to_yaml(manifest)
     data = {"name": name, "submitted": not dry_run, "store": keys["out"], "manifest": manifest}
     if dry_run:
-        return Outcome(data, [text.rstrip()])
+        return Result(data=data, sections={"RayJob": [Lines("", text.splitlines(), most=None)]})
     shown = [
         create(text, settings),
         f"Its state: {shlex.join([*kubectl(settings), 'get', 'rayjob', name])}",
@@ -44,7 +44,9 @@ def submit_study(file: StudyFile, flags: Flags, *, dry_run: bool, update: bool) 
         f"Each of its {1 + settings.retries} attempts may take {settings.deadline_hours:g} hours.",
         f"The results and the report will be in {keys['out']}.",
     ]
-    return Outcome(data, shown)
+    return Result(
+        data=data, sections={"RayJob": [Lines("", "\n".join(shown).splitlines(), most=None)]}
+    )
 
 
 def _checked(file: StudyFile) -> Study:

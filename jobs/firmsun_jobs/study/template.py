@@ -9,8 +9,9 @@ from typing import Any
 from firmsun.model import InputError
 from firmsun.settings.equipment import Equipment
 from firmsun_jobs.job import DEFAULT
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.output.result import Result
 from firmsun_jobs.registry import JOBS
+from firmsun_jobs.size.job import SIZE
 from firmsun_jobs.study.keys import every_key, toml_value
 
 _WIDTH = 96
@@ -22,7 +23,15 @@ _HEAD = """\
 """
 # Each section's purpose, and the keys worth a first look: an example, or else the default.
 _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
-    "": ("", {"inputs": ["meters"], "out": "results.zarr", "description": "Homes on feeder 12"}),
+    "": (
+        "",
+        {
+            "inputs": ["meters"],
+            "out": "results.zarr",
+            "description": "Homes on feeder 12",
+            "jobs": ["design", "hub"],
+        },
+    ),
     "reading": (
         "What the meter files cannot say about themselves.",
         {"timezone": "Europe/Paris", "unit": "kWh", "solar": "weather.epw"},
@@ -37,8 +46,12 @@ _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
         | dict.fromkeys(("discount_rate", "connection_kw"), DEFAULT),
     ),
     "equipment.battery": ("", {"end_of_life_share": 0.8}),
-    "size": ("The question that each home's array and battery must answer.", JOBS[0].examples),
-    **{job.name: (job.section.__doc__ or "", job.examples) for job in JOBS[1:]},
+    "size": ("The question that each home's array and battery must answer.", dict(SIZE.examples)),
+    **{
+        job.name: (job.settings.__doc__ or "", dict(job.examples))
+        for job in JOBS
+        if job is not SIZE
+    },
     "engine": (
         "Where the tasks run. Nothing here changes a result.",
         {"engine": "ray", "address": "auto", "workers": 8},
@@ -60,7 +73,7 @@ _ALWAYS_ON = (
 )
 
 
-def write_template(path: Path) -> Outcome:
+def write_template(path: Path) -> Result:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
@@ -71,7 +84,7 @@ def write_template(path: Path) -> Outcome:
         f"Wrote {path}. Put meter files in {path.parent / 'meters'} or edit `inputs`, then: "
         f"firmsun run {shlex.quote(str(path))}"
     )
-    return Outcome({"file": str(path)}, [shown])
+    return Result(answer=shown, data={"file": str(path)})
 
 
 def _lines() -> Iterator[str]:

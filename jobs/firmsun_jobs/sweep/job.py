@@ -1,284 +1,136 @@
-"""The sweep job: size the fleet at every point of a grid, fitting and simulating only once."""
+"""The sweep job."""
 
-import hashlib
-import json
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-from pydantic import ValidationError
-
-from firmsun.model import InfeasibleError, InputError, restored
+from firmsun.settings.equipment import Equipment
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.site import SiteSettings
-from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
+from firmsun.settings.sizing import SizingSettings
 from firmsun.settings.sweep import SweepSettings
-from firmsun.sizing import methods
-from firmsun_jobs.commands.framework import Output
-from firmsun_jobs.fleet_sample import stored_step_minutes
-from firmsun_jobs.groups import move_batches
-from firmsun_jobs.ingest.job import ingest_fleet
-from firmsun_jobs.kept import Kept
-from firmsun_jobs.layers import laid_over
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.pending import Recipe, confirm_written, kept_rows, pending_batches
-from firmsun_jobs.recorded import differences, following, holds, made_with, plain, recorded
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.job import furnish, read_site
-from firmsun_jobs.sites.stored import site_tables, stored_site
-from firmsun_jobs.size.fit import fit_models
-from firmsun_jobs.size.job import simulate_curves, stored_curves, stored_settings
-from firmsun_jobs.size.records import NUMBERS
-from firmsun_jobs.stage import Stage, Values, failure_row, run_stage
-from firmsun_jobs.sweep.summary import sweep_outcome
-from firmsun_schemas import Store
+from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.ingest.job import FleetJob
+from firmsun_jobs.job import Answer, Meters, Request
+from firmsun_jobs.output.result import Block, Result
 from firmsun_schemas.sizing import CURVES, TRACES
-from firmsun_schemas.sweep import (
-    CURVES_GROUP,
-    GROUP,
-    PARTS_GROUP,
-    SWEEP,
-    SWEEP_PART,
-    dimension,
-    sweep_table,
-)
-from firmsun_schemas.table import Row, Table
+from firmsun_schemas.sweep import SWEEP
+from firmsun_schemas.table import Table
 
 if TYPE_CHECKING:
-    from firmsun_jobs.study.model import Study
+    from matplotlib.figure import Figure
 
-_BEHIND_CURVES = FIT_KEYS | CURVE_KEYS
-# Each of these belongs to one method, and is left out at the points of the others.
-_OPTIONS = ("calibration", "fitter")
-
-
-@dataclass(frozen=True)
-class SweepPlan:
-    """The dimensions, and the points in order, in runs that share their curves."""
-
-    axes: Mapping[str, Sequence[Any]]
-    runs: Sequence[Sequence[SizingSettings]]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.axes.values()))
+    from firmsun_jobs.runtime.run import Run
+    from firmsun_jobs.runtime.stored_home import StoredHome
+    from firmsun_schemas import Store
 
 
-def sweep_fleet(
-    run: Run, sizing: SizingSettings, settings: SweepSettings, *, again: bool = False
-) -> Outcome:
-    """Size the store's homes on a grid. What `settings` leaves out comes from `sizing`.
+class SweepSection(SweepSettings):
+    """Size again at every combination of these values; "FIRST:LAST:STEP" is a range."""
 
-    `again` replaces another sweep that the store holds, and keeps its models and curves.
-    """
-    store, grid = run.store, plan_grid(sizing, settings, stored_step_minutes(run.store))
-    table, record = sweep_table(grid.axes), _recorded(grid)
-    if again and any(differences(store.settings(table), record)):
-        store.discard_group(GROUP)
-    labels = {dimension(name): values for name, values in grid.axes.items()}
-    if not holds(store, table, record):
-        store.discard_group(PARTS_GROUP)
-        store.declare(table, plain(record), {}, labels)
-    if not store.is_finished(table) or run.settings.retry_failed:
-        _fill(
-            run,
-            grid,
-            Recipe(reads=(*site_tables(run.store),), writes=table, settings=record, labels=labels),
+
+class SweepInputs(NamedTuple):
+    """What the `grid` leaves out comes from `sizing`."""
+
+    sizing: SizingSettings
+    grid: SweepSettings
+    again: bool
+
+
+class SweepJob(FleetJob[SweepSection, SweepInputs]):
+    """The fleet's sizes at every combination of some settings."""
+
+    name = "sweep"
+    settings = SweepSection
+    answers = (SWEEP,)
+    view = "Sweep"
+    common = ("target", "confidence", "pv_cost", "battery_cost")
+    examples = (
+        ("target", [0.01, 0.05, 0.1]),
+        ("battery_cost", "300:600:100"),
+    )
+
+    def command(
+        self,
+        inputs: Inputs,
+        grid: SweepSection,
+        site: SiteSettings,
+        reading: ReadSettings,
+        output: Output,
+    ) -> Result:
+        """Size each home at every combination of targets, prices, batteries or methods.
+
+        Give a setting several values by repeating it, with commas (--target 0.01,0.05) or as
+        FIRST:LAST:STEP (--pv-cost 2000:3000:250). Settings that are not given are those of the
+        input, if it is a sized store, and otherwise the defaults of `size`.
+        """
+        again = output.overwrite and output.is_among(inputs)
+        request = Request(
+            grid, Meters(inputs=tuple(inputs), reading=reading, site=site), again=again
         )
-    store.discard_group(PARTS_GROUP)
-    return sweep_outcome(run, grid.axes, [point for points in grid.runs for point in points])
+        return self.run_command(replace(output, overwrite=output.overwrite and not again), request)
 
-
-def sweep_command(
-    inputs: Sequence[str],
-    settings: SweepSettings,
-    site: SiteSettings,
-    reading: ReadSettings,
-    output: Output,
-) -> Outcome:
-    """A sized store as the input lends its settings, models and curves."""
-    source = Store(inputs[0]) if Store.exists(inputs[0]) else None
-    sized = source if source and source.is_finished(CURVES) else None
-    sizing = stored_settings(sized) if sized else SizingSettings()
-    again = output.overwrite and output.is_among(inputs)
-    with replace(output, overwrite=output.overwrite and not again).open(
-        *inputs, *site.files
-    ) as run:
-        plan_grid(sizing, settings := settings if again else _settled(run, settings))
-        files = read_site(run, site, reading, inputs)
-        if sized and not files and run.store.settings(TRACES) is None:
+    def load_homes(self, run: "Run", meters: Meters) -> None:
+        """A sized store as the input lends its models and curves."""
+        sized = _sized_store(meters)
+        if sized and not meters.site.has_parts and run.store.settings(TRACES) is None:
             run.store.copy_root_from(sized)
-        ingest_fleet(run, inputs, reading)
-        furnish(run, files, inputs)
-        return sweep_fleet(run, sizing, settings, again=again)
+        super().load_homes(run, meters)
 
-
-def run_section(run: Run, section: SweepSettings, study: "Study") -> Outcome:
-    return sweep_fleet(run, study.size, _settled(run, section))
-
-
-def check_section(section: SweepSettings, study: "Study") -> None:
-    plan_grid(study.size, section)
-
-
-def _settled(run: Run, settings: SweepSettings) -> SweepSettings:
-    """With what was not given as the store's sweep has it."""
-    if not (record := made_with(run.store, SWEEP)):
-        return settings
-    former = restored(SizingSettings, {}).model_dump()
-    battery = {key: record.get(f"battery_{key}", was) for key, was in former["battery"].items()}
-    record = {key: value for key, value in (former | record).items() if value is not None}
-    return following(settings, record | {"battery": battery}, quietly=True)
-
-
-def plan_grid(
-    sizing: SizingSettings, settings: SweepSettings, step_minutes: int | None = None
-) -> SweepPlan:
-    """Every point's settings. One that no home could be sized with is refused before any work."""
-    if not (axes := settings.axes):
-        raise InputError("nothing to sweep: give a setting several values, like 2000,2500")
-    points = [_point(sizing, changes) for changes in settings.points()]
-    for option in _OPTIONS:
-        # One that the sweep itself gives, and none of its methods takes, is refused below.
-        if option not in settings.model_fields_set or any(_takes(p, option) for p in points):
-            unset = {option: SizingSettings.model_fields[option].default}
-            points = [p if _takes(p, option) else p.model_copy(update=unset) for p in points]
-    for point in points:
-        methods.check_settings(point, step_minutes)
-    choices = math.prod(len(values) for name, values in axes.items() if name in CHOICE_KEYS)
-    return SweepPlan(
-        axes, [points[index : index + choices] for index in range(0, len(points), choices)]
-    )
-
-
-def _point(sizing: SizingSettings, changes: Mapping[str, Any]) -> SizingSettings:
-    try:
-        return laid_over(SizingSettings, sizing, changes)
-    except ValidationError as error:
-        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise InputError(f"at the point with the battery {changes['battery']}: {problem}") from None
-
-
-def _takes(point: SizingSettings, option: str) -> bool:
-    """Whether the point's calibration, or its reference fitter, is for the point's method."""
-    if option == "calibration":
-        return point.method == "calibrated"
-    return point.fitter == methods.METHODS[point.method].reference_fitter
-
-
-def _recorded(grid: SweepPlan) -> dict[str, Any]:
-    """The settings of a sizing, with a list for each that is swept."""
-    firsts = [points[0] for points in grid.runs]
-    record = recorded(firsts[0])
-    for option in _OPTIONS:
-        record |= next((recorded(point, [option]) for point in firsts if _takes(point, option)), {})
-    battery = {f"battery_{name}": value for name, value in record.pop("battery").items()}
-    return record | battery | {name: list(values) for name, values in grid.axes.items()}
-
-
-def _fill(run: Run, grid: SweepPlan, recipe: Recipe) -> None:
-    store, table = run.store, recipe.writes
-    curves = [_curves(run, points[0]) for points in grid.runs]
-    if pending := pending_batches(store, replace(recipe, reads=(*recipe.reads, *curves))):
-        kept, homes = kept_rows(store, table), store.homes()
-        done = frozenset(homes[place] for place in kept.places)
-        parts = [
-            _size_run(run, number, points, curves[number], done)
-            for number, points in enumerate(grid.runs)
-        ]
-        tasks = [(batch, kept.within(batch)) for batch in pending]
-        move_batches(run, "gather", partial(_gather, store, table, parts, grid.shape), tasks)
-    confirm_written(store, table)
-
-
-def _size_run(
-    run: Run, number: int, points: Sequence[SizingSettings], curves: Table, done: frozenset[str]
-) -> Table:
-    choices = [point.only(CHOICE_KEYS) for point in points]
-    stage = Stage(
-        label="choose",
-        reads=(*site_tables(run.store), curves),
-        writes=SWEEP_PART.under(f"{PARTS_GROUP}/{number}"),
-        compute=partial(_choose_all, points[0], choices, done),
-        settings={},  # the parts are discarded whenever the sweep is declared
-        sizes={"choice": len(points)},
-    )
-    run_stage(run, stage)
-    return stage.writes
-
-
-def _curves(run: Run, settings: SizingSettings) -> Table:
-    """Models and curves are taken from any group that has the same, or else get their own."""
-    held = {name: made_with(run.store, CURVES.under(name)) for name in run.store.groups()}
-
-    def group(keys: frozenset[str]) -> str:
-        for name, record in held.items():
-            stored = {key: record[key] for key in keys & record.keys()}
-            is_own = not name or keys == _BEHIND_CURVES  # others' models lie elsewhere
-            if record and is_own and not any(differences(stored, recorded(settings, keys))):
-                return name
-        digest = hashlib.sha256(
-            json.dumps(settings.only(keys), sort_keys=True).encode()
-        ).hexdigest()[:12]
-        return f"{CURVES_GROUP}/{settings.method}-{digest}"
-
-    fit_keys = FIT_KEYS | {"seed"} if settings.method == "gan" else FIT_KEYS
-    models = fit_models(run, settings, group(fit_keys))
-    return simulate_curves(run, settings, models, group(_BEHIND_CURVES))
-
-
-def _choose_all(
-    settings: SizingSettings,
-    choices: Sequence[Mapping[str, Any]],
-    done: frozenset[str],
-    home: str,
-    values: Values,
-) -> Values:
-    if home in done:
+    def equipment_values(self, equipment: Equipment, store: "Store") -> dict[str, Any]:
+        """Its points start from `[size]`, which has the study's equipment."""
         return {}
-    choose = methods.size_chooser(
-        stored_curves(values), stored_site(home, values, settings), settings
-    )
-    rows = []
-    for choice in choices:
-        try:
-            size = choose(settings.model_copy(update=choice))
-            rows.append(Row(home, values={name: getattr(size, name) for name in NUMBERS}))
-        except (InfeasibleError, InputError) as error:
-            rows.append(failure_row("choose", home, error))
-    return {
-        **{name: [row.values.get(name, np.nan) for row in rows] for name in NUMBERS},
-        "point_status": [row.status for row in rows],
-        "point_reason": [row.reason for row in rows],
-    }
+
+    def check(self, request: Request[SweepSection]) -> None:
+        from firmsun_jobs.sweep.stages import plan_grid
+
+        plan_grid(_sizing(request), request.settings)
+
+    def read_inputs(self, run: "Run", request: Request[SweepSection]) -> SweepInputs:
+        from firmsun_jobs.sweep.stages import plan_grid, settled_sweep
+
+        grid = request.settings if request.again else settled_sweep(run, request.settings)
+        plan_grid(sizing := _sizing(request), grid)
+        return SweepInputs(sizing, grid, request.again)
+
+    def run_stages(self, run: "Run", inputs: SweepInputs) -> Sequence[Answer]:
+        from firmsun_jobs.sweep.result import sweep_assumptions
+        from firmsun_jobs.sweep.stages import sweep_fleet
+
+        plan = sweep_fleet(run, inputs.sizing, inputs.grid, again=inputs.again)
+        points = [point for points in plan.runs for point in points]
+        return [Answer(SWEEP, sweep_assumptions(run.store, points))]
+
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.sweep.result import sweep_result
+
+        return sweep_result(store)
+
+    def pictures(self, store: "Store", table: Table) -> Mapping[str, "Figure"]:
+        from firmsun_jobs.sweep.report import sweep_pictures
+
+        return sweep_pictures(store)
+
+    def home_blocks(self, home: "StoredHome") -> Iterable[Block]:
+        from firmsun_jobs.sweep.report import home_blocks
+
+        return home_blocks(home)
 
 
-def _gather(
-    store: Store,
-    table: Table,
-    parts: Sequence[Table],
-    shape: tuple[int, ...],
-    task: tuple[slice, Kept],
-) -> None:
-    batch, kept = task[0], task[1].rows(store, table)
-    by_home = enumerate(zip(*(store.read_rows(p, batch) for p in parts), strict=True), batch.start)
-    store.write_rows(table, batch, [kept.get(at) or _joined(rows, shape) for at, rows in by_home])
+def _sized_store(meters: Meters) -> "Store | None":
+    from firmsun_schemas import Store
+
+    store = Store(meters.inputs[0]) if Store.exists(meters.inputs[0]) else None
+    return store if store and store.is_finished(CURVES) else None
 
 
-def _joined(parts: Sequence[Row], shape: tuple[int, ...]) -> Row:
-    """One home's parts on the grid. A part that failed as a whole fails each of its points."""
-    values = {
-        name: np.concatenate([part.values[name] for part in parts]).reshape(len(parts), -1)
-        for name in SWEEP_PART.variables
-    }
-    status, reason = values["point_status"], values["point_reason"]
-    for number, part in enumerate(parts):
-        if part.status != "ok":
-            status[number], reason[number] = part.status, part.reason
-    on_grid = {name: array.reshape(shape) for name, array in values.items()}
-    if (status == "ok").any():
-        return Row(parts[0].home, values=on_grid)
-    return replace(parts[0], status=status[0, 0], reason=reason[0, 0], values=on_grid)
+def _sizing(request: Request[SweepSection]) -> SizingSettings:
+    """The settings that the grid changes: the study's, an input store's, or the defaults."""
+    from firmsun_jobs.size.stored import stored_settings
+
+    if request.study:
+        return request.study.sizing
+    return stored_settings(sized) if (sized := _sized_store(request.meters)) else SizingSettings()
+
+
+SWEEP_JOB = SweepJob()

@@ -6,9 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmsun.model import InputError
-from firmsun_jobs.report.stored import Source, as_store, results
-from firmsun_jobs.report.style import from_zero, line, mark, panels, with_legend
-from firmsun_jobs.sweep.summary import stored_totals
+from firmsun_jobs.output.plotting import (
+    Source,
+    as_store,
+    from_zero,
+    line,
+    mark,
+    panels,
+    results,
+    with_legend,
+)
+from firmsun_jobs.sweep.result import stored_totals
 from firmsun_schemas.sweep import SWEEP
 
 if TYPE_CHECKING:

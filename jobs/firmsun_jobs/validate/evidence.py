@@ -14,10 +14,10 @@ from firmsun.settings.validation import YearSettings
 from firmsun.sizing.calibration import MIN_HOMES, SHIFTS, SPREADS, margin_losses
 from firmsun.sizing.margins import MIXES_DAYS
 from firmsun.sizing.validation import first_day, split_years
-from firmsun_jobs.recorded import recorded
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.stored import site_tables, stored_site
-from firmsun_jobs.stage import Stage, Values, run_stage
+from firmsun_jobs.ingest.stored import site_tables, stored_site
+from firmsun_jobs.runtime.records import recorded
+from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.stages import Stage, Values, run_stage
 from firmsun_schemas.validation import EVIDENCE
 
 _KEYS = {*QuestionSettings.model_fields, "years_from"} - CHOICE_KEYS

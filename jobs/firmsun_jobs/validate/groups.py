@@ -10,12 +10,12 @@ import numpy as np
 from firmsun.model import Floats, InfeasibleError, InputError, Trace
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.validation import failed_share_interval
-from firmsun_jobs.recorded import recorded
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.groups import Membership, size_groups
-from firmsun_jobs.size.records import NUMBERS
-from firmsun_jobs.spelling import say
-from firmsun_jobs.summary import Record
+from firmsun_jobs.output.result import Record
+from firmsun_jobs.runtime.records import recorded
+from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.spelling import say
+from firmsun_jobs.size.groups import Membership, size_groups
+from firmsun_jobs.size.stored import NUMBERS
 from firmsun_jobs.validate.trials import Trial, try_site
 from firmsun_schemas import Store
 from firmsun_schemas.sites import GROUP_TRIALS

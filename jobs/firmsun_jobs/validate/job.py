@@ -1,72 +1,192 @@
-"""The validation job: how each method's sizes do in the years that it has not seen."""
+"""The validation job, and the calibration job that learns from the same trials."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-import numpy as np
+import typer
+from pydantic import create_model
 
-from firmsun.model import Arrays, Home, InputError, Note, prepare_home
-from firmsun.scenarios import fidelity
-from firmsun.settings.calibration import Weather
-from firmsun.settings.sizing import MethodName, SizingSettings
-from firmsun.settings.validation import ValidationSettings, YearSettings
-from firmsun.sizing.methods import METHODS, check_settings
-from firmsun.sizing.validation import first_day, split_years
-from firmsun_jobs.fleet_sample import sample_traces, stored_step_minutes
-from firmsun_jobs.layers import given, laid_over
-from firmsun_jobs.outcome import Outcome
-from firmsun_jobs.recorded import following, made_with, recorded
-from firmsun_jobs.run import Run
-from firmsun_jobs.sites.groups import Membership, read_membership
-from firmsun_jobs.sites.stored import site_tables
-from firmsun_jobs.size.train_gan import Training, stored_weights, train_generators
-from firmsun_jobs.spelling import say
-from firmsun_jobs.stage import Stage, run_stage
-from firmsun_jobs.validate.evidence import fleet_evidence
-from firmsun_jobs.validate.groups import try_groups
-from firmsun_jobs.validate.summary import validation_outcome
-from firmsun_jobs.validate.trials import Trial, try_home
-from firmsun_jobs.validate.weather_years import read_weather_years
-from firmsun_jobs.validate.years import most_years, study_years
-from firmsun_schemas import Store
-from firmsun_schemas.sites import SITES
-from firmsun_schemas.sizing import GAN_WEIGHTS
-from firmsun_schemas.validation import COMPARISON, EVIDENCE, GROUP, YEARS
+from firmsun.model import InputError, Settings
+from firmsun.settings.calibration import Calibration
+from firmsun.settings.design import DesignFiles
+from firmsun.settings.equipment import Equipment
+from firmsun.settings.reading import ReadSettings
+from firmsun.settings.site import SiteSettings
+from firmsun.settings.sizing import GroupSettings, SizingSettings
+from firmsun.settings.tariff import TariffSettings
+from firmsun.settings.validation import CalibrateSettings, ValidationSettings
+from firmsun_cluster import EngineSettings
+from firmsun_jobs.commands.framework import Command, Inputs, Output
+from firmsun_jobs.design.job import SURVIVAL, DesignSection, SurvivalSettings
+from firmsun_jobs.ingest.job import FleetJob
+from firmsun_jobs.job import Answer, Meters, Request
+from firmsun_jobs.output.result import Block, Result
+from firmsun_jobs.runtime.records import follow_store, given, laid_over, made_with
+from firmsun_jobs.runtime.spelling import say
+from firmsun_schemas.table import Table
+from firmsun_schemas.validation import CALIBRATION_YEARS, COMPARISON, YEARS
 
 if TYPE_CHECKING:
-    from firmsun_jobs.study.model import Study
+    from matplotlib.figure import Figure
 
-_MAX_GENERATORS = 12
-# Every task carries the reference homes' years.
-_MAX_REFERENCE_HOMES = 40
-_LABELS = {
-    "quantile": fidelity.QUANTILE_LEVELS.tolist(),
-    "series": ["load", "pv"],
-    "measure": fidelity.MEASURES,
-    "lag_hours": range(1, fidelity.HOURLY_LAGS + 1),
-    "lag_days": range(1, fidelity.DAILY_LAGS + 1),
+    from firmsun_jobs.runtime.run import Run
+    from firmsun_jobs.runtime.stored_home import StoredHome
+    from firmsun_jobs.size.groups import Membership
+    from firmsun_schemas import Store
+_FOR_DESIGN = ("survival", "outage_hours", "critical_share", "load_spread", "with_generator")
+_DESIGN_FIELDS: dict[str, Any] = {
+    name: (field.annotation, field)
+    for name, field in DesignSection.model_fields.items()
+    if name in (*_FOR_DESIGN, *TariffSettings.model_fields, *DesignFiles.model_fields)
+    and name != "carbon"
 }
+_DesignTrial: Any = create_model("DesignTrial", __base__=Settings, **_DESIGN_FIELDS)
 
 
-def settled(run: Run, settings: ValidationSettings) -> ValidationSettings:
-    """With what was not given as the store has it, and refused if no home could be tested so."""
-    own = ("calibration", "fitter", "totals") if "method" in settings.model_fields_set else ()
-    record = made_with(run.store, COMPARISON, YEARS)
-    check_validation(settings := following(settings, record, without=("weather_years", *own)))
-    return settings
+class ValidateSection(ValidationSettings):
+    """Test the sizes of [size] on years that they have not seen. Homes need two years."""
 
 
-def run_section(run: Run, section: ValidationSettings, study: "Study") -> Outcome:
-    return validate_fleet(
-        run, settled(run, section_settings(section, study.size)), read_membership(study.groups)
-    )
+class ValidateInputs(NamedTuple):
+    settings: ValidationSettings
+    groups: "Membership | None"
 
 
-def check_section(section: ValidationSettings, study: "Study") -> None:
-    check_validation(section_settings(section, study.size))
+class ValidateJob(FleetJob[ValidateSection, ValidateInputs]):
+    """How often each method's sizes miss their target in years that it has not seen."""
+
+    name = "validate"
+    settings = ValidateSection
+    answers = (COMPARISON,)
+    view = "Validation"
+    common = ("method", "target", "confidence", "survival", "solar", "timezone")
+    examples = (("method", ["seasonal", "boosting", "arma"]),)
+
+    def commands(self) -> Sequence[Command]:
+        return [*super().commands(), *CALIBRATE.commands()]
+
+    def command(
+        self,
+        inputs: Inputs,
+        validation: ValidateSection,
+        site: SiteSettings,
+        shared: GroupSettings,
+        design: _DesignTrial,
+        reading: ReadSettings,
+        output: Output,
+    ) -> Result:
+        """Size each home from each of its years, and test the size on the others.
+
+        With --survival, test its design on the grid instead.
+        """
+        meters = Meters(inputs=tuple(inputs), reading=reading, site=site, groups=shared.groups)
+        if design.model_fields_set:
+            settings = _survival_settings(validation, shared, given(design))
+            return SURVIVAL.run_command(output, Request(settings, meters))
+        return self.run_command(output, Request(validation, meters))
+
+    def equipment_values(self, equipment: Equipment, store: "Store") -> dict[str, Any]:
+        """It starts from `[size]`, which has the study's equipment."""
+        return {}
+
+    def check(self, request: Request[ValidateSection]) -> None:
+        from firmsun_jobs.validate.stages import check_validation
+
+        check_validation(_validation(request))
+
+    def read_inputs(self, run: "Run", request: Request[ValidateSection]) -> ValidateInputs:
+        from firmsun_jobs.size.groups import read_membership
+        from firmsun_jobs.validate.stages import settled_validation
+
+        groups = read_membership(request.meters.groups)
+        return ValidateInputs(settled_validation(run, _validation(request)), groups)
+
+    def run_stages(self, run: "Run", inputs: ValidateInputs) -> Sequence[Answer]:
+        from firmsun_jobs.validate.stages import validate_fleet
+
+        return [Answer(COMPARISON, validate_fleet(run, *inputs))]
+
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.validate.result import validation_result
+
+        return validation_result(store)
+
+    def pictures(self, store: "Store", table: Table) -> Mapping[str, "Figure"]:
+        from firmsun_jobs.validate.report import validation_pictures
+
+        return validation_pictures(store)
+
+    def home_blocks(self, home: "StoredHome") -> Iterable[Block]:
+        from firmsun_jobs.validate.report import home_blocks
+
+        return home_blocks(home)
+
+
+class CalibrateJob(FleetJob[CalibrateSettings, CalibrateSettings]):
+    """The default method's margins, refined on a fleet's own years. It is no part of a study."""
+
+    name = "calibrate"
+    settings = CalibrateSettings
+    answers = (CALIBRATION_YEARS,)
+    common = ("target", "confidence", "period_days", "solar", "timezone")
+    has_sites = False
+
+    def command(
+        self,
+        inputs: Inputs,
+        calibration_settings: CalibrateSettings,
+        reading: ReadSettings,
+        engine: EngineSettings,
+        out: Annotated[
+            Path | None,
+            typer.Option(metavar="FILE", help="File to write, for `size --calibration`."),
+        ] = None,
+        store: Annotated[
+            str | None,
+            typer.Option(
+                "--store", metavar="STORE", help="Keep the work here; a cluster needs it."
+            ),
+        ] = None,
+        overwrite: Annotated[
+            bool, typer.Option("--overwrite", help="Replace what --out and --store already hold.")
+        ] = False,
+    ) -> Result:
+        """Refine the default method's margins on homes with two or more years."""
+        from firmsun_jobs.validate.calibrate import FILE
+
+        if out:
+            _check_replaceable(out, overwrite)
+        request = Request(calibration_settings, Meters(inputs=tuple(inputs), reading=reading))
+        with self.opened(Output(engine, store, overwrite), request) as (run, settings):
+            result = self.complete(run, settings)
+            if out:
+                out.parent.mkdir(parents=True, exist_ok=True)
+                out.write_bytes(run.store.backend.get(FILE) or b"")
+        unwritten = "No file was written: add --out FILE to keep it."
+        where = [
+            *(result.where if store else ()),
+            f"The calibration is in {out}" if out else unwritten,
+        ]
+        return replace(result, data={**result.data, "file": out and str(out)}, where=where)
+
+    def read_inputs(self, run: "Run", request: Request[CalibrateSettings]) -> CalibrateSettings:
+        if request.settings.calibration:
+            raise InputError(
+                "--calibration is for `size`; name the new calibration's file with --out"
+            )
+        return follow_store(request.settings, made_with(run.store, YEARS, CALIBRATION_YEARS))
+
+    def run_stages(self, run: "Run", inputs: CalibrateSettings) -> Sequence[Answer]:
+        from firmsun_jobs.validate.calibrate import calibrate_fleet
+
+        return [Answer(CALIBRATION_YEARS, calibrate_fleet(run, inputs))]
+
+    def result(self, store: "Store", answer: Answer) -> Result:
+        from firmsun_jobs.validate.calibrate import calibration_result
+
+        return calibration_result(store)
 
 
 def section_settings(section: ValidationSettings, size: SizingSettings) -> ValidationSettings:
@@ -79,108 +199,37 @@ def section_settings(section: ValidationSettings, size: SizingSettings) -> Valid
     return laid_over(ValidationSettings, size, changes)
 
 
-def validate_fleet(
-    run: Run, settings: ValidationSettings, groups: Membership | None = None
-) -> Outcome:
-    """Compare the methods on the homes whose traces the run's store holds."""
-    check_validation(settings, stored_step_minutes(run.store))
-    site = run.store.settings(SITES) or {}
-    if site.get("roofs") or site.get("ev_charging", "at-once") != "at-once":
-        if "method" not in settings.model_fields_set:
-            settings = settings.model_copy(update={"method": ("seasonal",)})
-        if settings.weather_years or not all(METHODS[name].runs_on for name in settings.method):
-            raise InputError(Note("site_needs_seasonal"))
-    if groups:
-        groups.check(run.store)
-    weather = read_weather_years(run.store, settings.weather_years)
-    study_years(run, settings)
-    trials = [trial for name in settings.method for trial in _trials(run, settings, name, weather)]
-    for trial in trials:
-        run_trial(run, trial)
-    if groups:
-        try_groups(run, groups, trials)
-    return validation_outcome(run, settings, trials)
+def _validation(request: Request[ValidateSection]) -> ValidationSettings:
+    study = request.study
+    return section_settings(request.settings, study.sizing) if study else request.settings
 
 
-def check_validation(settings: ValidationSettings, step_minutes: int | None = None) -> None:
-    """Refuse, before any work, settings that no home could be tested with."""
-    fitters = {_sizing(settings, name).fitter for name in settings.method}
-    if settings.fitter not in {"batched", *fitters}:
-        raise InputError(f"none of the methods has the fitter {settings.fitter}")
-    if (settings.calibration or settings.weather_years) and "calibrated" not in settings.method:
-        raise InputError("a calibration and years of weather are for the method calibrated")
-    if settings.calibration and settings.weather_years:
-        raise InputError("a calibration holds its own weather; leave out the years of weather")
-    for name in settings.method:
-        if name != "calibrated" or settings.calibration:
-            check_settings(_sizing(settings, name), step_minutes)
-
-
-def run_trial(run: Run, trial: Trial) -> None:
-    """Make the store hold the trial's table."""
-    stage = Stage(
-        label=trial.name,
-        reads=(*site_tables(run.store), trial.years, *([EVIDENCE] if trial.evidence else [])),
-        writes=trial.table,
-        compute=partial(try_home, trial),
-        settings=recorded(trial.settings),
-        sizes={"year": most_years(run.store)},
-        labels=_LABELS,
-    )
-    run_stage(run, stage)
-
-
-def _sizing(settings: YearSettings, name: MethodName) -> SizingSettings:
-    """A reference fitter applies to the method that it is for."""
-    mine = settings.fitter == METHODS[name].reference_fitter
-    return settings.sizing(name, fitter=settings.fitter if mine else "batched")
-
-
-def _trials(
-    run: Run, settings: ValidationSettings, name: MethodName, weather: Weather | None
-) -> Iterator[Trial]:
-    trial = Trial(
-        settings=_sizing(settings, name),
-        years_from=settings.years_from,
-        window_start=settings.window_start,
-    )
-    if name == "gan":
-        trial = replace(trial, generators=_generators(run, settings))
-    if name == "calibrated" and not settings.calibration:
-        trial = replace(trial, evidence=fleet_evidence(run, settings, weather), weather=weather)
-    yield trial
-    references = _references(run.store, settings) if settings.totals else {}
-    yield from (replace(trial, totals=totals, references=references) for totals in settings.totals)
-
-
-def _homes_by_year(store: Store) -> dict[str, list[int]]:
-    """The places of the homes that have a year from each first day."""
-    homes, starts = defaultdict(list), store.column(YEARS, "year_start")
-    for place, year in np.argwhere(np.isfinite(starts)).tolist():
-        day = np.datetime64(int(starts[place, year]), "m").astype("datetime64[D]")
-        homes[str(day)].append(place)
-    return homes
-
-
-def _generators(run: Run, settings: YearSettings) -> dict[str, Arrays]:
-    """One GAN for each training year, from the fleet's days within that year alone."""
-    trainings = {
-        day: Training(GAN_WEIGHTS.under(f"{GROUP}/generator-{day}"), homes, np.datetime64(day))
-        for day, homes in _homes_by_year(run.store).items()
-    }
-    if len(trainings) > _MAX_GENERATORS:
+def _survival_settings(
+    validation: ValidationSettings, shared: GroupSettings, design: Mapping[str, Any]
+) -> SurvivalSettings:
+    """A design's test takes a sizing's prices and limits, and refuses its other settings."""
+    if not design.get("survival"):
         raise InputError(
-            f"the homes' years begin on {len(trainings)} different days, and each needs a GAN of "
-            f"its own, past the limit of {_MAX_GENERATORS}; align them with {say('`years_from`')}"
+            say(f"`{next(iter(design))}` is for testing a design; give `survival` too")
         )
-    train_generators(run, settings, list(trainings.values()))
-    return {day: stored_weights(run.store, training.table) for day, training in trainings.items()}
+    if other := sorted({*given(validation), *given(shared)} - {*SurvivalSettings.model_fields}):
+        raise InputError(
+            say(f"`{other[0]}` is for a size and `survival` for a design; run each alone")
+        )
+    return laid_over(SurvivalSettings, validation, design)
 
 
-def _references(store: Store, settings: YearSettings) -> dict[str, list[Home]]:
-    places = sorted({place for homes in _homes_by_year(store).values() for place in homes})
-    references = defaultdict(list)
-    for trace in sample_traces(store, places, _MAX_REFERENCE_HOMES):
-        for year in split_years(trace, settings.years_from):
-            references[str(first_day(year))].append(prepare_home(year))
-    return references
+def _check_replaceable(out: Path, overwrite: bool) -> None:
+    """Only a calibration is ever replaced, and only when asked."""
+    if str(out).startswith("s3:"):
+        raise InputError(f"{out}: a calibration is written to a local file; for s3://, add --store")
+    if out.exists():
+        try:
+            Calibration.read(out)
+        except ValueError:
+            raise InputError(f"{out}: exists and is not a calibration; choose another") from None
+        if not overwrite:
+            raise InputError(f"{out}: already holds a calibration; replace it with --overwrite")
+
+
+CALIBRATE, VALIDATE = CalibrateJob(), ValidateJob()

@@ -5,8 +5,18 @@ from typing import Literal
 import numpy as np
 from matplotlib.figure import Figure
 
-from firmsun_jobs.report.stored import Source, as_store, results
-from firmsun_jobs.report.style import INK, METRIC_LABELS, from_zero, line, mark, panels, with_legend
+from firmsun_jobs.output.plotting import (
+    INK,
+    METRIC_LABELS,
+    Source,
+    as_store,
+    from_zero,
+    line,
+    mark,
+    panels,
+    results,
+    with_legend,
+)
 from firmsun_schemas.validation import COMPARISON, GROUP
 
 _STATISTICS = {

@@ -31,8 +31,8 @@ from firmsun.sizing.result import Sizing
 from firmsun.sizing.roofs import mixed
 from firmsun.sizing.simulation import failed
 from firmsun.sizing.validation import first_day, split_years, tester, windows
-from firmsun_jobs.sites.stored import stored_site
-from firmsun_jobs.stage import Values
+from firmsun_jobs.ingest.stored import stored_site
+from firmsun_jobs.runtime.stages import Values
 from firmsun_jobs.validate.evidence import Evidence, unseen_weather
 from firmsun_schemas.table import Table
 from firmsun_schemas.validation import TRIALS, YEARS
@@ -63,8 +63,26 @@ class Trial:
         return "-".join(filter(None, (self.settings.method, self.totals)))
 
     @property
+    def shared(self) -> dict[str, object]:
+        """What it takes from the fleet. How years are cut and tested is in the table of `years`."""
+        references = {
+            day: [(h.id, h.load_kw) for h in homes] for day, homes in self.references.items()
+        }
+        weather = self.weather and self.weather.sha256
+        return {
+            "gan": self.generators,
+            "totals": references,
+            "evidence": self.evidence,
+            "weather": weather,
+        }
+
+    @property
     def table(self) -> Table:
-        return TRIALS.under(f"{self.years.group}/{self.name}")
+        return trials_table(self.name, self.years)
+
+
+def trials_table(name: str, years: Table = YEARS) -> Table:
+    return TRIALS.under(f"{years.group}/{name}")
 
 
 def try_home(trial: Trial, home: str, values: Values) -> Values:

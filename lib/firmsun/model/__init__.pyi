@@ -120,3 +120,4 @@ from .settings import changed_values as changed_values
 from .settings import spelling_of as spelling_of
 from .battery import DISCHARGE_EFFICIENCY as DISCHARGE_EFFICIENCY
 from .site import roof_price as roof_price
+from .settings import shown_name as shown_name

@@ -44,6 +44,11 @@ def spelling_of(field: FieldInfo) -> Spelt | None:
     return next((mark for mark in field.metadata if isinstance(mark, Spelt)), None)
 
 
+def shown_name(model: type[BaseModel], name: str) -> str:
+    """The name under which messages and help show one of a model's settings."""
+    return spelt.name if (spelt := spelling_of(model.model_fields[name])) else name
+
+
 class Settings(BaseModel):
     """Frozen settings that reject unknown keys. One text stands for a list of one."""
 

@@ -1,18 +1,14 @@
 """The design question: what a home on the grid should buy, and the outages to ride out."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from firmsun.model import Battery, FileName, Note, Settings
-from firmsun.settings.equipment import Equipment
+from firmsun.settings.equipment import END_OF_LIFE_SHARE, Equipment
 from firmsun.settings.sizing import GrowthSettings
 
 MAX_OUTAGE_HOURS = 336
-
-
-# A size is for a new battery unless told otherwise, but a design's savings are counted over years.
-END_OF_LIFE_SHARE = 0.8
 
 
 class Generator(Settings):
@@ -75,12 +71,14 @@ class DesignSettings(GrowthSettings, Equipment):
     )
     carbon_g_per_kwh: float = Field(200.0, ge=0, description="CO2 of a kWh of the grid's.")
 
-    @field_validator("battery", mode="before")
+    @field_validator("battery")
     @classmethod
-    def _degrades_unless_told(cls, battery: Any) -> Any:
-        stated = battery.model_dump(exclude_unset=True) if isinstance(battery, Battery) else battery
-        is_table = isinstance(stated, dict)
-        return {"end_of_life_share": END_OF_LIFE_SHARE, **stated} if is_table else battery
+    def _degrades_unless_told(cls, battery: Battery) -> Battery:
+        """The default stays a default, which a study's equipment or a store may replace."""
+        if "end_of_life_share" in (stated := battery.model_fields_set):
+            return battery
+        values = dict(battery) | {"end_of_life_share": END_OF_LIFE_SHARE}
+        return Battery.model_construct(stated, **values)
 
     @model_validator(mode="after")
     def _is_one_question(self) -> Self:

@@ -8,6 +8,9 @@ from pydantic import BaseModel, Field
 from firmsun.model import Battery, Settings
 from firmsun.settings.sizing import CostSettings
 
+# A size is for a new battery unless told otherwise, but a design's savings are counted over years.
+END_OF_LIFE_SHARE = 0.8
+
 
 def like(model: type[BaseModel], name: str, default: Any = None) -> Any:
     """Another model's field, with its limits and description, and perhaps another default."""
@@ -69,14 +72,16 @@ def from_equipment(model: type[BaseModel], equipment: Equipment) -> dict[str, An
     """
     battery, fields = equipment.battery, model.model_fields
     values = equipment.model_dump(exclude={"battery"})
+    is_aged = "end_of_life_share" in battery.model_fields_set  # else each job has its own default
     if "battery" in fields and fields["battery"].annotation is Battery:
-        # What is not stated is left to the job: a size takes a battery as new, a design as ageing.
-        values["battery"] = battery.model_dump(exclude_unset=True)
+        values["battery"] = battery.model_dump(exclude=None if is_aged else {"end_of_life_share"})
     elif "battery_efficiency" in fields:
         values |= {
             "battery_efficiency": (battery.charge_efficiency / battery.discharge_factor) ** 0.5,
             "battery_decay_per_h": battery.self_discharge_per_h,
-            "battery_end_of_life_share": battery.end_of_life_share,
+            "battery_end_of_life_share": battery.end_of_life_share
+            if is_aged
+            else END_OF_LIFE_SHARE,
             "max_export_kw": equipment.connection_kw,
         }
     return {name: value for name, value in values.items() if name in fields}

@@ -37,9 +37,9 @@ class SiteSettings(Settings):
     )
 
     @property
-    def files(self) -> tuple[str | None, ...]:
-        """The files that it names."""
-        return self.roofs, self.ev, self.added_load
+    def has_parts(self) -> bool:
+        """Whether it gives any roof, car or added load."""
+        return bool(self.roofs or self.ev or self.ev_pattern or self.added_load)
 
     @field_validator("ev_pattern")
     @classmethod

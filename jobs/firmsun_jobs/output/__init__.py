@@ -1,0 +1,1 @@
+"""One description of a result, rendered to the terminal, CSV, JSON and HTML. It knows no job."""

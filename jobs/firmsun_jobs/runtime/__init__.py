@@ -1,0 +1,1 @@
+"""What runs a job: its store and engine, its stages, and what is reused. It knows no job."""
