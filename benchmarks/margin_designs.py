@@ -19,10 +19,10 @@ from benchmarks.measure import report
 from firmsun import SizingSettings
 from firmsun.finance import capital_cost
 from firmsun.model import Floats, Home, Ints
-from firmsun.sizing.seasonal import daily_kwh_per_kw, window_needs_kw
+from firmsun.sizing.seasonal import daily_kwh_per_kw, window_sizes_kw
 
 SETTINGS = SizingSettings()
-MIXES_DAYS = np.geomspace(0.15, 3, 16)
+STORAGE_RATIOS_DAYS = np.geomspace(0.15, 3, 16)
 CONFIDENCES = np.array([0.8, 0.9, 0.95, 0.97])
 SHIFTS = np.linspace(-0.6, 1.2, 181)
 # Of `(window, ray)` log costs: the `(spread, confidence, ray)` log costs of sizes, less a shift.
@@ -38,9 +38,9 @@ class Shown(NamedTuple):
 
 
 def log_costs(years: list[Home]) -> list[Floats]:
-    rays = MIXES_DAYS * daily_kwh_per_kw(years[0])
+    rays = STORAGE_RATIOS_DAYS * daily_kwh_per_kw(years[0])
     prices = capital_cost(SETTINGS, 1, rays)[None]
-    return [np.log(window_needs_kw(year, rays, SETTINGS, None) * prices + 1) for year in years]
+    return [np.log(window_sizes_kw(year, rays, SETTINGS, None) * prices + 1) for year in years]
 
 
 def spread_out(cdf: Callable[[Floats], Floats], most_change: float, needs: Floats) -> Floats:

@@ -16,7 +16,14 @@ from firmsun import InputError, SizingSettings, read_trace
 from firmsun.model import Home, prepare_home
 from firmsun.readers import list_files
 from firmsun.sizing.calibration import calibration_of, fitted_margins, margin_losses
-from firmsun.sizing.margins import METRICS, MIXES_DAYS, PERIODS_DAYS, TABLE, TARGETS, darkness
+from firmsun.sizing.margins import (
+    METRICS,
+    PERIODS_DAYS,
+    STORAGE_RATIOS_DAYS,
+    TABLE,
+    TARGETS,
+    darkness,
+)
 from firmsun.sizing.validation import split_years
 
 CREDIT = """\
@@ -60,7 +67,7 @@ def main() -> None:
             brightest=max(dark),
         )
     homes = [years for city in cities.values() for years in city]
-    names = [f"{part}_{mix:g}_days" for part in ("shift", "spread") for mix in MIXES_DAYS]
+    names = [f"{part}_{mix:g}_days" for part in ("shift", "spread") for mix in STORAGE_RATIOS_DAYS]
     lines = [",".join(["metric", "target", "period_days", *names])]
     for metric, target, days in product(METRICS, TARGETS, PERIODS_DAYS):
         settings = SizingSettings(metric=metric, target=target, period_days=days)

@@ -120,9 +120,9 @@ def roofs(homes: list[Trace], weather: Path) -> None:
     for faces in _ROOFS:
         sites, over, times = [], [], []
         for number, home in enumerate(plain):
-            need_kw = size_home(home).pv_kw
+            window_kw = size_home(home).pv_kw
             own = [
-                Roof(name=n, pv_kw_per_kw=yields[n], max_kw=s * need_kw, fixed_cost=c)
+                Roof(name=n, pv_kw_per_kw=yields[n], max_kw=s * window_kw, fixed_cost=c)
                 for n, (s, c) in faces.items()
             ]
             sites.append(site := with_roofs(home, own))

@@ -10,8 +10,8 @@ import xarray as xr
 from firmsun.arbitrage.simulated import simulated_prices, write_prices
 from firmsun.predictability.simulated import plant_table, synthetic_plant
 from firmsun.synthetic import to_plain_table
-from firmsun_jobs import stage
 from firmsun_jobs.ingest import sources
+from firmsun_jobs.runtime import stages
 from firmsun_schemas import Store
 
 SIZING = """
@@ -68,7 +68,7 @@ def write_study(folder, traces, text):
 
 def watch_work(monkeypatch):
     """From now on, the files that are read and the homes that each stage computes."""
-    work, compute, read = defaultdict(list), stage._compute_row, sources.read_fleet
+    work, compute, read = defaultdict(list), stages._compute_row, sources.read_fleet
 
     def computing(own, upstream):
         row = compute(own, upstream)
@@ -80,7 +80,7 @@ def watch_work(monkeypatch):
         work["read"] += [*(Path(file).stem for file in plan.files), *(e.home for e in plan.entries)]
         return read(run, plan, reference)
 
-    monkeypatch.setattr(stage, "_compute_row", computing)
+    monkeypatch.setattr(stages, "_compute_row", computing)
     monkeypatch.setattr(sources, "read_fleet", reading)
     return work
 

@@ -70,17 +70,17 @@ def size_fleet(
         and so on. A home that has no size has NaN. The attributes hold the ``settings`` as JSON,
         the ``assumptions``, and the ``doubts`` about sizes that someone should check.
     """
-    homes, lenders = _homes(inputs), _homes(reference)
+    homes, metered = _homes(inputs), _homes(reference)
     paths = [home for home in homes if isinstance(home, str)]
-    if (paths and len(paths) < len(homes)) or (not paths and (reading or lenders)):
+    if (paths and len(paths) < len(homes)) or (not paths and (reading or metered)):
         raise InputError("give either files, with any reading and reference, or homes in memory")
     output = Output(EngineSettings(**engine), os.fspath(out) if out else None, overwrite)
     meters = Meters(
-        inputs=tuple(paths), reading=reading or ReadSettings(), reference=tuple(lenders)
+        inputs=tuple(paths), reading=reading or ReadSettings(), reference=tuple(metered)
     )
     request = Request(settings or SizingSettings(), meters)
     in_memory = {} if paths or not overwrite else {home.home: trace_values(home) for home in homes}
-    with output.open([SIZE.name, request.settings, meters, in_memory], [*paths, *lenders]) as run:
+    with output.open([SIZE.name, request.settings, meters, in_memory], [*paths, *metered]) as run:
         asked = SIZE.read_inputs(run, request)
         if paths:
             SIZE.load_homes(run, meters)

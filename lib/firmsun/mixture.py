@@ -46,8 +46,8 @@ def fit_mixture_twice(samples: Floats, components: int) -> Mixture:
         return first
     second = _fit_standardised(samples, components, partial(_em, start=_over_range))
     better = second.log_likelihood > first.log_likelihood
-    for kept, other in zip(first, second, strict=True):
-        kept[better] = other[better]
+    for best, other in zip(first, second, strict=True):
+        best[better] = other[better]
     return first
 
 
@@ -111,6 +111,13 @@ def _em(
 
 @compiled
 def _fit_rows(unit: Floats, present: Floats, centres: Floats) -> Floats:
+    """Weights, means and variances of each row's mixture, by expectation maximisation (EM).
+
+    From a k-means start, it alternates until the mean log likelihood gains less than `_TOLERANCE`::
+
+        membership[k, i]  ~  weight[k] * normal(draw[i]; mean[k], variance[k])
+        weight, mean, variance  =  each component's share, mean and variance under its memberships
+    """
     fitted = np.empty((3, *centres.shape))
     for row in range(len(unit)):
         draws, before = unit[row][present[row] > 0], -np.inf
@@ -211,6 +218,7 @@ def _exp(exponent: float) -> float:
 
 @compiled
 def _log_likelihoods(unit: Floats, present: Floats, fitted: Floats) -> Floats:
+    """The log likelihood of each row's draws under its fitted mixture."""
     likelihoods = np.empty(len(unit))
     for row in range(len(unit)):
         draws = unit[row][present[row] > 0]

@@ -7,7 +7,7 @@ import xarray as xr
 
 from firmsun.arbitrage import ArbitrageSettings, backtest, read_prices
 from firmsun.arbitrage.simulated import simulated_prices, write_prices
-from firmsun_jobs.arbitrage import job
+from firmsun_jobs.arbitrage import fleet as job
 
 HERE = ("--workers", 0)
 QUICK = ("--scenario-source", "bootstrap", "--scenarios", 50, *HERE)
@@ -157,7 +157,7 @@ def test_a_battery_that_is_all_reserve_earns_nothing(arbitrage, sized):
 def test_a_fleet_needs_sizes_and_takes_its_batteries_from_them(arbitrage, sized, tested):
     assert "holds no finished sizes" in arbitrage("--fleet", tested[0], *CHEAP).data["error"]
     refused = arbitrage("--fleet", sized, "--power-kw", 5, *CHEAP)
-    assert "leave out --power-kw" in refused.data["error"]
+    assert "leave out --battery-kw" in refused.data["error"]
 
 
 def test_days_on_which_every_price_is_zero_are_named(files, tmp_path):

@@ -8,7 +8,7 @@ from selenium.webdriver import Keys
 
 from firmsun.synthetic import to_plain_table
 from firmsun_jobs.output.units import in_currency, money, scaled
-from firmsun_jobs.report import what_if
+from firmsun_jobs.size import what_if
 from tests.browsers import PAPERS_IN, find, printed_pages, show, texts
 from tests.tariffs import TIME_OF_USE, written
 

@@ -1,4 +1,4 @@
-"""Work on groups comes back whole and in order, and a new job needs one folder and one name."""
+"""Work on groups comes back whole and in order, and a new job needs one class and its listing."""
 
 import json
 import math
@@ -13,32 +13,35 @@ from firmsun_jobs.runtime.group_stages import GroupStage, run_groups
 from firmsun_jobs.runtime.run import open_run
 from tests.clusters import running
 
-COMMAND = """
+JOB = """
 from firmsun.model import Settings
-from firmsun_jobs.job import Job
-from firmsun_jobs.outcome import Outcome
+from firmsun_jobs.commands.framework import Inputs, Output
+from firmsun_jobs.ingest.job import FleetJob
+from firmsun_jobs.job import Answer, Meters, Request
+from firmsun_jobs.output.result import Result
 from firmsun_schemas.table import Table, Variable
 
 COUNT = Table("count", "Homes.", {"homes": Variable((), "1", "homes")}, group="census")
 
 class Section(Settings):
-    'Count the homes.'
+    "Count the homes."
 
-def census():
-    'Say hello.'
-    return Outcome({"hello": 1})
+class Census(FleetJob):
+    name, settings, answers, view = "census", Section, (COUNT,), "Census"
 
-JOB = Job(name="census", commands=(census,), section=Section,
-          tables=(COUNT,), answer=COUNT, examples={})
+    def command(self, inputs: Inputs, output: Output):
+        return self.run_command(output, Request(Section(), Meters(inputs=inputs)))
+
+    def read_inputs(self, run, request): ...
+
+    def run_stages(self, run, inputs):
+        run.write_table(COUNT, {}, {"homes": len(run.store.homes())})
+        return [Answer(COUNT)]
+
+    def result(self, store, answer):
+        homes = int(store.open("census")["homes"])
+        return Result(answer=f"{homes} counted.", sections={"Census": []}, data={"homes": homes})
 """
-JOB = """
-from .command import COUNT, Outcome
-
-def run_section(run, section, study):
-    run.write_table(COUNT, {}, {"homes": len(run.store.homes())})
-    return Outcome({"homes": len(run.store.homes())})
-"""
-REPORT = "from .command import COUNT\nSECTIONS = [('Census', COUNT, lambda store, data: [])]"
 
 
 def test_groups_come_back_in_order_with_their_own_parts_and_errors():
@@ -50,20 +53,18 @@ def test_groups_come_back_in_order_with_their_own_parts_and_errors():
 
 
 @pytest.mark.slow
-def test_a_folder_and_a_name_make_a_job(fleet_folder, tmp_path):
+def test_a_class_in_the_registry_is_a_command_a_section_and_a_view(fleet_folder, tmp_path):
     jobs = shutil.copytree(Path(firmsun_jobs.__file__).parent, tmp_path / "firmsun_jobs")
-    (jobs / "census").mkdir()
-    for name, text in (("command", COMMAND), ("job", JOB), ("report", REPORT)):
-        (jobs / f"census/{name}.py").write_text(text)
-    registry = jobs / "registry.py"
-    registry.write_text(registry.read_text().replace('"smooth"', '"smooth", "census"'))
+    (jobs / "census.py").write_text(JOB)
+    with (jobs / "registry.py").open("a") as registry:
+        registry.write("from firmsun_jobs.census import Census\nJOBS += (Census(),)\n")
     (tmp_path / "s.toml").write_text(f"inputs = '{fleet_folder}/simulated-01.csv'\n[census]")
 
     def firmsun(*arguments):
         with running("-m", "firmsun_jobs", *arguments, "--json", cwd=tmp_path, stdout=-1) as ran:
             return json.loads(ran.communicate()[0])
 
-    assert firmsun("census") == {"hello": 1}
-    assert firmsun("run", "s.toml", "--workers", 0)["census"] == {"homes": 1}
-    assert firmsun("status", "s.zarr")["tables"][-1]["table"] == "census/count"
+    assert firmsun("census", fleet_folder, "--workers", 0)["homes"] == 3
+    assert firmsun("run", "s.toml", "--workers", 0)["census"]["homes"] == 1
+    assert firmsun("status", "s.zarr")["waiting"] == []
     assert "<h2>Census</h2>" in (tmp_path / "s.zarr/report.html").read_text()

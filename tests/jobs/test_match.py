@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from firmsun.settings.matching import MatchInputs, MatchSettings
-from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
-from firmsun_jobs.match.stages import match_fleet
+from firmsun_jobs.job import Request
+from firmsun_jobs.match.job import MATCH, MatchSection
 from firmsun_jobs.runtime.run import open_run
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.matching import MATCHING
@@ -76,7 +75,7 @@ def test_workers_change_nothing(cli, files):
 
 def test_a_stored_matching_is_reused_and_other_settings_refused(cli, files, tmp_path, monkeypatch):
     first = cli(*files, "--out", tmp_path / "s")
-    monkeypatch.setattr("firmsun_jobs.match.job.match", None)
+    monkeypatch.setattr("firmsun_jobs.match.stages.match", None)
     assert cli(*files, "--out", tmp_path / "s").data == first.data
     other = cli(*files, "--out", tmp_path / "s", "--alpha", 0.8)
     assert (other.code, "alpha was 0.9" in other.data["error"]) == (2, True)
@@ -90,7 +89,7 @@ def test_nobody_admitted_is_an_answer(cli, files, tmp_path):
 
 def test_a_sized_fleet_is_tied_to_its_sizes(sized, fleet):
     with open_run(str(sized), EngineSettings(workers=0)) as run:
-        data = match_fleet(run, MatchSettings(), MatchInputs(), ReadSettings()).data
+        data = MATCH.complete(run, MATCH.read_inputs(run, Request(MatchSection()))).data
         noon_kw = [trace.pv_kw_per_kw[12::24].mean() for trace in fleet]
         assert [each["mean_kw"] for each in data["producers"]] == pytest.approx(
             np.multiply(noon_kw, [20, 0, 30]), 1e-4
@@ -99,7 +98,7 @@ def test_a_sized_fleet_is_tied_to_its_sizes(sized, fleet):
         assert "roof too small" in "".join(data["notes"])
         set_sizes(sized, [21, None, 30])
         with pytest.raises(StoreError, match="made otherwise"):
-            match_fleet(run, MatchSettings(), MatchInputs(), ReadSettings())
+            MATCH.complete(run, MATCH.read_inputs(run, Request(MatchSection())))
 
 
 def test_overwriting_in_place_keeps_the_fleet(cli, sized):

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from firmsun_jobs.recorded import holds
 
 from firmsun import SizingSettings
 from firmsun_cluster import EngineSettings
@@ -31,7 +30,6 @@ def design(folder, roofs, total, faulty=(), update_for=None, **engine):
         computed[1].append(home)
         return {"twice": 2 * values["share"]}
 
-    first, second = (_Blind(share), _Blind(twice))
     with open_run(str(folder), EngineSettings(workers=0, **engine), update_for=update_for) as run:
         if run.store.settings(ROOFS) is None:
             run.store.set_homes(list(roofs), 2)
@@ -40,21 +38,18 @@ def design(folder, roofs, total, faulty=(), update_for=None, **engine):
             for batch in run.store.batches:
                 run.store.write_rows(ROOFS, batch, rows[batch])
         stage = partial(Stage, label="", settings={})
-        run_stage(run, stage(reads=(ROOFS,), writes=SHARES, compute=partial(first, total)))
-        run_stage(run, stage(reads=(SHARES,), writes=TWICE, compute=second))
+        run_stage(
+            run,
+            stage(
+                reads=(ROOFS,),
+                writes=SHARES,
+                compute=partial(share, total),
+                shared={"total": total},
+            ),
+        )
+        run_stage(run, stage(reads=(SHARES,), writes=TWICE, compute=twice))
         results = dict(zip(run.store.homes(), run.store.column(TWICE, "twice"), strict=True))
     return results, tuple(map("".join, computed))
-
-
-@dataclass
-class _Blind:
-    """It has no fields, so the tests' own notes do not count as the stages' data."""
-
-    def __init__(self, function):
-        self._function = function
-
-    def __call__(self, *arguments):
-        return self._function(*arguments)
 
 
 def test_an_update_follows_each_homes_inputs_and_the_data_that_all_share(tmp_path):
@@ -88,7 +83,7 @@ def test_a_fleet_wide_table_with_a_failed_part_is_made_again(update_for, tmp_pat
     def is_made(verdicts, **engine):
         settings = EngineSettings(workers=0, **engine)
         with open_run(str(tmp_path), settings, update_for=update_for) as run:
-            if is_due := not holds(run.store, table, {}):
+            if is_due := not run.holds(table, {}):
                 run.write_table(table, {}, {"verdict": verdicts})
             return is_due
 
@@ -96,21 +91,19 @@ def test_a_fleet_wide_table_with_a_failed_part_is_made_again(update_for, tmp_pat
     assert [is_made(["ok", "ok"], retry_failed=True) for _ in range(2)] == [True, False]
 
 
-def test_a_digest_sees_data_wherever_it_is_held_but_no_settings():
+def test_a_digest_sees_declared_data_at_any_depth_and_refuses_code():
     @dataclass
     class Holder:
         held: object
 
-        def method(self): ...
-
     ways = [
-        lambda x: partial(abs, x),
-        lambda x: partial(abs, key={"a": [x]}),
-        lambda x: lambda: x,
-        lambda x: Holder(np.array([x])).method,
-        lambda x: {x, 0},
-        lambda x: range(x),
+        lambda x: x,
+        lambda x: {"a": [x]},
+        lambda x: Holder(np.array([x])),
+        lambda x: (None, SizingSettings(seed=x)),
     ]
     for way in ways:
         assert data_digest(way(1)) == data_digest(way(1)) != data_digest(way(2))
-    assert data_digest(partial(design, SizingSettings(target=0.2), {})) == data_digest(design)
+    assert data_digest({"model": {}, "prices": None}) == ""
+    with pytest.raises(TypeError):
+        data_digest({"closure": lambda: 1})

@@ -125,7 +125,7 @@ def test_every_job_has_the_studys_prices_and_the_report_shows_the_rest(study):
     assert data["arbitrage"]["settings"]["wear_cost_per_kwh"] == 240 / 6000
     report = (folder / "s.zarr/report.html").read_text()
     assert "1,900 EUR per kW" in report
-    assert "[hub] has its own: pv_life_years = 30 for 25." in report
+    assert "[hub] overrides pv_life_years: 30 (the study sets 25)." in report
 
 
 def test_a_study_is_run_again_only_with_its_own_prices(cli, study):

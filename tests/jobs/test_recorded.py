@@ -2,11 +2,9 @@
 
 from typing import Annotated
 
-from firmsun_jobs.recorded import following
-
 from firmsun import Battery, SizingSettings
 from firmsun.model import Formerly
-from firmsun_jobs.runtime.records import differences, plain, recorded
+from firmsun_jobs.runtime.records import differences, follow_store, plain, recorded
 
 
 class Later(SizingSettings):
@@ -19,14 +17,14 @@ OLD = plain(recorded(SizingSettings(target=0.1, battery=Battery(floor_share=0.2)
 
 
 def test_what_is_not_given_follows_the_store_and_what_it_predates_is_as_before(capsys):
-    followed = following(Later(battery=Battery(initial_share=0.5)), OLD)
+    followed = follow_store(Later(battery=Battery(initial_share=0.5)), OLD)
     assert (followed.target, followed.battery.floor_share, followed.shading) == (0.1, 0.2, 0)
     assert list(differences(OLD, recorded(followed))) == []
     assert "`target`" in capsys.readouterr().err
 
 
 def test_a_given_default_is_still_a_change():
-    followed = following(Later(target=0.05, shading=0.1), OLD)
+    followed = follow_store(Later(target=0.05, shading=0.1), OLD)
     changes = ["shading was 0.0, now 0.1", "target was 0.1, now 0.05"]
     assert list(differences(OLD, recorded(followed))) == changes
 

@@ -49,7 +49,7 @@ def test_it_leads_with_the_totals_of_the_spreadsheet_and_the_homes_at_fault(brow
     kw, kwh, cost = (sum(float(h[key]) for h in homes) for key in ("pv_kw", "battery_kwh", "cost"))
     show(browser, report)
     answer = find(browser, "main").text
-    assert f"Buy {kw:.1f} kW of solar and {kwh:.1f} kWh of battery for 3 of 20 homes." in answer
+    assert f"3 of 20 homes sized: {kw:.1f} kW of solar and {kwh:.1f} kWh of battery." in answer
     assert f"{cost:,.0f} USD" in answer
     assert "not of next year" in answer
     assert f"within the limits, and so left out of the totals: {ODD[3]}." in answer

@@ -95,7 +95,7 @@ def test_what_rests_on_a_mended_home_is_not_passed_off_as_current(cli, study):
     mended = cli(*size, "--retry-failed")
     assert mended.data["homes"][1]["status"] == "ok"
     assert "to be done again by their jobs: matching/matching" in mended.shown
-    assert cli("status", store).data["waiting"] == ["match"]
+    assert cli("status", store).data["waiting"] == ["match", "arbitrage"]
     assert "Matching" not in cli("report", store).data["sections"]
     assert cli("match", store, "--out", store, "--workers", 0).code == 0
     assert Store(store).settings(MATCHING)["alpha"] == 0.8

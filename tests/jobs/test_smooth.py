@@ -6,7 +6,7 @@ import pytest
 from benchmarks.smoothing import size_by_lp
 from firmsun.predictability import PlantBattery
 from firmsun.predictability.simulated import plant_table, synthetic_plant
-from firmsun_jobs.smooth import job
+from firmsun_jobs.smooth import stages as job
 from firmsun_schemas import Store
 from firmsun_schemas.smooth import BATTERIES
 
@@ -80,7 +80,7 @@ def test_a_changed_layout_does_not_pass_for_the_stored_one(cli, rows, file, tmp_
 
 @pytest.mark.slow
 def test_workers_give_the_drivers_result(cli, file, study):
-    assert cli("smooth", file, *STUDY, "--workers", 1).data == study[0].data
+    assert cli("smooth", file, *STUDY, "--workers", 1).data == {**study[0].data, "store": None}
 
 
 def test_one_of_several_series_is_chosen_and_averaged_on_request(cli, tmp_path):

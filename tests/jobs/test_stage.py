@@ -3,7 +3,6 @@
 from functools import partial
 
 import pytest
-from firmsun_jobs.recorded import holds
 
 from firmsun_cluster import EngineError, EngineSettings
 from firmsun_jobs.runtime.run import open_run
@@ -26,7 +25,7 @@ def measure(folder, homes, batch_size, workers, **engine):
         settings={},
     )
     with open_run(str(folder / "s.zarr"), EngineSettings(workers=workers, **engine)) as run:
-        if not holds(run.store, SOURCE, {}):
+        if not run.holds(SOURCE, {}):
             run.store.set_homes(homes, batch_size)
             run.store.declare(SOURCE, {}, {})
             for batch in run.store.batches:

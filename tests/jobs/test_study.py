@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from firmsun.synthetic import simulated_fleet, to_plain_table
-from firmsun_jobs import stage
+from firmsun_jobs.runtime import stages
 from firmsun_jobs.study import chain
 from firmsun_schemas import Store
 from firmsun_schemas.claim import claim_store
@@ -51,7 +51,7 @@ def test_the_demo_needs_no_torch_and_ends_with_a_report_of_every_job(cli, tmp_pa
 
 
 def test_a_study_that_is_interrupted_goes_on_and_equals_the_commands(cli, study, monkeypatch):
-    store, written, write = study.with_suffix(".zarr"), [], stage._write
+    store, written, write = study.with_suffix(".zarr"), [], stages._write
 
     def interrupted_once(store, stage, task):
         written.append((stage.label, task[0].start))
@@ -59,7 +59,7 @@ def test_a_study_that_is_interrupted_goes_on_and_equals_the_commands(cli, study,
             raise KeyboardInterrupt
         write(store, stage, task)
 
-    monkeypatch.setattr(stage, "_write", interrupted_once)
+    monkeypatch.setattr(stages, "_write", interrupted_once)
     assert cli("run", study).code == 130
     status = cli("status", store).data
     assert (status["state"], status["waiting"]) == ("unfinished", ["size", "match"])

@@ -109,7 +109,8 @@ def test_every_flag_of_a_command_is_a_key(command):
     # A study tests the design that its own section asks for.
     sections = (command, "reading", "site", "engine", *["design"] * (command == "validate"))
     keys = {"_".join(path[1:]) for path, _ in every_key() if path[0] in sections}
-    assert flags - keys - set(Study.model_fields) <= {"overwrite", "as_json", "verbose", "fleet"}
+    only_flags = {"overwrite", "as_json", "verbose", "help_all", "fleet"}
+    assert flags - keys - set(Study.model_fields) <= only_flags
 
 
 def test_every_key_that_names_a_file_starts_at_the_study():
@@ -130,7 +131,7 @@ def test_init_writes_a_study_whose_every_line_can_be_switched_on(cli, read, tmp_
     plain, full = read(text), read(re.sub(r"(?m)^# ", "", text))
     assert plain.size.model_dump() == read(INPUTS).size.model_dump()
     assert plain.hub is None
-    assert [job for job, _ in full.sections()] == list(JOBS)
+    assert list(full.sections()) == [job.name for job in JOBS]
     path.write_text("mine")
     assert (cli("init", path).code, path.read_text()) == (2, "mine")
 

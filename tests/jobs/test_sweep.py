@@ -8,7 +8,7 @@ import pytest
 from firmsun import SizingSettings, read_trace, size_home
 from firmsun.settings.sweep import SweepSettings
 from firmsun.sizing import methods
-from firmsun_jobs.sweep import job as sweep
+from firmsun_jobs.sweep import stages as sweep
 from firmsun_schemas import Store
 
 QUICK = ("--period-days", 10, "--scenarios", 40, "--workers", 0)

@@ -10,18 +10,18 @@ import sys
 
 import numpy as np
 import pytest
-from firmsun_jobs.outcome import Outcome
 from rich.console import Console
 from typer.main import get_command
+from typer.testing import CliRunner
 
 from firmsun.model import Note, wording
 from firmsun.synthetic import simulated_fleet, to_plain_table
-from firmsun_jobs import kinds
 from firmsun_jobs.cli import app
+from firmsun_jobs.output import notes as kinds
 from firmsun_jobs.output.notes import Noted, Worded, by_kind, repair_lines
-from firmsun_jobs.output.result import Caution
+from firmsun_jobs.output.result import Caution, Lines, Result, Text
 from firmsun_jobs.output.terminal import show
-from firmsun_jobs.study.chain import Results, study_outcome
+from firmsun_jobs.study.chain import Results, study_result
 from firmsun_jobs.validate.result import verdict
 
 HOMES = 8
@@ -36,8 +36,8 @@ def printed(outcome, *, verbose=False, terminal=False):
     return console.file.getvalue()
 
 
-def help_of(name):
-    return COMMANDS[name].get_help(COMMANDS[name].make_context(name, [], resilient_parsing=True))
+def help_of(name, flag="--help-all"):
+    return CliRunner().invoke(app, [name, flag], terminal_width=80).stdout
 
 
 @pytest.fixture(scope="module")
@@ -57,14 +57,15 @@ def meters(tmp_path_factory):
 
 
 def test_a_study_leads_with_each_answer_and_tells_once_what_jobs_share():
-    shared = {"attention": ["home a is broken"], "repairs": ["gaps were filled"]}
-    size = Outcome({}, ["a table"], answer="Buy 3 kW.", **shared)
-    later = {
-        "sweep": Outcome({}, answer="It varies.", assumed=["usual", Caution("odd")], **shared),
-        "smooth": Outcome({}, answer="It pays.", repairs=["the plant had gaps"]),
-        "hub": Outcome({"error": "no tariff"}, exit_code=2),
+    shared = {"attention": [Text("home a is broken")], "repairs": [Lines("", ["gaps were filled"])]}
+    size = Result(answer="Buy 3 kW.", sections={"Homes": [Text("a table")]}, **shared)
+    by_job = {
+        "size": size,
+        "sweep": Result(answer="It varies.", assumed=["usual", Caution("odd")], **shared),
+        "smooth": Result(answer="It pays.", repairs=[Lines("", ["the plant had gaps"])]),
+        "hub": Result(data={"error": "no tariff"}, exit_code=2),
     }
-    outcome = study_outcome(Results(size, later, "report.html", []))
+    outcome = study_result(Results(size, by_job, "report.html", []))
     brief, whole = printed(outcome), printed(outcome, verbose=True)
     assert brief.splitlines()[:4] == [
         "[size] Buy 3 kW.",
@@ -99,11 +100,11 @@ def test_a_rare_kind_of_note_is_not_lost_among_common_ones():
     common = [Note("gaps_filled", name="load", count=n, dates="then") for n in range(50)]
     notes = [*common, Note("import_as_load"), "words from an old store"]
     noted = [Noted(f"h{n}", Worded.of(note)) for n, note in enumerate(notes)]
-    assert printed(Outcome({}, repair_lines(noted))).splitlines()[:2] == [
+    assert printed(Result(repairs=[repair_lines(noted)])).splitlines()[:2] == [
         "Repaired, in 50 homes: short gaps filled (50).",
         "Assumed in reading, in 2 homes: import as load (1), other notes (1).",
     ]
-    assert printed(Outcome({}, by_kind("Notes", noted))).splitlines()[1:4] == [
+    assert printed(Result(attention=[by_kind("Notes", noted)])).splitlines()[1:4] == [
         f"  h0 and 49 more like it: {notes[0]}",
         f"  h50: {notes[50]}",
         f"  h51: {notes[51]}",
@@ -116,7 +117,7 @@ def test_every_kind_that_has_a_name_is_a_note():
 
 def test_a_terminal_gets_whole_paths_and_no_control_characters():
     path = "some-folder/" * 9
-    said = printed(Outcome({}, answer="a\x1b[2J " + "word " * 20, where=[path]), terminal=True)
+    said = printed(Result(answer="a\x1b[2J " + "word " * 20, where=[path]), terminal=True)
     first, *_, last = said.splitlines()
     assert (first[:8], len(first) <= 80, last) == (r"a\x1b[2J", True, path)
 
@@ -136,10 +137,14 @@ def test_help_has_every_option_once_and_a_few_first(name):
     text = help_of(name)
     options = [p for p in COMMANDS[name].params if p.param_type_name == "option"]
     shown = re.findall(r"^  (?:-v, )?(--[a-z-]+)", text, re.MULTILINE)
-    assert sorted(shown) == sorted(["--help", *(option.opts[0] for option in options)])
+    assert sorted(shown) == sorted(option.opts[0] for option in options if not option.hidden)
     first = next(part for part in text.split("\n\n") if "\n  --" in part)
     assert first.startswith("Common options:")
     assert first.count("\n  -") <= 13
+    brief = help_of(name, "--help")
+    assert first.strip() in brief
+    assert len(brief.splitlines()) <= 28
+    assert ("--help-all" in brief) == (brief != text)
 
 
 def test_help_puts_options_under_their_headings():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from firmsun.synthetic import simulated_fleet, to_plain_table
-from firmsun_jobs import stage
+from firmsun_jobs.runtime import stages
 from firmsun_schemas import Store
 from tests.release import surface
 from tests.studies import (
@@ -132,7 +132,7 @@ def test_the_old_results_stay_until_the_new_are_whole(cli, study, monkeypatch):
 
 @pytest.mark.parametrize("changes_again", [False, True])
 def test_an_interrupted_update_goes_on(changes_again, cli, sized, fleet, monkeypatch):
-    before, write = files(sized.with_suffix(".zarr")), stage._write
+    before, write = files(sized.with_suffix(".zarr")), stages._write
     write_home(sized.parent, replace(fleet[0], load_kw=fleet[0].load_kw * 2))
 
     def interrupted(store, own, task):
@@ -141,7 +141,7 @@ def test_an_interrupted_update_goes_on(changes_again, cli, sized, fleet, monkeyp
         write(store, own, task)
 
     with monkeypatch.context() as patch:
-        patch.setattr(stage, "_write", interrupted)
+        patch.setattr(stages, "_write", interrupted)
         assert cli("run", sized, "--update").code == 130
     assert files(sized.with_suffix(".zarr")) == before
     if changes_again:

@@ -72,8 +72,8 @@ def test_a_missing_bill_stays_a_gap_and_a_negative_one_is_refused(made):
 def test_the_nearest_in_shape_lend_their_hours_and_never_the_home_itself(reference):
     home = reference.homes[0]
     season, hour = np.linspace(0.2, 3, 365)[:, None], np.arange(24)[None]
-    alike = [replace(home, home=f"alike-{k}", load_kw=k * home.load_kw) for k in (2, 5, 9)]
-    unlike = replace(home, home="unlike", load_kw=home.load_kw * season * (hour == 3))
+    alike = [replace(home, id=f"alike-{k}", load_kw=k * home.load_kw) for k in (2, 5, 9)]
+    unlike = replace(home, id="unlike", load_kw=home.load_kw * season * (hour == 3))
     bills = totals_of(home, "monthly")
     trace = trace_from_bills(bills, [unlike, *alike])
     np.testing.assert_allclose(trace.load_kw, home.load_kw.ravel(), rtol=1e-4)

@@ -12,7 +12,7 @@ from firmsun.model import Calendar, prepare_home
 from firmsun.scenarios import resampling, weather_years
 from firmsun.settings.calibration import RAY_COUNT, Calibration
 from firmsun.sizing import calibration as learning
-from firmsun.sizing.curves import needs_kw, sizing_curves
+from firmsun.sizing.curves import required_kw, sizing_curves
 from firmsun.sizing.margins import shipped_margins
 from firmsun.sizing.validation import (
     failed_share_interval,
@@ -48,7 +48,7 @@ def repeated(trace, years):
 def test_needs_lie_on_the_brute_force_curve(fleet):
     periods = windows(prepare_home(fleet[0]), 10)
     rays = np.array([0.7, 2.0, 5.0, 20.0])
-    pv_kw = needs_kw(sizing_curves(periods, QUICK), rays)[17]
+    pv_kw = required_kw(sizing_curves(periods, QUICK), rays)[17]
     errors = cost_errors(
         periods.load_kw[:, 17], periods.pv_kw_per_kw[:, 17], pv_kw, pv_kw * rays, QUICK
     )
@@ -81,7 +81,7 @@ def test_a_first_format_size_is_the_mean_need_times_the_margin(fleet):
     calibration = first_format(QUICK)
     size = size_home(fleet[0], SizingSettings(period_days=10, calibration=calibration))
     curves = sizing_curves(resampling.boosting(prepare_home(fleet[0]), 10), QUICK)
-    mean_kw = needs_kw(curves, np.array([size.battery_kwh / size.pv_kw])).mean()
+    mean_kw = required_kw(curves, np.array([size.battery_kwh / size.pv_kw])).mean()
     assert size.pv_kw == pytest.approx(3 * mean_kw, rel=0.005)
     for change in ({"confidence": 0.9}, {"battery_cost": 200}):
         with pytest.raises(InputError, match="the calibration was made for"):

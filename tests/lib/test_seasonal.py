@@ -7,7 +7,7 @@ from scipy import stats
 from firmsun import Battery, InfeasibleError, SizingSettings, read_trace, size_home
 from firmsun.model import prepare_home
 from firmsun.sizing.margins import shipped_margins
-from firmsun.sizing.needs import running_needs_kw
+from firmsun.sizing.required import required_sizes_kw
 from firmsun.sizing.simulation import running_years
 from tests.reference import running_metrics
 
@@ -34,7 +34,7 @@ def reached(trace, pv_kw, battery_kwh, settings):
 )
 def test_the_hardest_needs_are_those_of_float64(fleet, question):
     trace, settings, rays = fleet[1], SizingSettings(**question), np.array([0.5, 3.0, 40.0])
-    needs = running_needs_kw(running_years(prepare_home(trace), settings)[0], rays)
+    needs = required_sizes_kw(running_years(prepare_home(trace), settings)[0], rays)
     hardest, tried = needs.argmax(axis=0), np.outer([0.99, 1.01], needs.max(axis=0))
     metrics = running_metrics(
         trace.load_kw,

@@ -86,14 +86,14 @@ def test_shares_are_the_gradient_of_the_groups_cost():
 @pytest.mark.parametrize("seed", range(6))
 def test_two_faces_cost_what_brute_force_finds(fleet, seed):
     rng, home = np.random.default_rng(seed), fleet[seed % 3]
-    need_kw = size_home(home).pv_kw
+    window_kw = size_home(home).pv_kw
     roofs = [
         face(
             home,
             name,
             later,
             rng.uniform(0.7, 1),
-            need_kw * rng.uniform(0.6, 1.5),
+            window_kw * rng.uniform(0.6, 1.5),
             fixed_cost=rng.choice([0, 3000]),
             pv_cost=rng.uniform(2000, 3000),
         )

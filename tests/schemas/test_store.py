@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from firmsun_jobs.recorded import holds
+from firmsun_jobs.runtime.reuse import Resume
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.claim import claim_store
 from firmsun_schemas.table import Row, Table, per_home
@@ -37,9 +37,9 @@ def test_a_write_must_cover_exactly_one_batch(store):
 
 
 def test_other_settings_are_refused_by_name(store):
-    assert holds(store, TABLE, {"scale": 1})
+    assert Resume(store).holds(TABLE, {"scale": 1})
     with pytest.raises(StoreError, match="scale was 1, now 2"):
-        holds(store, TABLE, {"scale": 2})
+        Resume(store).holds(TABLE, {"scale": 2})
 
 
 def test_overwrite_spares_what_is_not_a_store(tmp_path):

@@ -66,10 +66,10 @@ def _rounded_power(trial: Trial) -> Iterator[str]:
 def _trading(trial: Trial) -> list[str]:
     prices, settings, times = trial.prices, trial.settings, trial.prices.times(extra=1)
     ahead = f", and day-ahead prices from {settings.published_at:%H:%M} the day before"
-    kept = f", {settings.keep_scenarios} kept by {settings.removal} removal"
+    removed = f", {settings.keep_scenarios} kept by {settings.removal} removal"
     scenarios = (
         f"Scenarios: {settings.scenarios:,} from the {settings.scenario_source}"
-        f"{kept if settings.keep_scenarios else ''}."
+        f"{removed if settings.keep_scenarios else ''}."
     )
     return [
         f"Test: {stamp(times[trial.first])} to {stamp(times[-1])} in {prices.step_minutes}-minute "

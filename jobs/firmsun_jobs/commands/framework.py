@@ -123,8 +123,10 @@ def register(app: typer.Typer, command: Command) -> None:
 
     headed = partial(heading, command.common)
     options = [option for model in models.values() for option in parameters(model, headed)]
-    own = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in plain.values()]
-    every = [*own, _JSON, _VERBOSE, _HELP_ALL, *options]
+    arguments = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in plain.values()
+    ]
+    every = [*arguments, _JSON, _VERBOSE, _HELP_ALL, *options]
     run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
     described = inspect.getdoc(command.function) or ""

@@ -47,8 +47,12 @@ def heading(common: Collection[str], model: type[BaseModel], name: str) -> str:
     if name in common:
         return COMMON
     for title, models in _BY_MODEL.items():
-        kin = (own for own in models if issubclass(model, own) or issubclass(own, model))
-        if any(name in own.model_fields for own in kin):
+        kin = (
+            related
+            for related in models
+            if issubclass(model, related) or issubclass(related, model)
+        )
+        if any(name in related.model_fields for related in kin):
             return title
     parts = set(name.split("_"))
     return next((title for title, words in _BY_WORD.items() if parts & {*words.split()}), _OTHER)

@@ -31,7 +31,7 @@ from firmsun_jobs.runtime.stored_notes import notes_values
 from firmsun_jobs.size.stored import CHARGINGS, choice_sizes, choice_values
 from firmsun_schemas.design import DESIGNS, FLEET_LOAD, SURVIVAL_TRIALS
 
-_KEPT_BITS = 9  # 0.1% of an hour's power, which a fleet's sum averages away
+_STORED_BITS = 9  # 0.1% of an hour's power, which a fleet's sum averages away
 
 
 def design_fleet(run: Run, question: Question) -> None:
@@ -82,7 +82,7 @@ def _by_hour_of_year(design: Design, power_kw: Floats) -> Floats:
     steps = int(np.sum(dates == dates[0]))
     by_date = np.zeros((HOURS_PER_YEAR // 24 + 1, 24))
     by_date[calendar_day(dates[::steps])] = power_kw.reshape(-1, 24, steps // 24).mean(axis=2)
-    return rounded(np.delete(by_date, LEAP_DAY, axis=0).ravel(), _KEPT_BITS)
+    return rounded(np.delete(by_date, LEAP_DAY, axis=0).ravel(), _STORED_BITS)
 
 
 def try_fleet(run: Run, question: Question, years_from: date | None) -> None:

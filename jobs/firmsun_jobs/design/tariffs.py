@@ -109,9 +109,9 @@ def _tariff(
     address: str, rates: TariffSettings, reading: ReadSettings, exports: Series | None
 ) -> Tariff:
     file, label = _file_and_label(address)
-    own = rates.model_copy(update={"tariff_label": label or rates.tariff_label})
+    settings = rates.model_copy(update={"tariff_label": label or rates.tariff_label})
     with local_file(file) as path:
-        return tariff_under(read_rates(path, own), own, reading.timezone, exports)
+        return tariff_under(read_rates(path, settings), settings, reading.timezone, exports)
 
 
 def hourly_series(

@@ -117,11 +117,11 @@ def _study_tariffs(
         design = given(study.sections.get("design", Settings()))
         keys = (*HubFiles.model_fields, *TariffSettings.model_fields, "carbon_g_per_kwh")
         lent = {key: design[key] for key in keys if design.get(key) is not None}
-    own = section.model_fields_set
+    stated = section.model_fields_set
     for file, settings in _REPLACED.items():  # a file or its constant: the section's own wins
-        if own & {file, *settings}:
+        if stated & {file, *settings}:
             lent = {key: value for key, value in lent.items() if key not in (file, *settings)}
-    lent = {key: value for key, value in lent.items() if key not in own}
+    lent = {key: value for key, value in lent.items() if key not in stated}
     has_own_tariffs = study or made_with(run.store, FRONTS).get("own_tariffs")
     return lent, manifest_tariffs(request.meters.inputs, reading) if has_own_tariffs else {}
 

@@ -77,11 +77,11 @@ def year_spread(store: Source) -> Figure:
     percent = 100 * pairs["carbon_reduction"].values
     figure, stacked = panels(len(_FRONT))
     for axes, (name, label) in zip(stacked, _FRONT.items(), strict=True):
-        own = sized.sel(quantity=name)
-        lowest, low, _, high, highest = _quartiles(own)
+        quantity = sized.sel(quantity=name)
+        lowest, low, _, high, highest = _quartiles(quantity)
         axes.vlines(percent, lowest, highest, color=BLUE, linewidth=1, label="all years")
         axes.vlines(percent, low, high, color=BLUE, linewidth=7, alpha=0.5, label="middle half")
-        matched = _quartiles(own.where(pairs["matched"] == 1))[2]
+        matched = _quartiles(quantity.where(pairs["matched"] == 1))[2]
         axes.plot(percent, matched, "o", color=INK, markersize=4, label="matched, median")
         usual = _quartiles(typical.sel(quantity=name))[2]
         axes.plot(percent, usual, "D", color=ORANGE, markersize=4, label="typical year, median")

@@ -143,11 +143,10 @@ def _side_files(entry: Entry) -> list[str]:
 
 
 def _entry_mark(entry: Entry, by_name: Mapping[str, bytes], reference_sha256: str) -> str:
-    # Its settings and files are marked below, by their names and contents.
-    rest = {**vars(entry), "files": (), "tariff": None, "settings": None, "limits": None}
-    own = data_digest(rest) + entry.limits.model_dump_json()
+    # Stores hold these marks: any other recipe would have every home read again.
+    entry_digest = data_digest({"home": entry.home}) + entry.limits.model_dump_json()
     files = (by_name[name] for name in (*entry.files, *_side_files(entry)))
-    return _mark(entry.settings, [own.encode(), reference_sha256.encode(), *files])
+    return _mark(entry.settings, [entry_digest.encode(), reference_sha256.encode(), *files])
 
 
 def _mark(settings: ReadSettings, parts: Sequence[bytes]) -> str:

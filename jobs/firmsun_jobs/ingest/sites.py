@@ -82,7 +82,10 @@ def read_site(
     entries = manifest_entries(inputs, reading) if faces else []
     weathers = {e.home: e.settings for e in entries if e.home in faces and e.settings != reading}
     yields = {
-        beside(roofs.address, f.file) for own in faces.values() for f in own if f.file and roofs
+        beside(roofs.address, f.file)
+        for home_faces in faces.values()
+        for f in home_faces
+        if f.file and roofs
     }
     record = recorded(settings) | {
         **{
@@ -122,7 +125,7 @@ def attach_site_data(run: Run, site: SiteFiles | None, inputs: Sequence[str] = (
         "roof": max(map(len, faces.values()), default=1),
         "roof_step": int(steps.max()) if faces else 1,
         "added_step": int(steps.max()) if added else 1,
-        "session": max([weekly, *(most_sessions(own, minutes) for own in sessions.values())]),
+        "session": max([weekly, *(most_sessions(car, minutes) for car in sessions.values())]),
     }
     stage = Stage(
         label="sites",
@@ -132,7 +135,7 @@ def attach_site_data(run: Run, site: SiteFiles | None, inputs: Sequence[str] = (
         settings=site.record,
         shared={
             "reading": plain(reading_record(site.reading)),
-            "weathers": {home: plain(reading_record(own)) for home, own in site.weathers.items()},
+            "weathers": {home: plain(reading_record(car)) for home, car in site.weathers.items()},
         },
         sizes=sizes,
     )
@@ -170,9 +173,9 @@ def _copy_sites(run: Run, source: Store) -> None:
         shapes = source.shapes(SITES).items()
         sizes = {
             d: n
-            for name, own in shapes
+            for name, shape in shapes
             if name in SITES.variables
-            for d, n in zip(SITES.variables[name].dims[1:], own, strict=True)
+            for d, n in zip(SITES.variables[name].dims[1:], shape, strict=True)
         }
         store.declare(SITES, plain(record), sizes)
     move_batches(run, "", partial(_copy_batch, source, store), store.pending(SITES))
@@ -207,10 +210,12 @@ def _roof(site: SiteFiles, face: Face, trace: Trace, notes: list[str]) -> Roof:
         )
         if not address:
             raise InputError(Note("direction_needs_weather", name=face.roof))
-        own = {"tilt": face.tilt, "azimuth": face.azimuth, "array_kw": None}
+        direction = {"tilt": face.tilt, "azimuth": face.azimuth, "array_kw": None}
         files = files_at(address)
         files = [file for file in files if home_of(file) == trace.home] or files
-        solar = _yield(tuple(files), str(site.record["roof_files"]), reading.model_copy(update=own))
+        solar = _yield(
+            tuple(files), str(site.record["roof_files"]), reading.model_copy(update=direction)
+        )
         if face.tilt is not None and {"geometry_unused", "own_plane"} & set(_kinds(solar.notes)):
             raise InputError(Note("direction_needs_weather", name=face.roof))
         with located(address):

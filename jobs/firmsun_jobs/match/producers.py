@@ -27,7 +27,7 @@ class Producer:
         power = sample_slots([home_series(self.trace, "pv", self.pv_kw)], slots, clock)
         if not self.pv_kw:
             return power
-        home = SizedHome(prepare_home(self.trace), self.pv_kw, self.battery_kwh, self.sizing)
+        sized = SizedHome(prepare_home(self.trace), self.pv_kw, self.battery_kwh, self.sizing)
         by_minute = np.zeros(MINUTES_PER_DAY)
         for slot in slots:
             by_minute[slot.first : slot.stop] = 1
@@ -35,6 +35,6 @@ class Producer:
             by_minute = np.roll(by_minute, self.utc_offset_minutes - clock)
         in_slots = by_minute.reshape(-1, self.trace.step_minutes).mean(axis=1)
         kwh = np.full_like(power.kwh, np.nan)
-        _, days, own = np.intersect1d(power.days, home.history.dates, return_indices=True)
-        kwh[0, days] = home.curtailed_kwh()[own]
-        return replace(power, kwh=kwh, offered=home.spare_shares(in_slots, self.own_risk)[None])
+        _, days, home_days = np.intersect1d(power.days, sized.home.dates, return_indices=True)
+        kwh[0, days] = sized.curtailed_kwh()[home_days]
+        return replace(power, kwh=kwh, offered=sized.spare_shares(in_slots, self.own_risk)[None])

@@ -221,8 +221,10 @@ def _park(
                 receipt.faults[part.id] = part.reason
                 sampled.append(_without_readings(part.id, len(slots)))
             else:
-                own = part.sampled if isinstance(part, Producer) else partial(sample_slots, [part])
-                sampled.append(own(slots, clock))
+                sample = (
+                    part.sampled if isinstance(part, Producer) else partial(sample_slots, [part])
+                )
+                sampled.append(sample(slots, clock))
                 receipt.clocks[part.utc_offset_minutes] = None
             receipt.notes |= dict.fromkeys(sampled[-1].notes)
         receipt.notes |= dict.fromkeys(notes)

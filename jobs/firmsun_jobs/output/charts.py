@@ -31,19 +31,19 @@ _SYMBOLS |= {"P": "cross", "+": "cross"}
 def chart_of(figure: Figure) -> Spec:
     """The figure's panels above one another. An artist that cannot be drawn is an error."""
     panels, data, shapes, layout = figure.axes, [], [], Spec()
-    is_shared = all(panels[0].get_shared_x_axes().joined(panels[0], own) for own in panels[1:])
+    is_shared = all(panels[0].get_shared_x_axes().joined(panels[0], other) for other in panels[1:])
     gap_px, count = _GAP_PX + _LABEL_PX * (not is_shared), len(panels)
     whole_px = count * (_PANEL_PX + gap_px) - gap_px
     for index, axes in enumerate(panels):
-        own, top = str(index + 1) if index else "", 1 - index * (_PANEL_PX + gap_px) / whole_px
-        x = _axis(axes.xaxis) | {"anchor": f"y{own}"}
+        number, top = str(index + 1) if index else "", 1 - index * (_PANEL_PX + gap_px) / whole_px
+        x = _axis(axes.xaxis) | {"anchor": f"y{number}"}
         x |= {"showticklabels": not is_shared or index == count - 1}
-        layout[f"xaxis{own}"] = x | ({"matches": "x"} if is_shared and index else {})
+        layout[f"xaxis{number}"] = x | ({"matches": "x"} if is_shared and index else {})
         domain = [max(top - _PANEL_PX / whole_px, 0), top]
-        layout[f"yaxis{own}"] = _axis(axes.yaxis) | {"anchor": f"x{own}", "domain": domain}
-        data += [trace | {"xaxis": f"x{own}", "yaxis": f"y{own}"} for trace in _traces(axes)]
+        layout[f"yaxis{number}"] = _axis(axes.yaxis) | {"anchor": f"x{number}", "domain": domain}
+        data += [trace | {"xaxis": f"x{number}", "yaxis": f"y{number}"} for trace in _traces(axes)]
         shapes += [
-            shape | {f"{a}ref": f"{a}{own}{' domain' * (a == across)}" for a in "xy"}
+            shape | {f"{a}ref": f"{a}{number}{' domain' * (a == across)}" for a in "xy"}
             for across, shape in _rules(axes)
         ]
     named = set[str]()
@@ -172,8 +172,10 @@ def _thinned(line: Floats) -> Floats:
         return line
     known = np.nan_to_num(line[:, 1])
     stretches = np.array_split(np.arange(len(line)), _MAX_STEPS // 2)
-    kept = [own[pick(known[own])] for own in stretches for pick in (np.argmin, np.argmax)]
-    thinned: Floats = line[np.unique([0, *kept, len(line) - 1])]
+    extremes = [
+        stretch[pick(known[stretch])] for stretch in stretches for pick in (np.argmin, np.argmax)
+    ]
+    thinned: Floats = line[np.unique([0, *extremes, len(line) - 1])]
     return thinned
 
 

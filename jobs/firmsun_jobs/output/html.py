@@ -198,7 +198,7 @@ def _chart(caption: str, figure: Figure) -> Picture:
 
 def _image(caption: str, figure: Figure) -> Picture:
     """A PNG with a palette, which is a third of the size and looks the same."""
-    for axis in (own for axes in figure.axes for own in (axes.xaxis, axes.yaxis)):
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         axis.set_label_text(label_of(axis.get_label_text()), parse_math=False)
     figure.set_figheight(_PRINTED_INCHES)
     full, small = io.BytesIO(), io.BytesIO()

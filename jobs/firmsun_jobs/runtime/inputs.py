@@ -92,12 +92,12 @@ def file_marks(addresses: Sequence[str]) -> Iterator[bytes]:
     """
     tags = cache(lambda folder: S3Backend(folder).file_tags())
     for address in map(str, addresses):
-        own = Path(address).name.encode(errors="surrogateescape")
+        file_name = Path(address).name.encode(errors="surrogateescape")
         if is_s3(resolved := resolve(address)):
             folder, _, name = resolved.rpartition("/")
-            yield own + tags(folder).get(name, "").encode()
+            yield file_name + tags(folder).get(name, "").encode()
         else:
-            yield own + _file_digest(Path(address))
+            yield file_name + _file_digest(Path(address))
 
 
 def _list(name: str) -> list[str]:

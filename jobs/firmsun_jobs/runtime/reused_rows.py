@@ -28,8 +28,8 @@ class ReusedRows:
 
     def within(self, batch: slice) -> "ReusedRows":
         """What one task needs of it."""
-        own = {p: self.places[p] for p in range(batch.start, batch.stop) if p in self.places}
-        return ReusedRows(self.source, own) if own else ReusedRows()
+        in_batch = {p: self.places[p] for p in range(batch.start, batch.stop) if p in self.places}
+        return ReusedRows(self.source, in_batch) if in_batch else ReusedRows()
 
     def rows(self, store: Store, table: Table) -> dict[int, Row]:
         """By their places in the store, less the padding that it has no room for."""

@@ -90,9 +90,11 @@ def _noises(settings: SizingSettings, home: str, values: Values) -> Values:
 
 
 def _fitted(row: Row, fits: Iterator[Finished[Any, Arma]]) -> Row:
-    own = list(islice(fits, len(row.values.get("noises", ()))))
+    months = list(islice(fits, len(row.values.get("noises", ()))))
     try:
-        return replace(row, values=arma.to_arrays([fit.result() for fit in own])) if own else row
+        return (
+            replace(row, values=arma.to_arrays([fit.result() for fit in months])) if months else row
+        )
     except Exception as error:
         return failure_row("fit", row.home, error)
 

@@ -155,10 +155,12 @@ def _sized(
             if not group.spans:
                 raise InputError("none of its homes has usable data")
             trace, (per_kw, fixed_cost) = sums[group.name].trace(), prices[group.name].tolist()
-            own = settings.model_copy(update=NO_LIMITS | {"pv_cost": per_kw / len(group.spans)})
-            found = size_group(trace, own)
+            group_settings = settings.model_copy(
+                update=NO_LIMITS | {"pv_cost": per_kw / len(group.spans)}
+            )
+            found = size_group(trace, group_settings)
             weighing[group.name] = (
-                load_weights(trace, found["pv_kw"], found["battery_kwh"], own),
+                load_weights(trace, found["pv_kw"], found["battery_kwh"], group_settings),
                 trace.load_kw,
             )
             found |= {

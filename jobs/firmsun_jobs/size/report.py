@@ -93,7 +93,7 @@ def _sizing(stored: StoredSize) -> Iterator[Block]:
         "Each grey curve is the smallest systems that meet the target in one period.": (
             home_plots.sizing_curves(store, home)
         ),
-        "Smaller and larger systems of the same mix, on the data that the home was sized from. "
+        "Smaller and larger systems with the same ratio, on the data that the home was sized from. "
         "Unseen years can be worse.": home_plots.cost_against_reliability(store, home),
         worst: home_plots.worst_window(store, home),
         "The hardest days of that period.": home_plots.worst_window(store, home, days=_WEEK_DAYS),

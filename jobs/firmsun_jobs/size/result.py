@@ -168,10 +168,10 @@ def _measured(store: Store, sizing: Mapping[str, Any]) -> Iterator[str]:
     )
     if is_same and sizing["method"] in compared["method_name"].values.tolist():
         one = compared.sel(method_name=sizing["method"])
-        kept, high, low = (1 - float(one[f"failed_window_{e}"]) for e in ("share", "low", "high"))
-        if np.isfinite(kept):
+        held, high, low = (1 - float(one[f"failed_window_{e}"]) for e in ("share", "low", "high"))
+        if np.isfinite(held):
             yield (
-                f"Tested on these homes' other years, it held in {kept:.1%} of the stretches "
+                f"Tested on these homes' other years, it held in {held:.1%} of the stretches "
                 f"(95% interval {low:.1%} to {high:.1%})."
             )
 

@@ -51,9 +51,11 @@ def with_sites(store: Store, homes: Sequence[Record], answer: Table | Sequence[R
         return
     if isinstance(answer, Table):
         columns = [store.column(answer, name) for name in CHOICES]
-        answer = [dict(zip(CHOICES, own, strict=True)) for own in zip(*columns, strict=True)]
-    for home, names, own in zip(homes, store.column(SITES, "roof_name"), answer, strict=True):
-        home |= site_record(names, own)
+        answer = [
+            dict(zip(CHOICES, choices, strict=True)) for choices in zip(*columns, strict=True)
+        ]
+    for home, names, choices in zip(homes, store.column(SITES, "roof_name"), answer, strict=True):
+        home |= site_record(names, choices)
 
 
 def site_record(roof_names: Iterable[str], choices: Values) -> Record:
@@ -62,12 +64,12 @@ def site_record(roof_names: Iterable[str], choices: Values) -> Record:
     return {"roofs": roofs, "charging": list(_by_charging(choices))}
 
 
-def _by_charging(own: Values) -> Iterator[Record]:
-    if own["charging_cost"] is None:
+def _by_charging(choices: Values) -> Iterator[Record]:
+    if choices["charging_cost"] is None:
         return
-    at_once_kwh = own["charging_battery_kwh"][0]
+    at_once_kwh = choices["charging_battery_kwh"][0]
     for place, name in enumerate(CHARGINGS):
-        size = {part: float(own[f"charging_{part}"][place]) for part in NUMBERS}
+        size = {part: float(choices[f"charging_{part}"][place]) for part in NUMBERS}
         if size["cost"] >= 0:
             saved_kwh = number_or_none(at_once_kwh - size["battery_kwh"])
             yield {"charging": name, **size, "battery_saved_kwh": saved_kwh}
@@ -75,10 +77,10 @@ def _by_charging(own: Values) -> Iterator[Record]:
 
 def charging_totals(homes: Sequence[Record]) -> list[Record]:
     """Over the homes that have a size under every way."""
-    whole = [own for home in homes if len(own := home.get("charging", ())) == len(CHARGINGS)]
+    whole = [ways for home in homes if len(ways := home.get("charging", ())) == len(CHARGINGS)]
     return [
         {"charging": name, "homes": len(whole)}
-        | {key: sum(own[place][key] for own in whole) for key in (*NUMBERS, "battery_saved_kwh")}
+        | {key: sum(ways[place][key] for ways in whole) for key in (*NUMBERS, "battery_saved_kwh")}
         for place, name in enumerate(CHARGINGS)
         if whole
     ]

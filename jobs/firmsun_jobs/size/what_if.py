@@ -50,7 +50,7 @@ def what_if_blocks(store: Store) -> Iterator[Text | WhatIf]:
             f"The page holds a sample of {count} of the {len(usable):,} homes, evenly spread by "
             "cost. The fleet's figures are this report's, changed in proportion to the sample's."
         )
-    fleet = {name: float(np.nansum(own)) for name, own in sizes.items()}
+    fleet = {name: float(np.nansum(by_home)) for name, by_home in sizes.items()}
     yield WhatIf(
         {
             "asked": settings.only({"pv_cost", "battery_cost", "confidence", "max_pv_kw"}),
@@ -68,11 +68,11 @@ def _home(
     site: Trace, curves: Curves, settings: SizingSettings, levels: list[float]
 ) -> dict[str, Any]:
     """On several roofs, the array's price is `own_price + price_share * pv_cost`."""
-    history, shares = prepare_home(site), curves.roof_shares
-    outlook = Outlook(curves, mixed(history, shares), margins_of(settings, history.households))
+    home, shares = prepare_home(site), curves.roof_shares
+    outlook = Outlook(curves, mixed(home, shares), margins_of(settings, home.households))
     limited = with_home_limits(settings.model_copy(update={"max_pv_kw": None}), site)
     (free, fixed_cost), (unit, _) = (
-        priced(history.roofs, shares, limited.model_copy(update={"pv_cost": p})) for p in (0, 1)
+        priced(home.roofs, shares, limited.model_copy(update={"pv_cost": p})) for p in (0, 1)
     )
     return {
         "home": site.home,

@@ -82,6 +82,6 @@ def _for_the_cluster(file: StudyFile, study: Study, settings: KubernetesSettings
         and not PurePosixPath(posixpath.normpath(name)).is_relative_to(settings.mount_path)
     ]:
         raise file.refusal(outside)
-    kept = {key: value for key, value in keys.items() if key not in ("engine", "kubernetes")}
+    portable = {key: value for key, value in keys.items() if key not in ("engine", "kubernetes")}
     engine = study.engine.for_any_engine()
-    return kept | ({"engine": engine} if engine else {})
+    return portable | ({"engine": engine} if engine else {})

@@ -12,7 +12,7 @@ from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import CHOICE_KEYS, QuestionSettings
 from firmsun.settings.validation import YearSettings
 from firmsun.sizing.calibration import MIN_HOMES, SHIFTS, SPREADS, margin_losses
-from firmsun.sizing.margins import MIXES_DAYS
+from firmsun.sizing.margins import STORAGE_RATIOS_DAYS
 from firmsun.sizing.validation import first_day, split_years
 from firmsun_jobs.ingest.stored import site_tables, stored_site
 from firmsun_jobs.runtime.records import recorded
@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
 
 def fleet_evidence(run: Run, settings: YearSettings, weather: Weather | None) -> Evidence:
     """What all homes with two years or more show, read a batch at a time."""
-    labels = {"mix_days": MIXES_DAYS, "spread": SPREADS, "shift": SHIFTS}
+    labels = {"mix_days": STORAGE_RATIOS_DAYS, "spread": SPREADS, "shift": SHIFTS}
     stage = Stage(
         label="margins",
         reads=(*site_tables(run.store),),
@@ -63,5 +63,5 @@ def unseen_weather(weather: Weather, years: Sequence[Trace], training: Trace) ->
 def _losses(settings: YearSettings, weather: Weather | None, home: str, values: Values) -> Values:
     years = split_years(stored_site(home, values, settings), settings.years_from)
     weathers = [unseen_weather(weather, years, year) for year in years] if weather else None
-    histories = list(map(prepare_home, years))
-    return {"margin_loss": margin_losses(histories, settings.sizing("seasonal"), weathers)}
+    homes = list(map(prepare_home, years))
+    return {"margin_loss": margin_losses(homes, settings.sizing("seasonal"), weathers)}

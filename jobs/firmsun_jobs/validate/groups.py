@@ -43,8 +43,10 @@ def try_groups(run: Run, membership: Membership, trials: Sequence[Trial]) -> Non
 
 
 def _try_group(trials: Sequence[Trial], trace: Trace, priced: SizingSettings) -> dict[str, Any]:
-    own = priced.only(("pv_cost", "max_pv_kw", "max_battery_kwh"))
-    priced_trials = (replace(t, settings=t.settings.model_copy(update=own)) for t in trials)
+    group_prices = priced.only(("pv_cost", "max_pv_kw", "max_battery_kwh"))
+    priced_trials = (
+        replace(t, settings=t.settings.model_copy(update=group_prices)) for t in trials
+    )
     rows = [try_site(trial, trace, trial.settings.calibration) for trial in priced_trials]
     if np.isnan(rows[0]["cost"]).all():
         raise InfeasibleError("no year has a size within its members' limits")

@@ -46,9 +46,11 @@ _LABELS = {
 
 def settled_validation(run: Run, settings: ValidationSettings) -> ValidationSettings:
     """With what was not given as the store has it, and refused if no home could be tested so."""
-    own = ("calibration", "fitter", "totals") if "method" in settings.model_fields_set else ()
+    of_method = ("calibration", "fitter", "totals") if "method" in settings.model_fields_set else ()
     record = made_with(run.store, COMPARISON, YEARS)
-    check_validation(settings := follow_store(settings, record, without=("weather_years", *own)))
+    check_validation(
+        settings := follow_store(settings, record, without=("weather_years", *of_method))
+    )
     return settings
 
 

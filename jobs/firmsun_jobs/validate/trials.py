@@ -92,11 +92,11 @@ def try_home(trial: Trial, home: str, values: Values) -> Values:
 
 def try_site(trial: Trial, trace: Trace, calibration: Calibration | None) -> Arrays:
     years = split_years(trace, trial.years_from)
-    histories = list(map(prepare_home, years))
+    homes = list(map(prepare_home, years))
 
     @cache
     def testers(shares: tuple[float, ...]) -> list[Callable[[float, float], Floats]]:
-        on_roofs = (mixed(year, np.array(shares)) for year in histories)
+        on_roofs = (mixed(year, np.array(shares)) for year in homes)
         return [tester(year, trial.settings, trial.window_start) for year in on_roofs]
 
     row = {name: np.full(len(years), np.nan) for name in _BY_YEAR}
@@ -107,9 +107,7 @@ def try_site(trial: Trial, trace: Trace, calibration: Calibration | None) -> Arr
         known = prepare_home(_known(trial, year))
         model = trial.generators.get(str(first_day(year))) or methods.fit_model(known, settings)
         scenarios = methods.make_scenarios(model, known, settings)
-        statistics.append(
-            fidelity.compare(windows(histories[index], settings.period_days), scenarios)
-        )
+        statistics.append(fidelity.compare(windows(homes[index], settings.period_days), scenarios))
         with suppress(InfeasibleError):
             # The method's own size: the test itself shows if it lives on a free charge.
             curves = methods.home_curves(model, known, settings, scenarios)
@@ -145,10 +143,10 @@ def _known(trial: Trial, year: Trace) -> Trace:
     """The training year as the method gets it: whole, or as totals of load with hourly sun."""
     if trial.totals is None:
         return year
-    history, reference = prepare_home(year), trial.references.get(str(first_day(year)), ())
+    prepared, reference = prepare_home(year), trial.references.get(str(first_day(year)), ())
     if all(home.id == year.home for home in reference):
         raise InputError(Note("no_lender", day=first_day(year)))
-    made = trace_from_bills(totals_of(history, trial.totals), reference)
+    made = trace_from_bills(totals_of(prepared, trial.totals), reference)
     first = step_from(year.calendar, made.start)
     return replace(year.between(first, first + len(made.load_kw)), load_kw=made.load_kw)
 

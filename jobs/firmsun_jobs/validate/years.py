@@ -82,11 +82,11 @@ def _study(settings: ValidationSettings, home: str, values: Values) -> Values:
         shares = roof_curves(prepare_home(trace), sizing).roof_shares
     sizing, fixed_cost = priced(trace.roofs, shares, sizing)
     years = split_years(mixed(trace, shares), settings.years_from)
-    histories = list(map(prepare_home, years))
+    homes = list(map(prepare_home, years))
     return {
         "year_start": [year.first_minute for year in years],
-        "hindsight_cost": fixed_cost + hindsight_costs(histories, sizing, settings.window_start),
-        "repeated_sun": int(repeats_its_sun(histories)),
+        "hindsight_cost": fixed_cost + hindsight_costs(homes, sizing, settings.window_start),
+        "repeated_sun": int(repeats_its_sun(homes)),
     }
 
 

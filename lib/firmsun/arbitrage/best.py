@@ -1,9 +1,15 @@
 """`best`: stochastic dynamic programming on a price model that is refitted as time goes on.
 
-A plan is made whenever day-ahead prices are published and whenever a market day begins. It gives
-the expected marginal value of stored energy in each step and each state of the model. Until the
-next plan, each step looks up its own state and trades that marginal value against the current
-price.
+The price is an expected course plus a gap (see `outlook`), and the gap is a Markov chain (see
+`chain`). The expected marginal value m of a stored kWh follows, backwards in time::
+
+    m[t - 1](state, charge) = sum over next states of  P(next | state, t) * step_back(m[t](next))
+
+where `step_back` makes the best trade at the next state's price (see `thresholds`). A plan is made
+whenever day-ahead prices are published and whenever a market day begins, and looks a day beyond
+the next plan. Each step then looks up its own state, and trades m against the current price.
+
+The model's settings are in `outlook.Design`; `benchmarks/arbitrage_design.py` chose them.
 """
 
 from collections.abc import Iterator

@@ -140,6 +140,7 @@ def _fit_proportions(
 
 @compiled
 def _rescale(part: Floats, seen: Floats, expected: Floats, prior_steps: float) -> None:
+    """One update of iterative proportional fitting, with a prior of so many steps."""
     for index in np.ndindex(part.shape):
         part[index] = seen[index] / (expected[index] / part[index] + prior_steps)
 

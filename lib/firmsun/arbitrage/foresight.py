@@ -147,6 +147,7 @@ def _is_falling(marginal_value: Floats) -> bool:
 
 @compiled
 def _best_move(after: Floats, kwh: Floats, level: int, buy: float, sell: float, ramp: Ramp) -> int:
+    """The level to go to: that with the most value after the step, less the cost of the trade."""
     best, most = level, after[level]
     for to in range(level - ramp.down, level + ramp.up + 1):
         offer = after[to] - (buy if to > level else sell) * (kwh[to] - kwh[level])

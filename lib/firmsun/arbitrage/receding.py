@@ -1,4 +1,8 @@
-"""Receding-horizon control: in every step, plan on a forecast and act on the current price."""
+"""Receding-horizon control: in every step, plan on a forecast and act on the current price.
+
+The plan takes the forecast as certain, and runs the threshold algorithm backwards over it. That
+gives the marginal value of the charge after this step, which is all that the decision needs.
+"""
 
 import numpy as np
 

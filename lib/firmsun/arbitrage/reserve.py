@@ -56,14 +56,19 @@ def reserve_levels(sizing: SizingSettings) -> Floats:
 def power_per_h(capacity_kwh: float, sizing: SizingSettings, connection_kw: float | None) -> float:
     """The kW per kWh at the cells that a home trades at: its battery's, or its connection's."""
     battery = sizing.battery
-    own = min(
+    battery_rate = min(
         battery.charge_rate_per_h * battery.charge_efficiency,
         battery.discharge_rate_per_h * battery.discharge_factor,
     )
-    if connection_kw is None or own * capacity_kwh <= connection_kw * battery.charge_efficiency:
-        return own
-    halvings = np.log2(own * capacity_kwh / (connection_kw * battery.charge_efficiency))
-    return float(own / 2 ** (np.ceil(halvings * _POWERS_PER_HALVING) / _POWERS_PER_HALVING))
+    if (
+        connection_kw is None
+        or battery_rate * capacity_kwh <= connection_kw * battery.charge_efficiency
+    ):
+        return battery_rate
+    halvings = np.log2(battery_rate * capacity_kwh / (connection_kw * battery.charge_efficiency))
+    return float(
+        battery_rate / 2 ** (np.ceil(halvings * _POWERS_PER_HALVING) / _POWERS_PER_HALVING)
+    )
 
 
 def unit_battery(

@@ -85,6 +85,7 @@ def walk_back(
 
 @compiled
 def _forward(charge: float, low: Floats, high: Floats, rise: float, fall: float) -> Floats:
+    """The charge after each step: it moves into that step's range as fast as the power allows."""
     stored = np.empty(len(low))
     for step in range(len(low)):
         wanted = min(max(charge, low[step]), high[step])

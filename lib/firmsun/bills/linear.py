@@ -27,9 +27,9 @@ def not_linear(rates: RateSheet) -> Iterator[Note]:
     ):
         yield Note("nonlinear_shared_tiers")
     # Credits must be spent at once, where a program would keep them for a dearer month.
-    months, periods = np.nonzero((heirs := energy.heirs()) >= 0)
+    months, periods = np.nonzero((credit_successors := energy.credit_successors()) >= 0)
     used = [p in energy.schedule[m] for m, p in zip(months, periods, strict=True)]
-    dearer = energy.prices[heirs[months, periods], 0] > energy.prices[periods, 0]
+    dearer = energy.prices[credit_successors[months, periods], 0] > energy.prices[periods, 0]
     held = np.unique(energy.schedule)
     most_paid = energy.prices[held[0], 0] if len(held) == 1 else 0
     if is_net and (rises.any() or dearer[used].any() or not 0 <= rates.surplus_price <= most_paid):
@@ -62,7 +62,7 @@ def bill_program(billing: Billing, bought_kw: Any, sold_kw: Any) -> tuple[Any, l
         billed_kwh, credit_kwh = (
             cp.Variable(months * periods, name, nonneg=True) for name in ("billed", "credit")
         )
-        constraints.append(billed_kwh - credit_kwh == net_kwh - _inheritance(billing) @ credit_kwh)
+        constraints.append(billed_kwh - credit_kwh == net_kwh - _credit_carry(billing) @ credit_kwh)
         in_december = np.repeat(np.arange(months) % 12 == 11, periods)
         cost -= billing.surplus_price * in_december @ credit_kwh
     else:
@@ -81,8 +81,8 @@ def bill_program(billing: Billing, bought_kw: Any, sold_kw: Any) -> tuple[Any, l
         peaks_kw = cp.Variable(months * rows, nonneg=True)
         for row in billing.demand_period:
             if len(within := np.flatnonzero(row >= 0)):
-                own = billing.month[within].astype(int) * rows + row[within]
-                constraints.append(bought_kw[within] <= peaks_kw[own])
+                peak_of_step = billing.month[within].astype(int) * rows + row[within]
+                constraints.append(bought_kw[within] <= peaks_kw[peak_of_step])
         limits_kw, prices = (
             np.tile(t, (months, 1)) for t in (billing.demand_limits_kw, billing.demand_prices)
         )
@@ -99,12 +99,12 @@ def _upper_tiers(amounts: Any, limits: Floats, prices: Floats) -> Any:
     )
 
 
-def _inheritance(billing: Billing) -> Any:
-    """The matrix that takes each month's and period's credit to its heir."""
+def _credit_carry(billing: Billing) -> Any:
+    """The matrix that takes each period's credit to the period that may spend it next month."""
     from scipy import sparse
 
     months, periods = billing.limits_kwh.shape[:2]
-    heirs: Ints = np.tile(billing.heirs, (months // 12, 1))
-    month, period = np.nonzero(heirs >= 0)
-    places = ((month + 1) * periods + heirs[month, period], month * periods + period)
+    credit_successors: Ints = np.tile(billing.credit_successors, (months // 12, 1))
+    month, period = np.nonzero(credit_successors >= 0)
+    places = ((month + 1) * periods + credit_successors[month, period], month * periods + period)
     return sparse.csr_array((np.ones(len(month)), places), (months * periods,) * 2)

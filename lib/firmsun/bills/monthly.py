@@ -1,4 +1,14 @@
-"""Monthly bills, by the conventions of NREL's System Advisor Model (SAM)."""
+"""Monthly bills, by the conventions of NREL's System Advisor Model (SAM).
+
+For each month::
+
+    bill = fixed + energy charge + demand charges - export credit,   and at least the minimum
+
+The energy charge has tiers on the month's total kWh, which are shared among the periods by their
+kWh. A demand charge has tiers on the highest import in its period. Under net billing each step's
+export earns its price. Under net metering a period's surplus kWh is carried to the next month,
+and what is left after December earns the surplus price.
+"""
 
 import numpy as np
 
@@ -106,9 +116,9 @@ def demand_charge(billing: Billing, peaks_kw: Floats) -> float:
 def carry(billing: Billing, month: int, net_kwh: Floats, credit_kwh: Floats) -> None:
     """Add a month's surpluses under net metering to the next month's credits."""
     for period, kwh in enumerate(net_kwh):
-        heir = billing.heirs[month % 12, period]
-        if kwh < 0 and heir >= 0:
-            credit_kwh[heir] -= kwh
+        successor = billing.credit_successors[month % 12, period]
+        if kwh < 0 and successor >= 0:
+            credit_kwh[successor] -= kwh
 
 
 @internal_loop

@@ -88,14 +88,14 @@ def lines_of(
     kind: str, settings: DesignSettings, products: Sequence[Product], limit: float
 ) -> list[Line]:
     """The lines of one kind, up to a size. Without products of that kind, any size is for sale."""
-    own = [product for product in products if product.kind == kind]
+    of_kind = [product for product in products if product.kind == kind]
     any_size = _any_size(kind, settings, limit)
-    lines = [_product_line(any_size, product, limit) for product in own] or [any_size]
+    lines = [_product_line(any_size, product, limit) for product in of_kind] or [any_size]
     if (size := getattr(settings, _FIXED_BY[kind])) is None:
         return lines
     if not size:
         return [replace(any_size, most=0)]
-    if not own:
+    if not of_kind:
         unit_cost = any_size.unit_cost * size / _UNIT
         return [
             replace(any_size, unit=size, unit_cost=unit_cost, least=1, most=1, is_optional=False)
@@ -118,11 +118,11 @@ def roof_lines(
     if (settings.pv_kw or 0) > total_kw + 1e-9:
         raise InputError(Note("more_than_the_roofs", total_kw=total_kw))
     for roof in roofs:
-        own = {"pv_cost": roof_price(roof, settings.pv_cost)}
+        on_roof = {"pv_cost": roof_price(roof, settings.pv_cost)}
         if settings.pv_kw:
-            own["pv_kw"] = settings.pv_kw * roof.max_kw / total_kw
+            on_roof["pv_kw"] = settings.pv_kw * roof.max_kw / total_kw
         lines = lines_of(
-            "panel", settings.model_copy(update=own), products, min(limit_kw, roof.max_kw)
+            "panel", settings.model_copy(update=on_roof), products, min(limit_kw, roof.max_kw)
         )
         by_roof.append(
             [replace(n, shared_cost=n.fixed_cost, fixed_cost=roof.fixed_cost) for n in lines]
@@ -168,21 +168,36 @@ def _any_size(kind: str, settings: DesignSettings, limit: float) -> Line:
 def _product_line(any_size: Line, product: Product, limit: float) -> Line:
     unit = product.kwh or product.kw
     most = product.max_count or (1 if product.kind == "generator" else math.inf)
-    own = product.model_dump(include={"fixed_cost", "life_years", "cycle_life"}, exclude_none=True)
+    stated = product.model_dump(
+        include={"fixed_cost", "life_years", "cycle_life"}, exclude_none=True
+    )
     if product.kwh:
-        own["battery"] = _battery(any_size.battery, product, product.kw / product.kwh)
+        stated["battery"] = _battery(any_size.battery, product, product.kw / product.kwh)
     count = int(min(most, _within(limit, unit)))
     return replace(
-        any_size, name=product.name, unit=unit, unit_cost=product.cost, least=1, most=count, **own
+        any_size,
+        name=product.name,
+        unit=unit,
+        unit_cost=product.cost,
+        least=1,
+        most=count,
+        **stated,
     )
 
 
 def _battery(usual: Battery, product: Product, rate_per_h: float) -> Battery:
     """A data sheet's energy is all usable, up to its rated power."""
-    own: dict[str, Any] = {"charge_rate_per_h": rate_per_h, "discharge_rate_per_h": rate_per_h}
-    own |= {"floor_slope_h": 0.0, "ceiling_slope_h": 0.0, "floor_share": 0.0, "ceiling_share": 1.0}
+    rated: dict[str, Any] = {"charge_rate_per_h": rate_per_h, "discharge_rate_per_h": rate_per_h}
+    rated |= {
+        "floor_slope_h": 0.0,
+        "ceiling_slope_h": 0.0,
+        "floor_share": 0.0,
+        "ceiling_share": 1.0,
+    }
     round_trip = product.round_trip_efficiency or usual.charge_efficiency / usual.discharge_factor
-    return usual.model_copy(update=own | {"charge_efficiency": round_trip, "discharge_factor": 1.0})
+    return usual.model_copy(
+        update=rated | {"charge_efficiency": round_trip, "discharge_factor": 1.0}
+    )
 
 
 def _within(limit: float, unit: float) -> int:

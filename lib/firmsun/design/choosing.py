@@ -1,4 +1,9 @@
-"""The best system within a home's limits, among all lines of products."""
+"""The best system within a home's limits, among all lines of products.
+
+Each combination of a battery's and a generator's line is searched on the latest year alone, which
+is quickest (see `search`). The few that another year could put first are searched again on all
+the years, from where they ended, and the best of those has its reserve found exactly.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -45,7 +50,7 @@ class Chooser:
     def choose(self, target: float | None, economic: System | None = None) -> Choice:
         """Search on the latest year, and settle on all of them."""
         panels, batteries, generators = self._lines
-        batteries = [own for line in batteries for own in each_count(line)]
+        batteries = [each for line in batteries for each in each_count(line)]
         if target is None:  # a generator earns nothing
             generators = [g for g in generators if not g.is_optional] or generators[:1]
         rough, exact = self._search(self._latest, target), self._search(self.appraiser, target)
@@ -58,7 +63,7 @@ class Chooser:
             others = choice.system.battery.line, choice.system.generator.line
             found += filter(None, (rough.near(choice.system, (*p, *others)) for p in panels[1:]))
         if target or self._latest is not self.appraiser:
-            found = list(filter(None, (self._refined(own, target) for own in _leading(found))))
+            found = list(filter(None, (self._refined(each, target) for each in _leading(found))))
         if not found:  # only the largest may do
             largest = [self._largest(*lines) for lines in product(*self._lines)]
             best = max(largest, key=self.appraiser.best_survival)
@@ -80,7 +85,7 @@ class Chooser:
         """Whether no size is left to choose."""
         panels, *others = self._lines
         return all(
-            not line.is_optional or not line.most for own in (*panels, *others) for line in own
+            not line.is_optional or not line.most for lines in (*panels, *others) for line in lines
         )
 
     def notes(self, system: System) -> Iterator[Note]:

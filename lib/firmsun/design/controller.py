@@ -1,4 +1,18 @@
-"""The controller, which knows the tariff, the past, and the present step's load and sun."""
+"""The battery's controller. It knows the tariff, the past, and this step's load and solar.
+
+Every 8 days it estimates the value of stored energy from the last 14 days. It charges when the
+price is below that value, and discharges above it (see `dispatch` and `plans`). In each cycle:
+
+1. The month's kWh in each period are projected from the month so far and the last 14 days. That
+   gives the marginal prices under tiers and net metering.
+2. Each kind of coming day, such as a weekday or a holiday, gets a plan at those prices.
+3. Under a demand charge, the last 28 days give the charge that is needed to hold import under each
+   of 64 caps. In each step the battery holds the lowest cap that its charge allows, but none
+   below the month's peak so far, which is paid for already.
+
+The constants are empirical. They were chosen on four Austin homes, which
+`benchmarks/design_quality.py` names and leaves out of its measurements.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +22,13 @@ from firmsun.bills.marginal import fill_prices, marginal_prices
 from firmsun.bills.monthly import carry
 from firmsun.design.dispatch import (
     Rules,
-    above,
     allowed_kw,
     cell_prices,
     charge_after,
     metered_kw,
     planned_kw,
     power_range,
+    targets_above,
 )
 from firmsun.design.plans import energy_plan, peak_plan
 from firmsun.kernels.compiler import compiled, inlined, internal, internal_loop, plain_int
@@ -43,12 +57,12 @@ class Operation(NamedTuple):
 class _Plan(NamedTuple):
     """For the steps of one kind of day: the two prices, the four charges, and what holds a cap.
 
-    `needs_kwh` is by `(demand charge, step, cap)`, and the caps lie `gaps_kw` apart, if above 0.
+    `required_kwh` is by `(demand charge, step, cap)`, and the caps lie `gaps_kw` apart, if above 0.
     """
 
     prices: Floats
     charges_kwh: Floats
-    needs_kwh: Floats
+    required_kwh: Floats
     gaps_kw: Floats
 
 
@@ -157,6 +171,11 @@ def _month_kwh(
 def _expected_prices(
     billing: Billing, rules: Rules, month: int, bought: Floats, sold: Floats
 ) -> Floats:
+    """The marginal prices to buy and to sell in each period, for the month's projected kWh.
+
+    Under net metering a surplus kWh is a credit. Its value is its period's price, less the chance
+    that it lapses at the true-up, which grows with the credits held against the kWh still to buy.
+    """
     credits, still_kwh = np.zeros(len(bought)), 1e-9
     for kwh in bought:
         still_kwh += kwh * (11.5 - month % 12)
@@ -186,14 +205,14 @@ def _plan(
     fill_prices(billing, by_period, day * steps, prices)
     four = cell_prices(rules, billing.step_h, prices, wear_price)
     charges_kwh = energy_plan(rules, four, net_kw[-past:], pv_kw[-past:])
-    needs_kwh, gaps_kw = np.empty((MAX_DEMANDS, steps, LANES)), np.zeros(MAX_DEMANDS)
+    required_kwh, gaps_kw = np.empty((MAX_DEMANDS, steps, LANES)), np.zeros(MAX_DEMANDS)
     for charge in range(MAX_DEMANDS):
         window, past = billing.demand_period[charge, day * steps :][:steps], _PEAK_DAYS * steps
         if len(net_kw):
             gaps_kw[charge] = peak_plan(
-                rules, window, net_kw[-past:], pv_kw[-past:], needs_kwh[charge]
+                rules, window, net_kw[-past:], pv_kw[-past:], required_kwh[charge]
             )
-    return _Plan(prices, charges_kwh, needs_kwh, gaps_kw)
+    return _Plan(prices, charges_kwh, required_kwh, gaps_kw)
 
 
 @internal_loop
@@ -215,13 +234,13 @@ def _run_day(
         charge_kwh *= battery.retention
         for charge in range(MAX_DEMANDS):
             if plan.gaps_kw[charge]:
-                row, needs_kwh = demand_period[charge, at], plan.needs_kwh[charge, step]
-                spare_kwh = _PEAK_MARGIN * (needs_kwh[0] - rules.reserve_kwh)
+                row, required_kwh = demand_period[charge, at], plan.required_kwh[charge, step]
+                spare_kwh = _PEAK_MARGIN * (required_kwh[0] - rules.reserve_kwh)
                 floor_kwh = max(floor_kwh, rules.reserve_kwh + spare_kwh)
                 if row >= 0:
                     held_kw = _cap_kw(
                         rules,
-                        needs_kwh,
+                        required_kwh,
                         plan.gaps_kw[charge],
                         peaks_kw[row],
                         charge_kwh,
@@ -229,7 +248,7 @@ def _run_day(
                     )
                     cap_kw = min(cap_kw, held_kw)
         allowed = allowed_kw(rules, net_kw[at], pv_kw[at], cap_kw)
-        targets = above(plan.charges_kwh, step, floor_kwh, plan.prices[step, 1])
+        targets = targets_above(plan.charges_kwh, step, floor_kwh, plan.prices[step, 1])
         power_kw = planned_kw(rules, targets, charge_kwh, net_kw[at], allowed)
         charges_kwh[first + step + 1] = charge_kwh = charge_after(battery, charge_kwh, power_kw)
         drawn_kwh -= min(power_kw, 0.0) * battery.drawn_h
@@ -243,7 +262,12 @@ def _run_day(
 
 @inlined
 def _cap_kw(
-    rules: Rules, needs_kwh: Floats, gap_kw: float, peak_kw: float, charge_kwh: float, net_kw: float
+    rules: Rules,
+    required_kwh: Floats,
+    gap_kw: float,
+    peak_kw: float,
+    charge_kwh: float,
+    net_kw: float,
 ) -> float:
     """The lowest cap, from the month's peak up, that leaves the charge which would hold it."""
     lowest_kw, highest_kw = power_range(rules.battery, charge_kwh)
@@ -253,7 +277,7 @@ def _cap_kw(
     first = int(min(cap_kw * (1 / gap_kw) + 1, LANES))
     for cap in range(first, LANES):
         left_kwh = charge_after(rules.battery, charge_kwh, min(cap_kw - net_kw, highest_kw))
-        if needs_kwh[cap] <= left_kwh or cap_kw >= net_kw + highest_kw:
+        if required_kwh[cap] <= left_kwh or cap_kw >= net_kw + highest_kw:
             break
         cap_kw = cap * gap_kw
     return cap_kw

@@ -1,9 +1,17 @@
 """One step of a battery on the grid, by the marginal value of its charge.
 
-A step has four prices for a kWh in the cells. The battery charges from the grid while its charge
-is worth more than the first, stores a surplus while more than the second, serves the home while
-less than the third, and exports while less than the fourth. A *plan* is the four charges at which
-the marginal value passes those prices. The controller and the perfect foresight both make plans.
+Let v(E) be the value of one more kWh in the cells at a charge E. It falls as E rises. A step has
+four prices for a kWh in the cells, from its prices to buy and to sell, the efficiencies eta_c and
+1 / eta_d, and the cost w of wear::
+
+    charge from the grid   while  v > buy / eta_c
+    store surplus solar    while  v > sell / eta_c
+    serve the home         while  v < buy / eta_d - w
+    export                 while  v < sell / eta_d - w
+
+A *plan* is, for each step, the four charges at which v passes those prices. The battery moves
+towards them as far as its power, its reserve, its rules and the connection allow. The controller
+and the perfect foresight both make plans, and differ only in how they estimate v.
 """
 
 from typing import Any, NamedTuple
@@ -63,11 +71,11 @@ def price_levels(prices: Floats, most: int) -> Floats:
             edges[place], count = price, count + 1
     gap = (edges[count - 1] - edges[0]) * 1e-3
     while count > most + 1:
-        kept = 1
+        distinct = 1
         for place in range(1, count):
-            if edges[place] - edges[kept - 1] > gap or place == count - 1:
-                edges[kept], kept = edges[place], kept + 1
-        count, gap = kept, gap * 1.4
+            if edges[place] - edges[distinct - 1] > gap or place == count - 1:
+                edges[distinct], distinct = edges[place], distinct + 1
+        count, gap = distinct, gap * 1.4
     return edges[:count]
 
 
@@ -91,9 +99,12 @@ def break_even_charge_kwh(
     net_kw: float,
     allowed: tuple[float, float],
 ) -> Any:
-    """For a vector of values: the charge up to which a kWh is worth more, before a step.
+    """One step of dynamic programming backwards, for a vector of marginal `values`.
 
-    The bounds that move with power are left to the step itself, as they take little of the value.
+    For each value v, `after_kwh` is the charge at which a kWh is worth v after the step. At that
+    value the step makes the trades that the four prices call for, and the cells gain g(v). So the
+    same value is reached before the step at ``(after - g(v)) / retention``, within the reserve and
+    the capacity. The bounds that move with power matter little, and are left to the step itself.
     """
     battery, (buying, storing, serving, selling), (lowest_kw, highest_kw) = (
         rules.battery,
@@ -131,7 +142,7 @@ def planned_kw(
 
 
 @inlined
-def above(plan: Floats, step: int, floor_kwh: float, sell: float) -> Four:
+def targets_above(plan: Floats, step: int, floor_kwh: float, sell: float) -> Four:
     """A step's plan, with no charge below a floor, and no export for nothing."""
     buy_to, store_to = max(plan[step, 0], floor_kwh), max(plan[step, 1], floor_kwh)
     sell_to = max(plan[step, 3], floor_kwh) if sell > 0 else np.inf

@@ -1,8 +1,14 @@
 """What a battery could save if it knew the year in advance: the yardstick for the controller.
 
-At fixed prices the marginal value of the charge follows from one backward pass. Around that go a
-search for each month's caps on import, and Frank-Wolfe steps for tiers and net metering. Every
-schedule is feasible and is judged by its real bill, so the saving is never overstated.
+The problem is to minimise the year's bills plus wear, over the battery's power in each step. At
+fixed prices one backward pass of dynamic programming solves it (see `dispatch`). Two outer loops
+handle the charges that are not a price in each step:
+
+- Demand charges: each month's cap on import is searched on a grid of 9, narrowed three times.
+- Tiers, net metering and wear: the Frank-Wolfe method. Round k solves the problem at the marginal
+  prices of the present schedule, and moves 2 / (k + 3) of the way to that answer.
+
+Every schedule is feasible and is judged by its real bill, so the saving is never overstated.
 """
 
 from dataclasses import dataclass
@@ -16,7 +22,6 @@ from firmsun.design.controller import Operation
 from firmsun.design.dispatch import (
     NEARLY_FULL,
     Rules,
-    above,
     allowed_kw,
     break_even_charge_kwh,
     cell_prices,
@@ -25,6 +30,7 @@ from firmsun.design.dispatch import (
     metered_kw,
     planned_kw,
     price_levels,
+    targets_above,
 )
 from firmsun.kernels.compiler import compiled
 from firmsun.kernels.vectors import LANES, load, maximum, store
@@ -114,26 +120,38 @@ def _schedule(
     pv_kw: Floats,
     caps_kw: Floats,
 ) -> tuple[Floats, float]:
-    """The grid's power, and the kWh drawn from the cells."""
+    """The best schedule at fixed prices under caps on import: the grid's power, and the kWh drawn.
+
+    The backward pass finds each step's plan, and the floor of charge that later caps require. The
+    forward pass follows them.
+    """
     battery, plan, floors_kwh = rules.battery, np.empty((len(net_kw), 4)), np.empty(len(net_kw))
-    levels, kept_kwh, lanes = load(values, 0), maximum(rules.reserve_kwh, 0), np.empty_like(values)
+    levels, break_even_kwh, lanes = (
+        load(values, 0),
+        maximum(rules.reserve_kwh, 0),
+        np.empty_like(values),
+    )
     floor_kwh = rules.reserve_kwh  # what the caps need
     for step in range(len(net_kw) - 1, -1, -1):
-        store(lanes, 0, kept_kwh)
+        store(lanes, 0, break_even_kwh)
         floors_kwh[step] = floor_kwh
         for action in range(4):
             plan[step, action] = lanes[places[step, action]]
-        own, net = (four[step, 0], four[step, 1], four[step, 2], four[step, 3]), net_kw[step]
+        step_prices, net = (
+            (four[step, 0], four[step, 1], four[step, 2], four[step, 3]),
+            net_kw[step],
+        )
         allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step])
         floor_kwh = max(charge_before(battery, floor_kwh, allowed[1]), rules.reserve_kwh)
         floor_kwh = min(floor_kwh, NEARLY_FULL * battery.usable_kwh)
-        kept_kwh = maximum(
-            break_even_charge_kwh(rules, levels, kept_kwh, own, net, allowed), floor_kwh
+        break_even_kwh = maximum(
+            break_even_charge_kwh(rules, levels, break_even_kwh, step_prices, net, allowed),
+            floor_kwh,
         )
     grid_kw, charge_kwh, drawn_kwh = np.empty(len(net_kw)), rules.reserve_kwh, 0.0
     for step, net in enumerate(net_kw):
         charge_kwh *= rules.battery.retention
-        targets = above(plan, step, floors_kwh[step], sells[step])
+        targets = targets_above(plan, step, floors_kwh[step], sells[step])
         allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step])
         power_kw = planned_kw(rules, targets, charge_kwh, net, allowed)
         charge_kwh = charge_after(rules.battery, charge_kwh, power_kw)
@@ -189,9 +207,11 @@ def _prices_around(billing: Billing, grid_kw: Floats, swing_kwh: float) -> Float
         carry(billing, month, bought[month] - sold[month], sold[month + 1])
     by_period = np.zeros((len(bought) + 1, 2, len(billing.prices)))
     for month in reversed(range(len(bought))):
-        heirs = billing.heirs[month % 12]
+        credit_successors = billing.credit_successors[month % 12]
         lapsed = billing.surplus_price * (month % 12 == 11)
-        credits = np.where(heirs >= 0, by_period[month + 1, 0, heirs], lapsed)
+        credits = np.where(
+            credit_successors >= 0, by_period[month + 1, 0, credit_successors], lapsed
+        )
         by_period[month] = marginal_prices(
             billing, month, bought[month], sold[month], swing_kwh, credits
         )

@@ -1,8 +1,17 @@
 """Whether a home rides out an outage, as NREL's REopt defines it.
 
-One starts at every step, with the battery at its charge in normal operation, and is survived if
-the critical load is wholly met in each of its steps. Solar serves first, then a generator while it
-has fuel and has not failed, then the battery, which the other two also charge.
+An outage starts at every step, with the battery at its charge in normal operation. It is survived
+if the critical load is wholly met in each of its steps. Solar serves first, then a generator while
+it has fuel and has not failed, and then the battery, which the other two also charge.
+
+Without a generator, the battery's step is run backwards from the outage's end. That gives the least
+charge R(start, step) that lasts from each step on, and an outage is survived if the charge at its
+start is at least R(start, 0). One pass thus serves every reserve that a search tries.
+
+With a generator, the outage is run forwards until the first step s at which the charge reaches
+R(start, s). It is survived if the generator lasts until then, which has the chance::
+
+    availability * (1 - start failure) * (1 - 1 / hours between failures)^(hours until s)
 """
 
 from dataclasses import dataclass
@@ -63,13 +72,13 @@ class Outages:
     def chances(self, charge_kwh: Floats | float) -> Floats:
         """Of surviving each, from the charge that it starts with."""
         if not self.backup.rated_kw:
-            return (charge_kwh >= self._needs_kwh - _ROUNDING).astype(np.float64)
+            return (charge_kwh >= self._required_kwh - _ROUNDING).astype(np.float64)
         charges_kwh = np.full(len(self.pv_kw), charge_kwh, np.float64)
         return _chances(self.battery, self.backup, *self._series, self.steps, charges_kwh)
 
     def survival(self, charge_kwh: Floats | float) -> float:
         if not self.backup.rated_kw:
-            return np.count_nonzero(charge_kwh + _ROUNDING >= self._needs_kwh) / len(self.pv_kw)
+            return np.count_nonzero(charge_kwh + _ROUNDING >= self._required_kwh) / len(self.pv_kw)
         return float(self.chances(charge_kwh).mean())
 
     @cached_property
@@ -78,8 +87,8 @@ class Outages:
         return next(wrapped), next(wrapped), load_factors(len(self.pv_kw), self.load_spread)
 
     @cached_property
-    def _needs_kwh(self) -> Floats:
-        return _needs_kwh(self.battery, *self._series, self.steps)
+    def _required_kwh(self) -> Floats:
+        return _required_kwh(self.battery, *self._series, self.steps)
 
 
 @internal
@@ -89,37 +98,44 @@ def _step_back(
     pv_kw: Floats,
     factors: Floats,
     after_kwh: Floats,
-    needs_kwh: Floats,
+    required_kwh: Floats,
 ) -> None:
+    """One step backwards for a block of outages: the least charge before it, from that after."""
     most_kwh = battery.usable_kwh + _ROUNDING
     for start in range(len(factors)):
         surplus_kw = pv_kw[start] - factors[start] * load_kw[start]
-        need_kwh = charge_before(battery, after_kwh[start], surplus_kw)
-        is_lost = (need_kwh > most_kwh) | (-surplus_kw > battery.max_discharge_kw + _ROUNDING)
-        needs_kwh[start] = _NEVER_KWH if is_lost else need_kwh
+        least_kwh = charge_before(battery, after_kwh[start], surplus_kw)
+        is_lost = (least_kwh > most_kwh) | (-surplus_kw > battery.max_discharge_kw + _ROUNDING)
+        required_kwh[start] = _NEVER_KWH if is_lost else least_kwh
 
 
 @internal
-def _needs_by_step(
-    battery: SizedBattery, load_kw: Floats, pv_kw: Floats, factors: Floats, needs_kwh: Floats
+def _required_by_step(
+    battery: SizedBattery, load_kw: Floats, pv_kw: Floats, factors: Floats, required_kwh: Floats
 ) -> None:
     """Fill `(step, start)`: the least charge that lasts out the rest without a generator."""
-    for step in range(len(needs_kwh) - 2, -1, -1):
+    for step in range(len(required_kwh) - 2, -1, -1):
         _step_back(
-            battery, load_kw[step:], pv_kw[step:], factors, needs_kwh[step + 1], needs_kwh[step]
+            battery,
+            load_kw[step:],
+            pv_kw[step:],
+            factors,
+            required_kwh[step + 1],
+            required_kwh[step],
         )
 
 
 @compiled
-def _needs_kwh(
+def _required_kwh(
     battery: SizedBattery, load_kw: Floats, pv_kw: Floats, factors: Floats, steps: int
 ) -> Floats:
-    found, needs_kwh = np.empty(len(factors)), np.zeros((steps + 1, _BLOCK))
+    """The least charge with which each outage is survived without a generator."""
+    found, required_kwh = np.empty(len(factors)), np.zeros((steps + 1, _BLOCK))
     for first in range(0, len(factors), _BLOCK):
-        own = factors[first : first + _BLOCK]
-        _needs_by_step(battery, load_kw[first:], pv_kw[first:], own, needs_kwh)
-        for start in range(len(own)):
-            found[first + start] = needs_kwh[0, start]
+        block = factors[first : first + _BLOCK]
+        _required_by_step(battery, load_kw[first:], pv_kw[first:], block, required_kwh)
+        for start in range(len(block)):
+            found[first + start] = required_kwh[0, start]
     return found
 
 
@@ -134,30 +150,30 @@ def _chances(
     charges_kwh: Floats,
 ) -> Floats:
     """The chance that the generator runs until the battery could do the rest alone."""
-    chances, needs_kwh = np.zeros(len(factors)), np.zeros((steps + 1, _BLOCK))
+    chances, required_kwh = np.zeros(len(factors)), np.zeros((steps + 1, _BLOCK))
     for first in range(0, len(factors), _BLOCK):
-        own, charge_kwh = factors[first : first + _BLOCK], charges_kwh[first : first + _BLOCK]
-        _needs_by_step(battery, load_kw[first:], pv_kw[first:], own, needs_kwh)
+        block, charge_kwh = factors[first : first + _BLOCK], charges_kwh[first : first + _BLOCK]
+        _required_by_step(battery, load_kw[first:], pv_kw[first:], block, required_kwh)
         tank, best = np.full(_BLOCK, backup.tank_kw_steps), chances[first : first + _BLOCK]
         for step in range(steps + 1):
             running = backup.starts * backup.lasts_a_step**step if step else 1.0
-            loads_kw, suns_kw, needs = (
+            loads_kw, solar_kw, required = (
                 load_kw[first + step :],
                 pv_kw[first + step :],
-                needs_kwh[step],
+                required_kwh[step],
             )
-            for start in range(len(own)):
-                lasts = charge_kwh[start] + _ROUNDING >= needs[start]
+            for start in range(len(block)):
+                lasts = charge_kwh[start] + _ROUNDING >= required[start]
                 best[start] = max(best[start], running if lasts else 0.0)
-            for start in range(len(own)):
-                deficit_kw = own[start] * loads_kw[start] - suns_kw[start]
+            for start in range(len(block)):
+                deficit_kw = block[start] * loads_kw[start] - solar_kw[start]
                 spare_kw = min(backup.rated_kw, tank[start]) - deficit_kw
-                kept_kwh = charge_kwh[start] * battery.retention
-                lowest_kw, highest_kw = power_range(battery, kept_kwh)
+                retained_kwh = charge_kwh[start] * battery.retention
+                lowest_kw, highest_kw = power_range(battery, retained_kwh)
                 power_kw = min(spare_kw, highest_kw)
                 tank[start] -= max(deficit_kw + power_kw, 0.0)
-                is_lost = (spare_kw < lowest_kw - _ROUNDING) | (kept_kwh < -1)
+                is_lost = (spare_kw < lowest_kw - _ROUNDING) | (retained_kwh < -1)
                 charge_kwh[start] = (
-                    -_NEVER_KWH if is_lost else charge_after(battery, kept_kwh, power_kw)
+                    -_NEVER_KWH if is_lost else charge_after(battery, retained_kwh, power_kw)
                 )
     return chances

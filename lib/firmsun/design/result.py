@@ -21,7 +21,7 @@ BY_STEP = ("times", "load_kw", "grid_kw", "charge_kwh")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design:
-    """What a home should buy, what that is worth, and how it does in outages.
+    """What a home should buy, its value, and how it does in outages.
 
     Bills and survival are a new system's, as means over the recorded years, unless said otherwise.
 

@@ -1,4 +1,19 @@
-"""The system with the best net present value, by a pattern search over whole units."""
+"""The system with the best net present value, by a pattern search over whole units.
+
+The problem is to maximise the net present value over the units on each roof, of battery and of
+generator, such that survival in an unseen year reaches the target. The value is not concave, as
+fixed costs and tiers make steps in it, and each evaluation is a run of the controller.
+
+1. The starts are a scan of arrays without a battery, which is cheap, and then a few arrays with
+   batteries of 0.1 and 0.45 days of load.
+2. From the best start of each kind (with and without a battery and a generator), a Hooke-Jeeves
+   search moves one size, or two together, while that pays. It then halves its steps, down to 4%.
+3. A system that misses the target is given the least battery that meets it with a full reserve.
+   One that meets it gets the least reserve that does.
+
+The starts and step sizes are empirical. `benchmarks/design_quality.py` measures the result against
+brute force.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -58,7 +73,7 @@ class Search:
         economic = Search(self.appraiser, None, self.max_pv_kw)
 
         def arrays_kw(totals_kw: Iterable[float]) -> tuple[float, ...]:
-            sizes = ([*own, 0, 0] for kw in totals_kw for own in self._fillings(roofs, kw))
+            sizes = ([*each, 0, 0] for kw in totals_kw for each in self._fillings(roofs, kw))
             return max(economic._all(lines, sizes), key=_rank).system.arrays_kw
 
         totals_kw = [share * array_kw for share in _ARRAY_STARTS]
@@ -70,14 +85,14 @@ class Search:
         )
         if hint:  # a generator leaves the array and the battery near their economic sizes
             others = product((hint.battery.size, *batteries_kwh[:2]), (0, peak_kw / 3, peak_kw))
-            starts += self._all(lines, ([*hint.arrays_kw, *own] for own in others))
+            starts += self._all(lines, ([*hint.arrays_kw, *each] for each in others))
         kinds = {}
         for choice in sorted(starts, key=_rank):
             kinds[bool(choice.system.battery.units), bool(choice.system.generator.units)] = choice
         steps = [_FIRST_STEP * scale for scale in (*[array_kw] * len(roofs), day_kwh / 2, peak_kw)]
         found: list[Choice] = []
         for start in sorted(kinds.values(), key=_rank, reverse=True):
-            if all(start.rank > own.rank - _HOPELESS * start.cost for own in found):
+            if all(start.rank > each.rank - _HOPELESS * start.cost for each in found):
                 found.append(self._climb(start, steps))
         return found
 
@@ -139,7 +154,7 @@ class Search:
         return working if working.net_present_value > waiting.net_present_value + _CENT else waiting
 
     def _all(self, lines: Sequence[Line], sizes: Iterable[Sequence[float]]) -> list[Choice]:
-        systems = dict.fromkeys(_system(lines, own) for own in sizes)
+        systems = dict.fromkeys(_system(lines, each) for each in sizes)
         return list(filter(None, map(self.choice, systems)))
 
     def _fillings(self, roofs: Sequence[Line], total_kw: float) -> list[list[float]]:
@@ -147,7 +162,9 @@ class Search:
         yields = self.appraiser.mean_yields
         order = np.argsort([line.unit_cost / line.unit for line in roofs] / yields)
         fillings = []
-        for used in (own for count in range(len(roofs)) for own in combinations(order, count + 1)):
+        for used in (
+            chosen for count in range(len(roofs)) for chosen in combinations(order, count + 1)
+        ):
             sizes, left_kw = [0.0] * len(roofs), min(total_kw, self.max_pv_kw)
             for roof in used:
                 unit = roofs[roof].unit

@@ -1,7 +1,13 @@
 """The cheapest way to run a given system, exactly, in one pass forward and one back.
 
-The least cost of holding `s` kWh after a step is convex and piecewise linear in `s`. Its pieces
-are *offers*: some kWh that an earlier step could have left in the battery, at a price. Each step
+The problem is the hub's linear program with the sizes fixed::
+
+    minimise    sum(buy * import - sell * export + pv_price * solar used)
+    such that   solar used + import + discharge = load + charge + export
+                s' = retention * s + eta_c * charge - discharge / eta_d,    0 <= s <= battery
+
+The least cost of holding s kWh after a step is convex and piecewise linear in s. Its pieces are
+*offers*: some kWh that an earlier step could have left in the battery, at a price. Each step
 discharges all it can, and offers to do less, or to charge, at its own prices. The cheapest offers
 are taken as far as the battery would be below empty, and the dearest are dropped as far as it
 would be above full. The prices at which that happens bound the value of stored energy, which
@@ -72,9 +78,11 @@ def _sources(
     buy: float, sell: float, export_kwh: float, pv_price: float, pv_kwh: float
 ) -> tuple[tuple[float, float], tuple[float, float], tuple[float, float]]:
     """Price and kWh of the ways to supply a step, cheapest first, starting from full export."""
-    sun = (min(pv_price, buy), pv_kwh if pv_price <= buy else 0.0)
+    solar = (min(pv_price, buy), pv_kwh if pv_price <= buy else 0.0)
     unsold = (sell, export_kwh)
-    return (sun, unsold, (buy, np.inf)) if sun[0] < unsold[0] else (unsold, sun, (buy, np.inf))
+    return (
+        (solar, unsold, (buy, np.inf)) if solar[0] < unsold[0] else (unsold, solar, (buy, np.inf))
+    )
 
 
 @compiled

@@ -20,7 +20,7 @@ Solver = Callable[[float], System | None]
 _SOLAR_SHARES = (1, 0.4)
 _LEVELS, _SMALL_BATTERY_H = 33, 2
 _MAX_ROUNDS, _LEAST_GAIN = 8, 1e-5
-_KEPT_SOLVERS = 16
+_CACHED_SOLVERS = 16
 
 
 class FeedIn:
@@ -92,7 +92,7 @@ class FeedIn:
         found = [known]
         for key, exporting in distinct.items():
             if key not in self._solvers:
-                self._solvers = dict(list(self._solvers.items())[-_KEPT_SOLVERS:])
+                self._solvers = dict(list(self._solvers.items())[-_CACHED_SOLVERS:])
                 self._solvers[key] = self._solver(replace(self._problem, exporting=exporting))
             found.append(self._solvers[key](limit_kg))
         return min(filter(None, found), key=self._problem.objective, default=None)
@@ -107,9 +107,13 @@ def _best_directions(
     levels: Floats,
     losses: tuple[float, float, float],
 ) -> Bools:
-    """The steps that export on the cheapest path through `levels` of charge, in kW for a step."""
-    (charge_efficiency, discharge_factor, kept), count = losses, len(levels)
-    gains = levels.reshape(-1, 1) - kept * levels.reshape(1, -1)
+    """The steps that export on the cheapest path through `levels` of charge, in kW for a step.
+
+    This is Bellman's recursion: a level's cost is the least, over the next levels, of their cost
+    plus the step's import at `buy` or export at `sell`. It needs no convexity.
+    """
+    (charge_efficiency, discharge_factor, retained), count = losses, len(levels)
+    gains = levels.reshape(-1, 1) - retained * levels.reshape(1, -1)
     taken_kw = np.maximum(gains / charge_efficiency, gains / discharge_factor)
     moves = np.zeros((len(net_kw), count), np.int8)
     after, before = np.zeros(count), np.empty(count)

@@ -114,7 +114,7 @@ class Planes:
         return sizes, values[_RUNNING_COST]
 
     def _best_plan(self, sizes: Floats, limit: float, lower_bound: float) -> _Plan | None:
-        """Flows within the limit: a blend of two plans, priced either side of carbon's worth."""
+        """Flows within the limit: a blend of two plans, either side of carbon's shadow price."""
         allowed = limit + _CARBON_TOLERANCE * HOURS_PER_YEAR
         dirty = self._cut(sizes, 1.0, 0.0)
         if dirty.carbon <= allowed:

@@ -54,22 +54,26 @@ def pair_years(
     Without a record of weather, the weather years are the home's own.
     """
     loads = whole_years(trace, trace.start)
-    suns = weather.years_for(trace) if weather.record else [home_series(y, "pv") for y in loads]
-    if not loads or len(suns) < 2:
-        raise InputError(Note("few_years_to_pair", count=len(loads), count_2=len(suns)))
+    weather_years = (
+        weather.years_for(trace) if weather.record else [home_series(y, "pv") for y in loads]
+    )
+    if not loads or len(weather_years) < 2:
+        raise InputError(Note("few_years_to_pair", count=len(loads), count_2=len(weather_years)))
     years = []
     for load in loads:
-        yields = [_laid_on(load, sun) for sun in suns]
+        yields = [_laid_on(load, solar) for solar in weather_years]
         typical = (
             _laid_on(load, weather.typical) if weather.typical else typical_yield(load, yields)
         )
         same = (
-            index for index, sun in enumerate(suns) if abs(sun.start - load.start) <= _SAME_YEAR
+            index
+            for index, solar in enumerate(weather_years)
+            if abs(solar.start - load.start) <= _SAME_YEAR
         )
         years.append(LoadYear(load, tariff, yields, typical, next(same, None)))
     return years, {
         "load_year": [_middle_year(load.start) for load in loads],
-        "weather_year": [_middle_year(sun.start) for sun in suns],
+        "weather_year": [_middle_year(solar.start) for solar in weather_years],
     }
 
 
@@ -144,6 +148,8 @@ def _size(pair: Trace, grid: Tariff, settings: HubSettings) -> Floats:
 def _indicators(pair: Trace) -> list[float]:
     """Pearson's correlation of load and yield, kWh of demand, and kWh per kW for irradiation."""
     days = prepare_home(pair)
-    load, sun = (values.ravel().astype(np.float64) for values in (days.load_kw, days.pv_kw_per_kw))
-    correlation = np.corrcoef(load, sun)[0, 1] if np.ptp(load) and np.ptp(sun) else np.nan
-    return [float(correlation), HOURS_PER_YEAR * load.mean(), HOURS_PER_YEAR * sun.mean()]
+    load, solar = (
+        values.ravel().astype(np.float64) for values in (days.load_kw, days.pv_kw_per_kw)
+    )
+    correlation = np.corrcoef(load, solar)[0, 1] if np.ptp(load) and np.ptp(solar) else np.nan
+    return [float(correlation), HOURS_PER_YEAR * load.mean(), HOURS_PER_YEAR * solar.mean()]

@@ -199,9 +199,9 @@ def resolve_terms(
         raise InputError(Note("unknown_consumer", unknown=unknown[0]))
     part = [terms.get(name, usual) for name in ids]
     return Asked(
-        np.array([own.alpha or settings.alpha for own in part]),
-        np.array([own.priority for own in part]),
-        np.array([own.fraction for own in part], float),
+        np.array([stated.alpha or settings.alpha for stated in part]),
+        np.array([stated.priority for stated in part]),
+        np.array([stated.fraction for stated in part], float),
     )
 
 

@@ -76,7 +76,7 @@ class Offers:
         return csr_array(shares.multiply(self.on_offer[None]))
 
     def bought_back(self, refused: Iterable[int]) -> csr_array:
-        own = np.minimum(np.nan_to_num(self._own_need, posinf=1), _CAPACITY)
-        own[list(refused)] = 0
-        buyers, shape = np.flatnonzero(own), (len(own), len(self.spare))
-        return csr_array((own[buyers], (buyers, self._own_producer[buyers])), shape)
+        self_supplied = np.minimum(np.nan_to_num(self._own_need, posinf=1), _CAPACITY)
+        self_supplied[list(refused)] = 0
+        buyers, shape = np.flatnonzero(self_supplied), (len(self_supplied), len(self.spare))
+        return csr_array((self_supplied[buyers], (buyers, self._own_producer[buyers])), shape)

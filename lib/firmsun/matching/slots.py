@@ -142,8 +142,8 @@ def known_mean(values: Floats) -> Floats:
 
 def _sample(series: Series, slots: Sequence[Slot], clock: int | None) -> SlotPower:
     start, step, notes = series.first_minute, series.step_minutes, []
-    if clock is not None and (own := series.utc_offset_minutes) not in (None, clock):
-        start += clock - (own or 0)
+    if clock is not None and (offset := series.utc_offset_minutes) not in (None, clock):
+        start += clock - (offset or 0)
         notes.append(Note("moved_to_one_clock", clock=clock / 60))
     last = start + step * len(series.values) - 1
     days = np.arange(start // MINUTES_PER_DAY, last // MINUTES_PER_DAY + 1)

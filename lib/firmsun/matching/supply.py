@@ -59,18 +59,18 @@ def supply_on(producers: SlotPower, days: Dates, settings: MatchSettings) -> Sup
     power = producers.on(days)
     kw = power.kw.astype(np.float64).clip(min=0)
     coverage = np.isfinite(kw).mean(axis=(1, 2))
-    kept = coverage >= _MIN_COVERAGE
-    if not kept.any():
+    is_covered = coverage >= _MIN_COVERAGE
+    if not is_covered.any():
         raise InputError(
             Note("no_steady_producer", min_coverage=_MIN_COVERAGE, min=days.min(), max=days.max())
         )
-    kw[~kept] = 0
-    if (gappy := kept & (coverage < 1)).any():
+    kw[~is_covered] = 0
+    if (gappy := is_covered & (coverage < 1)).any():
         kw = _fill_gaps(kw)
-    _check_daylight(kw, known_mean(power.kwh[kept]), settings)
+    _check_daylight(kw, known_mean(power.kwh[is_covered]), settings)
     remarks = {
-        Note("producer_has_gaps", min_coverage=_MIN_COVERAGE): ~kept,
-        Note("producer_idle"): kept & ~kw.any(axis=(1, 2)),
+        Note("producer_has_gaps", min_coverage=_MIN_COVERAGE): ~is_covered,
+        Note("producer_idle"): is_covered & ~kw.any(axis=(1, 2)),
         Note("producer_gaps_filled"): gappy,
     }
     notes = (placed(_named(power, which), text) for text, which in remarks.items() if which.any())

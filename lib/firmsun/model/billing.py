@@ -45,7 +45,7 @@ class Billing(NamedTuple):
     minimum: Floats
     minimum_per_year: float
     is_net_metering: bool
-    heirs: Ints
+    credit_successors: Ints
     surplus_price: float
 
     def last_year(self, first: int) -> "Billing":
@@ -93,7 +93,7 @@ def laid_on(
         minimum=rates.minimum_per_month + rates.minimum_per_day * mean_days,
         minimum_per_year=float(rates.minimum_per_year),
         is_net_metering=rates.export_rule == "net-metering",
-        heirs=energy.heirs(),
+        credit_successors=energy.credit_successors(),
         surplus_price=float(rates.surplus_price),
     )
 

@@ -44,19 +44,19 @@ class Charge:
         found: Ints = self.schedule[months, days, minutes // self.slot_minutes]
         return found
 
-    def heirs(self) -> Ints:
+    def credit_successors(self) -> Ints:
         """By `(month, period)`: the next month's period that takes over its credit, or -1.
 
         A winter's evening credit is thus spent on the summer's evenings. As in SAM, that of a
         period which holds only at weekends lapses.
         """
-        heirs = np.full((12, len(self.prices)), -1)
+        credit_successors = np.full((12, len(self.prices)), -1)
         for month in range(11):
             now, then = self.schedule[month : month + 2]
-            heirs[month, then[:_SATURDAY].ravel()] = then[:_SATURDAY].ravel()
+            credit_successors[month, then[:_SATURDAY].ravel()] = then[:_SATURDAY].ravel()
             for slot in reversed([minute // self.slot_minutes for minute in _HEIR_MINUTES]):
-                heirs[month, now[0, slot]] = then[0, slot]
-        return heirs
+                credit_successors[month, now[0, slot]] = then[0, slot]
+        return credit_successors
 
 
 def charge_of(schedule: Ints, tiers: Sequence[Tiers], is_daily: Sequence[bool] = ()) -> Charge:
@@ -65,7 +65,9 @@ def charge_of(schedule: Ints, tiers: Sequence[Tiers], is_daily: Sequence[bool] =
     changes = 1 + np.flatnonzero(np.diff(schedule, axis=2).any(axis=(0, 1)))
     every = max(1, int(np.gcd.reduce([60, *(changes * slot_minutes)])) // slot_minutes)
     most = max(map(len, tiers))
-    table = np.array([[*own[:-1], *[(inf, own[-1][1])] * (most - len(own) + 1)] for own in tiers])
+    table = np.array(
+        [[*period[:-1], *[(inf, period[-1][1])] * (most - len(period) + 1)] for period in tiers]
+    )
     slots = np.ascontiguousarray(schedule[:, :, ::every], np.int16)
     return Charge(slots, table[..., 0].copy(), table[..., 1].copy(), tuple(is_daily))
 

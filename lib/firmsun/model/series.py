@@ -156,11 +156,13 @@ def resampled(series: Series, step_minutes: int) -> Series:
 
     Each new step keeps its energy exactly, and is NaN if any part of it was.
     """
-    skipped, own = -series.first_minute % step_minutes, series.step_minutes
-    if own == step_minutes and not skipped:
+    skipped, from_minutes = -series.first_minute % step_minutes, series.step_minutes
+    if from_minutes == step_minutes and not skipped:
         return series
-    grain = int(np.gcd.reduce([own, step_minutes, skipped]))
-    fine = series.values if grain == own else np.repeat(series.values, own // grain)
+    grain = int(np.gcd.reduce([from_minutes, step_minutes, skipped]))
+    fine = (
+        series.values if grain == from_minutes else np.repeat(series.values, from_minutes // grain)
+    )
     means = block_means(step_minutes // grain, fine[skipped // grain :])
     start = series.start + np.timedelta64(skipped, "m")
     return replace(series, start=start, step_minutes=step_minutes, values=means)

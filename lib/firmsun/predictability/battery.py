@@ -28,7 +28,7 @@ class Operation(NamedTuple):
 
     gained_kwh: Floats
     throughput_kwh: Floats
-    faded_kwh: Floats
+    degraded_kwh: Floats
 
 
 class Followed(NamedTuple):
@@ -68,20 +68,20 @@ def operate(battery_kw: Floats, step_h: float, battery: PlantBattery) -> Operati
     """Equations 5d, 7a and 6. The capacity lost, E (1 - alpha_t), does not depend on E."""
     cells_kwh = cell_energy_kwh(plant_battery(battery), battery_kw, step_h)
     throughput_kwh = np.cumsum(np.abs(cells_kwh))
-    fade_per_kwh = (1 - battery.end_of_life_share) / lifetime_throughput_per_kwh(battery)
-    return Operation(np.cumsum(cells_kwh), throughput_kwh, fade_per_kwh * throughput_kwh)
+    loss_per_kwh = (1 - battery.end_of_life_share) / lifetime_throughput_per_kwh(battery)
+    return Operation(np.cumsum(cells_kwh), throughput_kwh, loss_per_kwh * throughput_kwh)
 
 
 def smallest_battery(battery_kw: Floats, step_h: float, battery: PlantBattery) -> Size:
     """Problem 5 and equation 8, exactly, in one pass.
 
-    With gain g and fade f, `floor (E - f) <= initial + g <= ceiling (E - f)` at every step asks
-    for a reserve of max(-g - floor f) below the initial charge and room of max(g + ceiling f)
-    above it. The two make up the usable share of E.
+    With gain g and lost capacity f, `floor (E - f) <= initial + g <= ceiling (E - f)` at every step
+    asks for a reserve of max(-g - floor f) below the initial charge and room of
+    max(g + ceiling f) above it. The two make up the usable share of E.
     """
-    gained_kwh, _, faded_kwh = operate(battery_kw, step_h, battery)
-    reserve_kwh = -float(np.min(gained_kwh + battery.floor_share * faded_kwh, initial=0))
-    room_kwh = float(np.max(gained_kwh + battery.ceiling_share * faded_kwh, initial=0))
+    gained_kwh, _, degraded_kwh = operate(battery_kw, step_h, battery)
+    reserve_kwh = -float(np.min(gained_kwh + battery.floor_share * degraded_kwh, initial=0))
+    room_kwh = float(np.max(gained_kwh + battery.ceiling_share * degraded_kwh, initial=0))
     energy_kwh = (reserve_kwh + room_kwh) / (battery.ceiling_share - battery.floor_share)
     initial_kwh = battery.floor_share * energy_kwh + reserve_kwh
     return Size(energy_kwh, initial_kwh, float(np.abs(battery_kw).max()))
@@ -112,13 +112,13 @@ def best_adjustment(battery_kw: Floats, step_h: float, battery: PlantBattery) ->
 def follow(battery_kw: Floats, step_h: float, size: Size, battery: PlantBattery) -> Followed:
     """Run a battery that stops at its limits. Its wear is that of the whole profile."""
     asked_kw = battery_kw.clip(-size.power_kw, size.power_kw)
-    capacity_kwh = (size.energy_kwh - operate(battery_kw, step_h, battery).faded_kwh).clip(0)
+    capacity_kwh = (size.energy_kwh - operate(battery_kw, step_h, battery).degraded_kwh).clip(0)
     model = plant_battery(battery)
     gains_kwh = cell_energy_kwh(model, asked_kw, step_h)
     bounds = (share * capacity_kwh for share in (battery.floor_share, battery.ceiling_share))
     stored_kwh = _clipped_sums(size.initial_kwh, gains_kwh, *bounds)
     gained_kwh = np.diff(stored_kwh, prepend=size.initial_kwh)
-    # What fading takes from a full battery, or frees in an empty one, is no flow.
+    # What degradation takes from a full battery, or frees in an empty one, is no flow.
     gained_kwh = gained_kwh.clip(np.minimum(gains_kwh, 0), np.maximum(gains_kwh, 0))
     return Followed(
         terminal_power_kw(model, gained_kwh, step_h), stored_kwh, gains_kwh - gained_kwh
@@ -127,6 +127,7 @@ def follow(battery_kw: Floats, step_h: float, size: Size, battery: PlantBattery)
 
 @compiled
 def _clipped_sums(start: float, gains: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """The running sum of the gains, held within each step's bounds."""
     sums = np.empty(len(gains))
     for step, gain in enumerate(gains):
         sums[step] = start = min(max(start + gain, lowest[step]), highest[step])

@@ -173,7 +173,7 @@ def size_window(
         violations=battery.violations(battery_kw, followed, size, test),
         battery_kw=battery_kw,
         stored_kwh=followed.stored_kwh,
-        capacity_kwh=size.energy_kwh - operation.faded_kwh,
+        capacity_kwh=size.energy_kwh - operation.degraded_kwh,
     )
 
 

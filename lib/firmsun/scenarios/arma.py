@@ -15,18 +15,18 @@ _IMPULSE_STEPS = 2000
 _MONTH_DRIFT = 0.025
 
 
-def residuals(history: Home) -> list[Floats]:
+def residuals(home: Home) -> list[Floats]:
     """The noise to be fitted: every month of load, then every month of PV."""
     return [
         decompose(values[days]).noise.ravel()
-        for values in (history.load_kw, history.pv_kw_per_kw)
-        for days in month_slices(history)
+        for values in (home.load_kw, home.pv_kw_per_kw)
+        for days in month_slices(home)
     ]
 
 
-def fit(history: Home, fitter: Callable[[Floats], Arma] = fit_batched) -> Arrays:
+def fit(home: Home, fitter: Callable[[Floats], Arma] = fit_batched) -> Arrays:
     """A model for each series and month, as `(series, month)` arrays."""
-    return to_arrays([fit_month(noise, fitter) for noise in residuals(history)])
+    return to_arrays([fit_month(noise, fitter) for noise in residuals(home)])
 
 
 def fit_month(noise: Floats, fitter: Callable[[Floats], Arma]) -> Arma:
@@ -45,16 +45,16 @@ def to_arrays(fits: list[Arma]) -> Arrays:
     }
 
 
-def generate(model: Arrays, history: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
+def generate(model: Arrays, home: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
     """New load and PV for the `(day, period)` table of `Home.periods`."""
-    months = month_slices(history)
+    months = month_slices(home)
     load_kw, pv_kw_per_kw = (
         _series(values, ceiling, _month_models(model, series, len(months)), months, days, rng)
         for series, (values, ceiling) in enumerate(
-            zip((history.load_kw, history.pv_kw_per_kw), ceilings(history), strict=True)
+            zip((home.load_kw, home.pv_kw_per_kw), ceilings(home), strict=True)
         )
     )
-    return Scenarios(load_kw, pv_kw_per_kw, history.step_h)
+    return Scenarios(load_kw, pv_kw_per_kw, home.step_h)
 
 
 def _month_models(model: Arrays, series: int, count: int) -> list[Arma]:
@@ -151,6 +151,7 @@ def _add_noise(
 
 @compiled
 def _stationary_sd(ar: Floats, ma: float, variance: float) -> float:
+    """The model's standard deviation in the long run, from the squares of its impulse response."""
     impulse = np.zeros(_IMPULSE_STEPS)
     impulse[0], impulse[1] = 1, ma
     for step in range(1, _IMPULSE_STEPS):

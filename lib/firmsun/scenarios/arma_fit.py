@@ -83,7 +83,11 @@ def _factorise(noise: Floats, ma: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def _grams(noise: Floats, ma: Floats) -> Floats:
-    """Two lags' product is that of the lags before them, less its last term."""
+    """For each `ma`, the Gram matrix of the earlier shock, the lags and the series, MA term undone.
+
+    Undoing it is the recursion ``z[t] = y[t] - ma * z[t - 1]``. Only the products with lag 0 are
+    summed over time: any other is the product of the two lags before, less its last term.
+    """
     steps, lanes, last = len(noise), len(ma), MAX_ORDER + 1
     undone, shock = np.zeros((MAX_ORDER + steps, lanes)), np.ones(lanes)
     with_lag, with_shock, shocks = np.zeros((last, lanes)), np.zeros((last, lanes)), np.zeros(lanes)
@@ -94,10 +98,10 @@ def _grams(noise: Floats, ma: Floats) -> Floats:
             shock[lane] *= -ma[lane] if abs(shock[lane]) > 1e-30 else 0.0  # denormals are slow
             shocks[lane] += shock[lane] ** 2
         for lag in range(last):
-            earlier, own, other = undone[step - lag], with_lag[lag], with_shock[lag]
+            earlier, by_lag, by_shock = undone[step - lag], with_lag[lag], with_shock[lag]
             for lane in range(lanes):
-                own[lane] += now[lane] * earlier[lane]
-                other[lane] += shock[lane] * earlier[lane]
+                by_lag[lane] += now[lane] * earlier[lane]
+                by_shock[lane] += shock[lane] * earlier[lane]
     gram = np.empty((lanes, last + 1, last + 1))
     for lane, apart in np.ndindex(lanes, last):
         gram[lane, 0, 0], total = shocks[lane], with_lag[apart, lane]

@@ -73,21 +73,21 @@ def bills_in(totals: Series) -> Bills:
     begins |= totals.row_starts is None or np.isin(dates, _nearest_day(totals.row_starts))
     first = np.flatnonzero(begins)
     stop, kwh = dates[first] + np.diff(first, append=len(dates)), np.add.reduceat(mean_kw, first)
-    kept, notes = known[first], totals.notes
+    has_total, notes = known[first], totals.notes
     if len(idle := dates[mean_kw == 0]):
         note = Note("zero_totals", count=len(idle), idle=idle[0])
         notes = (*notes, note)
-    return Bills(totals.id, dates[first][kept], stop[kept], 24 * kwh[kept], notes)
+    return Bills(totals.id, dates[first][has_total], stop[has_total], 24 * kwh[has_total], notes)
 
 
-def totals_of(history: Home, totals: Literal["monthly", "weekly", "daily"]) -> Bills:
+def totals_of(home: Home, totals: Literal["monthly", "weekly", "daily"]) -> Bills:
     """The bills that a history would have had. A day that it lacks ends a bill."""
-    dates = history.dates
+    dates = home.dates
     periods = dates.astype(f"datetime64[{totals[0].upper()}]")
     goes_on = (periods[1:] == periods[:-1]) & (np.diff(dates) == np.timedelta64(1, "D"))
     first, last = np.flatnonzero(np.r_[True, ~goes_on]), np.flatnonzero(np.r_[~goes_on, True])
-    kwh = np.add.reduceat(history.load_kw.sum(axis=1, dtype=float), first) * history.step_h
-    return Bills(history.id, dates[first], dates[last] + np.timedelta64(1, "D"), kwh)
+    kwh = np.add.reduceat(home.load_kw.sum(axis=1, dtype=float), first) * home.step_h
+    return Bills(home.id, dates[first], dates[last] + np.timedelta64(1, "D"), kwh)
 
 
 def trace_from_bills(bills: Bills, reference: Sequence[Home]) -> Trace:
@@ -139,12 +139,12 @@ def _to_a_year(bills: Bills) -> Bills:
     )
 
 
-def _like_days(history: Home, dates: Dates) -> Ints:
+def _like_days(home: Home, dates: Dates) -> Ints:
     """For each date, that day of the history, or else its latest at that time of the year."""
-    same = np.searchsorted(history.dates, dates).clip(max=len(history.dates) - 1)
-    known, latest = np.unique(_day_of_year(history.dates)[::-1], return_index=True)
+    same = np.searchsorted(home.dates, dates).clip(max=len(home.dates) - 1)
+    known, latest = np.unique(_day_of_year(home.dates)[::-1], return_index=True)
     alike = np.searchsorted(known, _day_of_year(dates)).clip(max=len(known) - 1)
-    return np.where(history.dates[same] == dates, same, len(history.dates) - 1 - latest[alike])
+    return np.where(home.dates[same] == dates, same, len(home.dates) - 1 - latest[alike])
 
 
 def _day_of_year(dates: Dates) -> Ints:
@@ -152,10 +152,10 @@ def _day_of_year(dates: Dates) -> Ints:
     return days
 
 
-def _distance(history: Home, dates: Dates, bill: Ints, kwh: Floats) -> tuple[float, str]:
-    totals = np.bincount(bill, history.load_kw.sum(axis=1)[_like_days(history, dates)])
+def _distance(home: Home, dates: Dates, bill: Ints, kwh: Floats) -> tuple[float, str]:
+    totals = np.bincount(bill, home.load_kw.sum(axis=1)[_like_days(home, dates)])
     gaps = totals / max(totals.sum(), 1e-12) - kwh / max(kwh.sum(), 1e-12)
-    return float(np.abs(gaps).sum()), history.id
+    return float(np.abs(gaps).sum()), home.id
 
 
 def _keeping(load_kw: Floats, bill: Ints, kwh: Floats) -> Floats:

@@ -11,9 +11,9 @@ MIN_MONTH_DAYS = 14
 _DARK_SHARE = 0.002
 
 
-def month_slices(history: Home) -> list[slice]:
+def month_slices(home: Home) -> list[slice]:
     """The days of each month of each year. A stub too short to fit joins its neighbour."""
-    months = history.dates.astype("datetime64[M]")
+    months = home.dates.astype("datetime64[M]")
     edges = [0]
     for day in np.flatnonzero(months[1:] != months[:-1]) + 1:
         if day - edges[-1] >= MIN_MONTH_DAYS and len(months) - day >= MIN_MONTH_DAYS:
@@ -21,14 +21,14 @@ def month_slices(history: Home) -> list[slice]:
     return [slice(*pair) for pair in pairwise([*edges, len(months)])]
 
 
-def ceilings(history: Home) -> tuple[Floats, Floats]:
+def ceilings(home: Home) -> tuple[Floats, Floats]:
     """The most load, and the most yield, that each `(day, step of day)` may be given."""
-    peak = history.pv_kw_per_kw.max()
-    pv_ceiling = np.empty_like(history.pv_kw_per_kw)
-    for month in month_slices(history):
-        lit = history.pv_kw_per_kw[month].max(axis=0) > _DARK_SHARE * peak
+    peak = home.pv_kw_per_kw.max()
+    pv_ceiling = np.empty_like(home.pv_kw_per_kw)
+    for month in month_slices(home):
+        lit = home.pv_kw_per_kw[month].max(axis=0) > _DARK_SHARE * peak
         pv_ceiling[month] = np.where(lit, peak, 0)[None]
-    return np.full_like(history.load_kw, 100 * history.load_kw.max()), pv_ceiling
+    return np.full_like(home.load_kw, 100 * home.load_kw.max()), pv_ceiling
 
 
 def clipped_mean(mean: Floats, sd: Floats | float, ceiling: Floats) -> Floats:

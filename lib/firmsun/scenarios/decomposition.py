@@ -31,6 +31,7 @@ def decompose(values: Floats) -> Decomposition:
 
 @compiled
 def _smoothed(values: Floats, keep: float) -> Floats:
+    """Exponential smoothing: ``level = keep * level + (1 - keep) * value``."""
     trend, level = np.empty_like(values), values[0]
     for step, value in enumerate(values):
         trend[step] = level = keep * level + (1 - keep) * value

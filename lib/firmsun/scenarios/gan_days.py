@@ -16,9 +16,9 @@ _SCALING_ROUNDS = 3
 _MONTH_MEANS = "month_means"
 
 
-def normalised_days(history: Home) -> Floats:
+def normalised_days(home: Home) -> Floats:
     """`(day, series, step of day)`: load and yield over their mean in that month of the year."""
-    days, months = _both_series(history), month_of_year(history.dates)
+    days, months = _both_series(home), month_of_year(home.dates)
     for month in np.unique(months):
         days[months == month] /= np.maximum(days[months == month].mean((0, 2), keepdims=True), 1e-9)
     return days
@@ -34,7 +34,7 @@ def train(
 
     It learns how their square roots, which tame the peaks of load, depart from the month's mean.
     """
-    by_home = [(normalised_days(history), month_of_year(history.dates)) for history in fleet]
+    by_home = [(normalised_days(home), month_of_year(home.dates)) for home in fleet]
     days, months = map(np.concatenate, zip(*by_home, strict=True))
     roots = np.sqrt(days)
     means = np.stack([roots[months == month].mean(axis=0) for month in range(12)])
@@ -56,10 +56,10 @@ def draw_days(weights: Arrays, months: Ints, rng: np.random.Generator) -> Floats
     return roots.clip(0) ** 2
 
 
-def generate(weights: Arrays, history: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
+def generate(weights: Arrays, home: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
     """New load and PV for the `(day, period)` table of `Home.periods`. Days are independent."""
-    real, months = _both_series(history), month_of_year(history.dates)
-    ceiling = np.stack(ceilings(history), axis=1)
+    real, months = _both_series(home), month_of_year(home.dates)
+    ceiling = np.stack(ceilings(home), axis=1)
     pools = [
         _scaled(
             draw_days(weights, np.full(_POOL_DAYS, month), rng),
@@ -71,7 +71,7 @@ def generate(weights: Arrays, history: Home, days: Ints, rng: np.random.Generato
     pool = np.concatenate(pools)
     drawn = months[days] * _POOL_DAYS + rng.integers(_POOL_DAYS, size=days.shape)
     load_kw, pv_kw_per_kw = (along_periods(pool[:, series], drawn) for series in (0, 1))
-    return Scenarios(load_kw, pv_kw_per_kw, history.step_h)
+    return Scenarios(load_kw, pv_kw_per_kw, home.step_h)
 
 
 def _scaled(pool: Floats, profile: Floats, ceiling: Floats) -> Floats:
@@ -83,8 +83,8 @@ def _scaled(pool: Floats, profile: Floats, ceiling: Floats) -> Floats:
     return pool
 
 
-def _both_series(history: Home) -> Floats:
-    return np.stack([history.load_kw, history.pv_kw_per_kw], axis=1)
+def _both_series(home: Home) -> Floats:
+    return np.stack([home.load_kw, home.pv_kw_per_kw], axis=1)
 
 
 def _conditions(months: Ints) -> Floats:

@@ -16,37 +16,37 @@ DAY_KINDS = tuple(
 )
 
 
-def day_kinds(history: Home) -> tuple[Ints, Ints]:
+def day_kinds(home: Home) -> tuple[Ints, Ints]:
     """Each day's place in `DAY_KINDS`, for its load and for its yield."""
-    season = (month_of_year(history.dates) + 1) % 12 // 3
-    return season + len(_SEASONS) * ~np.is_busday(history.dates), season + 2 * len(_SEASONS)
+    season = (month_of_year(home.dates) + 1) % 12 // 3
+    return season + len(_SEASONS) * ~np.is_busday(home.dates), season + 2 * len(_SEASONS)
 
 
-def cells(history: Home) -> Floats:
+def cells(home: Home) -> Floats:
     """The readings of each kind of day and step of day in a row, padded with NaN."""
-    series = zip((history.load_kw, history.pv_kw_per_kw), day_kinds(history), strict=True)
+    series = zip((home.load_kw, home.pv_kw_per_kw), day_kinds(home), strict=True)
     by_kind = [values[kinds == kind].T for values, kinds in series for kind in np.unique(kinds)]
-    rows = np.full((len(by_kind), history.steps_per_day, max(x.shape[1] for x in by_kind)), np.nan)
+    rows = np.full((len(by_kind), home.steps_per_day, max(x.shape[1] for x in by_kind)), np.nan)
     for padded, readings in zip(rows, by_kind, strict=True):
         padded[:, : readings.shape[1]] = readings
     return rows.reshape(-1, rows.shape[2])
 
 
-def fit(history: Home, fitter: Callable[[Floats, int], Mixture] = fit_mixture_twice) -> Arrays:
+def fit(home: Home, fitter: Callable[[Floats, int], Mixture] = fit_mixture_twice) -> Arrays:
     """The mixtures of least BIC, as `(kind of day, step of day, component)` arrays."""
-    found = best_mixture(cells(history), MAX_COMPONENTS, fitter)
+    found = best_mixture(cells(home), MAX_COMPONENTS, fitter)
     parts = {"gmm_weight": found.weights, "gmm_mean": found.means, "gmm_sd": found.stds}
     return {name: part.reshape(len(DAY_KINDS), -1, MAX_COMPONENTS) for name, part in parts.items()}
 
 
-def generate(model: Arrays, history: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
+def generate(model: Arrays, home: Home, days: Ints, rng: np.random.Generator) -> Scenarios:
     """New load and PV for the `(day, period)` table of `Home.periods`."""
-    series = (history.load_kw, history.pv_kw_per_kw)
+    series = (home.load_kw, home.pv_kw_per_kw)
     load_kw, pv_kw_per_kw = (
         _series(model, *part, days, rng)
-        for part in zip(series, ceilings(history), day_kinds(history), strict=True)
+        for part in zip(series, ceilings(home), day_kinds(home), strict=True)
     )
-    return Scenarios(load_kw, pv_kw_per_kw, history.step_h)
+    return Scenarios(load_kw, pv_kw_per_kw, home.step_h)
 
 
 def _series(

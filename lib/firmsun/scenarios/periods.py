@@ -26,21 +26,21 @@ def along_periods(by_day: Floats, days: Ints) -> Floats:
     return steps.reshape(-1, days.shape[1])
 
 
-def recorded(history: Home, days: Ints) -> Scenarios:
+def recorded(home: Home, days: Ints) -> Scenarios:
     """The periods as they were measured."""
     return Scenarios(
-        along_periods(history.load_kw, days),
-        along_periods(history.pv_kw_per_kw, days),
-        history.step_h,
+        along_periods(home.load_kw, days),
+        along_periods(home.pv_kw_per_kw, days),
+        home.step_h,
     )
 
 
-def draw_start_days(history: Home, count: int, rng: np.random.Generator) -> Ints:
+def draw_start_days(home: Home, count: int, rng: np.random.Generator) -> Ints:
     """Start days spread evenly over the history from a random offset.
 
     Each day is as likely as under independent draws, but the mix of seasons, which drives the
     spread of sizes, no longer changes with the seed.
     """
-    starts = history.start_days()
+    starts = home.start_days()
     places: Ints = ((np.arange(count) + rng.random()) * len(starts) / count).astype(int)
     return starts[places]

@@ -6,12 +6,12 @@ from firmsun.model import Home
 from firmsun.scenarios.periods import Scenarios, recorded
 
 
-def boosting(history: Home, period_days: int) -> Scenarios:
+def boosting(home: Home, period_days: int) -> Scenarios:
     """One period from each day, with the history's ends joined: 365 for each year."""
-    return recorded(history, history.periods(history.start_days(), period_days))
+    return recorded(home, home.periods(home.start_days(), period_days))
 
 
-def non_boosting(history: Home, period_days: int) -> Scenarios:
+def non_boosting(home: Home, period_days: int) -> Scenarios:
     """Periods that do not overlap: three of 100 days in a year."""
-    starts = np.arange(max(1, len(history.dates) // period_days)) * period_days
-    return recorded(history, history.periods(starts, period_days))
+    starts = np.arange(max(1, len(home.dates) // period_days)) * period_days
+    return recorded(home, home.periods(starts, period_days))

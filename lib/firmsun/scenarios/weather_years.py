@@ -27,9 +27,9 @@ _MOST_HOURS_APART = 3  # panels that face east or west account for less
 def calendar_years(calendar: Calendar, pv_kw_per_kw: Floats) -> Weather:
     """The complete calendar years of a yield, less their leap days."""
     dates, years = calendar.times.astype("datetime64[D]"), {}
-    kept = ~np.isnan(pv_kw_per_kw) & (calendar_day(dates) != LEAP_DAY)
+    is_known = ~np.isnan(pv_kw_per_kw) & (calendar_day(dates) != LEAP_DAY)
     for first, stop in year_steps(calendar, np.datetime64("2000-01-01")):
-        values = pv_kw_per_kw[first:stop][kept[first:stop]]
+        values = pv_kw_per_kw[first:stop][is_known[first:stop]]
         if first >= 0 and len(values) == DAYS_PER_YEAR * calendar.steps_per_day:
             years[str(dates[first])] = values
     if len(years) < 2:
@@ -41,42 +41,44 @@ def without(weather: Weather, first_days: Sequence[np.datetime64]) -> Weather:
     """The weather less its years that overlap the years that begin on these days."""
     starts = np.array(weather.first_days, "datetime64[D]")
     stops, tests = starts.astype("datetime64[Y]") + 1, np.array(first_days, "datetime64[D]")[None]
-    kept = ((stops[:, None] <= tests) | (starts[:, None] >= tests + DAYS_PER_YEAR)).all(axis=1)
-    if not kept.any():
+    is_untested = ((stops[:, None] <= tests) | (starts[:, None] >= tests + DAYS_PER_YEAR)).all(
+        axis=1
+    )
+    if not is_untested.any():
         raise InputError("every year of the weather overlaps a test year; give more years")
-    return _weather(list(map(str, starts[kept])), _by_year(weather)[kept].ravel())
+    return _weather(list(map(str, starts[is_untested])), _by_year(weather)[is_untested].ravel())
 
 
-def under_weather(history: Home, weather: Weather, period_days: int) -> Scenarios:
+def under_weather(home: Home, weather: Weather, period_days: int) -> Scenarios:
     """One period from each day, as in boosting, with the weather's years taken in turn."""
-    sun, starts = _scaled(weather, history), history.start_days()
+    solar_yield, starts = _scaled(weather, home), home.start_days()
     years = np.arange(len(starts)) % len(weather.first_days)
-    day_of_year = _day_of_year(history, starts)
+    day_of_year = _day_of_year(home, starts)
     sun_days = (years * DAYS_PER_YEAR + day_of_year)[None] + np.arange(period_days)[:, None]
     return Scenarios(
-        along_periods(history.load_kw, history.periods(starts, period_days)),
-        along_periods(sun, sun_days % len(sun)),
-        history.step_h,
+        along_periods(home.load_kw, home.periods(starts, period_days)),
+        along_periods(solar_yield, sun_days % len(solar_yield)),
+        home.step_h,
     )
 
 
-def years_under_weather(history: Home, weather: Weather) -> Iterator[tuple[Floats, Floats]]:
+def years_under_weather(home: Home, weather: Weather) -> Iterator[tuple[Floats, Floats]]:
     """Each of the home's years of load, and the `(weather's year, day, step)` sun of its dates."""
-    sun = _scaled(weather, history).reshape(-1, DAYS_PER_YEAR, history.steps_per_day)
-    for days in history.cyclic_years():
-        yield history.load_kw[days], sun[:, _day_of_year(history, days)]
+    solar_yield = _scaled(weather, home).reshape(-1, DAYS_PER_YEAR, home.steps_per_day)
+    for days in home.cyclic_years():
+        yield home.load_kw[days], solar_yield[:, _day_of_year(home, days)]
 
 
-def _day_of_year(history: Home, days: Ints) -> Ints:
-    return history.calendar_day[days] - (history.calendar_day[days] >= LEAP_DAY)
+def _day_of_year(home: Home, days: Ints) -> Ints:
+    return home.calendar_day[days] - (home.calendar_day[days] >= LEAP_DAY)
 
 
-def _scaled(weather: Weather, history: Home) -> Floats:
+def _scaled(weather: Weather, home: Home) -> Floats:
     """The weather's days, scaled to yield what the home's array does on clear days."""
-    sun = _by_year(weather).reshape(-1, history.steps_per_day)
-    if (apart_h := abs(_noon_h(sun) - _noon_h(history.pv_kw_per_kw))) > _MOST_HOURS_APART:
+    solar_yield = _by_year(weather).reshape(-1, home.steps_per_day)
+    if (apart_h := abs(_noon_h(solar_yield) - _noon_h(home.pv_kw_per_kw))) > _MOST_HOURS_APART:
         raise InputError(Note("weather_on_other_clock", apart_h=apart_h))
-    return sun * (_clear_day(history.pv_kw_per_kw) / max(_clear_day(sun), 1e-12))
+    return solar_yield * (_clear_day(home.pv_kw_per_kw) / max(_clear_day(solar_yield), 1e-12))
 
 
 def _weather(first_days: Sequence[str], pv_kw_per_kw: Floats) -> Weather:

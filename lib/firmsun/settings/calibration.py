@@ -8,8 +8,8 @@ from pydantic import Field, ValidationError, model_validator
 
 from firmsun.model import Settings
 
-RAY_COUNT, MIX_COUNT = 81, 7
-_BY_MIX = Field(min_length=MIX_COUNT, max_length=MIX_COUNT)
+RAY_COUNT, RATIO_COUNT = 81, 7
+_BY_MIX = Field(min_length=RATIO_COUNT, max_length=RATIO_COUNT)
 _MAX_BYTES = 200_000_000
 _Margin = Annotated[float, Field(gt=0)]
 _Share = Annotated[float, Field(ge=0, le=1)]
@@ -39,7 +39,7 @@ class Calibration(Settings):
     """Format 2 has `shifts` and `spreads` for the default method, and `margin` sums them up.
 
     In format 1, `margin` multiplies a home's cheapest mean system, and `ray_margins` serve where a
-    limit forces another mix of array and battery; None marks a mix for which none was found.
+    limit forces another ratio of battery to array; None marks one for which none was found.
     """
 
     firmsun_calibration: Literal[1, 2] = 1

@@ -128,9 +128,9 @@ class Product(Settings):
 
     @model_validator(mode="after")
     def _has_what_its_kind_has(self) -> Self:
-        own = {"panel": [], "generator": ["life_years"]}.get(self.kind)
+        allowed = {"panel": [], "generator": ["life_years"]}.get(self.kind)
         for name in ("kwh", "round_trip_efficiency", "life_years", "cycle_life"):
-            if own is not None and name not in own and getattr(self, name) is not None:
+            if allowed is not None and name not in allowed and getattr(self, name) is not None:
                 raise ValueError(f"{name} is not for a {self.kind}; leave it empty")
         if self.kind == "battery" and self.kwh is None:
             raise ValueError("a battery needs its kwh")

@@ -62,11 +62,11 @@ class GroupSum:
         self._mean_kw = self._squares = self._max_pv_kw = self._max_battery_kwh = 0.0
 
     def add(self, member: Trace) -> None:
-        own, mean_kw = self._sums[:, self._steps(member)], float(np.nanmean(member.load_kw))
+        sums, mean_kw = self._sums[:, self._steps(member)], float(np.nanmean(member.load_kw))
         for row, values, weight in ((0, member.load_kw, mean_kw), (2, member.pv_kw_per_kw, 1.0)):
             is_known = ~np.isnan(values)
-            own[row] += np.where(is_known, values, 0)
-            own[row + 1] += weight * is_known
+            sums[row] += np.where(is_known, values, 0)
+            sums[row + 1] += weight * is_known
         self._mean_kw, self._squares = self._mean_kw + mean_kw, self._squares + mean_kw**2
         self._max_pv_kw += member.max_pv_kw or np.inf
         self._max_battery_kwh += member.max_battery_kwh or np.inf
@@ -93,14 +93,14 @@ class GroupSum:
     def weighted_kw(self, member: Trace, weights: Floats, group_kw: Floats) -> float:
         """The sum of a member's load times `weights`, with its usual part of `group_kw` in gaps."""
         load_kw = np.nan_to_num(group_kw) * (np.nanmean(member.load_kw) / self._mean_kw)
-        own = load_kw[self._steps(member)]
-        own[:] = np.where(np.isnan(member.load_kw), own, member.load_kw)
+        in_span = load_kw[self._steps(member)]
+        in_span[:] = np.where(np.isnan(member.load_kw), in_span, member.load_kw)
         return float((load_kw * weights).sum())
 
     def _ahead(self, span: Span) -> int:
         """A member whose zone is unknown is taken to be in the group's."""
-        own = span.utc_offset_minutes
-        return 0 if own is None or self._offset is None else self._offset - own
+        offset = span.utc_offset_minutes
+        return 0 if offset is None or self._offset is None else self._offset - offset
 
     def _steps(self, member: Trace) -> slice:
         first = (member.first_minute + self._ahead(span_of(member)) - self._first) // self._step

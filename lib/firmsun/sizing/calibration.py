@@ -14,17 +14,23 @@ import numpy as np
 from firmsun.model import Floats, Home, InputError, Note, restored
 from firmsun.settings.calibration import Calibration, Weather
 from firmsun.settings.sizing import CostSettings, QuestionSettings, SizingSettings
-from firmsun.sizing.margins import MIXES_DAYS, Margins, as_log_needs, log_sizes, shipped_margins
-from firmsun.sizing.seasonal import daily_kwh_per_kw, window_needs_kw
+from firmsun.sizing.margins import (
+    STORAGE_RATIOS_DAYS,
+    Margins,
+    as_log_sizes,
+    log_sizes,
+    shipped_margins,
+)
+from firmsun.sizing.seasonal import daily_kwh_per_kw, window_sizes_kw
 
 SHIFTS, SPREADS = np.linspace(-0.6, 0.6, 61), np.geomspace(0.02, 0.5, 13)
 MIN_HOMES = 3
 _CONFIDENCES = (0.8, 0.9, 0.95, 0.97)
-# Grid points this near the least loss are averaged, so that margins vary smoothly with the mix.
+# Grid points this near the least loss are averaged, so that margins vary smoothly with the ratio.
 _LOSS_TOLERANCE = 0.002
 # The shipped margins come from more homes than this, but from other places.
 _SHIPPED_WORTH_HOMES = 15
-# The mixes that usual prices choose share a margin, or homes would seek out the luckiest estimate.
+# The ratios that usual prices choose share a margin, or homes would seek out the luckiest estimate.
 _USUAL_MIXES = slice(1, 4)
 _QUESTION_KEYS = ("metric", "target", "period_days", "confidence", "pv_end_of_life_share")
 
@@ -32,35 +38,40 @@ _QUESTION_KEYS = ("metric", "target", "period_days", "confidence", "pv_end_of_li
 def margin_losses(
     years: Sequence[Home], settings: SizingSettings, weathers: Sequence[Weather] | None = None
 ) -> Floats:
-    """One home's loss as `(mix, spread, shift)`. `weathers` has one for each training year."""
-    rays = MIXES_DAYS * np.mean([daily_kwh_per_kw(year) for year in years])
-    needs = [as_log_needs(window_needs_kw(year, rays, settings, None)) for year in years]
-    seen = needs
+    """One home's loss as `(ratio, spread, shift)`. `weathers` has one for each training year."""
+    rays = STORAGE_RATIOS_DAYS * np.mean([daily_kwh_per_kw(year) for year in years])
+    required = [as_log_sizes(window_sizes_kw(year, rays, settings, None)) for year in years]
+    seen = required
     if weathers:
         pairs = zip(years, weathers, strict=True)
-        seen = [as_log_needs(window_needs_kw(year, rays, settings, sun)) for year, sun in pairs]
+        seen = [
+            as_log_sizes(window_sizes_kw(year, rays, settings, solar_yield))
+            for year, solar_yield in pairs
+        ]
     sizes = [_sizes(year) for year in seen]
     tests = permutations(range(len(years)), 2)
-    losses: Floats = np.mean([_pinball(sizes[one], needs[other]) for one, other in tests], axis=0)
+    losses: Floats = np.mean(
+        [_pinball(sizes[one], required[other]) for one, other in tests], axis=0
+    )
     return losses
 
 
-def _sizes(log_needs: Floats) -> Floats:
-    """Log sizes as `(confidence, spread, mix)`."""
-    spreads = np.tile(SPREADS[:, None], len(log_needs))
+def _sizes(log_required: Floats) -> Floats:
+    """Log sizes as `(confidence, spread, ratio)`."""
+    spreads = np.tile(SPREADS[:, None], len(log_required))
     return np.array(
-        [[log_sizes(log_needs, row, level) for row in spreads] for level in _CONFIDENCES]
+        [[log_sizes(log_required, row, level) for row in spreads] for level in _CONFIDENCES]
     )
 
 
 def _pinball(sizes: Floats, unseen: Floats) -> Floats:
     losses = []
-    for mix, needs in enumerate(np.sort(unseen.astype(float))):
-        tried = sizes[:, :, mix, None] + SHIFTS[None, None]
-        met, above = np.searchsorted(needs, tried), np.r_[np.cumsum(needs[::-1])[::-1], 0]
-        short = (above[met] - (len(needs) - met) * tried) / len(needs)
+    for ratio, required in enumerate(np.sort(unseen.astype(float))):
+        tried = sizes[:, :, ratio, None] + SHIFTS[None, None]
+        met, above = np.searchsorted(required, tried), np.r_[np.cumsum(required[::-1])[::-1], 0]
+        short = (above[met] - (len(required) - met) * tried) / len(required)
         allowed = 1 - np.array(_CONFIDENCES)[:, None, None]
-        losses.append(np.mean(tried - needs.mean() + short / allowed, axis=0))
+        losses.append(np.mean(tried - required.mean() + short / allowed, axis=0))
     return np.array(losses)
 
 
@@ -76,8 +87,8 @@ def fitted_margins(losses: Floats) -> Margins:
 def refined_margins(losses: Floats, homes: int, settings: QuestionSettings) -> Margins:
     """The shipped margins, moved towards a fleet's own as far as its homes bear."""
     weight = homes / (homes + _SHIPPED_WORTH_HOMES)
-    own, shipped = np.array(fitted_margins(losses)), np.array(shipped_margins(settings))
-    return Margins(*(weight * own + (1 - weight) * shipped))
+    fitted, shipped = np.array(fitted_margins(losses)), np.array(shipped_margins(settings))
+    return Margins(*(weight * fitted + (1 - weight) * shipped))
 
 
 def margins_of(settings: SizingSettings, homes: float = 1) -> Margins:

@@ -95,8 +95,8 @@ def robust_size(spread: Spreads, settings: CostSettings) -> Sizing:
     if not len((line := envelope(*limits_of(settings))).pv_kw):
         raise InfeasibleError(binding_limit(envelope, settings))
     best = np.argmin(capital_cost(settings, line.pv_kw, line.battery_kwh))
-    kept = np.linspace(0, len(line.pv_kw) - 1, GRID_POINTS - 1).round().astype(int)
-    line = Frontier(*(part[np.sort(np.append(kept, best))] for part in line))
+    stored = np.linspace(0, len(line.pv_kw) - 1, GRID_POINTS - 1).round().astype(int)
+    line = Frontier(*(part[np.sort(np.append(stored, best))] for part in line))
     return cheapest(line, settings, pv_bound=pv_bound, battery_bound=battery_bound, envelope=line)
 
 

@@ -1,6 +1,6 @@
 """Each scenario's sizing curve: the smallest systems that meet the target (Sun et al., 4.1).
 
-The paper walks a grid. Here a few rays span all useful mixes of array and battery, and more are
+The paper walks a grid. Here a few rays span all useful ratios of battery to array, and more are
 added where the curve between two points is least certain.
 """
 
@@ -23,7 +23,7 @@ _FIRST_GUESSES = np.array([30.0, 2.0, 3.0, 60.0])
 _LOG_SCALE_RANGE = (-12.0, 14.0)
 _NEIGHBOUR_SLACK = 0.006
 # To 0.025%, well within the search's error: more digits are noise that fills stores.
-_KEPT_BITS = 11
+_STORED_BITS = 11
 _JAGGEDNESS = 0.15  # the share of a gap's box by which a jagged curve strays from the convex one
 
 
@@ -64,7 +64,7 @@ def sizing_curves(scenarios: Scenarios, settings: SizingSettings) -> Curves:
     # A point also vouches for any system with more of both, which removes the search's ripples.
     pv = np.minimum.accumulate(points[0], axis=0)
     battery = np.minimum.accumulate(points[1, ::-1], axis=0)[::-1]
-    return Curves(*(rounded(part.T, _KEPT_BITS) for part in (pv * unit_kw, battery * unit_kwh)))
+    return Curves(*(rounded(part.T, _STORED_BITS) for part in (pv * unit_kw, battery * unit_kwh)))
 
 
 def _units(mean_yield: Floats, mean_load_kw: Floats) -> tuple[Floats, Floats]:
@@ -119,7 +119,7 @@ def _next_rays(points: Floats, count: int, smooth: bool) -> Rays:
     return Rays(*(np.take_along_axis(values, chosen, 0) for values in rays))
 
 
-def needs_kw(curves: Curves, rays_kwh_per_kw: Floats) -> Floats:
+def required_kw(curves: Curves, rays_kwh_per_kw: Floats) -> Floats:
     """`(scenario, ray)`: where each ray meets each curve's chords, or its ends held level."""
     pv, battery = (
         np.maximum(curve.astype(np.float64), 1e-12) for curve in (curves.pv_kw, curves.battery_kwh)
@@ -132,5 +132,5 @@ def needs_kw(curves: Curves, rays_kwh_per_kw: Floats) -> Floats:
     )
     below, above = rays * pv_0 - battery_0, battery_1 - rays * pv_1
     along = np.clip(below / np.maximum(below + above, 1e-300), 0, 1)
-    needs: Floats = np.maximum(pv_0 + along * (pv_1 - pv_0), battery[:, :1] / rays)
-    return needs
+    sizes_kw: Floats = np.maximum(pv_0 + along * (pv_1 - pv_0), battery[:, :1] / rays)
+    return sizes_kw

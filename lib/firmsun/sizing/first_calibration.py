@@ -16,9 +16,9 @@ RAYS_KWH_PER_KW = np.geomspace(0.1, 250, RAY_COUNT)
 
 
 def first_format_size(base_kw: Floats, calibration: Calibration, settings: CostSettings) -> Sizing:
-    """The cheapest base system times the margin, or the cheapest mix that the limits allow.
+    """The cheapest base system times the margin, or the cheapest ratio that the limits allow.
 
-    Another mix takes the margin learnt on its own ray, if that is larger.
+    Another storage ratio takes the margin learnt on its own ray, if that is larger.
     """
     ray = int(np.argmin(base_kw * capital_cost(settings, 1, RAYS_KWH_PER_KW)))
     pv_kw = base_kw[[ray]] * calibration.margin

@@ -16,20 +16,20 @@ from firmsun.sizing.simulation import RunningYear, Simulator, failed, running_ye
 class FreeChargeCheck:
     """Runs a size on through the recorded years, and from the initial charge in each window."""
 
-    history: Home
+    home: Home
     settings: SizingSettings
 
     @cached_property
     def _running(self) -> list[RunningYear]:
-        return running_years(self.history, self.settings)
+        return running_years(self.home, self.settings)
 
     @cached_property
     def _reset(self) -> list[Simulator]:
         offsets = np.arange(self.settings.period_days)[:, None]
         windows = (
-            d[(offsets + np.arange(len(d))[None]) % len(d)] for d in self.history.cyclic_years()
+            d[(offsets + np.arange(len(d))[None]) % len(d)] for d in self.home.cyclic_years()
         )
-        return [Simulator(recorded(self.history, days), self.settings) for days in windows]
+        return [Simulator(recorded(self.home, days), self.settings) for days in windows]
 
     def running_failures(self, system: tuple[float, float]) -> Bools:
         scores = np.concatenate([year.scores(*system)[:, 0] for year in self._running])
@@ -59,15 +59,15 @@ class FreeChargeCheck:
 
 
 def least_safe_start(
-    history: Home, size: tuple[float, float], settings: SizingSettings, shares: Floats
+    home: Home, size: tuple[float, float], settings: SizingSettings, shares: Floats
 ) -> float:
     """The first of some states of charge from which a system keeps its target in the recorded
     periods as often as it was asked to, or as it does left running; else the last."""
-    check = FreeChargeCheck(history, settings)
+    check = FreeChargeCheck(home, settings)
     allowed = max(1 - settings.confidence, check.running_failures(size).mean())
     for share in shares[:-1].tolist():
         battery = settings.battery.model_copy(update={"initial_share": share})
-        check = FreeChargeCheck(history, settings.model_copy(update={"battery": battery}))
+        check = FreeChargeCheck(home, settings.model_copy(update={"battery": battery}))
         if check.reset_failures(size).mean() <= allowed:
             return float(share)
     return float(shares[-1])

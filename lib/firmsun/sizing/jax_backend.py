@@ -32,7 +32,7 @@ def prepare(tiles: Floats) -> list[Array]:
 def period_shortfalls(
     model: StepCoefficients,
     load_kw: list[Array],
-    sun: list[Array],
+    pv_kw_per_kw: list[Array],
     systems: Floats,
     counts: bool,
     wanted: Ints,
@@ -42,7 +42,7 @@ def period_shortfalls(
     for number, rows in enumerate(_blocks(wanted).max(axis=1)):
         for row in range(rows):
             lanes = np.hstack(list(blocks[number, :, row]))
-            total = _periods(model, load_kw[number], sun[number], lanes, counts)
+            total = _periods(model, load_kw[number], pv_kw_per_kw[number], lanes, counts)
             totals[number, :, row] = np.reshape(total, (_BLOCK_TILES, -1))
     return np.concatenate(totals)[: len(wanted)]
 
@@ -50,12 +50,12 @@ def period_shortfalls(
 def daily_shortfalls(
     model: StepCoefficients,
     load_kw: Floats,
-    sun: Floats,
+    pv_kw_per_kw: Floats,
     systems: Floats,
     counts: bool,
     car: Floats | None,
 ) -> Floats:
-    return np.array(_laps(model, (load_kw, sun, car), systems, counts))
+    return np.array(_laps(model, (load_kw, pv_kw_per_kw, car), systems, counts))
 
 
 def _blocks(tiles: Any) -> Any:
@@ -70,8 +70,8 @@ def _stretch(
     pv_kw_per_kwh, per_kwh, rounding = system
 
     def advance(state: Any, now: Any) -> tuple[Any, None]:
-        ((limit, balance), total), (load_kw, sun, car) = state, now
-        surplus = sun * pv_kw_per_kwh - load_kw * per_kwh
+        ((limit, balance), total), (load_kw, pv_kw_per_kw, car) = state, now
+        surplus = pv_kw_per_kw * pv_kw_per_kwh - load_kw * per_kwh
         if car is None:
             limit, _, unmet = _step(model, limit, surplus)
         else:
@@ -87,13 +87,13 @@ def _stretch(
 
 @_jit
 def _periods(
-    model: StepCoefficients, load_kw: Array, sun: Array, systems: Array, counts: bool
+    model: StepCoefficients, load_kw: Array, pv_kw_per_kw: Array, systems: Array, counts: bool
 ) -> Array:
-    def period(load_kw: Array, sun: Array, system: Array) -> Array:
+    def period(load_kw: Array, pv_kw_per_kw: Array, system: Array) -> Array:
         start = jnp.float32(model.initial_limit), jnp.float32(0)
-        return _stretch(model, system, counts, start, (load_kw, sun, None))[1]
+        return _stretch(model, system, counts, start, (load_kw, pv_kw_per_kw, None))[1]
 
-    return jax.vmap(period, in_axes=1)(load_kw, sun, systems)
+    return jax.vmap(period, in_axes=1)(load_kw, pv_kw_per_kw, systems)
 
 
 @_jit

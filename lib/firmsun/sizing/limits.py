@@ -41,7 +41,7 @@ def alternative(outlook: Outlook, settings: SizingSettings) -> Alternative:
     )
     best = int(np.argmax(confidence**2 / 2 - _CONFIDENCE_PER_COST * cost / free.cost))
     whole_years = settings.model_copy(update={"metric": "eue", "period_days": 365})
-    years = running_years(outlook.history, whole_years)
+    years = running_years(outlook.home, whole_years)
     return Alternative(
         pv_kw=float(pv_kw[best]),
         battery_kwh=float(battery_kwh[best]),

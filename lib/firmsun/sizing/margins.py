@@ -1,8 +1,13 @@
-"""How much more a window may need in another year than the same window did in a recorded one.
+"""How much larger a system a window may require in another year than it did in a recorded one.
 
-The log of that multiple is `shift + spread * t`, with `t` from Student's distribution of two
-degrees of freedom, cut off at a factor of five. Its tail is heavy because most households stay
-as they are and a few change much. `benchmarks/margins.py` learns the table that is shipped.
+The log of that multiple is ``shift + spread * t``, with t from Student's distribution of two
+degrees of freedom, cut off at a factor of five. Its tail is heavy because most households stay as
+they are and a few change much. That distribution has a closed form::
+
+    P(spread * t > x)  =  1/2 - x / (2 * sqrt(2 * spread^2 + x^2))
+
+The shift and the spread depend on the metric, the target, the period and the storage ratio.
+`benchmarks/margins.py` learns the table that is shipped, from homes in Austin and London.
 """
 
 from collections.abc import Iterator
@@ -14,12 +19,12 @@ import numpy as np
 
 from firmsun.kernels.compiler import compiled, compiled_sums
 from firmsun.model import Battery, Floats, Home, Note
-from firmsun.settings.calibration import MIX_COUNT
+from firmsun.settings.calibration import RATIO_COUNT
 from firmsun.settings.sizing import QuestionSettings
 from firmsun.sizing.simulation import window_sums
 
-# A *mix* is the battery in days of the array's mean output, which means the same in any climate.
-MIXES_DAYS = np.array([0.05, 0.25, 0.6, 1.5, 4, 12, 40])
+# A *storage ratio* is the battery in days of the array's mean output: the same in any climate.
+STORAGE_RATIOS_DAYS = np.array([0.05, 0.25, 0.6, 1.5, 4, 12, 40])
 METRICS, TARGETS, PERIODS_DAYS = (
     ("eue", "lolp"),
     (0, 0.005, 0.02, 0.05, 0.1, 0.2),
@@ -35,13 +40,18 @@ _LEARNT_ROUND_TRIPS = (0.75, 1.0)
 
 
 class Margins(NamedTuple):
-    """One value for each mix."""
+    """One value for each storage ratio."""
 
     shift: Floats
     spread: Floats
 
-    def at(self, mixes_days: Floats) -> "Margins":
-        return Margins(*(np.interp(np.log(mixes_days), np.log(MIXES_DAYS), own) for own in self))
+    def at(self, storage_ratios_days: Floats) -> "Margins":
+        return Margins(
+            *(
+                np.interp(np.log(storage_ratios_days), np.log(STORAGE_RATIOS_DAYS), by_ratio)
+                for by_ratio in self
+            )
+        )
 
     def pooled(self, homes: float, shared: float = GROUP_SHARED) -> "Margins":
         """In a group, households' own changes average out, and the `shared` part stays."""
@@ -60,7 +70,7 @@ def shipped_margins(settings: QuestionSettings) -> Margins:
 def _table() -> Floats:
     lines = [line for line in TABLE.read_text().splitlines() if line.startswith(METRICS)]
     figures = np.array([line.split(",")[3:] for line in lines], float)
-    return figures.reshape(len(METRICS), len(TARGETS), len(PERIODS_DAYS), 2, MIX_COUNT)
+    return figures.reshape(len(METRICS), len(TARGETS), len(PERIODS_DAYS), 2, RATIO_COUNT)
 
 
 def _weights(value: float, knots: Floats) -> Floats:
@@ -68,14 +78,17 @@ def _weights(value: float, knots: Floats) -> Floats:
 
 
 @compiled_sums
-def failed_share(log_needs: Floats, log_size: float, spread: float) -> float:
-    """The share of another year's windows that need more than a size, less its shift."""
+def failed_share(log_required: Floats, log_size: float, spread: float) -> float:
+    """The share of another year's windows that fail under a size, given less its shift.
+
+    It is the mean of the module's formula over the windows, rescaled for the cut-off.
+    """
     cut, total = _MOST_CHANGE / np.sqrt(2 * spread**2 + _MOST_CHANGE**2), np.float32(0)
     size, twice_variance = np.float32(log_size), np.float32(2 * spread**2)
-    for need in log_needs:
-        room = min(max(size - need, np.float32(-_MOST_CHANGE)), np.float32(_MOST_CHANGE))
+    for window in log_required:
+        room = min(max(size - window, np.float32(-_MOST_CHANGE)), np.float32(_MOST_CHANGE))
         total += room / np.sqrt(twice_variance + room * room)
-    return float(min(max(0.5 - total / len(log_needs) / (2 * cut), 0.0), 1.0))
+    return float(min(max(0.5 - total / len(log_required) / (2 * cut), 0.0), 1.0))
 
 
 def changes(shares: Floats, spread: float) -> Floats:
@@ -86,15 +99,18 @@ def changes(shares: Floats, spread: float) -> Floats:
 
 
 @compiled
-def log_sizes(log_needs: Floats, spreads: Floats, confidence: float) -> Floats:
-    """On each ray of `(ray, window)` needs, the log size that holds with the confidence."""
-    sizes = np.empty(len(log_needs))
-    for ray, needs in enumerate(log_needs):
-        low, high = needs.min() - _MOST_CHANGE, needs.max() + _MOST_CHANGE
+def log_sizes(log_required: Floats, spreads: Floats, confidence: float) -> Floats:
+    """On each ray, the log size whose `failed_share` is `1 - confidence`.
+
+    Bisection narrows it to 1%, and a chord finishes it. `log_required` is `(ray, window)`.
+    """
+    sizes = np.empty(len(log_required))
+    for ray, required in enumerate(log_required):
+        low, high = required.min() - _MOST_CHANGE, required.max() + _MOST_CHANGE
         above, below = confidence, confidence - 1
         while high - low > 0.01:
             middle = (low + high) / 2
-            excess = failed_share(needs, middle, spreads[ray]) - (1 - confidence)
+            excess = failed_share(required, middle, spreads[ray]) - (1 - confidence)
             if excess > 0:
                 low, above = middle, excess
             else:
@@ -103,10 +119,10 @@ def log_sizes(log_needs: Floats, spreads: Floats, confidence: float) -> Floats:
     return sizes
 
 
-def as_log_needs(needs_kw: Floats) -> Floats:
-    """`(window, ray)` needs as the `(ray, window)` logs that the margins work on."""
-    floor_kw = 1e-4 * needs_kw.max(axis=0, keepdims=True) + 1e-12  # a window may need nothing
-    return np.ascontiguousarray(np.log(np.maximum(needs_kw, floor_kw)).T, np.float32)
+def as_log_sizes(required_kw: Floats) -> Floats:
+    """`(window, ray)` required sizes as the `(ray, window)` logs that the margins work on."""
+    floor_kw = 1e-4 * required_kw.max(axis=0, keepdims=True) + 1e-12  # a window may need nothing
+    return np.ascontiguousarray(np.log(np.maximum(required_kw, floor_kw)).T, np.float32)
 
 
 def question_caveats(settings: QuestionSettings, step_minutes: int) -> Iterator[Note]:
@@ -132,12 +148,12 @@ def confidence_caveats(confidence: float) -> Iterator[Note]:
         yield Note("unlearnt_confidence", least=least, most=most)
 
 
-def climate_caveats(history: Home) -> Iterator[Note]:
-    if not _LEARNT_DARKNESS[0] <= (share := darkness(history)) <= _LEARNT_DARKNESS[1]:
+def climate_caveats(home: Home) -> Iterator[Note]:
+    if not _LEARNT_DARKNESS[0] <= (share := darkness(home)) <= _LEARNT_DARKNESS[1]:
         yield Note("unlearnt_climate", than="darker" if share < 0.5 else "brighter")
 
 
-def darkness(history: Home) -> float:
+def darkness(home: Home) -> float:
     """The darkest 30 days' yield over the mean."""
-    days = history.pv_kw_per_kw.sum(axis=1, dtype=float)
+    days = home.pv_kw_per_kw.sum(axis=1, dtype=float)
     return float(window_sums(days[:, None], 30).min() / (30 * days.mean()))

@@ -38,7 +38,7 @@ from firmsun.settings.sizing import MethodName, SizingSettings
 from firmsun.sites.parts import with_charging
 from firmsun.sizing.calibration import check_holds, margins_of
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
-from firmsun.sizing.curves import POINTS, Curves, needs_kw, sizing_curves
+from firmsun.sizing.curves import POINTS, Curves, required_kw, sizing_curves
 from firmsun.sizing.first_calibration import RAYS_KWH_PER_KW, first_format_size
 from firmsun.sizing.free_charge import FreeChargeCheck
 from firmsun.sizing.frontiers import NO_LIMITS
@@ -124,8 +124,8 @@ def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = N
 
 def size_site(trace: Trace, settings: SizingSettings) -> Sizing:
     """The three steps, for a site that has grown already."""
-    history = prepare_home(trace)
-    curves = home_curves(fit_model(history, settings), history, with_home_limits(settings, trace))
+    home = prepare_home(trace)
+    curves = home_curves(fit_model(home, settings), home, with_home_limits(settings, trace))
     return choose_size(curves, trace, settings)
 
 
@@ -148,10 +148,10 @@ def check_settings(settings: SizingSettings, step_minutes: int | None = None) ->
         check_holds(settings.calibration, settings, step_minutes)
 
 
-def fit_model(history: Home, settings: SizingSettings) -> Arrays:
+def fit_model(home: Home, settings: SizingSettings) -> Arrays:
     """The method's model of a home; resampling has none."""
     fit = METHODS[settings.method].fit
-    return fit(history, settings) if fit else {}
+    return fit(home, settings) if fit else {}
 
 
 def scenario_limit(days: int, settings: SizingSettings) -> int:
@@ -159,19 +159,19 @@ def scenario_limit(days: int, settings: SizingSettings) -> int:
     return METHODS[settings.method].count(days, settings)
 
 
-def make_scenarios(model: Arrays, history: Home, settings: SizingSettings) -> Scenarios:
+def make_scenarios(model: Arrays, home: Home, settings: SizingSettings) -> Scenarios:
     """The home's scenarios; random ones depend only on the model, the seed and the home's id."""
-    count = scenario_limit(len(history.dates), settings)
-    steps = settings.period_days * history.steps_per_day
+    count = scenario_limit(len(home.dates), settings)
+    steps = settings.period_days * home.steps_per_day
     if count * steps > MAX_SCENARIO_STEPS:
         raise InputError(
             Note("too_many_steps", count=count, steps=steps, max_scenario_steps=MAX_SCENARIO_STEPS)
         )
-    return method_of(settings).scenarios(model, history, settings)
+    return method_of(settings).scenarios(model, home, settings)
 
 
 def home_curves(
-    model: Arrays, history: Home, settings: SizingSettings, scenarios: Scenarios | None = None
+    model: Arrays, home: Home, settings: SizingSettings, scenarios: Scenarios | None = None
 ) -> Curves:
     """The sizing curves, from the method's `scenarios` if they are at hand already.
 
@@ -180,66 +180,68 @@ def home_curves(
     is_plain = method_of(settings).runs_on and not (
         settings.calibration and settings.calibration.weather
     )
-    if (history.roofs or history.car is not None) and not is_plain:
+    if (home.roofs or home.car is not None) and not is_plain:
         raise InputError(Note("site_needs_seasonal"))
-    if history.roofs:
-        return roof_curves(history, settings)
+    if home.roofs:
+        return roof_curves(home, settings)
     if method_of(settings).runs_on:
-        return running_curves(history, settings)
-    return sizing_curves(scenarios or make_scenarios(model, history, settings), settings)
+        return running_curves(home, settings)
+    return sizing_curves(scenarios or make_scenarios(model, home, settings), settings)
 
 
 def point_count(settings: SizingSettings) -> int:
     return RAY_COUNT if method_of(settings).runs_on else POINTS[settings.metric]
 
 
-def scenario_days(history: Home, settings: SizingSettings) -> tuple[Ints, np.random.Generator]:
+def scenario_days(home: Home, settings: SizingSettings) -> tuple[Ints, np.random.Generator]:
     """The days that a generator fills, as `(day, period)`, and the stream that it goes on with."""
-    rng = random_stream(settings.seed, history.id)
-    starts = draw_start_days(history, settings.scenarios, rng)
-    return history.periods(starts, settings.period_days), rng
+    rng = random_stream(settings.seed, home.id)
+    starts = draw_start_days(home, settings.scenarios, rng)
+    return home.periods(starts, settings.period_days), rng
 
 
 def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizing:
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
-    history, settings = prepare_home(trace), with_home_limits(settings, trace)
+    home, settings = prepare_home(trace), with_home_limits(settings, trace)
     method, shares = method_of(settings), curves.roof_shares
-    choose = site_chooser(curves, history, settings)
+    choose = site_chooser(curves, home, settings)
 
     def instead() -> Alternative:
         default = settings if method.runs_on else settings.model_copy(update={"calibration": None})
-        own, site = (
-            curves if method.runs_on else running_curves(history, default),
-            mixed(history, shares),
+        default_curves, site = (
+            curves if method.runs_on else running_curves(home, default),
+            mixed(home, shares),
         )
-        default, fixed_cost = priced(history.roofs, shares, default)
-        found = alternative(Outlook(own, site, margins_of(default, site.households)), default)
+        default, fixed_cost = priced(home.roofs, shares, default)
+        found = alternative(
+            Outlook(default_curves, site, margins_of(default, site.households)), default
+        )
         return replace(found, cost=found.cost + fixed_cost)
 
     try:
-        size = _without_free_charge(choose, history, settings)(settings)
+        size = _without_free_charge(choose, home, settings)(settings)
     except InfeasibleError as error:
         with suppress(InfeasibleError):
             error.alternative = instead()
         raise
     if settings.max_pv_kw or settings.max_battery_kwh:
-        free = replace(history, roofs=tuple(replace(roof, max_kw=np.inf) for roof in history.roofs))
-        unlimited = site_chooser(curves, free, settings) if history.roofs else choose
+        free = replace(home, roofs=tuple(replace(roof, max_kw=np.inf) for roof in home.roofs))
+        unlimited = site_chooser(curves, free, settings) if home.roofs else choose
         if size.cost > TIMES_DEARER * unlimited(settings.model_copy(update=NO_LIMITS)).cost:
             size = replace(size, alternative=instead())
-    return replace(size, caveats=tuple(caveats(settings, trace.step_minutes, history)))
+    return replace(size, caveats=tuple(caveats(settings, trace.step_minutes, home)))
 
 
-def site_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Chooser:
+def site_chooser(curves: Curves, home: Home, settings: SizingSettings) -> Chooser:
     """The method's own size, at the price and within the limits of the curves' faces."""
-    shares, roofs = curves.roof_shares, history.roofs
-    choose = method_of(settings).chooser(curves, mixed(history, shares), settings)
+    shares, roofs = curves.roof_shares, home.roofs
+    choose = method_of(settings).chooser(curves, mixed(home, shares), settings)
     if shares is None:
         return choose
 
     def on_roofs(chosen: SizingSettings) -> Sizing:
-        own, fixed_cost = priced(roofs, shares, chosen)
-        size = choose(own)
+        with_roofs, fixed_cost = priced(roofs, shares, chosen)
+        size = choose(with_roofs)
         arrays_kw = {
             r.name: min(float(s) * size.pv_kw, r.max_kw)
             for r, s in zip(roofs, shares, strict=False)
@@ -249,7 +251,7 @@ def site_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Cho
     return on_roofs
 
 
-def charging_sizes(trace: Trace, settings: SizingSettings, own: Sizing) -> dict[str, Sizing]:
+def charging_sizes(trace: Trace, settings: SizingSettings, chosen: Sizing) -> dict[str, Sizing]:
     """The size under each way of charging the site's car that method and limits allow."""
     sizes = {}
     for charging in (
@@ -257,33 +259,35 @@ def charging_sizes(trace: Trace, settings: SizingSettings, own: Sizing) -> dict[
     ):
         with suppress(InfeasibleError, InputError):
             is_own = trace.car is None or trace.car.charging == charging
-            sizes[charging] = own if is_own else size_site(with_charging(trace, charging), settings)
+            sizes[charging] = (
+                chosen if is_own else size_site(with_charging(trace, charging), settings)
+            )
     return sizes
 
 
 def caveats(
-    settings: SizingSettings, step_minutes: int, history: Home | None = None
+    settings: SizingSettings, step_minutes: int, home: Home | None = None
 ) -> Iterator[Note]:
     """Where a question, and any home, lie outside what the margins were learnt from."""
     if method_of(settings).runs_on:
         yield from confidence_caveats(settings.confidence)
     if settings.method == "seasonal":
         yield from question_caveats(settings, step_minutes)
-        yield from climate_caveats(history) if history else ()
+        yield from climate_caveats(home) if home else ()
 
 
 def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
     """Sizes alone for many prices, limits and confidences, with the curves summarised once."""
-    history = prepare_home(trace)
-    choose = site_chooser(curves, history, settings)
-    checked = _without_free_charge(choose, history, settings)
+    home = prepare_home(trace)
+    choose = site_chooser(curves, home, settings)
+    checked = _without_free_charge(choose, home, settings)
     return lambda chosen: checked(with_home_limits(chosen, trace))
 
 
-def _without_free_charge(choose: Chooser, history: Home, settings: SizingSettings) -> Chooser:
+def _without_free_charge(choose: Chooser, home: Home, settings: SizingSettings) -> Chooser:
     if method_of(settings).runs_on:
         return choose
-    check = FreeChargeCheck(history, settings)
+    check = FreeChargeCheck(home, settings)
     return lambda chosen: check(choose(chosen), chosen.confidence)
 
 
@@ -292,8 +296,8 @@ def _generative(
     generate: Callable[[Arrays, Home, Ints, np.random.Generator], Scenarios],
     reference_fitter: str | None = None,
 ) -> Method:
-    def scenarios(model: Arrays, history: Home, settings: SizingSettings) -> Scenarios:
-        return generate(model, history, *scenario_days(history, settings))
+    def scenarios(model: Arrays, home: Home, settings: SizingSettings) -> Scenarios:
+        return generate(model, home, *scenario_days(home, settings))
 
     return Method(
         count=lambda _, settings: settings.scenarios,
@@ -305,14 +309,14 @@ def _generative(
     )
 
 
-def _fit_arma(history: Home, settings: SizingSettings) -> Arrays:
+def _fit_arma(home: Home, settings: SizingSettings) -> Arrays:
     batched = settings.fitter == "batched"
-    return arma.fit(history, arma_fit.fit_batched if batched else arma_fit.fit_statsmodels)
+    return arma.fit(home, arma_fit.fit_batched if batched else arma_fit.fit_statsmodels)
 
 
-def _fit_gmm(history: Home, settings: SizingSettings) -> Arrays:
+def _fit_gmm(home: Home, settings: SizingSettings) -> Arrays:
     batched = settings.fitter == "batched"
-    return gmm.fit(history, fit_mixture_twice if batched else fit_mixture_scikit_learn)
+    return gmm.fit(home, fit_mixture_twice if batched else fit_mixture_scikit_learn)
 
 
 def _one_a_day(days: int, _: SizingSettings) -> int:
@@ -325,29 +329,27 @@ def _calibration(settings: SizingSettings) -> Calibration:
     return settings.calibration
 
 
-def _calibrated_scenarios(_: Arrays, history: Home, settings: SizingSettings) -> Scenarios:
+def _calibrated_scenarios(_: Arrays, home: Home, settings: SizingSettings) -> Scenarios:
     if weather := _calibration(settings).weather:
-        return under_weather(history, weather, settings.period_days)
-    return resampling.boosting(history, settings.period_days)
+        return under_weather(home, weather, settings.period_days)
+    return resampling.boosting(home, settings.period_days)
 
 
 def _chebyshev_chooser(curves: Curves, *_: object) -> Chooser:
     return partial(robust_size, spreads(curves))
 
 
-def _optimum_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Chooser:
-    periods = resampling.non_boosting(history, settings.period_days)
+def _optimum_chooser(curves: Curves, home: Home, settings: SizingSettings) -> Chooser:
+    periods = resampling.non_boosting(home, settings.period_days)
     return partial(costliest_optimum, periods, curves)
 
 
-def _seasonal_chooser(curves: Curves, history: Home, settings: SizingSettings) -> Chooser:
-    return partial(
-        seasonal_size, Outlook(curves, history, margins_of(settings, history.households))
-    )
+def _seasonal_chooser(curves: Curves, home: Home, settings: SizingSettings) -> Chooser:
+    return partial(seasonal_size, Outlook(curves, home, margins_of(settings, home.households)))
 
 
 def _first_format_chooser(curves: Curves, *_: object) -> Chooser:
-    base_kw = needs_kw(curves, RAYS_KWH_PER_KW).mean(axis=0)
+    base_kw = required_kw(curves, RAYS_KWH_PER_KW).mean(axis=0)
 
     def choose(settings: SizingSettings) -> Sizing:
         check_holds(_calibration(settings), settings)
@@ -356,10 +358,10 @@ def _first_format_chooser(curves: Curves, *_: object) -> Chooser:
     return choose
 
 
-_GAN = _generative(lambda history, settings: gan_days.train([history], settings), gan_days.generate)
+_GAN = _generative(lambda home, settings: gan_days.train([home], settings), gan_days.generate)
 _BOOSTING = Method(
     count=_one_a_day,
-    scenarios=lambda _, history, settings: resampling.boosting(history, settings.period_days),
+    scenarios=lambda _, home, settings: resampling.boosting(home, settings.period_days),
     chooser=_chebyshev_chooser,
 )
 _SEASONAL = replace(_BOOSTING, chooser=_seasonal_chooser, runs_on=True)
@@ -375,7 +377,7 @@ METHODS: dict[MethodName, Method] = {
     "boosting": _BOOSTING,
     "non-boosting": Method(
         count=lambda days, settings: max(1, days // settings.period_days),
-        scenarios=lambda _, history, s: resampling.non_boosting(history, s.period_days),
+        scenarios=lambda _, home, s: resampling.non_boosting(home, s.period_days),
         chooser=_optimum_chooser,
         takes_any_confidence=False,
     ),

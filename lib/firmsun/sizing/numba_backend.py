@@ -22,12 +22,17 @@ def prepare(tiles: Floats) -> Floats:
 def period_shortfalls(
     model: StepCoefficients,
     load_kw: Floats,
-    sun: Floats,
+    pv_kw_per_kw: Floats,
     systems: Floats,
     counts: bool,
     wanted: Ints,
 ) -> Floats:
-    """A vector takes the next four wanted rows, of whatever tiles, so that few lanes idle."""
+    """Each system's total shortfall over its scenario's period, as `(tile, row, scenario)`.
+
+    In each step the surplus per kWh of battery, ``pv * yield - load / capacity``, goes through the
+    model's `greedy_step`. A vector of 64 lanes takes the next four wanted rows of 16 scenarios, of
+    whatever tiles, so that few lanes idle.
+    """
     (tiles, rows), length = systems.shape[1:3], load_kw.shape[1] * TILE
     work = [tile * rows + row for tile in range(tiles) for row in range(wanted[tile])]
     work += work[-1:] * 3
@@ -40,7 +45,10 @@ def period_shortfalls(
         rounding = load_tiles(systems[2], lanes, 0)
         limit, total = maximum(model.initial_limit, -np.inf), maximum(0, 0)
         for place in range(0, length, TILE):
-            surplus = load_tiles(sun, data, place) * pv - load_tiles(load_kw, data, place) * per_kwh
+            surplus = (
+                load_tiles(pv_kw_per_kw, data, place) * pv
+                - load_tiles(load_kw, data, place) * per_kwh
+            )
             limit, _, unmet = _step(model, limit, surplus)
             total = total + (exceeds(unmet, rounding) if counts else unmet)
         store(found, 0, total)
@@ -53,12 +61,17 @@ def period_shortfalls(
 def daily_shortfalls(
     model: StepCoefficients,
     load_kw: Floats,
-    sun: Floats,
+    pv_kw_per_kw: Floats,
     systems: Floats,
     counts: bool,
     car: Floats | None,
 ) -> Floats:
-    """The second lap stops once it has joined the first, which mostly takes a few days."""
+    """Each system's shortfall on each day of a year that repeats, as `(day, system)`.
+
+    The battery starts empty, and runs through the year twice by the model's `greedy_step`, with 64
+    systems in a vector. Two runs agree for good once both have been full or empty, so the second
+    lap stops when its charge has joined the first's, which mostly takes a few days.
+    """
     (days, steps), lanes = load_kw.shape, systems.shape[1]
     totals = np.empty((days, lanes), np.float32)
     first_lap, gap = np.empty((days, LANES), np.float32), np.empty(LANES, np.float32)
@@ -72,15 +85,21 @@ def daily_shortfalls(
         for number in range(2 * days):
             day, total = number % days, maximum(0, 0)
             for step in range(steps):
-                surplus = sun[day, step] * pv - load_kw[day, step] * per_kwh
+                surplus = pv_kw_per_kw[day, step] * pv - load_kw[day, step] * per_kwh
                 if car is None:  # which is settled on compiling
                     limit, _, unmet = _step(model, limit, surplus)
                 else:
                     plug, asked = per_kwh * car[day, step, 1], per_kwh * car[day, step, 2]
-                    own = 0, plug, asked, per_kwh * car[day, step, 3], per_kwh * car[day, step, 4]
-                    balance, power = _before(own, balance, surplus)
+                    limits = (
+                        0,
+                        plug,
+                        asked,
+                        per_kwh * car[day, step, 3],
+                        per_kwh * car[day, step, 4],
+                    )
+                    balance, power = _before(limits, balance, surplus)
                     limit, stored, unmet = _step(model, limit, surplus - power)
-                    balance, _ = _after(own, balance, surplus - power - stored, power)
+                    balance, _ = _after(limits, balance, surplus - power - stored, power)
                 total = total + (exceeds(unmet, rounding) if counts else unmet)
             store(totals, day * lanes + lane, total)
             if number < days:

@@ -1,7 +1,9 @@
 """Find where rays from the origin meet the target, for all scenarios at once.
 
-Scaling array and battery together never makes a system worse, so each ray crosses once. The
-search runs on the log of the scale, where a distance is a relative error in cost.
+A ray is a fixed ratio of battery to array. Scaling both together never makes a system worse, so on
+each ray ``metric(scale) = target`` has one root. The search runs on the log of the scale, where a
+distance is a relative error in cost. It ends within 0.2% for unmet energy, and within 0.6% for
+loss of load, which moves in jumps.
 """
 
 from collections.abc import Callable

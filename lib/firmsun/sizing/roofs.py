@@ -43,20 +43,20 @@ def priced(
     if shares is None or not roofs:
         return settings, 0.0
     used = [(roof, share) for roof, share in zip(roofs, shares, strict=False) if share > 0]
-    own = {
+    of_array = {
         "pv_cost": float(sum(share * roof_price(roof, settings.pv_cost) for roof, share in used)),
         "max_pv_kw": float(min(limits_of(settings)[0], *(r.max_kw / share for r, share in used))),
     }
-    return settings.model_copy(update=own), sum(roof.fixed_cost for roof, _ in used)
+    return settings.model_copy(update=of_array), sum(roof.fixed_cost for roof, _ in used)
 
 
-def roof_curves(history: Home, settings: SizingSettings) -> Curves:
+def roof_curves(home: Home, settings: SizingSettings) -> Curves:
     """The curves of the cheapest shares. If none fits the limits, of all faces filled alike."""
-    roofs, faces = history.roofs, np.eye(len(history.roofs))
+    roofs, faces = home.roofs, np.eye(len(home.roofs))
 
     def simulated(shares: Floats, **rays: int) -> tuple[Curves, Frontier]:
-        curves = running_curves(own := mixed(history, shares), settings, **rays)
-        line = Outlook(curves, own, margins_of(settings, own.households)).frontier(
+        curves = running_curves(on_faces := mixed(home, shares), settings, **rays)
+        line = Outlook(curves, on_faces, margins_of(settings, on_faces.households)).frontier(
             settings.confidence
         )
         return replace(curves, roof_shares=shares), line
@@ -75,7 +75,7 @@ def roof_curves(history: Home, settings: SizingSettings) -> Curves:
         curves, line = simulated(shares)
         tried.append((_cost(line, *priced(roofs, shares, settings)), curves))
         model.correct(shares, line)
-    return min(tried, key=lambda own: own[0])[1]
+    return min(tried, key=lambda found: found[0])[1]
 
 
 def _cost(line: Frontier, settings: SizingSettings, fixed_cost: float) -> float:
@@ -111,7 +111,7 @@ class _Model:
         )
 
     def cheapest_shares(self) -> Floats:
-        """From a grid of each face's kW, which closes in on its best point."""
+        """The best point of a grid of each face's kW, which is narrowed around it several times."""
         limits_kw = np.array([roof.max_kw for roof in self._roofs])
         low_kw, high_kw = 0 * limits_kw, np.minimum(limits_kw, self._most_kw)
         levels, best_kw = max(4, int(_CANDIDATES ** (1 / len(limits_kw)))), limits_kw
@@ -140,7 +140,10 @@ class _Model:
         reached = np.einsum("ct,tb->cb", _terms(shares), self._weights)
         if self._errors:  # each full simulation counts by its nearness
             near = np.array(
-                [1 / (((shares - own) ** 2).sum(axis=1) + 1e-9) for own, _ in self._errors]
+                [
+                    1 / (((shares - simulated) ** 2).sum(axis=1) + 1e-9)
+                    for simulated, _ in self._errors
+                ]
             )
             reached += np.einsum(
                 "ec,eb->cb", near / near.sum(axis=0), [error for _, error in self._errors]

@@ -1,8 +1,13 @@
 """The default method: the seasons are taken as recorded, and only the change between years is risk.
 
-Each window of the recorded years has its need, in a system that runs on. In another year it needs
-a multiple of that, which `margins.py` describes. The size is the cheapest system that falls short
-in no more than `1 - confidence` of all those windows.
+On each of 31 storage ratios, every window w of the recorded years has its required size R[w] (see
+`required`). In another year the same window requires a random multiple M of that (see `margins`).
+The array S on that ratio solves::
+
+    mean over w of  P(M * R[w] > S)  =  1 - confidence
+
+The frontier between the ratios is a cubic through log S, and the size is its cheapest point within
+the limits.
 """
 
 from dataclasses import dataclass
@@ -17,47 +22,49 @@ from firmsun.settings.calibration import Weather
 from firmsun.settings.sizing import CostSettings, SizingSettings
 from firmsun.sizing.curves import Curves
 from firmsun.sizing.frontiers import binding_limit, cheapest, limits_of, within
-from firmsun.sizing.margins import Margins, as_log_needs, failed_share, log_sizes
-from firmsun.sizing.needs import running_needs_kw
+from firmsun.sizing.margins import Margins, as_log_sizes, failed_share, log_sizes
+from firmsun.sizing.required import required_sizes_kw
 from firmsun.sizing.result import GRID_POINTS, Frontier, Sizing
 from firmsun.sizing.simulation import RunningYear, running_years
 
 RAY_COUNT = 31
-_KEPT_BITS = 9  # 0.1%, well within the error of a need
+_STORED_BITS = 9  # 0.1%, well within the error of a required size
 # Past this multiple of the cost without limits, a battery stores summer for winter: no one buys it.
 MOST_TIMES_DEARER = 3
 
 
-def mixes_days(count: int) -> Floats:
-    """From 6 minutes to 90 days, closest together where usual prices put the optimum."""
+def storage_ratios_days(count: int) -> Floats:
+    """Ratios from 6 minutes to 90 days, closest together where usual prices put the optimum."""
     return 0.6 * np.exp(1.38 * np.sinh(np.linspace(-2, 2, count)))
 
 
-def daily_kwh_per_kw(history: Home) -> float:
-    return 24 * float(history.pv_kw_per_kw.mean(dtype=np.float64))
+def daily_kwh_per_kw(home: Home) -> float:
+    return 24 * float(home.pv_kw_per_kw.mean(dtype=np.float64))
 
 
-def window_needs_kw(
-    history: Home, rays_kwh_per_kw: Floats, settings: SizingSettings, weather: Weather | None
+def window_sizes_kw(
+    home: Home, rays_kwh_per_kw: Floats, settings: SizingSettings, weather: Weather | None
 ) -> Floats:
-    """`(window, ray)` needs over all the years. The windows take the weather's years in turn."""
+    """`(window, ray)` required sizes in all years. Windows take the weather's years in turn."""
     if weather is None:
-        by_year = [running_needs_kw(y, rays_kwh_per_kw) for y in running_years(history, settings)]
-        return np.concatenate([needs[:DAYS_PER_YEAR] for needs in by_year])
+        by_year = [required_sizes_kw(y, rays_kwh_per_kw) for y in running_years(home, settings)]
+        return np.concatenate([required[:DAYS_PER_YEAR] for required in by_year])
     parts = []
-    for load_kw, suns in years_under_weather(history, weather):
-        for turn, sun in enumerate(suns):
-            needs = running_needs_kw(RunningYear(load_kw, sun, settings), rays_kwh_per_kw)
-            parts.append(needs[turn : DAYS_PER_YEAR : len(suns)])
+    for load_kw, solar_yields in years_under_weather(home, weather):
+        for turn, solar_yield in enumerate(solar_yields):
+            required = required_sizes_kw(
+                RunningYear(load_kw, solar_yield, settings), rays_kwh_per_kw
+            )
+            parts.append(required[turn : DAYS_PER_YEAR : len(solar_yields)])
     return np.concatenate(parts)
 
 
-def running_curves(history: Home, settings: SizingSettings, rays: int = RAY_COUNT) -> Curves:
+def running_curves(home: Home, settings: SizingSettings, rays: int = RAY_COUNT) -> Curves:
     """Every window's sizing curve, with its points on the same rays as all others'."""
-    kwh_per_kw = mixes_days(rays) * daily_kwh_per_kw(history)
+    kwh_per_kw = storage_ratios_days(rays) * daily_kwh_per_kw(home)
     weather = settings.calibration.weather if settings.calibration else None
-    pv_kw = window_needs_kw(history, kwh_per_kw, settings, weather)
-    return Curves(rounded(pv_kw, _KEPT_BITS), rounded(pv_kw * kwh_per_kw[None], _KEPT_BITS))
+    pv_kw = window_sizes_kw(home, kwh_per_kw, settings, weather)
+    return Curves(rounded(pv_kw, _STORED_BITS), rounded(pv_kw * kwh_per_kw[None], _STORED_BITS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +72,7 @@ class Outlook:
     """What a home may need in a year that it has not seen."""
 
     curves: Curves
-    history: Home
+    home: Home
     margins: Margins
 
     @cached_property
@@ -76,16 +83,16 @@ class Outlook:
         return log_rays
 
     @cached_property
-    def _log_needs(self) -> Floats:
-        return as_log_needs(self.curves.pv_kw)
+    def _log_required(self) -> Floats:
+        return as_log_sizes(self.curves.pv_kw)
 
     def _margins_on(self, log_rays: Floats) -> Margins:
-        return self.margins.at(np.exp(log_rays) / daily_kwh_per_kw(self.history))
+        return self.margins.at(np.exp(log_rays) / daily_kwh_per_kw(self.home))
 
     def log_arrays(self, confidence: float) -> Floats:
         """On each ray, the log of the kW that reach the confidence."""
         shift, spread = self._margins_on(self.log_rays)
-        log_kw: Floats = shift + log_sizes(self._log_needs, spread, confidence)
+        log_kw: Floats = shift + log_sizes(self._log_required, spread, confidence)
         return log_kw
 
     def frontier(self, confidence: float) -> Frontier:
@@ -106,8 +113,8 @@ class Outlook:
         shift, spread = self._margins_on(log_rays)
         # Past the first ray the battery decides alone, as the array does past the last.
         sizes = np.log(pv_kw) + np.minimum(log_rays - knots[0], 0) - shift
-        needs = between.astype(np.float32) @ self._log_needs
-        return 1 - np.array(list(map(failed_share, needs, sizes, spread)))
+        required = between.astype(np.float32) @ self._log_required
+        return 1 - np.array(list(map(failed_share, required, sizes, spread)))
 
 
 def seasonal_size(outlook: Outlook, settings: CostSettings) -> Sizing:

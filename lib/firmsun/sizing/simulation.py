@@ -63,9 +63,9 @@ class Simulator:
 
 
 class RunningYear:
-    """Days in a circle, through which a system runs on. No charge is free.
+    """A year whose end is joined to its start, through which a system runs on.
 
-    A *window* is the period from each day, and starts with what the days before it left.
+    A *window* is the period from each day, and starts with the charge that the days before it left.
     """
 
     def __init__(
@@ -75,8 +75,8 @@ class RunningYear:
         settings: SizingSettings,
         car: Floats | None = None,
     ) -> None:
-        own_kw = load_kw if car is None else np.maximum(load_kw - car[0], 0)
-        self._data = [np.ascontiguousarray(v, np.float32) for v in (own_kw, pv_kw_per_kw)]
+        household_kw = load_kw if car is None else np.maximum(load_kw - car[0], 0)
+        self._data = [np.ascontiguousarray(v, np.float32) for v in (household_kw, pv_kw_per_kw)]
         self._car = (
             None if car is None else np.ascontiguousarray(np.moveaxis(car, 0, -1), np.float32)
         )
@@ -109,11 +109,13 @@ class RunningYear:
         return np.maximum(sums * factor[None] / self.whole[:, None], 0)
 
 
-def running_years(history: Home, settings: SizingSettings) -> list[RunningYear]:
-    load_kw, sun, car = history.load_kw, history.pv_kw_per_kw, history.car
+def running_years(home: Home, settings: SizingSettings) -> list[RunningYear]:
+    load_kw, pv_kw_per_kw, car = home.load_kw, home.pv_kw_per_kw, home.car
     return [
-        RunningYear(load_kw[days], sun[days], settings, None if car is None else car[:, days])
-        for days in history.cyclic_years()
+        RunningYear(
+            load_kw[days], pv_kw_per_kw[days], settings, None if car is None else car[:, days]
+        )
+        for days in home.cyclic_years()
     ]
 
 
@@ -130,7 +132,7 @@ def target_level(settings: SizingSettings, steps: int) -> float:
 
 
 def window_sums(by_day: Floats, period_days: int) -> Floats:
-    """The sum over the period from each day, round the circle."""
+    """The sum over the period from each day, running on from the end to the start."""
     days = np.arange(-1, len(by_day) + period_days - 1) % len(by_day)
     running = np.cumsum(by_day[days], axis=0)
     sums: Floats = running[period_days:] - running[:-period_days]

@@ -9,8 +9,8 @@ from firmsun.model import Floats, Home, InfeasibleError, Ints, month_of_year
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sizing.calibration import margins_of
 from firmsun.sizing.flows import dispatch_kw
-from firmsun.sizing.margins import as_log_needs, failed_share
-from firmsun.sizing.seasonal import daily_kwh_per_kw, window_needs_kw
+from firmsun.sizing.margins import as_log_sizes, failed_share
+from firmsun.sizing.seasonal import daily_kwh_per_kw, window_sizes_kw
 
 _TRIAL_SHARE = 0.5
 _HALVINGS = 7
@@ -20,7 +20,7 @@ _LEAST_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class SizedHome:
-    history: Home
+    home: Home
     pv_kw: float
     battery_kwh: float
     settings: SizingSettings
@@ -40,7 +40,7 @@ class SizedHome:
         harm = [
             self._failed_shares(one, in_slots)[0] - before[0] for one in _TRIAL_SHARE * np.eye(12)
         ]
-        kwh = np.bincount(self._months, self.history.pv_kw_per_kw @ in_slots, 12)
+        kwh = np.bincount(self._months, self.home.pv_kw_per_kw @ in_slots, 12)
         weights = kwh / np.maximum(harm, 1e-5)
         weights /= max(weights.max(), 1e-12)
         low, high, best = np.log(_LEAST_SHARE), np.log(100), np.zeros(12)
@@ -55,18 +55,18 @@ class SizedHome:
 
     def curtailed_kwh(self) -> Floats:
         """Each day's solar that neither the load nor the battery takes, in a second run through."""
-        history = self.history
-        solar_kw = self.pv_kw * self.settings.pv_end_of_life_share * history.pv_kw_per_kw
-        surplus_kw = (solar_kw - history.load_kw).astype(np.float64)
+        home = self.home
+        solar_kw = self.pv_kw * self.settings.pv_end_of_life_share * home.pv_kw_per_kw
+        surplus_kw = (solar_kw - home.load_kw).astype(np.float64)
         twice = np.tile(surplus_kw.ravel(), 2)
-        _, taken_kw, _ = dispatch_kw(twice, self.battery_kwh, history.step_h, self.settings)
+        _, taken_kw, _ = dispatch_kw(twice, self.battery_kwh, home.step_h, self.settings)
         left_kw = surplus_kw - taken_kw[surplus_kw.size :].reshape(surplus_kw.shape)
-        kwh: Floats = left_kw.clip(0).sum(axis=1) * history.step_h
+        kwh: Floats = left_kw.clip(0).sum(axis=1) * home.step_h
         return kwh
 
     @cached_property
     def _months(self) -> Ints:
-        return month_of_year(self.history.dates)
+        return month_of_year(self.home.dates)
 
     def _can_sell(self, shares: Floats, in_slots: Floats, allowed: Floats) -> bool:
         try:
@@ -76,12 +76,14 @@ class SizedHome:
 
     def _failed_shares(self, sold: Floats, in_slots: Floats) -> Floats:
         """Of an unseen year's periods, and of the recorded ones."""
-        kept = 1 - sold[self._months, None] * in_slots[None]
-        history = replace(self.history, pv_kw_per_kw=self.history.pv_kw_per_kw * kept)
+        unsold = 1 - sold[self._months, None] * in_slots[None]
+        selling = replace(self.home, pv_kw_per_kw=self.home.pv_kw_per_kw * unsold)
         ray = np.array([max(self.battery_kwh, 1e-6) / self.pv_kw])
-        needs_kw = window_needs_kw(history, ray, self.settings, None)
-        shift, spread = margins_of(self.settings, self.history.households).at(
-            ray / daily_kwh_per_kw(self.history)
+        required_kw = window_sizes_kw(selling, ray, self.settings, None)
+        shift, spread = margins_of(self.settings, self.home.households).at(
+            ray / daily_kwh_per_kw(self.home)
         )
-        unseen = failed_share(as_log_needs(needs_kw)[0], np.log(self.pv_kw) - shift[0], spread[0])
-        return np.array([unseen, np.mean(needs_kw > self.pv_kw)])
+        unseen = failed_share(
+            as_log_sizes(required_kw)[0], np.log(self.pv_kw) - shift[0], spread[0]
+        )
+        return np.array([unseen, np.mean(required_kw > self.pv_kw)])

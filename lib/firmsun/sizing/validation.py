@@ -21,14 +21,14 @@ from firmsun.model import (
 from firmsun.scenarios.periods import Scenarios, recorded
 from firmsun.settings.sizing import SizingSettings
 from firmsun.settings.validation import WindowStart
-from firmsun.sizing.curves import needs_kw, sizing_curves
+from firmsun.sizing.curves import required_kw, sizing_curves
 from firmsun.sizing.frontiers import cheapest_on_curve
-from firmsun.sizing.needs import running_needs_kw
-from firmsun.sizing.seasonal import daily_kwh_per_kw, mixes_days
+from firmsun.sizing.required import required_sizes_kw
+from firmsun.sizing.seasonal import daily_kwh_per_kw, storage_ratios_days
 from firmsun.sizing.simulation import Simulator, running_years
 
 INTERVAL_LEVEL = 0.95
-_HINDSIGHT_MIXES = 121
+_HINDSIGHT_RATIOS = 121
 _HINDSIGHT_RAYS_KWH_PER_KW = np.geomspace(0.01, 1000, 800)
 
 
@@ -81,11 +81,11 @@ def hindsight_costs(years: Sequence[Home], settings: SizingSettings, start: Wind
     if start == "reset":
         rays = _HINDSIGHT_RAYS_KWH_PER_KW
         curves = (sizing_curves(windows(year, settings.period_days), settings) for year in years)
-        needs = [needs_kw(each, rays) for each in curves]
+        required = [required_kw(each, rays) for each in curves]
     else:
-        rays = mixes_days(_HINDSIGHT_MIXES) * daily_kwh_per_kw(years[0])
-        needs = [running_needs_kw(running_years(year, settings)[0], rays) for year in years]
-    worst_kw, costs = np.array([year.max(axis=0) for year in needs]), np.full(len(years), np.nan)
+        rays = storage_ratios_days(_HINDSIGHT_RATIOS) * daily_kwh_per_kw(years[0])
+        required = [required_sizes_kw(running_years(year, settings)[0], rays) for year in years]
+    worst_kw, costs = np.array([year.max(axis=0) for year in required]), np.full(len(years), np.nan)
     for year in range(len(years)):
         pv_kw = np.delete(worst_kw, year, axis=0).max(axis=0)
         battery_kwh = np.minimum.accumulate((pv_kw * rays)[::-1])[::-1]

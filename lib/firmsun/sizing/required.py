@@ -1,8 +1,15 @@
-"""What each window of a running year needs, on rays of fixed kWh per kW.
+"""The size that each window of a running year requires, at fixed ratios of battery to array.
 
-A *need* is the array, in kW, at which a ray from the origin meets a window's sizing curve. Windows
-overlap, so one pass through the year scores a system in all of them. Three passes, each with sizes
-placed where the windows' needs seem to lie, bracket every need.
+A *window* is the period that starts on one day. Along a *ray*, the battery is a fixed number of kWh
+per kW of array. A window's required size on a ray is the least array, in kW, with which::
+
+    shortfall in the window  <=  target * (its load, or its number of steps)
+
+Shortfall falls as the size grows, so that is a root in one variable. Windows overlap, and one pass
+through the year gives a system's shortfall on each day, and so in every window. Three passes
+bracket all the roots at once: 16 sizes over three orders of magnitude, then 64 over the range in
+which the roots seem to lie, and then a pair around each of the hardest windows, which decide the
+size. The counts fill the 64 lanes of a vector.
 """
 
 import numpy as np
@@ -18,33 +25,37 @@ _FIRST_SIZES = np.r_[np.geomspace(0.3, 300, 15), 1e6]
 _EVEN_SIZES, _EASY_SHARE, _HARDEST = 64, 0.05, 8
 
 
-def running_needs_kw(year: RunningYear, rays_kwh_per_kw: Floats) -> Floats:
-    """The needs as `(window, ray)`. Within a bracket they lie on its chord."""
+def required_sizes_kw(year: RunningYear, rays_kwh_per_kw: Floats) -> Floats:
+    """The required sizes as `(window, ray)`, interpolated within their brackets. [kW]"""
     rays, settings = rays_kwh_per_kw[:, None], year.settings
     allowed = (target_level(settings, year.steps) + 1e-10) * year.whole
     # The size and the shortfall at each bracket's two ends.
     ends = np.empty((len(rays), len(allowed), 4))
     ends[..., 0], ends[..., 1], ends[..., 2], ends[..., 3] = 0, year.whole[None], np.inf, 0
     least_kw = year.mean_load_kw * np.maximum(1 / year.mean_yield, 6 / rays)
-    sizes_kw, needs_kw = least_kw * _FIRST_SIZES[None], np.empty(ends.shape[:2])
+    sizes_kw, required_kw = least_kw * _FIRST_SIZES[None], np.empty(ends.shape[:2])
     for next_sizes in (_evenly, _around_the_hardest, None):
         totals, factor = year.daily(sizes_kw.ravel(), (sizes_kw * rays).ravel())
         _narrow(ends, totals, factor, sizes_kw, allowed, settings.period_days)
         if np.isinf(ends[len(rays) // 2, :, 2]).any():
             raise InfeasibleError("no array and battery meet the target; lower the self-discharge")
-        _estimate(ends, allowed, settings.target > 0, not next_sizes, sizes_kw[:, -1], needs_kw)
+        _estimate(ends, allowed, settings.target > 0, not next_sizes, sizes_kw[:, -1], required_kw)
         if next_sizes:
-            sizes_kw = next_sizes(np.sort(needs_kw))
-    return needs_kw.T
+            sizes_kw = next_sizes(np.sort(required_kw))
+    return required_kw.T
 
 
-def _evenly(needs_kw: Floats) -> Floats:
-    least_kw = np.maximum(needs_kw[:, int(_EASY_SHARE * needs_kw.shape[1])], needs_kw[:, -1] / 50)
-    return np.geomspace(least_kw / 1.1 + 1e-12, 1.3 * needs_kw[:, -1] + 1e-12, _EVEN_SIZES, axis=1)
+def _evenly(required_kw: Floats) -> Floats:
+    least_kw = np.maximum(
+        required_kw[:, int(_EASY_SHARE * required_kw.shape[1])], required_kw[:, -1] / 50
+    )
+    return np.geomspace(
+        least_kw / 1.1 + 1e-12, 1.3 * required_kw[:, -1] + 1e-12, _EVEN_SIZES, axis=1
+    )
 
 
-def _around_the_hardest(needs_kw: Floats) -> Floats:
-    hardest_kw = needs_kw[:, -(2 ** np.arange(_HARDEST)).clip(max=needs_kw.shape[1])]
+def _around_the_hardest(required_kw: Floats) -> Floats:
+    hardest_kw = required_kw[:, -(2 ** np.arange(_HARDEST)).clip(max=required_kw.shape[1])]
     return np.sort(np.hstack([0.996 * hardest_kw, 1.004 * hardest_kw]))
 
 
