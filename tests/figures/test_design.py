@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -243,9 +244,12 @@ def test_a_generators_price_fuel_carbon_and_replacement(fleet):
 
 def test_demand_charges_widen_the_range_by_the_chance_in_monthly_peaks(cli, files, worked):
     """Without change in the load, the saving is near enough normal."""
-    (tariff := files[1].with_name("demand.toml")).write_text(f"{TARIFF}[[demand]]\nprice = 200\n")
+    (tariff := files[1].with_name("demand.toml")).write_text(
+        f"{TARIFF}[[demand]]\nprice_per_kw = 200\n"
+    )
     options = flags(tariff=tariff, pv_kw=5, battery_kwh=0, load_spread=0, workers=0)
-    [found] = cli("design", files[0][0], *options).data["homes"]
+    ran = cli("design", files[0][0], *options)
+    [found] = ran.data["homes"]
     home = worked[0]
 
     def saved(sun=1.0, per_peak_kw=200):
@@ -304,7 +308,8 @@ def test_the_test_of_survival_on_unseen_years(cli, files, tmp_path):
     """A dear battery under one price is kept full, so each year's outages can be replayed."""
     paths = [tmp_path / f"{trace.home}.csv" for trace in simulated_fleet(2)]
     for path, trace in zip(paths, simulated_fleet(2, years=2), strict=True):
-        to_plain_table(trace).to_csv(path, index=False)
+        without_leap_day = replace(trace, start=np.datetime64("2021-01-01T00:00"))
+        to_plain_table(without_leap_day).to_csv(path, index=False)
     options = flags(survival=0.9, outage_hours=6, workers=0, **IDEAL)
     data = cli("validate", *paths, *options).data
     achieved, promised = [], []

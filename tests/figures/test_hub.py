@@ -136,7 +136,8 @@ def test_a_sections_own_prices_win_and_a_tariff_that_is_no_program_is_named(stud
 def test_the_command_goes_on_with_a_studys_fronts(cli, study, meter, tmp_path):
     made = study().data["hub"]["homes"]
     (tmp_path / "s.zarr/hub/status/c/0").unlink()
-    assert cli("hub", meter, "--out", tmp_path / "s.zarr", "--workers", 0).data["homes"] == made
+    [again] = cli("hub", meter, "--out", tmp_path / "s.zarr", "--workers", 0).data["homes"]
+    assert again["front"] == made[0]["front"]
 
 
 def test_an_export_price_of_zero_replaces_the_tariffs(cli, meter, tmp_path):

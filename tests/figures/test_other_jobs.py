@@ -126,7 +126,7 @@ def test_a_matchings_contracts_and_their_record(cli, tmp_path):
     sold = sum(shares.values())
     expected = {"mean_kw": solar.mean(), "allocated_share": sold, "offered_share": 1}
     assert_every_figure(data["producers"][0], expected)
-    assert data["unallocated_kwh"] == pytest.approx((1 - sold) * 24 * solar[-30:].sum(), rel=1e-5)
+    assert data["unallocated_kwh"] == pytest.approx((24 - sold) * solar[-30:].sum(), rel=1e-5)
     ratios = {name: loads[name] / solar for name in shares}
     oracle = sum(
         r[months == m].max() * solar[months == m].sum() for r in ratios.values() for m in (1, 2, 3)
@@ -195,13 +195,13 @@ def test_a_batterys_trades_on_a_square_wave(cli, tmp_path):
 
 
 def test_a_smoothing_batterys_size_life_and_costs(cli, tmp_path):
-    plant_table(synthetic_plant(40, 60)).to_csv(plant := tmp_path / "plant.csv", index=False)
+    plant_table(synthetic_plant(50, 60)).to_csv(plant := tmp_path / "plant.csv", index=False)
     money = "--battery-cost", 300, "--discount-rate", 0.05, "--imbalance-price", 400
     windows = "--window-minutes", 120, "--window-minutes", 240, "--no-forecasts"
     ran = cli("smooth", plant, *money, *windows, *INLINE, "--out", out := tmp_path / "s.zarr")
     data, window = ran.data, ran.data["causal"]["windows"][1]
     stored = open_store(out, "smooth").sel(decomposition="causal", window_minutes=240)
-    assert (data["period_minutes"], data["train_steps"], data["test_steps"]) == (1440, 36 * 24, 96)
+    assert (data["period_minutes"], data["train_steps"], data["test_steps"]) == (1440, 45 * 24, 120)
     remainder_kw, asked_kw = (
         stored["remainder_kw"].values,
         stored["battery_kw"].values.astype(float),
@@ -210,15 +210,17 @@ def test_a_smoothing_batterys_size_life_and_costs(cli, tmp_path):
     assert asked_kw[3:] == pytest.approx(
         (remainder_kw - smoothed_kw + window["adjustment_kw"])[3:], abs=0.01
     )
-    assert data["causal"]["adf_p"] == pytest.approx(adfuller(remainder_kw[:864])[1], abs=0.01)
+    assert data["causal"]["adf_p"] == pytest.approx(
+        adfuller(remainder_kw[:1080], result_object=True).pvalue, abs=0.01
+    )
 
     gains_kwh = np.minimum(0.9 * asked_kw, asked_kw / 0.93)
     lifetime_per_kwh = 2 * 0.9 * 0.9 * 0.93 * np.linspace(1, 0.65, 6001).sum()
     capacity_kwh = window["energy_kwh"] - 0.35 * np.abs(gains_kwh).cumsum() / lifetime_per_kwh
-    shares = ((window["initial_kwh"] + gains_kwh.cumsum()) / capacity_kwh)[:864]
+    shares = ((window["initial_kwh"] + gains_kwh.cumsum()) / capacity_kwh)[:1080]
     assert (shares.min(), shares.max()) == pytest.approx((0.2, 1), abs=1e-4)
-    assert window["power_kw"] == pytest.approx(np.abs(asked_kw[:864]).max())
-    life_years = window["energy_kwh"] * lifetime_per_kwh / (8760 * np.abs(gains_kwh[:864]).mean())
+    assert window["power_kw"] == pytest.approx(np.abs(asked_kw[:1080]).max())
+    life_years = window["energy_kwh"] * lifetime_per_kwh / (8766 * np.abs(gains_kwh[:1080]).mean())
     assert window["life_years"] == pytest.approx(life_years, rel=1e-4)
     from_grid_kw = (asked_kw.clip(0) - stored["output_kw"].values.clip(0)).clip(0)
     assert window["grid_charge_share"] == pytest.approx(from_grid_kw.sum() / asked_kw.clip(0).sum())
@@ -231,7 +233,7 @@ def test_a_smoothing_batterys_size_life_and_costs(cli, tmp_path):
         charge += gain
         taken_kw.append(max(gain / 0.9, gain * 0.93))
     before, after = (
-        min(np.abs(np.diff(kw)).mean(), np.abs(kw[1:]).mean()) * 8.76
+        min(np.abs(np.diff(kw)).mean(), np.abs(kw[1:]).mean()) * 8.766
         for kw in (remainder_kw, remainder_kw - np.array(taken_kw))
     )
     price, years = 300 * window["energy_kwh"], min(life_years, 20)

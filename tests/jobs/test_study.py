@@ -156,6 +156,6 @@ def test_a_home_with_a_dead_month_is_named_and_its_notes_are_told_once(cli, tmp_
     ran = cli("run", study)
     assert "days left out" in ran.data["doubts"][0]
     size, validate, *_ = ran.shown.splitlines()
-    assert size.endswith(f"costing {ran.data['fleet']['cost']:,.0f} GBP.")
+    assert size.endswith(f"{ran.data['fleet']['cost']:,.0f} GBP in all.")
     assert validate.startswith("[validate] ")
     assert ran.shown.count("a dead inverter") == 1

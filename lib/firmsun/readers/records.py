@@ -64,7 +64,8 @@ def problem_words(error: ValidationError, known: Iterable[str] = ()) -> str:
         elif problem["type"] == "missing":
             what = "is required"
         elif problem["type"] == "extra_forbidden":
-            near = get_close_matches(str(problem["loc"][-1]), list(known), 1)
+            given = str(problem["loc"][-1])  # it may be a key of another table
+            near = get_close_matches(given, [name for name in known if name != given], 1)
             what = f"is no key here{f'; did you mean {near[0]}?' if near else ''}"
         elif problem["type"] == "too_short" and problem["input"]:
             continue  # its only item is wrong, which is said too
