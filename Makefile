@@ -3,6 +3,8 @@ VENV ?= .venv
 ROUNDS ?= 10
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# One more process than cores, as many tests wait for a cluster or a browser.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # Where this wrapper exists, the clusters of the checks get only a loopback network.
 OFFLINE ?= $(abspath $(wildcard ../shared/tools/offline))
 
@@ -11,11 +13,14 @@ OFFLINE ?= $(abspath $(wildcard ../shared/tools/offline))
 demo: install
 	$(BIN)/firmsun demo --out runs/demo.zarr --overwrite
 
+# The tests start hundreds of processes, each of which would compile the source anew where Python
+# is told to write no bytecode.
 test: install-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m compileall -q lib storage_schemas cluster jobs
+	$(PYTEST) $(ARGS)
 
 test-quick: install-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-ray: install-dev
 	for round in $$(seq $(ROUNDS)); do $(BIN)/pytest -q --numprocesses 2 -m ray || exit; done

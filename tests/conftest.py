@@ -1,7 +1,9 @@
+import gc
 import json
 import os
 import re
 import shutil
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +11,12 @@ import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
 
+from firmsun_cluster.machine import ONE_THREAD
+
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+# Tests already run on every core, where a library's own threads would only spin.
+os.environ.update(ONE_THREAD)
+gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -25,6 +32,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "ray" in re.split(r"\W|_", item.name):
             item.add_marker("ray")
+    # Files of slow tests go first, so that no worker is left alone with one at the end.
+    slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: (-slow[item.path], item.path))
 
 
 def _skipped(reporter):

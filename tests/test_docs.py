@@ -27,6 +27,13 @@ def examples(page):
     return [each for each in BLOCK.findall(page.read_text()) if not each[1].startswith("make ")]
 
 
+def on_one_core():
+    """So each command starts one worker: for three homes, a second costs more than it does."""
+    if not shutil.which("taskset"):
+        return []
+    return ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))]
+
+
 @pytest.mark.parametrize("page", [*filter(examples, PAGES_OF_DOCS)], ids=path_of)
 @pytest.mark.slow
 def test_the_examples_run(page, fleet_folder, tmp_path):
@@ -36,7 +43,11 @@ def test_the_examples_run(page, fleet_folder, tmp_path):
     shell = "\n".join(code for language, code in examples(page) if language == "sh")
     for command in (["bash", "-euo", "pipefail", "-c", shell], [sys.executable, "-c", python]):
         ran = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+            [*on_one_core(), *command],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
         )
         assert ran.returncode == 0, ran.stderr
 

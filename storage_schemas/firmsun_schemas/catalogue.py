@@ -1,23 +1,30 @@
 """What a store says about its tables, in its groups' attributes and the root's copy of them."""
 
 import json
+import posixpath
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.errors import ZarrUserWarning
+from zarr.storage import StorePath
 
-from firmsun_schemas.alignment import realigned
-from firmsun_schemas.backend import Backend
+from firmsun_schemas.alignment import Metadata, realigned
+from firmsun_schemas.backend import CONTROL, Backend
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import last_driver
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.table import Table
 from firmsun_schemas.zarr_view import ZarrView
+
+_REQUESTS_AT_ONCE = 16
 
 
 class Fence(NamedTuple):
@@ -70,14 +77,11 @@ class Catalogue:
         """Enter a table in its group's settings, or with None take it out while it is rewritten."""
         self._set_entries(table, settings=settings, basis=basis, outdated=None)
 
-    def nodes(self) -> dict[str, dict[str, Any]]:
+    def nodes(self) -> dict[str, Metadata]:
         """The metadata of each group and array by its path: one request, if it is consolidated."""
         root = _root_metadata(self.backend)
-        if copy := root.get("consolidated_metadata"):
-            return {"": root, **copy["metadata"]}
-        with without_zarr_remarks():
-            members = self._group("").members(max_depth=None)
-        return {"": root, **{path: node.metadata.to_dict() for path, node in members}}
+        copy = root.get("consolidated_metadata")
+        return {"": root, **(copy["metadata"] if copy else self._members())}
 
     def groups(self) -> list[str]:
         """The groups in which a table has been declared or written."""
@@ -105,15 +109,16 @@ class Catalogue:
         )
 
     def _array(self, path: str) -> "zarr.Array[Any]":
-        return zarr.open_array(ZarrView(self.backend), path=path, mode="r+", zarr_format=3)
+        if not (metadata := _metadata(self.backend, path)):
+            raise StoreError(f"{self.address}: {path} is missing; restore it or rerun")
+        return zarr.Array.from_dict(StorePath(ZarrView(self.backend), path), deepcopy(metadata))
 
     def _read(self, path: str, batch: slice) -> NDArray[Any]:
         return np.asarray(self._array(path)[batch])
 
     def _entry(self, table: Table, kind: str) -> Any:
-        found = self.backend.get(table.path("zarr.json"))
-        attributes = json.loads(found)["attributes"] if found else {}
-        return attributes.get(kind, {}).get(table.name)
+        attributes = _metadata(self.backend, table.group).get("attributes", {})
+        return deepcopy(attributes.get(kind, {}).get(table.name))
 
     def _set_entries(self, table: Table, **entries: Any) -> None:
         """Change a table's entries in its group's attributes, in one write. None removes one."""
@@ -138,15 +143,45 @@ class Catalogue:
     def consolidate(self) -> None:
         """Gather all metadata in the root, where `xarray.open_zarr` looks first, and align it.
 
-        This lists groups only, and never an array's chunks.
+        It writes what `zarr.consolidate_metadata` does, without checking every array's codecs.
         """
-        with without_zarr_remarks():
-            zarr.consolidate_metadata(ZarrView(self.backend), zarr_format=3)
-        if changes := list(realigned(self.nodes(), lambda path: self._read(path, slice(None)))):
+        members = self._members()
+        if changes := list(realigned(members, lambda path: self._read(path, slice(None)))):
             self.drop_consolidated()
             for path, metadata in changes:
                 self.backend.put(f"{path}/zarr.json", metadata)
-            self.consolidate()
+            members = self._members()
+        self.backend.put("zarr.json", _with_copies(_root_metadata(self.backend), members))
+
+    def _members(self) -> dict[str, Metadata]:
+        """Every node below the root, level by level. It lists groups, and no array's chunks."""
+        found, groups = {}, [""]
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+            fetch = threads.map if self.backend.is_remote else map
+            while groups:
+                paths = [
+                    posixpath.join(group, name)
+                    for group in groups
+                    for name in self.backend.children(group)
+                    if name != "zarr.json" and not name.startswith(CONTROL)
+                ]
+                nodes = zip(paths, fetch(partial(_metadata, self.backend), paths), strict=True)
+                level = {path: node for path, node in nodes if node}
+                groups = [path for path, node in level.items() if node["node_type"] == "group"]
+                found |= level
+        return found
+
+    def _view_of(self, group: str) -> ZarrView:
+        """A view whose root copies the metadata of one group alone, which then opens faster."""
+        if not self.is_consolidated():
+            return ZarrView(self.backend)
+        nodes = self.nodes()
+        wanted = {
+            path: node
+            for path, node in nodes.items()
+            if path and (posixpath.dirname(path) == group or f"{group}/".startswith(f"{path}/"))
+        }
+        return ZarrView(self.backend, root=_with_copies(nodes[""], wanted))
 
     def is_consolidated(self) -> bool:
         """The root's copy of the metadata is either current or absent."""
@@ -160,12 +195,35 @@ def without_zarr_remarks() -> Iterator[None]:
         yield
 
 
-def _root_metadata(backend: Backend) -> dict[str, Any]:
+def _metadata(backend: Backend, path: str) -> Metadata:
+    """A node's metadata; empty if there is no node. Callers share it, and must not change it."""
+    key = posixpath.join(path, "zarr.json")
     try:
-        return dict(json.loads(backend.get("zarr.json") or b"{}"))
+        return _parsed(backend.get(key) or b"{}")
     except (ValueError, TypeError):
-        raise StoreError(f"{backend.address}: zarr.json is damaged; restore it or rerun") from None
+        raise StoreError(f"{backend.address}: {key} is damaged; restore it or rerun") from None
+
+
+@lru_cache(maxsize=32)
+def _parsed(text: bytes) -> Metadata:
+    """The root's metadata is read at every question to a store, and seldom changes between two."""
+    return dict(json.loads(text))
+
+
+def _root_metadata(backend: Backend) -> Metadata:
+    return _metadata(backend, "")
+
+
+def _with_copies(root: Metadata, members: Mapping[str, Metadata]) -> bytes:
+    """The root's `zarr.json`, with its members in Zarr's flat consolidated form."""
+
+    def holding(group: Metadata, nodes: Mapping[str, Metadata]) -> Metadata:
+        copies = {"kind": "inline", "must_understand": False, "metadata": nodes}
+        return group | {"consolidated_metadata": copies}
+
+    flat = {p: holding(n, {}) if n["node_type"] == "group" else n for p, n in members.items()}
+    return json.dumps(holding(root, flat)).encode()
 
 
 def root_attributes(backend: Backend) -> dict[str, Any]:
-    return dict(_root_metadata(backend).get("attributes", {}))
+    return dict(deepcopy(_root_metadata(backend).get("attributes", {})))

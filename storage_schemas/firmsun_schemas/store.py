@@ -78,7 +78,7 @@ class Store(Catalogue):
 
         with without_zarr_remarks():
             dataset: xr.Dataset = xr.open_zarr(
-                ZarrView(self.backend),
+                self._view_of(group),
                 group=group or None,
                 chunks=None,
                 consolidated=self.is_consolidated(),

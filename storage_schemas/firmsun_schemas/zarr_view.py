@@ -17,22 +17,27 @@ _loops: set[asyncio.AbstractEventLoop] = set()
 
 
 class ZarrView(ZarrStore):
+    """`root` is read in place of the backend's own `zarr.json`."""
+
     supports_writes = supports_deletes = supports_listing = True
 
-    def __init__(self, backend: Backend, *, read_only: bool = False) -> None:
+    def __init__(
+        self, backend: Backend, *, read_only: bool = False, root: bytes | None = None
+    ) -> None:
         super().__init__(read_only=read_only)
-        self.backend = backend
+        self.backend, self._root = backend, root
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ZarrView) and other.backend.address == self.backend.address
 
     def with_read_only(self, read_only: bool = False) -> "ZarrView":
-        return ZarrView(self.backend, read_only=read_only)
+        return ZarrView(self.backend, read_only=read_only, root=self._root)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
-        if (data := await self._call(self.backend.get, key)) is None:
+        is_replaced = key == "zarr.json" and self._root
+        if (data := self._root if is_replaced else await self._call(self.backend.get, key)) is None:
             return None
         if isinstance(byte_range, RangeByteRequest):
             data = data[byte_range.start : byte_range.end]
