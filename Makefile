@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # Where this wrapper exists, the clusters of the checks get only a loopback network.
 OFFLINE ?= $(abspath $(wildcard ../shared/tools/offline))
 
-.PHONY: demo test test-quick test-ray lint docs site serve-site check-wheel check-lowest check-hosts install install-dev
+.PHONY: demo test test-quick test-ray lint docs site serve-site check-wheel check-lowest check-mutants check-hosts install install-dev
 
 demo: install
 	$(BIN)/firmsun demo --out runs/demo.zarr --overwrite
@@ -45,6 +45,9 @@ check-wheel: install
 
 check-lowest:
 	.ci/check-lowest $(PYTHON) $(OFFLINE)
+
+check-mutants: install-dev
+	$(BIN)/python -m tests.mutants $(ARGS)
 
 check-hosts: install-dev
 	$(OFFLINE) $(BIN)/python -m tests.hosts ray

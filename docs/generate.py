@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from typer.main import get_command
 
+from firmsun.model import Superseded, changed_values, spelling_of
 from firmsun_jobs.cli import app
 from firmsun_jobs.commands.flags import without_none
 from firmsun_jobs.study.keys import fields, section_model, toml_value
@@ -26,6 +27,9 @@ Flags and the keys of a [study file](studies.md) are two spellings of the same s
 in `[size]` is `firmsun size --pv-cost`, and `initial_share` in `[size.battery]` is
 `--battery-initial-share`. The flags of `[reading]` and `[engine]` go with every command that reads
 files or runs tasks. A setting that takes a list is a repeatable flag.
+
+`--help` shows a command's common options, and `--help-all` all of them. A name in brackets below is
+an earlier one for the same setting, which still works as a flag, a key and a Python argument.
 
 Every command takes `--json`, which puts one JSON object on standard output and all else on
 standard error. It exits with 0 when the job ran, 2 for unusable input or options, and 1 for a
@@ -88,21 +92,36 @@ def _sections(model: type[BaseModel], name: str, seen: dict[Any, str]) -> Iterat
     """A section's own keys, then the sections within it. What was told already is referred to."""
     rows, within, alike = [], [], dict[str, list[str]]()
     for key, field in fields(model).items():
+        if (spelt := spelling_of(field)) and key != spelt.name:
+            continue
         if inner := section_model(field):
             within.append((f"{name}.{key}".lstrip("."), inner))
         elif (first := seen.setdefault((key, field.description, _default(field)), name)) != name:
             alike.setdefault(first, []).append(f"`{key}`")
         else:
-            rows.append((f"`{key}`", _default(field), _meaning(field)))
+            rows.append(_row(model, key, field))
     yield f"## `[{name}]`" if name else "## Before the first section"
     yield " ".join((model.__doc__ or "").split("\n\n")[0].split())
     yield from (f"As in `[{first}]`: {', '.join(keys)}." for first, keys in alike.items())
     repeated = [(each, seen[inner]) for each, inner in within if inner in seen]
-    yield from (f"`[{each}]` has the keys of `[{first}]`." for each, first in repeated)
+    for each, first in repeated:
+        default = fields(model)[each.rpartition(".")[2]].default
+        other = (f"`{key}` = {value}" for key, value in changed_values(default).items())
+        yield f"`[{each}]` has the keys of `[{first}]`{', with '.join(['', *other])}."
     yield _table(("Key", "Default", "Meaning"), rows) if rows else ""
     for each, inner in sorted(within, key=lambda part: part[0] in ("engine", "kubernetes")):
         if seen.setdefault(inner, each) == each:
             yield from _sections(inner, each, seen)
+
+
+def _row(model: type[BaseModel], key: str, field: FieldInfo) -> tuple[str, str, str]:
+    if not (spelt := spelling_of(field)):
+        return f"`{key}`", _default(field), _meaning(field)
+    earlier = next(name for name, each in model.model_fields.items() if each is field)
+    if spelt.convert:
+        meaning = f"{spelt.description} `{earlier}`: {field.description}"
+        return f"`{key}` (`{earlier}`)", f"`{spelt.default}`" if spelt.default else "", meaning
+    return f"`{key}` (`{earlier}`)", _default(field), _meaning(field)
 
 
 def _default(field: FieldInfo) -> str:
@@ -116,7 +135,8 @@ def _meaning(field: FieldInfo) -> str:
     kind = get_args(kind)[0] if get_origin(kind) is tuple else kind
     choices = get_args(kind) if get_origin(kind) is Literal else ()
     listed = f" One of {', '.join(f'`{each}`' for each in choices)}." if choices else ""
-    return f"{field.description}{listed}"
+    earlier = " An earlier name for the keys below." * (Superseded in field.metadata)
+    return f"{field.description}{listed}{earlier}"
 
 
 def store_page() -> str:

@@ -33,8 +33,9 @@ def pytest_collection_modifyitems(items):
         if "ray" in re.split(r"\W|_", item.name):
             item.add_marker("ray")
     # Files of slow tests go first, so that no worker is left alone with one at the end.
-    slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
-    items.sort(key=lambda item: (-slow[item.path], item.path))
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
+        items.sort(key=lambda item: (-slow[item.path], item.path))
 
 
 def _skipped(reporter):
