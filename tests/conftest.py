@@ -6,9 +6,11 @@ import shutil
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import settings
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from firmsun_cluster.machine import ONE_THREAD
@@ -122,8 +124,13 @@ def cli():
     """Run a command with --json in this process. Pass `--workers 0` to keep its tasks here too."""
     from firmsun_jobs.cli import app
 
+    built = get_command(app)  # typer would build all commands anew for each call
+
     def run(*arguments):
-        result = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+        with patch("typer.testing._get_command", return_value=built):
+            result = CliRunner().invoke(
+                app, [*map(str, arguments), "--json"], catch_exceptions=False
+            )
         assert result.stdout, result.stderr
         return Ran(result.exit_code, json.loads(result.stdout), result.stderr)
 

@@ -4,22 +4,22 @@ Jobs name their dimensions freely, so a plant's `step` may not be the homes' `st
 differ, the lower group's is stored under a name like `smooth_step`, which `open_store` undoes.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
+from firmsun_schemas.nodes import Metadata
+
 if TYPE_CHECKING:
     import xarray as xr
 
-Metadata = dict[str, Any]
 _OWN = "firmsun_dimensions"
 
 
 def realigned(
     nodes: Mapping[str, Metadata], read: Callable[[str], Any]
-) -> Iterator[tuple[str, bytes]]:
+) -> Iterator[tuple[str, Metadata]]:
     """Each array's path and new metadata, where that must change. `read` gives its values."""
     groups: dict[str, dict[str, Metadata]] = defaultdict(dict)
     for path, node in nodes.items():
@@ -38,7 +38,7 @@ def realigned(
         for path, node in arrays.items():
             if [names[dim] for dim in _own_names(node)] != list(node.get("dimension_names") or ()):
                 labelled = [dim for dim in _own_names(node) if f"{group}/{dim}" in arrays]
-                yield path, json.dumps(_renamed(node, names, labelled), indent=2).encode()
+                yield path, _renamed(node, names, labelled)
 
 
 def with_own_dimensions(dataset: "xr.Dataset") -> "xr.Dataset":

@@ -1,6 +1,13 @@
 """Plain objects at a store's address."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+_REQUESTS_AT_ONCE = 16
 
 # What only a driver needs: its lock, and a replacement under way.
 CONTROL = ".firmsun"
@@ -35,6 +42,13 @@ class Backend(ABC):
     @abstractmethod
     def keys(self, prefix: str = "") -> list[str]:
         """Every object below a prefix."""
+
+    def each(self, request: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+        """Requests to a server overlap; for files, threads cost more than they save."""
+        if not self.is_remote or len(items) < 2:
+            return list(map(request, items))
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
+            return list(threads.map(request, items))
 
     def copy_from(self, source: "Backend", prefix: str) -> None:
         """Take an object of another backend, or everything below a prefix, under the same keys."""

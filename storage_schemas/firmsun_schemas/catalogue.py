@@ -2,29 +2,25 @@
 
 import json
 import posixpath
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-import zarr
-from numpy.typing import NDArray
-from zarr.errors import ZarrUserWarning
-from zarr.storage import StorePath
-
-from firmsun_schemas.alignment import Metadata, realigned
+from firmsun_schemas.alignment import realigned
 from firmsun_schemas.backend import CONTROL, Backend
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import last_driver
+from firmsun_schemas.nodes import (
+    Array,
+    Metadata,
+    read_attributes,
+    read_metadata,
+    write_group,
+    write_metadata,
+)
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.table import Table
-from firmsun_schemas.zarr_view import ZarrView
-
-_REQUESTS_AT_ONCE = 16
 
 
 class Fence(NamedTuple):
@@ -79,7 +75,7 @@ class Catalogue:
 
     def nodes(self) -> dict[str, Metadata]:
         """The metadata of each group and array by its path: one request, if it is consolidated."""
-        root = _root_metadata(self.backend)
+        root = read_metadata(self.backend, "")
         copy = root.get("consolidated_metadata")
         return {"": root, **(copy["metadata"] if copy else self._members())}
 
@@ -103,21 +99,11 @@ class Catalogue:
         if self.fence:
             self.fence.check()
 
-    def _group(self, group: str) -> zarr.Group:
-        return zarr.open_group(
-            ZarrView(self.backend), path=group, use_consolidated=False, zarr_format=3
-        )
-
-    def _array(self, path: str) -> "zarr.Array[Any]":
-        if not (metadata := _metadata(self.backend, path)):
-            raise StoreError(f"{self.address}: {path} is missing; restore it or rerun")
-        return zarr.Array.from_dict(StorePath(ZarrView(self.backend), path), deepcopy(metadata))
-
-    def _read(self, path: str, batch: slice) -> NDArray[Any]:
-        return np.asarray(self._array(path)[batch])
+    def _array(self, path: str) -> Array:
+        return Array.open(self.backend, path)
 
     def _entry(self, table: Table, kind: str) -> Any:
-        attributes = _metadata(self.backend, table.group).get("attributes", {})
+        attributes = read_metadata(self.backend, table.group).get("attributes", {})
         return deepcopy(attributes.get(kind, {}).get(table.name))
 
     def _set_entries(self, table: Table, **entries: Any) -> None:
@@ -125,93 +111,67 @@ class Catalogue:
         self._check_fence()
         if table.group:
             self.drop_consolidated()
-        group = self._group(table.group)
-        attributes: dict[str, Any] = dict(group.attrs)
+        attributes = read_attributes(self.backend, table.group)
         for kind, entry in entries.items():
             held = {**attributes.pop(kind, {}), table.name: entry}
             if held := {name: value for name, value in held.items() if value is not None}:
                 attributes[kind] = held
-        group.attrs.put(attributes)
+        write_group(self.backend, table.group, attributes)
         if any(entry is not None for entry in entries.values()):
             self.consolidate()
+
+    def _update_root(self, attributes: Mapping[str, Any]) -> None:
+        write_group(self.backend, "", {**read_attributes(self.backend), **attributes})
 
     def drop_consolidated(self) -> None:
         """Before a change that would leave the root's copy of the metadata stale."""
         if self.is_consolidated():
-            self._group("").update_attributes({})
+            self._update_root({})
 
     def consolidate(self) -> None:
         """Gather all metadata in the root, where `xarray.open_zarr` looks first, and align it.
 
-        It writes what `zarr.consolidate_metadata` does, without checking every array's codecs.
+        It writes what `zarr.consolidate_metadata` does.
         """
         members = self._members()
-        if changes := list(realigned(members, lambda path: self._read(path, slice(None)))):
+        if changes := list(realigned(members, lambda path: self._array(path).read())):
             self.drop_consolidated()
             for path, metadata in changes:
-                self.backend.put(f"{path}/zarr.json", metadata)
+                write_metadata(self.backend, path, metadata)
             members = self._members()
-        self.backend.put("zarr.json", _with_copies(_root_metadata(self.backend), members))
+        self.backend.put("zarr.json", _with_copies(read_metadata(self.backend, ""), members))
 
     def _members(self) -> dict[str, Metadata]:
         """Every node below the root, level by level. It lists groups, and no array's chunks."""
-        found, groups = {}, [""]
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as threads:
-            fetch = threads.map if self.backend.is_remote else map
-            while groups:
-                paths = [
-                    posixpath.join(group, name)
-                    for group in groups
-                    for name in self.backend.children(group)
-                    if name != "zarr.json" and not name.startswith(CONTROL)
-                ]
-                nodes = zip(paths, fetch(partial(_metadata, self.backend), paths), strict=True)
-                level = {path: node for path, node in nodes if node}
-                groups = [path for path, node in level.items() if node["node_type"] == "group"]
-                found |= level
+        found, groups = dict[str, Metadata](), [""]
+        while groups:
+            paths = [
+                posixpath.join(group, name)
+                for group in groups
+                for name in self.backend.children(group)
+                if name != "zarr.json" and not name.startswith(CONTROL)
+            ]
+            nodes = self.backend.each(partial(read_metadata, self.backend), paths)
+            level = {path: node for path, node in zip(paths, nodes, strict=True) if node}
+            groups = [path for path, node in level.items() if node["node_type"] == "group"]
+            found |= level
         return found
 
-    def _view_of(self, group: str) -> ZarrView:
-        """A view whose root copies the metadata of one group alone, which then opens faster."""
+    def _root_for(self, group: str) -> bytes | None:
+        """The root's `zarr.json` with the copies of one group alone, which then opens faster."""
         if not self.is_consolidated():
-            return ZarrView(self.backend)
+            return None
         nodes = self.nodes()
         wanted = {
             path: node
             for path, node in nodes.items()
             if path and (posixpath.dirname(path) == group or f"{group}/".startswith(f"{path}/"))
         }
-        return ZarrView(self.backend, root=_with_copies(nodes[""], wanted))
+        return _with_copies(nodes[""], wanted)
 
     def is_consolidated(self) -> bool:
         """The root's copy of the metadata is either current or absent."""
-        return _root_metadata(self.backend).get("consolidated_metadata") is not None
-
-
-@contextmanager
-def without_zarr_remarks() -> Iterator[None]:
-    """Zarr remarks on sizes.csv, and that consolidation is not yet in its specification."""
-    with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):
-        yield
-
-
-def _metadata(backend: Backend, path: str) -> Metadata:
-    """A node's metadata; empty if there is no node. Callers share it, and must not change it."""
-    key = posixpath.join(path, "zarr.json")
-    try:
-        return _parsed(backend.get(key) or b"{}")
-    except (ValueError, TypeError):
-        raise StoreError(f"{backend.address}: {key} is damaged; restore it or rerun") from None
-
-
-@lru_cache(maxsize=32)
-def _parsed(text: bytes) -> Metadata:
-    """The root's metadata is read at every question to a store, and seldom changes between two."""
-    return dict(json.loads(text))
-
-
-def _root_metadata(backend: Backend) -> Metadata:
-    return _metadata(backend, "")
+        return read_metadata(self.backend, "").get("consolidated_metadata") is not None
 
 
 def _with_copies(root: Metadata, members: Mapping[str, Metadata]) -> bytes:
@@ -223,7 +183,3 @@ def _with_copies(root: Metadata, members: Mapping[str, Metadata]) -> bytes:
 
     flat = {p: holding(n, {}) if n["node_type"] == "group" else n for p, n in members.items()}
     return json.dumps(holding(root, flat)).encode()
-
-
-def root_attributes(backend: Backend) -> dict[str, Any]:
-    return dict(deepcopy(_root_metadata(backend).get("attributes", {})))

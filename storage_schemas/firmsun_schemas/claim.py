@@ -14,7 +14,6 @@ from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import locked
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.store import Store, check_ours
-from firmsun_schemas.zarr_view import settle_writes
 
 Errors = tuple[type[Exception], ...]
 
@@ -41,13 +40,10 @@ def claim_store(
     with locked(backend) as driver:
         fence = Fence(backend.address, driver.claim)
         _put_replacement_in_place(backend)
-        try:
-            if replace_for is not None and Store.exists(address):
-                yield from _replacing(backend, fence, replace_for.encode(), (StoreError, *refusals))
-            else:
-                yield from _continuing(backend, fence, (StoreError, *refusals))
-        finally:
-            settle_writes()  # while the lock is still held
+        if replace_for is not None and Store.exists(address):
+            yield from _replacing(backend, fence, replace_for.encode(), (StoreError, *refusals))
+        else:
+            yield from _continuing(backend, fence, (StoreError, *refusals))
 
 
 @contextmanager

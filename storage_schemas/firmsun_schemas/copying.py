@@ -1,14 +1,13 @@
 """Tables from one store into another, without computing them again."""
 
-import json
 from collections.abc import Collection, Iterator
+from copy import deepcopy
 
 import numpy as np
-import zarr
 
+from firmsun_schemas.nodes import Array
 from firmsun_schemas.store import Store
 from firmsun_schemas.table import Table
-from firmsun_schemas.zarr_view import ZarrView
 
 
 def copy_table(source: Store, target: Store, table: Table, basis: str | None = None) -> None:
@@ -60,21 +59,22 @@ def copy_by_home(
     if table.group:
         target.set_group_homes(table.group)
     for path in map(table.path, _arrays(source, table)):
-        old = zarr.open_array(ZarrView(source.backend), path=path, mode="r", zarr_format=3)
-        metadata = json.loads(source.backend.get(f"{path}/zarr.json") or b"")
+        old = Array.open(source.backend, path)
+        metadata = deepcopy(old.metadata)
         if metadata["dimension_names"][0] != "home":
             continue
         metadata["shape"][0] = len(places)
         metadata["chunk_grid"]["configuration"]["chunk_shape"][0] = target.batches[0].stop
-        target.backend.delete(path)
-        target.backend.put(f"{path}/zarr.json", json.dumps(metadata, indent=2).encode())
-        new = zarr.open_array(ZarrView(target.backend), path=path, mode="r+", zarr_format=3)
+        new, size = Array.create(target.backend, path, metadata), source.batches[0].stop
         for batch in (batch for batch in target.batches if is_written[batch].all()):
-            fill, own = fills.get(path.rpartition("/")[2], old.fill_value), places[batch]
-            block = np.full((len(own), *old.shape[1:]), fill, old.dtype)
-            if (own >= 0).any():
-                block[own >= 0] = old.oindex[own[own >= 0]]
-            new[batch] = block
+            old_places = places[batch]
+            block = old.filled((len(old_places), *old.shape[1:]))
+            if (name := path.rpartition("/")[2]) in fills:
+                block[:] = fills[name]
+            for number in set(old_places[old_places >= 0] // size):
+                is_there = old_places // size == number
+                block[is_there] = old.read(source.batches[number])[old_places[is_there] % size]
+            new.write(block, batch)
 
 
 def _arrays(store: Store, table: Table) -> Iterator[str]:

@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, TransposeCodec, ZstdCodec
 
 from firmsun_schemas.alignment import with_own_dimensions
 from firmsun_schemas.backend import Backend
-from firmsun_schemas.catalogue import Catalogue, Fence, root_attributes, without_zarr_remarks
+from firmsun_schemas.catalogue import Catalogue, Fence
 from firmsun_schemas.errors import StoreError
 from firmsun_schemas.lock import Driver, live_driver
+from firmsun_schemas.nodes import Array, array_metadata, read_attributes, write_group
 from firmsun_schemas.opening import open_backend
 from firmsun_schemas.table import TEXT, Row, Table, Variable
 from firmsun_schemas.versions import FORMAT_VERSION, check_format, software_versions
-from firmsun_schemas.zarr_view import ZarrView
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,14 +36,14 @@ class Store(Catalogue):
 
     def __init__(self, address: str | Path, fence: Fence | None = None) -> None:
         super().__init__(open_backend(address), fence)
-        check_format(str(address), root_attributes(self.backend).get("firmsun_format"))
+        check_format(str(address), read_attributes(self.backend).get("firmsun_format"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _on_worker, (self.address, self.fence)  # a task gets only the address
 
     @staticmethod
     def exists(address: str | Path) -> bool:
-        return "firmsun_format" in root_attributes(open_backend(address))
+        return "firmsun_format" in read_attributes(open_backend(address))
 
     @classmethod
     def create(cls, address: str | Path) -> Self:
@@ -55,7 +53,7 @@ class Store(Catalogue):
         if cls.exists(address):
             raise StoreError(f"{address}: already holds a store; choose another")
         attributes = {"firmsun_format": FORMAT_VERSION, "versions": software_versions()}
-        zarr.create_group(ZarrView(backend), attributes=attributes)
+        write_group(backend, "", attributes)
         return cls(address)
 
     def driver(self) -> Driver | None:
@@ -64,38 +62,30 @@ class Store(Catalogue):
 
     def versions(self) -> dict[str, str]:
         """The software that created the store."""
-        return dict(root_attributes(self.backend)["versions"])
+        return dict(read_attributes(self.backend)["versions"])
 
     def copy_root_from(self, source: "Store") -> None:
         """Take over another store's sizing study, but not the jobs' results that rest on it."""
         for name in source.open().variables:
             self.backend.copy_from(source.backend, str(name))
-        self._group("").attrs.update(root_attributes(source.backend))
+        self._update_root(read_attributes(source.backend))
 
     def open(self, group: str = "") -> "xr.Dataset":
         """A group as a lazy xarray dataset; the root holds the sizing study."""
-        import xarray as xr
+        from firmsun_schemas.zarr_view import open_dataset
 
-        with without_zarr_remarks():
-            dataset: xr.Dataset = xr.open_zarr(
-                self._view_of(group),
-                group=group or None,
-                chunks=None,
-                consolidated=self.is_consolidated(),
-                zarr_format=3,
-            )
-        return with_own_dimensions(dataset)
+        return with_own_dimensions(open_dataset(self.backend, group, self._root_for(group)))
 
     # The fleet
 
     def set_homes(self, homes: Sequence[str], batch_size: int) -> None:
         """Fix the fleet and its batches, which every per-home table is chunked by."""
         self._write_whole("home", _HOME, np.array(homes, dtype=object), (_IDS_PER_CHUNK,))
-        self._group("").attrs["batch_size"] = batch_size
+        self._update_root({"batch_size": batch_size})
         self.forget_fleet()
 
     def has_fleet(self) -> bool:
-        return "batch_size" in root_attributes(self.backend)
+        return "batch_size" in read_attributes(self.backend)
 
     def set_group_homes(self, group: str) -> None:
         self._write_whole(f"{group}/home", _HOME, np.array(self.homes(), object), (_IDS_PER_CHUNK,))
@@ -105,7 +95,7 @@ class Store(Catalogue):
             vars(self).pop(cached, None)
 
     def homes(self, batch: slice = slice(None)) -> list[str]:
-        return [str(home) for home in self._read("home", batch)]
+        return [str(home) for home in self._array("home").read(batch)]
 
     @cached_property
     def batches(self) -> list[slice]:
@@ -113,7 +103,7 @@ class Store(Catalogue):
 
     @cached_property
     def _fleet_and_batch_size(self) -> tuple[int, int]:
-        return self._array("home").shape[0], root_attributes(self.backend)["batch_size"]
+        return self._array("home").shape[0], read_attributes(self.backend)["batch_size"]
 
     def _batch_at(self, index: int) -> slice:
         """The batch that a home is in."""
@@ -163,7 +153,7 @@ class Store(Catalogue):
             dims = zip(table.variables[name].dims[1:], shape, strict=True)
             if (wanted := tuple(max(n, sizes.get(dim, 0)) for dim, n in dims)) != shape:
                 self.drop_consolidated()
-                self._array(table.path(name)).resize((self.batches[-1].stop, *wanted))
+                self._array(table.path(name)).grow((self.batches[-1].stop, *wanted))
         if not self.is_consolidated():
             self.consolidate()
 
@@ -214,17 +204,16 @@ class Store(Catalogue):
             if not self.has(table, name):
                 continue
             array = self._array(table.path(name))
-            block = np.full((len(rows), *array.shape[1:]), array.fill_value, array.dtype)
+            block = array.filled((len(rows), *array.shape[1:]))
             for index, row in enumerate(rows):
                 if (value := row.values.get(name)) is not None:
                     place: tuple[int | slice, ...] = (index, *(slice(n) for n in np.shape(value)))
                     block[place] = value
-            array[batch] = block
+            array.write(block, batch)
         for part in ("reason_json", "reason", "status"):
             if self.has(table, name := table.prefix + part):
-                self._array(table.path(name))[batch] = np.array(
-                    [getattr(r, part) for r in rows], "T"
-                )
+                texts = np.array([getattr(row, part) for row in rows], "T")
+                self._array(table.path(name)).write(texts, batch)
 
     def read_rows(self, table: Table, batch: slice) -> list[Row]:
         """Any slice of homes of a per-home table."""
@@ -256,7 +245,7 @@ class Store(Catalogue):
 
     def _values(self, table: Table, name: str, batch: slice) -> NDArray[Any]:
         if self.has(table, name):
-            return self._read(table.path(name), batch)
+            return self._array(table.path(name)).read(batch)
         is_number = name in table.variables and table.variables[name].dtype != TEXT
         return np.full(len(self.homes(batch)), *((np.nan,) if is_number else ("", "T")))
 
@@ -264,27 +253,15 @@ class Store(Catalogue):
 
     def _create(
         self, path: str, variable: Variable, shape: tuple[int, ...], chunks: tuple[int, ...]
-    ) -> "zarr.Array[Any]":
-        units = {"units": variable.units} if variable.units else {}
-        return zarr.create_array(
-            ZarrView(self.backend),
-            name=path,
-            shape=shape,
-            chunks=chunks,
-            dtype=str if variable.dtype == TEXT else variable.dtype,
-            fill_value=np.nan if variable.dtype.startswith("float") else None,
-            **_codecs(variable),
-            dimension_names=variable.dims,
-            attributes={"long_name": variable.description, **units},
-            overwrite=True,
-        )
+    ) -> Array:
+        return Array.create(self.backend, path, array_metadata(variable, shape, chunks))
 
     def _write_whole(
         self, path: str, variable: Variable, values: NDArray[Any], chunks: tuple[int, ...] = ()
     ) -> None:
         chunks = chunks or tuple(max(1, length) for length in values.shape)
         array = self._create(path, variable, values.shape, chunks)
-        array[...] = values.astype(array.dtype)
+        array.write(values.astype(array.dtype))
 
 
 def open_store(address: str | Path, group: str = "") -> "xr.Dataset":
@@ -314,7 +291,7 @@ def open_store(address: str | Path, group: str = "") -> "xr.Dataset":
 
 def check_ours(backend: Backend) -> None:
     """Refuse to write where there is anything but a store."""
-    if "firmsun_format" not in root_attributes(backend) and backend.contents():
+    if "firmsun_format" not in read_attributes(backend) and backend.contents():
         raise StoreError(f"{backend.address}: exists and is not a Firmsun store; choose another")
 
 
@@ -325,13 +302,6 @@ def _on_worker(address: str, fence: Fence | None) -> Store:
             "system that all machines share, or at s3://"
         )
     return Store(address, fence)
-
-
-def _codecs(variable: Variable) -> dict[str, Any]:
-    if not variable.is_gradual:
-        return {"compressors": ZstdCodec(level=3)}
-    by_bit = BloscCodec(typesize=4, cname="zstd", clevel=2, shuffle="bitshuffle")
-    return {"filters": TransposeCodec(order=(0, 2, 1)), "compressors": by_bit}
 
 
 def _row_variables(table: Table) -> Iterable[str]:

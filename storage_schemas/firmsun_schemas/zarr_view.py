@@ -1,37 +1,47 @@
-"""A backend's objects, as Zarr's storage layer sees them."""
+"""A backend's objects as the zarr package reads them, for xarray."""
 
 import asyncio
+import warnings
 from collections.abc import AsyncIterator, Callable, Iterable
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
+import xarray as xr
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest
 from zarr.abc.store import Store as ZarrStore
+from zarr.errors import ZarrUserWarning
 
 from firmsun_schemas.backend import Backend
 
 Value = TypeVar("Value")
 
-_SETTLE_S = 10
-_loops: set[asyncio.AbstractEventLoop] = set()
+
+def open_dataset(backend: Backend, group: str, consolidated_root: bytes | None) -> xr.Dataset:
+    """A group as a lazy dataset, by the copies of its metadata in a root if one is given."""
+    # Zarr remarks on sizes.csv, and that consolidation is not yet in its specification.
+    with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):
+        dataset: xr.Dataset = xr.open_zarr(
+            ZarrView(backend, consolidated_root),
+            group=group or None,
+            chunks=None,
+            consolidated=consolidated_root is not None,
+            zarr_format=3,
+        )
+    return dataset
 
 
 class ZarrView(ZarrStore):
-    """`root` is read in place of the backend's own `zarr.json`."""
+    """It only reads. `root` stands in for the backend's own `zarr.json`."""
 
-    supports_writes = supports_deletes = supports_listing = True
+    supports_writes = supports_deletes = False
+    supports_listing = True
 
-    def __init__(
-        self, backend: Backend, *, read_only: bool = False, root: bytes | None = None
-    ) -> None:
-        super().__init__(read_only=read_only)
+    def __init__(self, backend: Backend, root: bytes | None = None) -> None:
+        super().__init__(read_only=True)
         self.backend, self._root = backend, root
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ZarrView) and other.backend.address == self.backend.address
-
-    def with_read_only(self, read_only: bool = False) -> "ZarrView":
-        return ZarrView(self.backend, read_only=read_only, root=self._root)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
@@ -55,14 +65,11 @@ class ZarrView(ZarrStore):
     async def exists(self, key: str) -> bool:
         return await self._call(self.backend.get, key) is not None
 
-    async def set(self, key: str, value: Buffer) -> None:
-        await self._call(self.backend.put, key, value.to_bytes())
+    async def set(self, key: str, value: Buffer) -> NoReturn:
+        raise PermissionError(key)
 
-    async def delete(self, key: str) -> None:
-        await self._call(self.backend.delete, key)
-
-    async def delete_dir(self, prefix: str) -> None:
-        await self.delete(prefix.rstrip("/"))
+    async def delete(self, key: str) -> NoReturn:
+        raise PermissionError(key)
 
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
         for key in await self._call(self.backend.keys, prefix.rstrip("/")):
@@ -77,18 +84,6 @@ class ZarrView(ZarrStore):
 
     async def _call(self, request: Callable[..., Value], *arguments: object) -> Value:
         """Requests to a server overlap; for a file, a thread costs more than it saves."""
-        _loops.add(asyncio.get_running_loop())
         if self.backend.is_remote:
             return await asyncio.to_thread(request, *arguments)
         return request(*arguments)
-
-
-def settle_writes() -> None:
-    """Wait for Zarr's own thread, which goes on writing when its caller is interrupted."""
-
-    async def settled() -> None:
-        if others := asyncio.all_tasks() - {asyncio.current_task()}:
-            await asyncio.wait(others, timeout=_SETTLE_S)
-
-    for loop in filter(lambda loop: loop.is_running(), tuple(_loops)):
-        asyncio.run_coroutine_threadsafe(settled(), loop).result()

@@ -66,14 +66,14 @@ def test_the_first_screen_has_both_purchases_in_their_currency(browser, study):
     show(browser, study["report"])
     on_grid, off_grid = study["design"]["fleet"], study["fleet"]
     assert texts(browser, ".purchase .lead") == [
-        f"Buy {own['pv_kw']:.1f} kW of solar and {own['battery_kwh']:.1f} kWh of battery "
-        "for 3 of 4 homes."
-        for own in (on_grid, off_grid)
+        f"3 of 4 homes {verb} {own['pv_kw']:.1f} kW of solar and {own['battery_kwh']:.1f} kWh "
+        "of battery."
+        for verb, own in (("should buy", on_grid), ("sized:", off_grid))
     ]
     costs = on_grid["capital_cost"], off_grid["cost"]
     assert texts(browser, ".tiles p:first-child b")[:2] == [f"{c:,.0f} <i>€$" for c in costs]
     attention = find(browser, "#the-answer .warning")
-    assert attention.text.count("No usable data, and so left out of the totals: d.") == 1
+    assert attention.text.count("are not in the totals: d (bad_data): ") == 1
     assert attention.location["y"] < 800
 
 

@@ -52,8 +52,8 @@ def test_it_leads_with_the_totals_of_the_spreadsheet_and_the_homes_at_fault(brow
     assert f"3 of 20 homes sized: {kw:.1f} kW of solar and {kwh:.1f} kWh of battery." in answer
     assert f"{cost:,.0f} USD" in answer
     assert "not of next year" in answer
-    assert f"within the limits, and so left out of the totals: {ODD[3]}." in answer
-    assert "No usable data, and so left out of the totals: short-0, short-1, " in answer
+    assert f"are not in the totals: {ODD[3]} (infeasible): " in answer
+    assert "are not in the totals: short-0 (bad_data) and 15 more like it: " in answer
     assert "<code>" not in answer
     show(browser, report, "homes-view")
     assert f"{ODD[3]} (infeasible): the " in find(browser, "#homes ul").text

@@ -256,7 +256,7 @@ def test_a_study_has_one_site_in_every_job_and_in_the_report(cli, homes, study):
     assert [roof["roof"] for roof in designed["roofs"]] == ["main", "garage"]
     assert designed["charging"][2]["battery_kwh"] == designed["battery_kwh"]
     assert "Growth: 0.2 times the file's load is added." in ran.data["design"]["assumptions"]
-    assert hub["bill_without_system"] == pytest.approx(designed["bill_before"], rel=0.01)
+    assert hub["bill_without_system"] == pytest.approx(designed["bill_without_system"], rel=0.01)
     tested = ran.data["validate"]
     assert tested["group_methods"]["seasonal"]["groups"] == 2
     assert tested["group_methods"]["seasonal"]["failed_window_share"] < 0.03

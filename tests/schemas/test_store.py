@@ -1,15 +1,11 @@
 import json
-import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-import zarr
 
 from firmsun_jobs.runtime.reuse import Resume
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.catalogue import without_zarr_remarks
 from firmsun_schemas.claim import claim_store
 from firmsun_schemas.table import Row, Table, per_home
 
@@ -59,15 +55,3 @@ def test_a_newer_format_is_refused(store):
     store.backend.put("zarr.json", json.dumps(root).encode())
     with pytest.raises(StoreError, match="upgrade"):
         Store(store.address)
-
-
-def test_consolidation_writes_what_zarr_itself_would(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parents[1] / "release/stored-0.3.0.zip") as packed:
-        packed.extractall(tmp_path)
-    store, root = Store(tmp_path / "study.zarr"), tmp_path / "study.zarr/zarr.json"
-    store.consolidate()
-    ours = json.loads(root.read_text())
-    with without_zarr_remarks():
-        zarr.consolidate_metadata(store.address)
-    assert len(ours["consolidated_metadata"]["metadata"]) > 100
-    assert ours == json.loads(root.read_text())

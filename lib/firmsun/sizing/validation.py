@@ -6,7 +6,7 @@ from datetime import date
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from firmsun.model import (
     Floats,
@@ -107,15 +107,15 @@ def failed_share_interval(failed: Floats, tested: Floats) -> tuple[float, float]
     tail, trials = (1 - INTERVAL_LEVEL) / 2, float(homes)
     if (squares := np.sum((failed - share * tested) ** 2)) > 1e-9:
         variance = homes / (homes - 1) * squares / tested.sum() ** 2
-        few_homes = (stats.norm.ppf(tail) / stats.t.ppf(tail, homes - 1)) ** 2
+        few_homes = (ndtri(tail) / stdtrit(homes - 1, tail)) ** 2
         trials = min(share * (1 - share) / variance * few_homes, tested.sum())
     hits = share * trials
-    low = stats.beta.ppf(tail, hits, trials - hits + 1) if share > 0 else 0
-    high = stats.beta.ppf(1 - tail, hits + 1, trials - hits) if share < 1 else 1
+    low = betaincinv(hits, trials - hits + 1, tail) if share > 0 else 0
+    high = betaincinv(hits + 1, trials - hits, 1 - tail) if share < 1 else 1
     return float(low), float(high)
 
 
 def geometric_mean(ratios: Floats) -> float | None:
     """Of the ratios that exist."""
     known = ratios[np.isfinite(ratios) & (ratios > 0)]
-    return float(stats.gmean(known)) if len(known) else None
+    return float(np.exp(np.log(known).mean())) if len(known) else None
