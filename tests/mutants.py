@@ -21,6 +21,8 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import NamedTuple
 
+from firmsun_cluster.machine import usable_cores
+
 ROOT = Path(__file__).resolve().parents[1]
 SCIENCE = ROOT / "lib/firmsun"
 PATIENCE_S = 600  # a mutant that never ends is caught too
@@ -172,7 +174,7 @@ def main():
     mutants = [named(name, *fault) for name, fault in NAMED.items()]
     mutants += sample(asked.each, asked.seed)
     mutants = [mutant for mutant in mutants if asked.only in mutant.name]
-    with tempfile.TemporaryDirectory() as kernels, ThreadPoolExecutor(os.cpu_count()) as threads:
+    with tempfile.TemporaryDirectory() as kernels, ThreadPoolExecutor(usable_cores()) as threads:
         tests = sorted({test for mutant in mutants for test in mutant.tests})
         if not all(threads.map(lambda test: passes([test], kernels), tests)):
             sys.exit("the tests fail without any mutant")

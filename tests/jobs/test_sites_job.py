@@ -256,7 +256,10 @@ def test_a_study_has_one_site_in_every_job_and_in_the_report(cli, homes, study):
     assert [roof["roof"] for roof in designed["roofs"]] == ["main", "garage"]
     assert designed["charging"][2]["battery_kwh"] == designed["battery_kwh"]
     assert "Growth: 0.2 times the file's load is added." in ran.data["design"]["assumptions"]
-    assert hub["bill_without_system"] == pytest.approx(designed["bill_without_system"], rel=0.01)
+    # In the hub the car charges on arrival, and not in the evening, when a kWh costs 0.3 more.
+    dearer = designed["bill_without_system"] - hub["bill_without_system"]
+    assert 0.3 * 8 * 300 < dearer < 0.3 * 8 * 365
+    assert "The hub charges each car as soon as it arrives" in ran.shown
     tested = ran.data["validate"]
     assert tested["group_methods"]["seasonal"]["groups"] == 2
     assert tested["group_methods"]["seasonal"]["failed_window_share"] < 0.03

@@ -49,6 +49,10 @@ _NOT_TAKEN = (
     "The hub has its own `import_price`, so its values do not compare with the designs'. It could "
     "not take the study's tariff: {why}."
 )
+_SIMPLER_SITE = (
+    "The hub charges each car as soon as it arrives, and puts all panels on one roof. For a home "
+    "with a car that waits or with several roofs, its values do not compare with the design's."
+)
 _AS_STORED = (
     "The stored fronts count money as the paper does, so their values do not compare with a "
     "design's; firmsun run --update makes them again with the study's tariff, O&M and degradation."
@@ -93,6 +97,9 @@ def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
             cautions.append(say(_NOT_TAKEN, why=words(message(error))))
     elif request.study and asked.accounting == "paper" and "accounting" not in given(section):
         cautions.append(_AS_STORED)
+    site = request.meters.site
+    if asked.accounting == "design" and (site.roofs or site.ev_charging != "at-once"):
+        cautions.append(_SIMPLER_SITE)
     settings, tariffs, record = found or _read(run, section, reading, {})
     record["study_files"] = Remark(_relative(run, part(HubFiles, with_lent)) if found else None)
     years = part(YearsSettings, section)
