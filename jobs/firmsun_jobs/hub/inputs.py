@@ -50,7 +50,7 @@ _NOT_TAKEN = (
     "not take the study's tariff: {why}."
 )
 _SIMPLER_SITE = (
-    "The hub charges each car as soon as it arrives, and puts all panels on one roof. For a home "
+    "The hub charges each car as soon as it arrives, and spreads panels over all roofs. For a home "
     "with a car that waits or with several roofs, its values do not compare with the design's."
 )
 _AS_STORED = (
