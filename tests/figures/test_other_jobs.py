@@ -3,6 +3,7 @@
 The searches behind them are tested against brute force and reference solvers in `tests/lib`.
 """
 
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -250,7 +251,7 @@ def test_a_smoothing_batterys_size_life_and_costs(cli, tmp_path):
     assert window["levelised_cost"]["III"] == pytest.approx(levelised)
 
     best = min(data["causal"]["windows"], key=lambda w: w["cost_per_avoided_mwh"]["own"] or np.inf)
-    named = f"{best['energy_kwh']:,.2f} kWh and {best['power_kw']:,.2f} kW of battery"
+    named = f"has {best['energy_kwh'] / 1000:.2f} MWh and {best['power_kw'] / 1000:.2f} MW"
     assert named in ran.shown
-    with open(cli("report", out).data["report"], encoding="utf-8") as report:  # noqa: PTH123
-        assert named in report.read().partition('id="the-answer"')[2].partition("</section>")[0]
+    report = Path(cli("report", out).data["report"]).read_text(encoding="utf-8")
+    assert named in report.partition('id="the-answer"')[2].partition("</section>")[0]

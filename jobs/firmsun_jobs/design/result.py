@@ -68,8 +68,8 @@ def design_columns(has_generator: bool) -> list[Column]:
         money_column("capital_cost", "Cost", "cost"),
         money_column("net_present_value", "Net present value", "NPV"),
         Column("payback_years", "Payback (years)", style=",.1f"),
-        money_column("saving_p50", "Saving a year, P50", "P50"),
-        money_column("saving_p90", "P90", "P90"),
+        money_column("annual_saving", "Saving a year", "saving"),
+        money_column("saving_p90", "In a poor year, P90", "P90"),
         Column("unseen_survival", "Survival", "survival", ".1%"),
         money_column("outage_cost", "Cost of the target"),
     )

@@ -113,6 +113,7 @@ def _money(settings: HubSettings) -> str:
         "system at its mean age."
     )
     return (
-        f"Money: cost/yr has the capital annualised at {settings.discount_rate:.1%}; saved/yr is "
-        f"before capital; NPV is over {settings.pv_life_years:g} years. {counted}"
+        f"Money: the yearly cost has the capital annualised at {settings.discount_rate:.1%}, and "
+        "the yearly saving is after O&M but before capital. The net present value is over "
+        f"{settings.pv_life_years:g} years. {counted}"
     )

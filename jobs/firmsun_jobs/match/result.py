@@ -101,8 +101,8 @@ def matching_result(store: Store) -> Result:
     return Result(
         answer=f"{admitted:,} of {len(consumers):,} consumers can be promised solar in "
         f"{', '.join(settings.slots)}, by the method {settings.method}. They take {sold:.0%} of "
-        f"it, and {data['unallocated_kwh']:,.0f} kWh of the last {CYCLE_DAYS} days remain for "
-        "Priority II.",
+        f"the producers' output then, and {data['unallocated_kwh']:,.0f} kWh of the last "
+        f"{CYCLE_DAYS} days remain for Priority II.",
         card="Matching",
         sections={"Matching": blocks},
         attention=[Lines("Refusals and warnings", _reasons(consumers), most=3)],

@@ -21,7 +21,7 @@ from firmsun_jobs.output.result import (
     Text,
     money_column,
 )
-from firmsun_jobs.output.units import money
+from firmsun_jobs.output.units import money, scaled
 from firmsun_jobs.runtime.records import made_with
 from firmsun_jobs.runtime.spelling import say
 from firmsun_schemas import Store
@@ -208,17 +208,17 @@ def _answer(causal: Record, price: float | None) -> str:
     each = money(cost) if scenario == "own" else f"{cost:,.0f}"
     pays = "" if not price else "Smoothing pays. " if cost < price else "Smoothing does not pay. "
     return (
-        f"{pays}At best, {window['energy_kwh']:,.2f} kWh and {window['power_kw']:,.2f} kW of "
-        f"battery, over {window['window_minutes']} minutes, avoid imbalance for {each} per "
-        f"MWh, at {prices}."
+        f"{pays}The best battery has {scaled(window['energy_kwh'], 'Wh')} and "
+        f"{scaled(window['power_kw'], 'W')}, and smooths over {window['window_minutes']} minutes. "
+        f"Each MWh of imbalance that it avoids costs {each}, at {prices}."
     )
 
 
 def _introduction(data: Record) -> str:
     return (
-        f"{data['series']}: period {data['period_minutes']:,} minutes; "
-        f"{data['train_steps']:,} training and {data['test_steps']:,} test steps of "
-        f"{data['step_minutes']} min."
+        f"The output of {data['series']} repeats every {data['period_minutes']:,} minutes. "
+        f"Batteries are sized on {data['train_steps']:,} steps of {data['step_minutes']} minutes, "
+        f"and tested on the next {data['test_steps']:,}."
     )
 
 
@@ -316,7 +316,7 @@ def _cost_tables(parts: Mapping[str, Record], settings: SmoothSettings) -> Itera
     columns = (
         _DECOMPOSITION,
         _WINDOW,
-        Column("avoided_mwh_per_year", "Imbalance avoided (MWh a year)", "MWh a year", ",.3g"),
+        Column("avoided_mwh_per_year", "Imbalance avoided (MWh a year)", "MWh a year", ",.2f"),
         *(Column(name, name, name, ",.0f") for name in windows[0]["annual_cost"]),
         *[Column("pays", "Pays in", "pays in")] * bool(price),
     )
