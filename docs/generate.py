@@ -135,7 +135,9 @@ def _meaning(field: FieldInfo) -> str:
     kind = get_args(kind)[0] if get_origin(kind) is tuple else kind
     choices = get_args(kind) if get_origin(kind) is Literal else ()
     listed = f" One of {', '.join(f'`{each}`' for each in choices)}." if choices else ""
-    earlier = " An earlier name for the keys below." * (Superseded in field.metadata)
+    earlier = " It is an earlier key, which `--help-all` does not show." * (
+        Superseded in field.metadata
+    )
     return f"{field.description}{listed}{earlier}"
 
 

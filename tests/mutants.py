@@ -31,8 +31,20 @@ DESIGN = ["figures/test_design.py"]
 OTHER = "figures/test_other_jobs.py"
 # The tests that a fault in each package must fail, the likeliest first.
 TESTS = {
+    "model": [
+        *(f"lib/test_{name}.py" for name in ("model", "history", "monthly_bills", "tariffs")),
+        *("lib/test_simulation.py", "lib/test_sites.py", "lib/test_hub.py", "lib/test_design.py"),
+    ],
+    "sites": ["lib/test_sites.py", "lib/test_sessions.py"],
+    "scenarios": ["lib/test_generators.py", "lib/test_bills.py", "lib/test_arma.py"],
     "finance": [*DESIGN, "figures/test_hub.py", "lib/test_hub.py"],
-    "bills": ["lib/test_monthly_bills.py", "lib/test_tariffs.py", "lib/test_hub*.py", *DESIGN],
+    "bills": [
+        "lib/test_monthly_bills.py",
+        "lib/test_tariffs.py",
+        "lib/test_hub*.py",
+        *DESIGN,
+        "lib/test_controller.py",
+    ],
     "design": [
         *DESIGN,
         *(f"lib/test_{name}.py" for name in ("outages", "controller", "design", "sites")),
@@ -122,6 +134,7 @@ def swapped(path, number):
     name = f"{path.relative_to(SCIENCE)}:{node.lineno}: {before} -> {ast.unparse(node)}"
     decorators = " ".join(map(ast.unparse, function.decorator_list))
     is_compiled = any(word in decorators for word in ("compiled", "internal", "inlined"))
+    is_compiled |= path == SCIENCE / "model/battery.py"  # whose step the kernels compile
     return Mutant(name, path, ast.unparse(tree), TESTS[path.parent.name], is_compiled)
 
 
@@ -146,12 +159,14 @@ def passes(tests, folder, mutant=None):
         environment["FIRMSUN_MUTANT"] = str(planted)
     files = [path for pattern in tests for path in sorted((ROOT / "tests").glob(pattern))]
     command = [sys.executable, "-m", "pytest", "-p", "tests.mutants", "-x", *files]
+    command.append("--continue-on-collection-errors")
     try:
         ran = subprocess.run(
             command, cwd=ROOT, env=environment, capture_output=True, timeout=PATIENCE_S
         )
     except subprocess.TimeoutExpired:
         return False
+    assert ran.returncode in (0, 1), ran.stdout  # else pytest itself is at fault
     return ran.returncode == 0
 
 

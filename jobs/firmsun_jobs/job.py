@@ -104,6 +104,8 @@ class Job(ABC, Generic[JobSettings, JobInputs]):
         The tables that `result` describes. A study always makes the first.
     view
         The title of its part of the report.
+    follows
+        The section, if any, whose equipment it takes in place of the study's.
     common, examples
         The settings that `--help` shows, and the keys and values that `firmsun init` writes.
     command
@@ -114,6 +116,7 @@ class Job(ABC, Generic[JobSettings, JobInputs]):
     settings: type[JobSettings]
     answers: ClassVar[tuple[Table, ...]]
     view: ClassVar[str] = ""
+    follows: ClassVar[str] = ""
     common: ClassVar[tuple[str, ...]] = ()
     examples: ClassVar[tuple[tuple[str, Any], ...]] = ()
     command: Callable[..., Result]
@@ -178,11 +181,21 @@ class Job(ABC, Generic[JobSettings, JobInputs]):
     ) -> dict[str, Any]:
         """The values that its section takes from the rest of the study, unless it gives its own.
 
-        Without `[equipment]`, a store that holds the job's result keeps its settings.
+        A store that holds the job's result keeps the settings that the study does not state.
         """
         if not study.stated_equipment and self.stored_settings(store):
             return {}
-        return self.equipment_values(study.equipment, store)
+        return self.unless_stored(
+            self.equipment_values(study.equipment, store), study.equipment, store
+        )
+
+    def unless_stored(
+        self, values: Mapping[str, Any], equipment: Equipment, store: "Store"
+    ) -> dict[str, Any]:
+        """The values, less the equipment's mere defaults if the store has the job's settings."""
+        defaults = Equipment.model_fields.keys() - equipment.model_fields_set
+        left_out = defaults & self.stored_settings(store).keys()
+        return {key: value for key, value in values.items() if key not in left_out}
 
     def equipment_values(self, equipment: Equipment, store: "Store") -> dict[str, Any]:
         """Its settings for some equipment. The report names each that it was run without."""

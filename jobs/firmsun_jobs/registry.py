@@ -27,3 +27,16 @@ def waiting_jobs(store: "Store") -> list[str]:
     if any(store.settings(table) is not None for table in SIZING_TABLES):
         asked.append(SIZE.name)
     return [j.name for j in JOBS if j.name in asked and not j.has_result(store, j.answers[0])]
+
+
+def unasked_results(store: "Store") -> list[str]:
+    """A warning, if the store has results of jobs that its study did not run the last time."""
+    if not store.is_finished(STUDY):
+        return []
+    asked = store.column(STUDY, "job").tolist()
+    held = [j.name for j in JOBS if j.name not in asked and j.has_result(store, j.answers[0])]
+    warning = (
+        f"The study's last run did not include {', '.join(held)}. Those results are from another "
+        "run, which may have had other prices or files."
+    )
+    return [warning] if held else []

@@ -82,3 +82,12 @@ def payback(flows):
             return year + owed / flow
         owed -= flow
     return None
+
+
+def share_interval(shares, trials_each):
+    """Korn and Graubard's 95% interval for the mean of some homes' shares."""
+    share, homes = np.mean(shares), len(shares)
+    trials = share * (1 - share) / (np.var(shares, ddof=1) / homes)
+    trials *= (stats.norm.ppf(0.975) / stats.t.ppf(0.975, homes - 1)) ** 2
+    hits = share * (trials := min(trials, homes * trials_each))
+    return stats.beta.ppf([0.025, 0.975], [hits, hits + 1], [trials - hits + 1, trials - hits])

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -293,6 +294,8 @@ def test_a_fully_subsidised_system_pays_back_at_once(cli, files):
     ran = cli("design", files[0][0], *options)
     assert ran.data["homes"][0]["payback_years"] == 0
     assert "0.0 years to pay back" in ran.shown
+    losing = cli("design", files[0][0], *options, "--pv-upkeep-per-kw", 900).data["homes"][0]
+    assert (losing["net_present_value"] < 0, losing["payback_years"]) == (True, None)
 
 
 def test_a_size_past_its_limit_and_a_load_past_the_connection_are_named(cli, files, worked):
@@ -312,7 +315,7 @@ def test_the_test_of_survival_on_unseen_years(cli, files, tmp_path):
         to_plain_table(without_leap_day).to_csv(path, index=False)
     options = flags(survival=0.9, outage_hours=6, workers=0, **IDEAL)
     data = cli("validate", *paths, *options).data
-    achieved, promised = [], []
+    achieved, promised, promises = [], [], []
     for path, home in zip(paths, data["homes"], strict=True):
         _, load_kw, sun = by_hand.read_home(path)
         years = load_kw.reshape(2, -1), sun.reshape(2, -1)
@@ -329,6 +332,7 @@ def test_the_test_of_survival_on_unseen_years(cli, files, tmp_path):
             trained = design["year"] - 1
             assert design["reserve_share"] == 1
             promised.append(np.mean([survival(trained, f) for f in by_hand.load_factors(0.08, 25)]))
+            promises.append(partial(survival, trained))
             achieved.append(survival(1 - trained))
             assert design["promised_survival"] == pytest.approx(promised[-1], abs=0.006)
             assert design["survival"] == pytest.approx(achieved[-1], abs=0.002)
@@ -336,5 +340,8 @@ def test_the_test_of_survival_on_unseen_years(cli, files, tmp_path):
     assert (found["asked"], found["outage_hours"], found["homes"]) == (0.9, 6, 2)
     assert found["achieved"] == pytest.approx(np.mean(achieved), abs=0.002)
     assert found["promised"] == pytest.approx(np.mean(promised), abs=0.006)
-    assert found["interval"][0] < found["achieved"] < found["interval"][1]
-    assert (found["fitted_load_spread"] < 0.08) == (found["achieved"] > found["promised"])
+    by_home = np.reshape([d["survival"] for home in data["homes"] for d in home["designs"]], (2, 2))
+    assert found["interval"] == pytest.approx(by_hand.share_interval(by_home.mean(axis=1), 17520))
+    factors = by_hand.load_factors(found["fitted_load_spread"] or 1e-9, 25)
+    refitted = np.mean([promise(load=factor) for promise in promises for factor in factors])
+    assert refitted == pytest.approx(found["achieved"], abs=0.003)

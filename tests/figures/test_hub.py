@@ -1,4 +1,6 @@
-"""Every figure of `hub`, and that a study's `hub` and `design` give one system one value."""
+"""The figures of `hub`, and that a study's `hub` and `design` give one system one value."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,6 +95,7 @@ def test_the_papers_figures_of_an_array_at_its_roofs_limit(cli, meter):
         "",
         "pv_upkeep_per_kw = 15\npv_fade_per_year = 0.02\nprice_growth = 0.02\nload_scale = 1.3",
         "incentive_share = 0.3\npv_rebate_per_kw = 50\npv_fixed_cost = 500\nmax_export_kw = 2.5",
+        "pv_cost = 1500\ndiscount_rate = 0.03",
     ],
 )
 def test_a_study_gives_one_array_one_value(study, design):
@@ -169,3 +172,69 @@ def test_each_efficiency_may_be_given_alone(fleet):
 
     both = cost(battery_charge_efficiency=0.9, battery_discharge_efficiency=0.9)
     assert cost() < cost(battery_charge_efficiency=0.9) < both == cost(battery_efficiency=0.9)
+
+
+def test_a_studys_yearly_figures_are_those_of_the_mean_age(study, meter):
+    ran = study(design="pv_fade_per_year = 0.02\npv_cost = 700")
+    [point], (times, load_kw, sun) = ran.data["hub"]["homes"][0]["front"], by_hand.read_home(meter)
+    prices = np.where((times.hour >= 16) & (times.hour < 21), 0.46, 0.22)
+
+    def bill(pv_kw):
+        return by_hand.monthly_bills(times, load_kw - pv_kw * sun, prices, 0.06, 12).sum()
+
+    by_year_kw, annuity = 4 * 0.98 ** np.arange(25), 1 / present_value([0, *[1] * 25], 0.05)
+    mean_kw = annuity * present_value([0, *by_year_kw], 0.05)
+    flows = [-2800, *(bill(0) - bill(kw) - 4 * 32 for kw in by_year_kw)]
+    bought, sold = (load_kw - mean_kw * sun).clip(0), (mean_kw * sun - load_kw).clip(0)
+    expected = {
+        **{"carbon_reduction": 0, "pv_kw": 4, "battery_kwh": 0, "capital_cost": 2800},
+        "annual_bill": bill(mean_kw),
+        "annual_saving": bill(0) - bill(mean_kw) - 4 * 32,
+        "annual_cost": bill(0) - annuity * present_value(flows, 0.05),
+        "net_present_value": present_value(flows, 0.05),
+        "payback_years": by_hand.payback(flows),
+        **dict.fromkeys(("carbon_kg", "carbon_limit_kg"), 0.2 * bought.sum()),
+        **{"import_kwh": bought.sum(), "export_kwh": sold.sum(), "peak_import_kw": bought.max()},
+    }
+    assert_every_figure(point, expected, rel=2e-3)  # savings are interpolated between four ages
+    assert "[hub] follows [design] in pv_cost: 700 (the study sets 1,000)" in ran.shown
+
+
+def test_a_premium_beside_a_demand_charge_leaves_the_hub_its_own_prices(cli, study):
+    ran = study(tariff="price = 0.1\nexport_price = 0.12\n[[demand]]\nprice_per_kw = 5")
+    assert ran.data["hub"]["homes"][0]["status"] == "ok"
+    assert "The hub uses its default prices" in ran.shown
+    report = Path(cli("report", ran.data["store"]).data["report"]).read_text(encoding="utf-8")
+    assert "The hub uses its default prices" in report.partition("Needs attention")[2][:500]
+    assert ran.shown.splitlines()[-2].endswith("s.zarr/hub.csv")
+
+
+def test_results_that_the_last_run_left_out_are_named(cli, study, tmp_path):
+    assert "did not include" not in study().shown
+    (file := tmp_path / "s.toml").write_text(file.read_text().replace(', "hub"]', "]"))
+    assert "last run did not include hub" in cli("run", file, "--update").shown
+    report = cli("report", tmp_path / "s.zarr").data["report"]
+    assert "last run did not include hub" in Path(report).read_text(encoding="utf-8")
+
+
+def test_a_key_that_is_left_out_follows_the_store(study):
+    first = study(design="incentive_share = 0.3").data
+    again = study().data
+    assert [again[job]["homes"] for job in ("design", "hub")] == [
+        first[job]["homes"] for job in ("design", "hub")
+    ]
+
+
+def test_under_a_growing_tariff_buying_nothing_costs_the_same_as_having_nothing(cli, meter):
+    dear = "--pv-cost", 90000, "--battery-cost", 90000, "--levels", 1, "--workers", 0
+    shown = cli("hub", meter, *dear, "--price-growth", 0.03).shown
+    bills = 0.35 * by_hand.read_home(meter)[1].sum() * 1.03 ** np.arange(25)
+    level = present_value([0, *bills], 0.05) / present_value([0, *[1] * 25], 0.05)
+    assert shown.count(f"they pay {level:,.0f} ") == 2
+
+
+def test_the_papers_payback_is_the_price_over_the_saving_of_a_degrading_array(fleet):
+    settings = HubSettings(levels=1, max_pv_kw=3, max_battery_kwh=0, pv_fade_per_year=0.03)
+    figures = cost_carbon_front(fleet[0], settings).points[0].figures
+    expected = figures.capital_cost / figures.annual_saving
+    assert figures.payback_years == pytest.approx(expected, rel=0.02)

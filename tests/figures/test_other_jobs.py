@@ -1,6 +1,6 @@
-"""Every figure of `size`, `sweep`, `validate`, `match`, `arbitrage` and `smooth`, worked out apart.
+"""The figures of `size`, `sweep`, `validate`, `match`, `arbitrage` and `smooth`, worked out apart.
 
-The searches behind them are tested against brute force and reference solvers in `tests/lib`.
+The searches behind them, the scenarios' fidelity and the forecasts are tested in `tests/lib`.
 """
 
 from pathlib import Path
@@ -255,3 +255,13 @@ def test_a_smoothing_batterys_size_life_and_costs(cli, tmp_path):
     assert named in ran.shown
     report = Path(cli("report", out).data["report"]).read_text(encoding="utf-8")
     assert named in report.partition('id="the-answer"')[2].partition("</section>")[0]
+
+
+def test_homes_of_one_shape_share_a_groups_cost_by_their_loads(cli, fleet, tmp_path):
+    (meters := tmp_path / "meters").mkdir()
+    for name, scale in (("a", 1), ("b", 3)):
+        table = to_plain_table(fleet[0]).assign(load_kw=scale * fleet[0].load_kw)
+        table.to_csv(meters / f"{name}.csv", index=False)
+    (groups := tmp_path / "groups.csv").write_text("home,group\na,g\nb,g\n")
+    [group] = cli("size", meters, "--groups", groups, *INLINE).data["groups"]
+    assert group["cost_shares"] == pytest.approx({"a": 0.25, "b": 0.75}, abs=1e-4)

@@ -218,3 +218,36 @@ def test_the_hub_refuses_what_is_no_linear_program(cli, fleet_folder, tmp_path, 
     assert ran.code == 2
     assert said in ran.data["error"]
     assert "firmsun design" in ran.data["error"]
+
+
+def test_homes_that_swap_tariffs_of_one_name_are_done_again(cli, fleet, fleet_folder, tmp_path):
+    for region, price in (("north", 0.1), ("south", 0.4)):
+        (tmp_path / region).mkdir()
+        written(tmp_path / region, f"price = {price}")
+    text = (
+        'inputs = "m.csv"\njobs = ["design", "hub"]\n[design]\nbattery_kwh = 0\n[hub]\nlevels = 1'
+    )
+    study, meter = written(tmp_path, text, "s.toml"), fleet_folder / f"{fleet[0].home}.csv"
+
+    def run(first, second, *flags):
+        rows = f"a,{meter},{first}/tariff.toml\nb,{meter},{second}/tariff.toml"
+        written(tmp_path, f"home,file,tariff\n{rows}", "m.csv")
+        return cli("run", study, *HERE, *flags)
+
+    assert run("north", "south").code == 0
+    assert "made otherwise" in run("south", "north").shown
+    updated = run("south", "north", "--update").data
+    for job in ("design", "hub"):
+        bills = [home["bill_without_system"] for home in updated[job]["homes"]]
+        assert bills == pytest.approx([price * fleet[0].load_kw.sum() for price in (0.4, 0.1)])
+
+    # One tariff that is no linear program costs only its own home its front.
+    written(tmp_path / "north", "price = 0.1\nminimum_per_month = 30")
+    a, b = run("south", "north", "--update").data["hub"]["homes"]
+    assert (a["front"], b["status"]) == (updated["hub"]["homes"][0]["front"], "bad_data")
+    assert "a minimum charge" in b["reason"]
+
+    # A store keeps no tariffs, so the hub has its own prices.
+    written(tmp_path, 'inputs = "s.zarr"\njobs = ["hub"]\n[hub]\nlevels = 1', "t.toml")
+    ran = cli("run", tmp_path / "t.toml", *HERE)
+    assert (ran.code, "The hub uses its default prices" in ran.shown) == (0, True)

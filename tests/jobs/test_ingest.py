@@ -118,7 +118,7 @@ def test_a_change_to_any_file_is_noticed_on_resume(ingest, manifest, tmp_path, n
     with (tmp_path / name).open("a") as file:
         file.write("\n")
     ran = ingest(manifest)
-    assert (ran.code, "input_sha256" in ran.data["error"]) == (2, True)
+    assert (ran.code, "the input files have changed" in ran.data["error"]) == (2, True)
 
 
 def test_a_manifest_and_its_files_may_be_on_s3(ingest, manifest, fleet, tmp_path):
@@ -130,7 +130,7 @@ def test_a_manifest_and_its_files_may_be_on_s3(ingest, manifest, fleet, tmp_path
         assert statuses(ingest(f"{bucket}/fleet/fleet.csv")) == {"007": "ok", "lost": "bad_data"}
         np.testing.assert_array_equal(stored(tmp_path).load_kw[0], fleet[0].load_kw)
         open_backend(bucket).put("fleet/in/inverter.csv", b"changed")
-        assert "input_sha256" in ingest(f"{bucket}/fleet/fleet.csv").data["error"]
+        assert "the input files have changed" in ingest(f"{bucket}/fleet/fleet.csv").data["error"]
 
 
 @pytest.mark.parametrize(
@@ -197,4 +197,7 @@ def test_a_layout_serves_a_fleet_and_a_change_to_it_is_noticed(ingest, fleet, ta
     assert statuses(ingest(tmp_path / "home.csv", "--layout", layout)) == {"home": "ok"}
     np.testing.assert_array_equal(stored(tmp_path).load_kw[0], fleet[0].load_kw)
     layout.write_text(layout.read_text().replace("load kW", "load W"))
-    assert "input_sha256" in ingest(tmp_path / "home.csv", "--layout", layout).data["error"]
+    assert (
+        "the input files have changed"
+        in ingest(tmp_path / "home.csv", "--layout", layout).data["error"]
+    )

@@ -11,6 +11,7 @@ from firmsun_cluster import EngineSettings
 from firmsun_jobs.runtime.inputs import data_digest
 from firmsun_jobs.runtime.run import open_run
 from firmsun_jobs.runtime.stages import Stage, run_stage
+from firmsun_schemas import StoreError
 from firmsun_schemas.table import TEXT, Row, Table, Variable, per_home
 
 ROOFS = Table("roofs", "An input by home.", {"roof": per_home("kW", "room")}, prefix="roof_")
@@ -63,6 +64,13 @@ def test_an_update_follows_each_homes_inputs_and_the_data_that_all_share(tmp_pat
         {"d": 2, "b": 1, "c": 2.5},
         ("dbc", "dbc"),
     )
+
+
+def test_running_again_with_other_shared_data_is_refused(tmp_path):
+    design(tmp_path, {"a": 1}, 8)
+    assert design(tmp_path, {"a": 1}, 8) == ({"a": 0.25}, ("", ""))
+    with pytest.raises(StoreError, match="already holds shares made otherwise"):
+        design(tmp_path, {"a": 1}, 4)
 
 
 @pytest.mark.parametrize(("total", "redone"), [(4, "b"), (2, "abc")])

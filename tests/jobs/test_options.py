@@ -126,3 +126,8 @@ def test_an_interrupted_replacement_lends_nothing_to_another_request(fleet, tmp_
                 cost(target=0.001, pv_cost=5000)
             patch.setattr(methods, "home_curves", None)  # the same request goes on
     assert cost() == usual
+
+
+def test_an_efficiency_in_percent_is_refused_under_its_own_flag(cli, fleet_folder):
+    error = cli("size", fleet_folder, "--battery-discharge-efficiency", 90).data["error"]
+    assert error == "--battery-discharge-efficiency: must be a number above 0 and at most 1"

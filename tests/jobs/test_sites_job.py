@@ -225,6 +225,18 @@ def test_growth_is_swept(cli, homes, street, tmp_path):
     assert np.diag(cost.values) == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_sweep_of_prices_keeps_the_shares_of_the_roofs(cli, street, tmp_path):
+    store, meter = tmp_path / "s.zarr", street / "meters/simulated-01.csv"
+    [home] = cli("size", meter, "--roofs", street / "roofs.csv", "--out", store, *HERE).data[
+        "homes"
+    ]
+    for again in ((), ("--overwrite", "--retry-failed")):
+        ran = cli("sweep", store, "--battery-cost", "300,460", "--out", store, *again, *HERE)
+        assert ran.code == 0, ran.shown
+        cost = xr.open_zarr(store, group="sweep")["cost"].sel(battery_cost=460).values.item()
+        assert cost == pytest.approx(home["cost"], rel=1e-5)
+
+
 @pytest.fixture(scope="module")
 def study(street):
     written(street, TIME_OF_USE)

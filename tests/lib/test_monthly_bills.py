@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.sam import sam_bills, sam_rates
 from firmsun.bills.linear import bill_program, not_linear
+from firmsun.bills.marginal import marginal_prices
 from firmsun.bills.monthly import monthly_bills
 from firmsun.design import TariffSettings
 from firmsun.model import prepare_home, rates_of
@@ -86,3 +87,16 @@ def test_the_linear_program_has_the_same_bill(fleet, tmp_path, rule):
     )
     least = cp.Problem(cp.Minimize(bill), constraints).solve(solver="HIGHS")
     assert least == pytest.approx(monthly_bills(home.grid.billing, grid_kw).sum())
+
+
+@pytest.mark.parametrize(("bought_kwh", "price"), [(100, 0.1), (290, 0.175), (500, 0.3), (20, 0.1)])
+def test_the_marginal_price_is_the_mean_over_a_swing_through_the_tiers(
+    bought_kwh, price, fleet, tmp_path
+):
+    """From 250 to 330 kWh, 50 cost 0.1 and 30 cost 0.3."""
+    tariff = tariff_of(tmp_path, "price = [0.1, 0.3]\nup_to_kwh = [300]\nexport_price = 0.04")
+    billing = prepare_home(fleet[0], "fill", tariff=tariff).grid.billing
+    totals = np.array([float(bought_kwh)]), np.array([60.0])
+    assert marginal_prices(billing, 0, *totals, 40.0, np.zeros(1)).ravel() == pytest.approx(
+        [price, 0.04]
+    )

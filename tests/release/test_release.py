@@ -9,14 +9,17 @@ import hashlib
 import json
 import zipfile
 from importlib.metadata import version
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from firmsun import SizingSettings
+from firmsun_jobs.runtime.reuse import Resume
 from firmsun_jobs.study.file import StudyFile
 from firmsun_schemas import open_store
 from firmsun_schemas.store import Store
+from firmsun_schemas.tables import foundations
 from tests.release import surface
 
 pytestmark = pytest.mark.slow
@@ -49,10 +52,28 @@ def freeze(folder, promises):
                 packed.write(path, name)
 
 
-def test_the_public_surface_only_grows_and_on_purpose(cli, tmp_path, request):
-    promises = surface.current(surface.run_commands(cli, tmp_path))
+@pytest.fixture(scope="module")
+def every_command(cli, tmp_path_factory):
+    """Their folder, their JSON, and the recipe of each stage that they ran."""
+    folder = tmp_path_factory.mktemp("commands")
+    with patch.object(Resume, "plan", autospec=True, side_effect=Resume.plan) as plan:
+        printed = surface.run_commands(cli, folder)
+    return folder, printed, [call.args[1] for call in plan.call_args_list]
+
+
+def test_a_table_is_listed_as_resting_on_all_that_its_stage_reads(every_command):
+    recipes = every_command[2]
+    assert len({recipe.writes.name for recipe in recipes}) > 10
+    for recipe in recipes:
+        reads = [table.under(recipe.writes.group) for table in recipe.reads]
+        assert foundations(recipe.writes, reads) == reads, recipe.writes.key
+
+
+def test_the_public_surface_only_grows_and_on_purpose(every_command, request):
+    folder, printed, _ = every_command
+    promises = surface.current(printed)
     if request.config.getoption("--freeze"):
-        freeze(tmp_path, promises)
+        freeze(folder, promises)
     assert sorted(surface.pinned() - promises) == [], "a released name is gone"
     assert sorted(promises - surface.pinned()) == [], "new and public: keep it with --freeze"
 

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from firmsun.finance import Finance
+from firmsun.model import restored
+from firmsun.settings.design import DesignSettings
 from firmsun_jobs.output.plotting import (
     BLUE,
     GREY,
@@ -68,10 +71,14 @@ def cash_balance(store: Source, home: str | None = None) -> Figure:
     """
     designs, (figure, [axes]) = _designs(store, home), panels()
     flows, years = designs["cash_flows"].sum("home").values, designs["life_year"].values
-    rate = designs.attrs["settings"][DESIGNS.name]["discount_rate"]
+    finance = Finance(restored(DesignSettings, designs.attrs["settings"][DESIGNS.name]))
     axes.plot(years, flows.cumsum(), color=BLUE, label="Undiscounted")
     axes.plot(
-        years, (flows / (1 + rate) ** years).cumsum(), color=ORANGE, ls="--", label="Present value"
+        years,
+        (flows * finance.discount_factors).cumsum(),
+        color=ORANGE,
+        ls="--",
+        label="Present value",
     )
     axes.axhline(0, color=INK, lw=0.8)
     axes.set(xlabel="Years after the purchase", ylabel="Balance (currency)")

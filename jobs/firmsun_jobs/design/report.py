@@ -47,7 +47,7 @@ def proposal(home: StoredHome) -> Result:
     if (row := home.row(DESIGNS)).status != "ok":
         return no_proposal(ON_GRID, row)
     store, design = home.store, row.values
-    decision = decision_for(store, design, count_of(1, 1), "If it has a poor year")
+    decision = decision_for(store, design, count_of(1, 1), "In such a year")
     roofs = home_site_record(home, design)["roofs"]
     faces = ", ".join(f"{scaled(r['pv_kw'], 'W')} on {r['roof']}" for r in roofs if r["pv_kw"])
     parts = [f"That is {design['products']}."] * bool(design["products"])

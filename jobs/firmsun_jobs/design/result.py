@@ -90,7 +90,8 @@ def designs_result(store: Store) -> Result:
     decision = Result(answer="No home has a design.", card=ON_GRID, is_purchase=True)
     if fleet["homes"]:
         who = count_of(fleet["buying"], len(homes))
-        decision = decision_for(store, _totals(store), who, "If every home has a poor year")
+        poor_year = "If every home has one at once" if fleet["homes"] > 1 else "In such a year"
+        decision = decision_for(store, _totals(store), who, poor_year)
     details = [
         *map(Text, _effects(fleet)),
         DataTable("Design on the grid", columns, with_own_notes, "design.csv"),
@@ -172,9 +173,11 @@ def _sureness(asked: Mapping[str, Any], design: Mapping[str, Any], poor_year: st
         growth = asked["price_growth"]
         tariff = f"change by {growth:+.1%} a year" if growth else "stay as it is"
         yield (
-            f"{poor_year}, as about one in ten is, the bills {change}. "
+            f"About one year in ten is poor. {poor_year}, the bills {change}. "
             f"The tariff is taken to {tariff}."
         )
+    if not (asked["survival"] or design["battery_kwh"] or design["generator_kw"]):
+        return  # nobody asked about outages, and nothing is bought for them
     share = f"{asked['critical_share']:.0%} of the load"
     load = "the critical load" if asked["critical_load"] else share
     given_up = f" That gives up {money(design['outage_cost'])} against what pays best."

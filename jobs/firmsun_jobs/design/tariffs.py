@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +27,10 @@ class TariffFiles(NamedTuple):
     tariff: str | None
     export_prices: str | None
     carbon: str | None
+
+
+class UnusableTariffError(InputError):
+    """A sound tariff that this job cannot bill. A study's hub then keeps its own prices."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,14 @@ class Tariffs:
     @property
     def shared(self) -> dict[str, object]:
         """What `record` does not tell: which home has which tariff, and the series as read."""
-        parts = (vars(tariff).values() for tariff in self.by_address.values())
-        series = {part.quantity: part for part in chain(*parts) if isinstance(part, Series)}
-        homes = {home: Path(address).name for home, address in self.addresses.items()}
-        return {"tariffs": homes, **{name: (s.start, s.values) for name, s in series.items()}}
+        series = {
+            name: (part.start, part.values)
+            for tariff in self.by_address.values()
+            for name, part in vars(tariff).items()
+            if isinstance(part, Series)
+        }
+        contents = {address: _identity(address) for address in set(self.addresses.values())}
+        return {"tariffs": {home: contents[a] for home, a in self.addresses.items()}, **series}
 
     @property
     def lines(self) -> list[str]:
@@ -105,6 +112,12 @@ def _file_and_label(address: str) -> tuple[str, str | None]:
     return (f"{file}.json", label) if mark else (address, None)
 
 
+def _identity(address: str) -> tuple[str, str | None]:
+    """A tariff by its file's contents and its label, which moving the study does not change."""
+    file, label = _file_and_label(address)
+    return fingerprint([file]), label
+
+
 def _tariff(
     address: str, rates: TariffSettings, reading: ReadSettings, exports: Series | None
 ) -> Tariff:
@@ -125,7 +138,9 @@ def hourly_series(
 
 def manifest_tariffs(inputs: Sequence[str], reading: ReadSettings) -> dict[str, str]:
     if Store.exists(inputs[0]) and made_with(Store(inputs[0]), TRACES).get("has_tariffs"):
-        raise InputError(f"{inputs[0]}: its manifest gives homes their tariffs; give that instead")
+        raise UnusableTariffError(
+            f"{inputs[0]}: its manifest gives homes their tariffs; give that instead"
+        )
     return {entry.home: entry.tariff for entry in manifest_entries(inputs, reading) if entry.tariff}
 
 

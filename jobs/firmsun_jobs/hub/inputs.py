@@ -6,20 +6,23 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
-from firmsun.hub.front import check_linear, hub_tariff
+from firmsun.hub.front import check_linear, hub_tariff, problem_for
 from firmsun.hub.weather import WeatherYears
-from firmsun.model import InputError, Settings, changed_values, located, message
+from firmsun.model import InputError, Settings, changed_values, kind_of, located, message
 from firmsun.readers.weather_years import read_weather
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
 from firmsun.settings.tariff import RateSettings, TariffSettings
+from firmsun_cluster.engine import announce
 from firmsun_jobs.design.tariffs import (
     TariffFiles,
     Tariffs,
+    UnusableTariffError,
     hourly_series,
     manifest_tariffs,
     read_tariffs,
 )
+from firmsun_jobs.ingest.stored import stored_trace
 from firmsun_jobs.ingest.traces import stored_reading
 from firmsun_jobs.job import Request
 from firmsun_jobs.runtime.inputs import beside, fingerprint, list_inputs, local_file
@@ -36,6 +39,7 @@ from firmsun_jobs.runtime.run import Run
 from firmsun_jobs.runtime.spelling import say, words
 from firmsun_schemas.addresses import is_s3, resolve
 from firmsun_schemas.hub import FRONTS
+from firmsun_schemas.sizing import TRACES
 
 # The settings that each file takes the place of.
 _REPLACED = {
@@ -46,21 +50,21 @@ _REPLACED = {
 }
 _OWN_PRICES = ("tariff", *_REPLACED["tariff"])
 _NOT_TAKEN = (
-    "The hub has its own `import_price`, so its values do not compare with the designs'. It could "
-    "not take the study's tariff: {why}."
+    "The hub uses its default prices, so its values do not compare with the designs'. Give it an "
+    "`import_price`. It could not take the study's tariff: {why}."
 )
 _SIMPLER_SITE = (
     "The hub charges each car as soon as it arrives, and spreads panels over all roofs. For a home "
     "with a car that waits or with several roofs, its values do not compare with the design's."
 )
+_SLOW = (
+    "Under tiers, demand charges or net metering the hub solves a whole linear program for each "
+    "point, which is far slower. Fewer `levels`, or its own `import_price`, make it quicker."
+)
 _AS_STORED = (
     "The stored fronts count money as the paper does, so their values do not compare with a "
     "design's; firmsun run --update makes them again with the study's tariff, O&M and degradation."
 )
-
-
-class NotLinearError(InputError):
-    """A tariff that only a design can take."""
 
 
 @dataclass(frozen=True)
@@ -89,11 +93,14 @@ def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
     asked = follow_store(part(HubSettings, section), stored, quietly=True)
     found = None
     if asked.accounting == "design" and not section.model_fields_set & set(_OWN_PRICES):
-        lent, addresses = _study_tariffs(run, request, reading)
         try:
+            lent, addresses = _study_tariffs(run, request, reading)
             with_lent = laid_over(type(section), section, lent)
-            found = _read(run, with_lent, reading, addresses) if lent or addresses else None
-        except NotLinearError as error:
+            if lent or addresses:
+                found = _read(run, with_lent, reading, addresses)
+                _try_on_first_home(run, *found[:2])
+        except UnusableTariffError as error:
+            found = None
             cautions.append(say(_NOT_TAKEN, why=words(message(error))))
     elif request.study and asked.accounting == "paper" and "accounting" not in given(section):
         cautions.append(_AS_STORED)
@@ -101,6 +108,9 @@ def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
     if asked.accounting == "design" and (site.roofs or site.ev_charging != "at-once"):
         cautions.append(_SIMPLER_SITE)
     settings, tariffs, record = found or _read(run, section, reading, {})
+    if not found:
+        with located(section.tariff):
+            check_linear(tariffs.by_address[""])
     record["study_files"] = Remark(_relative(run, part(HubFiles, with_lent)) if found else None)
     years = part(YearsSettings, section)
     weather, weather_record = read_weather_years(years, reading)
@@ -133,6 +143,31 @@ def _study_tariffs(
     return lent, manifest_tariffs(request.meters.inputs, reading) if has_own_tariffs else {}
 
 
+def _try_on_first_home(run: Run, settings: HubSettings, tariffs: Tariffs) -> None:
+    """Refuse the study's tariffs if the hub can take none, and warn if any is slow to solve.
+
+    Some faults show only on a home's steps. Where just some tariffs have one, their homes say so.
+    """
+    store, faults, is_slow = run.store, [], False
+    statuses = store.statuses(TRACES).tolist() if store.is_finished(TRACES) else []
+    first = statuses.index("ok") if "ok" in statuses else None
+    rows = [] if first is None else store.read_rows(TRACES, slice(first, first + 1))
+    billed = [tariff for tariff in tariffs.by_address.values() if tariff.rates]
+    for tariff in billed:
+        try:
+            check_linear(tariff)
+            for row in rows:
+                problem = problem_for(stored_trace(row.home, row.values), settings, tariff)
+                is_slow |= problem.needs_billing
+        except InputError as error:
+            if kind_of(message(error)) in ("not_a_linear_tariff", "periods_within_steps"):
+                faults.append(message(error))
+    if faults and len(faults) == len(billed):
+        raise UnusableTariffError(faults[0])
+    if is_slow and not store.is_finished(FRONTS):
+        announce(say(_SLOW))
+
+
 def _read(
     run: Run, section: Settings, reading: ReadSettings, addresses: Mapping[str, str]
 ) -> tuple[HubSettings, Tariffs, dict[str, Any]]:
@@ -155,9 +190,6 @@ def _read(
         reading,
         addresses,
     )
-    for address, tariff in tariffs.by_address.items():
-        with located(address or files.tariff, NotLinearError):
-            check_linear(tariff)
     if not files.tariff:
         series = {
             "import_price": hourly_series(files.prices, "price", reading),

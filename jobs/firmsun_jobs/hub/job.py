@@ -47,6 +47,7 @@ class HubJob(FleetJob[HubSection, "HubInputs"]):
     common = ("tariff", "import_price", "pv_cost", "battery_cost", "levels", "reduction")
     examples = tuple((key, DEFAULT) for key in ("levels", "import_price", "export_price"))
     has_sites = False
+    follows = "design"
 
     def command(
         self, inputs: Inputs, section: HubSection, reading: ReadSettings, output: Output
@@ -61,7 +62,7 @@ class HubJob(FleetJob[HubSection, "HubInputs"]):
     ) -> dict[str, Any]:
         """A system has the value that `[design]` gives it, unless the paper's accounting is asked.
 
-        So it is also where the store holds fronts that were made with that accounting.
+        Fronts that the store already holds keep the accounting that they were made with.
         """
         stored = self.stored_settings(store)
         accounting = given(section).get(
@@ -72,7 +73,7 @@ class HubJob(FleetJob[HubSection, "HubInputs"]):
             return {key: shared[key] for key in _PAPER_KEYS if key in shared}
         design = study.section("design", DesignSettings) or DesignSettings()
         equipment = laid_over(Equipment, study.equipment, given(part(Equipment, design)))
-        shared = from_equipment(HubSection, laid_over(Equipment, equipment, study.stated_equipment))
+        shared = self.unless_stored(from_equipment(HubSection, equipment), equipment, store)
         shared |= given(part(GrowthSettings, study.sizing)) | given(part(GrowthSettings, design))
         if design.max_export_kw is not None:
             shared["max_export_kw"] = min(design.max_export_kw, shared["max_export_kw"])

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from firmsun.model import Floats
+from firmsun.finance import Finance
+from firmsun.model import Floats, restored
+from firmsun.settings.hub import HubSettings
 from firmsun_jobs.output.plotting import (
     BLUE,
     INK,
@@ -17,6 +19,7 @@ from firmsun_jobs.output.plotting import (
     results,
     with_legend,
 )
+from firmsun_jobs.runtime.records import made_with
 from firmsun_jobs.runtime.stored_home import StoredHome
 from firmsun_schemas.hub import FRONTS, YEAR_PAIRS
 
@@ -130,7 +133,8 @@ def carbon_front(store: Source, home: str | None = None) -> Figure:
         axes.plot(percent, values[name].sum(axis=0), color=BLUE, marker="o", label="with a system")
         axes.set_ylabel(label)
         from_zero(axes)
-    bill = values["bill_without_system"].sum()
+    finance = Finance(restored(HubSettings, made_with(as_store(store), FRONTS)))
+    bill = values["bill_without_system"].sum() * finance.mean_price_level
     stacked[0].axhline(bill, color=INK, linestyle=":", label="bill without one")
     stacked[-1].set_xlabel("Carbon cut from the lowest-cost system (%)")
     return with_legend(figure)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from firmsun.finance import Finance
 from firmsun.hub.investigations import MEASURES
 from firmsun.model import restored
 from firmsun.settings.hub import HubSettings
@@ -96,7 +97,7 @@ def fronts_result(store: Store) -> Result:
     ]
     settings = restored(HubSettings, made_with(store, FRONTS))
     result = Result(
-        answer=_answer(homes, levels),
+        answer=_answer(homes, levels, settings),
         card="Carbon",
         sections={"Cost against carbon": tables},
         attention=[
@@ -167,12 +168,14 @@ def _fleet_levels(homes: Sequence[Record]) -> list[Record]:
     return levels
 
 
-def _answer(homes: Sequence[Record], levels: Sequence[Record]) -> str:
+def _answer(homes: Sequence[Record], levels: Sequence[Record], settings: HubSettings) -> str:
     bills = [home["bill_without_system"] for home in homes if home["front"]]
     said = f"{len(bills):,} of {len(homes):,} homes sized."
     if not bills:
         return said
-    said += f" Without a system they pay {money(sum(bills))} a year"
+    without = sum(bills) * Finance(settings).mean_price_level  # on the basis of the yearly costs
+    said += f" Without a system they pay {money(without)} a year"
+    said += ", averaged over the tariff's growth" if settings.price_growth else ""
     if not (by_all := [level for level in levels if level["homes"] == len(bills)]):
         return f"{said}."
     costs = ", and ".join(map(_cost_at, [by_all[0], *by_all[1:][-1:]]))

@@ -135,7 +135,7 @@ def attach_site_data(run: Run, site: SiteFiles | None, inputs: Sequence[str] = (
         settings=site.record,
         shared={
             "reading": plain(reading_record(site.reading)),
-            "weathers": {home: plain(reading_record(car)) for home, car in site.weathers.items()},
+            "weathers": {home: plain(reading_record(each)) for home, each in site.weathers.items()},
         },
         sizes=sizes,
     )

@@ -170,6 +170,10 @@ class Result:
         return f"{self.answer} {figures[0].upper()}{figures[1:]}." if figures else self.answer
 
     @property
+    def cautions(self) -> list[str]:
+        return [line for line in self.assumed if isinstance(line, Caution)]
+
+    @property
     def blocks(self) -> list[Block]:
         return [block for blocks in self.sections.values() for block in blocks]
 

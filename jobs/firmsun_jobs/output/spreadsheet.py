@@ -29,9 +29,12 @@ def published(run: Run, result: Result, assumed: Sequence[str], *further: Result
     for table in tables:
         keys = [column.key for column in table.columns if column.in_file]
         run.store.backend.put(table.file, to_csv(table.records, keys))
-    paths = ", ".join(f"{run.out.rstrip('/')}/{table.file}" for table in tables)
-    sheets = f"; for a spreadsheet, {paths}" if tables else ""
-    return replace(result, where=[f"Stored in {run.out}{sheets}"])
+    return replace(result, where=[stored_in(run.out, [table.file for table in tables])])
+
+
+def stored_in(address: str, files: Sequence[str]) -> str:
+    paths = ", ".join(f"{address.rstrip('/')}/{file}" for file in files)
+    return f"Stored in {address}; for a spreadsheet, {paths}" if files else f"Stored in {address}"
 
 
 def to_csv(records: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> bytes:

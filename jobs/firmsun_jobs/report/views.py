@@ -23,9 +23,10 @@ from firmsun_jobs.output.result import (
     first_of,
 )
 from firmsun_jobs.output.units import currency
-from firmsun_jobs.registry import JOBS, waiting_jobs
+from firmsun_jobs.registry import JOBS, unasked_results, waiting_jobs
 from firmsun_jobs.report.cards import as_alternatives, attention_lines
 from firmsun_jobs.report.home import featured_homes, home_page
+from firmsun_jobs.runtime.records import made_with
 from firmsun_jobs.size.job import SIZE
 from firmsun_jobs.size.what_if import what_if_blocks
 from firmsun_jobs.validate.years import repeated_sun_lines
@@ -71,7 +72,11 @@ def warnings(store: Store) -> list[str]:
     unfinished = [table.name for table in _held(store) if not store.is_finished(table)]
     missing = waiting_jobs(store) or unfinished
     lacks = f"No result for: {', '.join(missing)}. `firmsun status` shows how far the store is."
-    return [*([described] if described else []), *([lacks] if missing else [])]
+    return [
+        *([described] if described else []),
+        *([lacks] if missing else []),
+        *unasked_results(store),
+    ]
 
 
 def _results(job: Job[Any, Any], store: Store) -> Iterator[tuple[Table, Result]]:
@@ -105,8 +110,9 @@ def _decision(store: Store, cards: Sequence[Card]) -> Iterator[Block | Card]:
     purchases = [card for card in reversed(cards) if card.result.is_purchase]
     yield from as_alternatives(purchases)
     lines = attention_lines(card.result for card in purchases)
-    if store.is_finished(COMPARISON):
-        lines += repeated_sun_lines(store)
+    cautions = made_with(store, STUDY).get("cautions", [])
+    repeated_sun = repeated_sun_lines(store) if store.is_finished(COMPARISON) else []
+    lines += [*cautions, *(line for line in repeated_sun if line not in " ".join(cautions))]
     if not currency():
         lines.append("Money is in the prices' currency. `firmsun report` names it with --currency.")
     shown = first_of(lines, _MAX_ATTENTION, ": see each job's view")

@@ -6,6 +6,7 @@ value that it had then: its default, unless it is marked `Formerly`.
 
 import inspect
 import json
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -54,6 +55,7 @@ def laid_over(model: type[Model], base: BaseModel, changes: Mapping[str, Any]) -
 
 
 _ABSENT: Any = object()
+_DIGEST = re.compile("[0-9a-f]{24}")
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,10 @@ def differences(stored: Any, wanted: Any, name: str = "") -> Iterator[str]:
             yield from differences(was, now, name)
     elif (was := getattr(wanted, "former", None) if stored is _ABSENT else stored) != plain(wanted):
         was, now = ("another" if isinstance(v, dict) else v for v in (was, plain(wanted)))
-        yield f"{name} was {was}, now {now}"
+        if _DIGEST.fullmatch(str(was)) and _DIGEST.fullmatch(str(now)):
+            yield f"the {name.removesuffix('_sha256')} files have changed"
+        else:
+            yield f"{name} was {was}, now {now}"
 
 
 def made_with(store: "Store", *tables: Table) -> dict[str, Any]:
@@ -133,7 +138,7 @@ def follow_store(
     try:
         stored = changed_values(restored(model, held)) if record else {}
         followed = model.model_validate(merged(stored, given(settings)))
-    except ValidationError:  # the two exclude each other, which `Reuse.holds` will say
+    except ValidationError:  # the two exclude each other, which `Resume.holds` will say
         return settings
     taken = [name for name, value in followed if value != getattr(settings, name)]
     if taken and not quietly:

@@ -82,11 +82,7 @@ class Resume:
         if (stored := store.settings(table)) is None or store.is_outdated(table):
             return False
         if changes := ", ".join(differences(stored, record)):
-            cure = say("choose another `out`, or replace the store with `overwrite=true`")
-            raise MadeOtherwiseError(
-                f"{store.address}: already holds {table.name} made otherwise ({changes}); {cure}; "
-                "for a study, firmsun run --update redoes only what has changed"
-            )
+            raise self._refusal(table, changes)
         return True
 
     def review(self, table: Table, record: Mapping[str, Any]) -> None:
@@ -94,7 +90,7 @@ class Resume:
 
     def plan(self, recipe: Recipe) -> Remaining:
         """Lay out a table by home, unless the store has it, and say what is left to do."""
-        if not self._is_under_way(recipe):
+        if not self._can_go_on(recipe):
             self._declare(recipe)
         return Remaining(self.store.pending(recipe.writes))
 
@@ -110,6 +106,22 @@ class Resume:
         store, table = self.store, recipe.writes
         return self.holds(table, recipe.settings) and not (
             store.basis(table) is None and store.pending(table) == store.batches
+        )
+
+    def _can_go_on(self, recipe: Recipe) -> bool:
+        """Whether the table is under way; an error if it is, but with other shared data."""
+        if not self._is_under_way(recipe):
+            return False
+        stored = self.store.basis(recipe.writes) or ""
+        if stored.startswith(_DECLARED) and stored != self._basis(recipe):
+            raise self._refusal(recipe.writes, "with other prices, tariffs or data for all homes")
+        return True
+
+    def _refusal(self, table: Table, changes: str) -> MadeOtherwiseError:
+        cure = say("choose another `out`, or replace the store with `overwrite=true`")
+        return MadeOtherwiseError(
+            f"{self.store.address}: already holds {table.name} made otherwise ({changes}); {cure}; "
+            "for a study, firmsun run --update redoes only what has changed"
         )
 
     def _declare(self, recipe: Recipe) -> None:
@@ -222,7 +234,7 @@ class Update(Resume):
             same = settled_homes(earlier, table, retry_failed=self.retries_failed)
             same = same.intersection(store.homes(), *map(self._same_homes, recipe.reads))
         self._note(table, same)
-        if not self._is_under_way(recipe):
+        if not self._can_go_on(recipe):
             if self._is_unchanged_fleet(table) and store.batches == earlier.batches:
                 copy_table(earlier, store, table, earlier.basis(table))
                 return Remaining([])

@@ -1,6 +1,6 @@
 """Run a study's jobs one after another, on one engine and into one store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,8 +14,18 @@ from firmsun_jobs.commands.flags import problems
 from firmsun_jobs.ingest.fleet import load_fleet
 from firmsun_jobs.ingest.job import INGEST
 from firmsun_jobs.job import Job
-from firmsun_jobs.output.result import Block, Caution, Lines, Result, Show, Text, has_content
+from firmsun_jobs.output.result import (
+    Block,
+    DataTable,
+    Lines,
+    Result,
+    Show,
+    Text,
+    has_content,
+)
+from firmsun_jobs.output.spreadsheet import stored_in
 from firmsun_jobs.output.terminal import printable, terminal_blocks
+from firmsun_jobs.registry import unasked_results
 from firmsun_jobs.report.writing import write_report
 from firmsun_jobs.runtime.reuse import MadeOtherwiseError, Update
 from firmsun_jobs.runtime.run import Run, open_run
@@ -46,6 +56,8 @@ class Results:
     price_list: list[str]
     changes: Changes | None = None
     description: str = ""
+    warnings: Sequence[str] = ()
+    where: Sequence[str] = ()
 
     @property
     def data(self) -> dict[str, Any]:
@@ -117,15 +129,21 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update: bool) -> R
         load_fleet(run, study.meters)
         jobs = study.jobs_to_run()
         plan = {"description": study.description, "job": [job.name for job in jobs]}
-        run.write_table(STUDY, plan | {"currency": study.equipment.currency}, plan)
+        run.write_table(STUDY, record := plan | {"currency": study.equipment.currency}, plan)
         results = {}
         for job in jobs:
             with spelt_as(in_study(job.name, outer), for_homes):
                 results[job.name] = _attempt(job, run, study)
         first = results.get(SIZE.name) or INGEST.complete(run, None)
         changes = finish_update(run.reuse, results) if isinstance(run.reuse, Update) else None
+        if cautions := [f"[{n}] {line}" for n, r in results.items() for line in r.cautions]:
+            run.write_table(STUDY, record | {"cautions": cautions}, plan)  # for the report
         run.store.set_assumptions(STUDY, prices := list(price_list(study, run.store)))
-        return Results(first, results, write_report(run), prices, changes, study.description)
+        report, warnings = write_report(run), unasked_results(run.store)
+        tables = (b for r in results.values() for b in r.blocks if isinstance(b, DataTable))
+        sheets = [table.file for table in tables if table.file]
+        where = first.where if SIZE in jobs else [stored_in(study.out, sheets)]
+        return Results(first, results, report, prices, changes, study.description, warnings, where)
 
 
 def _existing_inputs(file: StudyFile) -> list[str]:
@@ -160,6 +178,7 @@ def study_result(results: Results) -> Result:
         *(Text(line) for answer in answers for line in answer),
         Text(""),
         *map(Text, results.description.splitlines()),
+        *(Text(warning, is_warning=True) for warning in results.warnings),
         *_in_brief(results),
         *_in_full(results),
         Text(""),
@@ -171,7 +190,7 @@ def study_result(results: Results) -> Result:
     return Result(
         sections={"Study": blocks},
         data=results.data,
-        where=[*results.first.where, f"Report: {results.report}"],
+        where=[*results.where, f"Report: {results.report}"],
         exit_code=results.exit_code,
     )
 
@@ -180,9 +199,7 @@ def _in_brief(results: Results) -> Iterator[Block]:
     """What jobs have in common, such as a home that none can use, is told once."""
     told: list[Block] = list(results.first.repairs)
     for name, result in results.by_job.items():
-        cautions = Lines(
-            "Caution", [a for a in result.assumed if isinstance(a, Caution)], most=None
-        )
+        cautions = Lines("Caution", result.cautions, most=None)
         new = [b for b in (*result.attention, *result.repairs) if b not in told]
         told += new
         if blocks := [b for b in (*new, cautions) if b.show & Show.BRIEF and has_content(b)]:

@@ -38,7 +38,7 @@ def request_for(job: Job[Any, Any], study: Study, store: Store | None = None) ->
 
 def price_list(study: Study, store: Store) -> Iterator[str]:
     """The study's equipment in sentences, and each value that a job was run with instead."""
-    equipment = context_of(study).equipment
+    equipment, sections = context_of(study).equipment, study.sections()
     money = f" {equipment.currency}" if equipment.currency else ""
     yield (
         f"Array: {equipment.pv_cost:,g}{money} per kW, for {equipment.pv_life_years:g} years. "
@@ -51,13 +51,17 @@ def price_list(study: Study, store: Store) -> Iterator[str]:
             _flat(job.equipment_values(equipment, store)),
             _flat(job.stored_settings(store)),
         )
-        overrides = [
-            f"{key}: {_shown(used[key])} (the study sets {_shown(value)})"
-            for key, value in shared.items()
-            if used.get(key, value) != value
-        ]
+        stated = _flat(given(sections[job.name]))
+        overrides, followed = list[str](), list[str]()
+        for key, value in shared.items():
+            if used.get(key, value) != value:
+                is_followed = job.follows in sections and key not in stated
+                said = f"{key}: {_shown(used[key])} (the study sets {_shown(value)})"
+                (followed if is_followed else overrides).append(said)
         if overrides:
             yield f"[{job.name}] overrides {', '.join(overrides)}."
+        if followed:
+            yield f"[{job.name}] follows [{job.follows}] in {', '.join(followed)}."
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -33,7 +33,7 @@ from firmsun_jobs.size.fit import fit_models
 from firmsun_jobs.size.stages import simulate_curves
 from firmsun_jobs.size.stored import NUMBERS, stored_curves
 from firmsun_schemas import Store
-from firmsun_schemas.sizing import CURVES
+from firmsun_schemas.sizing import CURVES, SIZES
 from firmsun_schemas.sweep import (
     CURVES_GROUP,
     GROUP,
@@ -192,7 +192,12 @@ def _curves(run: Run, settings: SizingSettings) -> Table:
 
     fit_keys = FIT_KEYS | {"seed"} if settings.method == "gan" else FIT_KEYS
     models = fit_models(run, settings, group(fit_keys))
-    return simulate_curves(run, settings, models, group(_BEHIND_CURVES))
+    curves = CURVES.under(group(_BEHIND_CURVES))
+    if run.store.is_finished(curves) and not run.settings.retry_failed:
+        return curves  # with its roofs' shares, at whatever prices they were chosen
+    if not curves.group and (sized_with := made_with(run.store, SIZES)):
+        settings = settings.model_copy(update={key: sized_with[key] for key in CHOICE_KEYS})
+    return simulate_curves(run, settings, models, curves.group)
 
 
 def _choose_all(

@@ -136,6 +136,7 @@ def _plan(
 def _interpolate(
     marginal_value: Floats, regime: Place, kind: Place, step: int, out: Floats
 ) -> None:
+    """Add to `out` the marginal values at a step's regime and price class, bilinearly."""
     down, across = regime.share[step], kind.share[step]
     for row, row_share in ((regime.low[step], 1 - down), (regime.high[step], down)):
         for price_class, share in ((kind.low[step], 1 - across), (kind.high[step], across)):

@@ -55,6 +55,7 @@ def fill_prices(billing: Billing, by_period: Floats, first: int, prices: Floats)
 
 @internal
 def _slope(limits: Floats, prices: Floats, kwh: Floats, period: int, swing_kwh: float) -> float:
+    """A period's mean price per kWh, from `swing_kwh` below its energy to as much above."""
     if prices.shape[1] == 1:
         return float(prices[period, 0])
     own_kwh = kwh[period]

@@ -23,6 +23,12 @@ def monthly_bills(billing: Billing, grid_kw: Floats) -> Floats:
 
 @compiled
 def _bills(billing: Billing, grid_kw: Floats) -> Floats:
+    """Each month's bill, by the module's equation, for whole years from January.
+
+    Under net metering, a period's net kWh is what it bought less what it sold and less its credit
+    from the month before; a surplus becomes the next month's credit. December adds any shortfall
+    against the yearly minimum, and pays for the year's remaining surplus.
+    """
     bought_kwh, sold_kwh, peaks_kw, bills = metered(billing, grid_kw)
     paid = surplus_kwh = 0.0
     credit_kwh = np.zeros(bought_kwh.shape)
@@ -106,6 +112,7 @@ def energy_charge(limits_kwh: Floats, prices: Floats, by_period_kwh: Floats) -> 
 
 @internal_loop
 def demand_charge(billing: Billing, peaks_kw: Floats) -> float:
+    """The sum of each demand period's tiered price on its peak. [currency/month]"""
     charge = 0.0
     for row, peak_kw in enumerate(peaks_kw):
         charge += _tiered(billing.demand_limits_kw, billing.demand_prices, row, peak_kw)
@@ -123,6 +130,7 @@ def carry(billing: Billing, month: int, net_kwh: Floats, credit_kwh: Floats) -> 
 
 @internal_loop
 def _tiered(limits: Floats, prices: Floats, row: int, amount: float) -> float:
+    """The price of an amount, where each tier holds the part up to its limit."""
     charge, below = 0.0, 0.0
     for tier in range(prices.shape[1]):
         within = min(amount, limits[row, tier])

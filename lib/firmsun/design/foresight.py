@@ -190,6 +190,7 @@ def _best_caps_kw(year: Year, plan: _Prices) -> Floats:
 
 @compiled
 def _monthly_costs(billing: Billing, prices: Floats, grid_kw: Floats) -> Floats:
+    """Each month's demand charges, plus its energy at the `(step, 2)` prices to buy and sell."""
     peaks_kw = metered(billing, grid_kw)[2]
     costs = np.zeros(len(peaks_kw))
     for month in range(len(costs)):

@@ -67,6 +67,7 @@ def energy_plan(rules: Rules, prices: Floats, net_kw: Floats, pv_kw: Floats) -> 
 
 @internal
 def _is_flat(prices: Floats) -> bool:
+    """Whether the prices to buy and to sell are the same in every step."""
     for step in range(len(prices)):
         if prices[step, 0] != prices[0, 0] or prices[step, 1] != prices[0, 1]:
             return False

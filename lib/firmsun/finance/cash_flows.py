@@ -53,7 +53,7 @@ class Finance:
     """The cash-flow model under some settings.
 
     `by_annuity` is the convention of the energy-hub paper. Each part is paid for by an annuity
-    over its own life, so the payback is the price over the first year's saving, however long.
+    over its own life, so the payback is the price over a mean year's saving, however long.
     """
 
     settings: MoneySettings
@@ -87,6 +87,11 @@ class Finance:
         """The equal amount each year that has this present value."""
         return present_value / float(self.discount_factors[1:].sum())
 
+    @property
+    def mean_price_level(self) -> float:
+        """The equal yearly bill whose present value is that of a growing one, which starts at 1."""
+        return self.levelised(self.value_of_saving)
+
     def mean_over_life(self, by_year: Floats) -> float:
         """A mean in which each year counts as much as its saving does in the present value."""
         return (
@@ -119,7 +124,10 @@ class Finance:
         flows = np.empty(self.years + 1)
         flows[0] = incentives - capital
         flows[1:] = bill_savings * self.price_levels - self.operating_cost(bought)
-        simple_payback = -flows[0] / flows[1] if capital and flows[1] > 0 else np.nan
+        saving = self.mean_over_life(bill_savings * np.ones(self.years)) - self.operating_cost(
+            bought
+        )
+        simple_payback = -flows[0] / saving if capital and saving > 0 else np.nan
         for cost, life_years in (
             (bought.battery_cost, bought.battery_life_years),
             (bought.generator_cost, bought.generator_life_years),
@@ -154,14 +162,12 @@ class Finance:
 def payback_years(flows: Floats, capital_cost: float) -> float:
     """When the purchase has first come back, undiscounted, with each year's flow spread evenly.
 
-    It is 0 if incentives pay for all of it, and NaN if nothing is bought or its life makes a loss.
+    It is NaN if nothing is bought or its life makes a loss, and else 0 if incentives pay for it.
     """
-    if not capital_cost:
+    if not capital_cost or (balance := np.cumsum(flows))[-1] < 0:
         return np.nan
     if flows[0] >= 0:
         return 0.0
-    if (balance := np.cumsum(flows))[-1] < 0:
-        return np.nan
     year = int(np.argmax(balance >= 0))
     return float(year - balance[year] / flows[year])
 

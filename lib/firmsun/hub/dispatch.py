@@ -67,6 +67,7 @@ def dispatch(
 
 @compiled
 def _most_sold_kwh(market: Market, step: int, pv_kw: float) -> float:
+    """The most that a step may export. A feed-in tariff pays only for the array's output."""
     most_kwh = market.max_export_kwh if market.sell[step] > 0 or market.dumps else 0.0
     if market.solar_only[step]:
         return float(min(most_kwh, pv_kw * market.pv_kwh_per_kw[step]))

@@ -44,11 +44,11 @@ if TYPE_CHECKING:
 
 # Carbon within this share of the load's own is the solvers' rounding.
 _ROUNDING = 1e-7
-_LEAST_SIZE = 1e-6  # kW or kWh; so is anything smaller
+_LEAST_SIZE = 1e-6  # kW or kWh; a smaller part is rounding too, and has no fixed cost
 
 
 class Figures(NamedTuple):
-    """One system. Money, energy and carbon are a year's, but for the capital and present value.
+    """One system. Money, energy and carbon are per year, except the capital and present value.
 
     If the system degrades, the yearly figures are those of its mean age. `annual_saving` is the
     bill without the system, less the bill and the O&M with it. `net_present_value` and

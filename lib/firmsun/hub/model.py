@@ -125,8 +125,7 @@ class Problem:
     @cached_property
     def solar_price(self) -> float:
         """The O&M of a solar kWh that is used, against a tariff that may grow."""
-        finance = self.finance
-        return self.settings.pv_upkeep_per_kwh / finance.levelised(finance.value_of_saving)
+        return self.settings.pv_upkeep_per_kwh / self.finance.mean_price_level
 
     @property
     def hours_per_year(self) -> float:

@@ -15,7 +15,7 @@ def as_discharge_factor(efficiency: Any) -> float:
     with suppress(TypeError, ValueError):
         if 0 < float(efficiency) <= 1:
             return 1 / float(efficiency)
-    raise ValueError("discharge_efficiency must be a number above 0 and at most 1")
+    raise ValueError("must be a number above 0 and at most 1")
 
 
 DISCHARGE_EFFICIENCY = "kWh delivered per kWh drawn from the cells (1 / eta_d)."

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Annotated, Any, TypeVar, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic.fields import FieldInfo
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -65,7 +72,13 @@ class Settings(BaseModel):
                 if name in given:
                     raise ValueError(f"{spelt.name} and {name} state the same thing; give one")
                 value = given.pop(spelt.name)
-                given[name] = spelt.convert(value) if spelt.convert else value
+                try:
+                    given[name] = spelt.convert(value) if spelt.convert else value
+                except ValueError as error:  # raised as the setting's own, so that it is named
+                    problem: Any = {"type": "value_error", "loc": (name,), "ctx": {"error": error}}
+                    raise ValidationError.from_exception_data(
+                        name, [problem | {"input": value}]
+                    ) from None
         return given
 
     @field_validator("*", mode="before")

@@ -124,7 +124,10 @@ def whole_years(trace: Trace, anchor: np.datetime64, *, leap_days: bool = True) 
 
 
 def _balanced_days(dates: Dates) -> tuple[Ints, Ints]:
-    """The latest places in `dates` with each date of the year equally often, and their years."""
+    """The latest places in `dates` with each date of the year equally often, and their years.
+
+    Unlike `latest_by_date`, it repeats no day: the hub runs through them in order, as one cycle.
+    """
     of_year = calendar_day(dates)
     seen = np.bincount(of_year, minlength=LEAP_YEAR_DAYS)
     years = max(1, int(np.quantile(seen, _ABSENT_DATES)))

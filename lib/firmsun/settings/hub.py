@@ -65,7 +65,7 @@ class HubSettings(GrowthSettings, MoneySettings):
     battery_cost: float = like(MoneySettings, "battery_cost", 650.0)
     battery_upkeep_per_kwh: float = like(MoneySettings, "battery_upkeep_per_kwh", 13.0)
     battery_efficiency: Annotated[float, Superseded] = Field(
-        0.99, ge=0.1, le=1, description="Efficiency of charging, and again of discharging."
+        0.99, ge=0.1, le=1, description="Efficiency each way, where the next two are not given."
     )
     battery_charge_efficiency: float | None = Field(
         None, ge=0.1, le=1, description="kWh stored per kWh taken in; 0.99 in the paper."
