@@ -51,7 +51,7 @@ TESTS = {
     ],
     "hub": ["lib/test_hub*.py", "figures/test_hub.py"],
     "matching": ["lib/test_matching.py", OTHER, "jobs/test_match.py"],
-    "arbitrage": ["lib/test_arbitrage_*.py", OTHER],
+    "arbitrage": ["lib/test_arbitrage_*.py", OTHER, "jobs/test_experiments.py"],
     "predictability": ["lib/test_smoothing_battery.py", "lib/test_predictability.py", OTHER],
     "sizing": [
         *(f"lib/test_{name}.py" for name in ("simulation", "seasonal", "sizing", "calibration")),

@@ -38,6 +38,7 @@ def test_arbitrages_errors_scenarios_and_dispatch(cli, tmp_path):
     )
     sample, test = open_store(out, "price_forecasts"), open_store(out, "arbitrage")
     steps = sample.sizes["sample_time"]
+    assert test["time"][steps] - test["time"][0] == np.timedelta64(7, "D")
     np.testing.assert_allclose(sample["actual"], test["price"][:steps], rtol=1e-6)
     np.testing.assert_array_equal(sample["sample_time"], test["time"][:steps])
     low, high = np.quantile(sample["scenario_price"], [0, 1], axis=0)

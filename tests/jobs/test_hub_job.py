@@ -107,7 +107,7 @@ def test_hourly_files_reach_each_step_in_their_own_units(cli, fleet, meter, tmp_
     assert home["carbon_without_system_kg"] == pytest.approx(fleet[0].load_kw @ carbon / 1000, 1e-4)
     assert "another year" in "".join(home["notes"])
     write(tmp_path / "p.csv", "2023", "price (USD/kWh)", 2 * price)
-    assert "prices was" in cli("hub", meter, *files, *options).data["error"]
+    assert "the prices files have changed" in cli("hub", meter, *files, *options).data["error"]
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_a_changed_layout_does_not_pass_for_the_stored_one(cli, rows, file, tmp_
     layout.write_text(f'[columns]\n"{column}" = "pv kW"')
     assert cli(*asked).code == cli(*asked).code == 0
     layout.write_text(f'[columns]\n"{column}" = "pv W"')
-    assert "layout was" in cli(*asked).data["error"]
+    assert "the layout files have changed" in cli(*asked).data["error"]
 
 
 @pytest.mark.slow

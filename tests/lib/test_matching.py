@@ -1,3 +1,6 @@
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ from scipy.stats import binom, norm
 from benchmarks.matching_paper import mixture_heuristic, moment_program
 from firmsun import FirmsunError, InputError
 from firmsun.matching import MatchSettings, SlotPower, Terms, backtest, match, programs
-from firmsun.matching.models import Empirical, Mixtures, Seasonal, covered_probability
+from firmsun.matching.models import Empirical, Mixtures, Oracle, Seasonal, covered_probability
 from firmsun.matching.slots import sample_slots
 from firmsun.readers import Series
 
@@ -333,3 +336,9 @@ def test_the_default_blends_the_season_with_all_days_and_catches_up():
     assert need == pytest.approx(1.3 * (4 * 1) ** 0.5, rel=1e-4)
     behind = run(solar, load, method="seasonal", margin=1).shares.sum() / 0.04
     assert behind == pytest.approx(np.exp(0.04 * (30 - 0.07 * 89)), rel=0.05)
+
+
+def test_a_program_is_posed_up_to_its_limit_of_coefficients():
+    supply, most = SimpleNamespace(kw=np.empty((5, 2, 100))), programs.MAX_COEFFICIENTS // 1000
+    oracle = Mock(spec=Oracle)
+    assert [programs.fits_a_program(supply, n, oracle) for n in (most, most + 1)] == [True, False]

@@ -91,6 +91,11 @@ def test_the_period_is_found_under_noise_and_trend(period):
     assert find_period(series, 96) == pytest.approx(period, rel=0.02)
 
 
+def test_a_cycle_that_noise_drowns_is_no_period():
+    with pytest.raises(InputError, match="no period"):
+        find_period(0.35 * wave(100_000, 96) + noise(100_000), 96)
+
+
 def test_two_peaks_a_day_are_still_a_daily_period():
     assert find_period(wave(6000, 48) + 0.6 * wave(6000, 96) + 0.3 * noise(6000), 96) == 96
 

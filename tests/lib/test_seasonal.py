@@ -9,6 +9,7 @@ from firmsun.model import prepare_home
 from firmsun.sizing.margins import shipped_margins
 from firmsun.sizing.required import required_sizes_kw
 from firmsun.sizing.simulation import running_years
+from firmsun.sizing.spare import SizedHome
 from tests.reference import running_metrics
 
 
@@ -138,3 +139,14 @@ def test_what_lies_outside_the_learnt_margins_is_said(fleet):
     assert codes(method="boosting", target=0.3) == []
     sun = fleet[0].pv_kw_per_kw * np.where(np.arange(8760) < 1000, 0.1, 1)
     assert codes(replace(fleet[0], pv_kw_per_kw=sun)) == ["unlearnt_climate"]
+
+
+def test_a_home_spares_as_much_solar_as_its_target_allows(fleet):
+    trace, noon = fleet[0], np.isin(np.arange(24), range(10, 15))
+    size, settings = size_home(trace), SizingSettings()
+    home = SizedHome(prepare_home(trace), size.pv_kw, size.battery_kwh, settings)
+    shares = home.spare_shares(noon.astype(float), 0.005)
+    allowed = np.maximum(home._failed_shares(np.zeros(12), noon), 0.03) + 0.005
+    assert shares[11] < shares[5]
+    assert (home._failed_shares(shares, noon) <= allowed).all()
+    assert (home._failed_shares(np.minimum(1.2 * shares, 1), noon) > allowed).any()
