@@ -92,6 +92,7 @@ nav:
       - Report: evidence/report.md
       - Studies: evidence/studies.md
       - Clusters: evidence/clusters.md
+      - Tests: evidence/tests.md
   - Reference:
       - Commands and settings: settings.md
       - Store: store.md

@@ -37,7 +37,7 @@ TESTS = {
     ],
     "sites": ["lib/test_sites.py", "lib/test_sessions.py"],
     "scenarios": ["lib/test_generators.py", "lib/test_bills.py", "lib/test_arma.py"],
-    "finance": [*DESIGN, "figures/test_hub.py", "lib/test_hub.py"],
+    "finance": [*DESIGN, "figures/test_hub.py", "lib/test_hub.py", OTHER],
     "bills": [
         "lib/test_monthly_bills.py",
         "lib/test_tariffs.py",

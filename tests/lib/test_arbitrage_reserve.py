@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from firmsun import SizingSettings
-from firmsun.arbitrage.reserve import outage_need_kwh
+from firmsun.arbitrage.reserve import outage_need_kwh, power_per_h
 
 
 def test_the_outage_need_equals_a_simulation_from_every_start(fleet):
@@ -17,3 +17,10 @@ def test_the_outage_need_equals_a_simulation_from_every_start(fleet):
         needs.append(peak)
     expected = np.quantile(needs, sizing.confidence)
     assert outage_need_kwh(trace, 6, hours, sizing) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("capacity_kwh", [0.5, 10, 30, 100, 777])
+def test_a_battery_trades_at_its_own_power_or_just_under_its_connections(capacity_kwh):
+    from_grid_kw = capacity_kwh * power_per_h(capacity_kwh, SizingSettings(), 12) / 0.99
+    most_kw = min(capacity_kwh, 12)
+    assert 0.84 * most_kw <= from_grid_kw <= most_kw + 1e-9

@@ -6,7 +6,12 @@ from benchmarks.arma_fitters import exact_bic
 from firmsun.model import prepare_home
 from firmsun.scenarios import arma
 from firmsun.scenarios.arma_fit import fit_batched, fit_statsmodels
-from firmsun.scenarios.decomposition import decompose
+from firmsun.scenarios.decomposition import _daily_cycle, decompose
+
+
+def test_a_steady_rise_is_no_part_of_the_daily_cycle():
+    cycle, rise = np.sin(np.arange(24) * np.pi / 12), np.linspace(0, 500, 720).reshape(30, 24)
+    assert _daily_cycle(rise + cycle[None]) == pytest.approx(cycle, abs=1e-9)
 
 
 def test_decomposition_recovers_a_known_cycle():

@@ -342,3 +342,10 @@ def test_a_program_is_posed_up_to_its_limit_of_coefficients():
     supply, most = SimpleNamespace(kw=np.empty((5, 2, 100))), programs.MAX_COEFFICIENTS // 1000
     oracle = Mock(spec=Oracle)
     assert [programs.fits_a_program(supply, n, oracle) for n in (most, most + 1)] == [True, False]
+
+
+def test_contracts_for_a_month_are_for_its_next_middle(monkeypatch):
+    to_june = np.ones((1, 181))
+    monkeypatch.setattr("firmsun.matching.contracts.match_on", lambda days, middle, *_: str(middle))
+    middles = [run(to_june, to_june, month=month) for month in (7, 6, 1)]
+    assert middles == ["2023-07-15", "2024-06-15", "2024-01-15"]

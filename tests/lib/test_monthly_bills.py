@@ -1,5 +1,7 @@
 """Bills against SAM's, and as a linear program."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -100,3 +102,16 @@ def test_the_marginal_price_is_the_mean_over_a_swing_through_the_tiers(
     assert marginal_prices(billing, 0, *totals, 40.0, np.zeros(1)).ravel() == pytest.approx(
         [price, 0.04]
     )
+
+
+def test_the_linear_program_pays_exports_their_hourly_prices(fleet, tmp_path):
+    prices = np.random.default_rng(0).uniform(0, 0.08, 8760)
+    tariff = replace(tariff_of(tmp_path, "price = 0.1"), export_price=prices)
+    home = prepare_home(fleet[0], "fill", tariff=tariff)
+    grid_kw = home.load_kw.ravel() - 7 * home.pv_kw_per_kw.ravel()
+    bought_kw, sold_kw = grid_kw.clip(0), (-grid_kw).clip(0)
+    bill, constraints = bill_program(
+        home.grid.billing, cp.Constant(bought_kw), cp.Constant(sold_kw)
+    )
+    least = cp.Problem(cp.Minimize(bill), constraints).solve(solver="HIGHS")
+    assert least == pytest.approx(0.1 * bought_kw.sum() - prices @ sold_kw)
