@@ -19,6 +19,11 @@ def copy_table(source: Store, target: Store, table: Table, basis: str | None = N
     target.record(table, source.settings(table), basis)
 
 
+def copy_batch(source: Store, target: Store, table: Table, batch: slice) -> None:
+    """One of the target's batches, from a store that has the same homes in any batches."""
+    target.write_rows(table, batch, source.read_rows(table, batch))
+
+
 def copy_group(source: Store, target: Store, group: str) -> None:
     """A group and all below it. It counts as there from the last step."""
     target.drop_consolidated()

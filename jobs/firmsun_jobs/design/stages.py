@@ -52,10 +52,10 @@ def design_fleet(run: Run, question: Question) -> None:
         },
     )
     run_stage(run, stage)
-    designs, sums = run.store.open(DESIGNS.group), np.zeros((2, HOURS_PER_YEAR))
+    sums = np.zeros((2, HOURS_PER_YEAR))
     for batch in run.store.batches:
         for total, name in zip(sums, ("hourly_load_kw", "hourly_grid_kw"), strict=True):
-            total += np.nansum(designs[name][batch].values, axis=0, dtype=float)
+            total += np.nansum(run.store.column(DESIGNS, name, batch), axis=0, dtype=float)
     run.write_table(FLEET_LOAD, question.record, {"load_kw": sums[0], "grid_kw": sums[1]})
 
 

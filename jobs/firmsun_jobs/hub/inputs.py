@@ -22,7 +22,7 @@ from firmsun_jobs.design.tariffs import (
     manifest_tariffs,
     read_tariffs,
 )
-from firmsun_jobs.ingest.stored import stored_trace
+from firmsun_jobs.ingest.stored import sample_traces, usable_homes
 from firmsun_jobs.ingest.traces import stored_reading
 from firmsun_jobs.job import Request
 from firmsun_jobs.runtime.inputs import beside, fingerprint, list_inputs, local_file
@@ -149,16 +149,13 @@ def _try_on_first_home(run: Run, settings: HubSettings, tariffs: Tariffs) -> Non
     Some faults show only on a home's steps. Where just some tariffs have one, their homes say so.
     """
     store, faults, is_slow = run.store, [], False
-    statuses = store.statuses(TRACES).tolist() if store.is_finished(TRACES) else []
-    first = statuses.index("ok") if "ok" in statuses else None
-    rows = [] if first is None else store.read_rows(TRACES, slice(first, first + 1))
+    first = sample_traces(store, usable_homes(store), 1) if store.is_finished(TRACES) else []
     billed = [tariff for tariff in tariffs.by_address.values() if tariff.rates]
     for tariff in billed:
         try:
             check_linear(tariff)
-            for row in rows:
-                problem = problem_for(stored_trace(row.home, row.values), settings, tariff)
-                is_slow |= problem.needs_billing
+            for trace in first:
+                is_slow |= problem_for(trace, settings, tariff).needs_billing
         except InputError as error:
             if kind_of(message(error)) in ("not_a_linear_tariff", "periods_within_steps"):
                 faults.append(message(error))

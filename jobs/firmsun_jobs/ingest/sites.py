@@ -44,6 +44,7 @@ from firmsun_jobs.runtime.spelling import say
 from firmsun_jobs.runtime.stages import Stage, Values, run_stage
 from firmsun_jobs.runtime.stored_notes import notes_values
 from firmsun_schemas import Store
+from firmsun_schemas.copying import copy_batch
 from firmsun_schemas.sites import SITES
 from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.tables import stored_tables
@@ -178,11 +179,7 @@ def _copy_sites(run: Run, source: Store) -> None:
             for d, n in zip(SITES.variables[name].dims[1:], shape, strict=True)
         }
         store.declare(SITES, plain(record), sizes)
-    move_batches(run, "", partial(_copy_batch, source, store), store.pending(SITES))
-
-
-def _copy_batch(source: Store, store: Store, batch: slice) -> None:
-    store.write_rows(SITES, batch, source.read_rows(SITES, batch))
+    move_batches(run, "", partial(copy_batch, source, store, SITES), store.pending(SITES))
 
 
 def _faces(path: Path, _: ReadSettings) -> dict[str, list[Face]]:
@@ -222,8 +219,8 @@ def _roof(site: SiteFiles, face: Face, trace: Trace, notes: list[str]) -> Roof:
             pv_kw_per_kw, assumed = on_calendar(solar, trace.calendar)
         # A face that is turned from the sun rightly peaks low.
         found = [*(n for n in solar.notes if face.file or _kinds([n]) != ["low_peak"]), *assumed]
-        job_notes = (note for note in found if placed("solar", note) not in trace.notes)
-        notes += [placed(f"roof {face.roof}", note) for note in job_notes]
+        new_notes = (note for note in found if placed("solar", note) not in trace.notes)
+        notes += [placed(f"roof {face.roof}", note) for note in new_notes]
     return Roof(
         name=face.roof,
         pv_kw_per_kw=pv_kw_per_kw,

@@ -19,7 +19,7 @@ from firmsun_jobs.runtime.records import differences, follow_store, is_made_with
 from firmsun_jobs.runtime.reused_rows import settled_homes
 from firmsun_jobs.runtime.run import Run
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.copying import copy_table
+from firmsun_schemas.copying import copy_batch, copy_table
 from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.table import Row
 
@@ -131,9 +131,5 @@ def _copy_batches(run: Run, source: Store, record: Mapping[str, Any]) -> None:
     if not (run.holds(TRACES, record) and store.is_finished(TRACES)):
         declare_traces(run, record, source.homes(), int(source.column(TRACES, "step_count").max()))
         store_sources(store, stored_sources(source))
-        move_batches(run, "copy", partial(_copy_batch, source, store), store.pending(TRACES))
+        move_batches(run, "copy", partial(copy_batch, source, store, TRACES), store.pending(TRACES))
         store.await_written(TRACES)
-
-
-def _copy_batch(source: Store, store: Store, batch: slice) -> None:
-    store.write_rows(TRACES, batch, source.read_rows(TRACES, batch))

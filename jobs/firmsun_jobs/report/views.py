@@ -37,7 +37,7 @@ from firmsun_schemas.table import Table
 from firmsun_schemas.tables import TABLES
 from firmsun_schemas.validation import COMPARISON
 
-_MAX_ATTENTION, _MAX_CHARACTERS = 8, 230
+_MAX_ATTENTION = 8
 
 
 def report_views(store: Store) -> list[View]:

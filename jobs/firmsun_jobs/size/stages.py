@@ -26,15 +26,16 @@ from firmsun_jobs.size.groups import Membership, size_groups
 from firmsun_jobs.size.stored import NUMBERS, choice_sizes, choice_values, stored_curves
 from firmsun_schemas import Store
 from firmsun_schemas.sites import GROUPS, SITES
-from firmsun_schemas.sizing import ARMA_MODELS, CURVES, GAN_WEIGHTS, GMM_MODELS, SIZES
+from firmsun_schemas.sizing import CURVES, SIZES
 from firmsun_schemas.table import Row, Table
+from firmsun_schemas.tables import SIZING_TABLES
 
 _SHORT_SCENARIO_STEPS = 20_000_000
 
 
 def settled_sizing(run: Run, settings: SizingSettings) -> SizingSettings:
     """With what was not given as the store has it, and refused if no home could be sized so."""
-    record = made_with(run.store, ARMA_MODELS, GMM_MODELS, GAN_WEIGHTS, CURVES, SIZES)
+    record = made_with(run.store, *SIZING_TABLES)
     if record and run.store.settings(CURVES) is None:  # nothing has been simulated yet
         record["backend"] = SizingSettings().backend
     methods.check_settings(settings := follow_store(settings, record))

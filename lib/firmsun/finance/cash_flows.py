@@ -124,17 +124,18 @@ class Finance:
         flows = np.empty(self.years + 1)
         flows[0] = incentives - capital
         flows[1:] = bill_savings * self.price_levels - self.operating_cost(bought)
-        saving = self.mean_over_life(bill_savings * np.ones(self.years)) - self.operating_cost(
-            bought
-        )
-        simple_payback = -flows[0] / saving if capital and saving > 0 else np.nan
         for cost, life_years in (
             (bought.battery_cost, bought.battery_life_years),
             (bought.generator_cost, bought.generator_life_years),
         ):
             if cost:
                 flows += cost * self._replacements(life_years)
-        payback = abs(float(simple_payback)) if self.by_annuity else payback_years(flows, capital)
+        if self.by_annuity:
+            saving = self.mean_over_life(bill_savings * np.ones(self.years))
+            saving -= self.operating_cost(bought)
+            payback = (capital - incentives) / saving if capital and saving > 0 else np.nan
+        else:
+            payback = payback_years(flows, capital)
         return CashFlows(flows, capital, incentives, float(flows @ self.discount_factors), payback)
 
     def operating_cost(self, bought: Purchase) -> float:
