@@ -83,7 +83,7 @@ def search(homes: list[Trace], tariff: Tariff, name: str) -> None:
     losses = []
     for home, survival in product(homes, (None, 0.95)):
         chooser = chooser_for(home, tariff, DesignSettings(survival=survival), (), None)
-        value, system, *_ = chosen(chooser)[0]
+        value, system, *_ = chosen(chooser).choice
         cost = max(sum(part.cost for part in system.parts), 1000)
         losses.append((brute_force(chooser.appraiser, system, 13) - value) / cost)
     report(

@@ -83,7 +83,7 @@ def size_fleet(
     with output.open([SIZE.name, request.settings, meters, in_memory], [*paths, *metered]) as run:
         asked = SIZE.read_inputs(run, request)
         if paths:
-            SIZE.load_homes(run, meters)
+            SIZE.load_homes(run, request)
         else:
             ingest_traces(run, homes)
         return _sizes(run.store, SIZE.complete(run, asked).data)

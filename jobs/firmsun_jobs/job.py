@@ -149,13 +149,17 @@ class Job(ABC, Generic[JobSettings, JobInputs]):
             main, *others = (replace(self.result(store, a), assumed=a.assumed) for a in answers)
         return published(run, main, main.assumed, *others)
 
+    def window_minutes(self, request: Request[JobSettings]) -> int | None:
+        """The shortest time over which its tariffs meter power, if that bears on the step."""
+        return None
+
     # As a command
 
     def commands(self) -> Sequence[Command]:
         """Its own command, and then any that work on its results."""
         return [Command(self.name, self.command, self.common)]
 
-    def load_homes(self, run: "Run", meters: Meters) -> None:
+    def load_homes(self, run: "Run", request: Request[JobSettings]) -> None:
         """Bring the command's homes into the store. A study does that once, for all its jobs."""
         return
 
@@ -167,7 +171,7 @@ class Job(ABC, Generic[JobSettings, JobInputs]):
         files = [*named_files(request.settings), *named_files(request.meters)]
         with output.open([self.name, request.settings, request.meters], files) as run:
             inputs = self.read_inputs(run, request)
-            self.load_homes(run, request.meters)
+            self.load_homes(run, request)
             yield run, inputs
 
     def run_command(self, output: Output, request: Request[JobSettings]) -> Result:

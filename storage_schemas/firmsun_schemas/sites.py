@@ -1,8 +1,6 @@
 """The tables of real sites: what each home has beside its meter, and groups of homes."""
 
-from dataclasses import replace
-
-from firmsun_schemas.table import TEXT, Table, Variable, as_json, per_home, precise
+from firmsun_schemas.table import TEXT, Table, Variable, as_json, newer, per_home, precise
 
 _SINCE = "since 1970 in standard time"
 SITES = Table(
@@ -20,22 +18,32 @@ SITES = Table(
         "session_kwh": precise("kWh", "what it takes from the charger", "session"),
         "charger_kw": precise("kW", "power of the charger"),
         "car_battery_kwh": precise("kWh", "the car's battery"),
-        "car_charging": per_home(None, "at-once, solar or two-way", dtype=TEXT),
+        "car_charging": per_home(None, "at-once, solar, two-way or cheapest", dtype=TEXT),
         "site_notes": per_home(None, "repairs and assumptions, one a line", dtype=TEXT),
         "site_notes_json": as_json("the notes"),
     },
     prefix="site_",
 )
 
-# What a sizing and a design hold of a site. `charging` runs at-once, solar, two-way.
+# What a sizing and a design hold of a site. `charging` runs at-once, solar, two-way
+# and, in a design, cheapest.
 CHOICES = {
-    name: replace(precise(units, description, dim), optional=True)
+    name: newer(precise(units, description, dim))
     for name, units, description, dim in (
         ("roof_pv_kw", "kW", "array on each face; NaN without a table of roofs", "roof"),
-        ("charging_pv_kw", "kW", "array with the car at-once, solar and two-way", "charging"),
+        (
+            "charging_pv_kw",
+            "kW",
+            "array with the car at-once, solar, two-way, cheapest",
+            "charging",
+        ),
         ("charging_battery_kwh", "kWh", "battery, likewise", "charging"),
         ("charging_cost", "currency", "capital cost, likewise", "charging"),
     )
+}
+ADDED = {
+    "added_pv_kw": newer(precise("kW", "array to buy")),
+    "added_battery_kwh": newer(precise("kWh", "battery to buy")),
 }
 
 

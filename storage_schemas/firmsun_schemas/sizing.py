@@ -1,7 +1,16 @@
 """The tables of a sizing study. They share the root group, so one `open_zarr` shows them all."""
 
-from firmsun_schemas.sites import CHOICES
-from firmsun_schemas.table import MINUTES_SINCE_1970, TEXT, Table, Variable, as_json, per_home
+from firmsun_schemas.sites import ADDED, CHOICES
+from firmsun_schemas.table import (
+    MINUTES_SINCE_1970,
+    TEXT,
+    Table,
+    Variable,
+    as_json,
+    newer,
+    per_home,
+    precise,
+)
 
 TRACES = Table(
     "traces",
@@ -15,6 +24,9 @@ TRACES = Table(
         "utc_offset_minutes": per_home("min", "standard time less UTC; NaN if unknown"),
         "max_pv_kw": per_home("kW", "the home's own roof limit; NaN if none", dtype="float64"),
         "max_battery_kwh": per_home("kWh", "its own battery limit; NaN if none", dtype="float64"),
+        "existing_pv_kw": newer(precise("kW", "the array that its manifest says it has; else NaN")),
+        "existing_battery_kwh": newer(precise("kWh", "the battery, likewise")),
+        "generation_kw": newer(precise("kW", "the array that its files show; NaN if none")),
         "notes": per_home(None, "repairs and assumptions made in reading, one a line", dtype=TEXT),
         "notes_json": as_json("the notes"),
     },
@@ -79,9 +91,10 @@ SIZES = Table(
     "sizes",
     "The cheapest robust system, the curves that it lies on, and any alternative to it.",
     {
-        "pv_kw": per_home("kW", "array to install", dtype="float64"),
-        "battery_kwh": per_home("kWh", "battery to install", dtype="float64"),
-        "cost": per_home("currency", "capital cost, in the prices' currency", dtype="float64"),
+        "pv_kw": per_home("kW", "array, with any that exists", dtype="float64"),
+        "battery_kwh": per_home("kWh", "battery, with any that exists", dtype="float64"),
+        "cost": per_home("currency", "capital cost of what is added", dtype="float64"),
+        **ADDED,
         **{
             f"{line}_{part}": per_home(units, f"{noun} along {description}", "knot")
             for line, description in {

@@ -100,3 +100,8 @@ def as_json(what: str) -> Variable:
     """Beside a home's text in words."""
     description = f"{what} as codes and data, in JSON; absent from stores of version 0.1"
     return Variable(("home",), None, description, TEXT, optional=True)
+
+
+def newer(variable: Variable) -> Variable:
+    """One that the stores of earlier releases lack."""
+    return replace(variable, optional=True)

@@ -75,8 +75,8 @@ class ArbitrageJob(Job[ArbitrageSection, "PriceInputs"]):
         section = laid_over(ArbitrageSection, settings, files | {"experiment": experiment})
         return self.run_command(output, Request(section, Meters(inputs=(fleet,) if fleet else ())))
 
-    def load_homes(self, run: "Run", meters: Meters) -> None:
-        for address in meters.inputs:
+    def load_homes(self, run: "Run", request: Request[ArbitrageSection]) -> None:
+        for address in request.meters.inputs:
             from firmsun_jobs.arbitrage.fleet import adopt_fleet
 
             adopt_fleet(run, address)

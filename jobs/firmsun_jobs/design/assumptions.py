@@ -3,8 +3,10 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from firmsun.model import Series
+from firmsun.settings.costs import COSTS
 from firmsun.settings.design import DesignSettings
 from firmsun_jobs.design.inputs import Question
+from firmsun_jobs.design.tariffs import tariff_lines
 from firmsun_jobs.output.homes import whose_defaults
 from firmsun_jobs.output.result import Caution, Salient
 from firmsun_jobs.runtime.spelling import say, words
@@ -15,6 +17,7 @@ _RULES = {
     "auto": "either charges from the grid or exports, whichever suits the tariff",
     "no-export": "may charge from the grid and does not export",
     "solar-only": "charges only from the array and may export",
+    "self-consumption": "only stores surplus solar for the home",
     "free": "may both charge from the grid and export",
 }
 _FREE = "Without `tariff`, energy is free, so a design is the cheapest that rides out the outages."
@@ -26,9 +29,12 @@ def design_assumptions(store: Store, question: Question) -> list[str]:
     used = [
         name for name, kind in priced.items() if kind not in listed and not settings.quoted_cost
     ]
+    before = question.tariff_before and question.tariff_before.rates
+    currencies = [*question.tariffs.currencies, before.currency if before else ""]
     return [
         *(question.tariffs.lines or [Caution(say(_FREE))]),
-        *map(Caution, mixed_currencies([settings.currency, *question.tariffs.currencies])),
+        *(tariff_lines(question.tariff_before, "Today's tariff") if question.tariff_before else ()),
+        *map(Caution, mixed_currencies([settings.currency, *currencies])),
         *_equipment(settings, listed),
         *_method(question),
         *site_assumptions(store, settings),
@@ -50,6 +56,8 @@ def _price(each: float, unit: str, fixed: float, is_listed: bool) -> str:
 
 def _equipment(settings: DesignSettings, listed: Collection[str]) -> Iterator[str]:
     battery, generator = settings.battery, settings.generator
+    if settings.costs:
+        yield f"Costs {settings.costs}, where not given. {COSTS[settings.costs].source}."
     price = _price(settings.pv_cost, "kW", settings.pv_fixed_cost, "panel" in listed)
     yield (
         f"Array: {price} with O&M of {settings.pv_upkeep_per_kw:g} per kW a year, degrading "
@@ -63,6 +71,8 @@ def _equipment(settings: DesignSettings, listed: Collection[str]) -> Iterator[st
         f"years or {settings.cycle_life:,g} cycles. It knows only the past and the tariff, and "
         f"{_RULES[settings.battery_rule]}."
     )
+    least = f"{settings.min_pv_kw:g} kW of array or {settings.min_battery_kwh:g} kWh of battery"
+    yield f"No design buys less than {least}."
     if settings.with_generator or settings.generator_kw:
         price = _price(generator.cost, "kW", generator.fixed_cost, "generator" in listed)
         yield (
@@ -84,6 +94,8 @@ def _method(question: Question) -> Iterator[str]:
         f"year, and {settings.incentive_share:.0%} paid back{rebates}. P50 and P90 are the yearly "
         "savings that half and nine tenths of unseen years exceed."
     )
+    if question.tariff_before:
+        yield "A home that buys an array or a battery changes its tariff. Others keep today's."
     share = f"{settings.critical_share:.0%} of the load"
     critical = "its critical load" if question.critical_load else share
     yield (
@@ -91,6 +103,14 @@ def _method(question: Question) -> Iterator[str]:
         f"which a new system wholly meets {critical}. It is a mean over how households change, "
         "and no promise for any one."
     )
+    availability = settings.battery_availability, settings.pv_availability
+    counted = "The battery and the array are taken always to work, which "
+    counted += "`battery_availability` and `pv_availability` change"
+    if availability != (1, 1):
+        counted = "The battery works in {:.1%} of outages and the array in {:.1%}".format(
+            *availability
+        )
+    yield say(f"{counted}. Without a working battery, the array shuts down.")
     if settings.survival and settings.survival_age != "new":
         yield f"The target of {settings.survival:.1%} holds at the end of the equipment's life."
     carbon = next(iter(question.tariffs.by_address.values())).carbon_g_per_kwh

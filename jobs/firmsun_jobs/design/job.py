@@ -47,10 +47,11 @@ class DesignJob(FleetJob[DesignSection, DesignInputs]):
     view = "On the grid"
     common = (
         "tariff",
+        "costs",
+        "credits",
         "survival",
         "outage_hours",
-        "pv_cost",
-        "battery_cost",
+        "existing_pv_kw",
         "pv_kw",
         "battery_kwh",
     )
@@ -77,6 +78,11 @@ class DesignJob(FleetJob[DesignSection, DesignInputs]):
     ) -> dict[str, Any]:
         growth = given(part(GrowthSettings, study.sizing))
         return growth | super().from_study(section, study, store)
+
+    def window_minutes(self, request: Request[DesignSection]) -> int | None:
+        from firmsun_jobs.design.inputs import window_minutes
+
+        return window_minutes(request.settings, request.meters)
 
     def read_inputs(self, run: "Run", request: Request[DesignSection]) -> DesignInputs:
         from firmsun_jobs.design.inputs import read_question

@@ -14,6 +14,7 @@ from firmsun_jobs.runtime.spelling import words
 from firmsun_jobs.runtime.stored_home import StoredHome
 from firmsun_jobs.runtime.stored_notes import stored_notes, stored_reason
 from firmsun_jobs.size.site_results import home_site_record, home_site_tables
+from firmsun_jobs.size.stored import with_added
 from firmsun_schemas import Store
 from firmsun_schemas.design import DESIGNS
 
@@ -21,7 +22,9 @@ from firmsun_schemas.design import DESIGNS
 def fleet_pictures(store: Store) -> dict[str, Figure]:
     if not (store.column(DESIGNS, "capital_cost") > 0).any():
         return {}
-    shape = "The fleet's load on the grid, with each home's latest year laid on one calendar."
+    shape = (
+        "The fleet's import, today and after, with each home's latest year laid on one calendar."
+    )
     return {shape: plots.load_shape(store), **_pictures(store, None)}
 
 
@@ -32,8 +35,8 @@ def home_blocks(home: StoredHome) -> Iterator[Block]:
         reason = words(stored_reason(row.reason, row.reason_json))
         yield Text(f"No design on the grid: {reason}", is_warning=True)
         return
-    design = row.values
-    columns = design_columns(bool(design["generator_kw"]))
+    design = with_added(row.values)
+    columns = design_columns(design)
     yield DataTable(f"On the grid, under {design['tariff']}", columns, [design])
     yield from home_site_tables(home, design)
     yield Lines("Products", [design["products"]] * bool(design["products"]))
@@ -46,7 +49,7 @@ def home_blocks(home: StoredHome) -> Iterator[Block]:
 def proposal(home: StoredHome) -> Result:
     if (row := home.row(DESIGNS)).status != "ok":
         return no_proposal(ON_GRID, row)
-    store, design = home.store, row.values
+    store, design = home.store, with_added(row.values)
     decision = decision_for(store, design, count_of(1, 1), "In such a year")
     roofs = home_site_record(home, design)["roofs"]
     faces = ", ".join(f"{scaled(r['pv_kw'], 'W')} on {r['roof']}" for r in roofs if r["pv_kw"])

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from firmsun.finance import payback_years
-from firmsun.model import kind_of, restored
+from firmsun.model import Floats, kind_of, restored
 from firmsun.settings.design import DesignSettings
 from firmsun_jobs.design.assumptions import mixed_currencies
+from firmsun_jobs.design.fleet_load import peak_figures, peaks_table
 from firmsun_jobs.design.trial import fleet_survival
 from firmsun_jobs.output.homes import home_records, job_notes, with_homes, with_notes
 from firmsun_jobs.output.notes import by_kind
 from firmsun_jobs.output.result import (
+    ADDED_COLUMNS,
     ARRAY,
     BATTERY,
     HOME,
@@ -30,13 +32,22 @@ from firmsun_jobs.output.result import (
     among,
     money_column,
 )
-from firmsun_jobs.output.units import count_of, has_default_prices, money, system_words
+from firmsun_jobs.output.units import (
+    added_words,
+    count_of,
+    has_default_prices,
+    has_existing,
+    money,
+    system_words,
+)
 from firmsun_jobs.runtime.records import made_with
-from firmsun_jobs.runtime.spelling import words
+from firmsun_jobs.runtime.spelling import say, words
 from firmsun_jobs.size.result import PAPER_PRICES
 from firmsun_jobs.size.site_results import site_tables_of, with_sites
+from firmsun_jobs.size.stored import with_added
 from firmsun_schemas import Store
-from firmsun_schemas.design import DESIGNS, FLEET_LOAD, NUMBERS, SURVIVAL_TRIALS
+from firmsun_schemas.design import DESIGNS, NUMBERS, SURVIVAL_TRIALS
+from firmsun_schemas.sites import ADDED
 
 ON_GRID = "On the grid"
 _SIZES = ("pv_kw", "battery_kwh", "generator_kw")
@@ -44,6 +55,7 @@ _TEXTS = ("products", "battery_rule", "tariff")
 _CURVES = ("survival_by_length", "survival_by_month", "survival_by_hour")
 _IN_JSON = (
     *_SIZES,
+    *ADDED,
     "capital_cost",
     "net_present_value",
     "outage_cost",
@@ -54,16 +66,29 @@ _IN_JSON = (
 _WORRIES = (
     *("survival_missed", "array_at_usual_limit", "battery_at_usual_limit"),
     *("array_past_limit", "battery_past_limit", "load_past_connection"),
+    *("existing_array", "existing_array_estimated", "existing_array_unknown"),
+    *("existing_battery_unknown", "array_below_existing", "battery_below_existing"),
+    *("negative_year", "tariff_alone_saves", "charging_changes_answer"),
+)
+_EARLIER_DESIGNS = (
+    "These designs were made by a release that took every roof as bare, and counted on an array "
+    "without a battery in an outage. Run them again with `overwrite=true`."
+)
+_NO_INSTALLATION = (
+    "Installation is not counted: each kW and kWh has one price, however few are bought, so small "
+    "systems look better than they are. Give `costs=us-2025`, or `battery_fixed_cost` and "
+    "`pv_fixed_cost`."
 )
 
 
-def design_columns(has_generator: bool) -> list[Column]:
-    """The short headings keep a home on one line of 80 columns."""
+def design_columns(design: Mapping[str, Any]) -> list[Column]:
+    """For one design or the fleet's sums. The short headings keep a home on one line."""
     return among(
-        NUMBERS,
+        (*NUMBERS, *ADDED),
         ARRAY,
         BATTERY,
-        *[Column("generator_kw", "Generator (kW)", "gen", ",.1f")] * has_generator,
+        *ADDED_COLUMNS * has_existing(design),
+        *[Column("generator_kw", "Generator (kW)", "gen", ",.1f")] * bool(design["generator_kw"]),
         Column("reserve_share", "Reserve", "reserve", ".0%"),
         money_column("capital_cost", "Cost", "cost"),
         money_column("net_present_value", "Net present value", "NPV"),
@@ -81,7 +106,7 @@ def designs_result(store: Store) -> Result:
     columns = (
         HOME,
         STATUS,
-        *design_columns(bool(fleet["generator_kw"])),
+        *design_columns(fleet),
         *among(_TEXTS),
         REASON,
         NOTES,
@@ -94,6 +119,7 @@ def designs_result(store: Store) -> Result:
         decision = decision_for(store, _totals(store), who, poor_year)
     details = [
         *map(Text, _effects(fleet)),
+        *[peaks_table(fleet)] * bool(fleet["years"]),
         DataTable("Design on the grid", columns, with_own_notes, "design.csv"),
         Lines("Products", bought),
         *site_tables_of(homes, "design-"),
@@ -106,7 +132,7 @@ def designs_result(store: Store) -> Result:
         decision,
         summary=[*decision.summary, *_tested_survival(store)],
         sections={"What to buy on the grid": details},
-        attention=[*decision.attention, worries],
+        attention=[*_earlier_release(store), *decision.attention, worries],
         data={
             "fleet": fleet,
             "homes": with_own_notes,
@@ -130,9 +156,21 @@ def decision_for(store: Store, design: Mapping[str, Any], who: str, poor_year: s
         summary=list(map(Text, _sureness(asked, design, poor_year))),
         attention=[
             *[PAPER_PRICES] * (not is_priced),
+            *[Text(say(_NO_INSTALLATION), is_warning=True)] * _lacks_installation(asked),
             *(Text(line, is_warning=True, show=Show.REPORT) for line in mixed),
         ],
     )
+
+
+def _lacks_installation(asked: Mapping[str, Any]) -> bool:
+    ways = ("costs", "equipment", "quoted_cost", "pv_fixed_cost", "battery_fixed_cost")
+    return not any(asked.get(name) for name in ways)
+
+
+def _earlier_release(store: Store) -> Iterator[Text]:
+    is_done = store.column(DESIGNS, DESIGNS.status) == "ok"
+    if np.isnan(store.column(DESIGNS, "added_pv_kw")[is_done]).any():
+        yield Text(say(_EARLIER_DESIGNS), is_warning=True)
 
 
 def worries_among(notes: Sequence[str]) -> list[Text]:
@@ -140,12 +178,17 @@ def worries_among(notes: Sequence[str]) -> list[Text]:
 
 
 def _answer(asked: Mapping[str, Any], design: Mapping[str, Any], who: str) -> str:
-    system = system_words(*(design[name] for name in _SIZES))
+    system, more = added_words(design, design["generator_kw"]), " more" * has_existing(design)
     if not design["capital_cost"]:
-        return "Buy nothing: no system pays at these prices."
+        return f"Buy nothing{more}: no system pays at these prices."
+    if more:
+        has = (design[name] - design[f"added_{name}"] for name in ("pv_kw", "battery_kwh"))
+        system += f", beside the {system_words(*has)} there already"
     if None not in (asked["pv_kw"], asked["battery_kwh"]):
         verdict = "pays" if design["net_present_value"] > 0 else "does not pay"
-        return f"The given system, {system} for {who.lower()}, {verdict} for itself."
+        return (
+            f"The given system, {system}{',' * bool(more)} for {who.lower()}, {verdict} for itself."
+        )
     is_for_outages = design["outage_cost"] and design["net_present_value"] < 0
     return f"{who} should buy {system}{', to ride out outages' * bool(is_for_outages)}."
 
@@ -201,8 +244,8 @@ def _effects(fleet: Record) -> Iterator[str]:
     before = fleet["bill_without_system"]
     after = before - fleet["lost_revenue"]
     yield (
-        f"The annual bills, and so the utility's revenue, go from {money(before)} to "
-        f"{'a credit of ' * (after < 0)}{money(abs(after))}. The hourly peak goes from "
+        f"The annual bills, and so the utility's revenue, go from {_bill(before)} to "
+        f"{_bill(after)}. In the latest year the hourly peak goes from "
         f"{fleet['peak_kw_before']:,.1f} to {fleet['peak_kw_after']:,.1f} kW, and export reaches "
         f"{fleet['peak_export_kw']:,.1f} kW. {fleet['carbon_avoided_kg']:,.0f} kg of CO2 a year "
         "are avoided."
@@ -211,17 +254,29 @@ def _effects(fleet: Record) -> Iterator[str]:
         yield f"The batteries save {share:.0%} of what perfect foresight would."
 
 
+def _bill(amount: float) -> str:
+    return f"{'a credit of ' * (amount < 0)}{money(abs(amount))}"
+
+
 def _totals(store: Store) -> Record:
     """The sums over the homes that have a design, and their mean survival."""
     done = store.column(DESIGNS, DESIGNS.status) == "ok"
     money_names = ("capital_cost", "incentives", "net_present_value", "outage_cost", "cash_flows")
-    names = (*_SIZES, *money_names, "annual_saving", "saving_p90")
-    totals = {name: store.column(DESIGNS, name)[done].sum(axis=0) for name in names}
+    names = (*_SIZES, *ADDED, *money_names, "annual_saving", "saving_p90")
+    totals = {name: _column(store, name)[done].sum(axis=0) for name in names}
     return totals | {"unseen_survival": store.column(DESIGNS, "unseen_survival")[done].mean()}
 
 
+def _column(store: Store, name: str) -> Floats:
+    """An earlier release's designs added all that they have."""
+    values: Floats = store.column(DESIGNS, name)
+    if name not in ADDED:
+        return values
+    return np.where(np.isnan(values), store.column(DESIGNS, name.removeprefix("added_")), values)
+
+
 def _design_records(store: Store) -> list[Record]:
-    homes = home_records(store, DESIGNS, NUMBERS)
+    homes = list(map(with_added, home_records(store, DESIGNS, (*NUMBERS, *ADDED))))
     with_sites(store, homes, DESIGNS)
     for name in (*_TEXTS, "monthly_bills"):
         for home, value in zip(homes, store.column(DESIGNS, name).tolist(), strict=True):
@@ -230,10 +285,9 @@ def _design_records(store: Store) -> list[Record]:
 
 
 def _fleet_figures(store: Store) -> Record:
-    """Sums over the homes that have a design. The peaks are of hourly means."""
-    load_kw, grid_kw = (store.column(FLEET_LOAD, name) for name in ("load_kw", "grid_kw"))
+    """Sums over the homes that have a design."""
     names = (*_IN_JSON, "annual_saving", "battery_saving", "foresight_share")
-    columns = {name: store.column(DESIGNS, name) for name in names}
+    columns = {name: _column(store, name) for name in names}
     shares, saved = columns["foresight_share"], columns["battery_saving"]
     is_working = (shares > 0) & (saved > 0)
     best = float(np.sum(saved[is_working] / shares[is_working]))
@@ -246,9 +300,5 @@ def _fleet_figures(store: Store) -> Record:
         "lost_revenue": float(np.nansum(columns["annual_saving"])),
         "foresight_share": float(saved[is_working].sum()) / best if best else None,
         **{name: by_home.mean(axis=0).tolist() for name, by_home in curves.items()},
-        "peak_kw_before": float(load_kw.max()),
-        "peak_kw_after": float(grid_kw.max()),
-        "peak_export_kw": float(max(0, -grid_kw.min())),
-        "mean_day_kw_before": load_kw.reshape(-1, 24).mean(axis=0).tolist(),
-        "mean_day_kw_after": grid_kw.reshape(-1, 24).mean(axis=0).tolist(),
+        **peak_figures(store),
     }

@@ -38,6 +38,7 @@ from firmsun_jobs.runtime.records import (
 from firmsun_jobs.runtime.run import Run
 from firmsun_jobs.runtime.spelling import say, words
 from firmsun_schemas.addresses import is_s3, resolve
+from firmsun_schemas.design import DESIGNS
 from firmsun_schemas.hub import FRONTS
 from firmsun_schemas.sizing import TRACES
 
@@ -56,6 +57,10 @@ _NOT_TAKEN = (
 _SIMPLER_SITE = (
     "The hub charges each car as soon as it arrives, and spreads panels over all roofs. For a home "
     "with a car that waits or with several roofs, its values do not compare with the design's."
+)
+_BARE_HOME = (
+    "The hub takes each home as having no array or battery, on one tariff before and after. For "
+    "other homes, its values do not compare with the design's."
 )
 _SLOW = (
     "Under tiers, demand charges or net metering the hub solves a whole linear program for each "
@@ -105,8 +110,10 @@ def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
     elif request.study and asked.accounting == "paper" and "accounting" not in given(section):
         cautions.append(_AS_STORED)
     site = request.meters.site
-    if asked.accounting == "design" and (site.roofs or site.ev_charging != "at-once"):
+    if asked.accounting == "design" and (site.roofs or site.ev_charging in ("solar", "two-way")):
         cautions.append(_SIMPLER_SITE)
+    if asked.accounting == "design" and _starts_elsewhere(run, request):
+        cautions.append(_BARE_HOME)
     settings, tariffs, record = found or _read(run, section, reading, {})
     if not found:
         with located(section.tariff):
@@ -116,6 +123,19 @@ def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
     weather, weather_record = read_weather_years(years, reading)
     return HubInputs(
         settings, tariffs, record, weather if years.years else None, weather_record, cautions
+    )
+
+
+def _starts_elsewhere(run: Run, request: Request[Any]) -> bool:
+    """Whether any design counts from equipment that exists, or from another tariff."""
+    if not (request.study and run.store.is_finished(DESIGNS)):
+        return False
+    sizes = (
+        run.store.column(DESIGNS, n) - run.store.column(DESIGNS, f"added_{n}")
+        for n in ("pv_kw", "battery_kwh")
+    )
+    return bool(
+        made_with(run.store, DESIGNS).get("tariff_before") or any((kw > 1e-6).any() for kw in sizes)
     )
 
 
@@ -132,8 +152,15 @@ def _study_tariffs(
         lent = {key: beside(f"{_address(run)}/zarr.json", name) for key, name in files.items()}
     else:
         design = given(study.sections.get("design", Settings()))
-        keys = (*HubFiles.model_fields, *TariffSettings.model_fields, "carbon_g_per_kwh")
+        keys = (
+            *HubFiles.model_fields,
+            *TariffSettings.model_fields,
+            "carbon_g_per_kwh",
+            "price_adder",
+        )
         lent = {key: design[key] for key in keys if design.get(key) is not None}
+    if lent.get("prices") and lent.get("tariff"):
+        raise UnusableTariffError(say("it has hourly `prices` beside a `tariff`"))
     stated = section.model_fields_set
     for file, settings in _REPLACED.items():  # a file or its constant: the section's own wins
         if stated & {file, *settings}:
@@ -190,7 +217,7 @@ def _read(
     if not files.tariff:
         series = {
             "import_price": hourly_series(files.prices, "price", reading),
-            "export_price": hourly_series(files.export_prices, "price", reading),
+            "export_price": hourly_series(files.export_prices, "price", reading, "export"),
             "carbon_g_per_kwh": hourly_series(files.carbon, "carbon", reading),
         }
         by_prices = hub_tariff(settings, reading.timezone, **series)

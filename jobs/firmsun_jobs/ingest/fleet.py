@@ -6,10 +6,13 @@ from firmsun.model import InputError, prepare_home
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import EngineSettings
+from firmsun_cluster.engine import announce
+from firmsun_jobs.ingest.read import step_for_window
 from firmsun_jobs.ingest.sites import attach_site_data, read_site
 from firmsun_jobs.ingest.stored import from_totals, sample_traces, stored_step_minutes, usable_homes
 from firmsun_jobs.ingest.traces import ingest_fleet, stored_reading
 from firmsun_jobs.job import Meters
+from firmsun_jobs.runtime.records import laid_over, made_with
 from firmsun_jobs.runtime.run import Run, open_run
 from firmsun_jobs.runtime.spelling import say
 from firmsun_schemas import Store
@@ -19,9 +22,20 @@ from firmsun_schemas.sizing import TRACES
 MAX_REFERENCE_HOMES = 100
 
 
-def load_fleet(run: Run, meters: Meters, *, with_sites: bool = True) -> None:
-    """Make the run's store hold the homes. They may come as bills, if there are reference homes."""
+def load_fleet(
+    run: Run, meters: Meters, window_minutes: int | None = None, *, with_sites: bool = True
+) -> None:
+    """Make the run's store hold the homes. They may come as bills, if there are reference homes.
+
+    Unless a step is given or stored, they are read as finely as a tariff's window asks.
+    """
     inputs, reading = meters.inputs, meters.reading
+    is_open = "step_minutes" not in reading.model_fields_set and not made_with(run.store, TRACES)
+    if window_minutes and is_open and not (meters.reference or any(map(Store.exists, inputs))):
+        minutes = step_for_window(inputs, reading, window_minutes)
+        if minutes < reading.step_minutes:
+            reading = laid_over(ReadSettings, reading, {"step_minutes": minutes})
+            announce(f"The tariff meters {window_minutes} minutes, so steps are of {minutes}.")
     site = read_site(run, meters.site, reading, inputs)
     if meters.reference:
         reading = stored_reading(run, reading)

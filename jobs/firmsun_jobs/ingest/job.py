@@ -23,10 +23,11 @@ class FleetJob(Job[JobSettings, JobInputs]):
 
     has_sites: ClassVar[bool] = True
 
-    def load_homes(self, run: "Run", meters: Meters) -> None:
+    def load_homes(self, run: "Run", request: Request[JobSettings]) -> None:
         from firmsun_jobs.ingest.fleet import load_fleet
 
-        load_fleet(run, meters, with_sites=self.has_sites)
+        window_minutes = self.window_minutes(request)
+        load_fleet(run, request.meters, window_minutes, with_sites=self.has_sites)
 
 
 class IngestJob(FleetJob[Settings, None]):

@@ -9,7 +9,7 @@ from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from firmsun.model import InputError
+from firmsun.model import EXISTING, InputError
 from firmsun.readers.containers import is_table
 from firmsun.readers.manifest import PATHS, Entry, is_manifest, read_manifest
 from firmsun.settings.reading import ReadSettings
@@ -86,6 +86,18 @@ def manifest_entries(inputs: Sequence[str], settings: ReadSettings) -> list[Entr
     return [entry for address in manifests for entry in _entries(address, absolute(settings))]
 
 
+def some_meter_files(
+    inputs: Sequence[str], settings: ReadSettings, most: int
+) -> list[tuple[str, ReadSettings]]:
+    """Up to so many, evenly spread over the fleet, each with its settings."""
+    files, manifests = _files_and_manifests(inputs)
+    found = [(file, settings) for file in files]
+    found += [
+        (e.files[0], e.settings) for name in manifests for e in _entries(name, absolute(settings))
+    ]
+    return [(files_at(file)[0], own) for file, own in found[:: -(-len(found) // most) or 1]]
+
+
 def is_small(plan: Plan) -> bool:
     """Whether the input is read in less time than a worker takes to start."""
     if plan.entries or len(plan.files) > _SMALL_FILES or any(map(is_s3, plan.files)):
@@ -100,6 +112,12 @@ def reading_record(settings: ReadSettings) -> dict[str, Any]:
     """The settings as a store keeps them: files by name, so that moving them changes nothing."""
     names = {key: Path(name).name for key in PATHS if (name := getattr(settings, key))}
     return recorded(settings) | names
+
+
+def marked_reading(settings: ReadSettings) -> dict[str, Any]:
+    """The settings for a digest. Stores hold those, so a newer one counts only if it is used."""
+    record: dict[str, Any] = plain(reading_record(settings))
+    return {key: value for key, value in record.items() if key != "azimuth_zero" or value}
 
 
 def files_at(address: str) -> list[str]:
@@ -144,10 +162,13 @@ def _side_files(entry: Entry) -> list[str]:
 
 def _entry_mark(entry: Entry, by_name: Mapping[str, bytes], reference_sha256: str) -> str:
     # Stores hold these marks: any other recipe would have every home read again.
-    entry_digest = data_digest({"home": entry.home}) + entry.limits.model_dump_json()
+    unstated = {name for name in EXISTING if getattr(entry.limits, name) is None}
+    entry_digest = data_digest({"home": entry.home}) + entry.limits.model_dump_json(
+        exclude=unstated
+    )
     files = (by_name[name] for name in (*entry.files, *_side_files(entry)))
     return _mark(entry.settings, [entry_digest.encode(), reference_sha256.encode(), *files])
 
 
 def _mark(settings: ReadSettings, parts: Sequence[bytes]) -> str:
-    return digest_of([json.dumps(plain(reading_record(settings))).encode(), *parts])
+    return digest_of([json.dumps(marked_reading(settings)).encode(), *parts])

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import count, islice
+from math import gcd
 from typing import NamedTuple
 
 from firmsun.model import InputError, Quantity, Series, message
@@ -18,7 +20,7 @@ from firmsun.settings.reading import ReadSettings
 from firmsun_cluster import TaskTimeoutError, WorkerLostError
 from firmsun_jobs.ingest.layouts import local_layout
 from firmsun_jobs.ingest.lenders import lenders_among
-from firmsun_jobs.ingest.plan import Plan, files_at
+from firmsun_jobs.ingest.plan import Plan, files_at, some_meter_files
 from firmsun_jobs.ingest.stored import trace_values
 from firmsun_jobs.runtime import staging
 from firmsun_jobs.runtime.inputs import local_file
@@ -31,6 +33,7 @@ from firmsun_schemas.table import Row
 
 _HOMES_PER_PART = 32
 _SHOWN_FAULTS = 10
+_SAMPLED_FILES = 16
 
 # A file whose homes are not yet known, or homes that share files.
 Piece = str | list[Entry]
@@ -97,6 +100,18 @@ def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked
         faults = sorted({part.unusable for part in fleet.values()})
         raise InputError("\n".join(map(words, faults[:_SHOWN_FAULTS])))
     return list(fleet.values())
+
+
+def step_for_window(inputs: Sequence[str], settings: ReadSettings, window_minutes: int) -> int:
+    """The step that measures a window best, as far as a sample of the files allows."""
+    wanted, finest = gcd(60, window_minutes), 60
+    for file, own in some_meter_files(inputs, settings, _SAMPLED_FILES) if wanted < 60 else ():
+        with suppress(InputError):  # its fault is reported when the fleet is read
+            minutes = _AnyAddress().step_minutes_in(file, own)
+            finest = min(finest, minutes if 60 % minutes == 0 else 60)
+        if wanted % finest == 0:
+            return wanted
+    return finest
 
 
 def _sharing_files(entries: Sequence[Entry]) -> list[Piece]:

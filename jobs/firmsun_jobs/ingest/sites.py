@@ -32,7 +32,12 @@ from firmsun.settings.site import SiteSettings
 from firmsun.sites import with_added_load, with_roofs
 from firmsun.sites.sessions import Sessions, car_of, most_sessions, weekly_sessions
 from firmsun_cluster.engine import announce
-from firmsun_jobs.ingest.plan import absolute, files_at, manifest_entries, reading_record
+from firmsun_jobs.ingest.plan import (
+    absolute,
+    files_at,
+    manifest_entries,
+    marked_reading,
+)
 from firmsun_jobs.ingest.side_files import LoadFile, SideFile, load_file, load_for, side_file
 from firmsun_jobs.ingest.stored import site_values, stored_trace
 from firmsun_jobs.ingest.traces import stored_reading
@@ -55,7 +60,10 @@ _NAMED, _SHORT_FLEET = 3, 64
 
 @dataclass(frozen=True)
 class SiteFiles:
-    """`weathers` has the reading of the homes whose manifest gives them weather of their own."""
+    """`weathers` has the reading of the homes whose manifest gives them weather of their own.
+
+    All the faces' azimuths count from `azimuth_zero`.
+    """
 
     settings: SiteSettings
     reading: ReadSettings
@@ -63,6 +71,7 @@ class SiteFiles:
     ev: SideFile[tuple[dict[str, Sessions], list[str]]] | None
     added_load: LoadFile | None
     weathers: Mapping[str, ReadSettings]
+    azimuth_zero: str
     record: Mapping[str, Any]
 
 
@@ -95,7 +104,9 @@ def read_site(
         },
         "roof_files": fingerprint(sorted(yields)) if yields else None,
     }
-    return SiteFiles(settings, reading, roofs, ev, added, weathers, record)
+    has_negative = any((face.azimuth or 0) < 0 for own in faces.values() for face in own)
+    zero = reading.azimuth_zero or ("south" if has_negative else "north")
+    return SiteFiles(settings, reading, roofs, ev, added, weathers, zero, record)
 
 
 def attach_site_data(run: Run, site: SiteFiles | None, inputs: Sequence[str] = ()) -> None:
@@ -135,8 +146,8 @@ def attach_site_data(run: Run, site: SiteFiles | None, inputs: Sequence[str] = (
         compute=partial(_site, site),
         settings=site.record,
         shared={
-            "reading": plain(reading_record(site.reading)),
-            "weathers": {home: plain(reading_record(each)) for home, each in site.weathers.items()},
+            "reading": marked_reading(site.reading),
+            "weathers": {home: marked_reading(each) for home, each in site.weathers.items()},
         },
         sizes=sizes,
     )
@@ -207,7 +218,8 @@ def _roof(site: SiteFiles, face: Face, trace: Trace, notes: list[str]) -> Roof:
         )
         if not address:
             raise InputError(Note("direction_needs_weather", name=face.roof))
-        direction = {"tilt": face.tilt, "azimuth": face.azimuth, "array_kw": None}
+        direction: dict[str, Any] = {"tilt": face.tilt, "azimuth": face.azimuth, "array_kw": None}
+        direction |= {"azimuth_zero": site.azimuth_zero}
         files = files_at(address)
         files = [file for file in files if home_of(file) == trace.home] or files
         solar = _yield(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmsun.model import (
+    EXISTING,
     MIN_CALENDAR_DAYS,
     MINUTES_PER_DAY,
     Car,
@@ -13,8 +14,9 @@ from firmsun.model import (
     Roof,
     Trace,
     grown,
+    with_existing,
 )
-from firmsun.settings.sizing import GrowthSettings
+from firmsun.settings.sizing import ExistingSettings, GrowthSettings
 from firmsun.sites import with_added_load, with_car, with_roofs
 from firmsun_jobs.output.homes import number_or_none
 from firmsun_jobs.runtime.reused_rows import rows_at
@@ -24,6 +26,8 @@ from firmsun_schemas import Store
 from firmsun_schemas.sites import SITES
 from firmsun_schemas.sizing import TRACES
 from firmsun_schemas.table import Table
+
+_HAS = (*EXISTING, "generation_kw")
 
 
 def trace_values(trace: Trace) -> dict[str, Any]:
@@ -36,12 +40,15 @@ def trace_values(trace: Trace) -> dict[str, Any]:
         "utc_offset_minutes": trace.utc_offset_minutes,
         "max_pv_kw": trace.max_pv_kw,
         "max_battery_kwh": trace.max_battery_kwh,
+        # Only where it has them, as stores hold a digest of these values.
+        **{name: size for name in _HAS if (size := getattr(trace, name)) is not None},
         **notes_values(trace.notes),
     }
 
 
 def stored_trace(home: str, values: Values) -> Trace:
     steps, offset = int(values["step_count"]), number_or_none(values["utc_offset_minutes"])
+    sizes: dict[str, Any] = {name: number_or_none(values.get(name, np.nan)) for name in _HAS}
     return Trace(
         home=home,
         start=np.datetime64(int(values["start"]), "m"),
@@ -52,6 +59,7 @@ def stored_trace(home: str, values: Values) -> Trace:
         notes=tuple(stored_notes(values["notes"], values["notes_json"])),
         max_pv_kw=number_or_none(values["max_pv_kw"]),
         max_battery_kwh=number_or_none(values["max_battery_kwh"]),
+        **sizes,
     )
 
 
@@ -132,7 +140,9 @@ def stored_site(home: str, values: Values, growth: GrowthSettings) -> Trace:
             charging=values["car_charging"],
         )
         trace = with_car(trace, car)
-    return grown(trace, growth)
+    return grown(
+        with_existing(trace, growth) if isinstance(growth, ExistingSettings) else trace, growth
+    )
 
 
 def usable_homes(store: Store) -> list[int]:

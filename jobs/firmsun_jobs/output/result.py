@@ -84,6 +84,10 @@ HOME = Column("home", "Home", "home")
 STATUS, REASON, NOTES = Column("status"), Column("reason"), Column("notes")
 ARRAY = Column("pv_kw", "Array (kW)", "kW", ",.1f")
 BATTERY = Column("battery_kwh", "Battery (kWh)", "kWh", ",.1f")
+ADDED_COLUMNS = (
+    Column("added_pv_kw", "New array (kW)", "+kW", ",.1f"),
+    Column("added_battery_kwh", "New battery (kWh)", "+kWh", ",.1f"),
+)
 SIZE_COLUMNS = (ARRAY, BATTERY, money_column("cost", "Cost", "cost"))
 
 

@@ -77,3 +77,13 @@ def count_of(count: int, total: int) -> str:
 def size_words(size: Mapping[str, Any], prefix: str = "") -> str:
     pv_kw, battery_kwh, cost = (size[prefix + name] for name in ("pv_kw", "battery_kwh", "cost"))
     return f"{system_words(pv_kw, battery_kwh)}, for {money(cost)}"
+
+
+def has_existing(size: Mapping[str, Any]) -> bool:
+    """Whether part of a size, or of a sum of sizes, is there already."""
+    parts = ((size[name] or 0) - (size[f"added_{name}"] or 0) for name in ("pv_kw", "battery_kwh"))
+    return any(part > 1e-6 for part in parts)
+
+
+def added_words(size: Mapping[str, Any], generator_kw: float = 0) -> str:
+    return system_words(size["added_pv_kw"], size["added_battery_kwh"], generator_kw)

@@ -26,7 +26,7 @@ from firmsun_jobs.size.stages import is_short, reduce_stage
 from firmsun_jobs.size.stored import ALTERNATIVE, NUMBERS, stored_settings
 from firmsun_schemas import Store
 from firmsun_schemas.addresses import resolve
-from firmsun_schemas.sites import CHOICES
+from firmsun_schemas.sites import ADDED, CHOICES
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.table import Row
 
@@ -61,7 +61,7 @@ def _without_storing(run: Run, settings: SizingSettings) -> Result:
         choices.append({name: row.values[name] for name in CHOICES})
         home = homes[index] | {"status": row.status}
         home["reason"] = Worded.of(stored_reason(row.reason, row.reason_json))
-        home |= {key: row.values.get(key) for key in (*NUMBERS, *ALTERNATIVE)}
+        home |= {key: row.values.get(key) for key in (*NUMBERS, *ADDED, *ALTERNATIVE)}
         homes[index] = with_advice(home, notes_from_json(row.values["caveats_json"] or ""))
     with_sites(run.store, homes, choices)
     assumed = sizing_assumptions(run.store, settings, [home["caveats"] for home in homes])
@@ -71,5 +71,5 @@ def _without_storing(run: Run, settings: SizingSettings) -> Result:
 def _answers(store: Store, stage: Stage, batch: slice) -> list[Row]:
     """Without the curves, which the driver has no use for."""
     rows = compute_rows(store, stage, batch, ReusedRows())
-    keys = (*NUMBERS, *ALTERNATIVE, *CHOICES, "caveats_json")
+    keys = (*NUMBERS, *ADDED, *ALTERNATIVE, *CHOICES, "caveats_json")
     return [replace(row, values={key: row.values.get(key) for key in keys}) for row in rows]

@@ -9,13 +9,20 @@ from firmsun.model import InputError
 from firmsun.sizing.methods import METHODS
 from firmsun_jobs.output.homes import no_proposal
 from firmsun_jobs.output.result import Block, Pictures, Result, Text
-from firmsun_jobs.output.units import has_default_prices, size_words
+from firmsun_jobs.output.units import (
+    added_words,
+    has_default_prices,
+    has_existing,
+    money,
+    size_words,
+    system_words,
+)
 from firmsun_jobs.runtime.stages import Values
 from firmsun_jobs.size import home_plots, plots
 from firmsun_jobs.size.assumptions import question_lines
 from firmsun_jobs.size.result import OFF_GRID, PAPER_PRICES, promise
 from firmsun_jobs.size.site_results import home_site_tables
-from firmsun_jobs.size.stored import StoredSize, stored_settings
+from firmsun_jobs.size.stored import StoredSize, stored_settings, with_added
 from firmsun_schemas import Store
 from firmsun_schemas.sites import GROUPS
 from firmsun_schemas.sizing import CURVES, SIZES
@@ -60,7 +67,7 @@ def proposal(home: StoredSize) -> Result:
         "What more or less money would do.": home_plots.cost_against_reliability(store, home.id),
     }
     return Result(
-        answer=f"Buy {size_words(row.values)}.",
+        answer=_to_buy(with_added(row.values)),
         card=OFF_GRID,
         is_purchase=True,
         summary=[Text(promise(home.settings))],
@@ -68,6 +75,13 @@ def proposal(home: StoredSize) -> Result:
         attention=[*[PAPER_PRICES] * has_default_prices(store, SIZES), *alternative],
         assumed=question_lines(store, home.settings),
     )
+
+
+def _to_buy(size: Values) -> str:
+    if not has_existing(size):
+        return f"Buy {size_words(size)}."
+    total = system_words(size["pv_kw"], size["battery_kwh"])
+    return f"Add {added_words(size)}, for {money(size['cost'])}, to have {total}."
 
 
 def _alternative(size: Values) -> Iterator[str]:

@@ -13,6 +13,7 @@ from firmsun.sizing.methods import method_of
 from firmsun_jobs.output.homes import REMARK, home_records, noted, with_homes, with_remarks
 from firmsun_jobs.output.notes import Worded, by_kind
 from firmsun_jobs.output.result import (
+    ADDED_COLUMNS,
     HOME,
     SIZE_COLUMNS,
     Column,
@@ -24,7 +25,13 @@ from firmsun_jobs.output.result import (
     Text,
     among,
 )
-from firmsun_jobs.output.units import has_default_prices, money, system_words
+from firmsun_jobs.output.units import (
+    added_words,
+    has_default_prices,
+    has_existing,
+    money,
+    system_words,
+)
 from firmsun_jobs.runtime.stored_notes import notes_column
 from firmsun_jobs.size.assumptions import confidence_statement
 from firmsun_jobs.size.site_results import (
@@ -36,9 +43,9 @@ from firmsun_jobs.size.site_results import (
     site_tables_of,
     with_sites,
 )
-from firmsun_jobs.size.stored import ALTERNATIVE, NUMBERS, stored_settings
+from firmsun_jobs.size.stored import ALTERNATIVE, NUMBERS, stored_settings, with_added
 from firmsun_schemas import Store
-from firmsun_schemas.sites import GROUPS
+from firmsun_schemas.sites import ADDED, GROUPS
 from firmsun_schemas.sizing import SIZES, TRACES
 from firmsun_schemas.validation import COMPARISON
 
@@ -54,7 +61,7 @@ _UNFILLABLE_KWH_PER_KW = 40
 
 
 def size_records(store: Store) -> list[Record]:
-    homes = home_records(store, SIZES, (*NUMBERS, *ALTERNATIVE))
+    homes = list(map(with_added, home_records(store, SIZES, (*NUMBERS, *ADDED, *ALTERNATIVE))))
     with_sites(store, homes, SIZES)
     return list(map(with_advice, homes, notes_column(store, SIZES, "caveats")))
 
@@ -72,10 +79,12 @@ def sizes_result(
     store: Store, homes: Sequence[Record], settings: SizingSettings, groups: Sequence[Record] = ()
 ) -> Result:
     sized = [home for home in homes if home["status"] == "ok"]
-    fleet = {name: sum(home[name] for home in sized) for name in NUMBERS}
+    fleet = {name: sum(home[name] for home in sized) for name in (*NUMBERS, *ADDED)}
     answer, figures = f"{len(sized):,} of {len(homes):,} homes sized", {}
     if sized:
         answer += f": {system_words(fleet['pv_kw'], fleet['battery_kwh'])}"
+        if has_existing(fleet):
+            answer += f", of which {added_words(fleet)} is new"
         figures["in all"] = money(fleet["cost"])
     if len(sized) > 1:
         figures["for the median home"] = money(median(home["cost"] for home in sized))
@@ -124,8 +133,9 @@ def _sizes_table(homes: Sequence[Record]) -> DataTable:
         for home in with_remarks(homes)
     ]
     remark = [REMARK] * any(row["remark"] for row in rows)
-    rest = among(("reason", "notes", *ALTERNATIVE, "caveats"))
-    columns = (HOME, Column("status", "Status"), *SIZE_COLUMNS, *remark, *rest)
+    added = ADDED_COLUMNS if any(map(has_existing, homes)) else ()
+    rest = among(("reason", "notes", *ALTERNATIVE, "caveats", *([] if added else ADDED)))
+    columns = (HOME, Column("status", "Status"), *SIZE_COLUMNS, *added, *remark, *rest)
     return DataTable("Size off the grid", columns, rows, "sizes.csv")
 
 

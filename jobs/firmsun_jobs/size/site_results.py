@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from firmsun.model import CAR_ROUND_TRIP
-from firmsun.settings.sizing import GrowthSettings
+from firmsun.settings.sizing import ExistingSettings, GrowthSettings
 from firmsun_jobs.ingest.stored import site_tables
 from firmsun_jobs.output.homes import number_or_none
 from firmsun_jobs.output.result import (
@@ -22,7 +22,7 @@ from firmsun_jobs.output.result import (
     Show,
     money_column,
 )
-from firmsun_jobs.output.units import money
+from firmsun_jobs.output.units import money, system_words
 from firmsun_jobs.runtime.stages import Values
 from firmsun_jobs.runtime.stored_home import StoredHome
 from firmsun_jobs.size.stored import CHARGINGS, NUMBERS
@@ -34,6 +34,7 @@ _GROUP, _HOMES = Column("group", "Group", "group"), Column("homes", "Homes", "ho
 _CHARGING = {
     "at-once": "at full power from when it arrives",
     "solar": "from the array's surplus, and else as late as will do",
+    "cheapest": "by a timer, in the tariff's cheapest hours (off the grid, as for solar)",
     "two-way": "from the array's surplus, and else as late as will do; what it stores beyond its "
     f"due, it gives back to the home at {CAR_ROUND_TRIP:.0%}",
 }
@@ -68,7 +69,7 @@ def _by_charging(choices: Values) -> Iterator[Record]:
     if choices["charging_cost"] is None:
         return
     at_once_kwh = choices["charging_battery_kwh"][0]
-    for place, name in enumerate(CHARGINGS):
+    for place, name in enumerate(CHARGINGS[: len(choices["charging_cost"])]):
         size = {part: float(choices[f"charging_{part}"][place]) for part in NUMBERS}
         if size["cost"] >= 0:
             saved_kwh = number_or_none(at_once_kwh - size["battery_kwh"])
@@ -76,12 +77,14 @@ def _by_charging(choices: Values) -> Iterator[Record]:
 
 
 def charging_totals(homes: Sequence[Record]) -> list[Record]:
-    """Over the homes that have a size under every way."""
-    whole = [ways for home in homes if len(ways := home.get("charging", ())) == len(CHARGINGS)]
+    """Over the homes that have a size under every way that any has."""
+    by_home = [{way["charging"]: way for way in home.get("charging", ())} for home in homes]
+    names = [name for name in CHARGINGS if any(name in ways for ways in by_home)]
+    whole = [ways for ways in by_home if len(ways) == len(names) and "at-once" in ways]
     return [
         {"charging": name, "homes": len(whole)}
-        | {key: sum(ways[place][key] for ways in whole) for key in (*NUMBERS, "battery_saved_kwh")}
-        for place, name in enumerate(CHARGINGS)
+        | {key: sum(ways[name][key] for ways in whole) for key in (*NUMBERS, "battery_saved_kwh")}
+        for name in names
         if whole
     ]
 
@@ -125,6 +128,11 @@ def site_assumptions(store: Store, growth: GrowthSettings) -> Iterator[str]:
         yield f"Growth: each home's own load is {growth.load_scale:g} times the recorded one."
     if site.get("added_load"):
         yield f"Growth: {growth.added_load_scale:g} times the file's load is added."
+    if isinstance(growth, ExistingSettings) and (
+        growth.existing_pv_kw or growth.existing_battery_kwh
+    ):
+        has = system_words(growth.existing_pv_kw or 0, growth.existing_battery_kwh or 0)
+        yield f"Each home has {has} already, at no price, unless its manifest says otherwise."
     if site.get("roofs"):
         yield "Roofs: each face has its own limit, price and fixed cost, and none shades another."
     if site.get("ev") or site.get("ev_pattern"):

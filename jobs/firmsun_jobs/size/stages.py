@@ -12,8 +12,9 @@ from firmsun.model import (
     prepare_home,
     with_home_limits,
 )
-from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SizingSettings
+from firmsun.settings.sizing import CHOICE_KEYS, CURVE_KEYS, FIT_KEYS, SIZE_KEYS, SizingSettings
 from firmsun.sizing import methods
+from firmsun.sizing.methods import OFF_GRID_CHARGINGS
 from firmsun.sizing.result import GRID_POINTS, alternative_values, size_values
 from firmsun_cluster import Needs
 from firmsun_jobs.ingest.stored import longest_days, site_tables, stored_site, stored_step_minutes
@@ -49,7 +50,7 @@ def size_stored(run: Run, settings: SizingSettings, groups: Membership | None = 
     # Refuse other settings before any work is done.
     methods.check_settings(settings, stored_step_minutes(run.store))
     run.holds(CURVES, recorded(settings, FIT_KEYS | CURVE_KEYS))
-    run.holds(SIZES, recorded(settings, CHOICE_KEYS))
+    run.holds(SIZES, recorded(settings, SIZE_KEYS))
     run = run.inline_if(is_short(run.store, settings))
     simulate_curves(run, settings, fit_models(run, settings))
     run_stage(run, reduce_stage(run.store, settings))
@@ -86,7 +87,7 @@ def simulate_curves(
         sizes={
             "scenario": scenarios,
             "point": methods.point_count(settings),
-            **choice_sizes(run.store),
+            **choice_sizes(run.store, OFF_GRID_CHARGINGS),
         },
         needs=Needs(gpus=1 if settings.backend == "jax" and run.engine.gpus else 0),
     )
@@ -100,8 +101,8 @@ def reduce_stage(store: Store, settings: SizingSettings) -> Stage:
         reads=(*site_tables(store), CURVES),
         writes=SIZES,
         compute=partial(_choose, settings),
-        settings=recorded(settings, CHOICE_KEYS),
-        sizes={"knot": GRID_POINTS, **choice_sizes(store)},
+        settings=recorded(settings, SIZE_KEYS),
+        sizes={"knot": GRID_POINTS, **choice_sizes(store, OFF_GRID_CHARGINGS)},
     )
 
 
@@ -124,7 +125,8 @@ def _choose(settings: SizingSettings, home: str, values: Values) -> Values | Row
         row = failure_row("reduce", home, error)
         return replace(row, values=alternative_values(error.alternative))
     others = methods.charging_sizes(site, settings, size).items()
-    choices = choice_values(size.roofs, {n: (s.pv_kw, s.battery_kwh, s.cost) for n, s in others})
+    by_charging = {name: (s.pv_kw, s.battery_kwh, s.cost) for name, s in others}
+    choices = choice_values(size.roofs, by_charging, OFF_GRID_CHARGINGS)
     return size_values(size) | choices | notes_values(size.caveats, "caveats")
 
 

@@ -15,11 +15,12 @@ from firmsun.sizing.result import Alternative
 from firmsun.sizing.roofs import mixed
 from firmsun.sizing.simulation import running_years
 from firmsun_jobs.ingest.stored import site_tables, stored_site
+from firmsun_jobs.output.result import Record
 from firmsun_jobs.runtime.records import made_with
 from firmsun_jobs.runtime.stages import Values
 from firmsun_jobs.runtime.stored_home import StoredHome
 from firmsun_schemas import Store, StoreError
-from firmsun_schemas.sites import SITES
+from firmsun_schemas.sites import ADDED, SITES
 from firmsun_schemas.sizing import CURVES, SIZES
 
 NUMBERS = ("pv_kw", "battery_kwh", "cost")
@@ -27,10 +28,10 @@ ALTERNATIVE = {f"alternative_{field.name}": field.name for field in fields(Alter
 CHARGINGS: tuple[Charging, ...] = get_args(Charging)
 
 
-def choice_sizes(store: Store) -> dict[str, int]:
+def choice_sizes(store: Store, chargings: Sequence[str]) -> dict[str, int]:
     """The dimensions of `CHOICES`."""
     roofs = store.shapes(SITES)["roof_name"][0] if SITES in site_tables(store) else 1
-    return {"roof": roofs, "charging": len(CHARGINGS)}
+    return {"roof": roofs, "charging": len(chargings)}
 
 
 def on_its_roofs(site: Trace, size: Values) -> Trace:
@@ -56,10 +57,10 @@ def sized_site(home: str, values: Values, settings: SizingSettings) -> Trace:
 
 
 def choice_values(
-    roofs: Mapping[str, float], by_charging: Mapping[str, Sequence[float]]
+    roofs: Mapping[str, float], by_charging: Mapping[str, Sequence[float]], chargings: Sequence[str]
 ) -> dict[str, Any]:
     """`by_charging` has an array, a battery and their cost for each way that has them."""
-    sizes = np.array([by_charging.get(name, [np.nan] * 3) for name in CHARGINGS]).T
+    sizes = np.array([by_charging.get(name, [np.nan] * 3) for name in chargings]).T
     names = ("charging_pv_kw", "charging_battery_kwh", "charging_cost")
     return {"roof_pv_kw": list(roofs.values()) or None, **dict(zip(names, sizes, strict=True))}
 
@@ -116,3 +117,9 @@ class StoredSize(StoredHome):
         pv_kw, battery_kwh = np.outer(self.system, multiples)
         years = running_years(self.prepared, self.settings)
         return np.vstack([year.scores(pv_kw, battery_kwh) for year in years]).T
+
+
+def with_added(size: Mapping[str, Any]) -> Record:
+    """An earlier release's store lacks the added sizes, which were the totals."""
+    lacking = (name for name in ADDED if size[name] is None or np.isnan(size[name]))
+    return {**size, **{name: size[name.removeprefix("added_")] for name in lacking}}

@@ -81,6 +81,8 @@ def _home(
         "own_price": free.pv_cost,
         "price_share": unit.pv_cost - free.pv_cost,
         "fixed_cost": fixed_cost,
+        "existing_pv_kw": site.existing_pv_kw or 0,
+        "existing_battery_kwh": site.existing_battery_kwh or 0,
         "max_pv_kw": free.max_pv_kw,
         "max_battery_kwh": free.max_battery_kwh,
     }

@@ -126,8 +126,9 @@ def _run_jobs(file: StudyFile, study: Study, overwrite: bool, update: bool) -> R
         ) as run,
     ):
         study = study.model_copy(update={"size": settled_sizing(run, study.size)})
-        load_fleet(run, study.meters)
         jobs = study.jobs_to_run()
+        windows = (job.window_minutes(request_for(job, study)) for job in jobs)
+        load_fleet(run, study.meters, min(filter(None, windows), default=None))
         plan = {"description": study.description, "job": [job.name for job in jobs]}
         run.write_table(STUDY, record := plan | {"currency": study.equipment.currency}, plan)
         results = {}

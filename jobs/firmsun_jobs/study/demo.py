@@ -22,9 +22,7 @@ Carolina (NREL TMY3) that pvlib ships; their second has its days in another orde
 inputs = "meters"
 
 [equipment]
-currency = "USD"
-pv_cost = 1800
-battery_cost = 450
+costs = "us-2025"
 
 [size]
 scenarios = 100

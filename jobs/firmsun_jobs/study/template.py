@@ -42,7 +42,13 @@ _SECTIONS: dict[str, tuple[str, Mapping[str, Any]]] = {
     ),
     "equipment": (
         Equipment.__doc__ or "",
-        {"currency": "USD", "pv_cost": DEFAULT, "battery_cost": DEFAULT, "max_pv_kw": 15}
+        {
+            "costs": "us-2025",
+            "currency": "USD",
+            "pv_cost": 2500,
+            "battery_cost": 460,
+            "max_pv_kw": 15,
+        }
         | dict.fromkeys(("discount_rate", "connection_kw"), DEFAULT),
     ),
     "equipment.battery": ("", {"end_of_life_share": 0.8}),
@@ -95,7 +101,9 @@ def _lines() -> Iterator[str]:
             yield f"{'' if section in _ALWAYS_ON else '# '}[{section}]"
         for key, example in examples.items():
             field = fields[f"{section}.{key}".lstrip(".")]
-            is_on = key == "inputs" or (section in ("equipment", "size") and example is DEFAULT)
+            is_on = key in ("inputs", "costs") or (
+                section in ("equipment", "size") and example is DEFAULT
+            )
             value = toml_value(field.default if example is DEFAULT else example)
             yield from _comment(field.description or "")
             yield f"{'' if is_on and key != 'method' else '# '}{key} = {value}"

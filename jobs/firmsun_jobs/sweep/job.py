@@ -70,12 +70,12 @@ class SweepJob(FleetJob[SweepSection, SweepInputs]):
         )
         return self.run_command(replace(output, overwrite=output.overwrite and not again), request)
 
-    def load_homes(self, run: "Run", meters: Meters) -> None:
+    def load_homes(self, run: "Run", request: Request[SweepSection]) -> None:
         """A sized store as the input lends its models and curves."""
-        sized = _sized_store(meters)
-        if sized and not meters.site.has_parts and run.store.settings(TRACES) is None:
+        sized = _sized_store(request.meters)
+        if sized and not request.meters.site.has_parts and run.store.settings(TRACES) is None:
             run.store.copy_root_from(sized)
-        super().load_homes(run, meters)
+        super().load_homes(run, request)
 
     def equipment_values(self, equipment: Equipment, store: "Store") -> dict[str, Any]:
         """Its points start from `[size]`, which has the study's equipment."""

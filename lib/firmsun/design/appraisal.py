@@ -4,25 +4,16 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from firmsun.bills.savings import BillSavings
-from firmsun.design.cars import add_car, car_under_tariff
-from firmsun.design.catalogue import System
-from firmsun.design.controller import Operation, day_kinds, operate
-from firmsun.design.dispatch import Rules
+from firmsun.design.catalogue import System, no_system
+from firmsun.design.operation import NEW, Age, Flows, Operator
 from firmsun.design.outages import Outages, backup_of
-from firmsun.design.rules import (
-    grid_charging_hours,
-    limit_grid_charge_rate,
-    max_export_kw,
-    rules_for,
-    suited_rule,
-)
+from firmsun.design.rules import NARROWER_RULES
 from firmsun.finance import CashFlows, Finance, Purchase, service_years
-from firmsun.model import Floats, Home, Ints, sized_battery
+from firmsun.model import Floats, Home
 from firmsun.settings.design import DesignSettings
 
 # An estimate of the least reserve goes in this many parts, and is corrected at most so often.
@@ -30,16 +21,6 @@ _RESERVE_PARTS, _RESERVE_RUNS = 400, 3
 # A battery's saving goes with about this power of its working charge, the part above the reserve.
 # So one run also serves for a reserve whose working charge is within the second share of its own.
 _SAVING_ELASTICITY, _NEAR_SHARE = 0.6, 0.04
-
-
-class Age(NamedTuple):
-    """The shares of their first yield and capacity that the array and the battery have left."""
-
-    array: float = 1.0
-    battery: float = 1.0
-
-
-NEW = Age()
 
 
 class Value(NamedTuple):
@@ -56,73 +37,77 @@ class _BatteryRun(NamedTuple):
 
     saving: float
     life_years: float
-    working_share: Floats
+    working_share: Floats | float
 
 
 @dataclass(eq=False)
 class Appraiser:
-    """Simulates and values systems for one home, whose series it holds through all days in a row.
+    """Values systems for one home, against what it has and pays `today`.
 
-    It remembers what it has worked out, as a search comes back to the same sizes.
+    A home that buys no array or battery stays as it is today, on today's tariff. It remembers the
+    controller's runs, as a search comes back to the same sizes.
     """
 
-    home: Home
-    settings: DesignSettings
-    _array_savings: dict[tuple[float, ...], float] = field(default_factory=dict)
+    operator: Operator
+    today: Operator
     _battery_runs: dict[tuple[object, ...], _BatteryRun] = field(default_factory=dict)
     _last_working_share: Floats | float = 0.0
     _last_reserve_parts: int = 0
     _survival_bias: float = 0.0
 
+    @classmethod
+    def of(cls, home: Home, settings: DesignSettings, before: Home | None = None) -> Self:
+        """`before` is the home under today's tariff. A battery that it has is run at its best."""
+        operator = Operator(home, settings)
+        todays = [Operator(before, settings) if before else operator]
+        if home.existing.battery_kwh:
+            rules = (*NARROWER_RULES.get(settings.battery_rule, ()), "self-consumption")
+            todays += [todays[0].under(rule) for rule in rules]
+        appraisers = [cls(operator, today) for today in todays]
+        return (
+            min(appraisers, key=lambda each: each.bills_today.sum())
+            if todays[1:]
+            else appraisers[0]
+        )
+
+    def changed(self, change: Callable[[Home], Home]) -> "Appraiser":
+        """The same for the home in other years."""
+        operator = Operator(change(self.home), self.settings)
+        if self.today is self.operator:
+            return Appraiser(operator, operator)
+        return Appraiser(operator, Operator(change(self.today.home), self.today.settings))
+
+    @property
+    def home(self) -> Home:
+        return self.operator.home
+
+    @property
+    def settings(self) -> DesignSettings:
+        return self.operator.settings
+
     # Power
 
     @cached_property
-    def yields(self) -> list[Floats]:
-        """The solar yield of each roof, or of the home's only one. [kW/kW]"""
-        faces = [roof.pv_kw_per_kw for roof in self.home.roofs] or [self.home.pv_kw_per_kw]
-        return [face.ravel() for face in faces]
-
-    @cached_property
     def mean_yields(self) -> Floats:
-        return np.array([face.mean() for face in self.yields])
-
-    @cached_property
-    def load_kw(self) -> Floats:
-        """The power from the grid without a system."""
-        return self.net_kw(0 * self.yields[0])
+        return np.array([face.mean() for face in self.operator.yields])
 
     @cached_property
     def critical_kw(self) -> Floats:
         assert self.home.critical_kw is not None, "prepare the home with a critical load"
         return self.home.critical_kw.ravel()
 
-    def output_kw(self, system: System, age: Age = NEW) -> Floats:
-        return self._output_kw(tuple(age.array * kw for kw in system.arrays_kw))
+    def operator_of(self, system: System) -> Operator:
+        return self.today if system.is_backup_only else self.operator
 
-    def net_kw(self, pv_kw: Floats) -> Floats:
-        """The load less the array's output, with any car charging by its rule."""
-        net_kw: Floats = self.home.inflexible_kw.ravel() - pv_kw
-        return net_kw if self._car is None else add_car(self._car, net_kw)
+    def has_battery(self, system: System) -> bool:
+        return self.operator.battery_kwh(system) > 0
 
-    def rule_for(self, system: System) -> str:
-        """Whether the battery may export. One that has no array charges from the grid instead."""
-        is_auto = self.settings.battery_rule == "auto"
-        return "no-export" if is_auto and not any(system.arrays_kw) else self._suited_rule
+    def flows(self, system: System, reserve: float, age: Age = NEW) -> Flows:
+        return self.operator_of(system).flows(system, reserve, age)
 
-    def rules(self, system: System, reserve: float, age: Age = NEW) -> Rules:
-        rule, step_h = self.rule_for(system), self.home.step_h
-        return rules_for(system.battery, age.battery, reserve, rule, step_h, self.settings)
-
-    def operation(self, system: System, reserve: float, age: Age = NEW) -> Operation:
-        """Run the system through the recorded years, with a share of its battery in reserve."""
-        pv_kw = self.output_kw(system, age)
-        net_kw = self.net_kw(pv_kw)
-        if not system.battery.units:
-            return Operation(self.savings.curtailed(net_kw), 0 * pv_kw, 0.0)
-        rules = limit_grid_charge_rate(self.rules(system, reserve, age), self._grid_charging_h)
-        if reserve == 1 and rules.battery.retention == 1:
-            return Operation(self.savings.curtailed(net_kw), 0 * pv_kw + rules.reserve_kwh, 0.0)
-        return operate(self.home.grid.billing, self._day_kinds, rules, net_kw, pv_kw)
+    @cached_property
+    def flows_today(self) -> Flows:
+        return self.flows(self.nothing, self.reserve_today)
 
     # Money
 
@@ -131,16 +116,18 @@ class Appraiser:
         return Finance(self.settings)
 
     @cached_property
-    def savings(self) -> BillSavings:
-        return BillSavings(self.home.grid.billing, self.load_kw, max_export_kw(self.settings))
+    def bills_today(self) -> Floats:
+        """By year. [currency/year]"""
+        return self.today.yearly_bills(self.flows_today)
+
+    def yearly_savings(self, system: System, flows: Flows) -> Floats:
+        """Of a new system with these flows, in each recorded year. [currency/year]"""
+        return self.bills_today - self.operator_of(system).yearly_bills(flows)
 
     def array_saving(self, system: System, yield_left: float = 1.0) -> float:
-        """The bill saving of the system's array alone, in a mean year. [currency/year]"""
-        arrays_kw = tuple(yield_left * kw for kw in system.arrays_kw)
-        if arrays_kw not in self._array_savings:
-            grid_kw = self.savings.curtailed(self.net_kw(self._output_kw(arrays_kw)))
-            self._array_savings[arrays_kw] = float(self.savings.by_year(grid_kw).mean())
-        return self._array_savings[arrays_kw]
+        """A mean year's saving, if there were no battery today or later. [currency/year]"""
+        today = self.today.array_bill(self.nothing, yield_left)
+        return today - self.operator_of(system).array_bill(system, yield_left)
 
     def value(self, system: System, reserve: float, new_saving: float | None = None) -> Value:
         """The system's cash flows.
@@ -148,14 +135,21 @@ class Appraiser:
         The array's saving is followed as it degrades. The battery's takes a run of the controller,
         so it is found once, with array and battery at their mean ages. Its saving when new, if
         given as `new_saving`, only shares that out among the years: the present value is the same.
+        What the home has ages alike whether it buys or not, and is renewed either way.
         """
         finance, line = self.finance, system.battery.line
         savings = finance.array_savings(partial(self.array_saving, system))
         battery_saving, life_years = 0.0, line.life_years
-        if system.battery.units:
-            battery_saving, life_years = self._run_battery(system, reserve)
+        if self.home.existing.battery_kwh:
+            battery_saving -= self._battery_run(self.nothing, self.reserve_today).saving
+        if self.has_battery(system):
+            run = self._battery_run(system, reserve)
+            battery_saving, life_years = battery_saving + run.saving, run.life_years
             savings += battery_saving
-        if system.battery.units and new_saving is not None:
+            self._last_working_share = (
+                run.working_share if reserve < 1 else self._last_working_share
+            )
+        if self.has_battery(system) and new_saving is not None:
             battery_health = finance.battery_health(life_years, line.battery.end_of_life_share)
             degraded = 2 - finance.pv_health - battery_health
             newness = 1 - degraded / (finance.mean_over_life(degraded) or 1)
@@ -180,22 +174,24 @@ class Appraiser:
     def outages(
         self, system: System, age: Age, load_spread: float, hours: float | None = None
     ) -> Outages:
-        battery, step_h = system.battery, self.home.step_h
+        operator, settings = self.operator, self.settings
         return Outages(
             self.critical_kw,
-            self.output_kw(system, age),
-            sized_battery(battery.line.battery, age.battery * battery.size, step_h),
-            backup_of(system.generator.size, self.settings.generator, step_h),
-            self.steps_in(self.settings.outage_hours if hours is None else hours),
+            operator.output_kw(system, age),
+            operator.battery(system, age),
+            backup_of(system.generator.size, settings.generator, self.home.step_h),
+            self.steps_in(settings.outage_hours if hours is None else hours),
             load_spread,
+            settings.battery_availability,
+            settings.pv_availability,
         )
 
     def survival(self, system: System, reserve: float, age: Age, load_spread: float) -> float:
         """The share of outages that are ridden out."""
         outages = self.outages(system, age, load_spread)
-        if not system.battery.units or (reserve == 1 and outages.battery.retention == 1):
+        if not self.has_battery(system) or (reserve == 1 and outages.battery.retention == 1):
             return outages.survival(outages.battery.usable_kwh)
-        return outages.survival(self.operation(system, reserve, age).charge_kwh)
+        return outages.survival(self.flows(system, reserve, age).charge_kwh)
 
     def best_survival(self, system: System) -> float:
         """In an unseen year, with the highest reserve that is allowed."""
@@ -208,7 +204,7 @@ class Appraiser:
         outages = self.outages(system, age, self.settings.load_spread)
 
         def meets_target(percent: int) -> bool:
-            return outages.survival(self.operation(system, percent / 100, age).charge_kwh) >= target
+            return outages.survival(self.flows(system, percent / 100, age).charge_kwh) >= target
 
         guess = round(100 * self.estimate(system, target)[0])
         return first_true(meets_target, range(100), guess) / 100
@@ -232,44 +228,59 @@ class Appraiser:
             self._last_reserve_parts, reserve = parts, parts / _RESERVE_PARTS
             if abs(reserve - run_at) <= _NEAR_SHARE * (1 - reserve) or run == _RESERVE_RUNS:
                 break
-            self._run_battery(system, run_at := reserve)
+            self._last_working_share = self._battery_run(system, run_at := reserve).working_share
         value = self.value(system, run_at)
         lost_share = _SAVING_ELASTICITY * (reserve - run_at) / max(1 - run_at, _NEAR_SHARE)
-        lost = lost_share * value.battery_saving * self.finance.value_of_saving
+        lost = lost_share * self._battery_run(system, run_at).saving * self.finance.value_of_saving
         return reserve, value.cash.net_present_value - lost
 
     def calibrate_estimate(self, system: System, reserve: float) -> None:
         """Make `estimate` exact here. Its runs are of an older system, which is less often full."""
         age, load_spread = self.target_age(system), self.settings.load_spread
         self._survival_bias = 0.0
-        if system.battery.units and reserve < 1:
-            self._run_battery(system, reserve)
+        if self.has_battery(system) and reserve < 1:
+            self._last_working_share = self._battery_run(system, reserve).working_share
             outages = self.outages(system, age, load_spread)
             share = self._last_working_share * (1 - reserve) + reserve
             estimated = outages.survival(outages.battery.usable_kwh * share)
             self._survival_bias = self.survival(system, reserve, age, load_spread) - estimated
 
-    def _run_battery(self, system: System, reserve: float) -> tuple[float, float]:
-        """The battery's yearly saving at the system's mean age, and the years that it lasts."""
-        line, key = system.battery.line, (system.arrays_kw, system.battery, reserve)
+    def _battery_run(self, system: System, reserve: float) -> _BatteryRun:
+        """All of the home's batteries at their mean age: their yearly saving, and their life."""
+        operator, battery = self.operator_of(system), system.battery
+        line = battery.line if battery.units else self.nothing.battery.line
         if reserve == 1 and not line.battery.self_discharge_per_h:
-            return 0.0, line.life_years
+            return _BatteryRun(0.0, line.life_years, 0.0)
+        key = (system.arrays_kw, battery.units and battery, reserve)
         if key not in self._battery_runs:
-            finance = self.finance
-            health = finance.battery_health(line.life_years, line.battery.end_of_life_share)
-            age = Age(finance.mean_over_life(finance.pv_health), finance.mean_over_life(health))
-            run = self.operation(system, reserve, age)
-            usable_kwh = self.rules(system, reserve, age).battery.usable_kwh
-            working_share = (run.charge_kwh / usable_kwh - reserve) / max(1 - reserve, 1e-9)
-            cycles_per_year = run.drawn_kwh / self.home.billed_years / system.battery.size
-            saving = float(self.savings.by_year(run.grid_kw).mean())
+            age = self._mean_age(line.life_years, line.battery.end_of_life_share)
+            flows, usable_kwh = (
+                self.flows(system, reserve, age),
+                operator.battery(system, age).usable_kwh,
+            )
+            working_share = (flows.charge_kwh / usable_kwh - reserve) / max(1 - reserve, 1e-9)
+            cycles_per_year = (
+                flows.drawn_kwh / self.home.billed_years / operator.battery_kwh(system)
+            )
             self._battery_runs[key] = _BatteryRun(
-                saving - self.array_saving(system, age.array),
+                operator.array_bill(system, age.array) - float(operator.yearly_bills(flows).mean()),
                 service_years(line.life_years, line.cycle_life, cycles_per_year),
                 working_share.astype(np.float32),
             )
-        saving, life_years, self._last_working_share = self._battery_runs[key]
-        return saving, life_years
+        return self._battery_runs[key]
+
+    def _mean_age(self, life_years: float, end_of_life_share: float) -> Age:
+        finance = self.finance
+        health = finance.battery_health(life_years, end_of_life_share)
+        return Age(finance.mean_over_life(finance.pv_health), finance.mean_over_life(health))
+
+    @cached_property
+    def nothing(self) -> System:
+        return no_system(self.settings, len(self.operator.yields))
+
+    @property
+    def reserve_today(self) -> float:
+        return self.settings.reserve_share or 0.0
 
     def _purchase(self, system: System, battery_life_years: float, fuel_gal: float) -> Purchase:
         """A quote is shared out among the parts by their list prices."""
@@ -291,31 +302,10 @@ class Appraiser:
         """In each outage the generator meets the critical load that solar does not, on one tank."""
         if not system.generator.units:
             return 0.0
-        generator, lacking_kw = self.settings.generator, self.critical_kw - self.output_kw(system)
+        generator = self.settings.generator
+        lacking_kw = self.critical_kw - self.operator.output_kw(system) * self.has_battery(system)
         kwh = float(lacking_kw.clip(0, system.generator.size).mean()) * self.settings.outage_hours
         return generator.outages_a_year * min(kwh * generator.fuel_gal_per_kwh, generator.tank_gal)
-
-    def _output_kw(self, arrays_kw: tuple[float, ...]) -> Floats:
-        output_kw: Floats = arrays_kw[0] * self.yields[0]  # not by BLAS, which would start threads
-        for array_kw, pv_kw_per_kw in zip(arrays_kw[1:], self.yields[1:], strict=True):
-            output_kw += array_kw * pv_kw_per_kw
-        return output_kw
-
-    @cached_property
-    def _car(self) -> Floats | None:
-        return car_under_tariff(self.home)
-
-    @cached_property
-    def _suited_rule(self) -> str:
-        return suited_rule(self.home, self.settings)
-
-    @cached_property
-    def _grid_charging_h(self) -> float:
-        return grid_charging_hours(self.home)
-
-    @cached_property
-    def _day_kinds(self) -> Ints:
-        return day_kinds(self.home.grid.billing, self.home.steps_per_day)
 
 
 def first_true(holds: Callable[[int], bool], within: range, guess: int, stride: int = 1) -> int:

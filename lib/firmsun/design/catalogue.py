@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from firmsun.model import Battery, InputError, Note, Roof, roof_price
 from firmsun.settings.design import DesignSettings, Product
 
-# Sizes without a table of products go in tenths, from about the smallest that is sold.
-_UNIT, _LEAST_SIZES = 0.1, {"panel": 0.4, "battery": 1.0, "generator": 1.0}
+# Sizes without a table of products go in tenths.
+_UNIT, _LEAST_GENERATOR_KW, _LEAST_ON_A_ROOF_KW = 0.1, 1.0, 0.4
 _FIXED_BY = {"panel": "pv_kw", "battery": "battery_kwh", "generator": "generator_kw"}
 _FEW = 9
 _WHOLE = 0.005  # a fixed size is a whole number of a product if it is this near to one
@@ -56,7 +56,7 @@ class Part(NamedTuple):
 
 
 class System(NamedTuple):
-    """An array for each roof, a battery and a generator."""
+    """What is bought: an array for each roof, a battery and a generator."""
 
     arrays: tuple[Part, ...]
     battery: Part
@@ -78,6 +78,11 @@ class System(NamedTuple):
     @property
     def cost(self) -> float:
         return self.array_cost + self.battery.cost + self.generator.cost
+
+    @property
+    def is_backup_only(self) -> bool:
+        """Whether it has no array or battery, and so changes neither the bills nor the tariff."""
+        return not (self.battery.units or any(array.units for array in self.arrays))
 
     @classmethod
     def of(cls, parts: Sequence[Part]) -> "System":
@@ -109,18 +114,21 @@ def lines_of(
 
 
 def roof_lines(
-    settings: DesignSettings, products: Sequence[Product], limit_kw: float, roofs: Sequence[Roof]
+    settings: DesignSettings,
+    products: Sequence[Product],
+    limit_kw: float,
+    roofs: Sequence[Roof],
+    fixed_kw: Sequence[float] = (),
 ) -> list[tuple[Line, ...]]:
-    """For each kind of panel, a line on each roof. A fixed array fills all roofs alike."""
+    """For each kind of panel, a line on each roof. `fixed_kw` fixes the array on each."""
     if not roofs:
         return [(line,) for line in lines_of("panel", settings, products, limit_kw)]
-    total_kw, by_roof = sum(roof.max_kw for roof in roofs), []
-    if (settings.pv_kw or 0) > total_kw + 1e-9:
-        raise InputError(Note("more_than_the_roofs", total_kw=total_kw))
-    for roof in roofs:
+    by_roof = []
+    for place, roof in enumerate(roofs):
         on_roof = {"pv_cost": roof_price(roof, settings.pv_cost)}
-        if settings.pv_kw:
-            on_roof["pv_kw"] = settings.pv_kw * roof.max_kw / total_kw
+        # The least size is that of all roofs together, which the search sees to.
+        on_roof |= {"min_pv_kw": min(settings.min_pv_kw, _LEAST_ON_A_ROOF_KW)}
+        on_roof |= {"pv_kw": fixed_kw[place]} if fixed_kw else {}
         lines = lines_of(
             "panel", settings.model_copy(update=on_roof), products, min(limit_kw, roof.max_kw)
         )
@@ -128,6 +136,17 @@ def roof_lines(
             [replace(n, shared_cost=n.fixed_cost, fixed_cost=roof.fixed_cost) for n in lines]
         )
     return list(zip(*by_roof, strict=False))
+
+
+def no_system(settings: DesignSettings, roof_count: int) -> System:
+    panel, battery, generator = (Part(_any_size(kind, settings, 0), 0) for kind in _FIXED_BY)
+    return System((panel,) * roof_count, battery, generator)
+
+
+def existing_battery(kwh: float, settings: DesignSettings) -> Part:
+    """It is of the settings' kind. It has a price only for what its wear costs."""
+    line = _any_size("battery", settings, 0)
+    return Part(replace(line, unit=kwh, unit_cost=settings.battery_cost * kwh), int(kwh > 0))
 
 
 def each_count(line: Line) -> list[Line]:
@@ -152,12 +171,13 @@ def _any_size(kind: str, settings: DesignSettings, limit: float) -> Line:
         ),
         "generator": (generator.cost, generator.fixed_cost, generator.life_years),
     }[kind]
+    least = {"panel": settings.min_pv_kw, "battery": settings.min_battery_kwh}
     return Line(
         kind=kind,
         unit=_UNIT,
         unit_cost=cost * _UNIT,
         fixed_cost=fixed_cost,
-        least=round(_LEAST_SIZES[kind] / _UNIT),
+        least=math.ceil(least.get(kind, _LEAST_GENERATOR_KW) / _UNIT - 1e-9),
         most=_within(limit, _UNIT),
         life_years=life_years,
         cycle_life=settings.cycle_life,

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
+import numpy as np
+
 from firmsun.design.appraisal import Appraiser
 from firmsun.design.catalogue import Line, Part, System, each_count, lines_of, roof_lines
-from firmsun.design.search import Choice, Search
-from firmsun.model import InfeasibleError, Note
-from firmsun.settings.design import Product
+from firmsun.design.faces import Split, best_split
+from firmsun.design.search import Choice, Search, choice_at
+from firmsun.model import Home, InfeasibleError, InputError, Note
+from firmsun.settings.design import DesignSettings, Product
 
 # Without the user's limits: an array for twice the year's load, which is as much as utilities
 # commonly connect, and a battery for three days of it and for the longest outage four times over.
@@ -22,6 +25,9 @@ _MAX_ARRAY_PER_LOAD, _MAX_BATTERY_DAYS, _MAX_OUTAGES, _MAX_GENERATOR_PER_PEAK = 
 _LEAST_LIMITS = {"panel": 4.0, "battery": 20.0, "generator": 5.0}
 # A kind of system that trails the best by this share of its cost, in one year, is not tried in all.
 _TRAILING = 0.02
+# A fixed total that is so little above what the home has adds nothing. [kW or kWh]
+_NO_MORE = 0.05
+_MOVED_KW = 0.1  # between faces, at the least
 
 
 @dataclass(eq=False)
@@ -29,23 +35,32 @@ class Chooser:
     appraiser: Appraiser
     products: Sequence[Product]
 
+    def under(self, rule: str) -> "Chooser":
+        """The same with another rule for the battery."""
+        appraiser = self.appraiser
+        return Chooser(Appraiser(appraiser.operator.under(rule), appraiser.today), self.products)
+
     @cached_property
     def limits(self) -> dict[str, float]:
-        """The most kW or kWh of each kind."""
+        """The most kW or kWh of each kind that may be bought."""
         appraiser, settings = self.appraiser, self.appraiser.settings
-        load_kw, critical_kw = float(appraiser.load_kw.mean()), float(appraiser.critical_kw.mean())
+        load_kw = float(appraiser.operator.load_kw.mean())
+        critical_kw, existing = float(appraiser.critical_kw.mean()), appraiser.home.existing
         outage_kwh = _MAX_OUTAGES * settings.outage_hours * critical_kw
         usual = {
             "panel": _MAX_ARRAY_PER_LOAD * load_kw / float(appraiser.mean_yields.max()),
             "battery": 24 * _MAX_BATTERY_DAYS * load_kw + outage_kwh,
             "generator": _MAX_GENERATOR_PER_PEAK * float(appraiser.critical_kw.max()),
         }
+        smallest = {"panel": settings.min_pv_kw, "battery": settings.min_battery_kwh}
         for kind, least in _LEAST_LIMITS.items():
             units = (p.kwh or p.kw for p in self.products if p.kind == kind)
-            usual[kind] = max(usual[kind], least, *units)
+            usual[kind] = max(usual[kind], least, smallest.get(kind, 0), *units)
         given = {"panel": settings.max_pv_kw, "battery": settings.max_battery_kwh}
         given["generator"] = None if settings.with_generator else 0.0
-        return usual | {kind: limit for kind, limit in given.items() if limit is not None}
+        totals = usual | {kind: limit for kind, limit in given.items() if limit is not None}
+        has = {"panel": existing.pv_kw, "battery": existing.battery_kwh}
+        return {kind: max(total - has.get(kind, 0), 0.0) for kind, total in totals.items()}
 
     def choose(self, target: float | None, economic: System | None = None) -> Choice:
         """Search on the latest year, and settle on all of them."""
@@ -103,21 +118,70 @@ class Chooser:
         return is_free and part.size + part.line.unit > self.limits[part.line.kind]
 
     @cached_property
+    def _to_add(self) -> DesignSettings:
+        """The settings with what each fixed total adds to the home's own."""
+        settings, existing = self.appraiser.settings, self.appraiser.home.existing
+        added = {
+            name: round(total - has, 9) if total - has > _NO_MORE * bool(has) else 0.0
+            for name, has in (("pv_kw", existing.pv_kw), ("battery_kwh", existing.battery_kwh))
+            if (total := getattr(settings, name)) is not None
+        }
+        if settings.quoted_cost and not (any(added.values()) or settings.generator_kw):
+            raise InputError(
+                Note("quote_adds_nothing", pv_kw=existing.pv_kw, kwh=existing.battery_kwh)
+            )
+        return settings.model_copy(update=added)
+
+    @cached_property
     def _lines(self) -> tuple[list[tuple[Line, ...]], list[Line], list[Line]]:
         """Panels, batteries and generators, each with the cheapest for its size first."""
-        settings, roofs = self.appraiser.settings, self.appraiser.home.roofs
-        panels = roof_lines(settings, self.products, self.limits["panel"], roofs)
+        settings, roofs = self._to_add, self.appraiser.home.roofs
         batteries, generators = (
             sorted(lines_of(kind, settings, self.products, self.limits[kind]), key=_unit_price)
             for kind in ("battery", "generator")
         )
+        if roofs and settings.pv_kw:
+            others = (Part(lines[0], lines[0].nearest(0)) for lines in (batteries, generators))
+            panels = self._fixed_on_roofs(settings.pv_kw, list(others))
+        else:
+            panels = roof_lines(settings, self.products, self.limits["panel"], roofs)
         return sorted(panels, key=lambda lines: _unit_price(lines[0])), batteries, generators
+
+    def _fixed_on_roofs(self, total_kw: float, others: Sequence[Part]) -> list[tuple[Line, ...]]:
+        """For each kind of panel, its best faces beside any fixed battery."""
+        settings, roofs, found = self._to_add, self.appraiser.home.roofs, []
+        for whole in lines_of("panel", settings, self.products, np.inf):
+            products = [
+                product
+                for product in self.products
+                if (product.kind, product.name) == ("panel", whole.name)
+            ]
+
+            def lines(split: Split, products: Sequence[Product] = products) -> tuple[Line, ...]:
+                return roof_lines(settings, products, np.inf, roofs, split)[0]
+
+            def value(split: Split) -> float:
+                system = System.of([*(Part(line, line.most) for line in lines(split)), *others])
+                reserve = settings.reserve_share or 0.0
+                return choice_at(self.appraiser, system, reserve).net_present_value
+
+            unit_kw, size_kw = (
+                (whole.unit, whole.unit * whole.most) if products else (_MOVED_KW, total_kw)
+            )
+            limits_kw = [
+                (r.max_kw + 1e-9) // unit_kw * unit_kw if products else r.max_kw for r in roofs
+            ]
+            if size_kw <= sum(limits_kw) + 1e-9:
+                found.append(lines(best_split(size_kw, limits_kw, unit_kw, value)))
+        if not found:
+            raise InputError(Note("more_than_the_roofs", total_kw=sum(limits_kw)))
+        return found
 
     @cached_property
     def _latest(self) -> Appraiser:
         if self.appraiser.home.billed_years == 1 or self.is_fixed:
             return self.appraiser
-        return Appraiser(self.appraiser.home.latest_year(), self.appraiser.settings)
+        return self.appraiser.changed(Home.latest_year)
 
     def _largest(self, roofs: Sequence[Line], *others: Line) -> System:
         share = min(1.0, self.limits["panel"] / (sum(line.most * line.unit for line in roofs) or 1))
@@ -127,8 +191,8 @@ class Chooser:
     def _out_of_reach(self, largest: System) -> Note:
         return Note(
             "survival_out_of_reach",
-            pv_kw=sum(largest.arrays_kw),
-            battery_kwh=largest.battery.size,
+            pv_kw=self.appraiser.operator.pv_kw(largest),
+            battery_kwh=self.appraiser.operator.battery_kwh(largest),
             generator_kw=largest.generator.size,
             survival=self.appraiser.best_survival(largest),
         )

@@ -1,16 +1,14 @@
 """The battery's controller. It knows the tariff, the past, and this step's load and solar.
 
 Every 8 days it estimates the value of stored energy from the last 14 days. It charges when the
-price is below that value, and discharges above it (see `dispatch` and `plans`). In each cycle:
+price is below that value, and discharges above it. In each cycle:
 
-1. The month's kWh in each period are projected from the month so far and the last 14 days. That
-   gives the marginal prices under tiers and net metering.
-2. Each kind of coming day, such as a weekday or a holiday, gets a plan at those prices.
-3. Under a demand charge, the last 28 days give the charge that is needed to hold import under each
-   of 64 caps. In each step the battery holds the lowest cap that its charge allows, but none
-   below the month's peak so far, which is paid for already.
+1. `credits` gives the marginal prices under tiers and credits.
+2. Each kind of coming day, such as a weekday or a holiday, gets a plan at those prices (see `plans`
+   and `dispatch`). A day's hourly prices are known when it begins.
+3. Under a demand charge, `peaks` holds back charge for the month's peak, and caps import.
 
-The constants are empirical. They were chosen on four Austin homes, which
+The constants of these modules are empirical. They were chosen on homes that
 `benchmarks/design_quality.py` names and leaves out of its measurements.
 """
 
@@ -18,32 +16,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.bills.marginal import fill_prices, marginal_prices
-from firmsun.bills.monthly import carry
+from firmsun.bills.marginal import fill_prices
+from firmsun.design.credits import close_month, depends_on_totals, expected_prices, new_account
 from firmsun.design.dispatch import (
     Rules,
     allowed_kw,
     cell_prices,
     charge_after,
+    deepest_kw,
     metered_kw,
     planned_kw,
-    power_range,
     targets_above,
 )
-from firmsun.design.plans import energy_plan, peak_plan
-from firmsun.kernels.compiler import compiled, inlined, internal, internal_loop, plain_int
-from firmsun.kernels.vectors import LANES
+from firmsun.design.load_outlook import LoadOutlook, load_outlook, shift_kw
+from firmsun.design.peaks import (
+    Moment,
+    Window,
+    capped_kw,
+    daily_cap_kw,
+    fill_hardness,
+    floor_kwh,
+    import_limit_kw,
+    month_deviations,
+)
+from firmsun.design.plans import energy_plan
+from firmsun.kernels.compiler import compiled, internal, internal_loop, plain_int
 from firmsun.model import MAX_DEMANDS, Billing, Floats, Ints
 
-# A plan lasts so many days, and replays so many for energy and for peaks.
-_PLAN_DAYS, _ENERGY_DAYS, _PEAK_DAYS = 8, 14, 28
-# The chance that a net-metering credit lapses rises to the first of these, as the credits grow to
-# the second share of what the rest of the year may buy.
-_MOST_LAPSING, _AMPLE_SHARE = 0.3, 0.5
-# Marginal prices are means over about a week's work of the battery.
-_SWING_CYCLES = 7.5
-# Before and under a demand charge, energy is traded only above this multiple of what it may need.
-_PEAK_MARGIN = 2.0
+# A plan lasts so many days, and replays so many.
+_PLAN_DAYS, _PAST_DAYS = 8, 14
+# Under a demand charge, a kWh that is held is worth this share of the day's spread of prices more.
+_PREMIUM_SHARE = 0.07
+_LEAST_COST = 1e-3  # of holding a kWh back
+
+_Flows = tuple[Floats, Floats, Floats, Floats]  # net load, solar, grid and charge, in all steps
 
 
 class Operation(NamedTuple):
@@ -54,54 +60,88 @@ class Operation(NamedTuple):
     drawn_kwh: float
 
 
-class _Plan(NamedTuple):
-    """For the steps of one kind of day: the two prices, the four charges, and what holds a cap.
+class Days(NamedTuple):
+    """A tariff as the controller reads it.
 
-    `required_kwh` is by `(demand charge, step, cap)`, and the caps lie `gaps_kw` apart, if above 0.
+    `kinds` is the same for days with the same periods and prices, which can share a plan. By
+    `(demand charge, step)`, `period_ends` is the step at which the demand period, or the pause
+    between two, ends.
+    """
+
+    kinds: Ints
+    period_ends: Ints
+
+
+def days_of(billing: Billing, steps_per_day: int) -> Days:
+    by_step = (billing.period, billing.import_prices, billing.export_prices)
+    days = np.hstack([rows.reshape(-1, steps_per_day) for rows in by_step if len(rows)])
+    kinds: dict[bytes, int] = {}
+    steps = np.arange(len(billing.period) if len(billing.demand_prices) else 0)
+    ends = (np.r_[1 + np.flatnonzero(np.diff(rows)), len(rows)] for rows in billing.demand_period)
+    return Days(
+        np.array([kinds.setdefault(day.tobytes(), len(kinds)) for day in days]),
+        np.array([end[np.searchsorted(end, steps, "right")] for end in ends]),
+    )
+
+
+class _Plan(NamedTuple):
+    """For the steps of one kind of day: the two prices, and the four charges of `dispatch`.
+
+    `trades` says whether a kWh can be had for less than it later saves. `log_costs` is of what a
+    kWh from the grid costs in each step beyond the cheapest, and so of holding one back.
     """
 
     prices: Floats
     charges_kwh: Floats
-    required_kwh: Floats
-    gaps_kw: Floats
+    trades: bool
+    log_costs: Floats
 
 
-def day_kinds(billing: Billing, steps_per_day: int) -> Ints:
-    """The same number for days with the same periods and prices, which can share a plan."""
-    by_step = (billing.period, *billing.demand_period, billing.import_prices, billing.export_prices)
-    days = np.hstack([rows.reshape(-1, steps_per_day) for rows in by_step if len(rows)])
-    kinds: dict[bytes, int] = {}
-    return np.array([kinds.setdefault(day.tobytes(), len(kinds)) for day in days])
+class _Demand(NamedTuple):
+    """What a cycle knows of the demand charges.
+
+    `rows` and `ends` are the demand periods by step, and `window_steps` the meter's window. By
+    period, `caps_kw` has the mean and the deviation of a day's cap.
+    """
+
+    outlook: LoadOutlook
+    hardness: Floats
+    rows: Ints
+    ends: Ints
+    window_steps: int
+    log_prices: Floats
+    caps_kw: Floats
 
 
 @compiled
-def operate(
-    billing: Billing, kinds: Ints, rules: Rules, net_kw: Floats, pv_kw: Floats
-) -> Operation:
+def operate(billing: Billing, days: Days, rules: Rules, net_kw: Floats, pv_kw: Floats) -> Operation:
     """Run the battery through the years, from its reserve. `net_kw` is the load less `pv_kw`."""
-    steps, periods = len(net_kw) // len(kinds), len(billing.prices)
+    kinds, steps = days.kinds, len(net_kw) // len(days.kinds)
     grid_kw, charge_kwh = np.zeros(len(net_kw)), np.zeros(len(net_kw) + 1)
-    peaks_kw = np.zeros(len(billing.demand_prices))
-    credit_kwh: Floats = np.zeros(periods)
-    months, rows = billing.month[steps // 2 :: steps], billing.demand_period
-    day = month_start = plain_int(0)
+    peaks_kw, account = np.zeros(len(billing.demand_prices)), new_account(billing, steps)
+    months, flows = billing.month[steps // 2 :: steps], (net_kw, pv_kw, grid_kw, charge_kwh)
+    shaves = rules.follows_prices and len(peaks_kw) > 0
+    day = month_start = month_end = plain_int(0)
     drawn_kwh, charge_kwh[0] = 0.0, rules.reserve_kwh
     while day < len(kinds):
-        now, month, stop = day * steps, plain_int(months[day]), day + 1
-        if month != months[month_start // steps]:
-            credit_kwh = _carried_kwh(
-                billing, grid_kw, credit_kwh, month_start, now, months[day - 1]
-            )
-            month_start, peaks_kw = now, np.zeros(len(peaks_kw))
-        past = min(day, _ENERGY_DAYS) * steps
-        bought, sold = _month_kwh(billing, grid_kw, credit_kwh, month_start, now, month, past)
-        by_period = _expected_prices(billing, rules, month, bought, sold)
+        now = day * steps
+        if day == month_end:
+            if day and depends_on_totals(billing):
+                close_month(billing, account, net_kw, grid_kw, month_start * steps, now)
+            month_start, peaks_kw = day, np.zeros(len(peaks_kw))
+            while month_end < len(kinds) and months[month_end] == months[day]:
+                month_end += 1
+        first = max(day - _PAST_DAYS, 0) * steps
+        past, span = (
+            (net_kw[first:now], pv_kw[first:now]),
+            (month_start * steps, now, month_end * steps),
+        )
+        prices = expected_prices(billing, rules, account, past, grid_kw, span)
         wear_price = rules.wear_price if drawn_kwh > day * rules.free_kwh_a_day else 0.0
-        while stop < min(2 * day, day + _PLAN_DAYS, len(kinds)) and months[stop] == month:
-            stop += 1
-        plans = [
-            _plan(billing, rules, by_period, wear_price, day, steps, net_kw[:now], pv_kw[:now])
-        ]
+        stop = min(max(2 * day, 1), day + _PLAN_DAYS, month_end)  # at first there is little past
+        plans = [_plan(billing, rules, prices, wear_price, now, steps, past)]
+        if shaves:
+            demand = _demand(billing, days, rules, net_kw, now, stop * steps)
         for today in range(day, stop):
             alike = day
             while kinds[alike] != kinds[today]:
@@ -109,175 +149,173 @@ def operate(
             if alike < today:
                 plans.append(plans[alike - day])
             elif today > day:
-                plans.append(
-                    _plan(
-                        billing,
-                        rules,
-                        by_period,
-                        wear_price,
-                        today,
-                        steps,
-                        net_kw[:now],
-                        pv_kw[:now],
-                    )
+                plans.append(_plan(billing, rules, prices, wear_price, today * steps, steps, past))
+            if shaves:
+                rise = month_deviations(month_end - today)
+                drawn_kwh += _shave_day(
+                    rules, plans[-1], demand, rise, peaks_kw, today * steps, flows
                 )
-            drawn_kwh += _run_day(
-                rules, plans[-1], rows, today * steps, net_kw, pv_kw, peaks_kw, grid_kw, charge_kwh
-            )
+            else:
+                drawn_kwh += _trade_day(rules, plans[-1], today * steps, flows)
         day = stop
     return Operation(grid_kw, charge_kwh[:-1], drawn_kwh)
-
-
-@inlined
-def _carried_kwh(
-    billing: Billing, grid_kw: Floats, credit_kwh: Floats, first: int, stop: int, month: int
-) -> Floats:
-    """The credits after a month that has ended."""
-    net_kwh, sold = _month_kwh(
-        billing, grid_kw, credit_kwh, first, stop, plain_int(month), plain_int(0)
-    )
-    carried_kwh = np.zeros(len(sold))
-    for period in range(len(sold)):
-        net_kwh[period] -= sold[period]
-    if billing.is_net_metering:
-        carry(billing, plain_int(month), net_kwh, carried_kwh)
-    return carried_kwh
-
-
-@internal
-def _month_kwh(
-    billing: Billing,
-    grid_kw: Floats,
-    credit_kwh: Floats,
-    first: int,
-    now: int,
-    month: int,
-    past: int,
-) -> tuple[Floats, Floats]:
-    """Each period's kWh bought, and sold or credited: so far, and then as in the `past` steps."""
-    bought, sold = np.zeros(len(credit_kwh)), credit_kwh.copy()
-    if billing.prices.shape[1] == 1 and not billing.is_net_metering:
-        return bought, sold  # they change no price
-    step, source, months, periods = first, first, billing.month, billing.period
-    while step < now or (past and step < len(grid_kw) and months[step] == month):
-        source = now - past if source == now else source
-        bought[periods[step]] += max(grid_kw[source], 0.0) * billing.step_h
-        sold[periods[step]] -= min(grid_kw[source], 0.0) * billing.step_h
-        step, source = step + 1, source + 1
-    return bought, sold
-
-
-@inlined
-def _expected_prices(
-    billing: Billing, rules: Rules, month: int, bought: Floats, sold: Floats
-) -> Floats:
-    """The marginal prices to buy and to sell in each period, for the month's projected kWh.
-
-    Under net metering a surplus kWh is a credit. Its value is its period's price, less the chance
-    that it lapses at the true-up, which grows with the credits held against the kWh still to buy.
-    """
-    credits, still_kwh = np.zeros(len(bought)), 1e-9
-    for kwh in bought:
-        still_kwh += kwh * (11.5 - month % 12)
-    for period in range(len(credits)):
-        ample = (sold[period] - bought[period]) / (_AMPLE_SHARE * still_kwh)
-        lapsing = _MOST_LAPSING * min(max(ample, 0.0), 1.0)
-        credits[period] = (1 - lapsing) * billing.prices[
-            period, 0
-        ] + lapsing * billing.surplus_price
-    swing_kwh = _SWING_CYCLES * rules.battery.usable_kwh
-    return marginal_prices(billing, month, bought, sold, swing_kwh, credits)
 
 
 @internal
 def _plan(
     billing: Billing,
     rules: Rules,
-    by_period: Floats,
+    expected: tuple[Floats, float],
     wear_price: float,
-    day: int,
+    first: int,
     steps: int,
-    net_kw: Floats,
-    pv_kw: Floats,
+    past: tuple[Floats, Floats],
 ) -> _Plan:
-    """For one day, from a past that ends with `net_kw` and `pv_kw`."""
-    prices, past = np.empty((steps, 2)), _ENERGY_DAYS * steps
-    fill_prices(billing, by_period, day * steps, prices)
+    """For the day that begins with the step `first`, from the past days' net load and solar."""
+    prices, (net_kw, pv_kw) = np.empty((steps, 2)), past
+    fill_prices(billing, expected[0], expected[1], first, prices)
     four = cell_prices(rules, billing.step_h, prices, wear_price)
-    charges_kwh = energy_plan(rules, four, net_kw[-past:], pv_kw[-past:])
-    required_kwh, gaps_kw = np.empty((MAX_DEMANDS, steps, LANES)), np.zeros(MAX_DEMANDS)
-    for charge in range(MAX_DEMANDS):
-        window, past = billing.demand_period[charge, day * steps :][:steps], _PEAK_DAYS * steps
-        if len(net_kw):
-            gaps_kw[charge] = peak_plan(
-                rules, window, net_kw[-past:], pv_kw[-past:], required_kwh[charge]
-            )
-    return _Plan(prices, charges_kwh, required_kwh, gaps_kw)
+    if not len(billing.demand_prices):
+        return _Plan(prices, energy_plan(rules, four, net_kw, pv_kw, 0.0), True, np.empty(0))
+    cheapest, dearest, has_surplus, log_costs = np.inf, -np.inf, False, np.empty(steps)
+    for power_kw in net_kw:
+        has_surplus |= power_kw < 0
+    for step in range(steps):
+        cheapest = min(cheapest, four[step, 0], four[step, 1] if has_surplus else np.inf)
+        dearest = max(dearest, four[step, 2], four[step, 3])
+    for step in range(steps):
+        log_costs[step] = np.log(four[step, 0] - cheapest + _LEAST_COST)
+    premium = _PREMIUM_SHARE * max(dearest - cheapest, 0.0)
+    return _Plan(prices, energy_plan(rules, four, net_kw, pv_kw, premium), premium > 0, log_costs)
 
 
 @internal_loop
-def _run_day(
-    rules: Rules,
-    plan: _Plan,
-    demand_period: Ints,
-    first: int,
-    net_kw: Floats,
-    pv_kw: Floats,
-    peaks_kw: Floats,
-    grid_kw: Floats,
-    charges_kwh: Floats,
-) -> float:
-    """Fill a day of `grid_kw` and `charges_kwh`, and raise `peaks_kw`. Returns the kWh drawn."""
-    battery, charge_kwh, drawn_kwh = rules.battery, charges_kwh[first], 0.0
+def _trade_day(rules: Rules, plan: _Plan, first: int, flows: _Flows) -> float:
+    """Fill a day of the grid's power and of the charge. Returns the kWh drawn."""
+    (net_kw, pv_kw, grid_kw, charges_kwh), battery = flows, rules.battery
+    charge_kwh, drawn_kwh = charges_kwh[first], 0.0
     for step in range(len(plan.prices)):
-        at, cap_kw, floor_kwh = np.uint64(first + step), np.inf, 0.0
+        at, sell = np.uint64(first + step), plan.prices[step, 1]
         charge_kwh *= battery.retention
-        for charge in range(MAX_DEMANDS):
-            if plan.gaps_kw[charge]:
-                row, required_kwh = demand_period[charge, at], plan.required_kwh[charge, step]
-                spare_kwh = _PEAK_MARGIN * (required_kwh[0] - rules.reserve_kwh)
-                floor_kwh = max(floor_kwh, rules.reserve_kwh + spare_kwh)
-                if row >= 0:
-                    held_kw = _cap_kw(
-                        rules,
-                        required_kwh,
-                        plan.gaps_kw[charge],
-                        peaks_kw[row],
-                        charge_kwh,
-                        net_kw[at],
-                    )
-                    cap_kw = min(cap_kw, held_kw)
-        allowed = allowed_kw(rules, net_kw[at], pv_kw[at], cap_kw)
-        targets = targets_above(plan.charges_kwh, step, floor_kwh, plan.prices[step, 1])
+        allowed = allowed_kw(rules, net_kw[at], pv_kw[at], np.inf, False)
+        targets = targets_above(plan.charges_kwh, step, 0.0, sell)
         power_kw = planned_kw(rules, targets, charge_kwh, net_kw[at], allowed)
         charges_kwh[first + step + 1] = charge_kwh = charge_after(battery, charge_kwh, power_kw)
         drawn_kwh -= min(power_kw, 0.0) * battery.drawn_h
-        grid_kw[at] = metered_kw(rules, net_kw[at] + power_kw, plan.prices[step, 1])
-        for charge in range(MAX_DEMANDS):
-            row = demand_period[charge, at]
-            if row >= 0:
-                peaks_kw[row] = max(peaks_kw[row], grid_kw[at])
+        grid_kw[at] = metered_kw(rules, net_kw[at] + power_kw, sell)
     return drawn_kwh
 
 
-@inlined
-def _cap_kw(
+@internal
+def _demand(
+    billing: Billing, days: Days, rules: Rules, net_kw: Floats, now: int, stop: int
+) -> _Demand:
+    """For the steps from `now` to `stop`. The first day has only its first step to go by."""
+    steps, rows = len(net_kw) // len(days.kinds), billing.demand_period
+    past_kw = net_kw[:now] if now else np.full(steps, net_kw[0])
+    outlook, count = load_outlook(past_kw, steps, billing.demand_steps), len(billing.demand_prices)
+    hardness, log_prices, caps_kw = (
+        np.empty(len(outlook.horizons)),
+        np.empty(count),
+        np.full((count, 2), -1.0),
+    )
+    fill_hardness(outlook, hardness)
+    for charge in range(MAX_DEMANDS):
+        for step in range(now, min(stop + steps, len(net_kw))):  # it gets ready a day ahead
+            row = plain_int(rows[charge, step])
+            if row >= 0 and caps_kw[row, 0] < 0:
+                of_day = rows[charge, step - step % steps :][:steps]
+                caps_kw[row, 0], caps_kw[row, 1] = daily_cap_kw(rules, outlook, of_day, row)
+                price = _LEAST_COST
+                for of_tier in billing.demand_prices[row]:
+                    price = max(price, of_tier)
+                log_prices[row] = np.log(price)
+    return _Demand(
+        outlook, hardness, rows, days.period_ends, billing.demand_steps, log_prices, caps_kw
+    )
+
+
+@internal_loop
+def _shave_day(
     rules: Rules,
-    required_kwh: Floats,
-    gap_kw: float,
-    peak_kw: float,
-    charge_kwh: float,
-    net_kw: float,
+    plan: _Plan,
+    demand: _Demand,
+    rise: float,
+    peaks_kw: Floats,
+    first: int,
+    flows: _Flows,
 ) -> float:
-    """The lowest cap, from the month's peak up, that leaves the charge which would hold it."""
-    lowest_kw, highest_kw = power_range(rules.battery, charge_kwh)
-    if net_kw + highest_kw <= peak_kw:
-        return peak_kw  # no cap binds
-    cap_kw = max(peak_kw, net_kw + lowest_kw)
-    first = int(min(cap_kw * (1 / gap_kw) + 1, LANES))
-    for cap in range(first, LANES):
-        left_kwh = charge_after(rules.battery, charge_kwh, min(cap_kw - net_kw, highest_kw))
-        if required_kwh[cap] <= left_kwh or cap_kw >= net_kw + highest_kw:
-            break
-        cap_kw = cap * gap_kw
-    return cap_kw
+    """`_trade_day` under demand charges, which also raises the month's `peaks_kw`.
+
+    The peak to come lies `rise` deviations above a day's mean cap.
+    """
+    (net_kw, pv_kw, grid_kw, charges_kwh), battery, outlook = flows, rules.battery, demand.outlook
+    steps, recent, rows, caps_kw = (
+        len(plan.prices),
+        outlook.recent_steps,
+        demand.rows,
+        demand.caps_kw,
+    )
+    charge_kwh, drawn_kwh, lately_kw, so_far_kw = charges_kwh[first], 0.0, 0.0, 0.0
+    per_step_kwh = battery.stored_h * min(rules.spread_charge_kw, battery.max_charge_kw)
+    for at in range(first - recent, first):
+        lately_kw += net_kw[max(at, 0)] / recent
+    window_left = demand.window_steps
+    for step in range(steps):
+        at, sell, net = first + step, plan.prices[step, 1], net_kw[first + step]
+        charge_kwh, window_left = charge_kwh * battery.retention, window_left - 1
+        lately_kw += (net - net_kw[max(at - recent, 0)]) / recent
+        above_kw = net - outlook.usual[step, 0], lately_kw - outlook.usual[step, 1]
+
+        least_kwh, is_within = 0.0, False
+        for charge in range(
+            MAX_DEMANDS
+        ):  # the floor for the next step's period, or the next period
+            start, is_within = at + 1, is_within or rows[charge, at] >= 0
+            if start < len(net_kw) and rows[charge, start] < 0:
+                start = demand.ends[charge, start]
+            wait = start - at - 1
+            if start < len(net_kw) and wait < steps:
+                row, needed_kwh = rows[charge, start], battery.usable_kwh
+                if plan.trades:
+                    moment = Moment(
+                        step + wait - steps * (step + wait >= steps),
+                        demand.ends[charge, start] - start,
+                        (above_kw[0] * (not wait), above_kw[1]),
+                        peaks_kw[row],
+                        caps_kw[row, 0] + rise * caps_kw[row, 1],
+                        caps_kw[row, 1],
+                    )
+                    log_ratio = demand.log_prices[row] - plan.log_costs[step]
+                    needed_kwh = floor_kwh(rules, outlook, moment, demand.hardness, log_ratio)
+                least_kwh = max(least_kwh, needed_kwh - wait * per_step_kwh)
+
+        targets = targets_above(plan.charges_kwh, step, least_kwh, sell)
+        targets = targets if plan.trades else (targets[0], targets[1], np.inf, np.inf)
+        allowed = allowed_kw(rules, net, pv_kw[at], np.inf, is_within and charge_kwh < least_kwh)
+        power_kw = planned_kw(rules, targets, charge_kwh, net, allowed)
+
+        expected_kw = outlook.moments[step, 0, 0] + shift_kw(outlook, 0, above_kw)
+        window = Window(demand.window_steps, window_left, so_far_kw, expected_kw)
+        for charge in range(MAX_DEMANDS):
+            row = rows[charge, at]
+            if row >= 0 and net + power_kw > import_limit_kw(window, peaks_kw[row]):
+                coming_kw = caps_kw[row, 0] + rise * caps_kw[row, 1]
+                steps_left = demand.ends[charge, at] - at - 1
+                moment = Moment(
+                    step, steps_left, above_kw, peaks_kw[row], coming_kw, caps_kw[row, 1]
+                )
+                powers_kw = min(max(deepest_kw(rules, charge_kwh), allowed[0]), power_kw), power_kw
+                power_kw = capped_kw(rules, outlook, moment, window, charge_kwh, net, powers_kw)
+
+        charges_kwh[at + 1] = charge_kwh = charge_after(battery, charge_kwh, power_kw)
+        drawn_kwh -= min(power_kw, 0.0) * battery.drawn_h
+        grid_kw[at] = metered_kw(rules, net + power_kw, sell)
+        so_far_kw += grid_kw[at]
+        if not window_left:
+            for charge in range(MAX_DEMANDS):
+                row = rows[charge, at]
+                if row >= 0:
+                    peaks_kw[row] = max(peaks_kw[row], so_far_kw / demand.window_steps)
+            so_far_kw, window_left = 0.0, demand.window_steps
+    return drawn_kwh

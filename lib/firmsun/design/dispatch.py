@@ -28,15 +28,21 @@ NEARLY_FULL = 0.998
 
 charge_after, power_range = inlined(charge_after_kwh), inlined(power_range_kw)
 charge_before = inlined(charge_before_kwh(min, max))
-charges_before = inlined(charge_before_kwh(minimum, maximum))
 
 
 class Rules(NamedTuple):
-    """What a battery may do. Each kWh drawn past `free_kwh_a_day` costs `wear_price`."""
+    """What a battery may do. Each kWh drawn past `free_kwh_a_day` costs `wear_price`.
+
+    Unless it `follows_prices`, it simply stores surplus solar and serves the home. It charges from
+    the grid at `spread_charge_kw`, and at up to `max_grid_charge_kw` only where a demand charge
+    urges it.
+    """
 
     battery: SizedBattery
     reserve_kwh: float
+    follows_prices: bool
     max_grid_charge_kw: float
+    spread_charge_kw: float
     may_export: bool
     max_import_kw: float
     max_export_kw: float
@@ -80,13 +86,15 @@ def price_levels(prices: Floats, most: int) -> Floats:
 
 
 @inlined
-def allowed_kw(rules: Rules, net_kw: float, pv_kw: float, cap_kw: float) -> tuple[float, float]:
+def allowed_kw(
+    rules: Rules, net_kw: float, pv_kw: float, cap_kw: float, is_urgent: bool
+) -> tuple[float, float]:
     """The range of power that the rules, the connection and a cap on import leave."""
     lowest_kw = -net_kw - rules.max_export_kw  # above 0, it is solar that would be curtailed
     lowest_kw = lowest_kw if rules.may_export else max(lowest_kw, min(-net_kw, 0.0))
     highest_kw = min(min(cap_kw, rules.max_import_kw) - net_kw, rules.battery.max_charge_kw)
-    highest_kw = min(highest_kw, max(rules.max_grid_charge_kw, pv_kw))
-    highest_kw = max(highest_kw, -rules.battery.max_discharge_kw)
+    from_grid_kw = rules.max_grid_charge_kw if is_urgent else rules.spread_charge_kw
+    highest_kw = max(min(highest_kw, max(from_grid_kw, pv_kw)), -rules.battery.max_discharge_kw)
     return min(max(lowest_kw, -rules.battery.max_discharge_kw), highest_kw), highest_kw
 
 
@@ -136,9 +144,15 @@ def planned_kw(
         power_kw = selling_kw
     elif buy_to > charge_kwh:
         power_kw = max(power_kw, (buy_to - charge_kwh) * per_stored)
-    lowest_kw, highest_kw = power_range(battery, charge_kwh)
-    lowest_kw = max(lowest_kw, min((rules.reserve_kwh - charge_kwh) * per_drawn, 0.0))
-    return max(min(max(power_kw, allowed[0]), allowed[1], highest_kw), lowest_kw)
+    highest_kw = min(allowed[1], power_range(battery, charge_kwh)[1])
+    return max(min(max(power_kw, allowed[0]), highest_kw), deepest_kw(rules, charge_kwh))
+
+
+@inlined
+def deepest_kw(rules: Rules, charge_kwh: float) -> float:
+    """The lowest power that the charge above the reserve allows."""
+    to_reserve_kw = min((rules.reserve_kwh - charge_kwh) * (1 / rules.battery.drawn_h), 0.0)
+    return max(power_range(rules.battery, charge_kwh)[0], to_reserve_kw)
 
 
 @inlined

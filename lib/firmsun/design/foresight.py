@@ -12,13 +12,12 @@ Every schedule is feasible and is judged by its real bill, so the saving is neve
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from firmsun.bills.marginal import fill_prices, marginal_prices
-from firmsun.bills.monthly import carry, demand_charge, metered, monthly_bills
-from firmsun.design.controller import Operation
+from firmsun.bills.marginal import fill_prices, first_tier_prices, marginal_prices, month_spans
+from firmsun.bills.monthly import carry, demand_charge, metered, monthly_bills, tier_limits_kwh
+from firmsun.design.credits import LEAST_OWING, depends_on_totals
 from firmsun.design.dispatch import (
     NEARLY_FULL,
     Rules,
@@ -57,13 +56,12 @@ class Year:
         return float(monthly_bills(self.billing, grid_kw).sum()) + wear
 
 
-def least_cost(year: Year, controlled: Operation) -> float:
+def least_cost(year: Year, grid_kw: Floats, drawn_kwh: float) -> float:
     """The `cost` of the best schedule that is found, starting from the controller's."""
     billing, rules = year.billing, year.rules
-    grid_kw, drawn_kwh = controlled.grid_kw, controlled.drawn_kwh
     free_kwh = rules.free_kwh_a_day * len(grid_kw) * billing.step_h / 24
     least, caps_kw = year.cost(grid_kw, drawn_kwh), np.full(len(grid_kw), np.inf)
-    is_linear = billing.prices.shape[1] == 1 and not billing.is_net_metering
+    is_linear = not depends_on_totals(billing)
     for round_ in range(_ROUNDS):
         swing_kwh = _FIRST_SWING_CYCLES * rules.battery.usable_kwh / (round_ + 1)
         prices = _prices_around(billing, grid_kw, swing_kwh)
@@ -141,7 +139,7 @@ def _schedule(
             (four[step, 0], four[step, 1], four[step, 2], four[step, 3]),
             net_kw[step],
         )
-        allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step])
+        allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step], True)
         floor_kwh = max(charge_before(battery, floor_kwh, allowed[1]), rules.reserve_kwh)
         floor_kwh = min(floor_kwh, NEARLY_FULL * battery.usable_kwh)
         break_even_kwh = maximum(
@@ -152,7 +150,7 @@ def _schedule(
     for step, net in enumerate(net_kw):
         charge_kwh *= rules.battery.retention
         targets = targets_above(plan, step, floors_kwh[step], sells[step])
-        allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step])
+        allowed = allowed_kw(rules, net, pv_kw[step], caps_kw[step], True)
         power_kw = planned_kw(rules, targets, charge_kwh, net, allowed)
         charge_kwh = charge_after(rules.battery, charge_kwh, power_kw)
         drawn_kwh -= min(power_kw, 0.0) * rules.battery.drawn_h
@@ -203,10 +201,10 @@ def _monthly_costs(billing: Billing, prices: Floats, grid_kw: Floats) -> Floats:
 
 def _prices_around(billing: Billing, grid_kw: Floats, swing_kwh: float) -> Floats:
     """Marginal prices by step. A credit is worth what it will be spent on."""
-    bought, sold, _, _ = metered(billing, grid_kw)
-    for month in range(len(bought) - 1) if billing.is_net_metering else ():
+    (bought, sold, _, _), limits_kwh = metered(billing, grid_kw), tier_limits_kwh(billing, grid_kw)
+    for month in range(len(bought) - 1) if billing.credits_kwh else ():
         carry(billing, month, bought[month] - sold[month], sold[month + 1])
-    by_period = np.zeros((len(bought) + 1, 2, len(billing.prices)))
+    by_period = np.zeros((len(bought) + 1, 2, bought.shape[1]))
     for month in reversed(range(len(bought))):
         credit_successors = billing.credit_successors[month % 12]
         lapsed = billing.surplus_price * (month % 12 == 11)
@@ -214,10 +212,24 @@ def _prices_around(billing: Billing, grid_kw: Floats, swing_kwh: float) -> Float
             credit_successors >= 0, by_period[month + 1, 0, credit_successors], lapsed
         )
         by_period[month] = marginal_prices(
-            billing, month, bought[month], sold[month], swing_kwh, credits
+            billing, month, limits_kwh[month], bought[month], sold[month], swing_kwh, credits
         )
-    prices = np.empty((len(grid_kw), 2))
-    starts = np.r_[0, 1 + np.flatnonzero(np.diff(billing.month)), len(grid_kw)]
-    for first, stop in pairwise(starts):
-        fill_prices(billing, by_period[billing.month[first]], first, prices[first:stop])
+    owing, prices = 1.0, np.empty((len(grid_kw), 2))
+    if billing.credits_money and not billing.pays_leftover:
+        # The year's energy charges less its credits, over what a swing of kWh would change them by.
+        in_cash = billing._replace(
+            credits_money=False,
+            surplus_price=0.0,
+            minimum=0 * billing.minimum,
+            minimum_per_year=0.0,
+            non_bypassable_price=0.0,
+            fixed=0 * billing.fixed,
+            demand_prices=0 * billing.demand_prices,
+        )
+        swing = swing_kwh * abs(first_tier_prices(billing)[:, 0].mean()) + 1e-9
+        owing = float(
+            np.clip(0.5 + monthly_bills(in_cash, grid_kw).sum() / (2 * swing), LEAST_OWING, 1)
+        )
+    for month, steps in month_spans(billing):
+        fill_prices(billing, by_period[month], owing, steps.start, prices[steps])
     return prices

@@ -2,7 +2,8 @@
 
 An outage starts at every step, with the battery at its charge in normal operation. It is survived
 if the critical load is wholly met in each of its steps. Solar serves first, then a generator while
-it has fuel and has not failed, and then the battery, which the other two also charge.
+it has fuel and has not failed, and then the battery, which the other two also charge. Without a
+working battery the array shuts down, as its inverter needs a grid to follow.
 
 Without a generator, the battery's step is run backwards from the outage's end. That gives the least
 charge R(start, step) that lasts from each step on, and an outage is survived if the charge at its
@@ -14,7 +15,7 @@ R(start, s). It is survived if the generator lasts until then, which has the cha
     availability * (1 - start failure) * (1 - 1 / hours between failures)^(hours until s)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -60,7 +61,10 @@ def load_factors(starts: int, spread: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    """All outages of so many `steps`, for one system."""
+    """All outages of so many `steps`, for one system.
+
+    Its battery and its array are each out of service for a whole outage, or for none of it.
+    """
 
     critical_kw: Floats
     pv_kw: Floats
@@ -68,23 +72,46 @@ class Outages:
     backup: Backup
     steps: int
     load_spread: float = 0.0
+    battery_availability: float = 1.0
+    pv_availability: float = 1.0
 
     def chances(self, charge_kwh: Floats | float) -> Floats:
         """Of surviving each, from the charge that it starts with."""
+        if self._cases:
+            mean = np.zeros(len(self.pv_kw))
+            for chance, case in self._cases:
+                mean += chance * case.chances(charge_kwh if case.battery.usable_kwh else 0.0)
+            return mean
         if not self.backup.rated_kw:
             return (charge_kwh >= self._required_kwh - _ROUNDING).astype(np.float64)
         charges_kwh = np.full(len(self.pv_kw), charge_kwh, np.float64)
         return _chances(self.battery, self.backup, *self._series, self.steps, charges_kwh)
 
     def survival(self, charge_kwh: Floats | float) -> float:
-        if not self.backup.rated_kw:
+        if not (self.backup.rated_kw or self._cases):
             return np.count_nonzero(charge_kwh + _ROUNDING >= self._required_kwh) / len(self.pv_kw)
         return float(self.chances(charge_kwh).mean())
 
     @cached_property
+    def _cases(self) -> list[tuple[float, "Outages"]]:
+        """If a part may be out of service: the chance of each case, and the outages in it."""
+        battery, array = self.battery_availability, self.pv_availability
+        if battery == array == 1 or not self.battery.usable_kwh:
+            return []
+        whole = replace(self, battery_availability=1.0, pv_availability=1.0)
+        none = self.battery._replace(usable_kwh=0.0, max_charge_kw=0.0, max_discharge_kw=0.0)
+        cases = (
+            (battery * array, whole),
+            (battery * (1 - array), replace(whole, pv_kw=0 * self.pv_kw)),
+            (1 - battery, replace(whole, battery=none)),
+        )
+        return [(chance, case) for chance, case in cases if chance]
+
+    @cached_property
     def _series(self) -> tuple[Floats, Floats, Floats]:
-        wrapped = (np.concatenate([s, s[: self.steps]]) for s in (self.critical_kw, self.pv_kw))
-        return next(wrapped), next(wrapped), load_factors(len(self.pv_kw), self.load_spread)
+        pv_kw = self.pv_kw if self.battery.usable_kwh else 0 * self.pv_kw
+        wrapped = (np.concatenate([s, s[: self.steps]]) for s in (self.critical_kw, pv_kw))
+        return next(wrapped), next(wrapped), load_factors(len(pv_kw), self.load_spread)
 
     @cached_property
     def _required_kwh(self) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from firmsun.model import Dates, Floats, labelled, short_repr
+from firmsun.model import Dates, Floats, Ints, labelled, short_repr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,7 +16,7 @@ DIMS = {
     "survival_by_month": "calendar_month",
     "survival_by_hour": "clock_hour",
 }
-BY_STEP = ("times", "load_kw", "grid_kw", "charge_kwh")
+BY_STEP = ("times", "billed_year", "load_kw", "grid_today_kw", "grid_kw", "charge_kwh")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,15 +28,18 @@ class Design:
     Attributes
     ----------
     pv_kw, battery_kwh, generator_kw : float
-        The sizes. All are 0 if nothing pays. [kW, kWh, kW]
+        The sizes, with what the home has already. [kW, kWh, kW]
+    added_pv_kw, added_battery_kwh : float
+        What it buys. Both are 0 if nothing pays. [kW, kWh]
     roofs : dict of float
-        On a site with several faces, the array on each. [kW]
+        On a site with several faces, the array that is bought for each. [kW]
     reserve_share : float
         The share of the battery that is kept for outages.
     products : str
         The products of a table that make up the system, with their counts.
     battery_rule : str
-        Whether the battery may charge from the grid (``no-export``) or export (``solar-only``).
+        Whether the battery charges from the grid (``no-export``), exports (``solar-only``), does
+        both (``free``) or neither (``self-consumption``).
     capital_cost, incentives : float
         The price, and what is paid back at the purchase.
     net_present_value : float
@@ -46,7 +49,8 @@ class Design:
     battery_life_years : float
         By age, or by cycles if they end it sooner.
     annual_bill, bill_without_system, annual_saving : float
-        The bill with and without the system, and their difference. [per year]
+        The bill with the system, that with what the home has today, and their difference.
+        [per year]
     saving_p50, saving_p90 : float
         The savings that half and nine tenths of unseen years exceed. [per year]
     battery_saving : float
@@ -70,9 +74,11 @@ class Design:
         Lengths of an outage, and the survival of each. [h]
     survival_by_month, survival_by_hour : numpy.ndarray
         By when the outage starts, on the tariff's clock.
-    times, load_kw, grid_kw, charge_kwh : numpy.ndarray
-        The start of each simulated step in standard time, the load, the power bought (or, below 0,
-        sold), and the battery's usable charge as the step starts. [kW, kW, kWh]
+    times, billed_year : numpy.ndarray
+        The start of each simulated step in standard time, and its year of twelve bills, from 0.
+    load_kw, grid_today_kw, grid_kw, charge_kwh : numpy.ndarray
+        In each step: the load, the power bought (or, below 0, sold) today and with the system, and
+        the battery's usable charge as the step starts. [kW, kW, kW, kWh]
     notes : list of Note
         What the answer rests on.
     """
@@ -80,6 +86,8 @@ class Design:
     pv_kw: float
     battery_kwh: float
     generator_kw: float
+    added_pv_kw: float = field(repr=False)
+    added_battery_kwh: float = field(repr=False)
     roofs: dict[str, float] = field(repr=False)
     reserve_share: float
     products: str = field(repr=False)
@@ -111,7 +119,9 @@ class Design:
     survival_by_month: Floats = field(repr=False)
     survival_by_hour: Floats = field(repr=False)
     times: Dates = field(repr=False)
+    billed_year: Ints = field(repr=False)
     load_kw: Floats = field(repr=False)
+    grid_today_kw: Floats = field(repr=False)
     grid_kw: Floats = field(repr=False)
     charge_kwh: Floats = field(repr=False)
     notes: list[str]

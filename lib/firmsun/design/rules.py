@@ -1,16 +1,20 @@
 """What a battery may do under a tariff, and what its wear costs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from firmsun.bills.marginal import first_tier_prices
 from firmsun.design.catalogue import Part
 from firmsun.design.dispatch import Rules
 from firmsun.finance import annuity
-from firmsun.model import DAYS_PER_YEAR, Home, sized_battery
+from firmsun.model import DAYS_PER_YEAR, Home, SizedBattery, sized_battery
 from firmsun.settings.design import DesignSettings
 
 # Charging from the grid is spread over this share of a day's cheapest hours, and at most so many.
 _CHEAP_SHARE, _MOST_CHARGING_H = 0.8, 5.0
+# The rules whose every move a rule also allows, beside self-consumption.
+NARROWER_RULES = {"free": ("no-export", "solar-only")}
 
 
 def suited_rule(home: Home, settings: DesignSettings) -> str:
@@ -20,9 +24,12 @@ def suited_rule(home: Home, settings: DesignSettings) -> str:
     its worst, earns more than a kWh bought in the cheapest hour, rather than in the dearest, saves.
     """
     billing, battery = home.grid.billing, settings.battery
+    if billing.sells_all and settings.battery_rule in ("free", "solar-only"):
+        # The array is on another meter, which pays for its output alone.
+        return "no-export" if settings.battery_rule == "free" else "self-consumption"
     if settings.battery_rule != "auto":
         return settings.battery_rule
-    if billing.is_net_metering or len(billing.demand_prices):
+    if billing.is_net_metering or billing.sells_all or len(billing.demand_prices):
         return "no-export"
     round_trip = battery.charge_efficiency / battery.discharge_factor
     by_day = first_tier_prices(billing).reshape(-1, home.steps_per_day, 2)
@@ -32,22 +39,19 @@ def suited_rule(home: Home, settings: DesignSettings) -> str:
     return "solar-only" if selling > buying else "no-export"
 
 
-def limit_grid_charge_rate(rules: Rules, charging_h: float) -> Rules:
-    """Make a full charge from the grid take so long, lest a fleet draw all its power at once."""
-    most_kw = rules.battery.usable_kwh / charging_h if charging_h else np.inf
-    return rules._replace(max_grid_charge_kw=min(rules.max_grid_charge_kw, most_kw))
-
-
 def grid_charging_hours(home: Home) -> float:
-    """The hours that a charge from the grid may take: most of a usual day's cheapest ones.
+    """The hours that a full charge from the grid takes, lest a fleet draw all its power at once.
 
-    It is 0, for no limit, under a demand charge, as the cap on import spreads the charging there.
+    They are most of a usual day's cheapest hours, outside any demand charge that has a pause.
     """
-    if len(home.grid.billing.demand_prices):
-        return 0.0
-    prices = first_tier_prices(home.grid.billing)[:, 0].reshape(-1, home.steps_per_day)
-    cheapest_h = np.median((prices == prices.min(axis=1, keepdims=True)).sum(axis=1)) * home.step_h
-    return min(_CHEAP_SHARE * float(cheapest_h), _MOST_CHARGING_H)
+    billing = home.grid.billing
+    prices = first_tier_prices(billing)[:, 0].reshape(-1, home.steps_per_day)
+    is_cheapest = prices == prices.min(axis=1, keepdims=True)
+    if len(billing.demand_prices):
+        is_free = (billing.demand_period < 0).all(axis=0).reshape(prices.shape)
+        is_cheapest = is_free if is_free.any() else is_cheapest
+    cheapest_h = float(np.median(is_cheapest.sum(axis=1))) * home.step_h
+    return min(_CHEAP_SHARE * max(cheapest_h, home.step_h), _MOST_CHARGING_H)
 
 
 def max_export_kw(settings: DesignSettings) -> float:
@@ -56,24 +60,45 @@ def max_export_kw(settings: DesignSettings) -> float:
 
 
 def rules_for(
-    battery: Part, health: float, reserve: float, rule: str, step_h: float, settings: DesignSettings
+    batteries: Sequence[Part],
+    sized: SizedBattery,
+    reserve: float,
+    rule: str,
+    charging_h: float,
+    settings: DesignSettings,
 ) -> Rules:
-    """The rules for a battery with `health` of its capacity left, and a share of that in reserve.
+    """The rules for batteries that are run as the `sized` one, with a share of it in reserve.
 
-    Cycles are free while age would end the battery's life first, which allows
+    Cycles are free while age would end a battery's life first, which allows
     ``capacity * cycle life / life`` kWh. Each kWh beyond that brings the replacement forward, and
     costs the battery's price over its lifetime throughput, discounted by its mean wait.
     """
-    line = battery.line
-    sized = sized_battery(line.battery, health * battery.size, step_h)
-    discount = 1 / (line.life_years * annuity(settings.discount_rate, line.life_years))
+    total_kwh, wear_price, free_kwh_a_day = sum(battery.size for battery in batteries), 0.0, 0.0
+    for battery in batteries:
+        line = battery.line
+        discount = 1 / (line.life_years * annuity(settings.discount_rate, line.life_years))
+        wear_price += discount * battery.cost / (total_kwh * line.cycle_life)
+        free_kwh_a_day += battery.size * line.cycle_life / (line.life_years * DAYS_PER_YEAR)
+    max_grid_charge_kw = np.inf if rule in ("no-export", "free") else 0.0
     return Rules(
         battery=sized,
         reserve_kwh=reserve * sized.usable_kwh,
-        max_grid_charge_kw=0.0 if rule == "solar-only" else np.inf,
-        may_export=rule != "no-export",
+        follows_prices=rule != "self-consumption",
+        max_grid_charge_kw=max_grid_charge_kw,
+        spread_charge_kw=min(max_grid_charge_kw, sized.usable_kwh / charging_h),
+        may_export=rule in ("solar-only", "free"),
         max_import_kw=float(settings.connection_kw),
         max_export_kw=max_export_kw(settings),
-        wear_price=discount * battery.cost / (battery.size * line.cycle_life),
-        free_kwh_a_day=battery.size * line.cycle_life / (line.life_years * DAYS_PER_YEAR),
+        wear_price=wear_price,
+        free_kwh_a_day=free_kwh_a_day,
     )
+
+
+def joined_battery(batteries: Sequence[Part], health: float, step_h: float) -> SizedBattery:
+    """With `health` of their capacity left. Energy and power add up, and the rest is a mean."""
+    each = [sized_battery(part.line.battery, health * part.size, step_h) for part in batteries]
+    if len(each) == 1:
+        return each[0]
+    mean = SizedBattery(*np.average(each, axis=0, weights=[b.size for b in batteries]).tolist())
+    added = ("usable_kwh", "max_charge_kw", "max_discharge_kw")
+    return mean._replace(**{name: sum(getattr(one, name) for one in each) for name in added})

@@ -74,7 +74,8 @@ class Search:
 
         def arrays_kw(totals_kw: Iterable[float]) -> tuple[float, ...]:
             sizes = ([*each, 0, 0] for kw in totals_kw for each in self._fillings(roofs, kw))
-            return max(economic._all(lines, sizes), key=_rank).system.arrays_kw
+            found = economic._all(lines, sizes) or economic._all(lines, [[0] * len(lines)])
+            return max(found, key=_rank).system.arrays_kw
 
         totals_kw = [share * array_kw for share in _ARRAY_STARTS]
         arrays = {arrays_kw(_ARRAY_SCAN * array_kw), *(arrays_kw([kw]) for kw in totals_kw)}
@@ -111,18 +112,14 @@ class Search:
     def settled(self, choice: Choice) -> Choice:
         """With a reserve that has been shown to meet the target."""
         appraiser, system = self.appraiser, choice.system
-        is_chosen = system.battery.units and appraiser.settings.reserve_share is None
+        is_chosen = appraiser.has_battery(system) and appraiser.settings.reserve_share is None
         if self.target is None or not is_chosen or choice.reserve == 1:
             return choice
         return choice_at(appraiser, system, appraiser.least_reserve(system, self.target))
 
     def _choice(self, system: System) -> Choice | None:
         appraiser, target, line = self.appraiser, self.target, system.battery.line
-        if (
-            len(system.arrays) > 1
-            and system.arrays[0].line.is_optional
-            and sum(system.arrays_kw) > self.max_pv_kw + 1e-9
-        ):
+        if not self._is_for_sale(system):
             return None
         if target is not None and appraiser.best_survival(system) < target:
 
@@ -141,7 +138,7 @@ class Search:
                 return None
             self._least_kwh = least.system.battery.size
             return least._replace(is_least=True)
-        if not system.battery.units:
+        if not appraiser.has_battery(system):
             return choice_at(appraiser, system, 0.0)
         if (reserve := appraiser.settings.reserve_share) is not None:
             return choice_at(appraiser, system, reserve)
@@ -152,6 +149,14 @@ class Search:
             working = Choice(value, system, reserve)
         waiting = choice_at(appraiser, system, 1.0)  # if it has nothing better to do
         return working if working.net_present_value > waiting.net_present_value + _CENT else waiting
+
+    def _is_for_sale(self, system: System) -> bool:
+        """Each roof's line has its own limits, but the array's are on all roofs together."""
+        line, total_kw = system.arrays[0].line, sum(system.arrays_kw)
+        if not (self.appraiser.home.roofs and line.is_optional and total_kw):
+            return True
+        least_kw = 0 if line.name else self.appraiser.settings.min_pv_kw
+        return least_kw - 1e-9 <= total_kw <= self.max_pv_kw + 1e-9
 
     def _all(self, lines: Sequence[Line], sizes: Iterable[Sequence[float]]) -> list[Choice]:
         systems = dict.fromkeys(_system(lines, each) for each in sizes)
@@ -177,7 +182,7 @@ class Search:
     def _scales(self) -> tuple[float, float, float]:
         """The array that makes the year's load, a day's load, and a generator for its peaks."""
         appraiser = self.appraiser
-        load_kw = float(appraiser.load_kw.mean())
+        load_kw = float(appraiser.operator.load_kw.mean())
         peak_kw = float(np.quantile(appraiser.critical_kw[::7], 0.999))
         return load_kw / float(appraiser.mean_yields.max()), 24 * load_kw, 1.2 * peak_kw
 

@@ -35,20 +35,20 @@ def fitted_spread(by_spread: Floats, survival: float) -> float:
 
 def _tried(chooser: Chooser, others: Sequence[Appraiser]) -> dict[str, float | list[float]]:
     """The design from one year, what it promises, and what comes true in the `others`."""
-    trained, (_, system, reserve, _) = chooser.appraiser, chosen(chooser)[0]
+    trained, (_, system, reserve, _), *_ = chosen(chooser)
+    rule = trained.settings.battery_rule
+    others = [Appraiser(other.operator.under(rule), other.today) for other in others]
     age = trained.target_age(system)
-    charge_kwh = trained.operation(system, reserve, age).charge_kwh
-    recorded, *unseen = (
-        year.savings.by_year(year.operation(system, reserve).grid_kw) for year in (trained, *others)
-    )
-    p50, p90 = saving_p50_p90(trained, system, reserve, recorded)
+    charge_kwh = trained.flows(system, reserve, age).charge_kwh
+    unseen = [year.yearly_savings(system, year.flows(system, reserve)) for year in others]
+    p50, p90 = saving_p50_p90(trained, system, reserve, trained.flows(system, reserve))
 
     def promised(load_spread: float) -> float:
         return trained.outages(system, age, load_spread).survival(charge_kwh)
 
     return {
-        "pv_kw": sum(system.arrays_kw),
-        "battery_kwh": system.battery.size,
+        "pv_kw": trained.operator.pv_kw(system),
+        "battery_kwh": trained.operator.battery_kwh(system),
         "generator_kw": system.generator.size,
         "reserve_share": reserve,
         "promised_survival": promised(trained.settings.load_spread),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from firmsun.bills.linear import is_by_step, not_linear
-from firmsun.bills.savings import BillSavings
+from firmsun.bills.meter import Meter
 from firmsun.finance import Purchase, service_years
 from firmsun.hub.feed_in import FeedIn, Solver
 from firmsun.hub.linear import solve_linear
@@ -244,7 +244,7 @@ def problem_for(
     if not tariff.rates or settings.off_grid:
         return problem
     check_linear(tariff)
-    if is_by_step(rates := rates_of(tariff)):
+    if is_by_step(rates := rates_of(tariff)) and home.grid.billing.netting_steps == 1:
         fixed = 12 * rates.fixed_per_month + DAYS_PER_YEAR * rates.fixed_per_day
         return replace(problem, fixed_per_year=fixed)
     if rates.slot_minutes % (MINUTES_PER_DAY // home.steps_per_day):
@@ -393,11 +393,12 @@ def _bill_savings(problem: Problem, pv_kw: float, at_mean_age: float) -> Floats 
     """Each year's, as a design has them: the array's part degrades, and the battery's stays."""
     if not problem.settings.pv_fade_per_year or problem.settings.off_grid:
         return at_mean_age
-    savings = BillSavings(problem.home.grid.billing, problem.load_kw, problem.max_export_kw)
+    meter = Meter(problem.home.grid.billing, problem.max_export_kw)
+    today = meter.yearly_bills(problem.load_kw)
 
     def array_saving(yield_left: float) -> float:
         net_kw = problem.load_kw - yield_left * pv_kw * problem.pv_kw_per_kw
-        return float(savings.by_year(savings.curtailed(net_kw)).mean())
+        return float(np.mean(today - meter.yearly_bills(meter.curtailed(net_kw))))
 
     battery_saving = at_mean_age - array_saving(float(problem.health[0]))
     return problem.finance.array_savings(array_saving) + battery_saving

@@ -62,9 +62,26 @@ def _define(python_operator: Any, instruction: str) -> None:
 for _pair in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
     _define(*_pair)
 
+
 minimum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 exceeds = _operation(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _FLOATS))
+
+
+def _typed_total(_: Any, vector: Any) -> Any:
+    """The sum of a vector's lanes, which are added in halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        [lanes] = arguments
+        while (half := lanes.type.count // 2) > 0:
+            orders = (ir.VectorType(_INDEX, half)([*range(n, n + half)]) for n in (0, half))
+            lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, order) for order in orders))
+        return builder.extract_element(lanes, _INDEX(0))
+
+    return types.float32(vector), generate
+
+
+total: Any = intrinsic(_typed_total)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:

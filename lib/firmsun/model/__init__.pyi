@@ -60,6 +60,7 @@ from .prices import prices_until as prices_until
 from .prices import published_steps as published_steps
 from .prices import stamp as stamp
 from .rates import Charge as Charge
+from .rates import Credits as Credits
 from .rates import ExportRule as ExportRule
 from .rates import RateSheet as RateSheet
 from .rates import Tiers as Tiers
@@ -111,8 +112,11 @@ from .trace import as_trace as as_trace
 from .trace import check_ids as check_ids
 from .trace import grown as grown
 from .trace import home_series as home_series
+from .trace import with_existing as with_existing
+from .trace import EXISTING as EXISTING
 from .trace import with_home_limits as with_home_limits
 from .years import LEAP_DAY as LEAP_DAY
+from .years import most_billed_years as most_billed_years
 from .years import MIN_CALENDAR_DAYS as MIN_CALENDAR_DAYS
 from .years import GapPolicy as GapPolicy
 from .years import calendar_day as calendar_day

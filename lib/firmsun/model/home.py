@@ -1,6 +1,6 @@
 """The one home that every job simulates: whole days without gaps, and its terms on the grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import gcd
@@ -10,13 +10,13 @@ import numpy as np
 
 from firmsun.model.arrays import Dates, Floats, Ints
 from firmsun.model.billing import Billing, Clock, laid_on
-from firmsun.model.calendar import DAYS_PER_YEAR
+from firmsun.model.calendar import DAYS_PER_YEAR, Calendar
 from firmsun.model.errors import InputError
 from firmsun.model.notes import Note
 from firmsun.model.overlay import on_calendar
 from firmsun.model.rates import RateSheet
 from firmsun.model.series import Series
-from firmsun.model.site import Roof, car_steps
+from firmsun.model.site import Car, Roof, car_steps, timer_kw
 from firmsun.model.spans import MINUTES_PER_DAY
 from firmsun.model.tariff import (
     StepPrices,
@@ -53,6 +53,14 @@ class Grid(NamedTuple):
     trace_steps: Ints
 
 
+class Existing(NamedTuple):
+    """The array and battery that a home has. `output_kw` runs through all of its days in a row."""
+
+    pv_kw: float = 0.0
+    battery_kwh: float = 0.0
+    output_kw: Floats | float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Home:
     """A home ready to simulate. Its series are `(day, step of day)` arrays, in standard time.
@@ -63,13 +71,15 @@ class Home:
     dates : numpy.ndarray
         Each day's date, in order. Some may be missing.
     load_kw : numpy.ndarray
-        With any car charging as soon as it arrives. [kW]
+        With any car charging as soon as it arrives, or by its timer. [kW]
     pv_kw_per_kw : numpy.ndarray
         The solar yield. [kW/kW]
     roofs : tuple of Roof
         The faces that panels may go on, if there are several, each with its own yield.
     car : numpy.ndarray or None
         The five `CarSteps` of a car that can wait, as `(5, day, step of day)`.
+    existing : Existing
+        What it has already, if it was prepared with a tariff.
     households : float
         For a group of homes: as how many like homes its load changes between years.
     laid_tariff : Grid or None
@@ -86,6 +96,7 @@ class Home:
     pv_kw_per_kw: Floats
     roofs: tuple[Roof, ...] = ()
     car: Floats | None = None
+    existing: Existing = Existing()  # noqa: RUF009 (immutable)
     households: float = 1.0
     laid_tariff: Grid | None = None
     critical_kw: Floats | None = None
@@ -169,13 +180,14 @@ class Home:
             load_kw=self.load_kw + (load_factor - 1) * self.inflexible_kw,
             pv_kw_per_kw=self.pv_kw_per_kw * yield_factor,
             roofs=tuple(replace(r, pv_kw_per_kw=r.pv_kw_per_kw * yield_factor) for r in self.roofs),
+            existing=self.existing._replace(output_kw=self.existing.output_kw * yield_factor),
         )
 
     def latest_year(self) -> "Home":
         """The last of its billed years alone."""
         prices, billing, clock, trace_steps = self.grid
         first = int(np.searchsorted(billing.month // 12, self.billed_years - 1))
-        day = first // self.steps_per_day
+        day, output_kw = first // self.steps_per_day, self.existing.output_kw
         return replace(
             self,
             dates=self.dates[day:],
@@ -183,6 +195,9 @@ class Home:
             pv_kw_per_kw=self.pv_kw_per_kw[day:],
             roofs=tuple(replace(r, pv_kw_per_kw=r.pv_kw_per_kw[day:]) for r in self.roofs),
             car=None if self.car is None else self.car[:, day:].copy(),
+            existing=self.existing._replace(
+                output_kw=output_kw if isinstance(output_kw, float) else output_kw[first:]
+            ),
             critical_kw=None if self.critical_kw is None else self.critical_kw[day:],
             laid_tariff=Grid(
                 StepPrices(*(series[first:] for series in prices)),
@@ -199,6 +214,7 @@ def prepare_home(
     *,
     tariff: Tariff | None = None,
     critical_load: float | Series | None = None,
+    beside: Tariff | None = None,
 ) -> Home:
     """Make a trace ready to simulate, or raise `InputError` if it lacks a season.
 
@@ -212,10 +228,12 @@ def prepare_home(
         power throughout, so that bills are exact.
     critical_load : float or Series, optional
         A share of the load without any car, or a load of its own. [kW]
+    beside : Tariff, optional
+        Another tariff that the home is compared under, for which steps are split too.
     """
     if gaps == "drop" and tariff is None and critical_load is None:
         return _as_recorded(trace)
-    return _with_tariff(trace, gaps, tariff or Tariff(), critical_load)
+    return _with_tariff(trace, gaps, tariff or Tariff(), critical_load, beside)
 
 
 def _as_recorded(trace: Trace) -> Home:
@@ -226,11 +244,15 @@ def _as_recorded(trace: Trace) -> Home:
     if trace.car and trace.car.charging != "at-once":
         car = np.array([series[steps] for series in car_steps(trace.car, trace.calendar)])
     load_kw, pv_kw_per_kw = trace.load_kw[steps], trace.pv_kw_per_kw[steps]
-    return Home(trace.home, dates, load_kw, pv_kw_per_kw, roofs, car, trace.homes)
+    return Home(trace.home, dates, load_kw, pv_kw_per_kw, roofs, car, households=trace.homes)
 
 
 def _with_tariff(
-    trace: Trace, gaps: GapPolicy, tariff: Tariff, critical_load: float | Series | None
+    trace: Trace,
+    gaps: GapPolicy,
+    tariff: Tariff,
+    critical_load: float | Series | None,
+    beside: Tariff | None,
 ) -> Home:
     """Hourly prices and carbon go with the load into a filled gap. A car keeps to the calendar."""
     complete_days(trace)  # a fault of the home's is named before any of the tariff's
@@ -240,10 +262,14 @@ def _with_tariff(
         household_kw = np.maximum(household_kw - car_steps(trace.car, trace.calendar).at_once, 0)
     critical_kw = _critical_kw(trace, household_kw, critical_load, notes)
     yields = [trace.pv_kw_per_kw, *(roof.pv_kw_per_kw for roof in trace.roofs)]
+    if trace.existing_pv_kw:
+        yields.append(yields[0] if trace.own_pv_kw_per_kw is None else trace.own_pv_kw_per_kw)
     series = np.vstack([household_kw, critical_kw, *varying, *yields], dtype=np.float64)
     selection = select_steps(trace, gaps, np.isfinite(series.sum(axis=0)))
 
-    minutes = gcd(trace.step_minutes, rates.slot_minutes) if gaps == "fill" else trace.step_minutes
+    minutes = trace.step_minutes
+    if gaps == "fill":
+        minutes = _exact_step(minutes, [rates, rates_of(beside)] if beside else [rates])
     parts, first = trace.step_minutes // minutes, selection.steps[0]
     steps = (parts * (selection.steps - first)[:, None] + np.arange(parts)[None]).ravel()
     sources, start = selection.sources.repeat(parts), trace.time_at(first)
@@ -252,12 +278,19 @@ def _with_tariff(
     series = series[:, sources].copy("C")
     varying = StepPrices(*series[2:5])
     billing = laid_on(rates, clock, selection.year.repeat(parts), minutes, varying[:2])
+    grid = Grid(first_prices(rates, clock, minutes, varying), billing, clock, sources)
 
     by_day = series.reshape(len(series), -1, calendar.steps_per_day)
-    load_kw, car = by_day[0], None
-    if trace.car:
+    load_kw, car, existing_kw = by_day[0], None, trace.existing_pv_kw or 0.0
+    if trace.car and trace.car.charging == "cheapest":
+        load_kw = load_kw + _timed_kw(trace.car, calendar, steps, grid).reshape(load_kw.shape)
+    elif trace.car:
         car = np.array(car_steps(trace.car, calendar))[:, steps].reshape(5, *load_kw.shape)
         load_kw = load_kw + car[0]
+    notes += [
+        *_gap_notes(trace, gaps, selection),
+        *_tariff_notes(trace, household_kw, tariff, rates),
+    ]
     return Home(
         id=trace.home,
         dates=calendar.times[steps[:: calendar.steps_per_day]].astype("datetime64[D]"),
@@ -265,14 +298,35 @@ def _with_tariff(
         pv_kw_per_kw=by_day[5],
         roofs=tuple(
             replace(roof, pv_kw_per_kw=pv_kw_per_kw)
-            for roof, pv_kw_per_kw in zip(trace.roofs, by_day[6:], strict=True)
+            for roof, pv_kw_per_kw in zip(trace.roofs, by_day[6:], strict=False)
         ),
         car=car if trace.car and trace.car.charging != "at-once" else None,
+        existing=Existing(
+            existing_kw,
+            trace.existing_battery_kwh or 0.0,
+            existing_kw * series[-1] if existing_kw else 0.0,
+        ),
         households=trace.homes,
-        laid_tariff=Grid(first_prices(rates, clock, minutes, varying), billing, clock, sources),
+        laid_tariff=grid,
         critical_kw=None if critical_load is None else by_day[1],
-        notes=(*notes, *_gap_notes(trace, gaps, selection), *_tariff_notes(trace, tariff, rates)),
+        notes=tuple(notes),
     )
+
+
+def _exact_step(step_minutes: int, sheets: Sequence[RateSheet]) -> int:
+    """The longest part of a step within which no period changes, and no longer window ends."""
+    windows = (n or 0 for r in sheets for n in (r.demand_window_minutes, r.netting_minutes))
+    slots = (rates.slot_minutes for rates in sheets)
+    return gcd(step_minutes, *slots, *(minutes for minutes in windows if minutes > step_minutes))
+
+
+def _timed_kw(car: Car, calendar: Calendar, steps: Ints, grid: Grid) -> Floats:
+    """A timer knows hourly prices a day ahead. It shuns a demand charge, and spreads under one."""
+    billing, costs = grid.billing, np.full(calendar.steps, np.inf)
+    per_kw = np.append(billing.demand_prices.max(axis=1), 0.0)[billing.demand_period].sum(axis=0)
+    costs[steps] = grid.prices.import_price + per_kw
+    known_days = 1 if len(billing.import_prices) else np.inf
+    return timer_kw(car, calendar, costs, known_days=known_days, evenly=bool(per_kw.any()))[steps]
 
 
 def _critical_kw(
@@ -297,8 +351,21 @@ def _gap_notes(trace: Trace, gaps: GapPolicy, selection: Selection) -> Iterator[
         yield Note("days_unbalanced", left_out=unused)
 
 
-def _tariff_notes(trace: Trace, tariff: Tariff, rates: RateSheet) -> Iterator[Note]:
-    if any(c.prices.any() for c in rates.demands) and rates.demand_minutes != trace.step_minutes:
-        yield Note("demand_by_step", step_minutes=trace.step_minutes)
-    if rates.energy.schedule.std(axis=2).any() and not tariff.timezone:
+def _tariff_notes(
+    trace: Trace, household_kw: Floats, tariff: Tariff, rates: RateSheet
+) -> Iterator[Note]:
+    if rates.has_demand_charge:
+        minutes = _recorded_minutes(household_kw, trace)
+        if minutes > (rates.demand_minutes or 0):
+            yield Note(
+                "demand_by_step",
+                step_minutes=minutes if rates.demand_minutes else trace.step_minutes,
+            )
+    if rates.energy.changes_by_hour and not tariff.timezone:
         yield Note("periods_in_standard_time")
+
+
+def _recorded_minutes(load_kw: Floats, trace: Trace) -> int:
+    """The meter's own step, which shows as runs of equal values if the trace has a shorter one."""
+    changes = 1 + np.flatnonzero(np.abs(np.diff(load_kw)) > 1e-4)
+    return gcd(60, int(np.gcd.reduce(trace.first_minute + trace.step_minutes * changes)))

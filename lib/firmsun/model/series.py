@@ -11,7 +11,7 @@ from firmsun.model.arrays import Dates, Floats, Ints
 from firmsun.model.calendar import Calendar, calendar_from
 from firmsun.model.results import short_repr
 
-Quantity = Literal["load", "import", "export", "pv", "irradiance", "price", "carbon"]
+Quantity = Literal["load", "import", "export", "pv", "battery", "irradiance", "price", "carbon"]
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ class Series(Regular):
     ----------
     id : str
         The home, site or node.
-    quantity : {'load', 'import', 'export', 'pv', 'irradiance', 'price', 'carbon'}
-        What the values are.
+    quantity : {'load', 'import', 'export', 'pv', 'battery', 'irradiance', 'price', 'carbon'}
+        What the values are. A battery's flow has the sign that its file gives it.
     values : numpy.ndarray
         Means over each step, NaN in gaps. [kW; W/m2 for irradiance, per MWh for prices, and
         g/kWh for carbon]

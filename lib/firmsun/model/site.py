@@ -10,7 +10,7 @@ from firmsun.model.arrays import Dates, Floats
 from firmsun.model.calendar import Calendar
 from firmsun.model.results import short_repr
 
-Charging = Literal["at-once", "solar", "two-way"]
+Charging = Literal["at-once", "solar", "two-way", "cheapest"]
 # Of a kWh that goes into a car and comes back to the home, and of its battery that may be filled.
 CAR_ROUND_TRIP, _CAR_USABLE_SHARE = 0.85, 0.8
 
@@ -60,9 +60,10 @@ class Car:
         The charger's power, either way. [kW]
     battery_kwh : float, default 60
         The car's battery. [kWh]
-    charging : {"at-once", "solar", "two-way"}, default "at-once"
-        At full power from the arrival; from the array's surplus, and else as late as will do; or
-        also storing solar that would be lost, and serving the home with it.
+    charging : {"at-once", "solar", "two-way", "cheapest"}, default "at-once"
+        At full power from the arrival; from the array's surplus, and else as late as will do;
+        also storing solar that would be lost, and serving the home with it; or by a timer, in the
+        tariff's cheapest hours. Off the grid the cheapest energy is the sun's, as for ``solar``.
     """
 
     arrivals: Dates
@@ -113,6 +114,43 @@ def car_steps(car: Car, calendar: Calendar) -> CarSteps:
     room = (_CAR_USABLE_SHARE * car.battery_kwh - kwh).clip(0) * (car.charging == "two-way")
     plug = between(first, (car.departures - calendar.start) / step)
     return CarSteps(between(first, done), plug, asked, floor, room / calendar.step_h)
+
+
+def timer_kw(
+    car: Car, calendar: Calendar, costs: Floats, *, known_days: float, evenly: bool
+) -> Floats:
+    """The car's load, if each session takes its steps of least cost.
+
+    It knows the costs for `known_days` after the day of its arrival, and leaves later steps until
+    last. Steps that cost the same are used at full power from the first, or else `evenly`. The
+    last night runs on into the calendar's first morning, so that every year has all its sessions.
+    """
+    step, per_day = np.timedelta64(calendar.step_minutes, "m"), calendar.steps_per_day
+    first, stop = ((times - calendar.start) / step for times in (car.arrivals, car.departures))
+    is_within = (first >= 0) & (first < calendar.steps)
+    first, stop, due_kw = first[is_within], stop[is_within], car.kwh[is_within] / calendar.step_h
+    counts = (np.ceil(stop) - np.floor(first)).astype(int)
+    session = np.repeat(np.arange(len(counts)), counts)
+    steps = np.arange(len(session)) + (first.astype(int) - np.cumsum(counts) + counts)[session]
+    most_kw = car.charger_kw * (
+        np.minimum(stop[session], steps + 1) - np.maximum(first[session], steps)
+    )
+    days_later = steps // per_day - first[session] // per_day
+    ranks = np.array(
+        [steps, np.where(days_later > known_days, np.inf, costs[steps % calendar.steps]), session]
+    )
+    order = np.lexsort(ranks)
+    is_new = (ranks[int(evenly) :, order[1:]] != ranks[int(evenly) :, order[:-1]]).any(axis=0)
+    # A block is the steps that a session takes together. It gets what the cheaper ones left.
+    block = np.cumsum(np.r_[True, is_new][: len(order)]) - 1
+    session, steps, most_kw = session[order], steps[order], most_kw[order]
+    block_kw, session_kw = np.bincount(block, most_kw), np.bincount(session, most_kw, len(counts))
+    before_kw = (np.cumsum(block_kw) - block_kw)[block] - (np.cumsum(session_kw) - session_kw)[
+        session
+    ]
+    shares = (due_kw[session] - before_kw) / np.maximum(block_kw[block], 1e-12)
+    taken_kw = most_kw * shares.clip(0, 1)
+    return np.bincount(steps % calendar.steps, taken_kw, calendar.steps).astype(float)
 
 
 def car_step(minimum: Any, maximum: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:

@@ -119,6 +119,7 @@ def first_prices(
     periods = np.array([rates.energy.periods(*each) for each in later])
     imports, exports, carbon_kg = varying
     imports = imports + rates.energy.prices[periods, 0].mean(axis=0)
+    imports += np.array(rates.monthly_adjustments)[clock.month]
     if rates.sell_prices is not None:
         exports = exports + rates.sell_prices[periods, 0].mean(axis=0)
     return StepPrices(imports, exports, carbon_kg)

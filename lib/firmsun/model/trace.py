@@ -19,6 +19,8 @@ from firmsun.model.site import Car, Roof, car_steps
 if TYPE_CHECKING:
     import pandas as pd
 
+EXISTING = ("existing_pv_kw", "existing_battery_kwh")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trace(Regular):
@@ -47,8 +49,13 @@ class Trace(Regular):
         The home's own roof limit, beside that of the study. [kW]
     max_battery_kwh : float, optional
         Its own battery limit. [kWh]
-    roofs, car, added_kw : optional
-        The parts of its yield and load that the functions of `firmsun.sites` have added.
+    existing_pv_kw, existing_battery_kwh : float, optional
+        The array and battery that it has already, in place of the study's. [kW, kWh]
+    generation_kw : float, optional
+        The array that its files show behind the meter. A design takes it as existing. [kW]
+    roofs, car, added_kw, own_pv_kw_per_kw : optional
+        The parts of its yield and load that the functions of `firmsun.sites` have added, and its
+        yield before it was given roofs.
     homes : float, default 1
         For a group: as how many like homes it changes between years.
     """
@@ -60,7 +67,11 @@ class Trace(Regular):
     pv_kw_per_kw: Floats
     max_pv_kw: float | None = None
     max_battery_kwh: float | None = None
+    existing_pv_kw: float | None = None
+    existing_battery_kwh: float | None = None
+    generation_kw: float | None = None
     roofs: tuple[Roof, ...] = field(default=(), repr=False)
+    own_pv_kw_per_kw: Floats | None = None
     car: Car | None = None
     added_kw: Floats | None = None
     homes: float = field(default=1.0, repr=False)
@@ -83,8 +94,9 @@ class Trace(Regular):
 
     def _cut(self, steps: slice) -> dict[str, Any]:
         roofs = tuple(replace(roof, pv_kw_per_kw=roof.pv_kw_per_kw[steps]) for roof in self.roofs)
-        added_kw = None if self.added_kw is None else self.added_kw[steps]
-        return super()._cut(steps) | {"roofs": roofs, "added_kw": added_kw}
+        parts = {name: getattr(self, name) for name in ("added_kw", "own_pv_kw_per_kw")}
+        cut = {name: values[steps] for name, values in parts.items() if values is not None}
+        return super()._cut(steps) | {"roofs": roofs} | cut
 
     @classmethod
     def from_pandas(cls, frame: "pd.DataFrame", home: str | None = None) -> Self:
@@ -158,6 +170,13 @@ def with_home_limits(settings: Model, trace: Trace) -> Model:
         for name in ("max_pv_kw", "max_battery_kwh")
     }
     return settings.model_copy(update=limits)
+
+
+def with_existing(trace: Trace, settings: Any) -> Trace:
+    """With the settings' existing array and battery, unless the home states its own."""
+    unstated = (name for name in EXISTING if getattr(trace, name) is None)
+    given = {name: size for name in unstated if (size := getattr(settings, name)) is not None}
+    return replace(trace, **given) if given else trace
 
 
 def check_ids(ids: Sequence[str], side: str) -> None:

@@ -123,6 +123,11 @@ def whole_years(trace: Trace, anchor: np.datetime64, *, leap_days: bool = True) 
     return years
 
 
+def most_billed_years(days: int) -> int:
+    """The most years that the policy `fill` makes of so many days of readings."""
+    return min((days + 2 * MAX_LOST_DATES + 1) // DAYS_PER_YEAR, _MAX_FILLED_YEARS)
+
+
 def _balanced_days(dates: Dates) -> tuple[Ints, Ints]:
     """The latest places in `dates` with each date of the year equally often, and their years.
 

@@ -12,6 +12,7 @@ from firmsun.model import MINUTES_PER_DAY, Bools, InputError, Note, Series, note
 from firmsun.readers import advice, flows, repeats
 from firmsun.readers.accounting import evidence, size
 from firmsun.readers.accounting.accounts import account
+from firmsun.readers.accounting.battery import battery_flow
 from firmsun.readers.accounting.entries import Entry, by_quantity, used
 from firmsun.readers.channels import Channel, Mark
 from firmsun.readers.clocks import place
@@ -22,7 +23,7 @@ from firmsun.readers.layouts.roles import IGNORE, Role
 from firmsun.readers.registers import from_totals, running_totals
 from firmsun.readers.regular import Binning, binning_of, padded, to_steps
 from firmsun.readers.units import KW, KWH
-from firmsun.readers.words import Measured
+from firmsun.readers.words import BATTERY_FLOWS, Measured, series_quantity
 from firmsun.settings.reading import Conventions
 
 _MOST_NOTED = 12
@@ -65,6 +66,9 @@ def assemble(
 def _settled(
     entries: list[Entry], summaries: list[Entry], several: str | None, notes: list[str]
 ) -> list[Series]:
+    stored = [entry for entry in entries if entry.quantity in BATTERY_FLOWS]
+    if not (entries := [entry for entry in entries if entry not in stored]):
+        return [battery_flow(stored)]
     if not any(entry.meaning.unit for entry in entries):
         size.check_units(entries)
     account(entries, added=several == "parts")
@@ -78,7 +82,8 @@ def _settled(
     notes += [Note("explained", name=e.name, why=e.why) for e in entries if e.why][:_MOST_NOTED]
     groups = {name or "load": group for name, group in by_quantity(entries).items()}
     gross = any(entry.meaning.stated for entry in groups.get("load", ()))
-    found = flows.settle({name: _total(name, parts) for name, parts in groups.items()}, gross)
+    totals = {name: _total(name, parts) for name, parts in groups.items()}
+    found = flows.settle(totals | ({"battery": battery_flow(stored)} if stored else {}), gross)
     return [noted(series, *notes) for series in found] if notes else found
 
 
@@ -149,7 +154,7 @@ def _enter(
 
 
 def _as_settled(entry: Entry, kinds: Collection[str], entries: list[Entry]) -> Role:
-    if entry.quantity in kinds or entry.quantity == "net":
+    if entry.quantity in (*kinds, "net", *BATTERY_FLOWS):
         return entry.role()
     if entry.quantity == "load":
         return entry.role("import")
@@ -228,7 +233,7 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
     into_step = steps.first_minute % steps.step_minutes if rows.stamps.sampled else None
     return Series(
         id=home,
-        quantity="import" if meaning.quantity == "net" else meaning.quantity or "load",
+        quantity=series_quantity(meaning.quantity or "load"),
         start=np.datetime64(steps.first_minute - (into_step or 0), "m"),
         step_minutes=steps.step_minutes,
         values=steps.values,
@@ -253,5 +258,5 @@ def _total(quantity: Measured, parts: Sequence[Entry]) -> Series:
             series = noted(
                 flows.added([part.series for part in parts]), Note("added_up", names=names)
             )
-    kind = "import" if quantity == "net" else quantity
+    kind = series_quantity(quantity)
     return series if series.quantity == kind else replace(series, quantity=kind)

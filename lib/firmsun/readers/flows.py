@@ -93,7 +93,7 @@ def _settle_net(found: dict[Measured, Series], net: Series, gross: bool) -> None
             del found["load"]  # it is the part of the net above zero
     if "load" in found or "import" in found:
         return
-    if "pv" not in found or found["pv"].array_kw == 1:
+    if "pv" not in found or found["pv"].array_kw == 1 or "battery" in found:
         found.update(_split(net, "power at the meter is net"))
         return
     clock, rows = aligned([net, found["pv"]])

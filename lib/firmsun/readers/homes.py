@@ -21,7 +21,7 @@ from firmsun.model import (
     placed,
     typed,
 )
-from firmsun.readers.consumption import load_of
+from firmsun.readers.consumption import load_of, own_array_kw
 from firmsun.readers.containers import home_of, list_files
 from firmsun.readers.contents import Contents
 from firmsun.readers.flows import end_to_end
@@ -41,7 +41,7 @@ _AFTER_READING = {
     name: ReadSettings.model_fields[name].default
     for name in (
         *("solar", "spare_solar", "generation", "import_as_load", "screen", "array_kw"),
-        *("latitude", "longitude", "tilt", "azimuth"),
+        *("latitude", "longitude", "tilt", "azimuth", "azimuth_zero"),
     )
 }
 
@@ -75,6 +75,12 @@ class HomeReader:
     def homes_in(self, address: str, settings: ReadSettings) -> list[str]:
         return list(self._open(address, settings).homes)
 
+    def step_minutes_in(self, address: str, settings: ReadSettings) -> int:
+        """The step of the readings of a file's first home."""
+        series = next(iter(self._open(address, settings).homes.values()))()
+        meters = (part for part in series if part.quantity in ("load", "import"))
+        return min((part.step_minutes for part in meters), default=60)
+
     def forget_meters(self) -> None:
         self._meters.cache_clear()
 
@@ -100,6 +106,7 @@ class HomeReader:
                 if held["pv"].quantity != "pv":
                     raise InputError("is weather; give the recorded output of the home's panels")
         load, lent = load_of(held, settings, totals=self._reference is not None), None
+        generation_kw = own_array_kw(held, load, settings)
         if self._reference and load.step_minutes > 60:
             load, lent = self._reference.hours(load)  # screening would change its totals
             held = {name: part for name, part in held.items() if part.step_minutes <= 60}
@@ -115,9 +122,9 @@ class HomeReader:
             solar = lent
         else:
             raise InputError(Note("no_pv"))
-        if solar.modelled or (settings.solar and not own):
-            return checked_trace(entry, load, solar, None)
-        return checked_trace(entry, load, solar, partial(self._spare_sun, entry, held))
+        is_measured = not (solar.modelled or (settings.solar and not own))
+        lenders = partial(self._spare_sun, entry, held) if is_measured else None
+        return replace(checked_trace(entry, load, solar, lenders), generation_kw=generation_kw)
 
     def _spare_sun(self, entry: Entry, held: dict[Quantity, Series]) -> list[Series]:
         """The weather that was given for it, or else that in its own file, or else other homes."""

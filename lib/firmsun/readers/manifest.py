@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import Field, ValidationError
 
-from firmsun.model import InputError, Note, Settings, located
+from firmsun.model import EXISTING, InputError, Note, Settings, located
 from firmsun.readers import text
 from firmsun.readers.containers import members
 from firmsun.readers.table.grids import text_rows
@@ -14,16 +14,27 @@ from firmsun.readers.words import fold, tidy
 from firmsun.settings.reading import ReadSettings
 
 PATHS = ("solar", "spare_solar", "generation", "layout")
-_NUMBERS = {"latitude", "longitude", "tilt", "azimuth", "array_kw", "max_pv_kw", "max_battery_kwh"}
+_NUMBERS = {
+    "latitude",
+    "longitude",
+    "tilt",
+    "azimuth",
+    "array_kw",
+    "max_pv_kw",
+    "max_battery_kwh",
+    *EXISTING,
+}
 _OPTIONS = ReadSettings.model_fields.keys() - {"step_minutes"}
 _MAX_PROBLEMS = 10
 
 
 class Limits(Settings):
-    """The most that a home has room for."""
+    """The most that a home has room for, and what it has already."""
 
     max_pv_kw: float | None = Field(None, gt=0)
     max_battery_kwh: float | None = Field(None, gt=0)
+    existing_pv_kw: float | None = Field(None, ge=0, le=1e6)
+    existing_battery_kwh: float | None = Field(None, ge=0, le=1e6)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +66,10 @@ def read_manifest(path: Path, settings: ReadSettings, locate: Callable[[str], st
         homes, problems = _homes(text_rows(content), locate)
 
     entries, base = [], settings.model_dump(exclude_unset=True)
+    has_negative = any(str(cells.get("azimuth")).startswith("-") for *_, cells in homes.values())
     for home, (line, files, cells) in homes.items():
+        if has_negative and "azimuth" in cells and settings.azimuth_zero is None:
+            cells.setdefault("azimuth_zero", "south")  # one table has one convention
         limits = {name: cells.pop(name) for name in Limits.model_fields if name in cells}
         tariff = str(cells.pop("tariff")) if "tariff" in cells else None
         try:

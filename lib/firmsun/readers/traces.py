@@ -61,8 +61,7 @@ def _laid(entry: Entry, load: Series, solar: Series, notes: list[str]) -> Trace:
         pv_kw_per_kw=pv_kw_per_kw,
         utc_offset_minutes=load.utc_offset_minutes,
         notes=tuple(dict.fromkeys([*notes, *assumed])),
-        max_pv_kw=entry.limits.max_pv_kw,
-        max_battery_kwh=entry.limits.max_battery_kwh,
+        **entry.limits.model_dump(),
     )
 
 

@@ -16,6 +16,8 @@ INVERTER_EFFICIENCY = 0.96
 _DEFAULTS = {"temp_air": 20.0, "wind_speed": 1.0}
 _MAX_W_M2 = 1600
 _MAX_HOURS_OFF = 1.25
+# Panels within so many degrees of the pole are doubted, unless they or the site are nearly level.
+_POLEWARD_DEGREES, _LEVEL_DEGREES = 60, 10
 
 
 def modelled_yield(weather: Series, settings: ReadSettings) -> Series:
@@ -30,7 +32,9 @@ def modelled_yield(weather: Series, settings: ReadSettings) -> Series:
         how: str = Note("own_plane")
     else:
         weather = _located(weather, settings)
-        plane, light, how = _on_the_panels(weather, columns, settings)
+        tilt, azimuth, notes = _direction(weather, settings)
+        weather, how = noted(weather, *notes), f"tilt {tilt:g} and azimuth {azimuth:g}"
+        plane, light = _on_the_panels(weather, columns, tilt, azimuth)
     air = {
         name: np.where(np.abs(columns.get(name, np.nan)) < 80, columns.get(name, usual), usual)
         for name, usual in _DEFAULTS.items()
@@ -61,16 +65,31 @@ def _located(weather: Series, settings: ReadSettings) -> Series:
     return weather
 
 
+def _direction(weather: Series, settings: ReadSettings) -> tuple[float, float, list[Note]]:
+    """The panels' tilt and compass bearing, and what is assumed or doubtful about them."""
+    assert weather.site
+    latitude, given, notes = weather.site.latitude, settings.azimuth, []
+    tilt = round(abs(latitude), 1) if settings.tilt is None else settings.tilt
+    equator = 180 if latitude >= 0 else 0
+    if given is None:
+        return tilt, equator, []
+    is_from_south = (settings.azimuth_zero or ("south" if given < 0 else "north")) == "south"
+    azimuth = (given + 180 * is_from_south) % 360
+    if is_from_south:
+        notes.append(Note("azimuths_from_south"))
+    from_pole = abs((azimuth - equator) % 360 - 180)
+    if from_pole < _POLEWARD_DEGREES and min(tilt, abs(latitude)) > _LEVEL_DEGREES:
+        notes.append(Note("faces_the_pole", azimuth=azimuth, latitude=latitude))
+    return tilt, azimuth, notes
+
+
 def _on_the_panels(
-    weather: Series, columns: dict[str, Floats], settings: ReadSettings
-) -> tuple[Floats, Floats, str]:
-    """Irradiance on the plane by Perez, the part that the glass lets through, and the geometry."""
+    weather: Series, columns: dict[str, Floats], tilt: float, azimuth: float
+) -> tuple[Floats, Floats]:
+    """Irradiance on the plane by Perez, and the part that the glass lets through."""
     import pvlib
 
     assert weather.site
-    latitude = weather.site.latitude
-    tilt = round(abs(latitude), 1) if settings.tilt is None else settings.tilt
-    azimuth = (180 if latitude >= 0 else 0) if settings.azimuth is None else settings.azimuth
     sun = _sun(weather.site, _first_utc(weather), weather.step_minutes, len(weather.values))
     zenith, ghi = sun["apparent_zenith"], _irradiance(columns["ghi"])
     # A wrong zone or a longitude's wrong sign would tilt the panels towards a dark sky.
@@ -88,7 +107,7 @@ def _on_the_panels(
         passed = pvlib.iam.physical(pvlib.irradiance.aoi(*angles))
     direct = np.where(zenith < 90, parts["poa_direct"], 0) + 0 * (dni + dhi + ghi)  # keeps gaps
     diffuse = np.nan_to_num(parts["poa_diffuse"])
-    return direct + diffuse, direct * passed + diffuse, f"tilt {tilt:g} and azimuth {azimuth:g}"
+    return direct + diffuse, direct * passed + diffuse
 
 
 def _first_utc(weather: Series) -> float:

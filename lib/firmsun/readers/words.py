@@ -9,9 +9,14 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
+from firmsun.model import Quantity
 from firmsun.readers.units import Unit, find_unit, has_other_unit
 
-Measured = Literal["load", "import", "export", "net", "pv", "irradiance", "price", "carbon"]
+BatteryFlow = Literal["charge", "discharge", "battery"]
+Measured = Literal[
+    "load", "import", "export", "net", "pv", BatteryFlow, "irradiance", "price", "carbon"
+]
+BATTERY_FLOWS: tuple[BatteryFlow, ...] = ("charge", "discharge", "battery")
 # Of the columns of one quantity: the total, a phase or an inverter, a tariff's register, a circuit.
 Form = Literal["whole", "leg", "part", "device", "plain"]
 _LETTERS = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "đ": "d"})
@@ -83,6 +88,22 @@ _QUANTITIES: tuple[tuple[Measured, re.Pattern[str]], ...] = (
         "pv",
         _any("<pv\\d*> solar <solaire photovolt fotovolt inverter wechselrichter <ac_power"),
     ),
+)
+_BATTERY = _any("batter bateri powerwall <akku <accu> speicher <storage(?!_heat) <b?ess>")
+# What a battery holds or is, and the batteries of cars.
+_NO_FLOW = _any(
+    """<so[ceh]> <state level stand> zustand percent <pct> capacit kapazit remaining available
+    reserve volt spannung <temp <current> <amps?> cycles <dc> <max <min <costs?> <ev> <car>
+    vehicle"""
+)
+_STORE = "(batter|powerwall|speicher|akku|storage)"
+_DISCHARGE = _any(
+    rf"""discharg entlad decharg ontlad descarg (from|aus|van)_(\w+_)?{_STORE}
+    {_STORE}\w*_(to|out|output)>"""
+)
+_CHARGE = _any(
+    rf"""charg <(be|ge|auf|op)?lad(en|ung) <carga <(to|in|into)_(\w+_)?{_STORE}
+    {_STORE}\w*_(from|in|input)>"""
 )
 _QUALIFIER = _any(r"<((ex|in)[ck]l\w*|without|with|ohne|mit|non|before|after|hors|sans|zonder)_\w+")
 FUEL = _any(
@@ -207,6 +228,17 @@ HOUR = _any("<hour <hr> <he> ^hh$ stunde heure <hora> <ora> <uur> timme tunti go
 PERIOD = _any("<period settlement_?period <interval> <slot> quart viertel kwartier <hh> ^time$")
 
 
+def series_quantity(measured: Measured) -> Quantity:
+    """A net flow is an import with both signs, and a battery's flows are all one quantity."""
+    match measured:
+        case "net":
+            return "import"
+        case "charge" | "discharge":
+            return "battery"
+        case _:
+            return measured
+
+
 def tidy(cell: str) -> str:
     """A cell without the padding and the text guards that exports and spreadsheets add."""
     if cell.isascii() and '"' not in cell and "'" not in cell:
@@ -235,7 +267,20 @@ def fold(text: str) -> str:
 
 
 @lru_cache(4096)
+def battery_flow(text: str) -> BatteryFlow | None:
+    """Which way a home battery's power flows, if the text names that; `battery` is either way."""
+    folded = _QUALIFIER.sub("", fold(text))
+    if _NO_FLOW.search(folded) or "%" in text or not _BATTERY.search(folded):
+        return None
+    if _DISCHARGE.search(folded):
+        return "discharge"
+    return "charge" if _CHARGE.search(folded) else "battery" if find_unit(text) else None
+
+
+@lru_cache(4096)
 def quantity(text: str) -> Measured | None:
+    if flow := battery_flow(text):
+        return flow
     folded = _QUALIFIER.sub("", fold(text))  # "usage excluding solar" is usage
     found = next((name for name, words in _QUANTITIES if words.search(folded)), None)
     if found in ("carbon", "price", "irradiance"):
@@ -244,6 +289,14 @@ def quantity(text: str) -> Measured | None:
     if not (taken or given):  # "received from the grid" is import, though "received" is export
         taken, given = _IMPORT.search(folded), _EXPORT.search(folded)
     return "net" if taken and given else "import" if taken else "export" if given else found
+
+
+def price_side(name: str) -> Literal["import", "export"] | None:
+    """Whether a column of prices is named for buying or for selling."""
+    folded = fold(name)
+    if _EXPORT.search(folded) or re.search(r"\bsell", folded):
+        return "export"
+    return "import" if _IMPORT.search(folded) or re.search(r"\bbuy", folded) else None
 
 
 @lru_cache(4096)
@@ -270,7 +323,7 @@ def has_unit_or_quantity(text: str) -> bool:
 def is_other(text: str) -> bool:
     """Whether a header or a label names something that is not read, such as a cost."""
     unit, folded = find_unit(text), fold(text)
-    if unit and unit.of == "carbon":
+    if (unit and unit.of == "carbon") or battery_flow(text):
         return False
     if _OTHER.search(folded) or (FUEL.search(folded) and not ELECTRIC.search(folded)):
         return True
@@ -285,7 +338,7 @@ def quantity_of_whole(title: str) -> Measured | None:
     folded = fold(title)
     if not re.fullmatch(alone, folded):
         folded = re.sub(r"\w*export\w*|\bimported\b|\bgenerated\b", "", folded)
-    return quantity(folded)
+    return None if battery_flow(folded) else quantity(folded)
 
 
 def is_home(name: str) -> bool:

@@ -31,14 +31,20 @@ class DesignSettings(GrowthSettings, Equipment):
     """Everything but the tariff that decides a design. Money is real, and before any tax."""
 
     battery: Battery = Battery(end_of_life_share=END_OF_LIFE_SHARE)
-    pv_kw: float | None = Field(None, ge=0, le=1e6, description="Fix the array at this size.")
-    battery_kwh: float | None = Field(None, ge=0, le=1e6, description="Fix the battery.")
+    pv_kw: float | None = Field(
+        None, ge=0, le=1e6, description="Fix the array at this size, with any that exists."
+    )
+    battery_kwh: float | None = Field(
+        None, ge=0, le=1e6, description="Fix the battery, with any that exists."
+    )
     generator_kw: float | None = Field(None, ge=0, le=1e6, description="Fix the generator.")
     reserve_share: float | None = Field(
         None, ge=0, le=1, description="Fix the share of the battery that is kept for outages."
     )
     quoted_cost: float | None = Field(
-        None, gt=0, description="An installer's price for the fixed system, before incentives."
+        None,
+        gt=0,
+        description="An installer's price for what the fixed system adds, before incentives.",
     )
 
     survival: float | None = Field(
@@ -58,17 +64,25 @@ class DesignSettings(GrowthSettings, Equipment):
         description="How far households change between years; `firmsun validate` "
         "measures it on yours.",
     )
+    battery_availability: float = Field(
+        1.0, gt=0, le=1, description="Chance that the battery works in an outage; REopt takes 0.97."
+    )
+    pv_availability: float = Field(
+        1.0, ge=0, le=1, description="Chance that the array works in an outage; REopt takes 0.98."
+    )
     with_generator: bool = Field(False, description="Let the design have a generator.")
     generator: Generator = Generator()
 
-    battery_rule: Literal["auto", "no-export", "solar-only", "free"] = Field(
+    battery_rule: Literal["auto", "no-export", "solar-only", "free", "self-consumption"] = Field(
         "auto",
         description="no-export: the battery may charge from the grid. solar-only: it may export. "
-        "auto: whichever of those suits the tariff. free: it may do both.",
+        "auto: whichever of those suits the tariff. free: it may do both. self-consumption: it "
+        "only stores surplus solar for the home. A narrower rule is used if it earns more.",
     )
     max_export_kw: float | None = Field(
         None, ge=0, description="Most power that the grid takes, if less than the connection's."
     )
+    price_adder: float = Field(0.0, description="Added per kWh to the file of `prices`.")
     carbon_g_per_kwh: float = Field(200.0, ge=0, description="CO2 of a kWh of the grid's.")
 
     @field_validator("battery")
@@ -95,7 +109,13 @@ class DesignFiles(Settings):
     """The files of a design."""
 
     tariff: FileName = Field(
-        None, description="URDB JSON or TOML tariff, for homes whose manifest names none."
+        None, description="URDB or TOML tariff, for homes whose manifest names none."
+    )
+    tariff_before: FileName = Field(
+        None, description="Today's tariff, as its file has it, if buying a system forces a change."
+    )
+    prices: FileName = Field(
+        None, description="File of import prices by the hour, in place of the tariff's per kWh."
     )
     export_prices: FileName = Field(
         None, description="File of export prices by the hour; per MWh unless its header says."

@@ -3,10 +3,11 @@
 from copy import copy
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from firmsun.model import Battery, Settings
-from firmsun.settings.sizing import CostSettings
+from firmsun.settings.costs import COSTS, CostsName
+from firmsun.settings.sizing import CostSettings, ExistingSettings
 
 # A size is for a new battery unless told otherwise, but a design's savings are counted over years.
 END_OF_LIFE_SHARE = 0.8
@@ -54,14 +55,26 @@ class MoneySettings(Settings):
     )
 
 
-class Equipment(MoneySettings):
+class Equipment(ExistingSettings, MoneySettings):
     """The equipment, prices and money of all jobs. A section may give its own instead."""
 
+    costs: CostsName | None = Field(
+        None,
+        description="A preset of installed prices, lives and least sizes, for those not given.",
+    )
     currency: str = Field("", max_length=20, description="Name of the currency of all prices.")
+    min_pv_kw: float = Field(0.4, gt=0, le=1e6, description="Smallest array that a design buys.")
+    min_battery_kwh: float = Field(1.0, gt=0, le=1e6, description="Smallest battery that it buys.")
     max_pv_kw: float | None = like(CostSettings, "max_pv_kw")
     max_battery_kwh: float | None = like(CostSettings, "max_battery_kwh")
     connection_kw: float = Field(48.0, gt=0, description="Most power to or from the grid.")
     battery: Battery = Battery()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_costs(cls, given: Any) -> Any:
+        name = given.get("costs") if isinstance(given, dict) else None
+        return next((COSTS[known].settings | given for known in COSTS if known == name), given)
 
 
 def from_equipment(model: type[BaseModel], equipment: Equipment) -> dict[str, Any]:

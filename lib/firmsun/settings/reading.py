@@ -116,7 +116,15 @@ class ReadSettings(StepSettings):
         None, ge=0, le=90, description="Panels' degrees from level, for weather; else the latitude."
     )
     azimuth: float | None = Field(
-        None, ge=0, le=360, description="Panels' bearing (180 is south); else facing the equator."
+        None,
+        ge=-180,
+        le=360,
+        description="Panels' bearing (180 is south); else facing the equator.",
+    )
+    azimuth_zero: Literal["north", "south"] | None = Field(
+        None,
+        description="Where azimuths count from, clockwise: north as on a compass, or south as in "
+        "PVGIS. Else north, unless one is negative.",
     )
 
 

@@ -22,8 +22,10 @@ class SiteSettings(Settings):
         description="For homes without sessions: hours plugged in and kWh, like "
         "'mon-fri 18:00-07:30=8'. Repeatable.",
     )
-    ev_charging: Literal["at-once", "solar", "two-way"] = Field(
-        "at-once", description="solar waits for surplus, and two-way may also serve the home."
+    ev_charging: Literal["at-once", "solar", "two-way", "cheapest"] = Field(
+        "at-once",
+        description="solar waits for surplus, and two-way may also serve the home. cheapest is a "
+        "timer set to the tariff, and is solar off the grid.",
     )
     ev_charger_kw: float = Field(7.2, gt=0, le=1000, description="Power of the charger.")
     ev_battery_kwh: float = Field(

@@ -32,6 +32,21 @@ class GrowthSettings(Settings):
     added_load_scale: float = Field(1.0, ge=0, le=100, description="Multiplies `added_load`.")
 
 
+class ExistingSettings(Settings):
+    """What each home has already, unless a manifest says. It is free, and is in the totals."""
+
+    existing_pv_kw: float | None = Field(
+        None,
+        ge=0,
+        le=1e6,
+        description="The array that each home has already. A design otherwise takes the one that "
+        "its files show behind the meter.",
+    )
+    existing_battery_kwh: float | None = Field(
+        None, ge=0, le=1e6, description="The battery that each home has already."
+    )
+
+
 class QuestionSettings(GrowthSettings, CostSettings):
     """What a size must achieve, whichever method finds it."""
 
@@ -78,7 +93,7 @@ class ModelSettings(QuestionSettings):
         return Calibration.read(given) if isinstance(given, str | Path) else given
 
 
-class SizingSettings(ModelSettings):
+class SizingSettings(ExistingSettings, ModelSettings):
     """Everything that decides a home's size."""
 
     method: Annotated[MethodName, Formerly("boosting")] = Field(
@@ -111,4 +126,5 @@ class GroupSettings(Settings):
 # The settings that change each step's result. Later steps also depend on the earlier ones'.
 FIT_KEYS = frozenset({"method", "fitter", "gan", *GrowthSettings.model_fields})
 CHOICE_KEYS = frozenset(CostSettings.model_fields)
-CURVE_KEYS = frozenset(SizingSettings.model_fields) - FIT_KEYS - CHOICE_KEYS
+SIZE_KEYS = CHOICE_KEYS | frozenset(ExistingSettings.model_fields)
+CURVE_KEYS = frozenset(SizingSettings.model_fields) - FIT_KEYS - SIZE_KEYS

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from firmsun.model import Battery, Settings, spelling_of
-from firmsun.settings.sizing import CHOICE_KEYS, ModelSettings, SizingSettings
+from firmsun.settings.sizing import CHOICE_KEYS, ExistingSettings, ModelSettings, SizingSettings
 
 MAX_POINTS = 10_000
 MAX_SIMULATIONS = 200
@@ -86,7 +86,7 @@ else:
     )
     _Lists = create_model(
         "Lists",
-        __base__=ModelSettings,
+        __base__=(ExistingSettings, ModelSettings),
         battery=(_BatteryLists, _BatteryLists()),
         **_as_lists(SizingSettings, _AXES),
     )

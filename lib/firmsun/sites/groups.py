@@ -60,6 +60,7 @@ class GroupSum:
         # By step: the load, the mean loads of those who have it, the yield, and how many have that.
         self._sums = np.zeros((4, steps))
         self._mean_kw = self._squares = self._max_pv_kw = self._max_battery_kwh = 0.0
+        self._existing_pv_kw = self._existing_battery_kwh = 0.0
 
     def add(self, member: Trace) -> None:
         sums, mean_kw = self._sums[:, self._steps(member)], float(np.nanmean(member.load_kw))
@@ -70,6 +71,8 @@ class GroupSum:
         self._mean_kw, self._squares = self._mean_kw + mean_kw, self._squares + mean_kw**2
         self._max_pv_kw += member.max_pv_kw or np.inf
         self._max_battery_kwh += member.max_battery_kwh or np.inf
+        self._existing_pv_kw += member.existing_pv_kw or 0
+        self._existing_battery_kwh += member.existing_battery_kwh or 0
 
     def trace(self) -> Trace:
         """Where a few members have a gap, the others' load is scaled up to stand in for them."""
@@ -86,6 +89,8 @@ class GroupSum:
             pv_kw_per_kw=np.where(is_known, yields / np.maximum(count, 1), np.nan),
             max_pv_kw=self._max_pv_kw if self._max_pv_kw < np.inf else None,
             max_battery_kwh=self._max_battery_kwh if self._max_battery_kwh < np.inf else None,
+            existing_pv_kw=self._existing_pv_kw or None,
+            existing_battery_kwh=self._existing_battery_kwh or None,
             homes=self._mean_kw**2 / self._squares,
             notes=(Note("members_stood_in", days=days),) if days >= 1 else (),
         )

@@ -47,7 +47,14 @@ def with_roofs(trace: Trace, roofs: Sequence[Roof]) -> Trace:
     total_kw = sum(roof.max_kw for roof in roofs)
     mean = sum(roof.max_kw / total_kw * roof.pv_kw_per_kw for roof in roofs)
     limit_kw = min(total_kw, trace.max_pv_kw or np.inf)
-    return replace(trace, roofs=tuple(roofs), pv_kw_per_kw=np.asarray(mean), max_pv_kw=limit_kw)
+    own = trace.pv_kw_per_kw if trace.own_pv_kw_per_kw is None else trace.own_pv_kw_per_kw
+    return replace(
+        trace,
+        roofs=tuple(roofs),
+        pv_kw_per_kw=np.asarray(mean),
+        own_pv_kw_per_kw=own,
+        max_pv_kw=limit_kw,
+    )
 
 
 @typed

@@ -107,8 +107,10 @@ def car_of(
 def _standard(
     minutes: Floats, sessions: Sessions, calendar: Calendar, timezone: str | None
 ) -> Floats:
-    """A home without a zone is taken to be in that of its sessions."""
+    """A home without a zone is taken to be in that of its sessions, unless that is just UTC."""
     offset = calendar.utc_offset_minutes
+    if offset is None and sessions.utc_offset_minutes == 0:
+        raise InputError(Note("utc_beside_local", in_utc="car's table", other="load"))
     if sessions.utc_offset_minutes is not None:
         return minutes + (sessions.utc_offset_minutes if offset is None else offset)
     if offset is None or not timezone or fixed_offset(timezone) is not None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from firmsun.model import (
     grown,
     prepare_home,
     typed,
+    with_existing,
     with_home_limits,
 )
 from firmsun.scenarios import arma, arma_fit, gan_days, gmm, resampling
@@ -39,6 +40,7 @@ from firmsun.sites.parts import with_charging
 from firmsun.sizing.calibration import check_holds, margins_of
 from firmsun.sizing.chebyshev import chebyshev_factor, robust_size, spreads
 from firmsun.sizing.curves import POINTS, Curves, required_kw, sizing_curves
+from firmsun.sizing.existing import alternative_with_existing, with_additions
 from firmsun.sizing.first_calibration import RAYS_KWH_PER_KW, first_format_size
 from firmsun.sizing.free_charge import FreeChargeCheck
 from firmsun.sizing.frontiers import NO_LIMITS
@@ -54,6 +56,8 @@ if TYPE_CHECKING:
 
 # Scenarios times steps: about 4 GB while a home is simulated.
 MAX_SCENARIO_STEPS = 200_000_000
+# Off the grid, `cheapest` is `solar`.
+OFF_GRID_CHARGINGS: tuple[Charging, ...] = ("at-once", "solar", "two-way")
 Chooser = Callable[[SizingSettings], Sizing]
 
 
@@ -119,7 +123,9 @@ def size_home(trace: "Trace | pd.DataFrame", settings: SizingSettings | None = N
     """
     trace, settings = as_trace(trace), settings or SizingSettings()
     check_settings(settings, trace.step_minutes)
-    return replace(size_site(grown(trace, settings), settings), settings=settings)
+    return replace(
+        size_site(with_existing(grown(trace, settings), settings), settings), settings=settings
+    )
 
 
 def size_site(trace: Trace, settings: SizingSettings) -> Sizing:
@@ -204,7 +210,7 @@ def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizin
     """Apply prices, confidence and limits (the study's and the home's own) to finished curves."""
     home, settings = prepare_home(trace), with_home_limits(settings, trace)
     method, shares = method_of(settings), curves.roof_shares
-    choose = site_chooser(curves, home, settings)
+    choose = site_chooser(curves, home, settings, trace)
 
     def instead() -> Alternative:
         default = settings if method.runs_on else settings.model_copy(update={"calibration": None})
@@ -216,6 +222,7 @@ def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizin
         found = alternative(
             Outlook(default_curves, site, margins_of(default, site.households)), default
         )
+        found = alternative_with_existing(found, trace, default)
         return replace(found, cost=found.cost + fixed_cost)
 
     try:
@@ -226,16 +233,29 @@ def choose_size(curves: Curves, trace: Trace, settings: SizingSettings) -> Sizin
         raise
     if settings.max_pv_kw or settings.max_battery_kwh:
         free = replace(home, roofs=tuple(replace(roof, max_kw=np.inf) for roof in home.roofs))
-        unlimited = site_chooser(curves, free, settings) if home.roofs else choose
+        unlimited = site_chooser(curves, free, settings, trace) if home.roofs else choose
         if size.cost > TIMES_DEARER * unlimited(settings.model_copy(update=NO_LIMITS)).cost:
             size = replace(size, alternative=instead())
     return replace(size, caveats=tuple(caveats(settings, trace.step_minutes, home)))
 
 
-def site_chooser(curves: Curves, home: Home, settings: SizingSettings) -> Chooser:
-    """The method's own size, at the price and within the limits of the curves' faces."""
+def site_chooser(
+    curves: Curves, home: Home, settings: SizingSettings, owner: Trace | None = None
+) -> Chooser:
+    """The method's own size, at the price and within the limits of the curves' faces.
+
+    With an `owner`, the equipment that it has already costs nothing.
+    """
     shares, roofs = curves.roof_shares, home.roofs
-    choose = method_of(settings).chooser(curves, mixed(home, shares), settings)
+    if roofs and owner and owner.existing_pv_kw:
+        raise InputError(Note("existing_array_on_roofs"))
+    from_nothing = method_of(settings).chooser(curves, mixed(home, shares), settings)
+
+    def choose(chosen: SizingSettings) -> Sizing:
+        return (
+            with_additions(from_nothing(chosen), owner, chosen) if owner else from_nothing(chosen)
+        )
+
     if shares is None:
         return choose
 
@@ -253,9 +273,9 @@ def site_chooser(curves: Curves, home: Home, settings: SizingSettings) -> Choose
 
 def charging_sizes(trace: Trace, settings: SizingSettings, chosen: Sizing) -> dict[str, Sizing]:
     """The size under each way of charging the site's car that method and limits allow."""
-    sizes = {}
+    sizes: dict[str, Sizing] = {}
     for charging in (
-        get_args(Charging) if trace.car and settings.method in ("seasonal", "calibrated") else ()
+        OFF_GRID_CHARGINGS if trace.car and settings.method in ("seasonal", "calibrated") else ()
     ):
         with suppress(InfeasibleError, InputError):
             is_own = trace.car is None or trace.car.charging == charging
@@ -279,7 +299,7 @@ def caveats(
 def size_chooser(curves: Curves, trace: Trace, settings: SizingSettings) -> Chooser:
     """Sizes alone for many prices, limits and confidences, with the curves summarised once."""
     home = prepare_home(trace)
-    choose = site_chooser(curves, home, settings)
+    choose = site_chooser(curves, home, settings, trace)
     checked = _without_free_charge(choose, home, settings)
     return lambda chosen: checked(with_home_limits(chosen, trace))
 

@@ -54,11 +54,13 @@ class Sizing:
     Attributes
     ----------
     pv_kw : float
-        The array to install. [kW]
+        The array, with any that the home has. [kW]
     battery_kwh : float
-        The battery to install. [kWh]
+        The battery, with any that the home has. [kWh]
     cost : float
-        Their capital cost. [the prices' currency]
+        The capital cost of what is added. [the prices' currency]
+    existing_pv_kw, existing_battery_kwh : float
+        What the home has already. [kW, kWh]
     pv_bound, battery_bound, envelope : Frontier or None
         Where the method has them: the least array at each battery, the least battery at each array,
         and their upper envelope within the limits, each as `battery_kwh` and `pv_kw` arrays. The
@@ -76,6 +78,8 @@ class Sizing:
     pv_kw: float
     battery_kwh: float
     cost: float
+    existing_pv_kw: float = field(default=0.0, repr=False)
+    existing_battery_kwh: float = field(default=0.0, repr=False)
     pv_bound: Frontier | None = field(default=None, repr=False)
     battery_bound: Frontier | None = field(default=None, repr=False)
     envelope: Frontier | None = field(default=None, repr=False)
@@ -85,6 +89,16 @@ class Sizing:
     roofs: dict[str, float] = field(default_factory=dict, repr=False)
 
     __repr__ = short_repr
+
+    @property
+    def added_pv_kw(self) -> float:
+        """The array to buy. [kW]"""
+        return self.pv_kw - self.existing_pv_kw
+
+    @property
+    def added_battery_kwh(self) -> float:
+        """The battery to buy. [kWh]"""
+        return self.battery_kwh - self.existing_battery_kwh
 
     def to_xarray(self) -> "xr.Dataset":
         """The result under the names that a store gives it.
@@ -110,7 +124,8 @@ def size_values(sizing: Sizing) -> dict[str, Any]:
         if (line := getattr(sizing, name)) is not None
         for part, points in line._asdict().items()
     }
-    numbers = {"pv_kw": sizing.pv_kw, "battery_kwh": sizing.battery_kwh, "cost": sizing.cost}
+    names = ("pv_kw", "battery_kwh", "cost", "added_pv_kw", "added_battery_kwh")
+    numbers = {name: getattr(sizing, name) for name in names}
     return numbers | lines | alternative_values(sizing.alternative)
 
 

@@ -44,6 +44,16 @@ function sizeOf(home, asked, study) {
     const battery_kwh = Math.min(Math.max(system.battery_kwh, leastKwh), maxKwh);
     return { pv_kw: Math.min(along(line, "battery_kwh", "pv_kw", battery_kwh), maxKw), battery_kwh };
   });
-  const best = allowed.reduce((a, b) => (costOf(b) < costOf(a) ? b : a));
-  return { ...best, cost: costOf(best) + home.fixed_cost };
+  const [hasKw, hasKwh] = [home.existing_pv_kw, home.existing_battery_kwh];
+  const [first, last] = [allowed[0].battery_kwh, allowed.at(-1).battery_kwh];
+  // As `with_additions`: the cost has corners where the line passes what the home has.
+  const corners = [hasKwh, along(allowed.toReversed(), "pv_kw", "battery_kwh", hasKw)]
+    .map((kwh) => Math.min(Math.max(kwh, first), last))
+    .map((battery_kwh) => ({ pv_kw: along(allowed, "battery_kwh", "pv_kw", battery_kwh), battery_kwh }));
+  const totals = [...allowed, ...(hasKw || hasKwh ? corners : [])].map((system) => ({
+    pv_kw: Math.max(system.pv_kw, hasKw),
+    battery_kwh: Math.max(system.battery_kwh, hasKwh),
+  }));
+  const best = totals.reduce((a, b) => (costOf(b) < costOf(a) ? b : a));
+  return { ...best, cost: costOf(best) - costOf({ pv_kw: hasKw, battery_kwh: hasKwh }) + home.fixed_cost };
 }

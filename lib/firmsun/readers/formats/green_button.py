@@ -13,7 +13,7 @@ from firmsun.readers.formats import common, espi
 from firmsun.readers.formats.espi import Resource
 from firmsun.readers.intervals import commonest, distinct
 from firmsun.readers.units import find_unit
-from firmsun.readers.words import Measured
+from firmsun.readers.words import Measured, series_quantity
 from firmsun.readers.zones import zone_over
 from firmsun.settings.reading import ReadSettings
 
@@ -220,4 +220,4 @@ def _finest(flow: Measured, parts: list[Series]) -> Series:
     fine = [part for part in parts if part.step_minutes <= 60]
     chosen = fine or [max(parts, key=lambda part: np.size(np.asarray(part.row_starts)))]
     series = flows.end_to_end(chosen, "several meter readings hold") if chosen[1:] else chosen[0]
-    return replace(series, quantity="import" if flow == "net" else flow)
+    return replace(series, quantity=series_quantity(flow))

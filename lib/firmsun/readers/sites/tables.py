@@ -18,9 +18,9 @@ class Face(Settings):
     roof: str
     max_kw: float = Field(gt=0)
     fixed_cost: float = Field(0.0, ge=0)
-    pv_cost: float | None = Field(None, gt=0)
+    pv_cost: float | None = Field(None, ge=0)
     tilt: float | None = Field(None, ge=0, le=90)
-    azimuth: float | None = Field(None, ge=0, le=360)
+    azimuth: float | None = Field(None, ge=-180, le=360)
     file: str | None = None
 
     @model_validator(mode="after")

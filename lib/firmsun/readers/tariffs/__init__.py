@@ -1,4 +1,4 @@
-"""A tariff's file: an OpenEI URDB record in JSON, or a short TOML of our own."""
+"""A tariff's file: a download of the OpenEI Utility Rate Database, or a short TOML of our own."""
 
 from dataclasses import replace
 from os import PathLike
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from firmsun.model import RateSheet, Tariff, located
 from firmsun.readers.records import small_text
+from firmsun.readers.tariffs.downloads import is_bulk_csv
 from firmsun.readers.tariffs.short import short_rates
 from firmsun.readers.tariffs.urdb import urdb_rates
 from firmsun.settings.tariff import TariffSettings, tariff_under
@@ -19,7 +20,7 @@ def read_tariff(
     Parameters
     ----------
     path : str or pathlib.Path
-        JSON from the OpenEI Utility Rate Database, or a TOML tariff.
+        JSON or CSV from the OpenEI Utility Rate Database, or a TOML tariff.
     settings : TariffSettings, optional
         Which record of a list is meant, how exports are paid, and the holidays.
     timezone : str, optional
@@ -43,5 +44,9 @@ def read_rates(path: Path, settings: TariffSettings) -> RateSheet:
     with located(path):
         content = small_text(path)
         is_json = content.lstrip()[:1] in ("{", "[") and path.suffix.lower() != ".toml"
-        rates = urdb_rates(content, settings) if is_json else short_rates(content)
+        rates = (
+            urdb_rates(content, settings)
+            if is_json or is_bulk_csv(content)
+            else short_rates(content)
+        )
     return replace(rates, name=rates.name or path.name)

@@ -6,11 +6,19 @@ from math import inf
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from firmsun.model import (
     MINUTES_PER_DAY,
     Charge,
+    Credits,
     ExportRule,
     InputError,
     Ints,
@@ -31,6 +39,15 @@ _Numbers = Annotated[
     BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
     Field(max_length=20),
 ]
+
+
+def _divides_a_day(minutes: int | None) -> int | None:
+    if minutes is not None and (minutes <= 0 or MINUTES_PER_DAY % minutes):
+        raise ValueError("must divide a day, like 15, 30 or 60")
+    return minutes
+
+
+_Window = Annotated[int | None, AfterValidator(_divides_a_day)]
 
 
 def _tiers(limits: tuple[float, ...], prices: tuple[float, ...], key: str) -> Tiers:
@@ -95,14 +112,19 @@ class _Sheet(_Priced):
     name: str = ""
     currency: str = Field("", max_length=20)
     export_rule: ExportRule | None = None
+    netting_minutes: _Window = None
+    credits: Credits | None = None
+    true_up_month: int = Field(12, ge=1, le=12)
     surplus_price: float = 0
+    pay_leftover: bool = False
+    non_bypassable_price: float = Field(0, ge=0)
     fixed_per_month: float = 0
     fixed_per_day: float = 0
     minimum_per_month: float = Field(0, ge=0)
     minimum_per_day: float = Field(0, ge=0)
     minimum_per_year: float = Field(0, ge=0)
     holidays: Holidays = ()
-    demand_minutes: int | None = Field(None, gt=0)
+    demand_minutes: _Window = None
     period: list[_Period] = Field([], max_length=_MAX_PERIODS)
     demand: list[_Demand] = Field([], max_length=_MAX_PERIODS)
 
