@@ -1,6 +1,7 @@
 """Bills, dispatch and a whole design against NREL-PySAM, for one home on one core."""
 
 import argparse
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -20,43 +21,44 @@ from firmsun.model import Series, prepare_home
 from firmsun.readers import read_tariff
 
 _PV_KW, _BATTERY = 5.0, (5.0, 13.5)
-_REPEATS = 200
+_REPEATS, _SELL = 200, 0.05
+_DISPATCHED_CASES = 7  # the later ones have terms that SAM's dispatch lacks
 
 
 def bills(year: Trace, folder: Path) -> None:
-    errors, ratios = [], []
-    rules: list[tuple[Any, float | None]] = [("net-metering", None), ("net-billing", 0.05)]
-    for path, (rule, sell), pv_kw in product(
-        sorted(folder.glob("*.json")), rules, (0, 2, 3.5, 5, 9)
+    errors, ratios = defaultdict(list), []
+    for path, option, pv_kw in product(
+        sorted(folder.glob("*.json")), sam.OPTIONS, (0, 2, 3.5, 5, 9)
     ):
-        home = prepare_home(
-            year,
-            "fill",
-            tariff=read_tariff(path, TariffSettings(export_rule=rule, export_price=sell)),
+        tariff = read_tariff(
+            path, TariffSettings(**sam.OPTIONS[option], export_price=_SELL if option else None)
         )
-        output_kw, rates = pv_kw * home.pv_kw_per_kw.ravel(), sam.sam_rates(path, rule, sell)
-        theirs = sam.sam_bills(rates, home.load_kw.ravel(), output_kw)
-        ours = partial(monthly_bills, home.grid.billing, home.load_kw.ravel() - output_kw)
-        errors.append(np.max(np.abs(ours()[0] - theirs) / np.maximum(np.abs(theirs), 1)))
-        model = sam.sam_biller(rates, home.load_kw.ravel(), output_kw)
+        home = prepare_home(year, "fill", tariff=tariff)
+        load_kw, output_kw = home.load_kw.ravel(), pv_kw * home.pv_kw_per_kw.ravel()
+        rates = sam.sam_rates(path, option, _SELL)
+        theirs = sam.sam_bills(rates, load_kw, output_kw)
+        ours = partial(monthly_bills, home.grid.billing, load_kw - output_kw, output_kw)
+        errors[option].append(np.max(np.abs(ours()[0] - theirs) / np.maximum(np.abs(theirs), 1)))
+        model = sam.sam_biller(rates, load_kw, output_kw)
         ours_s = cpu_seconds(partial(timeit, ours, number=_REPEATS), 3) / _REPEATS
         ratios.append(cpu_seconds(model.execute, 3) / ours_s)
     report(
-        bills=len(errors),
-        worst_error=float(max(errors)),
+        bills=len(ratios),
+        worst_error_by_option={option: float(max(found)) for option, found in errors.items()},
         least_times_faster=min(ratios),
         median_times_faster=float(np.median(ratios)),
     )
 
 
 def dispatch_and_speed(year: Trace, whole: Trace, folder: Path, name: str) -> None:
-    (file, rule, price), tariff = CASES[name], case_tariff(folder, name)
+    (file, terms, _), tariff = CASES[name], case_tariff(folder, name)
+    rule, price = terms["export_rule"], terms.get("export_price")
     home = prepare_home(year, "fill", tariff=tariff)
     sell: Any = (
         home.grid.billing.export_prices if isinstance(tariff.export_price, Series) else price
     )
     rates, output_kw = (
-        sam.sam_rates(folder / f"{file}.json", rule, sell),
+        sam.sam_rates(folder / f"{file}.json", sam.RULES[rule], sell),
         _PV_KW * home.pv_kw_per_kw.ravel(),
     )
     models = {
@@ -107,7 +109,7 @@ def main() -> None:
     use_one_core()
     bills(year := sam_year(arguments.home), arguments.tariffs)
     whole = replace(read_trace(arguments.home), utc_offset_minutes=None, zone=None)
-    for name in CASES:
+    for name in list(CASES)[:_DISPATCHED_CASES]:
         dispatch_and_speed(year, whole, arguments.tariffs, name)
 
 

@@ -11,10 +11,19 @@ from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 from firmsun.model import Floats
 
 RULES = {"net-metering": 0, "net-billing": 2}
+_CARRIED = {"credits": "money", "pay_leftover": True}
+# Each `ur_metering_option` as `TariffSettings`.
+OPTIONS: dict[int, dict[str, Any]] = {
+    0: {"export_rule": "net-metering"},
+    1: {"export_rule": "net-metering", **_CARRIED},
+    2: {"export_rule": "net-billing"},
+    3: {"export_rule": "net-billing", **_CARRIED},
+    4: {"export_rule": "sell-all"},
+}
 PEAK_SHAVING, RETAIL_RATE, SELF_CONSUMPTION = 0, 4, 5
 
 
-def sam_rates(path: Path, rule: str, sell: float | Floats | None = None) -> dict[str, Any]:
+def sam_rates(path: Path, option: int, sell: float | Floats | None = None) -> dict[str, Any]:
     """A URDB file as SAM's inputs. `sell` is one export price, or one for each hour."""
     record = json.loads(path.read_text())["items"][0]
     rates: dict[str, Any] = URDBv8_to_ElectricityRates(record)
@@ -24,7 +33,9 @@ def sam_rates(path: Path, rule: str, sell: float | Floats | None = None) -> dict
         rates["ur_ec_tou_mat"] = [[*row[:5], sell] for row in rates["ur_ec_tou_mat"]]
     elif sell is not None:
         rates |= {"ur_en_ts_sell_rate": 1, "ur_ts_sell_rate": sell.tolist()}
-    return rates | {"ur_metering_option": RULES[rule], "rate_escalation": [0]}
+    # By default, option 3 keeps a month's credit back until the next.
+    rates["ur_nb_apply_credit_current_month"] = 1
+    return rates | {"ur_metering_option": option, "rate_escalation": [0]}
 
 
 def sam_biller(rates: dict[str, Any], load_kw: Floats, output_kw: Floats) -> Any:

@@ -40,9 +40,14 @@ def _bills(billing: Billing, grid_kw: Floats, output_kw: Floats) -> Floats:
     if len(output_kw):  # the array has a meter of its own
         grid_kw = grid_kw + output_kw
     bought_kwh, sold_kwh, peaks_kw, bills = metered(billing, grid_kw)
+    sales = np.zeros(len(bills))  # in cash, which no minimum touches
     if len(output_kw):
-        _, sold_kwh, _, by_step = metered(billing, -output_kw)
-        bills += by_step
+        _, output_kwh, _, by_step = metered(billing, -output_kw)
+        if billing.credits_money:
+            sold_kwh, bills = output_kwh, bills + by_step
+        for month in range(0 if billing.credits_money else len(bills)):
+            tiers_kwh, prices = billing.limits_kwh[month], billing.sell_prices[month % 12]
+            sales[month] = energy_charge(tiers_kwh, prices, output_kwh[month]) - by_step[month]
     limits_kwh, credit_kwh = tier_limits_kwh(billing, grid_kw), np.zeros(bought_kwh.shape)
     paid = refundable = credit = surplus_kwh = 0.0
     for month in range(len(bills)):
@@ -70,7 +75,7 @@ def _bills(billing: Billing, grid_kw: Floats, output_kw: Floats) -> Floats:
             bill += max(billing.minimum_per_year - max(paid - refund, 0.0), 0.0) - refund
             bill -= billing.surplus_price * max(surplus_kwh, 0.0)
             paid = refundable = credit = surplus_kwh = 0.0
-        bills[month] = bill
+        bills[month] = bill - sales[month]
     return bills
 
 

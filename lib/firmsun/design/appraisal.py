@@ -52,6 +52,7 @@ class Appraiser:
     today: Operator
     _battery_runs: dict[tuple[object, ...], _BatteryRun] = field(default_factory=dict)
     _last_working_share: Floats | float = 0.0
+    _last_outages: tuple[object, Outages] | None = None
     _last_reserve_parts: int = 0
     _survival_bias: float = 0.0
 
@@ -72,10 +73,10 @@ class Appraiser:
 
     def changed(self, change: Callable[[Home], Home]) -> "Appraiser":
         """The same for the home in other years."""
-        operator = Operator(change(self.home), self.settings)
-        if self.today is self.operator:
-            return Appraiser(operator, operator)
-        return Appraiser(operator, Operator(change(self.today.home), self.today.settings))
+        operator = self.operator.changed(change)
+        return Appraiser(
+            operator, operator if self.today is self.operator else self.today.changed(change)
+        )
 
     @property
     def home(self) -> Home:
@@ -174,8 +175,11 @@ class Appraiser:
     def outages(
         self, system: System, age: Age, load_spread: float, hours: float | None = None
     ) -> Outages:
-        operator, settings = self.operator, self.settings
-        return Outages(
+        """The last is kept, as a search asks whether a system can do and then for its reserve."""
+        operator, settings, key = self.operator, self.settings, (system, age, load_spread, hours)
+        if self._last_outages and self._last_outages[0] == key:
+            return self._last_outages[1]
+        outages = Outages(
             self.critical_kw,
             operator.output_kw(system, age),
             operator.battery(system, age),
@@ -185,6 +189,8 @@ class Appraiser:
             settings.battery_availability,
             settings.pv_availability,
         )
+        self._last_outages = key, outages
+        return outages
 
     def survival(self, system: System, reserve: float, age: Age, load_spread: float) -> float:
         """The share of outages that are ridden out."""
@@ -220,8 +226,9 @@ class Appraiser:
         usable_kwh, run_at = outages.battery.usable_kwh, np.inf
 
         def seems_enough(parts: int) -> bool:
-            share = self._last_working_share * (1 - parts / _RESERVE_PARTS) + parts / _RESERVE_PARTS
-            return outages.survival(usable_kwh * share) + self._survival_bias >= target
+            reserve_kwh = usable_kwh * parts / _RESERVE_PARTS
+            charge_kwh = self._last_working_share * (usable_kwh - reserve_kwh) + reserve_kwh
+            return outages.survival(charge_kwh) + self._survival_bias >= target
 
         for run in range(_RESERVE_RUNS + 1):
             parts = first_true(seems_enough, range(_RESERVE_PARTS), self._last_reserve_parts, 4)

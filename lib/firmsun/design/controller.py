@@ -73,7 +73,7 @@ class Days(NamedTuple):
 
 
 def days_of(billing: Billing, steps_per_day: int) -> Days:
-    by_step = (billing.period, billing.import_prices, billing.export_prices)
+    by_step = (billing.period, *billing.demand_period, billing.import_prices, billing.export_prices)
     days = np.hstack([rows.reshape(-1, steps_per_day) for rows in by_step if len(rows)])
     kinds: dict[bytes, int] = {}
     steps = np.arange(len(billing.period) if len(billing.demand_prices) else 0)
@@ -176,17 +176,22 @@ def _plan(
     fill_prices(billing, expected[0], expected[1], first, prices)
     four = cell_prices(rules, billing.step_h, prices, wear_price)
     if not len(billing.demand_prices):
-        return _Plan(prices, energy_plan(rules, four, net_kw, pv_kw, 0.0), True, np.empty(0))
+        return _Plan(prices, energy_plan(rules, four, net_kw, pv_kw, 0.0, False), True, np.empty(0))
     cheapest, dearest, has_surplus, log_costs = np.inf, -np.inf, False, np.empty(steps)
+    has_pause = False
     for power_kw in net_kw:
         has_surplus |= power_kw < 0
     for step in range(steps):
         cheapest = min(cheapest, four[step, 0], four[step, 1] if has_surplus else np.inf)
         dearest = max(dearest, four[step, 2], four[step, 3])
+        has_pause |= (
+            max(billing.demand_period[0, first + step], billing.demand_period[1, first + step]) < 0
+        )
     for step in range(steps):
         log_costs[step] = np.log(four[step, 0] - cheapest + _LEAST_COST)
     premium = _PREMIUM_SHARE * max(dearest - cheapest, 0.0)
-    return _Plan(prices, energy_plan(rules, four, net_kw, pv_kw, premium), premium > 0, log_costs)
+    charges_kwh = energy_plan(rules, four, net_kw, pv_kw, premium, has_pause)
+    return _Plan(prices, charges_kwh, premium > 0, log_costs)
 
 
 @internal_loop
@@ -213,7 +218,9 @@ def _demand(
     """For the steps from `now` to `stop`. The first day has only its first step to go by."""
     steps, rows = len(net_kw) // len(days.kinds), billing.demand_period
     past_kw = net_kw[:now] if now else np.full(steps, net_kw[0])
-    outlook, count = load_outlook(past_kw, steps, billing.demand_steps), len(billing.demand_prices)
+    last, ahead = min(stop + steps, len(net_kw)), np.full(steps, -1)  # it gets ready a day ahead
+    _fill_ahead(rows, days.period_ends, now, last, ahead)
+    outlook, count = load_outlook(past_kw, ahead, billing.demand_steps), len(billing.demand_prices)
     hardness, log_prices, caps_kw = (
         np.empty(len(outlook.horizons)),
         np.empty(count),
@@ -221,7 +228,7 @@ def _demand(
     )
     fill_hardness(outlook, hardness)
     for charge in range(MAX_DEMANDS):
-        for step in range(now, min(stop + steps, len(net_kw))):  # it gets ready a day ahead
+        for step in range(now, last):
             row = plain_int(rows[charge, step])
             if row >= 0 and caps_kw[row, 0] < 0:
                 of_day = rows[charge, step - step % steps :][:steps]
@@ -233,6 +240,17 @@ def _demand(
     return _Demand(
         outlook, hardness, rows, days.period_ends, billing.demand_steps, log_prices, caps_kw
     )
+
+
+@internal_loop
+def _fill_ahead(rows: Ints, ends: Ints, first: int, stop: int, ahead: Ints) -> None:
+    """For each step of the day in or just before a demand period: the most steps to its end."""
+    for charge in range(MAX_DEMANDS):
+        for day in range(first, stop, len(ahead)):
+            for step in range(len(ahead)):
+                if rows[charge, day + step] >= 0:
+                    ahead[step] = max(ahead[step], 0)
+                    ahead[step - 1] = max(ahead[step - 1], ends[charge, day + step] - day - step)
 
 
 @internal_loop
@@ -275,7 +293,7 @@ def _shave_day(
             if start < len(net_kw) and rows[charge, start] < 0:
                 start = demand.ends[charge, start]
             wait = start - at - 1
-            if start < len(net_kw) and wait < steps:
+            if start < len(net_kw) and wait < steps and wait * per_step_kwh < battery.usable_kwh:
                 row, needed_kwh = rows[charge, start], battery.usable_kwh
                 if plan.trades:
                     moment = Moment(

@@ -21,6 +21,7 @@ from firmsun.design.uncertainty import saving_p50_p90
 from firmsun.design.warnings import design_notes
 from firmsun.model import (
     Floats,
+    Home,
     InfeasibleError,
     Note,
     Series,
@@ -298,7 +299,7 @@ def _foresight_share(operator: Operator, system: System, reserve: float, flows: 
     """
     if not operator.battery_kwh(system) or reserve == 1:
         return np.nan
-    latest = Operator(operator.home.latest_year(), operator.settings)
+    latest = operator.changed(Home.latest_year)
     billing, rules = latest.home.grid.billing, latest.rules(system, reserve)
     net_kw, pv_kw = latest.behind_meter_kw(latest.output_kw(system))
     year, last = Year(billing, rules, net_kw, pv_kw), slice(-len(net_kw), None)

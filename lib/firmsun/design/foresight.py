@@ -36,6 +36,7 @@ from firmsun.kernels.vectors import LANES, load, maximum, store
 from firmsun.model import Billing, Floats, Ints
 
 _CAPS, _CAP_ROUNDS, _ROUNDS = 9, 3, 32
+_SAME_KW = 1e-3  # two rounds' schedules that differ by no more, on average, are the same
 # Marginal prices begin as means over so many cycles' energy, and sharpen round by round.
 _FIRST_SWING_CYCLES = 120
 
@@ -61,7 +62,7 @@ def least_cost(year: Year, grid_kw: Floats, drawn_kwh: float) -> float:
     billing, rules = year.billing, year.rules
     free_kwh = rules.free_kwh_a_day * len(grid_kw) * billing.step_h / 24
     least, caps_kw = year.cost(grid_kw, drawn_kwh), np.full(len(grid_kw), np.inf)
-    is_linear = not depends_on_totals(billing)
+    is_linear, new_kw = not depends_on_totals(billing), grid_kw
     for round_ in range(_ROUNDS):
         swing_kwh = _FIRST_SWING_CYCLES * rules.battery.usable_kwh / (round_ + 1)
         prices = _prices_around(billing, grid_kw, swing_kwh)
@@ -69,9 +70,9 @@ def least_cost(year: Year, grid_kw: Floats, drawn_kwh: float) -> float:
         plan = _Prices.of(year, prices, worn * rules.wear_price)
         if not round_ and len(billing.demand_prices):
             caps_kw = _best_caps_kw(year, plan)
-        new_kw, new_kwh = plan.schedule(year, caps_kw)
+        last_kw, (new_kw, new_kwh) = new_kw, plan.schedule(year, caps_kw)
         share = 2 / (round_ + 3)
-        least = min(least, year.cost(new_kw, new_kwh))
+        least = min(least, cost := year.cost(new_kw, new_kwh))
         grid_kw, drawn_kwh = (
             grid_kw + share * (new_kw - grid_kw),
             drawn_kwh + share * (new_kwh - drawn_kwh),
@@ -79,6 +80,8 @@ def least_cost(year: Year, grid_kw: Floats, drawn_kwh: float) -> float:
         least = min(least, year.cost(grid_kw, drawn_kwh))
         if is_linear and not round_ and new_kwh <= free_kwh:
             break
+        if round_ and least >= cost - 1e-6 and np.abs(new_kw - last_kw).mean() < _SAME_KW:
+            break  # the best is a schedule that the prices keep asking for
     return least
 
 
@@ -94,11 +97,13 @@ class _Prices:
     @classmethod
     def of(cls, year: Year, prices: Floats, wear_price: float) -> "_Prices":
         four = cell_prices(year.rules, year.billing.step_h, prices, wear_price)
-        edges = price_levels(np.unique(four), LANES - 1)
+        # Prices mostly hold for many steps, so only their changes are sorted.
+        starts = np.flatnonzero(np.r_[True, (prices[1:] != prices[:-1]) @ np.ones(2, bool)])
+        edges = price_levels(np.unique(four[starts]), LANES - 1)
         values = np.full(LANES, np.inf, np.float32)
         values[: len(edges) - 1] = (edges[1:] + edges[:-1]) / 2
-        places = np.searchsorted(values, four) - np.array([[1, 1, 0, 0]])
-        return cls(prices, four, values, places.clip(0))
+        places = (np.searchsorted(values, four[starts]) - np.array([[1, 1, 0, 0]])).clip(0)
+        return cls(prices, four, values, places.repeat(np.diff(starts, append=len(four)), axis=0))
 
     def schedule(self, year: Year, caps_kw: Floats) -> tuple[Floats, float]:
         sells = self.prices[:, 1].copy()

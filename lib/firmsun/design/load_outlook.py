@@ -40,25 +40,29 @@ class LoadOutlook(NamedTuple):
 
 
 @internal
-def load_outlook(net_kw: Floats, steps: int, window_steps: int) -> LoadOutlook:
-    """From whole days of so many `steps`. No horizon is shorter than the meter's window."""
-    horizons, count = np.zeros(len(_HORIZONS_H), np.int64), 0
+def load_outlook(net_kw: Floats, ahead: Ints, window_steps: int) -> LoadOutlook:
+    """From whole days. `ahead` has the steps to look ahead from each step of the day, or -1.
+
+    No horizon is shorter than the meter's window.
+    """
+    steps, horizons, count, longest = len(ahead), np.zeros(len(_HORIZONS_H), np.int64), 0, 1
+    for needed in ahead:
+        longest = max(longest, needed)
     for hours in _HORIZONS_H:
         horizon = max(int(hours * steps / 24), window_steps)
-        if not count or horizon > horizons[count - 1]:
+        if not count or horizons[count - 1] < min(horizon, longest):
             horizons[count], count = horizon, count + 1
     outlook = LoadOutlook(
         horizons[:count],
         _RECENT_H * steps // 24,
         np.empty(steps * count * LANES, np.float32),
-        np.empty((steps, count, 2)),
+        np.zeros((steps, count, 2)),
         np.zeros((steps, 2)),
         np.zeros((count, 2)),
-        np.zeros((3 * steps + 1) * LANES, np.float32),
+        _running_sums(net_kw, steps),
     )
-    _sum_days(net_kw, steps, outlook.sums)
-    _fit_slopes(outlook, steps)
-    _fill_scenarios(outlook, steps)
+    _fit_slopes(outlook, ahead)
+    _fill_scenarios(outlook, ahead)
     return outlook
 
 
@@ -77,18 +81,22 @@ def shift_kw(outlook: LoadOutlook, horizon: int, above_kw: tuple[float, float]) 
     return float(slopes[horizon, 0] * above_kw[0] + slopes[horizon, 1] * above_kw[1])
 
 
-@internal_loop
-def _sum_days(net_kw: Floats, steps: int, sums: Floats) -> None:
-    """The latest day is in lane 0. Where the past ends, its nearest day stands in."""
-    days = len(net_kw) // steps
+@internal
+def _running_sums(net_kw: Floats, steps: int) -> Floats:
+    """The latest day is in lane 0. Beyond either end of the past, its nearest day stands in."""
+    days, running = len(net_kw) // steps, np.zeros((PAST_DAYS + 3) * steps + 1)
+    used = min(days, PAST_DAYS)
+    for day in range(used + 3):
+        source = min(max(days - used - 1 + day, 0), days - 1) * steps
+        for step in range(steps):
+            at = np.uint64(day * steps + step)
+            running[at + np.uint64(1)] = running[at] + net_kw[np.uint64(source + step)]
+    sums = np.empty((3 * steps + 1) * LANES, np.float32)
     for lane in range(LANES):
-        day = days - 1 - lane % PAST_DAYS % days
-        at, running = (day - 1) * steps + lane // PAST_DAYS * steps // 24, 0.0
-        for step in range(3 * steps):
-            source = at + step
-            source += steps * (source < 0) - steps * (source >= len(net_kw))
-            running += net_kw[np.uint64(min(source, len(net_kw) - 1))]
-            sums[np.uint64((step + 1) * LANES + lane)] = running
+        first = (used - 1 - lane % PAST_DAYS % used) * steps + lane // PAST_DAYS * steps // 24
+        for step in range(3 * steps + 1):
+            sums[np.uint64(step * LANES + lane)] = running[np.uint64(first + step)] - running[first]
+    return sums
 
 
 @inlined
@@ -100,12 +108,14 @@ def _above_usual_kw(outlook: LoadOutlook, step: int) -> tuple[Any, Any]:
 
 
 @internal_loop
-def _fit_slopes(outlook: LoadOutlook, steps: int) -> None:
-    """Fill `usual`, and `slopes` by ridge regression over all steps of the day together."""
+def _fit_slopes(outlook: LoadOutlook, ahead: Ints) -> None:
+    """Fill `usual`, and `slopes` by ridge regression over the steps that look ahead."""
     slopes, usual, now_now, now_lately, lately_lately = outlook.slopes, outlook.usual, 0.0, 0.0, 0.0
-    for step in range(steps):
+    for step, needed in enumerate(ahead):
         now, lately = _above_usual_kw(outlook, step)
         usual[step, 0], usual[step, 1] = total(now) / LANES, total(lately) / LANES
+        if needed < 0:
+            continue
         weights = maximum(now, 0.0) * maximum(now, 0.0)
         now, lately = now - usual[step, 0], lately - usual[step, 1]
         now_now += total(weights * now * now)
@@ -126,9 +136,11 @@ def _fit_slopes(outlook: LoadOutlook, steps: int) -> None:
 
 
 @internal_loop
-def _fill_scenarios(outlook: LoadOutlook, steps: int) -> None:
+def _fill_scenarios(outlook: LoadOutlook, ahead: Ints) -> None:
     slopes, moments = outlook.slopes, outlook.moments
-    for step in range(steps):
+    for step, needed in enumerate(ahead):
+        if needed < 0:
+            continue
         now, lately = _above_usual_kw(outlook, step)
         for place, horizon in enumerate(outlook.horizons):
             coming = past_means_kw(outlook, step + 1, horizon)

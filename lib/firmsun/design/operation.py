@@ -1,6 +1,6 @@
 """One home under one tariff: the flows and the bills that a system gives it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,13 +41,40 @@ class Flows(NamedTuple):
     drawn_kwh: float
 
 
-@dataclass(eq=False)
+class _Terms:
+    """What follows from a home's tariff alone, and so holds whatever its load and its rule."""
+
+    def __init__(self, home: Home, settings: DesignSettings) -> None:
+        self._home, self.meter = home, Meter(home.grid.billing, max_export_kw(settings))
+
+    @cached_property
+    def charging_h(self) -> float:
+        return grid_charging_hours(self._home)
+
+    @cached_property
+    def days(self) -> Days:
+        return days_of(self._home.grid.billing, self._home.steps_per_day)
+
+
 class Operator:
     """Runs systems through a home's days, all in a row. A `System` comes on top of what it has."""
 
-    home: Home
-    settings: DesignSettings
-    _array_bills: dict[tuple[float, ...], float] = field(default_factory=dict)
+    def __init__(self, home: Home, settings: DesignSettings, terms: _Terms | None = None) -> None:
+        self.home, self.settings, self._terms = home, settings, terms or _Terms(home, settings)
+        self.meter, self._array_bills = self._terms.meter, dict[tuple[float, ...], float]()
+
+    def changed(self, change: Callable[[Home], Home]) -> "Operator":
+        """The same for the home in other years."""
+        home = change(self.home)
+        return Operator(home, self.settings, self._terms if home.grid is self.home.grid else None)
+
+    def under(self, rule: str) -> "Operator":
+        """The same with another rule for the battery."""
+        other = Operator(
+            self.home, self.settings.model_copy(update={"battery_rule": rule}), self._terms
+        )
+        other._array_bills = self._array_bills
+        return other
 
     @cached_property
     def yields(self) -> list[Floats]:
@@ -59,10 +86,6 @@ class Operator:
     def load_kw(self) -> Floats:
         """The power from the grid without any array or battery."""
         return self._net_kw(0 * self.yields[0])
-
-    @cached_property
-    def meter(self) -> Meter:
-        return Meter(self.home.grid.billing, max_export_kw(self.settings))
 
     def pv_kw(self, system: System) -> float:
         return self.home.existing.pv_kw + sum(system.arrays_kw)
@@ -94,13 +117,13 @@ class Operator:
     def rules(self, system: System, reserve: float, age: Age = NEW) -> Rules:
         batteries, rule = self._batteries(system), self.rule_for(system)
         return rules_for(
-            batteries, self.battery(system, age), reserve, rule, self._charging_h, self.settings
+            batteries,
+            self.battery(system, age),
+            reserve,
+            rule,
+            self._terms.charging_h,
+            self.settings,
         )
-
-    def under(self, rule: str) -> "Operator":
-        """The same with another rule for the battery. The arrays' bills do not depend on it."""
-        settings = self.settings.model_copy(update={"battery_rule": rule})
-        return Operator(self.home, settings, self._array_bills)
 
     def behind_meter_kw(self, output_kw: Floats) -> tuple[Floats, Floats]:
         """The net load and the solar that a battery sees. It sees none that is all sold."""
@@ -117,7 +140,9 @@ class Operator:
             else self.rules(system, reserve, age)
         )
         if rules and not (reserve == 1 and rules.battery.retention == 1):
-            grid_kw, charge_kwh, drawn_kwh = operate(billing, self._days, rules, grid_kw, own_kw)
+            grid_kw, charge_kwh, drawn_kwh = operate(
+                billing, self._terms.days, rules, grid_kw, own_kw
+            )
         else:
             charge_kwh = np.broadcast_to(rules.reserve_kwh if rules else 0.0, len(grid_kw))
             grid_kw, drawn_kwh = self.meter.curtailed(grid_kw), 0.0
@@ -156,11 +181,3 @@ class Operator:
     @cached_property
     def _suited_rule(self) -> str:
         return suited_rule(self.home, self.settings)
-
-    @cached_property
-    def _charging_h(self) -> float:
-        return grid_charging_hours(self.home)
-
-    @cached_property
-    def _days(self) -> Days:
-        return days_of(self.home.grid.billing, self.home.steps_per_day)

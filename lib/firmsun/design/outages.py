@@ -83,13 +83,13 @@ class Outages:
                 mean += chance * case.chances(charge_kwh if case.battery.usable_kwh else 0.0)
             return mean
         if not self.backup.rated_kw:
-            return (charge_kwh >= self._required_kwh - _ROUNDING).astype(np.float64)
+            return (charge_kwh >= self._required_kwh).astype(np.float64)
         charges_kwh = np.full(len(self.pv_kw), charge_kwh, np.float64)
         return _chances(self.battery, self.backup, *self._series, self.steps, charges_kwh)
 
     def survival(self, charge_kwh: Floats | float) -> float:
         if not (self.backup.rated_kw or self._cases):
-            return np.count_nonzero(charge_kwh + _ROUNDING >= self._required_kwh) / len(self.pv_kw)
+            return np.count_nonzero(charge_kwh >= self._required_kwh) / len(self.pv_kw)
         return float(self.chances(charge_kwh).mean())
 
     @cached_property
@@ -115,7 +115,7 @@ class Outages:
 
     @cached_property
     def _required_kwh(self) -> Floats:
-        return _required_kwh(self.battery, *self._series, self.steps)
+        return _required_kwh(self.battery, *self._series, self.steps) - _ROUNDING
 
 
 @internal

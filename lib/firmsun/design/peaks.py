@@ -21,7 +21,7 @@ import numpy as np
 
 from firmsun.design.dispatch import Rules, charge_after
 from firmsun.design.load_outlook import PAST_DAYS, LoadOutlook, past_means_kw, shift_kw
-from firmsun.kernels.compiler import inlined, internal_loop
+from firmsun.kernels.compiler import folded, inlined, internal_loop
 from firmsun.kernels.vectors import LANES, load, maximum, minimum, total
 from firmsun.model import Floats, Ints
 
@@ -38,7 +38,7 @@ _SLACK_SHARE = 0.75
 # A hard spell's deviations: with the log of the price over the cost, with the log of its hours, and
 # besides. Then the deviations of a day's cap by which the floor aims below M.
 _BY_PRICE, _BY_HOURS, _BESIDES, _UNDER = 0.85, -0.35, -1.4, 0.4
-_HALVINGS = 6
+_HALVINGS = 5
 
 
 class Moment(NamedTuple):
@@ -107,7 +107,7 @@ def fill_hardness(outlook: LoadOutlook, hardness: Floats) -> None:
         hardness[place] = _BY_HOURS * np.log(24 * horizon / len(outlook.usual)) + _BESIDES
 
 
-@internal_loop
+@folded
 def floor_kwh(
     rules: Rules, outlook: LoadOutlook, moment: Moment, hardness: Floats, log_price_ratio: float
 ) -> float:

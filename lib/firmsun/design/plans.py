@@ -17,7 +17,7 @@ from firmsun.design.dispatch import (
     price_levels,
 )
 from firmsun.kernels.compiler import internal, internal_loop, plain_int
-from firmsun.kernels.vectors import LANES, load, maximum, minimum, store
+from firmsun.kernels.vectors import TILE, load_tile, minimum, store
 from firmsun.model import Floats
 
 # The most levels of v that are told apart, and the bins of charge in which its mean is taken.
@@ -30,13 +30,13 @@ _SLACK_H = 1
 
 @internal
 def energy_plan(
-    rules: Rules, prices: Floats, net_kw: Floats, pv_kw: Floats, premium: float
+    rules: Rules, prices: Floats, net_kw: Floats, pv_kw: Floats, premium: float, has_pause: bool
 ) -> Floats:
     """The plan as `(step of day, 4)` charges, for a day's four prices and the past's whole days.
 
     With no past, or with prices that never change, there is nothing to wait for, and the battery
     simply stores surplus solar and serves the home. A kWh that is held is worth a `premium` more,
-    as insurance against a peak.
+    as insurance against a peak. `has_pause` says that a demand charge leaves some hours free.
     """
     steps, floor_kwh, top_kwh = len(prices), rules.reserve_kwh, rules.battery.usable_kwh
     plan, is_plain = np.zeros((steps, 4)), not rules.follows_prices
@@ -47,17 +47,18 @@ def energy_plan(
             plan[step, 2], plan[step, 3] = floor_kwh, top_kwh
         return plan
     edges = price_levels(prices, plain_int(_LEVELS))
-    values, weights = np.zeros(LANES, np.float32), np.zeros(len(edges) - 1)
+    values, weights = np.zeros(TILE, np.float32), np.zeros(len(edges) - 1)
     for level in range(len(weights)):
         values[level] = (edges[level + 1] + edges[level]) / 2
         weights[level] = (edges[level + 1] - edges[level]) * steps / len(net_kw)
-    bins, drops = np.empty(len(net_kw) * LANES, np.float32), np.zeros((steps, _BINS + 1))
+    bins, drops = np.empty(len(net_kw) * TILE, np.float32), np.zeros((steps, _BINS + 1))
     _replay(rules, prices, values, weights, net_kw, pv_kw, bins, drops)
-    has_sun = pv_kw.any()
+    has_sun = _has_any(pv_kw)
     for step in range(steps):
-        # At a tie it acts now, as later there may be no time. But it puts off buying while the
-        # price does not rise, as the sun may yet come, unless a cap on import could then hinder it.
-        can_wait = not premium and has_sun
+        # At a tie it acts now, as later there may be no time. But while the price does not rise, it
+        # puts off buying if cheaper sun may yet come, or lest a fleet refill as a demand period
+        # ends.
+        can_wait = has_pause or (not premium and has_sun and prices[step, 1] < prices[step, 0])
         for later in range(step + 1, step + 2 + _SLACK_H * steps // 24):
             can_wait &= prices[later % steps, 0] <= prices[step, 0]
         buy = prices[step, 0] + (_TIE if can_wait else -_TIE)
@@ -71,6 +72,14 @@ def energy_plan(
         for action, parts in enumerate((buying, storing, serving, selling)):
             plan[step, action] = floor_kwh + parts * (top_kwh - floor_kwh) / _BINS
     return plan
+
+
+@internal_loop
+def _has_any(power_kw: Floats) -> bool:
+    for each_kw in power_kw:  # noqa: SIM110 (numba has no generators)
+        if each_kw:
+            return True
+    return False
 
 
 @internal
@@ -96,12 +105,13 @@ def _replay(
     """Fill `drops`: by how much the mean marginal value falls in each bin of charge, by step."""
     steps, days, floor_kwh = len(prices), len(net_kw) // len(prices), rules.reserve_kwh
     per_kwh = _BINS / (rules.battery.usable_kwh - floor_kwh)
-    levels, break_even_kwh = load(values, 0), maximum(floor_kwh, 0)
+    levels = load_tile(values, 0)
+    break_even_kwh = levels * 0.0 + floor_kwh
     for day in range(days + _WARM_DAYS - 1, -1, -1):
         first = day % days * steps
         for step in range(steps - 1, -1, -1):
             store(
-                bins, (first + step) * LANES, minimum((break_even_kwh - floor_kwh) * per_kwh, _BINS)
+                bins, (first + step) * TILE, minimum((break_even_kwh - floor_kwh) * per_kwh, _BINS)
             )
             step_prices = prices[step, 0], prices[step, 1], prices[step, 2], prices[step, 3]
             allowed = allowed_kw(rules, net_kw[first + step], pv_kw[first + step], np.inf, False)
@@ -111,5 +121,5 @@ def _replay(
     for day in range(days):
         for level, weight in enumerate(weights):
             for step in range(steps):  # innermost, so that no two in a row collide
-                place = bins[(day * steps + step) * LANES + level]
+                place = bins[(day * steps + step) * TILE + level]
                 drops[step, max(int(place + 0.5), 0)] += weight

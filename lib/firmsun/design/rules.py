@@ -12,7 +12,8 @@ from firmsun.model import DAYS_PER_YEAR, Home, SizedBattery, sized_battery
 from firmsun.settings.design import DesignSettings
 
 # Charging from the grid is spread over this share of a day's cheapest hours, and at most so many.
-_CHEAP_SHARE, _MOST_CHARGING_H = 0.8, 5.0
+# Before a demand period it takes longer, as the homes' load is high by then.
+_CHEAP_SHARE, _MOST_CHARGING_H, _MOST_BEFORE_DEMAND_H = 0.8, 5.0, 7.0
 # The rules whose every move a rule also allows, beside self-consumption.
 NARROWER_RULES = {"free": ("no-export", "solar-only")}
 
@@ -42,16 +43,16 @@ def suited_rule(home: Home, settings: DesignSettings) -> str:
 def grid_charging_hours(home: Home) -> float:
     """The hours that a full charge from the grid takes, lest a fleet draw all its power at once.
 
-    They are most of a usual day's cheapest hours, outside any demand charge that has a pause.
+    They are most of a usual day's cheapest hours, or of those that a demand charge leaves free.
     """
     billing = home.grid.billing
     prices = first_tier_prices(billing)[:, 0].reshape(-1, home.steps_per_day)
-    is_cheapest = prices == prices.min(axis=1, keepdims=True)
-    if len(billing.demand_prices):
-        is_free = (billing.demand_period < 0).all(axis=0).reshape(prices.shape)
-        is_cheapest = is_free if is_free.any() else is_cheapest
-    cheapest_h = float(np.median(is_cheapest.sum(axis=1))) * home.step_h
-    return min(_CHEAP_SHARE * max(cheapest_h, home.step_h), _MOST_CHARGING_H)
+    is_free = (billing.demand_period < 0).all(axis=0).reshape(prices.shape)
+    is_good, most_h = prices == prices.min(axis=1, keepdims=True), _MOST_CHARGING_H
+    if len(billing.demand_prices) and is_free.any():
+        is_good, most_h = is_free[~is_free.all(axis=1)], _MOST_BEFORE_DEMAND_H
+    good_steps = float(np.median(is_good.sum(axis=1))) if len(is_good) else home.steps_per_day
+    return min(_CHEAP_SHARE * max(good_steps, 1) * home.step_h, most_h)
 
 
 def max_export_kw(settings: DesignSettings) -> float:

@@ -29,8 +29,8 @@ BATTERY = -2
 # Starts and first steps, as shares of the array that matches a year's load and of a day's load.
 _ARRAY_STARTS, _BATTERY_STARTS, _FIRST_STEP = (0, 0.5, 1), (0.1, 0.45), 0.2
 _ARRAY_SCAN = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 5, 10, 1e3])
-# A search ends on steps of this share of a size. One that goes on from another begins on the next.
-_LAST_STEP, _NEAR_STEP = 0.04, 0.08
+# A search ends on steps of this share of a size, and one that goes on from another keeps to them.
+_LAST_STEP = 0.04
 # No search makes up for a start that trails another kind's best by this share of its cost.
 _HOPELESS = 0.35
 _CENT = 0.01
@@ -101,7 +101,7 @@ class Search:
         """The best that lies near a system, or near its sizes in other lines."""
         lines = lines or [part.line for part in system.parts]
         start = self.choice(_system(lines, [part.size for part in system.parts]))
-        return start and self._climb(start, [_NEAR_STEP * part.size for part in start.system.parts])
+        return start and self._climb(start, [_LAST_STEP * part.size for part in start.system.parts])
 
     def choice(self, system: System) -> Choice | None:
         """The system, with a larger battery if the target needs one; None if none will do."""

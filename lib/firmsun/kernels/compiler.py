@@ -38,6 +38,11 @@ def internal_loop(function: _Function) -> _Function:
     return internal(function, _nrt=False)
 
 
+def folded(function: _Function) -> _Function:
+    """For a loop that each step calls with many arrays: LLVM merges it into its caller."""
+    return internal(function, _nrt=False, forceinline=True)
+
+
 def inlined(function: _Function) -> _Function:
     """For a step's few operations, so that the loop around them can be vectorised."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -14,38 +14,44 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES, TILE = 64, 16
 
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    pass
+    """Of `LANES`, or of one `TILE` for work that has no more to do at once."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"Vector{lanes}")
 
 
-_VECTOR = _Vector("Vector")
-register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+def _floats(lanes: int) -> Any:
+    return ir.VectorType(ir.FloatType(), lanes)
 
 
-def _repeated(builder: Any, values: Any) -> Any:
-    order = [_INDEX(lane % values.type.count) for lane in range(LANES)]
-    return builder.shuffle_vector(values, values, ir.VectorType(_INDEX, LANES)(order))
+_VECTOR = _Vector(LANES)
+register_model(_Vector)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _floats(kind.lanes))
+)
 
 
 def _operation(emit: Callable[..., Any]) -> Any:
     """A function of two vectors, either of which may be one number for all lanes."""
 
     def typed_operation(_: Any, left: Any, right: Any) -> Any:
+        vector = next((kind for kind in (left, right) if isinstance(kind, _Vector)), _VECTOR)
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             def widened(value: Any, kind: Any) -> Any:
-                if kind == _VECTOR:
+                if kind == vector:
                     return value
-                one = ir.VectorType(ir.FloatType(), 1)(ir.Undefined)
                 number = context.cast(builder, value, kind, types.float32)
-                return _repeated(builder, builder.insert_element(one, number, _INDEX(0)))
+                one = builder.insert_element(_floats(1)(ir.Undefined), number, _INDEX(0))
+                return builder.shuffle_vector(one, one, ir.VectorType(_INDEX, vector.lanes)(None))
 
             return emit(builder, *map(widened, arguments, signature.args))
 
-        return _VECTOR(left, right), generate
+        return vector(left, right), generate
 
     return intrinsic(typed_operation)
 
@@ -55,7 +61,7 @@ def _define(python_operator: Any, instruction: str) -> None:
         lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
     )
     overload(python_operator)(
-        lambda a, b: (lambda a, b: apply(a, b)) if _VECTOR in (a, b) else None
+        lambda a, b: (lambda a, b: apply(a, b)) if _Vector in (type(a), type(b)) else None
     )
 
 
@@ -65,7 +71,7 @@ for _pair in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fm
 
 minimum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-exceeds = _operation(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _FLOATS))
+exceeds = _operation(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
 
 
 def _typed_total(_: Any, vector: Any) -> Any:
@@ -86,16 +92,19 @@ total: Any = intrinsic(_typed_total)
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, count: int) -> Any:
     place = builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
-    return builder.bitcast(place, ir.VectorType(ir.FloatType(), count).as_pointer())
+    return builder.bitcast(place, _floats(count).as_pointer())
 
 
-def _typed_load(_: Any, array: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(
-            _address(context, builder, array, arguments[0], arguments[1], LANES), align=4
-        )
+def _loading(lanes: int) -> Any:
+    def typed_load(_: Any, array: Any, offset: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, array, arguments[0], arguments[1], lanes)
+            return builder.load(address, align=4)
 
-    return (_VECTOR(array, types.intp), generate) if array.dtype == types.float32 else None
+        is_float = array.dtype == types.float32
+        return (_Vector(lanes)(array, types.intp), generate) if is_float else None
+
+    return intrinsic(typed_load)
 
 
 def _typed_load_tiles(_: Any, array: Any, offsets: Any, shift: Any) -> Any:
@@ -120,7 +129,7 @@ def _typed_load_tiles(_: Any, array: Any, offsets: Any, shift: Any) -> Any:
     return (_VECTOR(array, offsets, types.intp), generate) if array.dtype == types.float32 else None
 
 
-load: Any = intrinsic(_typed_load)
+load, load_tile = _loading(LANES), _loading(TILE)
 load_tiles: Any = intrinsic(_typed_load_tiles)
 
 
@@ -128,7 +137,7 @@ def _typed_store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(
             arguments[2],
-            _address(context, builder, array, arguments[0], arguments[1], LANES),
+            _address(context, builder, array, arguments[0], arguments[1], vector.lanes),
             align=4,
         )
 
