@@ -44,6 +44,15 @@ CASES = {
     "hourly import prices": Case("jea_rs", _BILLED, _AGILE),
     "selling all output": Case(_SCE, {"export_rule": "sell-all", "export_price": 0.1}),
 }
+# What `best_design` is a bound for.
+LASTING = DesignSettings(
+    pv_fade_per_year=0,
+    battery=Battery(end_of_life_share=1),
+    cycle_life=1e9,
+    battery_rule="free",
+    max_pv_kw=12,
+    max_battery_kwh=40,
+)
 
 
 def case_tariff(folder: Path, name: str) -> Tariff:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.design_cases import CASES, best_design, case_tariff, least_bill, sam_year
+from benchmarks.design_cases import CASES, LASTING, best_design, case_tariff, least_bill, sam_year
 from benchmarks.measure import report
 from firmsun import Trace
 from firmsun.bills.linear import not_linear
@@ -84,14 +84,10 @@ def freedom(homes: list[Trace], tariff: Tariff, name: str) -> None:
 
 def against_program(homes: list[Trace], tariff: Tariff, name: str) -> None:
     """Whole designs against the linear program's, which has foresight, for lasting equipment."""
-    lasting: dict[str, Any] = {"pv_fade_per_year": 0, "battery": {"end_of_life_share": 1}}
-    settings = DesignSettings(
-        **lasting, cycle_life=1e9, battery_rule="free", max_pv_kw=12, max_battery_kwh=40
-    )
     for home in homes:
-        design = design_home(home, tariff, settings)
-        laid = chooser_for(home, tariff, settings, (), None).appraiser.home
-        most, *sizes = best_design(laid, settings, design.bill_without_system)
+        design = design_home(home, tariff, LASTING)
+        laid = chooser_for(home, tariff, LASTING, (), None).appraiser.home
+        most, *sizes = best_design(laid, LASTING, design.bill_without_system)
         report(
             case=name,
             home=home.home,

@@ -27,7 +27,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SCIENCE = ROOT / "lib/firmsun"
 PATIENCE_S = 600  # a mutant that never ends is caught too
 
-DESIGN = ["figures/test_design.py"]
+DESIGN = ["figures/test_design.py", "figures/test_real_homes.py"]
 OTHER = "figures/test_other_jobs.py"
 # The tests that a fault in each package must fail, the likeliest first.
 TESTS = {
@@ -98,9 +98,9 @@ NAMED = {
         "0 * monthly_variance",
     ),
     "a fleet's peak that the systems do not change": (
-        "jobs/firmsun_jobs/design/stages.py",
-        '"grid_kw": sums[1]',
-        '"grid_kw": sums[0]',
+        "jobs/firmsun_jobs/design/fleet_load.py",
+        "name: latest_kw[place]",
+        "name: latest_kw[0]",
     ),
 }
 SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}

@@ -17,6 +17,9 @@ def assert_every_figure(found, expected, rel=1e-5):
     for key, value in expected.items():
         if isinstance(value, dict):
             assert_every_figure(found[key], value, rel)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            for each, own in zip(found[key], value, strict=True):
+                assert_every_figure(each, own, rel)
         elif value is None or isinstance(value, bool | str | _Approx):
             assert found[key] == value, key
         else:
@@ -40,6 +43,16 @@ def monthly_bills(times, grid_kw, price, export_price, fixed=0, per_peak_kw=0):
     energy = grid.clip(lower=0) * price + grid.clip(upper=0) * export_price
     peaks = grid.groupby(level=0).max().clip(lower=0)
     return (energy.groupby(level=0).sum() + fixed + per_peak_kw * peaks).to_numpy()
+
+
+def peaks(before_kw, after_kw):
+    return {
+        "peak_kw_before": before_kw.max(),
+        "peak_kw_after": after_kw.max(),
+        "highest_hours_kw_before": pd.Series(before_kw).nlargest(20).mean(),
+        "highest_hours_kw_after": pd.Series(after_kw).nlargest(20).mean(),
+        "peak_export_kw": -after_kw.min(),
+    }
 
 
 def self_consumption(net_kw, capacity_kwh, reserve_kwh, stored=1.0, drawn=1.0):

@@ -136,6 +136,8 @@ def test_a_homes_figures(designed, worked):
             "pv_kw": 5,
             "battery_kwh": 8,
             "generator_kw": 0,
+            "added_pv_kw": 5,
+            "added_battery_kwh": 8,
             "reserve_share": 0.25,
             "economic_pv_kw": 5,
             "economic_battery_kwh": 8,
@@ -175,6 +177,7 @@ def test_the_fleets_figures(designed, worked):
     def hourly(power_kw):
         return pytest.approx(np.asarray(power_kw).tolist(), rel=2e-3, abs=2e-3)
 
+    peaks = {name: hourly(kw) for name, kw in by_hand.peaks(load_kw, grid_kw).items()}
     assert designed.data["outage_hours"] == LENGTHS_H
     assert_every_figure(
         designed.data["fleet"],
@@ -184,6 +187,8 @@ def test_the_fleets_figures(designed, worked):
             "pv_kw": 10,
             "battery_kwh": 16,
             "generator_kw": 0,
+            "added_pv_kw": 10,
+            "added_battery_kwh": 16,
             "capital_cost": 2 * 8800,
             "outage_cost": 0,
             "net_present_value": sum(home["net_present_value"] for home in homes),
@@ -191,9 +196,8 @@ def test_the_fleets_figures(designed, worked):
             "lost_revenue": sum(home.saving for home in worked),
             "carbon_avoided_kg": 0.4 * (load_kw - grid_kw).sum(),
             "foresight_share": pytest.approx(1, abs=0.01),
-            "peak_kw_before": hourly(load_kw.max()),
-            "peak_kw_after": hourly(grid_kw.max()),
-            "peak_export_kw": hourly(-grid_kw.min()),
+            **peaks,
+            "years": [{"year": times[0].year, "homes": 2} | peaks],
             "mean_day_kw_before": hourly(load_kw.reshape(-1, 24).mean(axis=0)),
             "mean_day_kw_after": hourly(grid_kw.reshape(-1, 24).mean(axis=0)),
             "survival_by_length": [np.mean([h.survived(n) for h in worked]) for n in LENGTHS_H],

@@ -5,18 +5,29 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.design_cases import case_tariff, least_bill
+from benchmarks.design_cases import LASTING, best_design, case_tariff, least_bill
 from firmsun.design import DesignSettings, Tariff, design_home
 from firmsun.model import cell_energy_kwh, prepare_home, retention, terminal_power_kw
+from tests.figures.by_hand import self_consumption
 from tests.tariffs import DEMAND, EXPORT_PEAK, NET_METERING, TIME_OF_USE, as_2018, tariff_of
 
 TARIFFS = {"tou": TIME_OF_USE, "demand": DEMAND, "export": EXPORT_PEAK, "metering": NET_METERING}
+MONEY = 'credits = "money"\nnon_bypassable_price = 0.03\ntrue_up_month = 3\n' + NET_METERING
+EVENING_DEMAND = TIME_OF_USE + '[[demand]]\nwhen = "15:00-20:00"\nprice_per_kw = 12\n'
+LATER = {
+    "money": MONEY,
+    "evening demand": EVENING_DEMAND,
+    "two hours": "demand_minutes = 120\n" + DEMAND,
+}
 FIXED = {"pv_kw": 4, "battery_kwh": 10, "reserve_share": 0.1}
 
 
-@pytest.mark.parametrize("name", TARIFFS)
+@pytest.mark.parametrize("name", TARIFFS | LATER)
 def test_it_cannot_see_ahead(fleet, tmp_path, name):
-    tariff, settings = tariff_of(tmp_path, TARIFFS[name]), DesignSettings(**FIXED, cycle_life=3000)
+    tariff, settings = (
+        tariff_of(tmp_path, (TARIFFS | LATER)[name]),
+        DesignSettings(**FIXED, cycle_life=3000),
+    )
     home, rng = fleet[0], np.random.default_rng(0)
     known = design_home(home, tariff, settings)
     for step in (5, *rng.integers(100, 8000, 4)):
@@ -122,3 +133,67 @@ def test_a_real_home_gets_most_of_the_saving_with_foresight(shared, austin_year,
     tariff = case_tariff(shared / "data/tariffs", case)
     settings = DesignSettings(pv_kw=2, battery_kwh=13.5)
     assert least <= design_home(as_2018(austin_year(1103)), tariff, settings).foresight_share <= 1
+
+
+def test_it_knows_no_hourly_price_before_the_afternoon_before(fleet):
+    rng, settings = np.random.default_rng(0), DesignSettings(**FIXED, battery_rule="no-export")
+    prices, day = rng.uniform(0.05, 0.5, 8760), 24 * 200
+    known, other = (
+        design_home(fleet[0], Tariff(import_price=each), settings).grid_kw
+        for each in (prices, np.r_[prices[:day], rng.permutation(prices[day:])])
+    )
+    assert np.array_equal(known[: day - 8], other[: day - 8])
+    assert not np.array_equal(known[: day + 24], other[: day + 24])
+
+
+@pytest.mark.parametrize("name", TARIFFS | LATER)
+@pytest.mark.parametrize("pv_kw", [3, 14])
+def test_more_freedom_never_lowers_the_value(fleet, tmp_path, name, pv_kw):
+    tariff = tariff_of(tmp_path, (TARIFFS | LATER)[name])
+    plain, *either, free = (
+        design_home(
+            fleet[1], tariff, DesignSettings(**FIXED | {"pv_kw": pv_kw}, battery_rule=rule)
+        ).net_present_value
+        for rule in ("self-consumption", "no-export", "solar-only", "free")
+    )
+    assert plain - 0.02 <= min(either) <= max(either) <= free + 0.02
+
+
+def test_self_consumption_ignores_the_tariff(fleet, tmp_path):
+    battery = {
+        "floor_slope_h": 0,
+        "ceiling_slope_h": 0,
+        "discharge_factor": 1,
+        "charge_efficiency": 1,
+    }
+    settings = DesignSettings(**FIXED, battery=battery, battery_rule="self-consumption")
+    design = design_home(fleet[0], tariff_of(tmp_path, EVENING_DEMAND), settings)
+    net_kw = fleet[0].load_kw - 4 * fleet[0].pv_kw_per_kw.astype(float)
+    assert design.grid_kw == pytest.approx(self_consumption(net_kw, 10, 1)[0], abs=1e-6)
+
+
+def test_batteries_do_not_all_fill_just_before_a_demand_period(fleet, tmp_path):
+    tariff = tariff_of(tmp_path, DEMAND + 'when = "15:00-20:00"')
+    design = design_home(fleet[0], tariff, DesignSettings(pv_kw=0, battery_kwh=14, reserve_share=0))
+    charging_kw = (design.grid_kw - design.load_kw).reshape(-1, 24)
+    assert np.delete(charging_kw, range(15, 20), axis=1).max() == pytest.approx(14 / 7)
+    assert charging_kw[:, 20:].max() < 1e-9, "nor as it ends"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "net metering in money",
+        "hourly export prices in money",
+        "hourly import prices",
+        "selling all output",
+    ],
+)
+def test_a_real_homes_design_is_near_the_linear_programs(shared, austin_year, name):
+    home, tariff = as_2018(austin_year(1103)), case_tariff(shared / "data/tariffs", name)
+    design = design_home(home, tariff, LASTING)
+    laid = prepare_home(home, "fill", tariff=tariff)
+    most, pv_kw, battery_kwh = best_design(laid, LASTING, design.bill_without_system)
+    price = LASTING.pv_cost * pv_kw + LASTING.battery_cost * battery_kwh
+    assert most - 0.1 * price - 1 <= design.net_present_value <= most + 1

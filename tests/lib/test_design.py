@@ -10,6 +10,8 @@ from PySAM import Cashloan, Utilityrate5
 from benchmarks.design_quality import brute_force
 from firmsun import InfeasibleError, InputError
 from firmsun.design import DesignSettings, Product, Tariff, design_home
+from firmsun.design.appraisal import Appraiser
+from firmsun.design.choosing import Chooser
 from firmsun.design.designing import chooser_for, chosen
 from firmsun.model import home_series
 from firmsun.readers import read_equipment
@@ -138,7 +140,7 @@ def test_a_battery_that_outlives_the_array_is_credited_with_the_rest(fleet):
 def test_the_search_is_as_good_as_brute_force(fleet, tmp_path, short, survival):
     settings = DesignSettings(survival=survival, outage_hours=12, pv_cost=2000)
     chooser = chooser_for(fleet[2], tariff_of(tmp_path, short), settings, (), None)
-    choice = chosen(chooser)[0]
+    choice = chosen(chooser).choice
     assert choice.system.battery.units
     best = brute_force(chooser.appraiser, choice.system, 9)
     assert choice.net_present_value >= best - 0.01 * choice.cost
@@ -153,8 +155,8 @@ def test_products_are_whole_and_the_best_of_all_counts(fleet, tariff):
             range(4, panel.max_count + 1), range(1, battery.max_count + 1)
         ):
             sizes = {"pv_kw": panels * panel.kw, "battery_kwh": batteries * battery.kwh}
-            appraiser = replace(chooser.appraiser, settings=settings.model_copy(update=sizes))
-            choice, _, notes = chosen(type(chooser)(appraiser, [panel, battery]))
+            appraiser = Appraiser.of(chooser.appraiser.home, settings.model_copy(update=sizes))
+            _, choice, _, notes = chosen(Chooser(appraiser, [panel, battery]))
             if not notes:
                 values[f"{panels} x {panel.name}, {batteries} x {battery.name}"] = (
                     choice.net_present_value
@@ -236,7 +238,7 @@ def test_an_array_that_always_pays_ends_at_a_stated_limit(fleet):
     yearly_kwh = design.pv_kw * fleet[0].pv_kw_per_kw.sum()
     assert yearly_kwh == pytest.approx(2 * fleet[0].load_kw.sum(), rel=0.03)
     assert design.battery_kwh == 0
-    assert [note.code for note in design.notes] == ["array_at_usual_limit"]
+    assert [note.code for note in design.notes] == ["array_at_usual_limit", "negative_year"]
 
 
 def test_a_critical_series_equals_the_same_share(fleet, tariff):

@@ -1,5 +1,7 @@
 """Tariffs' files, and the clock that they are billed on."""
 
+import calendar
+import gzip
 import json
 import re
 
@@ -9,7 +11,9 @@ import pytest
 
 from firmsun import InputError, Trace
 from firmsun.bills.monthly import monthly_bills
+from firmsun.design import TariffSettings
 from firmsun.model import prepare_home
+from firmsun.model.holidays import holiday_dates
 from firmsun.readers import read_tariff
 from tests.tariffs import record, tariff_of, written
 
@@ -62,9 +66,11 @@ def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
         ({"coincidentratestructure": [[{"rate": 3}]]}, "coincidentratestructure is a demand"),
         ({"demandratchetpercentage": [0.8] * 12}, "demandratchetpercentage is a demand ratchet"),
         ({"lookbackPercent": 0.5}, "lookbackpercent"),
-        ({"fueladjustmentsmonthly": [0.01] * 12}, "fueladjustmentsmonthly"),
+        ({"fueladjustmentsmonthly": [0.01] * 11}, "fueladjustmentsmonthly must be 12 numbers"),
+        ({"demandwindow": 7}, "demandwindow must be minutes that divide a day"),
+        ({"enddate": "soon"}, "enddate must be a date"),
         ({"flatdemandstructure": [[{"rate": 3}]], "flatdemandunit": "kVA"}, "per kVA"),
-        ({"dgrules": "Buy All Sell All"}, "dgrules"),
+        ({"dgrules": "Barter"}, "dgrules"),
         ({"energyratestructure": None}, "energyratestructure must be"),
         ({"energyweekendschedule": [[0] * 23] * 12}, "energyweekendschedule must be 12 rows of 24"),
         ({"energyweekdayschedule": [[2] * 24] * 12}, "from 0 to 1"),
@@ -73,7 +79,7 @@ def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
         ({"energyratestructure": [[{"max": 5}]] * 2}, "[0][0].rate must be given"),
         ({"energyratestructure": [[{"rate": 1}, {"rate": 2}]] * 2}, "[0][0].max"),
         (
-            {"energyratestructure": [[{"max": 2, "rate": 1, "unit": "kWh/kW"}, {"rate": 2}]] * 2},
+            {"energyratestructure": [[{"max": 2, "rate": 1, "unit": "kWh/hp"}, {"rate": 2}]] * 2},
             "unit",
         ),
         ({"flatdemandstructure": [[{"rate": 3}]]}, "flatdemandmonths"),
@@ -103,7 +109,11 @@ def test_an_export_price_means_net_billing_unless_the_rule_is_given(tmp_path):
     metered = record(dgrules="Net Metering")
     assert tariff_of(tmp_path, metered, export_price=0.05).rates.export_rule == "net-billing"
     rates = tariff_of(tmp_path, metered, export_price=0.05, export_rule="net-metering").rates
-    assert [note.code for note in rates.notes] == ["sell_price_unused"]
+    assert [note.code for note in rates.notes] == ["sell_price_unused", "kwh_credits_by_period"]
+    stated = tariff_of(tmp_path, metered, credits="kwh").rates
+    assert (stated.export_rule, stated.notes) == ("net-metering", ())
+    with pytest.raises(InputError, match="belong to net metering"):
+        tariff_of(tmp_path, metered, credits="kwh", export_rule="net-billing")
 
 
 def test_a_short_tariff_bills_as_by_hand(tmp_path):
@@ -180,3 +190,116 @@ def test_a_minimum_for_the_year_is_made_up_in_december(tmp_path):
     plain, topped = (bills(tariff_of(tmp_path, record(annualmincharge=n)))[0] for n in (0, 2000))
     assert topped[:11] == pytest.approx(plain[:11])
     assert plain.sum() < topped.sum() == pytest.approx(2000)
+
+
+DEMANDING = record(
+    utility="Town Power",
+    energyratestructure=[[{"max": 200, "rate": 0.1, "adj": 0.02}, {"rate": 0.2}], [{"rate": 0.3}]],
+    flatdemandstructure=[[{"rate": 2}], [{"rate": 5}]],
+    flatdemandmonths=[0] * 6 + [1] * 6,
+    fixedchargefirstmeter=8,
+    fueladjustmentsmonthly=[0.01 * month for month in range(12)],
+    enddate=1_500_000_000,
+)
+
+
+def as_bulk_json(own):
+    def wrapped(key, inner):
+        return [{inner: tiers} for tiers in own[key]]
+
+    return {
+        "_id": {"$oid": own["label"]},
+        "rateName": own["name"],
+        "utilityName": own["utility"],
+        "endDate": {"$date": {"$numberLong": str(1000 * own["enddate"])}},
+        "energyRateStrux": wrapped("energyratestructure", "energyRateTiers"),
+        "flatDemandStrux": wrapped("flatdemandstructure", "flatDemandTiers"),
+        "flatDemandMonths": own["flatdemandmonths"],
+        "flatDemandUnits": "kW",
+        "energyWeekdaySched": own["energyweekdayschedule"],
+        "energyWeekendSched": own["energyweekendschedule"],
+        "fixedChargeFirstMeter": own["fixedchargefirstmeter"],
+        "fuelAdjustmentsMonthly": own["fueladjustmentsmonthly"],
+    }
+
+
+def as_bulk_row(own):
+    row = {key: own[key] for key in ("label", "name", "utility", "fixedchargefirstmeter")}
+    row |= {key: str(own[key]).replace("0,", "0L,") for key in own if key.endswith("schedule")}
+    for key in ("energyratestructure", "flatdemandstructure"):
+        for period, tiers in enumerate(own[key]):
+            for tier, parts in enumerate(tiers):
+                row |= {f"{key}/period{period}/tier{tier}{part}": parts[part] for part in parts}
+    for month, name in enumerate(calendar.month_abbr[1:]):
+        row[f"flatDemandMonth_{name.lower()}"] = float(own["flatdemandmonths"][month])
+        row[f"fueladjustmentsmonthly{month + 1}"] = own["fueladjustmentsmonthly"][month]
+    return row | {"enddate": "2017-07-14 02:40:00", "description": 'Two lines,\nand "quotes"'}
+
+
+@pytest.mark.parametrize("form", ["list", "lines", "csv"])
+def test_the_bulk_downloads_bill_as_the_apis_record(tmp_path, form):
+    records = [DEMANDING | {"label": "00e1", "fixedchargefirstmeter": 99}, DEMANDING]
+    content = {
+        "list": json.dumps(list(map(as_bulk_json, records)), indent=1),
+        "lines": "\n".join(json.dumps(as_bulk_json(own)) for own in records),
+        "csv": pd.DataFrame(map(as_bulk_row, records)).to_csv(index=False),
+    }[form]
+    (path := tmp_path / "usurdb.gz").write_bytes(gzip.compress(content.encode()))
+    with pytest.raises(InputError, match=r"holds 2 tariffs.*00e1 \(Evening\); a1"):
+        read_tariff(path)
+    found, expected = (
+        read_tariff(path, TariffSettings(tariff_label="a1")),
+        tariff_of(tmp_path, DEMANDING),
+    )
+    assert bills(found) == pytest.approx(bills(expected))
+    assert (found.rates.name, found.rates.notes) == ("Town Power, Evening", expected.rates.notes)
+
+
+def test_a_bulk_file_that_is_cut_short_is_refused(tmp_path):
+    for content in (
+        json.dumps([record()])[:-1],
+        pd.DataFrame([as_bulk_row(DEMANDING)]).to_csv()[:-300],
+    ):
+        (path := tmp_path / "usurdb").write_text(content)
+        with pytest.raises(InputError, match="is not valid"):
+            read_tariff(path)
+
+
+def test_fuel_is_added_by_the_month_and_a_tier_without_a_rate_is_free(tmp_path):
+    tiers = [[{"max": 100}, {"rate": 0.2}]] * 2
+    tariff = tariff_of(
+        tmp_path, record(energyratestructure=tiers, fueladjustmentsmonthly=[0.03] + [0] * 11)
+    )
+    assert bills(tariff)[0, [0, 2]] == pytest.approx([644 * 0.2 + 744 * 0.03, 644 * 0.2])
+    assert "taken as free: energyratestructure[0][0], " in tariff.rates.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"enddate": 1440975600}, "expired on 2015-08-30"),
+        ({"enddate": "24-12-30"}, "expired on 2024-12-30"),
+        ({"sector": "Commercial"}, "for the Commercial sector"),
+        ({"servicetype": "Delivery"}, "delivery only"),
+        ({"servicetype": "Energy"}, "supply only"),
+        ({"servicetype": "Delivery with Standard Offer", "enddate": "2999-01-01T07:00:00Z"}, None),
+    ],
+)
+def test_a_record_that_is_not_what_a_home_pays_today_is_named(tmp_path, changes, said):
+    notes = tariff_of(tmp_path, record(**changes), export_price=0).rates.notes
+    assert [said in note for note in notes] == ([True] if said else [])
+
+
+def test_the_urdbs_rules_for_exports(tmp_path):
+    hourly, sold = (
+        tariff_of(tmp_path, record(dgrules=rule), export_price=0.1).rates
+        for rule in ("Net Billing Hourly", "Buy All Sell All")
+    )
+    assert (hourly.netting_minutes, sold.export_rule) == (60, "sell-all")
+
+
+def test_the_utilities_holidays():
+    """In 2022 New Year's Day was a Saturday, and Christmas a Sunday."""
+    nerc = ["01-01", "05-30", "07-04", "09-05", "11-24", "12-26"]
+    for name, days in (("NERC", nerc), ("california-utilities", [*nerc, "02-21", "11-11"])):
+        assert holiday_dates([name], [2022]).astype(str).tolist() == [f"2022-{day}" for day in days]

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-import numpy as np
-
 from firmsun.design.appraisal import Appraiser
 from firmsun.design.catalogue import Line, Part, System, each_count, lines_of, roof_lines
 from firmsun.design.faces import Split, best_split
@@ -150,7 +148,7 @@ class Chooser:
     def _fixed_on_roofs(self, total_kw: float, others: Sequence[Part]) -> list[tuple[Line, ...]]:
         """For each kind of panel, its best faces beside any fixed battery."""
         settings, roofs, found = self._to_add, self.appraiser.home.roofs, []
-        for whole in lines_of("panel", settings, self.products, np.inf):
+        for whole in lines_of("panel", settings, self.products, total_kw):
             products = [
                 product
                 for product in self.products
@@ -158,7 +156,7 @@ class Chooser:
             ]
 
             def lines(split: Split, products: Sequence[Product] = products) -> tuple[Line, ...]:
-                return roof_lines(settings, products, np.inf, roofs, split)[0]
+                return roof_lines(settings, products, total_kw, roofs, split)[0]
 
             def value(split: Split) -> float:
                 system = System.of([*(Part(line, line.most) for line in lines(split)), *others])

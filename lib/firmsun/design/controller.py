@@ -5,7 +5,7 @@ price is below that value, and discharges above it. In each cycle:
 
 1. `credits` gives the marginal prices under tiers and credits.
 2. Each kind of coming day, such as a weekday or a holiday, gets a plan at those prices (see `plans`
-   and `dispatch`). A day's hourly prices are known when it begins.
+   and `dispatch`). Hourly import prices are known from 16:00 on the day before.
 3. Under a demand charge, `peaks` holds back charge for the month's peak, and caps import.
 
 The constants of these modules are empirical. They were chosen on homes that
@@ -47,6 +47,7 @@ from firmsun.model import MAX_DEMANDS, Billing, Floats, Ints
 _PLAN_DAYS, _PAST_DAYS = 8, 14
 # Under a demand charge, a kWh that is held is worth this share of the day's spread of prices more.
 _PREMIUM_SHARE = 0.07
+_PUBLISHED_H = 16  # when the next day's hourly import prices are known
 _LEAST_COST = 1e-3  # of holding a kWh back
 
 _Flows = tuple[Floats, Floats, Floats, Floats]  # net load, solar, grid and charge, in all steps
@@ -73,7 +74,9 @@ class Days(NamedTuple):
 
 
 def days_of(billing: Billing, steps_per_day: int) -> Days:
-    by_step = (billing.period, *billing.demand_period, billing.import_prices, billing.export_prices)
+    tomorrows = np.roll(billing.import_prices, -steps_per_day)
+    prices = (billing.import_prices, tomorrows, billing.export_prices)
+    by_step = (billing.period, *billing.demand_period, *prices)
     days = np.hstack([rows.reshape(-1, steps_per_day) for rows in by_step if len(rows)])
     kinds: dict[bytes, int] = {}
     steps = np.arange(len(billing.period) if len(billing.demand_prices) else 0)
@@ -176,7 +179,16 @@ def _plan(
     fill_prices(billing, expected[0], expected[1], first, prices)
     four = cell_prices(rules, billing.step_h, prices, wear_price)
     if not len(billing.demand_prices):
-        return _Plan(prices, energy_plan(rules, four, net_kw, pv_kw, 0.0, False), True, np.empty(0))
+        charges_kwh = energy_plan(rules, four, net_kw, pv_kw, 0.0, False)
+        if len(billing.import_prices) >= first + 2 * steps:
+            # Once tomorrow's prices are out, they take the place of today's earlier ones.
+            known, coming = _PUBLISHED_H * steps // 24, prices.copy()
+            fill_prices(billing, expected[0], expected[1], first + steps, coming[:known])
+            four = cell_prices(rules, billing.step_h, coming, wear_price)
+            evening_kwh = energy_plan(rules, four, net_kw, pv_kw, 0.0, False)
+            for step, action in np.ndindex((steps - known, 4)):
+                charges_kwh[known + step, action] = evening_kwh[known + step, action]
+        return _Plan(prices, charges_kwh, True, np.empty(0))
     cheapest, dearest, has_surplus, log_costs = np.inf, -np.inf, False, np.empty(steps)
     has_pause = False
     for power_kw in net_kw:

@@ -13,8 +13,8 @@ worth is therefore the mean over four cases:
 3. They run out only if the battery charges on them: what that saves in the dearest other period.
 4. They lapse: the price of a surplus.
 
-Using up a credit cannot be undone, while keeping it leaves the choice. So the projection of kWh
-leans towards a heavy load, and the more so for a season that has not been seen.
+Using up a credit cannot be undone, while keeping it leaves the choice. So the projections
+lean towards a heavy load, and the more so for a season that has not been seen.
 """
 
 import math
@@ -35,7 +35,9 @@ LEAST_OWING = 0.02
 _SEASONS = np.cos(2 * np.pi * (np.arange(12) + 0.25) / 12)
 # As shares of the load: a projection's error and its lean, each for a season that has been seen,
 # and for each unit of `_SEASONS` from the nearest that has.
-_ERROR_SHARES, _LEAN_SHARES = (0.5, 0.35), (0.35, 1.3)
+_ERROR_SHARES, _LEAN_SHARES = (0.5, 0.35), (0.3, 1.3)
+# The same for credits in money, and the deviations by which their projection leans towards owing.
+_MONEY_ERROR_SHARES, _MONEY_LEAN = (0.05, 0.35), 1.0
 _CYCLES_A_DAY = 0.5  # that the battery is counted on to move between periods
 # Marginal prices are means over about a week's work of the battery.
 _SWING_CYCLES = 7.5
@@ -292,15 +294,15 @@ def _spent(
 @internal_loop
 def _owing_chance(billing: Billing, account: Account, month: int, daily_cost: float) -> float:
     """The chance that the year's energy charges exceed its credits in money."""
-    balance, error = 0.0, _ERROR_SHARES[0] * _DAYS_PER_MONTH * daily_cost + 1e-9
+    balance, error = 0.0, _MONEY_ERROR_SHARES[0] * _DAYS_PER_MONTH * daily_cost + 1e-9
     for other in range(12):
         if other <= month and account.days[other]:
             balance += account.balances[other]
         else:
             alike, apart = _most_alike(billing, account, other)
             balance += account.balances[alike] * _DAYS_PER_MONTH / account.days[alike]
-            error += (_ERROR_SHARES[0] + _ERROR_SHARES[1] * apart) * _DAYS_PER_MONTH * daily_cost
-    return max(_chance_below(balance / error), LEAST_OWING)
+            error += (_MONEY_ERROR_SHARES[0] + _MONEY_ERROR_SHARES[1] * apart) * _DAYS_PER_MONTH * daily_cost
+    return max(_chance_below(balance / error + _MONEY_LEAN), LEAST_OWING)
 
 
 @inlined

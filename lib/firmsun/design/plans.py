@@ -21,7 +21,7 @@ from firmsun.kernels.vectors import TILE, load_tile, minimum, store
 from firmsun.model import Floats
 
 # The most levels of v that are told apart, and the bins of charge in which its mean is taken.
-_LEVELS, _BINS, _TIE = 12, 32, 1e-7
+_LEVELS, _BINS, _TIE = TILE, 32, 1e-7
 # The replay runs backwards round the past days, and forgets where it began within so many.
 _WARM_DAYS = 2
 # A purchase that is put off still leaves this long to spare, as the last of a charge is slow.
