@@ -64,6 +64,7 @@ nav:
       - Files: files.md
       - Meters: meters.md
       - Sites: sites.md
+      - Tariffs: tariffs.md
   - Jobs:
       - Sizing: sizing.md
       - Design: design.md

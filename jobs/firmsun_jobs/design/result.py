@@ -119,7 +119,7 @@ def designs_result(store: Store) -> Result:
         decision = decision_for(store, _totals(store), who, poor_year)
     details = [
         *map(Text, _effects(fleet)),
-        *[peaks_table(fleet)] * bool(fleet["years"]),
+        *[peaks_table(fleet)] * bool(fleet["years"] and fleet["buying"]),
         DataTable("Design on the grid", columns, with_own_notes, "design.csv"),
         Lines("Products", bought),
         *site_tables_of(homes, "design-"),

@@ -46,12 +46,9 @@ def price_list(study: Study, store: Store) -> Iterator[str]:
         f"{equipment.battery_life_years:g} years or {equipment.cycle_life:,g} cycles. Discount "
         f"rate: {equipment.discount_rate:.1%}. Connection: {equipment.connection_kw:g} kW."
     )
-    if equipment.pv_fixed_cost or equipment.battery_fixed_cost:
-        yield (
-            f"Installing an array adds {equipment.pv_fixed_cost:,g}{money} and a battery "
-            f"{equipment.battery_fixed_cost:,g}{money}, on the grid. Sizes off the grid "
-            "leave that out."
-        )
+    fixed = {"an array": equipment.pv_fixed_cost, "a battery": equipment.battery_fixed_cost}
+    if adds := [f"{cost:,g}{money} to {part}" for part, cost in fixed.items() if cost]:
+        yield f"Installation adds {' and '.join(adds)}. Sizes off the grid leave that out."
     for job in study.jobs_to_run():
         shared, used = (
             _flat(job.equipment_values(equipment, store)),
