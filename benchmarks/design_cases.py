@@ -12,7 +12,7 @@ from firmsun import Battery, ReadSettings, Trace, read_trace
 from firmsun.bills.linear import bill_program
 from firmsun.design import DesignSettings, Tariff, TariffSettings
 from firmsun.finance import Finance, Purchase
-from firmsun.model import Home, Series, battery_constraints
+from firmsun.model import Home, Series, battery_constraints, rates_of
 from firmsun.readers.hourly import read_hourly
 from firmsun.readers.tariffs import read_rates
 from firmsun.settings.tariff import tariff_under
@@ -68,6 +68,21 @@ def case_tariff(folder: Path, name: str) -> Tariff:
     settings = TariffSettings(**terms)
     rates = read_rates(folder / f"{file}.json", settings)
     return tariff_under(rates, settings, None, prices("export"), prices("import"))
+
+
+def linear_tariff(tariff: Tariff) -> Tariff:
+    """With no price below zero, and none for export above that of import.
+
+    A linear program would otherwise buy and sell in the same step, and bound nothing.
+    """
+    rates, bought, sold = rates_of(tariff), tariff.import_price, tariff.export_price
+    most = rates.energy.prices[:, 0].min() - rates.non_bypassable_price
+    if isinstance(bought, Series):
+        bought = replace(bought, values=bought.values.clip(0))
+        most = bought.values
+    if isinstance(sold, Series):
+        sold = replace(sold, values=sold.values.clip(0, most))
+    return replace(tariff, import_price=bought, export_price=sold)
 
 
 def sam_year(path: Path, years: int = 1) -> Trace:

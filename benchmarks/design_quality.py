@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.design_cases import CASES, LASTING, best_design, case_tariff, least_bill, sam_year
+from benchmarks.design_cases import (
+    CASES,
+    LASTING,
+    best_design,
+    case_tariff,
+    least_bill,
+    linear_tariff,
+    sam_year,
+)
 from benchmarks.measure import report
 from firmsun import Trace
 from firmsun.bills.linear import not_linear
@@ -190,7 +198,7 @@ def main() -> None:
         if "search" in asked:
             search(first_years[::10], tariff, name)
         if "program" in asked and name in _BY_PROGRAM:
-            against_program(first_years[::20], tariff, name)
+            against_program(first_years[::20], linear_tariff(tariff), name)
     if "bench" in asked:
         bench(data / "sydney/customer_12.csv.gz")
 

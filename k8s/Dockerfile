@@ -1,5 +1,5 @@
 # From the repository's root:
-#   docker build --file k8s/Dockerfile --tag firmsun:0.4.0 .
+#   docker build --file k8s/Dockerfile --tag firmsun:0.5.0 .
 # Add --build-arg EXTRAS=cloud,gan for the GAN, which brings torch.
 FROM python:3.11-slim AS build
 ARG EXTRAS=cloud

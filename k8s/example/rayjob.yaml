@@ -28,7 +28,7 @@ spec:
           type: RuntimeDefault
       containers:
       - name: ray-job-submitter
-        image: firmsun:0.4.0
+        image: firmsun:0.5.0
         env:
         - name: RAY_USAGE_STATS_ENABLED
           value: '0'
@@ -96,7 +96,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: ray
-            image: firmsun:0.4.0
+            image: firmsun:0.5.0
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'
@@ -149,7 +149,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: ray
-            image: firmsun:0.4.0
+            image: firmsun:0.5.0
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'
@@ -192,7 +192,7 @@ spec:
               type: RuntimeDefault
           containers:
           - name: ray
-            image: firmsun:0.4.0
+            image: firmsun:0.5.0
             env:
             - name: RAY_USAGE_STATS_ENABLED
               value: '0'

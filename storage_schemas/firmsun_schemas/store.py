@@ -163,7 +163,8 @@ class Store(Catalogue):
         """Write a fleet-wide table in one piece; it counts as held once all of it is there."""
         self.record(table, None)
         for name, variable in table.variables.items():
-            self._write_whole(table.path(name), variable, np.asarray(values[name]))
+            if name in values or not variable.optional:
+                self._write_whole(table.path(name), variable, np.asarray(values[name]))
         self.record(table, settings)
 
     def pending(self, table: Table) -> list[slice]:

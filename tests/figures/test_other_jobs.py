@@ -30,6 +30,7 @@ def test_sizes_their_costs_and_what_a_group_saves(cli, fleet_folder, tmp_path):
     costs = [1500 * home["pv_kw"] + 400 * home["battery_kwh"] for home in homes]
     assert [home["cost"] for home in homes] == pytest.approx(costs)
     sums = {name: sum(home[name] for home in homes) for name in ("pv_kw", "battery_kwh")}
+    sums |= {f"added_{name}": total for name, total in sums.items()}
     assert_every_figure(ran.data["fleet"], sums | {"cost": sum(costs)})
     shared = 1500 * group["pv_kw"] + 400 * group["battery_kwh"]
     expected = {"homes": 2, "cost": shared, "cost_alone": sum(costs[:2])}

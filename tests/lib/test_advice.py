@@ -68,6 +68,11 @@ def in_may(values, value):
     return values.mask(values.index // 720 == 4, value)
 
 
+def stored(pv):
+    """A battery that gives back each hour's charge half a day later."""
+    return pv - np.roll(pv, 12)
+
+
 def metered(**more):
     flows = {
         "import_kw": lambda kw, pv: (kw - 5 * pv).clip(0),
@@ -154,6 +159,24 @@ HOURS, EARLY = table("time,kWh", LOAD), TIMES[0] - pd.Timedelta("1h")
 LOCAL, NEW_YORK = {"timezone": "Europe/Paris"}, {"timezone": "-05:00"}
 GREENSBORO = {"latitude": 36.1, "longitude": -79.95}
 CASES = {
+    "battery_left_in": Case(
+        lambda: year(
+            import_kw=lambda kw, pv: (kw - 5 * pv + stored(pv)).clip(0),
+            export_kw=lambda kw, pv: (5 * pv - kw - stored(pv)).clip(0),
+            pv_kw=lambda _, pv: 5 * pv,
+            battery_charge=lambda _, pv: stored(pv).clip(0),
+            battery_discharge=lambda _, pv: (-stored(pv)).clip(0),
+        ),
+        {
+            "column": (
+                *("import_kw", "export_kw", "pv_kw"),
+                *("battery_charge=charge,kWh", "battery_discharge=discharge,kWh"),
+            )
+        },
+        is_home,
+        trace,
+        given={"array_kw": 5},
+    ),
     "ambiguous_decimals": Case(
         table("time;kWh", "1,250", separator=";"), {"decimal": "comma"}, holds(1.25)
     ),

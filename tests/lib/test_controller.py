@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.design_cases import LASTING, best_design, case_tariff, least_bill
+from benchmarks.design_cases import LASTING, best_design, case_tariff, least_bill, linear_tariff
 from firmsun.design import DesignSettings, Tariff, design_home
 from firmsun.model import cell_energy_kwh, prepare_home, retention, terminal_power_kw
 from tests.figures.by_hand import self_consumption
@@ -191,7 +191,8 @@ def test_batteries_do_not_all_fill_just_before_a_demand_period(fleet, tmp_path):
     ],
 )
 def test_a_real_homes_design_is_near_the_linear_programs(shared, austin_year, name):
-    home, tariff = as_2018(austin_year(1103)), case_tariff(shared / "data/tariffs", name)
+    home = as_2018(austin_year(1103))
+    tariff = linear_tariff(case_tariff(shared / "data/tariffs", name))
     design = design_home(home, tariff, LASTING)
     laid = prepare_home(home, "fill", tariff=tariff)
     most, pv_kw, battery_kwh = best_design(laid, LASTING, design.bill_without_system)

@@ -87,9 +87,11 @@ def bills_of(home, tariff, pv_kw):
 
 @pytest.mark.parametrize("month", [3, 6, 9])
 def test_a_true_up_in_any_month_is_sams_second_year(fleet, tmp_path, month):
+    """No credit is left at New Year here: SAM would spend it in January, and keep it too."""
     own = record(energyratestructure=[[{"rate": 0.2}]], energyweekdayschedule=[[0] * 24] * 12)
     terms = {"export_rule": "net-metering", "surplus_price": 0.03, "true_up_month": month}
-    ours, load_kw, output_kw = bills_of(fleet[0], tariff_of(tmp_path, own, **terms), 4.4)
+    ours, load_kw, output_kw = bills_of(fleet[0], tariff_of(tmp_path, own, **terms), 3.7)
+    assert ours.min() < 0 < ours.max(), "some credits are spent, and some are left"
     rates = sam_rates(written(tmp_path, {"items": [own]}), 0)
     rates |= {"ur_nm_yearend_sell_rate": 0.03, "ur_nm_credit_month": month - 1}
     (sam := sam_biller(rates, load_kw, output_kw)).Lifetime.analysis_period = 2

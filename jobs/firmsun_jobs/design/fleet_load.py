@@ -55,14 +55,11 @@ def fleet_load(store: Store) -> dict[str, Any]:
             for year in np.unique(numbers[np.isfinite(numbers)]).astype(int).tolist():
                 by_year_kw[year] += years_kw[numbers == year].sum(axis=0, dtype=float)
                 homes[year] += int(np.sum(numbers == year))
-    years = sorted(homes)
-    yearly_kw = np.array([by_year_kw[year] for year in years]).reshape(-1, 2, HOURS_PER_YEAR)
-    values: dict[str, Any] = {
-        "year": np.array(years, int),
-        "year_homes": np.array([homes[year] for year in years], int),
-    }
-    for place, name in enumerate(_FLOWS):
-        values |= {name: latest_kw[place], f"year_{name}": yearly_kw[:, place]}
+    values: dict[str, Any] = dict(zip(_FLOWS, latest_kw, strict=True))
+    if years := sorted(homes):  # an earlier release's designs have none
+        yearly_kw = np.array([by_year_kw[year] for year in years])
+        values |= {"year": np.array(years), "year_homes": np.array([homes[n] for n in years])}
+        values |= {f"year_{name}": yearly_kw[:, place] for place, name in enumerate(_FLOWS)}
     return values
 
 

@@ -48,7 +48,6 @@ class DesignJob(FleetJob[DesignSection, DesignInputs]):
     common = (
         "tariff",
         "costs",
-        "credits",
         "survival",
         "outage_hours",
         "existing_pv_kw",

@@ -56,15 +56,15 @@ file = "plant.csv"
 window_minutes = [120, 240]
 '''
 _TARIFF = """
-name = "Demo time of use"
+name = "Demo time of use, at about California's prices"
 currency = "USD"
-price = 0.22
-export_price = 0.06
+price = 0.38
+export_price = 0.08
 fixed_per_month = 12
 
 [[period]]
 when = "16:00-21:00"
-price = 0.46
+price = 0.60
 """
 
 

@@ -301,7 +301,11 @@ def _owing_chance(billing: Billing, account: Account, month: int, daily_cost: fl
         else:
             alike, apart = _most_alike(billing, account, other)
             balance += account.balances[alike] * _DAYS_PER_MONTH / account.days[alike]
-            error += (_MONEY_ERROR_SHARES[0] + _MONEY_ERROR_SHARES[1] * apart) * _DAYS_PER_MONTH * daily_cost
+            error += (
+                (_MONEY_ERROR_SHARES[0] + _MONEY_ERROR_SHARES[1] * apart)
+                * _DAYS_PER_MONTH
+                * daily_cost
+            )
     return max(_chance_below(balance / error + _MONEY_LEAN), LEAST_OWING)
 
 

@@ -8,7 +8,7 @@ from firmsun.bills.marginal import first_tier_prices
 from firmsun.design.catalogue import Part
 from firmsun.design.dispatch import Rules
 from firmsun.finance import annuity
-from firmsun.model import DAYS_PER_YEAR, Home, SizedBattery, sized_battery
+from firmsun.model import DAYS_PER_YEAR, Bools, Home, SizedBattery, sized_battery
 from firmsun.settings.design import DesignSettings
 
 # Charging from the grid is spread over this share of a day's cheapest hours, and at most so many.
@@ -47,7 +47,7 @@ def grid_charging_hours(home: Home) -> float:
     """
     billing = home.grid.billing
     prices = first_tier_prices(billing)[:, 0].reshape(-1, home.steps_per_day)
-    is_free = (billing.demand_period < 0).all(axis=0).reshape(prices.shape)
+    is_free: Bools = np.reshape((billing.demand_period < 0).all(axis=0), prices.shape)
     is_good, most_h = prices == prices.min(axis=1, keepdims=True), _MOST_CHARGING_H
     if len(billing.demand_prices) and is_free.any():
         is_good, most_h = is_free[~is_free.all(axis=1)], _MOST_BEFORE_DEMAND_H

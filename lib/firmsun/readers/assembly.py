@@ -84,6 +84,11 @@ def _settled(
     gross = any(entry.meaning.stated for entry in groups.get("load", ()))
     totals = {name: _total(name, parts) for name, parts in groups.items()}
     found = flows.settle(totals | ({"battery": battery_flow(stored)} if stored else {}), gross)
+    kinds = {series.quantity for series in found}
+    if "load" in kinds and "export" not in kinds:  # which is measured behind the battery
+        found = [series for series in found if series.quantity != "battery"]
+        for entry in stored:
+            entry.why = Note("battery_column_unused")
     return [noted(series, *notes) for series in found] if notes else found
 
 

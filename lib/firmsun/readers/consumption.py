@@ -101,7 +101,9 @@ def _rebuilt(
     if not len(known):
         raise InputError("the generation does not cover the meter's dates; give it for the same")
     if (share := np.mean(load.values[known] < -NOISE_KW)) > MAX_NEGATIVE_SHARE:
-        raise InputError(Note("export_exceeds_generation", share=share))
+        fault = Note("export_exceeds_generation", share=share)
+        causes = [note for note in meter.notes if kind_of(note) == "battery_left_in"]
+        raise InputError(Note("with_notes", fault=fault, notes=causes) if causes else fault)
     load = load.between(known[0], known[-1] + 1)
     load = replace(load, quantity="load", values=np.maximum(load.values, 0))
     source = "modelled generation" if pv.modelled else "generation"
