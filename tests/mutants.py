@@ -99,8 +99,8 @@ NAMED = {
     ),
     "a fleet's peak that the systems do not change": (
         "jobs/firmsun_jobs/design/fleet_load.py",
-        "name: latest_kw[place]",
-        "name: latest_kw[0]",
+        "zip(_FLOWS, latest_kw, strict",
+        "zip(_FLOWS, latest_kw[[0, 0]], strict",
     ),
 }
 SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}

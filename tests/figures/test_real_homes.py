@@ -9,6 +9,8 @@ import pytest
 
 from firmsun import InputError, ReadSettings, SizingSettings, read_trace, size_home
 from firmsun.design import DesignSettings, Product, Tariff, design_home
+from firmsun.finance import payback_years
+from firmsun.model import Series, prepare_home
 from firmsun.sites import Car, Roof, with_car, with_roofs
 from firmsun.synthetic import simulated_fleet, to_plain_table
 from tests.figures import by_hand
@@ -28,6 +30,11 @@ def bill(grid_kw):
 def flows(home, pv_kw, battery_kwh):
     net_kw = home.load_kw - pv_kw * home.pv_kw_per_kw.astype(float)
     return by_hand.self_consumption(net_kw, battery_kwh, 0, STORED, DRAWN)
+
+
+def hourly_tariff(home, prices):
+    clock = {"start": home.start, "step_minutes": 60, "utc_offset_minutes": home.utc_offset_minutes}
+    return Tariff(import_price=Series(id="", quantity="price", values=1000 * prices, **clock))
 
 
 def designed(cli, *arguments, **settings):
@@ -101,6 +108,16 @@ def test_the_array_behind_a_rebuilt_load_is_taken_as_existing(cli, fleet, tmp_pa
     assert sized["added_pv_kw"] == sized["pv_kw"], "a size takes it only when told"
 
 
+@pytest.mark.parametrize("stated", [{}, {"existing_pv_kw": 4}])
+def test_a_size_near_an_estimated_array_is_its_nameplate(fleet, tmp_path, stated):
+    trace = read_trace(metered(tmp_path, fleet[0]))
+    assert 0.1 < abs(trace.generation_kw - 4) < 0.5
+    quote = {"pv_kw": 4, "battery_kwh": 8, "costs": "germany-2024"}
+    design = design_home(trace, FLAT, DesignSettings(**quote, **stated))
+    assert (design.added_pv_kw, design.capital_cost) == (0, 3000 + 8 * 400)
+    assert design.bill_without_system == pytest.approx(bill(flows(fleet[0], 4, 0)[0]), abs=0.05)
+
+
 @pytest.mark.parametrize(
     "columns",
     [
@@ -171,6 +188,18 @@ def test_a_system_moves_the_home_from_todays_tariff_and_buying_nothing_does_not(
         == nothing.bill_without_system
         == pytest.approx(0.4 * home.load_kw.sum())
     )
+
+
+def test_todays_tariff_takes_the_terms_that_its_file_leaves_unsaid(cli, fleet_folder, tmp_path):
+    file = min(fleet_folder.iterdir())
+    (today := tmp_path / "today.toml").write_text('price = 0.3\nexport_rule = "net-metering"')
+    terms = {"export_rule": "net-billing", "export_price": 0.05, "credits": "money"}
+    has = {"existing_pv_kw": 9, "non_bypassable_price": 0.02, "tariff_before": today}
+    [home] = designed(cli, file, *NOTHING, tariff=today, **terms, **has).data["homes"]
+    trace = read_trace(file)
+    net_kw = trace.load_kw - 9.0 * trace.pv_kw_per_kw
+    assert net_kw.sum() < 0 < 0.28 * net_kw.clip(0).sum() + 0.05 * net_kw.clip(None, 0).sum()
+    assert home["bill_without_system"] == pytest.approx(0.02 * net_kw.clip(0).sum(), rel=1e-4)
 
 
 def test_all_output_is_sold_and_the_battery_sees_only_the_load(fleet, tmp_path):
@@ -273,6 +302,23 @@ def test_a_timer_charges_in_the_cheapest_hours_today_too(fleet, tmp_path):
     assert size_home(site).cost == size_home(commuter(fleet[0], "solar")).cost
 
 
+@pytest.mark.parametrize(("arrival", "is_known"), [("09:00", False), ("17:00", True)])
+def test_a_timer_knows_tomorrows_prices_from_the_afternoon(fleet, arrival, is_known):
+    first = np.datetime64(f"{fleet[0].start.astype('datetime64[D]') + 9}T{arrival}")
+    car = Car(arrivals=[first], departures=[first + 22 * 60], kwh=[7.0], charging="cheapest")
+    prices, powers_kw = 0.2 + 0.1 * np.random.default_rng(0).random(8760), []
+    for tomorrow in (prices[240:264], np.where(np.arange(24) == 3, 0, prices[240:264])):
+        tariff = hourly_tariff(fleet[0], np.r_[prices[:240], tomorrow, prices[264:]])
+        powers_kw.append(prepare_home(with_car(fleet[0], car), "fill", tariff=tariff).load_kw)
+    assert np.array_equal(*powers_kw) != is_known
+
+
+def test_hourly_prices_do_not_fill_a_battery_in_one_hour(fleet):
+    tariff = hourly_tariff(fleet[0], 0.2 + 0.1 * np.cos(np.arange(8760) * np.pi / 12 - 1))
+    design = design_home(fleet[0], tariff, DesignSettings(pv_kw=0, battery_kwh=12, **LASTING))
+    assert 3 < np.max(design.grid_kw - design.load_kw) <= 12 / 3 + 1e-6
+
+
 def test_without_a_stated_policy_it_says_what_a_timer_would_change(cli, fleet_folder, tmp_path):
     tariff = written(tmp_path, 'price = 0.3\n[[period]]\nwhen = "00:00-05:00"\nprice = 0.07\n')
     asked = (
@@ -332,6 +378,34 @@ def test_each_year_has_its_own_peaks(cli, tmp_path):
         )
         expected = {"year": year, "homes": len(present)} | by_hand.peaks(load_kw, load_kw - 5 * sun)
         by_hand.assert_every_figure(found, expected, 3e-3)
+
+
+def test_a_part_that_is_bought_without_installation_is_warned_of(cli, fleet_folder, tmp_path):
+    given = {"tariff": written(tmp_path, TARIFF), "pv_kw": 2, "pv_fixed_cost": 100}
+    shown = (
+        designed(cli, min(fleet_folder.iterdir()), **given, battery_kwh=kwh).shown for kwh in (0, 2)
+    )
+    assert ["Installation is not counted" in text for text in shown] == [False, True]
+
+
+def test_a_batterys_remaining_life_pays_nothing_back():
+    assert payback_years(np.array([-35.0, 10, 10, 10, 10 + 50]), 35) == 3.5
+    assert np.isnan(payback_years(np.array([-45.0, 10, 10, 10, 10 + 50]), 45))
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"survival": 0.98, "battery_availability": 0.97}, "works in 97.0% of outages"),
+        ({"credits": "money", "non_bypassable_price": 3}, "as 0.03 for 3 cents"),
+        ({"credits": "money", "surplus_price": 4, "pv_kw": 1}, "more than any kWh costs"),
+        ({"costs": "germany-2024", "pv_kw": 3}, "are taken to be in EUR"),
+    ],
+)
+def test_a_likely_slip_is_named(cli, fleet_folder, tmp_path, settings, said):
+    tariff = written(tmp_path, "price = 0.3")
+    ran = cli("design", min(fleet_folder.iterdir()), *flags(tariff=tariff, workers=0, **settings))
+    assert said in " ".join(f"{ran.shown} {ran.data.get('error')}".split())
 
 
 def test_a_preset_has_installed_prices_and_least_sizes(cli, fleet_folder, tmp_path):

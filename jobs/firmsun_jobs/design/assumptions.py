@@ -20,6 +20,9 @@ _RULES = {
     "self-consumption": "only stores surplus solar for the home",
     "free": "may both charge from the grid and export",
 }
+_UNNAMED_CURRENCY = (
+    "The prices of energy name no currency, and are taken to be in {}, as the costs are."
+)
 _FREE = "Without `tariff`, energy is free, so a design is the cheapest that rides out the outages."
 
 
@@ -31,10 +34,14 @@ def design_assumptions(store: Store, question: Question) -> list[str]:
     ]
     before = question.tariff_before and question.tariff_before.rates
     currencies = [*question.tariffs.currencies, before.currency if before else ""]
+    is_unnamed = bool(
+        settings.costs and question.tariffs.lines and not question.tariffs.currencies - {""}
+    )
     return [
         *(question.tariffs.lines or [Caution(say(_FREE))]),
         *(tariff_lines(question.tariff_before, "Today's tariff") if question.tariff_before else ()),
         *map(Caution, mixed_currencies([settings.currency, *currencies])),
+        *[Caution(_UNNAMED_CURRENCY.format(settings.currency))] * is_unnamed,
         *_equipment(settings, listed),
         *_method(question),
         *site_assumptions(store, settings),
@@ -72,7 +79,7 @@ def _equipment(settings: DesignSettings, listed: Collection[str]) -> Iterator[st
         f"{_RULES[settings.battery_rule]}."
     )
     least = f"{settings.min_pv_kw:g} kW of array or {settings.min_battery_kwh:g} kWh of battery"
-    yield f"No design buys less than {least}."
+    yield f"No design adds less than {least}, and any addition pays the whole fixed cost."
     if settings.with_generator or settings.generator_kw:
         price = _price(generator.cost, "kW", generator.fixed_cost, "generator" in listed)
         yield (

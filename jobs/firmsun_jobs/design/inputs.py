@@ -16,7 +16,7 @@ from firmsun_jobs.design.tariffs import (
     TariffFiles,
     Tariffs,
     manifest_tariffs,
-    read_one_tariff,
+    read_tariff_before,
     read_tariffs,
     tariff_identity,
 )
@@ -74,11 +74,9 @@ def read_question(
     tariffs = _tariffs(files, rates, settings, meters.inputs, reading)
     if not (tariffs.by_address or may_be_free):
         raise InputError(Note("needs_a_tariff"))
-    before = None
-    if files.tariff_before:
-        before = read_one_tariff(
-            files.tariff_before, TariffSettings(holidays=rates.holidays), reading
-        )
+    before = (
+        read_tariff_before(files.tariff_before, rates, reading) if files.tariff_before else None
+    )
     products: Sequence[Product] = ()
     if files.equipment:
         with local_file(files.equipment) as path:
@@ -109,7 +107,7 @@ def window_minutes(section: Settings, meters: Meters) -> int | None:
         sheets = DesignFiles(tariff=files.tariff)
         tariffs = _tariffs(sheets, rates, DesignSettings(), meters.inputs, reading)
         if files.tariff_before:
-            before = read_one_tariff(files.tariff_before, TariffSettings(), reading)
+            before = read_tariff_before(files.tariff_before, rates, reading)
             tariffs = replace(
                 tariffs, by_address={**tariffs.by_address, files.tariff_before: before}
             )

@@ -66,7 +66,12 @@ _IN_JSON = (
 _WORRIES = (
     *("survival_missed", "array_at_usual_limit", "battery_at_usual_limit"),
     *("array_past_limit", "battery_past_limit", "load_past_connection"),
-    *("existing_array", "existing_array_estimated", "existing_array_unknown"),
+    *(
+        "existing_array",
+        "existing_array_estimated",
+        "existing_array_named",
+        "existing_array_unknown",
+    ),
     *("existing_battery_unknown", "array_below_existing", "battery_below_existing"),
     *("negative_year", "tariff_alone_saves", "charging_changes_answer"),
 )
@@ -94,7 +99,7 @@ def design_columns(design: Mapping[str, Any]) -> list[Column]:
         money_column("net_present_value", "Net present value", "NPV"),
         Column("payback_years", "Payback (years)", style=",.1f"),
         money_column("annual_saving", "Saving a year", "saving"),
-        money_column("saving_p90", "In a poor year, P90", "P90"),
+        money_column("saving_p90", "In a poor year, P90", *["P90"] * (not has_existing(design))),
         Column("unseen_survival", "Survival", "survival", ".1%"),
         money_column("outage_cost", "Cost of the target"),
     )
@@ -156,15 +161,19 @@ def decision_for(store: Store, design: Mapping[str, Any], who: str, poor_year: s
         summary=list(map(Text, _sureness(asked, design, poor_year))),
         attention=[
             *[PAPER_PRICES] * (not is_priced),
-            *[Text(say(_NO_INSTALLATION), is_warning=True)] * _lacks_installation(asked),
+            *[Text(say(_NO_INSTALLATION), is_warning=True)] * _lacks_installation(asked, design),
             *(Text(line, is_warning=True, show=Show.REPORT) for line in mixed),
         ],
     )
 
 
-def _lacks_installation(asked: Mapping[str, Any]) -> bool:
-    ways = ("costs", "equipment", "quoted_cost", "pv_fixed_cost", "battery_fixed_cost")
-    return not any(asked.get(name) for name in ways)
+def _lacks_installation(asked: Mapping[str, Any], design: Mapping[str, Any]) -> bool:
+    """Whether something is bought, or could have been, with no price for installing it."""
+    if any(asked.get(name) for name in ("costs", "equipment", "quoted_cost")):
+        return False
+    fixed = {"added_pv_kw": "pv_fixed_cost", "added_battery_kwh": "battery_fixed_cost"}
+    free = [size for size, cost in fixed.items() if not asked.get(cost)]
+    return len(free) == len(fixed) or any(design[size] for size in free)
 
 
 def _earlier_release(store: Store) -> Iterator[Text]:
@@ -241,14 +250,14 @@ def _effects(fleet: Record) -> Iterator[str]:
     """What the utility sees."""
     if not fleet["buying"]:
         return
-    before = fleet["bill_without_system"]
+    before, carbon_kg = fleet["bill_without_system"], fleet["carbon_avoided_kg"]
     after = before - fleet["lost_revenue"]
     yield (
         f"The annual bills, and so the utility's revenue, go from {_bill(before)} to "
         f"{_bill(after)}. In the latest year the hourly peak goes from "
         f"{fleet['peak_kw_before']:,.1f} to {fleet['peak_kw_after']:,.1f} kW, and export reaches "
-        f"{fleet['peak_export_kw']:,.1f} kW. {fleet['carbon_avoided_kg']:,.0f} kg of CO2 a year "
-        "are avoided."
+        f"{fleet['peak_export_kw']:,.1f} kW. {abs(carbon_kg):,.0f} kg of CO2 a year "
+        f"are {'avoided' if carbon_kg >= 0 else 'added'}."
     )
     if share := fleet["foresight_share"]:
         yield f"The batteries save {share:.0%} of what perfect foresight would."

@@ -16,14 +16,16 @@ from firmsun.model import (
     RateSheet,
     Series,
     Tariff,
+    kind_of,
     located,
+    message,
     placed,
     rates_of,
 )
 from firmsun.readers.hourly import read_hourly
 from firmsun.readers.tariffs import read_rates
 from firmsun.settings.reading import ReadSettings
-from firmsun.settings.tariff import TariffSettings, tariff_under
+from firmsun.settings.tariff import TariffSettings, tariff_under, unsaid_by
 from firmsun_jobs.ingest.plan import manifest_entries
 from firmsun_jobs.output.result import Caution, Salient
 from firmsun_jobs.runtime.inputs import fingerprint, local_file
@@ -159,6 +161,20 @@ def read_one_tariff(
         sheet = read_rates(path, settings)
         with located(path):
             return tariff_under(sheet, settings, reading.timezone, exports, imports)
+
+
+def read_tariff_before(address: str, rates: TariffSettings, reading: ReadSettings) -> Tariff:
+    """Today's tariff. The options for credits and exports fill in what its file leaves unsaid."""
+    file, label = _file_and_label(address)
+    with local_file(file) as path:
+        try:
+            sheet = read_rates(path, TariffSettings(tariff_label=label))
+        except InputError as error:
+            if kind_of(message(error)) == "choose_tariff":
+                raise InputError(Note("choose_tariff_before", place=file)) from None
+            raise
+        with located(path):
+            return tariff_under(sheet, unsaid_by(sheet, rates), reading.timezone)
 
 
 def hourly_series(

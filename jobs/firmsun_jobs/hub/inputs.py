@@ -8,7 +8,7 @@ from typing import Any
 
 from firmsun.hub.front import check_linear, hub_tariff, problem_for
 from firmsun.hub.weather import WeatherYears
-from firmsun.model import InputError, Settings, changed_values, kind_of, located, message
+from firmsun.model import EXISTING, InputError, Settings, changed_values, kind_of, located, message
 from firmsun.readers.weather_years import read_weather
 from firmsun.settings.hub import HubFiles, HubSettings, YearsSettings
 from firmsun.settings.reading import ReadSettings
@@ -127,16 +127,14 @@ def read_hub_inputs(run: Run, request: Request[Any]) -> HubInputs:
 
 
 def _starts_elsewhere(run: Run, request: Request[Any]) -> bool:
-    """Whether any design counts from equipment that exists, or from another tariff."""
-    if not (request.study and run.store.is_finished(DESIGNS)):
-        return False
-    sizes = (
-        run.store.column(DESIGNS, n) - run.store.column(DESIGNS, f"added_{n}")
-        for n in ("pv_kw", "battery_kwh")
-    )
-    return bool(
-        made_with(run.store, DESIGNS).get("tariff_before") or any((kw > 1e-6).any() for kw in sizes)
-    )
+    """Whether any home has equipment already, or a design counts from another tariff."""
+    sizes = (run.store.column(TRACES, name) for name in (*EXISTING, "generation_kw"))
+    stated = [
+        made_with(run.store, DESIGNS),
+        *([dict(request.study.equipment)] if request.study else []),
+    ]
+    is_stated = any(asked.get(name) for asked in stated for name in (*EXISTING, "tariff_before"))
+    return is_stated or any((size > 0).any() for size in sizes)
 
 
 def _study_tariffs(

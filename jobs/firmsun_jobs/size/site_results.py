@@ -98,6 +98,8 @@ def site_tables_of(homes: Sequence[Record], file_prefix: str = "") -> list[Block
         *SIZE_COLUMNS,
         Column("battery_saved_kwh", "Battery saved (kWh)", "kWh saved", ",.1f"),
     )
+    totals = charging_totals(homes)
+    is_telling = len({way["cost"] for way in totals}) > 1  # as it is not for a fixed system
     tables = (
         DataTable(
             "The array on each roof",
@@ -105,7 +107,7 @@ def site_tables_of(homes: Sequence[Record], file_prefix: str = "") -> list[Block
             roofs,
             f"{file_prefix}roofs.csv",
         ),
-        DataTable("By how the cars charge, in all", (*by_way, _HOMES), charging_totals(homes)),
+        DataTable("By how the cars charge, in all", (*by_way, _HOMES), totals * is_telling),
         DataTable("", (HOME, *by_way), cars, f"{file_prefix}charging.csv", show=Show.NOWHERE),
     )
     return [table for table in tables if table.records]

@@ -42,12 +42,12 @@ from firmsun.design.peaks import (
 from firmsun.design.plans import energy_plan
 from firmsun.kernels.compiler import compiled, internal, internal_loop, plain_int
 from firmsun.model import MAX_DEMANDS, Billing, Floats, Ints
+from firmsun.model.site import PRICES_PUBLISHED_H
 
 # A plan lasts so many days, and replays so many.
 _PLAN_DAYS, _PAST_DAYS = 8, 14
 # Under a demand charge, a kWh that is held is worth this share of the day's spread of prices more.
 _PREMIUM_SHARE = 0.07
-_PUBLISHED_H = 16  # when the next day's hourly import prices are known
 _LEAST_COST = 1e-3  # of holding a kWh back
 
 _Flows = tuple[Floats, Floats, Floats, Floats]  # net load, solar, grid and charge, in all steps
@@ -182,7 +182,7 @@ def _plan(
         charges_kwh = energy_plan(rules, four, net_kw, pv_kw, 0.0, False)
         if len(billing.import_prices) >= first + 2 * steps:
             # Once tomorrow's prices are out, they take the place of today's earlier ones.
-            known, coming = _PUBLISHED_H * steps // 24, prices.copy()
+            known, coming = PRICES_PUBLISHED_H * steps // 24, prices.copy()
             fill_prices(billing, expected[0], expected[1], first + steps, coming[:known])
             four = cell_prices(rules, billing.step_h, coming, wear_price)
             evening_kwh = energy_plan(rules, four, net_kw, pv_kw, 0.0, False)

@@ -6,7 +6,7 @@ So the later months are projected too: each as it was a year before, or else as 
 season that has been seen. The error of that projection gives the chance that the credit is spent.
 
 A credit in kWh stays in its period, but the battery can later move energy between periods. Its
-worth is therefore the mean over four cases:
+value is therefore the mean over four cases:
 
 1. The period's credits run out however the battery helps it: the period's own price.
 2. They run out unless the battery helps: what that help costs in the cheapest other period.
@@ -43,7 +43,7 @@ _CYCLES_A_DAY = 0.5  # that the battery is counted on to move between periods
 _SWING_CYCLES = 7.5
 # Of a period in a coming month: its net kWh without the battery, their error, what the battery can
 # take off them and add to them, and its marginal price.
-_NET, _ERROR, _OFF, _ON, _PRICE = range(5)
+_NET_KWH, _ERROR_KWH, _MOST_REMOVED, _MOST_ADDED, _PRICE = range(5)
 
 
 class Account(NamedTuple):
@@ -223,32 +223,32 @@ def _coming_months(
     periods, coming = len(account.credit_kwh), np.zeros((12, len(account.credit_kwh), 5))
     moved_kwh = _CYCLES_A_DAY * _DAYS_PER_MONTH * (rules.battery.usable_kwh - rules.reserve_kwh)
     for later in range(month % 12, 12):
-        (alike, apart), own = _most_alike(billing, account, later), coming[later]
+        (alike, apart), row = _most_alike(billing, account, later), coming[later]
         error_kw = (_ERROR_SHARES[0] + _ERROR_SHARES[1] * apart) * load_kw + 1e-9
         lean_kw = (_LEAN_SHARES[0] + _LEAN_SHARES[1] * apart) * load_kw
         imported_kwh = billed_kwh = 0.0
         for period in range(periods):
             for step, hours in enumerate(account.hours[later, period]):
-                own[period, _NET] += hours * (account.day_kw[alike, 0, step] + lean_kw)
-                own[period, _OFF] += hours * (account.day_kw[alike, 1, step] + lean_kw)
-                own[period, _ERROR] += hours * error_kw
-            imported_kwh += own[period, _OFF]
-            billed_kwh += max(own[period, _NET], 0.0)
+                row[period, _NET_KWH] += hours * (account.day_kw[alike, 0, step] + lean_kw)
+                row[period, _MOST_REMOVED] += hours * (account.day_kw[alike, 1, step] + lean_kw)
+                row[period, _ERROR_KWH] += hours * error_kw
+            imported_kwh += row[period, _MOST_REMOVED]
+            billed_kwh += max(row[period, _NET_KWH], 0.0)
         for period in range(periods):
             tier, limits_kwh = 0, billing.limits_kwh[month - month % 12 + later, period]
             while not len(billing.is_per_kw) and billed_kwh > limits_kwh[tier]:
                 tier += 1
-            own[period, _PRICE] = billing.prices[later, period, tier]
-            if own[period, _ERROR]:  # the month has this period
+            row[period, _PRICE] = billing.prices[later, period, tier]
+            if row[period, _ERROR_KWH]:  # the month has this period
                 # A battery that does not export can only take the place of import.
-                here_kwh = np.inf if rules.may_export else own[period, _OFF]
+                here_kwh = np.inf if rules.may_export else row[period, _MOST_REMOVED]
                 elsewhere_kwh = np.inf if rules.may_export else imported_kwh - here_kwh
-                own[period, _OFF], own[period, _ON] = (
+                row[period, _MOST_REMOVED], row[period, _MOST_ADDED] = (
                     min(moved_kwh, here_kwh),
                     min(moved_kwh, elsewhere_kwh),
                 )
             for part in range(_PRICE if later == month % 12 else 0):
-                own[period, part] *= share_left
+                row[period, part] *= share_left
     return coming
 
 
@@ -256,39 +256,46 @@ def _coming_months(
 def _fill_credit_prices(
     billing: Billing, month: int, coming: Floats, held_kwh: Floats, by_period: Floats
 ) -> None:
-    """Replace each period's price by its credits' worth, over the module's four cases."""
+    """Replace each period's price by its credits' value, over the module's four cases."""
     for period, held in enumerate(held_kwh):
-        if not coming[month, period, _ERROR]:
+        if not coming[month, period, _ERROR_KWH]:
             continue
         cheapest, dearest = np.inf, 0.0
         for other, price in enumerate(by_period[0]):
-            if other != period and coming[month, other, _ERROR]:
+            if other != period and coming[month, other, _ERROR_KWH]:
                 cheapest, dearest = min(cheapest, price), max(dearest, price)
-        helped, helped_price = _spent(billing, month, period, coming, held, -1.0)
-        alone, alone_price = _spent(billing, month, period, coming, held, 0.0)
-        drawn, drawn_price = _spent(billing, month, period, coming, held, 1.0)
-        worth = helped * helped_price + (alone - helped) * min(alone_price, cheapest)
-        worth += (drawn - alone) * min(drawn_price, dearest) + (1 - drawn) * billing.surplus_price
-        by_period[0, period] = by_period[1, period] = worth
+        if_discharging, discharging_price = _spent(billing, month, period, coming, held, -1.0)
+        if_idle, idle_price = _spent(billing, month, period, coming, held, 0.0)
+        if_charging, charging_price = _spent(billing, month, period, coming, held, 1.0)
+        value = if_discharging * discharging_price + (if_idle - if_discharging) * min(
+            idle_price, cheapest
+        )
+        value += (if_charging - if_idle) * min(charging_price, dearest) + (
+            1 - if_charging
+        ) * billing.surplus_price
+        by_period[0, period] = by_period[1, period] = value
 
 
 @internal_loop
 def _spent(
-    billing: Billing, month: int, period: int, coming: Floats, held_kwh: float, way: float
+    billing: Billing, month: int, period: int, coming: Floats, held_kwh: float, direction: float
 ) -> tuple[float, float]:
     """The chance that a period's credits run out before the true-up, and the mean price if so.
 
-    The battery does all it can to add to the period's kWh (`way` 1), or to take them off (-1).
+    The battery does all it can to add to the period's kWh (`direction` 1), or to take them off
+    (-1).
     """
-    worth, spent, error_kwh = 0.0, 0.0, 0.0
+    value, spent, error_kwh = 0.0, 0.0, 0.0
     while period >= 0:
-        own = coming[month, period]
-        held_kwh -= own[_NET] + way * (own[_ON] if way > 0 else own[_OFF])
-        error_kwh += own[_ERROR]
+        row = coming[month, period]
+        held_kwh -= row[_NET_KWH] + direction * (
+            row[_MOST_ADDED] if direction > 0 else row[_MOST_REMOVED]
+        )
+        error_kwh += row[_ERROR_KWH]
         by_then = max(spent, _chance_below(-held_kwh / error_kwh))
-        worth, spent = worth + (by_then - spent) * own[_PRICE], by_then
+        value, spent = value + (by_then - spent) * row[_PRICE], by_then
         month, period = month + 1, billing.credit_successors[month, period]
-    return spent, worth / max(spent, 1e-12)
+    return spent, value / max(spent, 1e-12)
 
 
 @internal_loop

@@ -42,6 +42,8 @@ if TYPE_CHECKING:
 
 _LENGTHS_H = (1, 2, 4, 8, 12, 18, 24, 36, 48, 72)
 _DIESEL_KG_PER_GAL = 10.19  # US Energy Information Administration
+# The factors within which a quote's total, and a stated size, are an estimated array's own.
+_QUOTED_NEAR, _STATED_NEAR = 1.15, 1.5
 _LEAST_SAVING = 1.0  # below it, a share of the saving says nothing
 
 
@@ -129,12 +131,14 @@ def chooser_for(
 ) -> Chooser:
     """All that is needed to design for a home, with what it has and within its own limits."""
     critical = settings.critical_share if critical_load is None else critical_load
-    trace, notes = _with_own_array(with_existing(trace, settings))
-    home = prepare_home(trace, "fill", tariff=tariff, critical_load=critical, beside=tariff_before)
+    trace, notes = _with_own_array(with_existing(trace, settings), settings.pv_kw)
+    home = prepare_home(
+        trace, "fill", tariff=tariff, critical_load=critical, other_tariff=tariff_before
+    )
     before = None
     if tariff_before:
         before = prepare_home(
-            trace, "fill", tariff=tariff_before, critical_load=critical, beside=tariff
+            trace, "fill", tariff=tariff_before, critical_load=critical, other_tariff=tariff
         )
     notes += [*home.notes, *(before.notes if before else ())]
     home = replace(home, notes=tuple(dict.fromkeys(notes)))
@@ -145,20 +149,35 @@ def chooser_for(
     return Chooser(Appraiser.of(home, with_home_limits(settings, trace), before), equipment)
 
 
-def _with_own_array(trace: Trace) -> tuple[Trace, list[str]]:
-    """Unless someone says otherwise, the array that the home's files show is there already."""
+def _with_own_array(trace: Trace, fixed_kw: float | None) -> tuple[Trace, list[str]]:
+    """Unless someone says otherwise, the array that the home's files show is there already.
+
+    Its size may only be an estimate. A size near that, whether stated or quoted as the total
+    `fixed_kw`, is then taken for its nameplate, so that its output stays as it was metered.
+    """
     kinds, notes = set(map(kind_of, trace.notes)), list[str]()
     if "battery_taken_out" in kinds and trace.existing_battery_kwh is None:
         notes.append(Note("existing_battery_unknown"))
-    if trace.existing_pv_kw is None and trace.generation_kw:
-        if "estimated_nameplate" in kinds:
-            notes.append(Note("existing_array_estimated", pv_kw=trace.generation_kw))
-        else:
-            notes.append(Note("existing_array", pv_kw=trace.generation_kw))
-        return replace(trace, existing_pv_kw=trace.generation_kw), notes
-    if trace.existing_pv_kw is None and kinds & {"load_rebuilt", "load_from_net"}:
-        notes.append(Note("existing_array_unknown"))  # read by a release that kept no size
-    return trace, notes
+    stated_kw, shown_kw = trace.existing_pv_kw, trace.generation_kw
+    if not shown_kw:
+        if stated_kw is None and kinds & {"load_rebuilt", "load_from_net"}:
+            notes.append(Note("existing_array_unknown"))  # read by a release that kept no size
+        return trace, notes
+    is_estimate = "estimated_nameplate" in kinds and "solar_source" not in kinds
+    given_kw = fixed_kw if stated_kw is None else stated_kw
+    near = _QUOTED_NEAR if stated_kw is None else _STATED_NEAR
+    if is_estimate and given_kw and 1 / near < given_kw / shown_kw < near:
+        notes.append(Note("existing_array_named", pv_kw=given_kw, shown_kw=shown_kw))
+        name = "pv_kw_per_kw" if trace.own_pv_kw_per_kw is None else "own_pv_kw_per_kw"
+        per_kw = {name: getattr(trace, name) * (shown_kw / given_kw)}
+        return replace(trace, existing_pv_kw=given_kw, **per_kw), notes
+    if stated_kw is not None:
+        return trace, notes
+    if is_estimate:
+        notes.append(Note("existing_array_estimated", pv_kw=shown_kw))
+    else:
+        notes.append(Note("existing_array", pv_kw=shown_kw))
+    return replace(trace, existing_pv_kw=shown_kw), notes
 
 
 class Decision(NamedTuple):

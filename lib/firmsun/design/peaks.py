@@ -36,8 +36,8 @@ _WITH_PRESENT = 0.08  # M's rise with each kW by which the present step is above
 # f(E) is hindsight. It is raised by the power that would draw this share of the battery in a day.
 _SLACK_SHARE = 0.75
 # A hard spell's deviations: with the log of the price over the cost, with the log of its hours, and
-# besides. Then the deviations of a day's cap by which the floor aims below M.
-_BY_PRICE, _BY_HOURS, _BESIDES, _UNDER = 0.85, -0.35, -1.4, 0.4
+# a constant. Then the deviations of a day's cap by which the floor aims below M.
+_BY_PRICE, _BY_HOURS, _BASE_DEVIATIONS, _AIM_BELOW = 0.85, -0.35, -1.4, 0.4
 _HALVINGS = 5
 
 
@@ -104,7 +104,7 @@ def _lasting_kw(rules: Rules, charge_kwh: float, steps: int) -> float:
 def fill_hardness(outlook: LoadOutlook, hardness: Floats) -> None:
     """By horizon: the deviations of a hard spell, before those that the prices add."""
     for place, horizon in enumerate(outlook.horizons):
-        hardness[place] = _BY_HOURS * np.log(24 * horizon / len(outlook.usual)) + _BESIDES
+        hardness[place] = _BY_HOURS * np.log(24 * horizon / len(outlook.usual)) + _BASE_DEVIATIONS
 
 
 @folded
@@ -112,7 +112,7 @@ def floor_kwh(
     rules: Rules, outlook: LoadOutlook, moment: Moment, hardness: Floats, log_price_ratio: float
 ) -> float:
     """The charge that holds the month's peak through a hard spell in the rest of the period."""
-    aim_kw, most = max(moment.peak_kw, moment.coming_kw) - _UNDER * moment.std_kw, 0.0
+    aim_kw, most = max(moment.peak_kw, moment.coming_kw) - _AIM_BELOW * moment.std_kw, 0.0
     for place in range(len(hardness)):
         deviations = max(_BY_PRICE * log_price_ratio + hardness[place], 0.0)
         mean_kw, std_kw = (

@@ -14,6 +14,7 @@ from firmsun.settings.design import DesignSettings
 # Charging from the grid is spread over this share of a day's cheapest hours, and at most so many.
 # Before a demand period it takes longer, as the homes' load is high by then.
 _CHEAP_SHARE, _MOST_CHARGING_H, _MOST_BEFORE_DEMAND_H = 0.8, 5.0, 7.0
+_LEAST_HOURLY_H = 3.0  # under hourly prices, of which only one a day is the cheapest
 # The rules whose every move a rule also allows, beside self-consumption.
 NARROWER_RULES = {"free": ("no-export", "solar-only")}
 
@@ -52,7 +53,8 @@ def grid_charging_hours(home: Home) -> float:
     if len(billing.demand_prices) and is_free.any():
         is_good, most_h = is_free[~is_free.all(axis=1)], _MOST_BEFORE_DEMAND_H
     good_steps = float(np.median(is_good.sum(axis=1))) if len(is_good) else home.steps_per_day
-    return min(_CHEAP_SHARE * max(good_steps, 1) * home.step_h, most_h)
+    least_h = _LEAST_HOURLY_H if len(billing.import_prices) else 0.0
+    return min(max(_CHEAP_SHARE * max(good_steps, 1) * home.step_h, least_h), most_h)
 
 
 def max_export_kw(settings: DesignSettings) -> float:

@@ -170,7 +170,9 @@ def payback_years(flows: Floats, capital_cost: float) -> float:
     if flows[0] >= 0:
         return 0.0
     year = int(np.argmax(balance >= 0))
-    return float(year - balance[year] / flows[year])
+    # The last year's flow also has the battery's remaining life, which is not cash.
+    cash = min(flows[year], flows[1:-1].max()) if year == len(flows) - 1 > 1 else flows[year]
+    return float(year - 1 - balance[year - 1] / cash) if balance[year - 1] + cash >= 0 else np.nan
 
 
 def service_years(life_years: float, cycle_life: float, cycles_per_year: float) -> float:

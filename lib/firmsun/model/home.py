@@ -214,7 +214,7 @@ def prepare_home(
     *,
     tariff: Tariff | None = None,
     critical_load: float | Series | None = None,
-    beside: Tariff | None = None,
+    other_tariff: Tariff | None = None,
 ) -> Home:
     """Make a trace ready to simulate, or raise `InputError` if it lacks a season.
 
@@ -228,12 +228,12 @@ def prepare_home(
         power throughout, so that bills are exact.
     critical_load : float or Series, optional
         A share of the load without any car, or a load of its own. [kW]
-    beside : Tariff, optional
+    other_tariff : Tariff, optional
         Another tariff that the home is compared under, for which steps are split too.
     """
     if gaps == "drop" and tariff is None and critical_load is None:
         return _as_recorded(trace)
-    return _with_tariff(trace, gaps, tariff or Tariff(), critical_load, beside)
+    return _with_tariff(trace, gaps, tariff or Tariff(), critical_load, other_tariff)
 
 
 def _as_recorded(trace: Trace) -> Home:
@@ -252,7 +252,7 @@ def _with_tariff(
     gaps: GapPolicy,
     tariff: Tariff,
     critical_load: float | Series | None,
-    beside: Tariff | None,
+    other_tariff: Tariff | None,
 ) -> Home:
     """Hourly prices and carbon go with the load into a filled gap. A car keeps to the calendar."""
     complete_days(trace)  # a fault of the home's is named before any of the tariff's
@@ -269,7 +269,7 @@ def _with_tariff(
 
     minutes = trace.step_minutes
     if gaps == "fill":
-        minutes = _exact_step(minutes, [rates, rates_of(beside)] if beside else [rates])
+        minutes = _exact_step(minutes, [rates, rates_of(other_tariff)] if other_tariff else [rates])
     parts, first = trace.step_minutes // minutes, selection.steps[0]
     steps = (parts * (selection.steps - first)[:, None] + np.arange(parts)[None]).ravel()
     sources, start = selection.sources.repeat(parts), trace.time_at(first)
@@ -325,8 +325,8 @@ def _timed_kw(car: Car, calendar: Calendar, steps: Ints, grid: Grid) -> Floats:
     billing, costs = grid.billing, np.full(calendar.steps, np.inf)
     per_kw = np.append(billing.demand_prices.max(axis=1), 0.0)[billing.demand_period].sum(axis=0)
     costs[steps] = grid.prices.import_price + per_kw
-    known_days = 1 if len(billing.import_prices) else np.inf
-    return timer_kw(car, calendar, costs, known_days=known_days, evenly=bool(per_kw.any()))[steps]
+    are_hourly = bool(len(billing.import_prices))
+    return timer_kw(car, calendar, costs, are_hourly=are_hourly, evenly=bool(per_kw.any()))[steps]
 
 
 def _critical_kw(

@@ -10,6 +10,7 @@ from firmsun.model.arrays import Dates, Floats
 from firmsun.model.calendar import Calendar
 from firmsun.model.results import short_repr
 
+PRICES_PUBLISHED_H = 16  # when the next day's hourly import prices are known
 Charging = Literal["at-once", "solar", "two-way", "cheapest"]
 # Of a kWh that goes into a car and comes back to the home, and of its battery that may be filled.
 CAR_ROUND_TRIP, _CAR_USABLE_SHARE = 0.85, 0.8
@@ -117,13 +118,14 @@ def car_steps(car: Car, calendar: Calendar) -> CarSteps:
 
 
 def timer_kw(
-    car: Car, calendar: Calendar, costs: Floats, *, known_days: float, evenly: bool
+    car: Car, calendar: Calendar, costs: Floats, *, are_hourly: bool, evenly: bool
 ) -> Floats:
     """The car's load, if each session takes its steps of least cost.
 
-    It knows the costs for `known_days` after the day of its arrival, and leaves later steps until
-    last. Steps that cost the same are used at full power from the first, or else `evenly`. The
-    last night runs on into the calendar's first morning, so that every year has all its sessions.
+    Where costs `are_hourly` prices, it knows those published by its arrival, and takes later days
+    to be as the last of them. Steps that cost the same are used at full power from the first, or
+    else `evenly`. The last night runs on into the calendar's first morning, so that every year has
+    all its sessions.
     """
     step, per_day = np.timedelta64(calendar.step_minutes, "m"), calendar.steps_per_day
     first, stop = ((times - calendar.start) / step for times in (car.arrivals, car.departures))
@@ -135,10 +137,13 @@ def timer_kw(
     most_kw = car.charger_kw * (
         np.minimum(stop[session], steps + 1) - np.maximum(first[session], steps)
     )
-    days_later = steps // per_day - first[session] // per_day
-    ranks = np.array(
-        [steps, np.where(days_later > known_days, np.inf, costs[steps % calendar.steps]), session]
-    )
+    known = steps
+    if are_hourly:
+        into_day = int((calendar.start - calendar.start.astype("datetime64[D]")) / step)
+        ahead = (24 - PRICES_PUBLISHED_H) * per_day // 24
+        last_day = (first[session].astype(int) + into_day + ahead) // per_day
+        known = steps - per_day * ((steps + into_day) // per_day - last_day).clip(0)
+    ranks = np.array([steps, costs[known % calendar.steps], session])
     order = np.lexsort(ranks)
     is_new = (ranks[int(evenly) :, order[1:]] != ranks[int(evenly) :, order[:-1]]).any(axis=0)
     # A block is the steps that a session takes together. It gets what the cheaper ones left.

@@ -102,6 +102,11 @@ class DesignSettings(GrowthSettings, Equipment):
             raise ValueError(Note("quote_needs_sizes"))
         if self.with_generator and self.survival is None and self.generator_kw is None:
             raise ValueError(Note("generator_needs_target"))
+        is_open = None in (self.pv_kw, self.battery_kwh) and not (
+            self.with_generator or self.generator_kw
+        )
+        if is_open and (self.survival or 0) > self.battery_availability:
+            raise ValueError(Note("survival_above_availability", share=self.battery_availability))
         return self
 
 
@@ -112,7 +117,7 @@ class DesignFiles(Settings):
         None, description="URDB or TOML tariff, for homes whose manifest names none."
     )
     tariff_before: FileName = Field(
-        None, description="Today's tariff, as its file has it, if buying a system forces a change."
+        None, description="Today's tariff, as FILE or FILE#LABEL, if buying forces a change."
     )
     prices: FileName = Field(
         None, description="File of import prices by the hour, in place of the tariff's per kWh."

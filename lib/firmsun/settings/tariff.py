@@ -90,6 +90,8 @@ def tariff_under(
     stated = settings.model_dump(include=set(_TERMS), exclude_none=True)
     rates = replace(rates, **stated, holidays=(*rates.holidays, *settings.holidays))
     rates = replace(rates, export_rule=_export_rule(rates, settings, has_price=price is not None))
+    if import_prices is None and rates.non_bypassable_price > rates.energy.prices.max():
+        raise InputError(Note("non_bypassable_above_price", price=rates.energy.prices.max()))
     if import_prices is not None:
         rates = _for_hourly_prices(rates)
     # Net metering sells only a month's surplus, which has no hour.
@@ -111,6 +113,23 @@ def tariff_under(
         export_price=price if takes_price else None,
         timezone=timezone,
     )
+
+
+def unsaid_by(rates: "RateSheet", settings: TariffSettings) -> TariffSettings:
+    """The settings less those on which the sheet has terms of its own."""
+    usual = {"true_up_month": 12}
+    unsaid = {
+        name
+        for name in _TERMS
+        if not getattr(rates, name) or getattr(rates, name) == usual.get(name)
+    }
+    if rates.export_rule is None and rates.sell_prices is None:
+        unsaid |= {"export_rule", "export_price"}
+    elif settings.credits == "kwh" and rates.export_rule != "net-metering":
+        unsaid -= {"credits"}
+    elif rates.export_rule != "net-metering" and rates.sell_prices is None:
+        unsaid |= {"export_price"}
+    return TariffSettings(**settings.model_dump(include={*unsaid, "holidays"}))
 
 
 def _export_rule(rates: "RateSheet", settings: TariffSettings, *, has_price: bool) -> "ExportRule":
@@ -142,6 +161,8 @@ def _term_notes(rates: "RateSheet", *, has_price: bool, takes_price: bool) -> It
         yield Note("exports_unpaid")
     if rule == "cash" and (rates.surplus_price or rates.true_up_month != 12):
         yield Note("surplus_price_unused")
+    if rule != "cash" and 0 < rates.energy.prices.max() < rates.surplus_price:
+        yield Note("surplus_above_price", price=rates.surplus_price)
     if rates.pay_leftover and rule != "money":
         yield Note("leftover_unused")
     if rule == "kwh" and rates.credits is None and rates.energy.changes_by_hour:
