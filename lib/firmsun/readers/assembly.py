@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from firmsun.readers.layouts.ledger import Ledger
 from firmsun.readers.layouts.roles import IGNORE, Role
 from firmsun.readers.registers import from_totals, running_totals
 from firmsun.readers.regular import Binning, binning_of, padded, to_steps
-from firmsun.readers.units import KW, KWH
+from firmsun.readers.units import KW, KWH, Unit
 from firmsun.readers.words import BATTERY_FLOWS, Measured, series_quantity
 from firmsun.settings.reading import Conventions
 
@@ -105,6 +105,7 @@ def _entries(
             _series(home, rows, binning, rows.whole in totals, notes),
             rows.whole in totals,
             rows.whole.meaning.quantity,
+            partial(_series, home, rows, binning, rows.whole in totals, []),
         )
         for rows, binning in zip(kept, binnings, strict=True)
     ]
@@ -208,8 +209,15 @@ def _without_sentinels(channel: Channel, notes: list[str]) -> Channel:
     return replace(channel, values=np.where(wrong, np.nan, values))
 
 
-def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: list[str]) -> Series:
-    meaning, unit, rows = held.whole.meaning, held.whole.meaning.unit or KWH, held.rows
+def _series(
+    home: str,
+    held: _Held,
+    binning: Binning,
+    totals: bool,
+    of_home: list[str],
+    unit: Unit | None = None,
+) -> Series:
+    meaning, unit, rows = held.whole.meaning, unit or held.whole.meaning.unit or KWH, held.rows
     notes = [*meaning.notes, *of_home, *rows.notes, *binning.placed.notes]
     values = held.whole.values[held.which]
     scale = -unit.scale if meaning.reversed and not totals else unit.scale
@@ -225,7 +233,6 @@ def _series(home: str, held: _Held, binning: Binning, totals: bool, of_home: lis
         steps = from_totals(instants, values, step, notes, crowded=crowded, is_net=is_net)
         steps = steps._replace(values=0 - steps.values) if is_net and meaning.reversed else steps
     else:
-        notes += binning.notes
         steps = to_steps(binning, values, unit.energy, unit.of in ("power", "yield"), notes)
     weather = {}
     for name, column in held.whole.weather.items():

@@ -25,6 +25,7 @@ class Stamps:
     or else perhaps that of `usual_zone`. It `may_be_fixed` at the zone's standard time all year.
     Numbered periods began `elapsed` minutes into their day.
     `sampled` values hold at their very minute, and `crowded` rows come several to a minute.
+    Times that are `changes` are those of a state history, whose values hold until the next row.
     """
 
     minutes: Ints
@@ -39,6 +40,7 @@ class Stamps:
     typical: bool = False
     sampled: bool = False
     crowded: bool = False
+    changes: bool = False
 
     def take(self, rows: Ints | Bools) -> Self:
         taken = {name: a[rows] for name in _PER_ROW if (a := getattr(self, name)) is not None}

@@ -82,6 +82,7 @@ def find_columns(
         {index: (texts[index], stated[index].kind) for index in given(*TIMES, *BESIDE_TIMES)},
         sample,
         heading.anchor,
+        block=block,
         chosen=given(*VALUES),
         formatted=choices.layout.time_format is not None,
     )

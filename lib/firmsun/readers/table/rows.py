@@ -224,7 +224,8 @@ class Table:
             if self.choices.is_own and usual_mark
             else self.heading.marks or usual_mark,
             sampled=layout.sampled,
-            crowded=3 * len(times) < 2 * len(stamps.minutes) and dates.has_seconds(cells),
+            crowded=stamps.crowded
+            or (3 * len(times) < 2 * len(stamps.minutes) and dates.has_seconds(cells)),
         )
 
     def _enter_headers(self, first: Piece) -> None:
