@@ -12,21 +12,28 @@ from firmsun.readers.channels import Mark, Stamps
 _USUAL_STEPS = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60])
 _SHORTEST_MONTH = 27 * MINUTES_PER_DAY
 _ROWS_AT_CLOCK_CHANGES = 0.01  # at most this share
+_OTHER_PACE = 5  # times the step: a few gaps on end this much longer or shorter are no accident
 
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Stamps with each row's `lengths`, and its start on the same clock."""
+    """Stamps with each row's `lengths`, and its start on the same clock.
+
+    In a state history with no steady beat, `until_next` has the minutes to the next row. That
+    may be a blank one, such as `unavailable`. Of rows in one minute, all but the last have none.
+    """
 
     stamps: Stamps
     starts: Ints
     lengths: Ints
     mark: Mark
     notes: tuple[str, ...] = ()
+    until_next: Ints | None = None
 
     def take(self, rows: Bools) -> Self:
         stamps, starts, lengths = self.stamps.take(rows), self.starts[rows], self.lengths[rows]
-        return replace(self, stamps=stamps, starts=starts, lengths=lengths)
+        until_next = None if self.until_next is None else self.until_next[rows]
+        return replace(self, stamps=stamps, starts=starts, lengths=lengths, until_next=until_next)
 
 
 @lru_cache(4)  # the homes of a long table mostly share their stamps
@@ -53,7 +60,9 @@ def find_intervals(stamps: Stamps, stated: Mark | None) -> Intervals:
     else:
         lengths = np.full(len(instants), step)
     starts = stamps.minutes - lengths if mark == "end" else stamps.minutes
-    return Intervals(stamps, starts, lengths, mark, notes)
+    is_history = stamps.changes and mark == "start" and step < MINUTES_PER_DAY - 60
+    until_next = _until_next(instants, step) if is_history else None
+    return Intervals(stamps, starts, lengths, mark, notes, until_next)
 
 
 def distinct(times: Ints) -> Ints:
@@ -68,6 +77,18 @@ def commonest(numbers: Ints) -> int:
         return int(middle)
     values, counts = np.unique(numbers, return_counts=True)
     return int(values[counts.argmax()])
+
+
+def _until_next(instants: Ints, step: int) -> Ints | None:
+    """None if the rows are a step apart throughout. The last lasts a step only on a beat."""
+    rows = np.arange(len(instants))[:: -1 if instants[0] > instants[-1] else 1]
+    order = rows[np.argsort(instants[rows], kind="stable")]
+    gaps = np.diff(instants[order])
+    if np.isin(gaps, (0, step)).all():
+        return None
+    until_next = np.empty_like(instants)
+    until_next[order] = np.append(gaps, step * (step > 1 and not (gaps % step).any()))
+    return until_next
 
 
 def _usual_step(gaps: Ints) -> int:
@@ -112,17 +133,27 @@ def _lengths_given(spans: Ints) -> Ints:
 
 
 def _local_steps(times: Ints, step: int, mark: Mark) -> Ints | None:
-    """Each time's step, if the meter kept another one for a day or more."""
+    """Each time's step, if the meter kept another one for a day, or a very different one a while.
+
+    Rows that are lost leave gaps of any length, and seldom the same one several times on end.
+    """
     gaps = np.diff(times)
     firsts = np.append(0, np.flatnonzero(gaps[1:] != gaps[:-1]) + 1)
     counts = np.diff(firsts, append=len(gaps))
-    lasting = (gaps[firsts] <= 60) & (counts * gaps[firsts] >= MINUTES_PER_DAY - 60)
-    if not (lasting & (gaps[firsts] != step)).any():
+    paces = gaps[firsts]
+    lasting = (paces <= 60) & (counts * paces >= MINUTES_PER_DAY - 60)
+    slower = (paces >= _OTHER_PACE * step) & np.isin(paces, (15, 30, 60)) & (counts >= 3)
+    faster = (paces * _OTHER_PACE <= step) & (counts * paces >= step) & (step <= 60)
+    if ((slower | faster) & ~lasting).any():
+        lasting |= slower | faster | ((paces == step) & (counts >= 3))
+    if not (lasting & (paces != step)).any():
         return None
-    steps = np.unique(gaps[firsts][lasting])
+    steps = np.unique(paces[lasting])
     latest = np.maximum.accumulate(np.where(lasting, np.arange(len(firsts)), lasting.argmax()))
-    local = np.repeat(gaps[firsts][latest], counts)
-    local = np.where(np.isin(gaps, steps), np.minimum(gaps, local), local)
+    local = np.repeat(paces[latest], counts)
+    # A row is cut short where the next one begins a finer pace.
+    begins_finer = np.append(local[1:] < local[:-1], False)
+    local = np.where(np.isin(gaps, steps) | begins_finer, np.minimum(gaps, local), local)
     return np.append(local, local[-1]) if mark == "start" else np.append(local[0], local)
 
 

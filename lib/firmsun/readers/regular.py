@@ -12,6 +12,9 @@ from firmsun.readers.intervals import Intervals, commonest
 
 _CONFLICTS = 0.005  # up to this share of times may come with two values, and become gaps
 _SUNDAY = 3  # in days since a Thursday, as 1970 began on
+_USUAL_SILENCES = 10  # a state may last this many times as long as nine in ten of them do
+_IDLE = 0.005  # of a sensor's highest power
+_SAMPLED = 4  # rows in a minute, from which on they are samples of it
 
 
 class Steps(NamedTuple):
@@ -35,6 +38,7 @@ class Binning:
     plain: bool
     uneven: bool
     notes: tuple[str, ...]
+    until_next: Ints | None
 
 
 def binning_of(rows: Intervals, placed: Placed) -> Binning:
@@ -55,11 +59,16 @@ def binning_of(rows: Intervals, placed: Placed) -> Binning:
     plain = not notes and bool((np.diff(index) == 1).all())
     uneven = bool(off_beat) or rows.stamps.crowded
     first = least * step + phase
-    return Binning(placed, lengths, first, step, index, spans, plain, uneven, tuple(notes))
+    return Binning(
+        placed, lengths, first, step, index, spans, plain, uneven, tuple(notes), rows.until_next
+    )
 
 
 def to_steps(binning: Binning, values: Floats, energy: bool, adds: bool, notes: list[str]) -> Steps:
     """`values` are an `energy` in each row, or a mean over it. Power `adds`; prices do not."""
+    if adds and not energy and binning.until_next is not None and binning.until_next.any():
+        return _held(binning, binning.until_next, values, notes)
+    notes += binning.notes
     if energy:
         values = values * (60 / binning.step_minutes if binning.plain else 60 / binning.lengths)
     if binning.plain:
@@ -95,6 +104,48 @@ def padded(steps: Steps, margins: tuple[int, int]) -> Steps:
 
 def written(minute: int) -> str:
     return str(np.datetime64(minute, "m")).replace("T", " ")
+
+
+def _held(binning: Binning, until_next: Ints, kw: Floats, notes: list[str]) -> Steps:
+    """A state history's powers, each of which holds until the next row."""
+    first = int(binning.placed.starts.min())
+    minutes = binning.placed.starts - first
+    last = np.flatnonzero(until_next)  # the last row of each minute
+    last = last[np.argsort(minutes[last], kind="stable")]
+    begins, silences = minutes[last], until_next[last]
+    lengths = _lengths_held(begins + first, silences, kw[last])
+    step = int(np.gcd.reduce(np.append(begins, lengths)))
+    step = step if step == binning.step_minutes else 1
+    limits.check((begins[-1] + lengths[-1]) // step, limits.STEPS, "steps in one series")
+    steps = np.arange(0, begins[-1] + lengths[-1], step)
+    row = np.searchsorted(begins, steps, "right") - 1
+    means = np.where((row >= 0) & (steps < (begins + lengths)[row]), kw[last][row], np.nan)
+    if step == 1:
+        counts = np.bincount(minutes, minlength=len(means))[: len(means)]
+        sums = np.bincount(minutes, kw, len(means))[: len(means)]
+        np.divide(sums, counts, out=means, where=counts >= _SAMPLED)
+    notes.append(Note("states_held", step=step))
+    if len(lapsed := np.flatnonzero(lengths < silences)):
+        when = written(first + int((begins + lengths)[lapsed[0]]))
+        notes.append(Note("states_lapsed", count=len(lapsed), first=when))
+    return Steps(first, step, means)
+
+
+def _lengths_held(starts: Ints, silences: Ints, kw: Floats) -> Ints:
+    """The minutes that each state holds. A sensor is silent when steady, and also when down.
+
+    Hourly statistics are written whether or not the power changes, so an absent hour is a gap.
+    Other silences are gaps if they last over an hour and far longer than the sensor's usual ones.
+    Only idle equipment, such as panels at night, may rest for up to a day.
+    """
+    spaced = silences == 60
+    hourly = (spaced | np.append(False, spaced[:-1])) & (starts % 15 == 0)
+    others = silences[~hourly] if not hourly.all() else silences
+    usual = int(np.quantile(others, 0.9, method="lower")) if len(others) > _USUAL_SILENCES else 1
+    longest = np.where(hourly, 119, np.clip(_USUAL_SILENCES * usual, 60, MINUTES_PER_DAY))
+    longest[np.abs(kw) <= _IDLE * np.quantile(np.abs(kw), 0.99)] = MINUTES_PER_DAY
+    own = np.where(hourly, 60, min(int(np.quantile(others, 0.5, method="lower")), 60))
+    return np.where(silences <= longest, silences, own)
 
 
 def _put(means: Floats, index: Ints, values: Floats, binning: Binning, notes: list[str]) -> None:

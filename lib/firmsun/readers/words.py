@@ -139,6 +139,7 @@ VALUE = _any(
     menge maengde <maara energ <power> leistung puissance vermogen potenc potenz effekt <reading
     ele[ck]tri <strom> <stroom> stand> <amount>"""
 )
+POWER = _any("<power> leistung puissance vermogen potenc potenz effekt <teho> <moc> <demand>")
 DIRECTION = _any("direction richtung richting <sens> <flow>")
 UNIT = _any("<units?> <uom> einheit> eenheid unidad <unite> enhe[td] yksikko jednot?s?k")
 LABEL = _any(
@@ -214,6 +215,7 @@ END = _any(
     """<end(e|ing)?> endtime enddate endzeit <to> <until> <bis> <tot> <eind <fine?> <hasta> <till?>
     <slut loppu <do> <he>"""
 )
+STATE_CHANGED = _any("^last_(changed|updated|reported)>")
 NOT_THE_TIME = _any("revis creat updat modif publish <version insert export download")
 TOTAL = _any("total <sum gesamt <totaal subtotal average")
 PARTS_OF_TIME = {

@@ -32,9 +32,9 @@ _MONTHS = (
     "dec|dez|dic|déc|des|gru|joulu",
 )
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\d\s,./-]*\.?"
-_WEEKDAY = (
-    r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|gi|wo|vr|za|zo)[^\d\s]*\s+)"
-)
+# Any few words may be a weekday, in some language. `_check_weekdays` holds them against the dates.
+_SPACE, _WORD = "[\\s\u00a0\u202f]", '[^\\d\\s\u00a0\u202f:;="]{1,20}'
+_WEEKDAY = rf"(?:(?:{_WORD}{_SPACE}+){{1,3}}|{_WORD}[.,)])"
 _DATE = (
     r"\d{4}[-/.]\s?\d\d?[-/.]\s?\d\d?\.?|\d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d{4}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th|er|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?(?:\d{{4}}|\d\d)"
@@ -44,12 +44,15 @@ _DATE = (
 _COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d"
 _LEAD = r"""(?i)^[\s"'=]*"""
 _CLOCK_FIRST = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?,? +"
-# These three are matched by both `re` and pyarrow. The loose one holds under a header about time.
-DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?{_WEEKDAY}?(?:{_DATE}|{_COMPACT}[T:_ ]\d\d)"
+_FULL_DATE = rf"(?:{_DATE}|{_COMPACT}[T:_ ]\d\d)"
+# These are matched by both `re` and pyarrow. The loose one holds under a header about time.
+DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?{_WEEKDAY}?{_FULL_DATE}"
+PLAINLY_DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?{_FULL_DATE}"
+WEEKDAY_DATED = rf"{_LEAD}(?:{_CLOCK_FIRST})?(?P<weekday>{_WEEKDAY}){_FULL_DATE}"
 LOOSELY_DATED = rf"{_LEAD}(?:\d|{_MONTH}(?:[-/ ']+\d|\s*$))"
 COMPACTLY_DATED = rf"""{_LEAD}{_COMPACT}([0-2]\d([0-5]\d){{0,2}})?[\s"']*$"""
 _SPLIT = (
-    rf"{_LEAD}(?P<before>{_CLOCK_FIRST})?{_WEEKDAY}?"
+    rf"{_LEAD}(?P<before>{_CLOCK_FIRST})?(?P<weekday>{_WEEKDAY})?"
     rf"(?P<date>{_DATE}|{_COMPACT}|\d{{4}}[-/.]\d\d?|\d\d?[-/.]\d{{4}}|{_MONTH}[-/ ']+\d+)"
     r"(?P<rest>.*)$"
 )
@@ -125,7 +128,7 @@ def date_text(cells: pa.Array) -> pa.Array:
 @lru_cache(4096)  # the files of a folder share their times of day
 def clock_time(text: str) -> tuple[int, int] | None:
     """Minutes after midnight and the UTC offset in a time like `1:30 PM EDT`."""
-    text = re.sub(r"^(t|at|klo?|um|à|-(?= )|[\s,_:.\"])+|[\s\"']+$", "", text.lower())
+    text = re.sub(r"^(t|at|kl[o.]?|um|à|-(?= )|[\s,_:.\"])+|[\s\"']+$", "", text.lower())
     if not (found := _TIME.fullmatch(re.sub(r"\s+", " ", text))):
         return None
     hour, minute, second = (int(found[part] or 0) for part in "hms")
@@ -221,7 +224,7 @@ def _counted(cells: pa.Array) -> Times | None:
 
 
 def _spelt(cells: pa.Array, order: Order) -> Times:
-    cells = pc.replace_substring_regex(cells, "[\\s\u00a0\u202f]+", " ")
+    cells = pc.replace_substring_regex(cells, f"{_SPACE}+", " ")
     parts = pc.extract_regex(cells, _SPLIT)
     if parts.null_count:
         raise _not_a_time(cells.filter(parts.is_null())[0].as_py())
@@ -240,8 +243,22 @@ def _spelt(cells: pa.Array, order: Order) -> Times:
         lone = cells[int(np.argmin(zoned))].as_py()
         raise InputError(Note("some_offsets", lone=lone))
     days = each_distinct(parts.field("date"), lambda some: _days(some, order, bool(minutes.any())))
+    _check_weekdays(cells, parts.field("weekday"), days)
     has_24 = bool((minutes == MINUTES_PER_DAY).any())
     return Times(days * MINUTES_PER_DAY + minutes, offsets if zoned.any() else None, has_24)
+
+
+def _check_weekdays(cells: pa.Array, weekdays: pa.Array, days: Ints) -> None:
+    """Words before dates are weekdays only if each day of the week always has the same one."""
+    if len(weekdays.unique()) == 1:
+        return
+    said = each_distinct(weekdays, lambda some: [words.fold(word)[:2] for word in some])
+    for weekday in range(7):
+        rows = np.flatnonzero((days % 7 == weekday) & (said != ""))
+        _, firsts, counts = np.unique(said[rows], return_index=True, return_counts=True)
+        if len(counts) > 1:
+            odd, *_, usual = (cells[int(row)].as_py() for row in rows[firsts[counts.argsort()]])
+            raise InputError(Note("not_a_weekday", cell=odd[:60], usual=usual[:60]))
 
 
 def _days(dates: list[str], order: Order, timed: bool) -> list[int]:

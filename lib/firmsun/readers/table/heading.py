@@ -11,7 +11,7 @@ from typing import NamedTuple
 from firmsun.model import Site
 from firmsun.readers import words
 from firmsun.readers.channels import Mark
-from firmsun.readers.table.dates import DATED
+from firmsun.readers.table.dates import PLAINLY_DATED
 from firmsun.readers.table.numbers import is_number
 from firmsun.readers.units import Unit, find_unit, has_other_unit
 from firmsun.readers.words import Measured
@@ -196,7 +196,7 @@ def split_heading(above: Sequence[Row]) -> Header:
 def _heads(upper: Row, stack: Sequence[Row], unfinished: bool) -> bool:
     """Whether a row is part of the header below it, which is `unfinished` if it lacks names."""
     lower = stack[-1]
-    if len(upper) < 2 or any(re.match(DATED, cell) for cell in upper):
+    if len(upper) < 2 or any(re.match(PLAINLY_DATED, cell) for cell in upper):
         return False
     if len(stack) > 1:
         return len(upper) == len(stack[0]) and (not upper[0] or (unfinished and len(upper) > 2))

@@ -1,8 +1,8 @@
-"""Times given by number: hour 1 to 24, period 1 to 48, and a column for each part of the day."""
+"""Times given by number: hour 1 to 24 or 00-01, period 1 to 48, and a column for each of them."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,12 +18,17 @@ _STEPS = (60, 30, 15, 10, 5)
 _CLOCK = r"\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]\.?m\.?"
 _TIMED = re.compile(rf"(?i)\D*?({_CLOCK})(?:\s*(?:-|\u2013|to|bis)\s*({_CLOCK}))?\D*")
 _NUMBERED = re.compile(r"(\D*?)(\d{1,3})(\D*)")
+_SLOT = r"^\s*[^\d\s.,+-]{0,8} ?(?P<number>\d{1,3})(?:\.0)?[^\d\s.,]{0,3}\s*$"
+# The hour that the clock repeats may be marked, as in 2A-2B or 02-03*.
+_HOUR = r"(?P<{}>\d\d?)(?: ?(?:h|uhr|uur|時|时|시)|[ab*])?"
+_UNTIL = "[-\u2013\u2014~\u301c]|to|bis|à"
+HOUR_RANGE = rf"{_HOUR.format('start')}\s*(?:{_UNTIL})\s*{_HOUR.format('end')}"
 _NOT_A_PERIOD = re.compile(r"(?i)home|house|site|meter|cust|build|unit|id|node|cons|prod")
 
 
 def columns_across(names: Mapping[int, str]) -> dict[int, str]:
     """The columns that are a day's intervals, by their times or their numbers."""
-    names = _with_colons(names)
+    names = _with_colons(_with_minutes(names))
     timed = {index: name for index, name in names.items() if _TIMED.fullmatch(name)}
     if len(timed) >= 23:
         return _commonest_kind(timed, lambda name: re.sub(r"(?i)[\W\d]|[ap]\.?m", "", name))
@@ -42,7 +47,7 @@ def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
     timed = [found for name in headers if (found := _TIMED.fullmatch(name))]
     count = len(days.minutes)
     days = days.take(np.repeat(np.arange(count), len(headers)))
-    if not timed or timed[-1][1] == "25:00":
+    if not timed or "25:00" in timed[-1].groups():
         step = _step(len(headers))
         return _counted(days, np.tile(np.arange(len(headers)) * step, count), step)
     clocks = dates.clock_minutes(pa.array([part[1] for part in timed]))
@@ -61,6 +66,36 @@ def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
     return replace(days, minutes=minutes, marks=None if clocks[0] else "start")
 
 
+def are_hour_ranges(cells: Iterable[str]) -> bool:
+    """Whether cells are like `00 - 01`. Unlike `13-05` for 13:05, ranges are of one length."""
+    found = [re.fullmatch(HOUR_RANGE, cell, re.IGNORECASE) for cell in set(cells)]
+    hours = np.array([(int(part["start"]), int(part["end"])) for part in found if part])
+    if 2 * len(hours) <= len(found) or hours.max() > 25:
+        return False
+    lengths = (hours[:, 1] - hours[:, 0]) % 24
+    usual = commonest(lengths)
+    return 0 < usual <= 6 and bool(np.count_nonzero(lengths == usual) > max(len(hours) / 2, 1))
+
+
+def may_be_slots(cells: Sequence[str]) -> bool:
+    """A look at some distinct cells, which rules out nearly every other column."""
+    return len(cells) > 5 and all(re.match(_SLOT, cell) for cell in cells)
+
+
+def are_slots(cells: pa.Array, days: Sequence[pa.Array]) -> bool:
+    """Whether numbers count through each of the `days`, and as far as a day has periods."""
+    found = pc.extract_regex(cells, _SLOT)
+    if found.null_count:
+        return False
+    numbers: Ints = pc.cast(found.field("number"), pa.int64()).to_numpy()
+    seen = distinct(numbers)
+    if seen[0] > 1 or np.ptp(seen) >= len(seen) or not _step_filling(len(seen)):
+        return False
+    day = dates.each_distinct(pc.binary_join_element_wise(*days, " "), lambda x: range(len(x)))
+    slots_a_day = len(distinct(day * 1000 + numbers)) / (day.max() + 1)
+    return bool(slots_a_day > len(seen) / 2 and np.mean(np.abs(np.diff(numbers)) <= 1) > 0.8)
+
+
 def counts_hours(clocks: pa.Array) -> bool:
     """Whether times run from 01:00 to 24:00, and so perhaps to 25:00 on one day."""
     whole = pc.all(pc.match_substring_regex(clocks, r"^(0?[1-9]|1\d|2[0-5]):00$")).as_py()
@@ -75,6 +110,8 @@ def within_days(days: Stamps, cells: Mapping[str, pa.Array]) -> Stamps:
         return _counted(days, (numbers - min(numbers.min(), 1)) * step, step)
     hours = _numbers(cells["hour"])
     if hours.max() > 25:
+        if not cells.keys() & {"minute", "period"} and _step_filling(int(hours.max())):
+            return within_days(days, {"period": cells["hour"]})  # headed like `Half hour`
         raise InputError(Note("not_an_hour", max=hours.max()))
     from_one = hours.min() > 0 and (hours.max() >= 24 or days.marks == "end")
     if "minute" in cells:
@@ -134,6 +171,21 @@ def in_one_year(stamps: Stamps) -> Stamps:
     return replace(stamps, minutes=minutes, ends=ends, typical=True)
 
 
+def _with_minutes(names: Mapping[int, str]) -> Mapping[int, str]:
+    """Headers like `0-1` or `kWh 00-01`, as `0:00-1:00`."""
+    found = {
+        index: part
+        for index, name in names.items()
+        if (
+            part := re.fullmatch(rf"(?i)(?P<before>\D*)(?P<range>{HOUR_RANGE})(?P<after>\D*)", name)
+        )
+    }
+    if not are_hour_ranges(part["range"] for part in found.values()):
+        return names
+    spelt = r"\g<before>\g<start>:00-\g<end>:00\g<after>"
+    return {**names, **{index: part.expand(spelt) for index, part in found.items()}}
+
+
 def _with_colons(names: Mapping[int, str]) -> Mapping[int, str]:
     """`KWH_0030` is a time if it and its like are evenly spaced, and else may be a home."""
     spelt = {
@@ -164,11 +216,14 @@ def _counted(days: Stamps, elapsed: Ints, step: int) -> Stamps:
     return replace(days, minutes=minutes, ends=minutes + step, elapsed=elapsed, marks="start")
 
 
+def _step_filling(periods: int) -> int | None:
+    """The step of which a day of 23 to 25 hours has this many."""
+    return next((step for step in _STEPS if 23 * 60 <= periods * step <= 25 * 60), None)
+
+
 def _step(periods: int) -> int:
-    """The step of which a day, or one of 25 hours, has this many."""
-    for step in _STEPS:
-        if 23 * 60 <= periods * step <= 25 * 60:
-            return step
+    if step := _step_filling(periods):
+        return step
     raise InputError(Note("periods_do_not_fill", periods=periods))
 
 

@@ -11,10 +11,17 @@ import pyarrow.compute as pc
 
 from firmsun.model import InputError, Ints, Note
 from firmsun.readers import limits, words
-from firmsun.readers.table.dates import COMPACTLY_DATED, DATED, LOOSELY_DATED
+from firmsun.readers.table.dates import (
+    COMPACTLY_DATED,
+    DATED,
+    LOOSELY_DATED,
+    PLAINLY_DATED,
+    WEEKDAY_DATED,
+    each_distinct,
+)
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.heading import Header, Heading, Row, cell_at, split_heading
-from firmsun.readers.table.numbers import is_number
+from firmsun.readers.table.numbers import is_blank, is_number
 from firmsun.readers.table.remembered import remembered
 from firmsun.readers.units import find_unit
 
@@ -23,7 +30,8 @@ _LOOK_AHEAD = 4
 _FEW_TOTALS = 40  # rows with numbers but no date, which a short table may have
 _MANY_ROWS = 20_000
 _ANY_TIME = r"^.*\d"
-_CLOCK = r"^\s*\d\d?[:h]\d\d"
+_CLOCK = r"^\s*\d\d?(?:[:h]\d\d|[^\w.,]*-[^\w.,]*\d\d?\s*$)"  # or a range of hours
+_DIGITS_OF_A_TIME = 7  # more than a year and a month have, which may head a table
 
 
 class Piece(NamedTuple):
@@ -115,6 +123,8 @@ class Sections:
             clocks = as_text(block[heading.anchor + 1])
             if not _all_begin_with_digits(clocks, len("0:00")):  # a day's total, under its date
                 others += np.flatnonzero(pc.match_substring_regex(clocks, r"^\s*\pL{3}")).tolist()
+        if heading.pattern == DATED:
+            others += _remarks(block[heading.anchor])
         last = range(max(end - _LOOK_AHEAD, 0), end)  # a footer may begin with a date
         worded = (
             index
@@ -145,11 +155,17 @@ class Sections:
         above = [row for _, row in self.between]
         if not row or (self.heading and not above):
             return False
-        totals = above[-1:] if len(above) > 1 and is_total(above[-1]) else []
-        header = split_heading(above[: len(above) - len(totals)])
+        if len(above) > 1 and is_total(above[-1]):
+            above.pop()
+        while above and _is_like(above[-1], row):  # a row of data with a flaw is no header
+            above.pop()
+        if self.heading and not above:
+            return False
+        header = split_heading(above)
         names = header.names
         ahead = (_row(block, n) for n in range(index + 1, min(index + _LOOK_AHEAD, len(block[0]))))
-        found = _anchor(row, next(filter(None, ahead), row), header, self.is_time)
+        following = (below for below in ahead if below and not _is_passed_over(below, row))
+        found = _anchor(row, next(following, row), header, self.is_time)
         if found is None or not re.match(found[1], _text(block[found[0]], index)):
             return False
         if (old := self.heading) is None:
@@ -168,7 +184,7 @@ class Sections:
         new = self.heading
         effect = new.quantity, new.home, frozenset(new.units), new.fuel
         self.heading = self.headings.setdefault((new.names, effect, found), new)
-        self.strays += self.between[len(above) - len(totals) :]
+        self.strays += self.between[len(above) :]
         self.between = []
         return True
 
@@ -209,6 +225,48 @@ def is_total(row: Row) -> bool:
     first = next(filter(None, row), "")
     unnamed = not row[0] and all(map(is_number, filter(None, row))) and re.search(r"[.,]\d", first)
     return bool(unnamed or words.TOTAL.search(words.fold(first))) and any(map(is_number, row))
+
+
+def _is_like(upper: Row, row: Row) -> bool:
+    """Whether a row is data as the one below it is: a time over its time, and no names."""
+    times = (i for i, cell in enumerate(row) if re.match(DATED, cell) or re.match(_EPOCH, cell))
+    if (anchor := next(times, None)) is None or len(upper) < 2:
+        return False
+    time = cell_at(upper, anchor)
+    timed = re.match(PLAINLY_DATED, time) or len(re.findall(r"\d", time)) >= _DIGITS_OF_A_TIME
+    unlike = [
+        cell
+        for index, cell in enumerate(upper)
+        if index != anchor and cell != cell_at(row, index) and not re.match(r"[-+]?\d", cell)
+    ]
+    if any(words.has_unit_or_quantity(cell) or words.is_time(cell) for cell in unlike):
+        return False
+    numbered = any(map(is_number, upper[:anchor] + upper[anchor + 1 :]))
+    if timed:
+        return numbered or all(map(is_blank, unlike)) or bool(re.match(PLAINLY_DATED, time))
+    # Without a time, only its decimals tell a row of readings from a header of ids or slots.
+    return not (unlike or re.search(r"[^\W\d]", time)) and any(
+        re.fullmatch(r"-?0[.,]\d+", cell) for cell in upper
+    )
+
+
+def _is_passed_over(below: Row, row: Row) -> bool:
+    """Whether a row under the first of a table is one that the table can do without."""
+    if is_total(below):
+        return True
+    return _is_like(below, row) and not any(re.match(DATED, cell) for cell in below)
+
+
+def _remarks(column: pa.Array) -> list[int]:
+    """The rows in which the word before the date is no weekday, as in `Total 4.6.2022`."""
+    said = pc.struct_field(pc.extract_regex(as_text(column), WEEKDAY_DATED), "weekday")
+
+    def are_remarks(some: list[str]) -> list[bool]:
+        folded = map(words.fold, some)
+        return [bool(words.TOTAL.search(x) or words.NOT_THE_TIME.search(x)) for x in folded]
+
+    rows: list[int] = np.flatnonzero(each_distinct(said.fill_null(""), are_remarks)).tolist()
+    return rows
 
 
 def _shown(row: Row) -> str:
@@ -265,7 +323,8 @@ def _anchor(
     """The column that dates both rows, if they are data."""
     names, pairs = header.names, list(enumerate(zip(row, following, strict=False)))
     stated = [pair for pair in pairs if is_time(cell_at(names, pair[0]) or f"column {pair[0] + 1}")]
-    for pattern in (DATED, LOOSELY_DATED, *([_ANY_TIME] if stated else [COMPACTLY_DATED])):
+    last = _ANY_TIME if stated else COMPACTLY_DATED
+    for pattern in (DATED, PLAINLY_DATED, LOOSELY_DATED, last):
         for index, (cell, below) in stated or pairs:
             omitted = not below and re.match(_CLOCK, cell_at(following, index + 1))
             if not (re.match(pattern, cell) and (omitted or re.match(pattern, below))):
@@ -273,6 +332,10 @@ def _anchor(
             named = stated or (len(names) > 1 and words.is_time(cell_at(names, index)))
             valued = any(map(is_number, row[:index] + row[index + 1 :]))
             headed = index == 0 and len(names) > 1 and not any(map(is_number, names))
+            if pattern == DATED:  # a title too may have a word before a date, but has no values
+                if not any(re.match(WEEKDAY_DATED, time) for time in (cell, below)):
+                    continue
+                headed = headed and any(map(is_number, following[1:]))
             if named or (pattern != LOOSELY_DATED and (valued or headed)):
                 return index, pattern
     counted = len(row) > 1 and all(re.match(_EPOCH, part[0]) for part in (row, following))

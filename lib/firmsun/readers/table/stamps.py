@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsun.model import MINUTES_PER_DAY, Ints
+from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note
 from firmsun.readers.channels import Stamps
 from firmsun.readers.table import dates, periods
 from firmsun.readers.table.remembered import remembered
@@ -19,6 +19,11 @@ _TO = r"(?:\s+(?:-|to|bis|à|au|tot|till?|a)\s+|\s*[\x{2013}\x{2014}~]\s*)"
 _RANGE = rf"(?i)^(?P<start>.*\d.*?){_TO}(?P<end>.*\d[:.h]\d\d.*)$"
 _TIGHT_RANGE = r"^(?P<start>(?:.*\s)?\d\d?[:.]\d\d)-(?P<end>\d\d?[:.]\d\d)$"
 _LONG_RANGE = r"^(?P<start>\d.{9,})[-/](?P<end>\d{4}-\d\d-\d\d[T ].*)$"
+# With any word for "o'clock" between the date and the hours, as in `2022-06-04 Kl. 00-01`.
+_HOURS = (
+    r"(?i)^(?:(?P<date>.*\d[.日일]?)[\s,T_]+)?(?:[^\d\s]{1,6} ?)?"
+    rf"(?P<range>{periods.HOUR_RANGE})$"
+)
 
 
 def read_stamps(
@@ -26,6 +31,8 @@ def read_stamps(
 ) -> Stamps:
     """The stamps of the distinct rows of the time columns, which `cells` has by role."""
     cells = {role: _trimmed(column) for role, column in cells.items()}
+    if timing.slots:
+        order.notes.append(Note("slots_assumed", name=timing.slots))
     if time_format and "date" in cells:
         parts = [cells[role] for role in ("date", "clock") if role in cells]
         text = pc.binary_join_element_wise(*parts, " ")
@@ -38,6 +45,7 @@ def read_stamps(
         cells["date"] = periods.dates_from_parts(cells)
     if re.match(r"\d\d/\d\d +\d\d:\d\d:00$", cells["date"][0].as_py()):  # as EnergyPlus writes
         cells["date"], typical = pc.binary_join_element_wise("2001", cells["date"], "/"), True
+    cells = (by_hours := _with_hour_ranges(cells)) or cells
     for role in ("date", "clock"):
         if role in cells and (both := _split_range(cells[role])):
             cells[role], cells[f"end {role}"] = both
@@ -48,7 +56,10 @@ def read_stamps(
         minutes=times.minutes,
         offsets=times.offsets,
         marks=timing.marks or ("end" if times.has_24 else None),
+        elapsed=times.minutes % MINUTES_PER_DAY if by_hours else None,  # a short day may end 22-23
         typical=typical,
+        changes=timing.changes,
+        crowded=timing.changes and dates.has_seconds(cells),
     )
     return _within_days(stamps, timing, cells) or _with_ends(
         _with_local(_midnight_ends_day(stamps), cells, order), cells, order
@@ -66,6 +77,31 @@ def _trimmed(cells: pa.Array) -> pa.Array:
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")
     return pc.utf8_trim(cells, " \t\"'=")
+
+
+def _with_hour_ranges(cells: dict[str, pa.Array]) -> dict[str, pa.Array] | None:
+    """Hours like `00-01`, in a column of their own or after the date, as a start and an end."""
+    for role in ("clock", "hour", "period", "date"):
+        if role not in cells or pc.extract_regex(cells[role][:1], _HOURS).null_count:
+            continue
+        parts = pc.extract_regex(cells[role], _HOURS)
+        if not periods.are_hour_ranges(parts.drop_null().field("range").unique().to_pylist()):
+            continue
+        if role == "date" and not re.match(dates.DATED, parts.field("date")[0].as_py()):
+            continue
+        if parts.null_count:
+            raise InputError(
+                Note("not_a_time", cell=cells[role].filter(parts.is_null())[0].as_py())
+            )
+        rest = {name: column for name, column in cells.items() if name != role}
+        rest.setdefault("date", parts.field("date"))
+        if pc.any(pc.equal(parts.field("end"), "25")).as_py():  # hours since midnight
+            return rest | {"hour": parts.field("end")}
+        start, end = (
+            pc.binary_join_element_wise(parts.field(side), "00", ":") for side in ("start", "end")
+        )
+        return rest | {"clock": start, "end clock": end}
+    return None
 
 
 def _split_range(cells: pa.Array) -> tuple[pa.Array, pa.Array] | None:

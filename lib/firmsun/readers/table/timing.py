@@ -9,6 +9,7 @@ from firmsun.model import InputError, Note
 from firmsun.readers import words
 from firmsun.readers.channels import Mark
 from firmsun.readers.table import dates, periods
+from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.zones import find_zone
 
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
@@ -23,7 +24,9 @@ class Timing:
     """Columns by their role in telling the time, and what their headers say.
 
     The roles are date, clock, end date, end clock, local, hour, period, duration and those of
-    `words.PARTS_OF_TIME`. `across` has the columns of a table with a row a day.
+    `words.PARTS_OF_TIME`. `across` has the columns of a table with a row a day. `slots` is the
+    header of a column that only its numbers show to be the period. Times that are `changes` are
+    those at which a state began.
     """
 
     roles: Mapping[str, int]
@@ -31,6 +34,8 @@ class Timing:
     across: Mapping[int, str] = field(default_factory=dict)
     marks: Mark | None = None
     zone_text: str = ""
+    slots: str | None = None
+    changes: bool = False
 
     @property
     def kinds(self) -> dict[int, str]:
@@ -54,12 +59,14 @@ def find_timing(
     sample: Mapping[int, list[str]],
     anchor: int,
     *,
+    block: Block,
     chosen: Collection[int],
     formatted: bool,
 ) -> Timing:
     """`stated` has the header and the role of some columns, and `names` the headers of the rest.
 
-    `sample` has some cells of each. The `chosen` hold values, and `formatted` times have a format.
+    `sample` has some cells of each, and `block` the first rows. The `chosen` hold values, and
+    `formatted` times have a format.
     """
     sides = {index: _side(name) for index, name in names.items()}
     for index, (name, kind) in stated.items():
@@ -103,14 +110,37 @@ def find_timing(
     elif "clock" in found:
         roles = {k: index for k, index in roles.items() if k not in ("hour", "period", "minute")}
         roles |= _sides("clock", found["clock"], names, sides, sample)
+    slots = None
+    if not (across or clocked or roles.keys() & {"clock", "hour", "period"}):
+        free = {index: names[index] for index, kind in kinds.items() if not kind}
+        days = [roles[role] for role in ("date", *_OF_A_DATE) if role in roles]
+        if (column := _slot_column(free, sample, block, days)) is not None:
+            roles["period"], slots = column, names[column] or f"column {column + 1}"
     said = [roles[role] for role in ("clock", "hour", "date") if role in roles]
+    changes = any(words.STATE_CHANGED.search(words.fold(names[index])) for index in said)
     return Timing(
         roles,
         frozenset(index for index, kind in kinds.items() if kind),
         across,
-        next(filter(None, map(sides.get, said)), None),
+        next(filter(None, map(sides.get, said)), "start" if changes else None),
         next(filter(find_zone, map(names.__getitem__, said)), ""),
+        slots,
+        changes,
     )
+
+
+def _slot_column(
+    names: Mapping[int, str], sample: Mapping[int, list[str]], block: Block, days: Sequence[int]
+) -> int | None:
+    """The column that numbers the parts of each day, under a header in any language."""
+    for index, name in names.items():
+        folded = words.fold(name)
+        is_id = any(said.search(folded) for said in (*words.IDS, words.CHANNEL))
+        if is_id or words.has_unit_or_quantity(name) or not periods.may_be_slots(sample[index]):
+            continue
+        if periods.are_slots(as_text(block[index]), [as_text(block[day]) for day in days]):
+            return index
+    return None
 
 
 @lru_cache(256)
@@ -123,8 +153,11 @@ def _kind(name: str, cells: tuple[str, ...], is_anchor: bool, clocked: bool) -> 
 
     if words.DURATION.search(folded):
         return "duration"
-    if most(dates.DATED) and not most("1899|1900"):
+    may_have_weekday = is_anchor or words.is_time(name) or _side(name)
+    if most(dates.DATED if may_have_weekday else dates.PLAINLY_DATED) and not most("1899|1900"):
         return "date"
+    if not clocked and periods.are_hour_ranges(cells):
+        return "clock"
     for part, named in words.PARTS_OF_TIME.items():
         if named.search(folded) and most(_PARTS.get(part, r"\d{1,4}(\.0)?$")):
             return part
