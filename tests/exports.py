@@ -302,6 +302,7 @@ EXPORTS = {
         lambda r: f"{r.a:%d.%m.%Y %H:%M:%S};{r.b:%d.%m.%Y %H:%M:%S};{r.use}",
         ("price",),
         zoned=True,
+        options={"unit": "EUR/MWh"},  # prices this low could be per kWh
     ),
     "Nord Pool by hours": Export(
         "Europe/Oslo",

@@ -283,6 +283,11 @@ CASES = {
         holds(LOAD),
         given={"several": "parts"},
     ),
+    "slots_assumed": Case(
+        table("Day,Xyz,kWh", np.arange(1, 25), 24 * LOAD, times=TIMES.floor("D"), time="%Y-%m-%d"),
+        {"column": "Xyz=home"},
+        holds(LOAD[::24], id="1"),
+    ),
     "times_clash": Case(
         long("time,Xyz,kWh", **{f"v{n}": np.roll(LOAD, n) for n in range(8)}),
         {"column": "Xyz=home"},

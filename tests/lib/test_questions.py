@@ -39,6 +39,11 @@ BARE_FEED = "<feed><IntervalBlock>{}</IntervalBlock></feed>".format(
 QUESTIONS = {
     "no unit": (table("time,Usage", 1000 * LOAD), HOME),
     "prices without a unit": (table("time,Value", PRICE), {"price": PRICE}),
+    "prices in cents": (table("time,Price", PRICE / 10), {"price": PRICE}),
+    "watts beside a register": (
+        table("time,Load,Solar", 1000 * LOAD, register(PV)),
+        {"load": LOAD, "pv": PV[:-1]},
+    ),
     "irradiance without a unit": (table("time,Value", 900 * LIGHT), {"irradiance": 900 * LIGHT}),
     "a unit out by a thousand": (table("time,Usage kWh", 1000 * LOAD), HOME),
     "a factory": (table("time,Usage kW", 1000 * LOAD), {"load": 1000 * LOAD}),

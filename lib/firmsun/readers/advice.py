@@ -47,7 +47,7 @@ def no_values(headers: Sequence[str], numeric: Sequence[str]) -> str:
     """For a table none of whose columns seems to be electricity."""
     fault = Note("no_value_column", values=listed(headers))
     kinds = {
-        name: "price" if has_currency(name) else "load"
+        name: "price" if has_currency(name) else _flow_named(name)
         for name in numeric
         if not words.FUEL.search(words.fold(name))
         and (has_currency(name) or not has_other_unit(name))
@@ -61,6 +61,12 @@ def no_values(headers: Sequence[str], numeric: Sequence[str]) -> str:
         if readings
         else Note("export_electricity", fault=fault)
     )
+
+
+def _flow_named(name: str) -> str:
+    """`Max import` is an import, if it is read at all."""
+    quantity = words.quantity(name)
+    return quantity if quantity in ("import", "export", "net", "pv") else "load"
 
 
 def listed(names: Iterable[str]) -> str:

@@ -127,12 +127,31 @@ def _settle_load(found: dict[Measured, Series]) -> None:
     elif "pv" in found and not np.nansum(found["pv"].values):
         del found["pv"]
         found["load"] = noted(found["load"], Note("idle_generation"))
-    elif "pv" in found and "export" not in found and found["pv"].array_kw is None:
-        _, (load, pv) = aligned([found["load"], found["pv"]])
-        both = ~np.isnan(load + pv)
-        load, pv = load[both], pv[both]
-        dark, sunny = load[pv <= NOISE_KW], load[pv > max(0.3 * pv.max(initial=0), NOISE_KW)]
-        if min(len(dark), len(sunny)) > 20 and np.median(sunny) < _STOPPED * np.median(dark):
-            why = Note("import_and_export_renamed")
-            rename("load", "import", why)
-            rename("pv", "export", why)
+    elif "pv" in found and "export" in found:
+        if _is_below_self_use(found["load"], found["pv"], found["export"]):
+            rename("load", "import", Note("consumption_is_import"))
+    elif (
+        "pv" in found and found["pv"].array_kw is None and _stops_during(found["load"], found["pv"])
+    ):
+        why = Note("import_and_export_renamed")
+        rename("load", "import", why)
+        rename("pv", "export", why)
+
+
+def _is_below_self_use(consumption: Series, pv: Series, export: Series) -> bool:
+    """Whether it stops while the home exports, though the home is using some of its PV."""
+    _, (drawn, made, given) = aligned([consumption, pv, export])
+    exporting = (given > NOISE_KW) & ~np.isnan(drawn + made)
+    if exporting.sum() <= 5:
+        return False
+    self_use = np.median((made - given)[exporting])
+    return bool(np.median(drawn[exporting]) < min(_STOPPED * self_use, NOISE_KW))
+
+
+def _stops_during(consumption: Series, output: Series) -> bool:
+    _, (drawn, given) = aligned([consumption, output])
+    both = ~np.isnan(drawn + given)
+    drawn, given = drawn[both], given[both]
+    dark, sunny = drawn[given <= NOISE_KW], drawn[given > max(0.3 * given.max(initial=0), NOISE_KW)]
+    enough = min(len(dark), len(sunny)) > 20
+    return bool(enough and np.median(sunny) < _STOPPED * np.median(dark))

@@ -7,8 +7,20 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from firmsun.model import HOURS_PER_YEAR, Bools, InputError, Note, Series, kind_of, rewritten
+from firmsun.model import (
+    HOURS_PER_YEAR,
+    Bools,
+    InputError,
+    Note,
+    Series,
+    kind_of,
+    located,
+    message,
+    rewritten,
+)
+from firmsun.readers.accounting.size import check_price
 from firmsun.readers.reading import read_file
+from firmsun.readers.units import named_unit
 from firmsun.readers.words import price_side
 from firmsun.settings.reading import ReadSettings, beside_meters
 
@@ -16,6 +28,7 @@ from firmsun.settings.reading import ReadSettings, beside_meters
 _LEAST_MEAN = 2
 # Avoided emissions are negative now and then; more often, and the sign is the other way round.
 _MOST_NEGATIVE_SHARE = 0.05
+_DEAREST_TARIFF = 60  # a home's mean price of import, in cents per kWh
 _SUNDAY = 6
 _UNITS = {"price": ("per MWh", "price (USD/kWh)"), "carbon": ("g per kWh", "carbon (kg/kWh)")}
 
@@ -27,7 +40,22 @@ def read_hourly(
     side: Literal["import", "export"] = "import",
 ) -> Series:
     """The file's one series, or that named for a `side`, per kWh. Its notes hold every repair."""
-    found = read_file(path, beside_meters(reading), quantity=quantity)
+    try:
+        return _read_hourly(path, quantity, reading, side)
+    except InputError as error:
+        raise InputError(rewritten(message(error), _unit_in_header)) from None
+
+
+def _read_hourly(
+    path: Path,
+    quantity: Literal["price", "carbon"],
+    reading: ReadSettings,
+    side: Literal["import", "export"],
+) -> Series:
+    settings = beside_meters(reading)
+    if reading.unit and named_unit(reading.unit).of == quantity:  # so it cannot be the meters'
+        settings = settings.model_copy(update={"unit": reading.unit})
+    found = read_file(path, settings, quantity=quantity)
     held, repairs = (
         [series for series in found.series if series.quantity == quantity],
         list(found.repairs),
@@ -37,6 +65,9 @@ def read_hourly(
         repairs.append(Note("price_column_chosen", name=named[0].id, side=side))
     if len(held) != 1:
         raise InputError(Note("not_one_series", place=path, count=len(held), quantity=quantity))
+    if quantity == "price" and side == "import" and _may_be_retail(held[0]):
+        with located(path):
+            check_price(held[0], held[0].id, _DEAREST_TARIFF)
     series = _with_repeated_hour(held[0], repairs)
     is_gap = ~np.isfinite(series.values)
 
@@ -57,6 +88,11 @@ def read_hourly(
     return replace(series, values=series.values * (1e-3 if quantity == "price" else 1), notes=notes)
 
 
+def _may_be_retail(series: Series) -> bool:
+    """Whether prices keep within a tariff's in cents, as a market's per MWh do not for long."""
+    return bool(np.nanmin(series.values) > 0 and np.nanmax(series.values) < 100)
+
+
 def _with_repeated_hour(series: Series, repairs: list[str]) -> Series:
     """Publishers often leave out the hour that the clocks repeat. It takes the hour before it."""
     values, per_hour = series.values.copy(), max(1, 60 // series.step_minutes)
@@ -73,6 +109,8 @@ def _with_repeated_hour(series: Series, repairs: list[str]) -> Series:
 
 def _unit_in_header(part: object) -> object:
     """The setting for a unit is the meters'."""
+    if isinstance(part, Note) and part.code == "with_unit":
+        return Note("with_header", unit=part.data["value"])
     return Note("name_unit_in_header") if part == Note("give_unit") else part
 
 

@@ -10,6 +10,7 @@ from firmsun.readers import advice, limits
 from firmsun.readers.channels import Channel, Meaning
 from firmsun.readers.layouts.roles import Role
 from firmsun.readers.regular import Steps, written
+from firmsun.readers.units import unit_name
 
 _FALLS = 0.2  # for each rise, restarts aside. Readings of intervals fall as often as they rise.
 _MOST_KW = 50  # more than a home's connection carries
@@ -114,11 +115,15 @@ def _running_or_not(channels: Sequence[Channel], verdicts: dict[Channel, _Verdic
     unclear = [channel.meaning for channel in channels if verdicts[channel] == "unclear"]
 
     def roles(running: bool) -> dict[str, Role]:
-        """Only the reading of the doubtful is said, but all have to be named."""
+        """Only the reading of the doubtful is new, but all have to be named as they were."""
         return {
             name: Role(
                 channel.meaning.quantity or "value" if channel.meaning.stated else "value",
-                running=running if verdicts[channel] == "unclear" else None,
+                unit_name(channel.meaning.unit)
+                if channel.meaning.chosen and channel.meaning.trusted
+                else "",
+                running if verdicts[channel] == "unclear" else channel.meaning.running,
+                channel.meaning.reversed,
             )
             for channel in channels
             for name in (channel.meaning.name, *channel.meaning.others)

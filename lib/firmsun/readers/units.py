@@ -8,7 +8,10 @@ from typing import Literal, NamedTuple
 from firmsun.model import Floats, InputError, Note
 
 _PREFIX = {"": 1e-3, "k": 1.0, "kilo": 1.0, "m": 1e3, "mega": 1e3, "g": 1e6}
-_CENTS = "cents?|cts?|c|p|pence|¢|ore|øre|öre|snt|gr|rp"
+_CENTS = (
+    r"(?:euro?)?cents?|centimes?|c[eé]ntimos?|centesimi|c ?[€$]|cts?\.?|c|p|pence|¢|ore|øre|öre"
+    r"|snt|sentti[aä]?|senti|gr|rp\.?|rappen"
+)
 _MONEY = f"[$€£¥]|usd|eur|euros?|gbp|aud|nzd|cad|chf|sek|nok|dkk|pln|czk|huf|kr|{_CENTS}"
 _GRAMS = {"g": 1.0, "kg": 1e3, "t": 1e6, "lb": 453.59237, "lbs": 453.59237}
 _SPEEDS = {"km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
@@ -84,6 +87,11 @@ def has_other_unit(text: str) -> bool:
 
 def has_currency(text: str) -> bool:
     return bool(re.search(rf"(?<![a-z])({_MONEY.replace('|c|p|', '|')})(?![a-z])", text.lower()))
+
+
+def has_cents(text: str) -> bool:
+    """Whether a header names the hundredth of a currency, as `Price (øre)` does."""
+    return bool(re.search(rf"(?:[(\[_]|\bin )(?:{_CENTS})(?:$|[)\],])", text.lower()))
 
 
 def unit_name(unit: Unit | None) -> str:

@@ -1,6 +1,6 @@
 """One home's columns as series, each of which ends up used or explained."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count as count_from
@@ -12,7 +12,7 @@ from firmsun.model import MINUTES_PER_DAY, Note, Series, noted
 from firmsun.readers import advice
 from firmsun.readers.channels import Meaning
 from firmsun.readers.layouts.roles import IGNORE, Role
-from firmsun.readers.units import unit_name
+from firmsun.readers.units import Unit, unit_name
 from firmsun.readers.words import Measured
 
 CONSUMED: tuple[Measured, ...] = ("load", "import", "net")
@@ -26,13 +26,15 @@ _BOTH_WAYS = 0.05
 class Entry:
     """`series` is in kW; without a unit, as if from kWh. `why` explains one that is not used.
 
-    One that `is_sum` has been found to be the sum of others.
+    One that `is_sum` has been found to be the sum of others. `in_unit` reads its rows again in
+    another unit, so that advice can say just what that gives.
     """
 
     meaning: Meaning
     series: Series
     running: bool
     quantity: Measured | None
+    in_unit: Callable[[Unit], Series]
     why: str | None = None
     is_sum: bool = False
 
@@ -87,8 +89,14 @@ class Entry:
         return Role(kind, unit, self.running or self.meaning.running, self.meaning.reversed)
 
     def stated(self, quantity: str | None = None) -> Role:
-        """The role that reads it as a quantity, with a unit only if the file gives it none."""
-        return self.role(quantity, None if self.meaning.stranger else "")
+        """The role that reads it as a quantity, with a unit only if the file may not give it."""
+        given = self.meaning.chosen and self.meaning.trusted
+        return self.role(quantity, None if self.meaning.stranger or given else "")
+
+    def with_unit(self, unit: str) -> Role:
+        """The role that changes only its unit. A "load" that is not stated may yet be import."""
+        is_open = self.quantity in (None, "load") and not self.meaning.stated
+        return self.role("value" if is_open else None, unit)
 
 
 Changes = dict[Entry, Role | None]

@@ -103,9 +103,11 @@ def _unstated_type(blocks: list[Resource], settings: ReadSettings) -> dict[str, 
         return {"uom": fields.get("unitOfMeasure", "")}
     unit = find_unit(fields.get("unitOfMeasure", "")) or find_unit(settings.unit or "")
     if not (unit and unit.of == "power" and unit.energy):
+        # The format counts in whole Wh, so fractions suggest kWh.
+        whole = not any("." in row[-1].rstrip("0.") for row in blocks[0].readings)
         readings = (
             advice.reading(Note("is_in", unit=name), Note("with_unit", value=name))
-            for name in ("kWh", "Wh")
+            for name in (("Wh", "kWh") if whole else ("kWh", "Wh"))
         )
         raise advice.asked(Note("no_reading_type"), *readings)
     power = str(round(np.log10(unit.scale)) + 3)
