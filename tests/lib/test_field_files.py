@@ -211,6 +211,7 @@ WEEKDAYS = {  # from Monday
     "Polish": "pon.\u00a0|wt.\u00a0|śr.\u00a0|czw.\u00a0|pt.\u00a0|sob.\u00a0|niedz.\u00a0",
     "Greek": "Δευ |Τρί |Τετ |Πέμ |Παρ |Σάβ |Κυριακή ",
     "Japanese": "(月)|(火)|(水)|(木)|(金)|(土)|(日)",
+    "Chinese": "周一|周二|周三|周四|周五|周六|周日",
     "initials": "M |T |W |T |F |S |S ",
 }
 WEEK = pd.date_range("2024-02-13", periods=24 * 9, freq="h")
@@ -234,7 +235,7 @@ def test_a_weekday_before_the_date(read, language, header, time):
 
 def test_other_words_before_dates_are_not_weekdays(read):
     rows = with_weekdays("Finnish")
-    title = ["Name;Smith", "From 13.02.2024", "Until 21.02.2024", "Xyz;kWh"]
+    title = ["Name;Smith", "From 13.02.2024;1", "Until 20.02.2024;2", "Xyz;kWh"]
     found = read("\n".join([*title, *rows, "Total 21.02.2024;250"]))
     assert_holds(kw(found), {"load": NUMBERS[: len(WEEK)]})
     asked = refusal(read, "\n".join(["Xyz;kWh", *rows, "Yhteensä 21.02.2024;250"]))
@@ -279,6 +280,7 @@ RANGES = {
     "after a weekday": ("Xyz", "{t:%a %d.%m.%Y} {a}-{b}"),
     "spaced": ("Date;Hours", "{t:%d-%m-%Y};{a:02d}\u00a0-\u00a0{wrapped:02d}"),
     "under an unknown word": ("Date;Xyz", "{t:%d.%m.%Y};{a}-{b}"),
+    "with dots": ("Date;Xyz", "{t:%d.%m.%Y};kl. {a:02d}.00-{b:02d}.00"),
     "with a word": ("Datum;Zeit", "{t:%d.%m.%Y};{a}\u2013{b} Uhr"),
     "by the clock at its end": ("Date;Period", "{t:%d.%m.%Y};{a:02d}-{clock:02d}"),
     "to 24:00": ("Date;Xyz", "{t:%d.%m.%Y};{a:02d}:00-{b:02d}:00"),

@@ -29,11 +29,18 @@ def check_units(entries: Sequence[Entry]) -> None:
         return
     entry = max(named, key=lambda e: (not (e.running or e.is_idle), _level(e.series)))
     readings = [_all_in_unit(entry, unit, named, entries) for unit in _fitting_units(entry)]
-    if not any(e.quantity or e.running or e.meaning.form != "plain" for e in entries):
+    is_flow = _is_named_power(entry) or any(
+        e.quantity or e.running or e.meaning.form != "plain" for e in entries
+    )
+    if not is_flow:
         prices = entry.in_unit(named_unit(_PER_MWH))
         readings += _as_prices(prices, _price_units(_level(prices), DOUBTFUL_PRICE))
         readings += [_in_unit(Note("is_irradiance"), "W/m2")] if entry.is_sunny else []
     raise advice.asked(Note("power_or_energy", name=entry.name), *readings)
+
+
+def _is_named_power(entry: Entry) -> bool:
+    return bool(words.POWER.search(words.fold(entry.name)))
 
 
 def _fitting_units(entry: Entry) -> list[str]:
@@ -47,7 +54,7 @@ def _fitting_units(entry: Entry) -> list[str]:
         if LEAST_KW <= sizes[name] <= MOST_OFFERED_KW
         and np.nanquantile(np.abs(read[name].values), 0.99) <= MOST_KW
     ]
-    is_power = bool(words.POWER.search(words.fold(entry.name))) or entry.series.step_minutes < 5
+    is_power = _is_named_power(entry) or entry.series.step_minutes < 5
 
     def rank(name: str) -> tuple[bool, bool, float]:
         unusual = not HOME_KW[0] <= sizes[name] <= HOME_KW[1]

@@ -33,8 +33,8 @@ _MONTHS = (
 )
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\d\s,./-]*\.?"
 # Any few words may be a weekday, in some language. `_check_weekdays` holds them against the dates.
-_SPACE, _WORD = "[\\s\u00a0\u202f]", '[^\\d\\s\u00a0\u202f:;="]{1,20}'
-_WEEKDAY = rf"(?:(?:{_WORD}{_SPACE}+){{1,3}}|{_WORD}[.,)])"
+_SPACE, _WORD = "[\\s\u00a0\u202f]", '[^\\d\\s\u00a0\u202f;="]{1,20}'
+_WEEKDAY = rf"(?:(?:{_WORD}{_SPACE}+){{1,3}}|{_WORD}(?:[.,)]|[^\x00-\x7f]))"
 _DATE = (
     r"\d{4}[-/.]\s?\d\d?[-/.]\s?\d\d?\.?|\d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d{4}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th|er|\.)?[-/ ]?(?:de )?{_MONTH}[-/, ]*(?:de )?(?:\d{{4}}|\d\d)"

@@ -20,7 +20,7 @@ _TIMED = re.compile(rf"(?i)\D*?({_CLOCK})(?:\s*(?:-|\u2013|to|bis)\s*({_CLOCK}))
 _NUMBERED = re.compile(r"(\D*?)(\d{1,3})(\D*)")
 _SLOT = r"^\s*[^\d\s.,+-]{0,8} ?(?P<number>\d{1,3})(?:\.0)?[^\d\s.,]{0,3}\s*$"
 # The hour that the clock repeats may be marked, as in 2A-2B or 02-03*.
-_HOUR = r"(?P<{}>\d\d?)(?: ?(?:h|uhr|uur|時|时|시)|[ab*])?"
+_HOUR = r"(?P<{}>\d\d?)(?:\.?00)?(?: ?(?:h|uhr|uur|時|时|시)|[ab*])?"
 _UNTIL = "[-\u2013\u2014~\u301c]|to|bis|à"
 HOUR_RANGE = rf"{_HOUR.format('start')}\s*(?:{_UNTIL})\s*{_HOUR.format('end')}"
 _NOT_A_PERIOD = re.compile(r"(?i)home|house|site|meter|cust|build|unit|id|node|cons|prod")
@@ -68,7 +68,7 @@ def across_days(days: Stamps, headers: Sequence[str]) -> Stamps:
 
 def are_hour_ranges(cells: Iterable[str]) -> bool:
     """Whether cells are like `00 - 01`. Unlike `13-05` for 13:05, ranges are of one length."""
-    found = [re.fullmatch(HOUR_RANGE, cell, re.IGNORECASE) for cell in set(cells)]
+    found = [re.fullmatch(rf"(?i)\D{{0,7}}{HOUR_RANGE}\)?", cell) for cell in set(cells)]
     hours = np.array([(int(part["start"]), int(part["end"])) for part in found if part])
     if 2 * len(hours) <= len(found) or hours.max() > 25:
         return False

@@ -168,6 +168,10 @@ class Sections:
         found = _anchor(row, next(following, row), header, self.is_time)
         if found is None or not re.match(found[1], _text(block[found[0]], index)):
             return False
+        if found[1] == DATED and any(
+            _time_in(below) is None and _is_header(below, found[0]) for below in following
+        ):
+            return False  # lines of a title, such as `From 1.6.2022` and `To 7.6.2022`
         if (old := self.heading) is None:
             unnamed = Header(tuple(above), ("",) * len(row))
             self.heading = Heading(*(header if len(names) > 1 else unnamed), *found)
@@ -229,8 +233,7 @@ def is_total(row: Row) -> bool:
 
 def _is_like(upper: Row, row: Row) -> bool:
     """Whether a row is data as the one below it is: a time over its time, and no names."""
-    times = (i for i, cell in enumerate(row) if re.match(DATED, cell) or re.match(_EPOCH, cell))
-    if (anchor := next(times, None)) is None or len(upper) < 2:
+    if (anchor := _time_in(row)) is None or len(upper) < 2:
         return False
     time = cell_at(upper, anchor)
     timed = re.match(PLAINLY_DATED, time) or len(re.findall(r"\d", time)) >= _DIGITS_OF_A_TIME
@@ -243,7 +246,7 @@ def _is_like(upper: Row, row: Row) -> bool:
         return False
     numbered = any(map(is_number, upper[:anchor] + upper[anchor + 1 :]))
     if timed:
-        return numbered or all(map(is_blank, unlike)) or bool(re.match(PLAINLY_DATED, time))
+        return numbered or all(map(is_blank, unlike)) or len(time) == len(row[anchor])
     # Without a time, only its decimals tell a row of readings from a header of ids or slots.
     return not (unlike or re.search(r"[^\W\d]", time)) and any(
         re.fullmatch(r"-?0[.,]\d+", cell) for cell in upper
@@ -252,9 +255,12 @@ def _is_like(upper: Row, row: Row) -> bool:
 
 def _is_passed_over(below: Row, row: Row) -> bool:
     """Whether a row under the first of a table is one that the table can do without."""
-    if is_total(below):
-        return True
-    return _is_like(below, row) and not any(re.match(DATED, cell) for cell in below)
+    return is_total(below) or (_time_in(below) is None and _is_like(below, row))
+
+
+def _time_in(row: Row) -> int | None:
+    times = (i for i, cell in enumerate(row) if re.match(DATED, cell) or re.match(_EPOCH, cell))
+    return next(times, None)
 
 
 def _remarks(column: pa.Array) -> list[int]:

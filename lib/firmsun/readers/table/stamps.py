@@ -22,7 +22,7 @@ _LONG_RANGE = r"^(?P<start>\d.{9,})[-/](?P<end>\d{4}-\d\d-\d\d[T ].*)$"
 # With any word for "o'clock" between the date and the hours, as in `2022-06-04 Kl. 00-01`.
 _HOURS = (
     r"(?i)^(?:(?P<date>.*\d[.日일]?)[\s,T_]+)?(?:[^\d\s]{1,6} ?)?"
-    rf"(?P<range>{periods.HOUR_RANGE})$"
+    rf"(?P<range>{periods.HOUR_RANGE})\)?$"
 )
 
 

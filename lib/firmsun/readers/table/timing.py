@@ -10,6 +10,7 @@ from firmsun.readers import words
 from firmsun.readers.channels import Mark
 from firmsun.readers.table import dates, periods
 from firmsun.readers.table.grids import Block, as_text
+from firmsun.readers.units import find_unit
 from firmsun.readers.zones import find_zone
 
 _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
@@ -136,7 +137,7 @@ def _slot_column(
     for index, name in names.items():
         folded = words.fold(name)
         is_id = any(said.search(folded) for said in (*words.IDS, words.CHANNEL))
-        if is_id or words.has_unit_or_quantity(name) or not periods.may_be_slots(sample[index]):
+        if is_id or find_unit(name) or not periods.may_be_slots(sample[index]):
             continue
         if periods.are_slots(as_text(block[index]), [as_text(block[day]) for day in days]):
             return index
@@ -153,11 +154,11 @@ def _kind(name: str, cells: tuple[str, ...], is_anchor: bool, clocked: bool) -> 
 
     if words.DURATION.search(folded):
         return "duration"
+    if not clocked and periods.are_hour_ranges(cells):
+        return "clock"
     may_have_weekday = is_anchor or words.is_time(name) or _side(name)
     if most(dates.DATED if may_have_weekday else dates.PLAINLY_DATED) and not most("1899|1900"):
         return "date"
-    if not clocked and periods.are_hour_ranges(cells):
-        return "clock"
     for part, named in words.PARTS_OF_TIME.items():
         if named.search(folded) and most(_PARTS.get(part, r"\d{1,4}(\.0)?$")):
             return part
