@@ -243,7 +243,9 @@ def test_other_words_before_dates_are_not_weekdays(read):
 
 
 @pytest.mark.parametrize("header", ["time,kWh\n", "Xyz,kWh\n", ""])
-@pytest.mark.parametrize("first", ["x2024-02-12 23:00,0.5", "l2.02.2024 23:00,0.5", "?,0.5"])
+@pytest.mark.parametrize(
+    "first", ["x2024-02-12 23:00,0.5", "l2.02.2024 23:00,0.5", "?,0.5", "Xyz,1.5"]
+)
 def test_a_flawed_first_row_is_reported_and_is_no_header(read, header, first):
     found = read(f"{header}{first}\n{table('', LOAD)}", **({} if header else {"unit": "kWh"}))
     assert_holds(kw(found), {"load": LOAD})
@@ -383,6 +385,8 @@ def test_a_tariff_is_cured_by_its_header_whatever_the_meters_unit(prices, cents)
     np.testing.assert_allclose(given.values, cents / 100)
 
 
-@pytest.mark.parametrize("unit", ["c€/kWh", "ct./kWh", "Rp./kWh", "eurocent/kWh", "senttiä/kWh"])
+@pytest.mark.parametrize(
+    "unit", ["c€/kWh", "ct./kWh", "Rp./kWh", "eurocent/kWh", "senttiä/kWh", "Ct/K Wh"]
+)
 def test_spellings_of_cents(prices, unit):
     np.testing.assert_allclose(read_prices(prices(f"Price ({unit})", PRICE)).real_time, 10 * PRICE)

@@ -21,6 +21,7 @@ _HOUR = r"[ -]?(?:hours?|stunden?|heures?|hrs?|hs?)"
 _SPELT = {
     r"(?:watts?|vatios?)(?:[ -]?(?:horas?|or[ae]|uur|uren|timm?(?:e|er|ar)))\b": "wh",
     r"vatios?\b": "w",
+    r"\b([km]) wh\b": r"\1wh",
     rf"\bkilo[ -]?w(?:atts?)?(?:{_HOUR})\b": "kwh",
     rf"\bmega[ -]?w(?:atts?)?(?:{_HOUR})\b": "mwh",
     r"\b(?:square|sq\.?) ?m(?:et(?:er|re)s?)?\b|\bquadratmeter\b": "m2",

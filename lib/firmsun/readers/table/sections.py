@@ -248,9 +248,8 @@ def _is_like(upper: Row, row: Row) -> bool:
     if timed:
         return numbered or all(map(is_blank, unlike)) or len(time) == len(row[anchor])
     # Without a time, only its decimals tell a row of readings from a header of ids or slots.
-    return not (unlike or re.search(r"[^\W\d]", time)) and any(
-        re.fullmatch(r"-?0[.,]\d+", cell) for cell in upper
-    )
+    fractions = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in upper)
+    return fractions and len(upper) == len(row) and not (unlike or words.is_time(time))
 
 
 def _is_passed_over(below: Row, row: Row) -> bool:
