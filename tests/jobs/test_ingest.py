@@ -140,7 +140,7 @@ def test_a_manifest_and_its_files_may_be_on_s3(ingest, manifest, fleet, tmp_path
         ("home,file,tlit\na,a.csv,9\n", "unknown column tlit"),
         ("home,file,tilt\na,a.csv,9\na,b.csv,10\n", "row 3: tilt differs"),
         ("home,file\na,\n", "row 2: needs a home and a file"),
-        ("home,file\n", "lists no home"),
+        ("home,file\n", "has no rows below its header"),
     ],
 )
 def test_a_faulty_manifest_names_the_row(ingest, tmp_path, content, said):

@@ -85,7 +85,7 @@ def table_cells(
     rows = text_rows(small_text(path))
     heads = (n for n, row in enumerate(rows[:_MAX_TITLE_ROWS]) if {*needed} <= {*names_of(row)})
     if (head := next(heads, None)) is None:
-        raise InputError(Note("no_header", needed=", ".join(needed)))
+        raise InputError(Note("no_header", needed=", ".join(needed), last=needed[-1]))
     names = names_of(rows[head])
     for name in filter(None, names):
         if names.count(name) > 1 or name not in (known or names):
