@@ -8,6 +8,7 @@ from typing import Self
 from firmsun.model import InputError, Note
 from firmsun.readers.layouts.layout import TABLE, Layout, provider_of, read_layout
 from firmsun.readers.layouts.roles import KINDS, TIMES, VALUES, Role, key
+from firmsun.readers.record_words import is_for_records
 from firmsun.settings.reading import Conventions, FileSettings
 
 
@@ -23,6 +24,8 @@ class Choices:
 
     @classmethod
     def of_settings(cls, settings: FileSettings) -> Self:
+        own = tuple(option for option in settings.column if not is_for_records(option))
+        settings = settings.model_copy(update={"column": own})
         named = dict(map(_option, settings.column))
         return cls(settings, named, read_layout(settings.layout) if settings.layout else None)
 
