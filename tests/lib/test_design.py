@@ -269,7 +269,7 @@ def test_a_table_of_products_is_read_as_spreadsheets_save_it(tmp_path):
     ("rows", "said"),
     [
         ("kind,name,kw\npanel,a,1", "needs a header row with the columns kind, name, kw, cost"),
-        ("kind,name,kw,cost,colour\npanel,a,1,1,red", "'colour' is unknown"),
+        ("kind,name,kw,cost,max_cont\npanel,a,1,1,9", "max_cont, which looks like max_count"),
         ("kind,name,kw,cost\npanel,a,400,300", "row 2: a panel of 400 kW"),
         ("kind,name,kw,cost\nbattery,a,5,300", "row 2: a battery needs its kwh"),
         ('kind,name,kw,cost\npanel,a,0.4,"1,250"', "row 2: cost: 1,250 may be a thousand times"),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from firmsun.design.choosing import Chooser
@@ -21,7 +22,13 @@ from firmsun_jobs.design.tariffs import (
     tariff_identity,
 )
 from firmsun_jobs.ingest.plan import marked_reading
-from firmsun_jobs.ingest.side_files import LoadFile, load_file, required_load
+from firmsun_jobs.ingest.side_files import (
+    LoadFile,
+    announce_notes,
+    load_file,
+    options_mark,
+    required_load,
+)
 from firmsun_jobs.ingest.traces import stored_reading
 from firmsun_jobs.job import Meters
 from firmsun_jobs.runtime.inputs import local_file
@@ -80,7 +87,9 @@ def read_question(
     products: Sequence[Product] = ()
     if files.equipment:
         with local_file(files.equipment) as path:
-            products = read_equipment(path)
+            products = read_equipment(path, reading, notes := list[str]())
+            mark = options_mark(partial(read_equipment, path), reading)
+        announce_notes(files.equipment, notes)
     critical = load_file(files.critical_load, reading) if files.critical_load else None
     record = {
         **recorded(settings),
@@ -90,6 +99,8 @@ def read_question(
         "timezone": reading.timezone,
         "tariff_currency": tariffs.currency,
     }
+    if files.equipment:
+        record["equipment"] += mark
     if not tariffs.by_address:
         tariffs = replace(tariffs, by_address={"": Tariff()})
     is_charging_open = "ev_charging" not in meters.site.model_fields_set

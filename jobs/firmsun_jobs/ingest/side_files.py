@@ -1,16 +1,19 @@
 """Files beside the fleet's that name homes. A task carries an address; a worker reads it once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from firmsun.model import InputError, Note, Series, located
+from firmsun.model import InputError, Note, Series, located, placed
 from firmsun.readers.containers import home_of
 from firmsun.readers.loads import read_loads
 from firmsun.settings.reading import ReadSettings
-from firmsun_jobs.runtime.inputs import fingerprint, list_inputs, local_file
+from firmsun_cluster.engine import announce
+from firmsun_jobs.runtime.inputs import digest_of, fingerprint, list_inputs, local_file
+from firmsun_jobs.runtime.spelling import words
 
 Content = TypeVar("Content")
 
@@ -42,6 +45,21 @@ def side_file(
 def _content(file: SideFile[Any]) -> Any:
     with local_file(file.address) as path:
         return file.read(path, file.reading)
+
+
+def options_mark(read: Callable[[ReadSettings], object], reading: ReadSettings) -> str:
+    """What a table's digest gains if the options change what is read from it, and else nothing."""
+    options = ReadSettings(**reading.only({"encoding", "decimal", "column"}))
+    with suppress(InputError):
+        if options == ReadSettings() or read(ReadSettings()) == read(options):
+            return ""
+    return "#" + digest_of([options.model_dump_json().encode()])
+
+
+def announce_notes(name: str, notes: Iterable[str]) -> None:
+    """What was assumed of a table that is the whole fleet's, and so of no one home."""
+    for note in notes:
+        announce(words(placed(name, note)))
 
 
 LoadFile = SideFile[dict[str, Series]]

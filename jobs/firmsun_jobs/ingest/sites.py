@@ -2,9 +2,8 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from pathlib import Path
 from typing import Any
 
 from firmsun.model import (
@@ -67,7 +66,7 @@ class SiteFiles:
 
     settings: SiteSettings
     reading: ReadSettings
-    roofs: SideFile[dict[str, list[Face]]] | None
+    roofs: SideFile[tuple[dict[str, list[Face]], list[str]]] | None
     ev: SideFile[tuple[dict[str, Sessions], list[str]]] | None
     added_load: LoadFile | None
     weathers: Mapping[str, ReadSettings]
@@ -85,12 +84,13 @@ def read_site(
         return None
     settings = follow_store(settings, made_with(run.store, SITES), without=(*_FILES, "ev_pattern"))
     reading = absolute(stored_reading(run, reading))
-    roofs = side_file(_faces, settings.roofs, reading) if settings.roofs else None
+    roofs = side_file(read_faces, settings.roofs, reading) if settings.roofs else None
     ev = side_file(read_sessions, settings.ev, reading) if settings.ev else None
     added = load_file(settings.added_load, reading) if settings.added_load else None
-    faces = roofs.content if roofs else {}
+    faces = roofs.content[0] if roofs else {}
     entries = manifest_entries(inputs, reading) if faces else []
-    weathers = {e.home: e.settings for e in entries if e.home in faces and e.settings != reading}
+    roofed = (entry for entry in entries if entry.home in faces or "" in faces)
+    weathers = {entry.home: entry.settings for entry in roofed if entry.settings != reading}
     yields = {
         beside(roofs.address, f.file)
         for home_faces in faces.values()
@@ -123,10 +123,10 @@ def attach_site_data(run: Run, site: SiteFiles | None, inputs: Sequence[str] = (
         return
     homes, steps = store.homes(), store.column(TRACES, "step_count")
     minutes = float((steps * store.column(TRACES, "step_minutes")).max())
-    faces, (sessions, _) = (
-        site.roofs.content if site.roofs else {},
-        site.ev.content if site.ev else ({}, []),
-    )
+    if site.ev and len(homes) == 1 and homes[0] not in site.ev.content[0]:
+        site = replace(site, ev=replace(site.ev, read=partial(read_sessions, only_home=homes[0])))
+    faces = site.roofs.content[0] if site.roofs else {}
+    sessions = site.ev.content[0] if site.ev else {}
     for file, named in ((site.roofs, faces), (site.ev, sessions)):
         if file:
             _check_named(file.address, named, homes)
@@ -170,12 +170,16 @@ def _check_no_results(store: Store) -> None:
 
 def _check_named(address: str, named: Collection[str], homes: Sequence[str]) -> None:
     """A table may serve a larger fleet, but one that names none of this is a slip."""
-    if unknown := sorted(set(named).difference(homes)):
+    if "" in named:  # rows without an id
+        if len(named) > 1:
+            raise InputError(placed(address, Note("rows_without_home")))
+        if len(homes) > 1:
+            lack = Note("needs_home_column", count=len(homes), home=homes[0])
+            raise InputError(placed(address, lack))
+    elif unknown := sorted(set(named).difference(homes)):
         some = ", ".join(unknown[:_NAMED]) + ", ..." * (len(unknown) > _NAMED)
         if len(unknown) == len(named):
-            raise InputError(
-                f"{address}: names none of the homes, but {some}; use ids like {homes[0]}"
-            )
+            raise InputError(placed(address, Note("names_no_home", some=some, home=homes[0])))
         announce(f"{address}: {len(unknown):,} of its homes are not among the inputs: {some}")
 
 
@@ -193,13 +197,11 @@ def _copy_sites(run: Run, source: Store) -> None:
     move_batches(run, "", partial(copy_batch, source, store, SITES), store.pending(SITES))
 
 
-def _faces(path: Path, _: ReadSettings) -> dict[str, list[Face]]:
-    return read_faces(path)
-
-
 def _site(site: SiteFiles, home: str, values: Values) -> Values:
-    trace, notes = stored_trace(home, values), list[str]()
-    faces = site.roofs.content.get(home, []) if site.roofs else []
+    trace = stored_trace(home, values)
+    by_home, assumed = site.roofs.content if site.roofs else ({}, [])
+    faces = by_home.get(home) or by_home.get("", [])
+    notes: list[str] = [placed("roofs", note) for note in assumed if faces]
     roofs = [_roof(site, face, trace, notes) for face in faces]
     added_kw, car = _added_kw(site, trace, notes), _car(site, trace, notes)
     # What they lack of the year is lost to the whole site.

@@ -11,10 +11,12 @@ import numpy as np
 
 from firmsun.model import Floats, InputError, Note, Trace, roof_price, with_home_limits
 from firmsun.readers.sites.tables import read_groups
+from firmsun.settings.reading import ReadSettings
 from firmsun.settings.sizing import SizingSettings
 from firmsun.sites.groups import GroupSum, Span, sharing_a_year
 from firmsun.sizing.frontiers import NO_LIMITS
 from firmsun.sizing.shares import load_weights
+from firmsun_jobs.ingest.side_files import announce_notes, options_mark
 from firmsun_jobs.ingest.stored import site_tables, stored_site, stored_step_minutes, values_at
 from firmsun_jobs.output.homes import number_or_none
 from firmsun_jobs.runtime.group_stages import GroupStage, run_groups
@@ -50,11 +52,14 @@ class Membership:
                 )
 
 
-def read_membership(name: str | None) -> Membership | None:
+def read_membership(name: str | None, reading: ReadSettings) -> Membership | None:
     if not name:
         return None
     with local_file(name) as path:
-        return Membership(name, fingerprint([name]), read_groups(path))
+        members, notes = read_groups(path, reading)
+        mark = options_mark(lambda options: read_groups(path, options)[0], reading)
+    announce_notes(name, notes)
+    return Membership(name, fingerprint([name]) + mark, members)
 
 
 @dataclass(frozen=True)

@@ -75,11 +75,13 @@ class SizeJob(FleetJob[SizingSettings, SizeInputs]):
         check_settings(request.settings)
 
     def read_inputs(self, run: "Run", request: Request[SizingSettings]) -> SizeInputs:
+        from firmsun_jobs.ingest.traces import stored_reading
         from firmsun_jobs.size.groups import read_membership
         from firmsun_jobs.size.stages import settled_sizing
 
+        settings, meters = settled_sizing(run, request.settings), request.meters
         return SizeInputs(
-            settled_sizing(run, request.settings), read_membership(request.meters.groups)
+            settings, read_membership(meters.groups, stored_reading(run, meters.reading))
         )
 
     def run_stages(self, run: "Run", inputs: SizeInputs) -> Sequence[Answer]:

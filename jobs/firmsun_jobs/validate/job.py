@@ -97,10 +97,11 @@ class ValidateJob(FleetJob[ValidateSection, ValidateInputs]):
         check_validation(_validation(request))
 
     def read_inputs(self, run: "Run", request: Request[ValidateSection]) -> ValidateInputs:
+        from firmsun_jobs.ingest.traces import stored_reading
         from firmsun_jobs.size.groups import read_membership
         from firmsun_jobs.validate.stages import settled_validation
 
-        groups = read_membership(request.meters.groups)
+        groups = read_membership(request.meters.groups, stored_reading(run, request.meters.reading))
         return ValidateInputs(settled_validation(run, _validation(request)), groups)
 
     def run_stages(self, run: "Run", inputs: ValidateInputs) -> Sequence[Answer]:

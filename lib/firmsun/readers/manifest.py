@@ -110,9 +110,7 @@ def _read(
     path: Path, form: Form, settings: ReadSettings, notes: list[str] | None
 ) -> tuple[Records, _Ids]:
     table = read_table(path, form, settings, [] if notes is None else notes)
-    if not (is_whole := form.is_record(table.cells)).all():
-        lack = Note("row_needs", what=" and a ".join(form.needed))
-        raise InputError(placed(table.place(int(is_whole.argmin())), lack))
+    table.check_filled()
     of_row, ids = coded(table.cells["home"])
     return table, _Ids(ids, of_row, _firsts(of_row))
 
@@ -181,7 +179,7 @@ def _terms(
 def _stated(table: Records, role: str, homes: _Ids, locate: Callable[[str], str]) -> _Stated:
     """Any of a home's rows may state a value, and no two may differ."""
     values: list[Any]
-    if table.form.columns[role].holds == "text":
+    if table.form.holds(role) == "text":
         (codes, cells), is_given = coded(table.cells[role]), is_filled(table.cells[role])
         values = [cell and _value(role, cell, locate) for cell in cells.to_pylist()]
         same = {value: code for code, value in enumerate(values)}

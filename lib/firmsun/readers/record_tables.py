@@ -53,6 +53,10 @@ class Form:
     max_rows: int = MAX_ROWS
     has_thousands: bool = True
 
+    def holds(self, role: str) -> str:
+        """Columns that add up have roles like `kwh` and `kwh #2`."""
+        return self.columns.get(role.partition(" #")[0], Column()).holds
+
     def ranks(self, header: str, cells: Sequence[str]) -> Iterator[tuple[str, float]]:
         """Each role that a column may have, by its header and first cells. The lowest rank wins."""
         return ranks(header, self.columns)
@@ -60,6 +64,9 @@ class Form:
     def stated(self, role: str, cells: Sequence[str]) -> str:
         """The role of a column that the user named so."""
         return role
+
+    def settle(self, header: "Header") -> None:
+        """Amend the roles, once all columns have theirs."""
 
     def is_record(self, cells: Mapping[str, pa.Array]) -> Bools:
         """Which rows are surely no total and no footer."""
@@ -85,6 +92,7 @@ class Header(NamedTuple):
     names: list[str]
     samples: list[list[str]]
     places: dict[str, int]
+    ranks: dict[str, float]
     rivals: dict[str, int]
     stated: dict[int, tuple[str, str]]  # the user's role and unit
 
@@ -117,10 +125,15 @@ class Records:
         sheet = self.sheets[max(first for first in self.sheets if first <= record)]
         return f"{sheet}, " * (len(self.sheets) > 1) + f"row {self.lines[record]}"
 
+    def check_filled(self) -> None:
+        if not (is_whole := self.form.is_record(self.cells)).all():
+            lack = Note("row_needs", what=" and a ".join(self.form.needed))
+            raise InputError(placed(self.place(int(is_whole.argmin())), lack))
+
     def numbers(self, role: str) -> Floats:
         """In the role's unit, whichever the header or a cell gives. NaN for a blank."""
         codes, cells = coded(self.cells[role])
-        holds = self.form.columns[role].holds
+        holds = self.form.holds(role)
         unit = self.stated.get(role) or split_unit(self.headers[role])[1] or self.headers[role]
         is_plain = pc.and_not(
             pc.match_substring_regex(cells, r"^-?\d+(\.\d+)?$"),
@@ -139,7 +152,7 @@ class Records:
         return values[codes]
 
     def _number(self, cell: str, role: str, unit: str) -> float:
-        text, holds = _SIGNS.sub("", cell).strip(), self.form.columns[role].holds
+        text, holds = _SIGNS.sub("", cell).strip(), self.form.holds(role)
         if is_blank(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
             return np.nan
         own = unit_in(text) if "w" in unit_in(text).lower() else ""
@@ -158,7 +171,7 @@ class Records:
             return "comma" if (marks[-1] == ",") == (marks.count(marks[-1]) == 1) else "point"
         own, usual = names[grouped[1]], self._shown_decimal or self.decimal
         in_watts = _scale(unit) < 1
-        if own == usual or self.form.columns[role].holds == "degrees":
+        if own == usual or self.form.holds(role) == "degrees":
             return own
         if usual and usual == self.decimal:
             return usual
@@ -168,7 +181,7 @@ class Records:
 
     @cached_property
     def _shown_decimal(self) -> str | None:
-        numeric = (r for r, c in self.form.columns.items() if c.holds != "text" and r in self.cells)
+        numeric = (role for role in self.cells if self.form.holds(role) != "text")
         cells = pa.chunked_array([self.cells[role] for role in numeric], pa.string())
         cells = cells.filter(pc.invert(pc.match_substring_regex(cells, _GROUPED)))
         for name, mark in (("comma", ","), ("point", r"\.")):
@@ -314,7 +327,7 @@ def _are_units(row: Sequence[str]) -> bool:
 def _header(
     names: list[str], samples: list[list[str]], form: Form, options: Mapping[str, tuple[str, str]]
 ) -> Header:
-    header, claims = Header(names, samples, {}, {}, {}), []
+    header, claims = Header(names, samples, {}, {}, {}, {}), []
     for index, (name, cells) in enumerate(zip(names, samples, strict=True)):
         if not name or is_number(name) or re.match(DATED, name):
             continue
@@ -328,13 +341,14 @@ def _header(
                 # Beside a column `home`, it is meant for the meter files.
                 own += [(role, _STATED + min((n for r, n in own if r == role), default=0))]
         claims += [(rank, index, role) for role, rank in own]
-    best: dict[str, float] = {}
+    best = header.ranks
     for rank, index, role in sorted(claims):
         is_free = index not in header.places.values()
         if role not in best and (is_free or (role == "home" and "meter" in form.columns)):
             header.places[role], best[role] = index, rank
         elif is_free and best[role] == rank and samples[index] != samples[header.places[role]]:
             header.rivals.setdefault(role, index)
+    form.settle(header)
     return header
 
 
@@ -345,6 +359,7 @@ def _keys(header: str) -> list[str]:
 def _enter(table: Records, header: Header, options: Sequence[str], notes: list[str]) -> None:
     """Take a sheet's columns, and say how."""
     named = {role: header.names[index] for role, index in header.places.items()}
+    table.form.check(header)
     for role, index in header.rivals.items():
         one, other = named[role], header.names[index]
         if key(one) == key(other):
@@ -353,13 +368,12 @@ def _enter(table: Records, header: Header, options: Sequence[str], notes: list[s
             raise InputError(
                 Note("rival_columns", one=one, other=other, role=role, key=option_name(other))
             )
-    table.form.check(header)
     for role, name in named.items():
         if key(before := table.headers.setdefault(role, name)) != key(name):
             raise InputError(Note("sheets_differ", name=name, before=before))
     table.stated |= {r: header.stated[i][1] for r, i in header.places.items() if i in header.stated}
     if taken := [
-        Note("column_as", name=name, role=role.replace("_time", "'s time"))
+        Note("column_as", name=name, role=re.sub("_(?=time|zone)", "'s ", role))
         for role, name in named.items()
         if role not in table.stated and split_unit(name)[0].replace(" ", "") != _stem(role)
     ]:
