@@ -13,6 +13,7 @@ from firmsun.model import EXISTING, InputError
 from firmsun.readers.containers import is_table
 from firmsun.readers.manifest import PATHS, Entry, is_manifest, read_manifest
 from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.ingest.side_files import announce_notes
 from firmsun_jobs.runtime.inputs import (
     beside,
     data_digest,
@@ -54,7 +55,10 @@ class Plan(NamedTuple):
 def plan_reading(inputs: Sequence[str], settings: ReadSettings, reference_sha256: str = "") -> Plan:
     settings = absolute(settings)
     files, manifests = _files_and_manifests(inputs)
-    entries = [entry for address in manifests for entry in _entries(address, settings)]
+    entries = []
+    for address in manifests:
+        entries += _entries(address, settings, notes := list[str]())
+        announce_notes(address, notes)
     for home, count in Counter(entry.home for entry in entries).items():
         if count > 1:
             raise InputError(f"home {home} is in {count} manifests; list it in one")
@@ -140,9 +144,9 @@ def _files_and_manifests(inputs: Sequence[str]) -> tuple[list[str], list[str]]:
     return [part for part in found if not found[part]], [part for part in found if found[part]]
 
 
-def _entries(address: str, settings: ReadSettings) -> list[Entry]:
+def _entries(address: str, settings: ReadSettings, notes: list[str] | None = None) -> list[Entry]:
     with local_file(address) as path:
-        return read_manifest(path, settings, partial(beside, address))
+        return read_manifest(path, settings, partial(beside, address), notes)
 
 
 def _named_files(entries: Sequence[Entry]) -> dict[str, list[str]]:

@@ -7,8 +7,10 @@ from typing import Any
 
 from firmsun.model import InputError, Trace, check_ids
 from firmsun.readers.manifest import PATHS
+from firmsun.readers.record_words import stated_role
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
+from firmsun_cluster.engine import announce
 from firmsun_jobs.ingest.plan import Plan, is_small, plan_reading, reading_record
 from firmsun_jobs.ingest.sources import read_all, read_changes, store_sources, stored_sources
 from firmsun_jobs.ingest.stored import trace_values
@@ -18,6 +20,7 @@ from firmsun_jobs.runtime.group_stages import move_batches
 from firmsun_jobs.runtime.records import differences, follow_store, is_made_with, made_with
 from firmsun_jobs.runtime.reused_rows import settled_homes
 from firmsun_jobs.runtime.run import Run
+from firmsun_jobs.runtime.spelling import say
 from firmsun_schemas import Store, StoreError
 from firmsun_schemas.copying import copy_batch, copy_table
 from firmsun_schemas.sizing import TRACES
@@ -109,9 +112,15 @@ def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> Non
     if not source.is_finished(TRACES):
         raise StoreError(f"{inputs[0]}: holds no finished traces; run `firmsun ingest` first")
     record, asked = made_with(source, TRACES), reading_record(settings)
+    for_tables = {"encoding", "decimal", "date_order"}  # of sessions, roofs and the like
+    for_tables |= {"column"} if all(map(stated_role, settings.column)) else set()
     for key in settings.model_fields_set:
         if any(differences({key: record[key]} if key in record else {}, {key: asked[key]})):
-            raise InputError(f"{inputs[0]}: was read with another {key}; give the files instead")
+            if key not in for_tables:
+                raise InputError(
+                    f"{inputs[0]}: was read with another {key}; give the files instead"
+                )
+            announce(say(f"The store's meters are read already, so `{key}` is for other files."))
     if run.reuse.retries_in_place and run.holds(TRACES, record) and _has_more(source, store):
         with other_traces(run) as anew:
             _copy_batches(anew, source, record)
