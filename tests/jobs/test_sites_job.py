@@ -316,3 +316,27 @@ def test_every_engine_gives_the_same(cli, street, engine):
         with running("-m", "firmsun_jobs", *asked, *options, stdout=subprocess.PIPE) as driver:
             there = json.loads(driver.communicate(timeout=PATIENCE_S)[0])
         assert (there["homes"], there.get("groups")) == (here["homes"], here.get("groups"))
+
+
+def test_one_home_needs_no_id_and_options_name_the_columns(cli, homes, street, tmp_path):
+    meter, store = street / f"meters/{homes[0].home}.csv", tmp_path / "s.zarr"
+    plain = f"home,arrival,departure,kwh\n{homes[0].home},2023-02-01T18:00,2023-02-02T07:00,10.5"
+    expected = cli("size", meter, "--ev", written(tmp_path, plain, "plain.csv"), *HERE).data
+    export = written(tmp_path, "a;Stay;b;c\n01/02/2023 18:00;13h;10500;x", "export.csv")
+    options = ("--ev", export, "--column", "b=kwh,Wh", "--date-order", "dmy", *HERE)
+    cli("ingest", meter, "--out", store, *HERE)
+    for source in (meter, store):
+        [found] = cli("size", source, *options).data["homes"]
+        assert found["cost"] == expected["homes"][0]["cost"]
+        assert "left out the columns 'c'" in json.dumps(found)
+    refusal = cli("size", street / "meters", *options).data["error"]
+    assert "export.csv: does not say whose each row is" in refusal
+
+
+def test_a_store_is_not_reused_for_other_columns_of_groups(cli, homes, street, tmp_path):
+    store = tmp_path / "s.zarr"
+    cli("ingest", street / f"meters/{homes[0].home}.csv", "--out", store, *HERE)
+    table = written(tmp_path, f"home,a,b\n{homes[0].home},elm,oak", "groups.csv")
+    asked = ("size", store, "--groups", table, "--out", tmp_path / "o.zarr", *HERE)
+    assert cli(*asked, "--column", "a=group").code == 0
+    assert cli(*asked, "--column", "b=group").code == 2

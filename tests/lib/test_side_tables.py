@@ -102,6 +102,7 @@ STAYS = {
     "e": pd.to_datetime(DEPARTURES),
     "kwh": KWH,
     "comma": ["10,5", "7,25", "31,125"],
+    "grouped": ["10,500", "7,250", "31,125"],
     "wh": [10500, 7250, 31125],
     "rest": [10250, 7000, 30875],
     "minutes": [775, 90, 1935],
@@ -151,6 +152,12 @@ EXPORTS = {
     "connections": (
         "Connection date,Connection time,Disconnection date,Disconnection time,kWh",
         "{s:%F},{s:%R},{e:%F},{e:%R},{kwh}",
+    ),
+    "three decimals": ("Start;Ende;Energie (kWh)", "{s};{e};{grouped}"),
+    "thousands of Wh": ("Start;End;Wh", "{s};{e};{grouped}"),
+    "a unit in words": (
+        "carConnected,carDisconnected,kiloWattHours,pricePerKwh",
+        "{s},{e},{kwh},1",
     ),
     "Dutch": ("Starttijd;Eindtijd;Verbruik (kWh);Kosten", "{s};{e};{comma};1,1"),
     "Swedish": ("Starttid;Sluttid;Laddat (kWh)", "{s};{e};{comma}"),
@@ -228,10 +235,17 @@ def test_an_export_in_doubt_is_refused_with_a_cure_that_works(written, header, r
 def test_the_options_of_meter_files_hold_for_sessions(written):
     path = written("Начало;b;Wh\n01/02/2024 18:00;2:00;10.500", "cp1251")
     given = {"encoding": "cp1251", "column": ("начало=arrival", "b=duration")}
-    with pytest.raises(InputError, match="`decimal"):
+    with pytest.raises(InputError, match="`date_order"):
         read_sessions(path, ReadSettings(**given))
     own = read_sessions(path, ReadSettings(decimal="comma", date_order="mdy", **given))[0][""]
     assert (str(own.arrivals.astype("datetime64[m]")[0]), own.kwh[0]) == ("2024-01-02T18:00", 10.5)
+
+
+@pytest.mark.parametrize("end", ["", "-", "In progress", "0001-01-01 00:00:00"])
+def test_a_session_that_is_not_over_has_no_departure(written, end):
+    path = written(export("Created,Finished,kWh", "{s},{e},{kwh}", f"2024-02-01 18:00,{end},1"))
+    departures = read_sessions(path, ReadSettings())[0][""].departures
+    assert pd.isna(departures).tolist() == [False, False, False, True]
 
 
 def test_many_users_sessions_are_not_taken_for_one_homes(written):
@@ -264,6 +278,11 @@ def test_roofs_and_groups_go_by_other_words(written):
 def test_a_near_miss_of_a_roofs_column_is_refused(written, header):
     with pytest.raises(InputError, match="unknown column"):
         read_faces(written(f"roof,max_kw,{header}\na,5,1"), ReadSettings())
+
+
+def test_an_infinite_cost_is_not_taken_for_none(written):
+    with pytest.raises(InputError, match="row 2: fixed_cost"):
+        read_faces(written("roof,max_kw,fixed_cost\na,5,inf"), ReadSettings())
 
 
 def test_products_are_brought_to_their_units(written):

@@ -65,6 +65,10 @@ class Form:
         """The role of a column that the user named so."""
         return role
 
+    def is_thousands(self, *, in_watts: bool) -> bool | None:
+        """Whether a number like `1,250` is over a thousand, if only one size is plausible."""
+        return None
+
     def settle(self, header: "Header") -> None:
         """Amend the roles, once all columns have theirs."""
 
@@ -75,7 +79,7 @@ class Form:
     def is_aside(self, row: Sequence[str]) -> bool:
         """Whether a row that is no whole record is a total or a remark, and so no slip."""
         first, *others = filter(None, row)
-        is_remark = not others and (len(first.split()) > 2 or first[0] == "#")
+        is_remark = not others and (len(first.split()) > 2 or not first[0].isalnum())
         return is_remark or bool(words.TOTAL.search(words.fold(first)))
 
     def check(self, header: "Header") -> None:
@@ -153,8 +157,10 @@ class Records:
 
     def _number(self, cell: str, role: str, unit: str) -> float:
         text, holds = _SIGNS.sub("", cell).strip(), self.form.holds(role)
-        if is_blank(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
+        if is_blank(cell):
             return np.nan
+        if re.fullmatch("(?i)[+-]?inf(inity)?", cell):
+            return float(cell)
         own = unit_in(text) if "w" in unit_in(text).lower() else ""
         fits = not own or holds == ("kwh" if "h" in own.lower() else "kw")
         reader = Numbers(self._decimal_of(text, role, own or unit), [])
@@ -173,6 +179,8 @@ class Records:
         in_watts = _scale(unit) < 1
         if own == usual or self.form.holds(role) == "degrees":
             return own
+        if (is_thousands := self.form.is_thousands(in_watts=in_watts)) is not None:
+            return names[".,".replace(grouped[1], "")] if is_thousands else own
         if usual and usual == self.decimal:
             return usual
         if not in_watts and (not self.form.has_thousands or (own == "point" and not usual)):
@@ -301,7 +309,7 @@ def _find_header(
     top: list[list[str]], form: Form, options: Sequence[str]
 ) -> tuple[int, Header] | None:
     """The count of rows before the records, and the header: the row that names most columns."""
-    stated = {said[0]: said[1:] for said in map(stated_role, options) if said}
+    stated = {key(said[0]): said[1:] for said in map(stated_role, options) if said}
     stated = {name: said for name, said in stated.items() if said[0] in (*form.columns, "ignore")}
     found = []
     for first, names in enumerate(top[:_TITLE_ROWS], 1):
@@ -317,9 +325,12 @@ def _find_header(
 
 
 def _are_units(row: Sequence[str]) -> bool:
+    """Whether a row is a header's second, as `,,kWh,$` is."""
     cells = [cell for cell in row if cell]
-    return any(map(find_unit, cells)) and all(
-        not re.search(r"\d", cell) and (words.is_only_unit(cell) or cell[0] in "[(")
+    if not cells or row[0][:1].isalnum() or any(re.search(r"\d", cell) for cell in cells):
+        return False
+    return all(
+        cell[0] in "[(" or words.is_only_unit(cell) or is_blank(_SIGNS.sub("", cell))
         for cell in cells
     )
 
@@ -382,7 +393,7 @@ def _enter(table: Records, header: Header, options: Sequence[str], notes: list[s
         notes.append(Note("columns_unknown", names=_some(unknown)))
     keys = {each for name in header.names for each in _keys(name)}
     for option, said in zip(options, map(stated_role, options), strict=True):
-        if said and said[1] in table.form.columns.keys() - {"home"} and said[0] not in keys:
+        if said and said[1] in table.form.columns.keys() - {"home"} and key(said[0]) not in keys:
             notes.append(Note("column_not_here", option=option))
 
 

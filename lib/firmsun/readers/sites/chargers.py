@@ -90,6 +90,10 @@ class Chargers(Form):
         is_time = role in ("arrival", "departure") and _mostly(cells, _is_clock)
         return f"{role}_time" if is_time else role
 
+    def is_thousands(self, *, in_watts: bool) -> bool:
+        """No car takes 10,500 kWh, and none 10.5 Wh."""
+        return in_watts
+
     def settle(self, header: Header) -> None:
         """Drop the columns that better ones make needless, and add those that were named too."""
         places = header.places
@@ -183,7 +187,7 @@ def _is_about_time(folded: str) -> bool:
 def _is_duration(header: str, cells: Sequence[str]) -> bool:
     name = words.fold(re.sub(r"[(\[].*", "", header))
     is_a_moment = _side(name)[1] in (2, 3) or _UNPLUGGED.search(name)  # as "Start charge time" is
-    if is_a_moment and not words.DURATION.search(name):
+    if find_unit(header) or (is_a_moment and not words.DURATION.search(name)):
         return False
     if words.DURATION.search(name) or _DURATION.search(name):
         return _mostly(cells, lambda cell: bool(re.match(r"(PT?)?\d", cell)))

@@ -93,7 +93,7 @@ def _times(
             _joined(cells["arrival"], cells.get("arrival_time")),
             pa.repeat("", count)
             if is_undated
-            else _joined(cells["departure"], cells.get("departure_time")),
+            else _joined(_ended(cells["departure"]), cells.get("departure_time")),
         ]
     )
     order = dates.order_named([*table.headers.values()]) or date_order
@@ -111,7 +111,7 @@ def _times(
     arrivals, departures = minutes.reshape(2, -1)
     lengths = _durations(table) if "duration" in cells else np.full(count, np.nan)
     if is_undated and "departure_time" in cells:
-        is_over = is_filled(clocks := _unless_blank(cells["departure_time"]))
+        is_over = is_filled(clocks := _ended(cells["departure_time"]))
         spans = np.full(count, np.nan)
         spans[is_over] = dates.clock_minutes(clocks.filter(is_over)) - arrivals[is_over]
         spans %= MINUTES_PER_DAY
@@ -128,19 +128,16 @@ def _times(
     return arrivals, departures, offset
 
 
-def _unless_blank(cells: pa.Array) -> pa.Array:
-    """Without marks like `-` and `n/a`, which a session that is not over has for its end."""
-    wordy = cells.filter(pc.invert(pc.match_substring_regex(cells, r"\d"))).unique().to_pylist()
-    blanks = pa.array(filter(is_blank, wordy), pa.string())
-    return pc.if_else(pc.is_in(cells, blanks), "", cells)
+def _ended(cells: pa.Array) -> pa.Array:
+    """Without `-`, `In progress` or the year 1, which stand for the end of an open session."""
+    return pc.if_else(pc.match_substring_regex(cells, r"^\D*$|^000[01]-"), "", cells)
 
 
 def _joined(days: pa.Array, clocks: pa.Array | None) -> pa.Array:
     """Dates with their times of day, and empty where either is missing."""
-    days = _unless_blank(days)
     if clocks is None:
         return days
-    is_whole = pa.array(is_filled(days) & is_filled(_unless_blank(clocks)))
+    is_whole = pa.array(is_filled(days) & is_filled(_ended(clocks)))
     parts = dates.date_text(days.filter(is_whole)), dates.clock_text(clocks.filter(is_whole))
     whole = pc.binary_join_element_wise(*parts, " ")
     return pc.replace_with_mask(pa.repeat("", len(days)), is_whole, whole)
@@ -185,7 +182,7 @@ def _unit_minutes(word: str) -> float | None:
 
 def _minutes(cell: str, unit: float | None, *, is_short: bool) -> float | None:
     """Of `13:05:00`, `1.13:05:00`, `13h 5min`, `PT13H5M`, or a number in the column's unit."""
-    if is_blank(cell):
+    if is_blank(cell) or not re.search(r"\d", cell):
         return np.nan
     text = re.sub(r"(?<=\d),(?=\d)", ".", cell.lower())
     if re.fullmatch(r"\d{1,12}(\.\d+)?", text):
