@@ -9,7 +9,6 @@ from difflib import get_close_matches
 from typing import Literal, NamedTuple
 
 from firmsun.readers import words
-from firmsun.readers.layouts.roles import KINDS, key
 from firmsun.readers.units import find_unit
 from firmsun.settings.reading import ReadSettings
 
@@ -120,18 +119,12 @@ _NO_SLIPS = re.compile(r"altitude|generator|column ?\d+")
 
 
 def stated_role(option: str) -> tuple[str, str, str] | None:
-    """The header's key, the role and any unit, of a `column` that may be meant for these tables."""
+    """The header, the role and any unit, of a `column` that may be meant for these tables."""
     name, _, said = option.rpartition("=")
     role, _, unit = said.strip().replace(",", " ").partition(" ")
     if name and role.lower() in (*_ROLES, "ignore"):
-        return key(name), role.lower(), unit.strip()
+        return name, role.lower(), unit.strip()
     return None
-
-
-def is_for_records(option: str) -> bool:
-    """Whether a `column` gives a role that no meter file has, as `Start=arrival` does."""
-    _, role, unit = stated_role(option) or ("", "ignore", "")
-    return role not in KINDS or (role == "duration" and bool(unit))
 
 
 def split_unit(header: str) -> tuple[str, str]:

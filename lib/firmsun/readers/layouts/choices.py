@@ -8,7 +8,7 @@ from typing import Self
 from firmsun.model import InputError, Note
 from firmsun.readers.layouts.layout import TABLE, Layout, provider_of, read_layout
 from firmsun.readers.layouts.roles import KINDS, TIMES, VALUES, Role, key
-from firmsun.readers.record_words import is_for_records
+from firmsun.readers.record_words import stated_role
 from firmsun.settings.reading import Conventions, FileSettings
 
 
@@ -24,7 +24,7 @@ class Choices:
 
     @classmethod
     def of_settings(cls, settings: FileSettings) -> Self:
-        own = tuple(option for option in settings.column if not is_for_records(option))
+        own = tuple(option for option in settings.column if not _is_for_records(option))
         settings = settings.model_copy(update={"column": own})
         named = dict(map(_option, settings.column))
         return cls(settings, named, read_layout(settings.layout) if settings.layout else None)
@@ -79,6 +79,12 @@ class Choices:
     @cached_property
     def _patterns(self) -> list[str]:
         return sorted((name for name in self.layout.roles if name[-1:] == "*"), key=len)[::-1]
+
+
+def _is_for_records(option: str) -> bool:
+    """Whether it gives a role that only the tables beside the meters have, as `Start=arrival`."""
+    _, role, unit = stated_role(option) or ("", "ignore", "")
+    return role not in KINDS or (role == "duration" and bool(unit))
 
 
 def _option(option: str) -> tuple[str, Role]:
