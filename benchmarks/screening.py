@@ -13,9 +13,9 @@ import numpy as np
 from benchmarks.measure import home_years, report
 from firmsun import InputError, ReadSettings
 from firmsun.model import Floats, Series, Trace
-from firmsun.readers.borrowing import as_lender, with_borrowed_sun
-from firmsun.readers.screening.load import screen_load
-from firmsun.readers.screening.pv import screen_pv
+from firmsun.screening.load import screen_load
+from firmsun.screening.pv import screen_pv
+from firmsun.solar.borrowing import as_lender, with_borrowed_sun
 
 Screen = Callable[[Series, ReadSettings], Series]
 _TRIALS: tuple[tuple[str, Screen, tuple[float, ...]], ...] = (

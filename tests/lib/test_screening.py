@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from firmsun import InputError, ReadSettings, read_trace
 from firmsun.readers import Series
-from firmsun.readers.screening.load import screen_load
-from firmsun.readers.screening.pv import screen_pv
+from firmsun.screening.load import screen_load
+from firmsun.screening.pv import screen_pv
 
 SETTINGS = ReadSettings()
 MAY, DECEMBER = 120, 340  # days of the year: the 1st and the 7th

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 
 from firmsun.model import Series
-from firmsun.readers.borrowing import as_lender
+from firmsun.solar.borrowing import as_lender
 from firmsun_jobs.ingest.stored import stored_trace
 from firmsun_jobs.runtime import staging
 from firmsun_schemas import Store

@@ -27,9 +27,9 @@ from firmsun.readers.contents import Contents
 from firmsun.readers.flows import end_to_end
 from firmsun.readers.manifest import Entry
 from firmsun.readers.reading import open_file
-from firmsun.readers.screening.load import screen_load
 from firmsun.readers.solar import for_solar, solar_series, yield_per_kw
 from firmsun.readers.traces import checked_trace
+from firmsun.screening.load import screen_load
 from firmsun.settings.reading import ReadSettings
 
 if TYPE_CHECKING:

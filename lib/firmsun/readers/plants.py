@@ -10,8 +10,8 @@ from firmsun.model import InputError, Note, Series, located, noted, typed
 from firmsun.predictability.plant import Plant, check_length
 from firmsun.readers.contents import Reading
 from firmsun.readers.reading import read_file
-from firmsun.readers.screening.days import Days, ranked, runs
-from firmsun.readers.screening.pv import screen_pv
+from firmsun.screening.days import Days, ranked, runs
+from firmsun.screening.pv import screen_pv
 from firmsun.settings.reading import ReadSettings
 
 _MAX_COPIED_SHARE = 0.2

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from firmsun.matching.slots import Side, SlotPower, sample_slots
 from firmsun.model import InputError, Note, Series, message, placed, typed
 from firmsun.readers.reading import open_file
-from firmsun.readers.screening.load import screen_load
-from firmsun.readers.screening.pv import screen_pv
+from firmsun.screening.load import screen_load
+from firmsun.screening.pv import screen_pv
 from firmsun.settings.matching import MatchSettings
 from firmsun.settings.reading import ReadSettings
 

@@ -8,9 +8,9 @@ from firmsun.model import InputError, Note, Series, located, noted, typed
 from firmsun.readers.contents import Contents
 from firmsun.readers.flows import end_to_end
 from firmsun.readers.reading import open_file
-from firmsun.readers.screening.pv import screen_pv
-from firmsun.readers.weather import modelled_yield
+from firmsun.screening.pv import screen_pv
 from firmsun.settings.reading import ReadSettings
+from firmsun.solar.modelling import modelled_yield
 
 
 @typed

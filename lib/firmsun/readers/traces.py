@@ -15,10 +15,10 @@ from firmsun.model import (
     message,
     on_calendar,
 )
-from firmsun.readers.borrowing import spanning, with_borrowed_sun
 from firmsun.readers.manifest import Entry
-from firmsun.readers.screening.clocks import in_local_time
+from firmsun.screening.clocks import in_local_time
 from firmsun.settings.reading import ReadSettings
+from firmsun.solar.borrowing import spanning, with_borrowed_sun
 
 FAR_KM = 150
 _SCREENED = {"stuck", "zero_filled", "level_jump", "dead_inverter", "derated", "lit_at_night"}

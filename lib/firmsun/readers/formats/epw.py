@@ -11,8 +11,8 @@ from firmsun.model import Note, Series
 from firmsun.readers.containers import Member
 from firmsun.readers.contents import Reading
 from firmsun.readers.formats import common
-from firmsun.readers.weather import hours_from_sun
 from firmsun.settings.reading import ReadSettings
+from firmsun.solar.modelling import hours_from_sun
 
 
 def read(member: Member, settings: ReadSettings) -> Reading | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmsun.model import DAYS_PER_YEAR, Bools, Floats, Note, Series
-from firmsun.readers.screening.days import (
+from firmsun.screening.days import (
     FILLED_HOURS,
     Days,
     bridged,
@@ -15,7 +15,7 @@ from firmsun.readers.screening.days import (
     runs,
     windows,
 )
-from firmsun.readers.screening.snow import under_snow
+from firmsun.screening.snow import under_snow
 from firmsun.settings.reading import ReadSettings
 
 # Shares are of the array's clear-day peak, unless they say per kW.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from firmsun.model import Floats, Note, Series
-from firmsun.readers.screening.days import STUCK_HOURS, Days, marked, ranked, runs
-from firmsun.readers.screening.jumps import off_level
+from firmsun.screening.days import STUCK_HOURS, Days, marked, ranked, runs
+from firmsun.screening.jumps import off_level
 from firmsun.settings.reading import ReadSettings
 
 ZERO_KW = 0.001  # less than any one appliance draws on standby

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmsun.model import Bools, Floats
-from firmsun.readers.screening.days import marked, runs
+from firmsun.screening.days import marked, runs
 
 SNOW_LATITUDE = 34  # degrees; nearer the equator it seldom lies for a day
 SNOW_HOURS = 12.5  # of daylight

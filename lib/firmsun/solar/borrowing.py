@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsun.model import Bools, Floats, InputError, Note, Series, Trace, noted, on_calendar
-from firmsun.readers.screening.days import runs
+from firmsun.screening.days import runs
 
 LEAST_LIKENESS = 0.7  # the correlation of day-to-day changes in energy, which seasons do not give
 LEAST_SHARED_DAYS = 90

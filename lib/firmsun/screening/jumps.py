@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmsun.model import Bools, Floats
-from firmsun.readers.screening.days import runs
+from firmsun.screening.days import runs
 
 WEEK = 7
 # Days either side of a step, its least factor, and the least likeness of the daily round. A

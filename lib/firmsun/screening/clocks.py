@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Note, Trace, noted
-from firmsun.readers.screening.pv import solar_noon
+from firmsun.screening.pv import solar_noon
 
 NOON_HOURS = (10.0, 14.5)  # in standard time, from the east to the west of the widest zones
 NIGHT_OVER_DAY = 1.25
