@@ -36,8 +36,8 @@ def write_wide(path: Path, homes: int, layout: str) -> Path:
 
 
 def read_every_home(path: Path) -> None:
-    for load in open_file(path, ReadSettings()).homes.values():
-        load()
+    for home in open_file(path, ReadSettings()).homes.values():
+        home.series()
 
 
 def main() -> None:

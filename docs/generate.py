@@ -49,6 +49,7 @@ that differs from a parent group's of the same name is stored with its group's n
 | Each group's attributes | By table, the `settings` that made it and its `assumptions` in words |
 | Each variable's attributes | `long_name`, and `units` where it has one |
 | `sources.json` | Which homes came from which files, for `run --update` |
+| `lake/` | A [lake's](lakes.md#how-it-is-read) rows, sorted by home, for `run --update` |
 | `*.csv`, `*.html` | Results for a spreadsheet, and the [report](report.md) |
 
 A table whose variables lead with `home` has one chunk for each batch of homes, and is padded with

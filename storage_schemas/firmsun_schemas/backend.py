@@ -24,6 +24,10 @@ class Backend(ABC):
         """An object; None if there is none."""
 
     @abstractmethod
+    def get_range(self, key: str, first: int, stop: int) -> bytes:
+        """Some bytes of an object that is there."""
+
+    @abstractmethod
     def put(self, key: str, data: bytes) -> None:
         """Create or replace an object."""
 

@@ -28,6 +28,14 @@ class LocalBackend(Backend):
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
+    def get_range(self, key: str, first: int, stop: int) -> bytes:
+        def read(path: Path) -> bytes:
+            with path.open("rb") as file:
+                file.seek(first)
+                return file.read(stop - first)
+
+        return self._afresh(read, key)
+
     def put(self, key: str, data: bytes) -> None:
         """Zarr's own store would leave the writes of a killed process among the chunks."""
         target, unfinished = self.root / key, self.root / f"{_UNFINISHED}-{uuid.uuid4().hex}"

@@ -30,6 +30,9 @@ class S3Backend(Backend):
             return bytes(self._wait(self._fs._cat_file(self._path(key))))
         return None
 
+    def get_range(self, key: str, first: int, stop: int) -> bytes:
+        return bytes(self._wait(self._fs._cat_file(self._path(key), start=first, end=stop)))
+
     def put(self, key: str, data: bytes) -> None:
         self._wait(self._fs._pipe_file(self._path(key), data))
 
@@ -53,14 +56,18 @@ class S3Backend(Backend):
         return None
 
     def children(self, prefix: str = "") -> list[str]:
-        return sorted({name.rstrip("/") for name, _ in self._list(prefix, Delimiter="/")})
+        return sorted({name.rstrip("/") for name, *_ in self._list(prefix, Delimiter="/")})
 
     def keys(self, prefix: str = "") -> list[str]:
-        return [f"{prefix}/{name}".lstrip("/") for name, _ in self._list(prefix)]
+        return [f"{prefix}/{name}".lstrip("/") for name, *_ in self._list(prefix)]
 
     def file_tags(self) -> dict[str, str]:
         """The ETag of each object directly below the address."""
-        return {name: tag for name, tag in self._list("", Delimiter="/") if tag}
+        return {name: tag for name, tag, _ in self._list("", Delimiter="/") if tag}
+
+    def objects(self) -> dict[str, tuple[str, int]]:
+        """The ETag and the size of each object at any depth below the address."""
+        return {name: (tag, size) for name, tag, size in self._list("") if not name.endswith("/")}
 
     def is_object(self) -> bool:
         """A role that is limited to `PREFIX/*` may not even ask about the bare prefix."""
@@ -83,7 +90,7 @@ class S3Backend(Backend):
         """The start of the object at the address; nothing if it is empty."""
         if not self._wait(self._fs._info(self._root))["size"]:
             return b""
-        return bytes(self._wait(self._fs._cat_file(self._root, start=0, end=count)))
+        return self.get_range("", 0, count)
 
     def get_tagged(self, key: str) -> tuple[bytes, str] | None:
         """An object and its ETag."""
@@ -130,16 +137,16 @@ class S3Backend(Backend):
             "their lock, then run the same command again to go on"
         )
 
-    def _list(self, prefix: str, **options: str) -> Iterator[tuple[str, str]]:
-        """Names below a prefix, with their ETags; a folder has none."""
+    def _list(self, prefix: str, **options: str) -> Iterator[tuple[str, str, int]]:
+        """Names below a prefix, with their ETags and sizes; a folder has neither."""
         bucket, _, start = f"{self._path(prefix)}/".partition("/")
         while True:
             page = self._wait(
                 self._fs._call_s3("list_objects_v2", Bucket=bucket, Prefix=start, **options)
             )
-            found = [(entry["Key"], entry["ETag"]) for entry in page.get("Contents", [])]
-            found += [(entry["Prefix"], "") for entry in page.get("CommonPrefixes", [])]
-            yield from ((key.removeprefix(start), tag) for key, tag in found if key != start)
+            found = [(e["Key"], e["ETag"], e["Size"]) for e in page.get("Contents", [])]
+            found += [(entry["Prefix"], "", 0) for entry in page.get("CommonPrefixes", [])]
+            yield from ((k.removeprefix(start), tag, size) for k, tag, size in found if k != start)
             if not page.get("IsTruncated"):
                 return
             options["ContinuationToken"] = page["NextContinuationToken"]

@@ -8,7 +8,6 @@ import pytest
 from firmsun import InputError, ReadSettings
 from firmsun.model import message
 from firmsun.readers import read_file
-from firmsun.readers.layouts.ledger import Ledger
 from firmsun.readers.reading import open_file
 from tests.advice import offers, together
 from tests.dialects import dialect
@@ -55,11 +54,8 @@ def outcome(folder, seed):
         if not is_right(found, known):
             return "wrong"
         settings = known.settings
-    for load in open_file(
-        path, ReadSettings(**settings), ledger=(ledger := Ledger())
-    ).homes.values():
-        load()
-    (folder / "layout.toml").write_text(ledger.as_toml())
+    description = open_file(path, ReadSettings(**settings)).description()
+    (folder / "layout.toml").write_text(description.as_toml())
     by_layout = read_file(path, ReadSettings(**known.settings, layout=folder / "layout.toml"))
     if not is_right(by_layout.series, known):
         return "wrong by its layout"

@@ -135,8 +135,11 @@ def test_every_offer_is_read_and_one_is_right(read, name):
 
 def test_no_question_or_offer_is_left_untried(read):
     source = "".join(path.read_text() for path in Path(readers.__file__).parent.rglob("*.py"))
-    before = r"(?:(?:asked|reading|offer|_in_unit|_which_\w+)\(|(?:meaning|fault) = \(?)"
+    before = r"(?:(?:asked|reading|offer|_in_unit|_which_\w+)\(|meaning = \(?)"
     codes, met = set(re.findall(rf'{before}\s*Note\(\s*"(\w+)"', source)), set()
+    codes |= set(
+        re.findall(r'fault = \(?\s*Note\(\s*"(\w+)"(?=(?:.*\n){1,12}.*(?:asked|reading)\()', source)
+    )
     for content, _ in QUESTIONS.values():
         endings(read, content, {}, met)
     assert len(codes) > 25

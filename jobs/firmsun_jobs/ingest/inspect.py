@@ -1,15 +1,20 @@
 """What a file is understood to hold."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from firmsun.model import InputError, Note, Series, message, offset_name
-from firmsun.readers.layouts.ledger import Ledger, Taken
-from firmsun.readers.reading import open_file
+from firmsun.readers.contents import Contents
+from firmsun.readers.layouts.description import Description, Taken
+from firmsun.readers.reading import describe_file, open_file
 from firmsun.settings.reading import ReadSettings
+from firmsun_jobs.ingest.lake import describe_lake, lake_at, lake_sample
 from firmsun_jobs.ingest.layouts import local_layout, write_layout
 from firmsun_jobs.output.notes import Noted, Worded, by_kind
 from firmsun_jobs.output.result import Lines, Result
@@ -26,42 +31,59 @@ _POWER = "{total_kwh:,.3f} kWh, mean {mean:,.3f} kW"
 
 def inspect_file(file: str, settings: ReadSettings, layout_to: str | None = None) -> Result:
     """A layout is written for a refused table too, since correcting it is the way out."""
-    ledger = Ledger()
+    description = Description()
     try:
-        result = _inspected(file, settings, ledger)
+        with _opened(file, settings) as (open_contents, describe):
+            try:
+                contents = open_contents()
+            except InputError:
+                description = describe()
+                raise
+            description = contents.description()
+            result = _inspected(contents, description)
     except InputError as error:
-        if not ledger.taken:
+        if not description.taken:
             raise
         if not layout_to:
             raise InputError(Note("or_by_layout", fault=error)) from None
-        write_layout(ledger, layout_to)
+        write_layout(description, layout_to)
         raise InputError(Note("layout_written", fault=error, path=layout_to)) from None
     if not layout_to:
         return result
-    write_layout(ledger, layout_to)
+    write_layout(description, layout_to)
     return replace(result, where=[f"The layout is in {layout_to}."])
 
 
-def _inspected(file: str, settings: ReadSettings, ledger: Ledger) -> Result:
+@contextmanager
+def _opened(
+    file: str, settings: ReadSettings
+) -> Iterator[tuple[Callable[[], Contents], Callable[[], Description]]]:
+    """What reads a file or the start of a lake, and what describes it if that fails."""
+    if lake := lake_at(file):
+        yield partial(lake_sample, lake, settings), partial(describe_lake, lake, settings)
+        return
+    with local_file(file) as path, local_layout(settings) as here:
+        yield partial(open_file, path, here), partial(describe_file, path, here)
+
+
+def _inspected(contents: Contents, description: Description) -> Result:
     """A home that cannot be read is listed as refused, unless no home can be."""
     records: list[dict[str, Any]] = []
     refused = []
-    with local_file(file) as path, local_layout(settings) as here:
-        contents = open_file(path, here, ledger=ledger)
-        repairs: dict[str, None] = dict.fromkeys(map(Worded.of, contents.repairs))
-        for home, load in contents.homes.items():
-            try:
-                found = load()
-            except InputError as error:
-                refused.append((home, message(error)))
-            else:
-                records += map(_record, found)
-                repairs |= {Worded.of(note): None for series in found for note in series.notes}
-        if not records:
-            raise InputError(refused[0][1])
+    repairs: dict[str, None] = dict.fromkeys(map(Worded.of, contents.repairs))
+    for home, rows in contents.homes.items():
+        try:
+            found = rows.series()
+        except InputError as error:
+            refused.append((home, message(error)))
+        else:
+            records += map(_record, found)
+            repairs |= {Worded.of(note): None for series in found for note in series.notes}
+    if not records:
+        raise InputError(refused[0][1])
     if missing := sum(record["missing"] for record in records):
         repairs[f"{missing:,} steps have no value and are gaps, which totals leave out"] = None
-    columns = list(map(_column, ledger.taken.values()))
+    columns = list(map(_column, description.taken))
     reasons = [{"id": home, "reason": words(reason)} for home, reason in refused]
     shown = [
         Lines("Columns:", [_column_line(column) for column in columns], most=12),

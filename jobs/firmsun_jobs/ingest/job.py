@@ -76,7 +76,7 @@ class IngestJob(FleetJob[Settings, None]):
 
 def inspect(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file.")
+        str, typer.Argument(metavar="FILE", help="A meter, PV, weather or price file, or a lake.")
     ],
     reading: FileSettings,
     write_layout: Annotated[

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from firmsun.model import InputError
-from firmsun.readers.layouts.ledger import Ledger
+from firmsun.readers.layouts.choices import Choices, Source
+from firmsun.readers.layouts.description import Description
 from firmsun.settings.reading import ReadSettings
 from firmsun_jobs.runtime.inputs import fingerprint, local_file
 from firmsun_jobs.runtime.records import recorded
@@ -22,6 +23,11 @@ def local_layout(settings: ReadSettings) -> Iterator[ReadSettings]:
         yield settings.model_copy(update={"layout": str(path)})
 
 
+def source_of(settings: ReadSettings) -> Source:
+    with local_layout(settings) as here:
+        return Source(Choices.of_settings(here))
+
+
 def with_layout_digest(settings: ReadSettings) -> dict[str, Any]:
     """The settings for a record, which a change to their layout's contents outdates."""
     return recorded(settings) | (
@@ -29,13 +35,13 @@ def with_layout_digest(settings: ReadSettings) -> dict[str, Any]:
     )
 
 
-def write_layout(ledger: Ledger, name: str) -> None:
+def write_layout(description: Description, name: str) -> None:
     """A file that is there already may hold the user's corrections, and is never replaced."""
-    if not ledger.taken:
+    if not description.taken:
         raise InputError(f"{name}: was not written, as a layout describes only a general table")
     try:
         with Path(name).open("x", encoding="utf-8") as file:
-            file.write(ledger.as_toml())
+            file.write(description.as_toml())
     except FileExistsError:
         raise InputError(f"{name}: is there already; remove it, or name another file") from None
     except (FileNotFoundError, NotADirectoryError, PermissionError) as error:

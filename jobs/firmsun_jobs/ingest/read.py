@@ -1,100 +1,45 @@
-"""Read a fleet's files on the workers, and park each home's row in the store."""
+"""Read a fleet: find which files or rows make each home, and have the workers read them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import count, islice
 from math import gcd
-from typing import NamedTuple
+from pathlib import PurePath
 
-from firmsun.model import InputError, Quantity, Series, message
-from firmsun.readers.advice import is_question
+from firmsun.model import InputError
 from firmsun.readers.containers import home_of
 from firmsun.readers.contents import Contents
-from firmsun.readers.homes import HomeReader, SolarError
+from firmsun.readers.lake.sorting import home_order
 from firmsun.readers.manifest import Entry
-from firmsun.readers.traces import LostSunError
+from firmsun.readers.meters import less_flow
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
-from firmsun_cluster import TaskTimeoutError, WorkerLostError
-from firmsun_jobs.ingest.layouts import local_layout
+from firmsun_cluster.engine import announce
+from firmsun_jobs.ingest.lake import lake_at, lake_sample
+from firmsun_jobs.ingest.layouts import source_of
 from firmsun_jobs.ingest.lenders import lenders_among
-from firmsun_jobs.ingest.plan import Plan, files_at, some_meter_files
-from firmsun_jobs.ingest.stored import trace_values
-from firmsun_jobs.runtime import staging
-from firmsun_jobs.runtime.inputs import local_file
-from firmsun_jobs.runtime.progress import progress
+from firmsun_jobs.ingest.parking import AnyAddressReader, Parked, Pass, Piece, park_all
+from firmsun_jobs.ingest.plan import Plan, some_meter_files
+from firmsun_jobs.ingest.shuffle import shuffle
+from firmsun_jobs.ingest.spans import check_customers, spans_of
+from firmsun_jobs.runtime.group_stages import map_groups
 from firmsun_jobs.runtime.run import Run
 from firmsun_jobs.runtime.spelling import words
-from firmsun_jobs.runtime.stages import failure_row
-from firmsun_schemas import Store
-from firmsun_schemas.table import Row
 
-_HOMES_PER_PART = 32
 _SHOWN_FAULTS = 10
 _SAMPLED_FILES = 16
 
-# A file whose homes are not yet known, or homes that share files.
-Piece = str | list[Entry]
-
-
-class Parked(NamedTuple):
-    """Where a home's row waits. `unusable` is the fault of a whole file that it needs, if any.
-
-    A home that has `lost_sun` was refused only for the days that its PV lacks.
-    """
-
-    home: str
-    part: str
-    steps: int
-    piece: int
-    unusable: str
-    lost_sun: bool = False
-
-
-class _Found(NamedTuple):
-    row: Row
-    unusable: str = ""
-    lost_sun: bool = False
-
-
-class _AnyAddress(HomeReader):
-    """Reads from `s3://` too."""
-
-    def list_files(self, address: str) -> list[str]:
-        return files_at(address)
-
-    def open_file(
-        self, address: str, settings: ReadSettings, quantity: Quantity | None
-    ) -> Contents:
-        with local_file(address) as path, local_layout(settings) as here:
-            return super().open_file(str(path), here, quantity)
-
 
 def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked]:
-    """Every home, in order. One that turns up in several files is read again from all of them."""
-    fleet: dict[str, Parked] = {}
-    spread: dict[str, list[str]] = {}
-    for part in _read(run, "file", plan.files, plan.settings, reference):
-        if (first := fleet.setdefault(part.home, part)) is not part:
-            spread.setdefault(part.home, [plan.files[first.piece]]).append(plan.files[part.piece])
-    if twice := [entry.home for entry in plan.entries if entry.home in fleet]:
-        file = plan.files[fleet[twice[0]].piece]
-        raise InputError(f"home {twice[0]} is in a manifest and in {file}; list the file there")
-    entries = [Entry(home, tuple(files), plan.settings) for home, files in spread.items()]
-    pieces = _sharing_files([*entries, *plan.entries])
-    known = {part.home: part for part in _read(run, "home", pieces, plan.settings, reference)}
-    fleet |= {entry.home: known[entry.home] for entry in (*entries, *plan.entries)}
-    listed = {entry.home: entry for entry in (*entries, *plan.entries)}
-    if needy := [
-        listed.get(home) or Entry(home, (plan.files[part.piece],), plan.settings)
-        for home, part in fleet.items()
-        if part.lost_sun
-    ]:
+    """Every home, in order."""
+    a_pass = partial(Pass, run.store, settings=plan.settings, reference=reference)
+    fleet, pieces_of = (_read_lake if plan.lake else _read_files)(run, plan, a_pass)
+    if needy := [home for home, part in fleet.items() if part.lost_sun]:
         sound = {home: part.part for home, part in fleet.items() if part.steps}
         if lenders := lenders_among(run.store, sound):
-            again = _read(run, "sun", _sharing_files(needy), plan.settings, reference, lenders)
+            again = park_all(run, a_pass("sun", lenders=lenders), pieces_of(needy))
             fleet |= {part.home: part for part in again}
     if all(part.unusable for part in fleet.values()):
         faults = sorted({part.unusable for part in fleet.values()})
@@ -102,16 +47,134 @@ def read_fleet(run: Run, plan: Plan, reference: Reference | None) -> list[Parked
     return list(fleet.values())
 
 
+# The homes by their ids, and what gives the pieces in which to read some of them again.
+_Fleet = tuple[dict[str, Parked], Callable[[Sequence[str]], Sequence[Piece]]]
+
+
+def _read_files(run: Run, plan: Plan, a_pass: Callable[[str], Pass]) -> _Fleet:
+    """A home that turns up in several files is read again from all of them."""
+    if plan.customers:
+        plan = plan._replace(files=[], entries=_with_files(run, plan))
+    fleet: dict[str, Parked] = {}
+    files = defaultdict[str, list[str]](list)
+    for part in park_all(run, a_pass("file"), plan.files):
+        fleet.setdefault(part.home, part)
+        files[part.home].append(plan.files[part.piece])
+    if twice := [entry.home for entry in plan.entries if entry.home in fleet]:
+        file = files[twice[0]][0]
+        raise InputError(f"home {twice[0]} is in a manifest and in {file}; list the file there")
+    entries = {home: Entry(home, tuple(own), plan.settings) for home, own in files.items()}
+    known = [*(entry for entry in entries.values() if len(entry.files) > 1), *plan.entries]
+    again = {part.home: part for part in park_all(run, a_pass("home"), _sharing_files(known))}
+    fleet |= {entry.home: again[entry.home] for entry in known}
+    entries |= {entry.home: entry for entry in known}
+    pairs = _pairs({home: fleet[home] for home in files if len(files[home]) == 1}, files)
+    entries |= {
+        home: Entry(home, tuple(files[half][0] for half in halves), plan.settings)
+        for home, halves in pairs.items()
+    }
+    paired = park_all(run, a_pass("pair"), [[entries[home]] for home in pairs])
+    halves = {half for both in pairs.values() for half in both}
+    fleet = {home: part for home, part in fleet.items() if home not in halves}
+    fleet |= {part.home: part for part in paired}
+    return fleet, lambda homes: _sharing_files([entries[home] for home in homes])
+
+
+def _pairs(homes: Mapping[str, Parked], files: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """The homes that are really one, as their files give its flows apart, by that home's id.
+
+    Their names differ in a word like `import`, or they are the only two. One of them has only
+    export, or by their names none is a whole home.
+    """
+    alike = defaultdict[str, list[str]](list)
+    for home in (home for home in homes if home == home_of(files[home][0])):
+        name, _ = less_flow(files[home][0])
+        alike[name or PurePath(files[home][0]).parent.name].append(home)
+    exporting = [home for home, part in homes.items() if part.only_exports]
+    if len(files) == len(alike) == 2 and len(exporting) == 1:
+        return {home: [home, *exporting] for home in homes if home not in exporting}
+
+    def are_halves(some: list[str]) -> bool:
+        parts = [homes[home] for home in some]
+        return any(part.only_exports for part in parts) or not any(part.steps for part in parts)
+
+    free = {name: some for name, some in alike.items() if name in some or name not in files}
+    return {name: some for name, some in free.items() if len(some) > 1 and are_halves(some)}
+
+
+def _with_files(run: Run, plan: Plan) -> list[Entry]:
+    """The customers with the files that hold their meters. One named for a meter is not opened."""
+    meters = {meter for entry in plan.customers for meter in entry.meters}
+    files = defaultdict[str, list[str]](list)
+    unknown = [file for file in plan.files if home_of(file) not in meters]
+    held = dict(
+        zip(
+            unknown,
+            map_groups(run, "list", partial(_homes_in, plan.settings), unknown),
+            strict=True,
+        )
+    )
+    for file in plan.files:
+        for meter in held.get(file, [home_of(file)]):
+            files[meter].append(file)
+    unread = tuple(file for file in unknown if not held[file])[:1]  # which then names its fault
+    return [
+        replace(
+            entry, files=tuple(dict.fromkeys(f for m in entry.meters for f in files[m])) or unread
+        )
+        for entry in plan.customers
+    ]
+
+
+def _homes_in(settings: ReadSettings, file: str) -> list[str]:
+    with suppress(InputError):
+        return AnyAddressReader().homes_in(file, settings)
+    return []
+
+
+def _read_lake(run: Run, plan: Plan, a_pass: Callable[[str], Pass]) -> _Fleet:
+    assert plan.lake
+    (name, files), settings = plan.lake, plan.settings
+    check_customers(settings.homes or "", plan.customers, settings)
+    homes = {meter: entry.home for entry in plan.customers for meter in entry.meters}
+    shuffled = shuffle(run, name, files, source_of(settings), homes)
+    for note in shuffled.notes[:_SHOWN_FAULTS]:
+        announce(note)
+    spans = spans_of(name, shuffled, plan.customers, max(1, 2 * run.engine.workers))
+    parked = park_all(run, a_pass("lake"), spans)
+    if plan.customers:
+        parked.sort(key=lambda part: home_order(part.home))
+    fleet, customers = {part.home: part for part in parked}, {e.home: e for e in plan.customers}
+
+    def pieces_of(some: Sequence[str]) -> list[Piece]:
+        by_span = defaultdict(list)
+        for home in some:
+            by_span[fleet[home].piece].append(customers.get(home) or Entry(home, (), settings))
+        return [spans[place]._replace(entries=entries) for place, entries in by_span.items()]
+
+    return fleet, pieces_of
+
+
 def step_for_window(inputs: Sequence[str], settings: ReadSettings, window_minutes: int) -> int:
     """The step that measures a window best, as far as a sample of the files allows."""
     wanted, finest = gcd(60, window_minutes), 60
-    for file, own in some_meter_files(inputs, settings, _SAMPLED_FILES) if wanted < 60 else ():
+    for opened in _some_contents(inputs, settings) if wanted < 60 else ():
         with suppress(InputError):  # its fault is reported when the fleet is read
-            minutes = _AnyAddress().step_minutes_in(file, own)
-            finest = min(finest, minutes if 60 % minutes == 0 else 60)
+            series = next(iter(opened().homes.values())).series()
+            steps = (part.step_minutes for part in series if part.quantity in ("load", "import"))
+            finest = min(finest, *(minutes for minutes in steps if 60 % minutes == 0), 60)
         if wanted % finest == 0:
             return wanted
     return finest
+
+
+def _some_contents(
+    inputs: Sequence[str], settings: ReadSettings
+) -> Iterator[Callable[[], Contents]]:
+    for lake in filter(None, map(lake_at, inputs)):
+        yield partial(lake_sample, lake, settings)
+    for file, own in some_meter_files(inputs, settings, _SAMPLED_FILES):
+        yield partial(AnyAddressReader().open_file, file, own, None)
 
 
 def _sharing_files(entries: Sequence[Entry]) -> list[Piece]:
@@ -128,83 +191,5 @@ def _sharing_files(entries: Sequence[Entry]) -> list[Piece]:
             leader[root(file)] = root(entry.files[0])
     groups = defaultdict(list)
     for entry in entries:
-        groups[root(entry.files[0])].append(entry)
+        groups[root(entry.files[0]) if entry.files else ""].append(entry)
     return list(groups.values())
-
-
-def _read(
-    run: Run,
-    kind: str,
-    pieces: Sequence[Piece],
-    settings: ReadSettings,
-    reference: Reference | None,
-    lenders: Sequence[Series] = (),
-) -> list[Parked]:
-    """Several pieces make a task. After a crash they go singly, so the culprit fails alone."""
-    numbered, size = list(enumerate(pieces)), run.task_size(len(pieces))
-    tasks = [numbered[first : first + size] for first in range(0, len(pieces), size)]
-    parked: list[Parked] = []
-    park = partial(_park_pieces, run.store, kind, settings, reference, lenders)
-    while tasks:
-        singly = []
-        with progress("read", sum(map(len, tasks))) as advance:
-            for done in run.engine.map(park, tasks):
-                if not isinstance(done.error, WorkerLostError | MemoryError):
-                    parked += done.result()
-                elif len(done.item) > 1:
-                    singly += [[piece] for piece in done.item]
-                else:
-                    parked += _park_crashed(run.store, kind, *done.item[0], done.error)
-                advance(len(done.item))
-        tasks = singly
-    return sorted(parked, key=lambda part: part.piece)
-
-
-def _park_pieces(
-    store: Store,
-    kind: str,
-    settings: ReadSettings,
-    reference: Reference | None,
-    lenders: Sequence[Series],
-    pieces: Sequence[tuple[int, Piece]],
-) -> list[Parked]:
-    reader, parked = _AnyAddress(reference, lenders), []
-    rows = ((index, found) for index, piece in pieces for found in _rows(reader, piece, settings))
-    for part in (f"{kind}-{pieces[0][0]}-{number}" for number in count()):
-        if not (some := list(islice(rows, _HOMES_PER_PART))):
-            break
-        staging.park(store, part, [found.row for _, found in some])
-        for index, (row, unusable, lost_sun) in some:
-            steps = row.values.get("step_count", 0)
-            parked.append(Parked(row.home, part, steps, index, unusable, lost_sun))
-    return parked
-
-
-def _rows(reader: HomeReader, piece: Piece, settings: ReadSettings) -> Iterator[_Found]:
-    reader.forget_meters()
-    if isinstance(piece, str):
-        try:
-            piece = [Entry(home, (piece,), settings) for home in reader.homes_in(piece, settings)]
-        except Exception as error:  # one file never fails the fleet
-            row = failure_row("read", home_of(str(piece)), error)
-            yield _Found(row, message(error) if row.status == "bad_data" else "")
-            return
-    for entry in piece:
-        try:
-            found = _Found(Row(entry.home, values=trace_values(reader.trace(entry))))
-        except Exception as error:
-            row = failure_row("read", entry.home, error)
-            of_file = isinstance(error, SolarError) or is_question(message(error))
-            found = _Found(row, message(error) if of_file else "", isinstance(error, LostSunError))
-        yield found
-
-
-def _park_crashed(
-    store: Store, kind: str, index: int, piece: Piece, error: BaseException
-) -> list[Parked]:
-    homes = [home_of(piece)] if isinstance(piece, str) else [entry.home for entry in piece]
-    part, reason = f"{kind}-{index}-crashed", "read: crashed its worker or ran out of memory"
-    if isinstance(error, TaskTimeoutError):
-        reason = f"read: ran past {error.limit}"
-    staging.park(store, part, [Row(home, "failed", reason) for home in homes])
-    return [Parked(home, part, 0, index, "") for home in homes]

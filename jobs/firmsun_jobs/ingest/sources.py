@@ -6,9 +6,11 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from firmsun.model import InputError
+from firmsun.readers.meters import less_flow
 from firmsun.scenarios.bills import Reference
+from firmsun_jobs.ingest.parking import Parked
 from firmsun_jobs.ingest.plan import Plan, is_small
-from firmsun_jobs.ingest.read import Parked, read_fleet
+from firmsun_jobs.ingest.read import read_fleet
 from firmsun_jobs.runtime.run import Run
 from firmsun_schemas import Store
 from firmsun_schemas.sizing import TRACES
@@ -85,11 +87,14 @@ def _home(parked: Parked) -> Home:
 
 def _sources(plan: Plan, parked: list[Parked]) -> Sources | None:
     """None if any home rests on files beyond its own file or entry, as those are not known."""
+    if plan.lake or plan.customers:
+        return None
     listed, by_file = dict.fromkeys(entry.home for entry in plan.entries), defaultdict(list)
     for part in parked:
         kind = "home-" if part.home in listed else "file-"  # what `read_fleet` first read it as
-        # One that has lost its sun would borrow it, if the fleet had a lender.
-        if not part.part.startswith(kind) or part.lost_sun:
+        # A refused home may be mended by another file: one with sun to lend, or its other half.
+        is_half = not part.steps and (part.only_exports or less_flow(part.home)[1])
+        if not part.part.startswith(kind) or part.lost_sun or is_half:
             return None
         if part.home not in listed:
             by_file[part.piece].append(part.home)

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from firmsun.model import InputError, Trace, check_ids
-from firmsun.readers.manifest import PATHS
 from firmsun.readers.record_words import stated_role
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
 from firmsun_cluster.engine import announce
-from firmsun_jobs.ingest.plan import Plan, is_small, plan_reading, reading_record
+from firmsun_jobs.ingest.plan import FILE_OPTIONS, Plan, is_small, plan_reading, reading_record
+from firmsun_jobs.ingest.shuffle import keep_shuffled, known_digests
 from firmsun_jobs.ingest.sources import read_all, read_changes, store_sources, stored_sources
 from firmsun_jobs.ingest.stored import trace_values
 from firmsun_jobs.ingest.writing import declare_traces, other_traces, write_fleet
@@ -38,10 +38,15 @@ def ingest_fleet(
         _copy_traces(run, inputs, settings)
         return
     store, lent = run.store, reference.sha256 if reference else ""
-    plan = plan_reading(inputs, stored_reading(run, settings), lent)
+    known = known_digests(run.reuse.earlier or store)
+    plan = plan_reading(inputs, stored_reading(run, settings), lent, known)
     record = reading_record(plan.settings) | {"input_sha256": plan.digest}
     record |= {"reference_sha256": lent} if lent else {}
-    record |= {"has_tariffs": True} if any(entry.tariff for entry in plan.entries) else {}
+    record |= (
+        {"has_tariffs": True}
+        if any(entry.tariff for entry in (*plan.entries, *plan.customers))
+        else {}
+    )
     is_whole = run.holds(TRACES, record) and not store.pending(TRACES)
     if (earlier := run.reuse.earlier) and earlier.is_finished(TRACES):
         _update_traces(run, earlier, plan, reference, record)
@@ -63,6 +68,7 @@ def _update_traces(
     elif is_made_with(earlier, TRACES, record) and len(settled) == len(homes):
         store.set_homes(unread := homes, earlier.batches[0].stop)
         store_sources(store, stored_sources(earlier))
+        keep_shuffled(earlier, store)
         copy_table(earlier, store, TRACES)
     else:
         fleet = read_changes(run, plan, reference, earlier, settled)
@@ -102,7 +108,7 @@ def ingest_traces(run: Run, traces: Sequence[Trace]) -> None:
 
 def stored_reading(run: Run, settings: ReadSettings) -> ReadSettings:
     """With what was not given as the run's store has it."""
-    return follow_store(settings, made_with(run.store, TRACES), without=PATHS)
+    return follow_store(settings, made_with(run.store, TRACES), without=FILE_OPTIONS)
 
 
 def _copy_traces(run: Run, inputs: Sequence[str], settings: ReadSettings) -> None:

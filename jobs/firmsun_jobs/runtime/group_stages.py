@@ -12,7 +12,7 @@ from firmsun_jobs.runtime.run import Run
 
 Group = TypeVar("Group")
 Value = TypeVar("Value")
-_ONLY_STORAGE = Needs(minutes=30)
+ONLY_STORAGE = Needs(minutes=30)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,7 @@ def move_batches(
     run: Run, label: str, write: Callable[[Group], None], batches: Sequence[Group]
 ) -> None:
     """Tasks that only move rows. No home is to blame for their time, so they get enough."""
-    stage = GroupStage(label=label, groups=batches, compute=write, needs=_ONLY_STORAGE)
+    stage = GroupStage(label=label, groups=batches, compute=write, needs=ONLY_STORAGE)
     for _, [part] in run_groups(run, stage):
         part.result()
 

@@ -19,6 +19,7 @@ from xxhash import xxh3_128
 
 from firmsun.model import InputError, message, rewritten
 from firmsun.readers.containers import is_table, list_files
+from firmsun.readers.partitions import is_lake, local_files
 from firmsun_schemas.addresses import S3, is_s3, resolve
 from firmsun_schemas.s3 import S3Backend
 
@@ -97,7 +98,7 @@ def file_marks(addresses: Sequence[str]) -> Iterator[bytes]:
             folder, _, name = resolved.rpartition("/")
             yield file_name + tags(folder).get(name, "").encode()
         else:
-            yield file_name + _file_digest(Path(address))
+            yield file_name + file_digest(Path(address))
 
 
 def _list(name: str) -> list[str]:
@@ -111,8 +112,14 @@ def _list(name: str) -> list[str]:
     return [f"{address}/{name}" for name in names]
 
 
-def _file_digest(path: Path) -> bytes:
+def file_digest(path: Path) -> bytes:
     """It only has to notice a change, which xxHash does ten times faster than SHA-256."""
+    if is_lake(path):
+        marks = (
+            name.encode(errors="surrogateescape") + file_digest(path / name)
+            for name in local_files(path)
+        )
+        return digest_of(marks).encode()
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, xxh3_128).digest()

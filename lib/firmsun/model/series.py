@@ -148,7 +148,8 @@ Noted = TypeVar("Noted", bound=Regular)
 
 
 def noted(series: Noted, *notes: str) -> Noted:
-    return replace(series, notes=tuple(dict.fromkeys((*series.notes, *notes))))
+    every = tuple(dict.fromkeys((*series.notes, *notes)))
+    return series if every == series.notes else replace(series, notes=every)
 
 
 def resampled(series: Series, step_minutes: int) -> Series:

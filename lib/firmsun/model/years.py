@@ -76,14 +76,16 @@ def complete_days(trace: Trace) -> tuple[Dates, Ints]:
     load_kw, pv_kw_per_kw = (
         series[whole].reshape(count, per_day) for series in (trace.load_kw, trace.pv_kw_per_kw)
     )
-    days = np.flatnonzero(~np.isnan(load_kw + pv_kw_per_kw).any(axis=1))
+    # No value is negative by now, so a day's sum tells of both its gaps and its zeros.
+    load_sums, pv_sums = (days @ np.ones(per_day, days.dtype) for days in (load_kw, pv_kw_per_kw))
+    days = np.flatnonzero(~np.isnan(load_sums + pv_sums))
     dates = trace.time_at(first).astype("datetime64[D]") + days
     _check_seasons(dates)
-    if not pv_kw_per_kw[days].any():
+    if not pv_sums[days].any():
         raise InputError("PV yield is zero throughout; give the output of 1 kW of array")
-    if not load_kw[days].any():
+    if not load_sums[days].any():
         raise InputError("load is zero throughout; check the meter and the column")
-    return dates, first + per_day * days[:, None] + np.arange(per_day)[None]
+    return dates, np.arange(whole.start, whole.stop).reshape(count, per_day).take(days, axis=0)
 
 
 def select_steps(trace: Trace, gaps: GapPolicy, is_known: Bools) -> Selection:

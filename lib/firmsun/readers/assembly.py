@@ -18,13 +18,13 @@ from firmsun.readers.channels import Channel, Mark
 from firmsun.readers.clocks import place
 from firmsun.readers.intervals import Intervals, commonest, distinct, find_intervals
 from firmsun.readers.joins import joined
-from firmsun.readers.layouts.ledger import Ledger
+from firmsun.readers.layouts.description import Description, Taken
 from firmsun.readers.layouts.roles import IGNORE, Role
 from firmsun.readers.registers import from_totals, running_totals
 from firmsun.readers.regular import Binning, binning_of, padded, to_steps
 from firmsun.readers.units import KW, KWH, Unit
 from firmsun.readers.words import BATTERY_FLOWS, Measured, series_quantity
-from firmsun.settings.reading import Conventions
+from firmsun.settings.reading import Conventions, Repeats
 
 _MOST_NOTED = 12
 _NINES = [10.0**digits - 1 for digits in range(4, 11)]
@@ -41,26 +41,62 @@ class _Held(NamedTuple):
     margins: tuple[int, int]
 
 
-def assemble(
-    home: str, channels: Sequence[Channel], stated: Conventions, ledger: Ledger | None
-) -> list[Series]:
-    """`ledger` is told how each channel was taken, also when a question stops the reading."""
-    notes: list[str] = []
-    sound = [_without_sentinels(rows, notes) for rows in channels]
-    whole = joined(sound)
-    parts = _summaries_marked([part for rows in whole for part in repeats.separated(rows, notes)])
-    entries = _entries(home, [part for part in parts if not part.meaning.summary], stated, notes)
-    if not entries:
-        raise InputError(Note("no_values"))
-    summaries, said = [], len(notes)
-    for part in (part for part in parts if part.meaning.summary):
-        notes.append(Note("summaries_passed_over"))
-        with suppress(InputError):  # they are only a check
-            summaries += _entries(home, [part], stated, [])
-    _enter(ledger, parts, entries, None)
-    found = _settled(entries, summaries, stated.several, notes[said:])
-    _enter(ledger, parts, entries, found)
-    return found
+class Assembly:
+    """A home's channels, each as a series. `series` says which are used, and as what.
+
+    `summaries` are from tables of totals by day or month, which only serve as a check. `on_repeat`
+    settles a time that has two values; without it, a few such times become gaps.
+    """
+
+    def __init__(
+        self,
+        home: str,
+        channels: Sequence[Channel],
+        summaries: Sequence[Channel],
+        stated: Conventions,
+        on_repeat: Repeats | None,
+    ) -> None:
+        notes, self._several = list[str](), stated.several
+        whole, totals = (
+            joined([_without_sentinels(rows, notes) for rows in some])
+            for some in (channels, summaries)
+        )
+        parts = [repeats.separated(rows, on_repeat, notes) for rows in whole]
+        self._channels, daily = _less_daily([twin for twins, _ in parts for twin in twins])
+        self._totals = [*(total for _, among in parts for total in among), *daily, *totals]
+        self._entries = _entries(home, self._channels, stated, notes)
+        if not self._entries:
+            raise InputError(Note("no_values"))
+        self._summaries = list[Entry]()
+        for total in self._totals:
+            with suppress(InputError):
+                self._summaries += _entries(home, [total], stated, [])
+
+    def series(self) -> list[Series]:
+        """One for each quantity, or a question if a channel cannot be accounted for."""
+        notes: list[str] = [Note("summaries_passed_over")] * bool(self._totals)
+        return _settled(self._entries, self._summaries, self._several, notes)
+
+    def description(self) -> Description:
+        """How each channel is taken, or as much as is known when a question stops the reading."""
+        try:
+            kinds = {series.quantity for series in self.series()}
+        except InputError:
+            kinds = None
+        by_name, decisions = {entry.name: entry for entry in self._entries}, []
+        why: str
+        for channel in (*self._channels, *self._totals):
+            if not (entry := by_name.get((meaning := channel.meaning).name)):
+                role = IGNORE
+                why = Note("holds_totals") if channel in self._totals else Note("is_empty")
+            elif kinds is None:
+                role, why = entry.role(None if meaning.is_stated else "value"), Note("undecided")
+            elif entry.why:
+                role, why = IGNORE, entry.why
+            else:
+                role, why = _as_settled(entry, kinds, self._entries), ""
+            decisions += [Taken(name, role, why) for name in (meaning.name, *meaning.others)]
+        return Description(decisions=tuple(decisions))
 
 
 def _settled(
@@ -81,7 +117,7 @@ def _settled(
     size.check_size(entries)
     notes += [Note("explained", name=e.name, why=e.why) for e in entries if e.why][:_MOST_NOTED]
     groups = {name or "load": group for name, group in by_quantity(entries).items()}
-    gross = any(entry.meaning.stated for entry in groups.get("load", ()))
+    gross = any(entry.meaning.is_stated for entry in groups.get("load", ()))
     totals = {name: _total(name, parts) for name, parts in groups.items()}
     found = flows.settle(totals | ({"battery": battery_flow(stored)} if stored else {}), gross)
     kinds = {series.quantity for series in found}
@@ -111,21 +147,17 @@ def _entries(
     ]
 
 
-def _summaries_marked(channels: list[Channel]) -> list[Channel]:
-    """Beside intervals, a column or a label with a value a day or fewer holds totals."""
+def _less_daily(channels: list[Channel]) -> tuple[list[Channel], list[Channel]]:
+    """The intervals, and the columns or labels beside them with a value a day or fewer."""
     if len(channels) == 1:
-        return channels
-    daily = [_is_daily(channel) for channel in channels]
-    finer = {
-        c.meaning.quantity for c, coarse in zip(channels, daily, strict=True) if coarse is False
-    }
+        return channels, []
+    daily = {channel: _is_daily(channel) for channel in channels}
+    finer = {channel.meaning.quantity for channel in channels if daily[channel] is False}
     finer |= {None, "load", "import"} if finer & {None, "load", "import"} else set()
-    return [
-        replace(channel, meaning=replace(channel.meaning, summary=True))
-        if coarse and channel.meaning.quantity in finer and not channel.meaning.adds
-        else channel
-        for channel, coarse in zip(channels, daily, strict=True)
+    totals = [
+        c for c in channels if daily[c] and c.meaning.quantity in finer and not c.meaning.adds
     ]
+    return [channel for channel in channels if channel not in totals], totals
 
 
 def _is_daily(channel: Channel) -> bool | None:
@@ -136,27 +168,6 @@ def _is_daily(channel: Channel) -> bool | None:
     if not (held := ~np.isnan(channel.values)).any():
         return None
     return bool(np.diff(distinct(channel.stamps.minutes[held])).min(initial=10**6) >= 23 * 60)
-
-
-def _enter(
-    ledger: Ledger | None, parts: list[Channel], entries: list[Entry], found: list[Series] | None
-) -> None:
-    """With the quantities that `flows` settled on, once they are `found`."""
-    if not ledger:
-        return
-    kinds, by_name = {series.quantity for series in found or ()}, {e.name: e for e in entries}
-    why: str
-    for meaning in (part.meaning for part in parts):
-        if not (entry := by_name.get(meaning.name)):
-            role, why = IGNORE, Note("holds_totals") if meaning.summary else Note("is_empty")
-        elif found is None:
-            role, why = entry.role(None if meaning.stated else "value"), Note("undecided")
-        elif entry.why:
-            role, why = IGNORE, entry.why
-        else:
-            role, why = _as_settled(entry, kinds, entries), ""
-        for name in (meaning.name, *meaning.others):
-            ledger.enter(name, role, why)
 
 
 def _as_settled(entry: Entry, kinds: Collection[str], entries: list[Entry]) -> Role:
@@ -186,7 +197,7 @@ def _held(channel: Channel, stated: Mark | None) -> _Held | None:
     return _Held(channel, kept, held, margins)
 
 
-@lru_cache(2)  # the homes of a long table mostly share their stamps
+@lru_cache(16)  # the homes of a long table mostly share their stamps, in a few zones
 def _binnings(home: tuple[Intervals, ...], timezone: str | None) -> list[Binning]:
     distinct = tuple(dict.fromkeys(home))
     binnings = dict(
@@ -220,7 +231,7 @@ def _series(
     meaning, unit, rows = held.whole.meaning, unit or held.whole.meaning.unit or KWH, held.rows
     notes = [*meaning.notes, *of_home, *rows.notes, *binning.placed.notes]
     values = held.whole.values[held.which]
-    scale = -unit.scale if meaning.reversed and not totals else unit.scale
+    scale = -unit.scale if meaning.role.reversed and not totals else unit.scale
     values = values if scale == 1 else values * scale
     if totals:
         notes.append(Note("running_total", name=meaning.name))
@@ -231,7 +242,9 @@ def _series(
             meaning.quantity == "net",
         )
         steps = from_totals(instants, values, step, notes, crowded=crowded, is_net=is_net)
-        steps = steps._replace(values=0 - steps.values) if is_net and meaning.reversed else steps
+        steps = (
+            steps._replace(values=0 - steps.values) if is_net and meaning.role.reversed else steps
+        )
     else:
         steps = to_steps(binning, values, unit.energy, unit.of in ("power", "yield"), notes)
     weather = {}

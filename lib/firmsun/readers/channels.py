@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from firmsun.model import Bools, Floats, Ints, Site
-from firmsun.readers.layouts.roles import Role
+from firmsun.model import Bools, Floats, Ints, Quantity, Site
+from firmsun.readers.layouts.roles import QUANTITIES, Role
 from firmsun.readers.units import Unit
-from firmsun.readers.words import Form, Measured
+from firmsun.readers.words import CUMULATIVE, Form, Measured, fold
 
 Mark = Literal["start", "end"]
 MOST_TWINS = 6  # blocks that give the same times under one name
@@ -60,6 +61,18 @@ class Stamps:
         return replace(self, **joined)
 
 
+class Standing(Enum):
+    CHOSEN = "an option names it"
+    WORDED = "its words say that it holds values"
+    STRANGER = "nothing in its name says what it is, though its neighbours' names do"
+
+
+class Owner(Enum):
+    ID = "its rows' id, or the name that it shares with its twins"
+    COLUMN = "its own name, as each column is a home"
+    NONE = "nothing, so it might be a home of its own"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Meaning:
     """What a column, or the rows of it under one label, hold as far as words tell.
@@ -68,19 +81,17 @@ class Meaning:
     ----------
     name, others
         The file's own name for it, and those of the rows that were joined to it.
-    stated, chosen, trusted
-        Whether its quantity was given, whether it was asked for, and whether its unit is beyond
-        doubt.
-    stranger
-        Nothing in its name says what it is, though its neighbours' names do.
-    running, register
-        Whether it is stated to be a running total, and whether its name suggests one.
-    summary
-        It is from a table of totals by day or month, which only serves as a check.
+    form
+        Whether its name is that of a whole, a part, a phase or a device.
+    role
+        What is stated of it, and so is not doubted: its quantity, unit, sign, or that it is a
+        running total. A plain `value` states nothing.
+    standing
+        Why it is read.
     expected
-        The caller said what to expect, which need not be a home's.
-    apart, owned
-        Whether it could be a home of its own, having no id, and whether it was taken for one.
+        The quantity that the caller asked for, which need not be a home's.
+    owner
+        What says whose it is.
     hint
         The quantity that the title, sheet or file suggests, and which of them does.
     notes
@@ -95,17 +106,10 @@ class Meaning:
     quantity: Measured | None
     unit: Unit | None
     form: Form = "plain"
-    stated: bool = False
-    chosen: bool = False
-    trusted: bool = False
-    stranger: bool = False
-    running: bool | None = None
-    register: bool = False
-    reversed: bool = False
-    summary: bool = False
-    expected: bool = False
-    apart: bool = False
-    owned: bool = False
+    role: Role = Role()  # noqa: RUF009 (a tuple)
+    standing: Standing = Standing.WORDED
+    expected: Quantity | None = None
+    owner: Owner = Owner.ID
     hint: tuple[Measured, str] | None = None
     notes: tuple[str, ...] = ()
     twins: tuple[Role | None, ...] = ()
@@ -113,9 +117,30 @@ class Meaning:
     site: Site | None = None
 
     @property
+    def is_stated(self) -> bool:
+        return self.role.kind in QUANTITIES
+
+    @property
+    def has_sure_unit(self) -> bool:
+        return bool(self.role.unit or self.expected)
+
+    @property
+    def is_stranger(self) -> bool:
+        return self.standing is Standing.STRANGER
+
+    @property
+    def is_register(self) -> bool:
+        """Whether its name suggests a running total."""
+        return bool(CUMULATIVE.search(fold(self.name)))
+
+    @property
     def adds(self) -> bool:
         """Whether its name says that it is one of several that make a whole."""
         return self.form in ("leg", "part")
+
+    def unstated(self) -> Self:
+        """For one of several under one name: a role for that name cannot tell them apart."""
+        return replace(self, role=self.role._replace(kind="value"))
 
 
 @dataclass(frozen=True, eq=False)

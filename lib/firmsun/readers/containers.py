@@ -10,6 +10,7 @@ from typing import IO, NamedTuple
 
 from firmsun.model import InputError, Note
 from firmsun.readers import limits
+from firmsun.readers.partitions import is_lake
 
 ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".xml", ".epw", ".nem12", ".zip", ".gz")
 DAMAGE = (
@@ -70,7 +71,7 @@ def list_files(inputs: Iterable[str | Path]) -> list[Path]:
     Parameters
     ----------
     inputs : list of paths
-        Files and folders.
+        Files and folders. A lake, whose folders are named `key=value`, counts as one file.
 
     Returns
     -------
@@ -81,7 +82,8 @@ def list_files(inputs: Iterable[str | Path]) -> list[Path]:
     for path in map(Path, inputs):
         if not path.exists():
             raise InputError(Note("no_such_file", place=path))
-        inside = sorted(filter(is_table, path.iterdir())) if path.is_dir() else [path]
+        is_folder = path.is_dir() and not is_lake(path)
+        inside = sorted(filter(is_table, path.iterdir())) if is_folder else [path]
         if not inside:
             raise InputError(Note("empty_folder", place=path, endings=", ".join(ENDINGS)))
         files += inside

@@ -8,6 +8,7 @@ import numpy as np
 from firmsun.model import Floats, InputError, Note, Quantity, Series, noted
 from firmsun.readers import limits
 from firmsun.readers.words import Measured
+from firmsun.settings.reading import Repeats
 
 _NEGATIVE = 0.01  # a consumption below zero in more than this share of steps is net of export
 _STOPPED = 0.1  # of consumption in the dark: no home's load falls this low whenever the sun shines
@@ -46,13 +47,26 @@ def added(parts: Sequence[Series]) -> Series:
     return replace(clock, values=np.where(known, np.nansum(rows, axis=0), np.nan))
 
 
-def end_to_end(series: Sequence[Series], subject: str) -> Series:
-    """Stretches of one series, which must agree wherever they overlap."""
+def end_to_end(series: Sequence[Series], subject: str, on_repeat: Repeats | None = None) -> Series:
+    """Stretches of one series, which must agree wherever they overlap unless `on_repeat` says."""
     clock, rows = aligned(series)
     least, most = np.fmin.reduce(rows), np.fmax.reduce(rows)
-    if (most - least > 1e-6).any() or any(part.weather for part in series):
-        raise InputError(Note("series_clash", subject=subject, quantity=clock.quantity))
-    return replace(clock, values=most)
+    clashes, has_weather = most - least > 1e-6, any(part.weather for part in series)
+    if not (clashes.any() or has_weather):
+        return replace(clock, values=most)
+    shared = np.count_nonzero(np.isfinite(most))
+    fault = Note("series_clash", subject=subject, quantity=clock.quantity)
+    if has_weather or clashes.sum() > shared / 2:  # they are not corrections
+        raise InputError(fault)
+    if on_repeat in (None, "refuse"):
+        raise InputError(Note("or_by_repeats", fault=fault))
+    first = str(clock.calendar.times[clashes.argmax()]).replace("T", " ")
+    if on_repeat == "gap":
+        note = Note("clashes_are_gaps", count=clashes.sum(), first=first)
+        return noted(replace(clock, values=np.where(clashes, np.nan, most)), note)
+    last = len(rows) - 1 - np.isfinite(rows[::-1]).argmax(axis=0)
+    note = Note("last_repeat_taken", count=clashes.sum(), first=first)
+    return noted(replace(clock, values=rows[last, np.arange(len(last))]), note)
 
 
 def is_below_zero(series: Series) -> bool:

@@ -1,7 +1,6 @@
 """Find the homes in files, and bring each to a checked trace."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -16,7 +15,6 @@ from firmsun.model import (
     Trace,
     located,
     message,
-    noted,
     place_of,
     placed,
     typed,
@@ -24,8 +22,8 @@ from firmsun.model import (
 from firmsun.readers.consumption import load_of, own_array_kw
 from firmsun.readers.containers import home_of, list_files
 from firmsun.readers.contents import Contents
-from firmsun.readers.flows import end_to_end
-from firmsun.readers.manifest import Entry
+from firmsun.readers.manifest import Entry, read_customers
+from firmsun.readers.meters import Held, held_series, joined_files, less_flow
 from firmsun.readers.reading import open_file
 from firmsun.readers.solar import for_solar, solar_series, yield_per_kw
 from firmsun.readers.traces import checked_trace
@@ -35,12 +33,12 @@ from firmsun.settings.reading import ReadSettings
 if TYPE_CHECKING:
     from firmsun.scenarios.bills import Reference
 
-_KEPT_FILES = 128
+_KEPT_FILES, _KEPT_YIELDS = 128, 512
 # Homes that differ only in these share one reading of a file.
 _AFTER_READING = {
     name: ReadSettings.model_fields[name].default
     for name in (
-        *("solar", "spare_solar", "generation", "import_as_load", "screen", "array_kw"),
+        *("solar", "spare_solar", "generation", "import_as_load", "screen", "array_kw", "homes"),
         *("latitude", "longitude", "tilt", "azimuth", "azimuth_zero"),
     )
 }
@@ -61,7 +59,10 @@ class HomeReader:
     ) -> None:
         self._reference, self._lenders = reference, lenders
         self._meters, self._others = cache(self._attempt), lru_cache(_KEPT_FILES)(self._attempt)
-        self._by_name, self._solar = cache(self._name_files), lru_cache(8)(self._read_solar)
+        self._by_name, self._solar = (
+            cache(self._name_files),
+            lru_cache(_KEPT_YIELDS)(self._read_solar),
+        )
 
     def list_files(self, address: str) -> list[str]:
         """The file, or those in the folder."""
@@ -75,34 +76,42 @@ class HomeReader:
     def homes_in(self, address: str, settings: ReadSettings) -> list[str]:
         return list(self._open(address, settings).homes)
 
-    def step_minutes_in(self, address: str, settings: ReadSettings) -> int:
-        """The step of the readings of a file's first home."""
-        series = next(iter(self._open(address, settings).homes.values()))()
-        meters = (part for part in series if part.quantity in ("load", "import"))
-        return min((part.step_minutes for part in meters), default=60)
-
     def forget_meters(self) -> None:
         self._meters.cache_clear()
 
-    def trace(self, entry: Entry) -> Trace:
-        """One home from all its files, or an `InputError` that names them."""
+    def trace(self, entry: Entry, opened: Mapping[str, Contents] | None = None) -> Trace:
+        """One home from its files, or those `opened` for it; or an `InputError` that names them."""
         listed = (address for name in entry.files for address in self._by_name(name)[None])
-        files = {address: self._open(address, entry.settings) for address in listed}
+        files = opened or {address: self._open(address, entry.settings) for address in listed}
         try:
-            return self._trace(entry, _held(entry.home, files.values()))
+            return self._trace(entry, self._held(entry, files))
         except SolarError:
             raise
         except InputError as error:
-            if place_of(message(error)) in files:
+            if not files or place_of(message(error)) in files:
                 raise
             more = f" and {len(files) - 1} more" if len(files) > 1 else ""
             raise type(error)(placed(f"{next(iter(files))}{more}", error)) from None
 
-    def _trace(self, entry: Entry, held: dict[Quantity, Series]) -> Trace:
+    def _held(self, entry: Entry, files: Mapping[str, Contents]) -> Held:
+        """`export` in a file's name mostly means a download. Beside `import`, it means the flow."""
+        try:
+            return held_series(entry, files)
+        except InputError:
+            flows = {address: less_flow(address)[1] for address in files}
+            if not {"import", "export"} <= set(flows.values()):
+                raise
+        exports = (address for address in files if flows[address] == "export")
+        return held_series(
+            entry, {**files, **{a: self._open(a, entry.settings, "export") for a in exports}}
+        )
+
+    def _trace(self, entry: Entry, held: Held) -> Trace:
         home, settings = entry.home, entry.settings
         if address := settings.generation:
             with located(address, SolarError):
-                held["pv"] = _joined(solar_series(self._beside(address, home, settings), home))
+                files = self._beside(address, home, settings)
+                held["pv"] = joined_files(solar_series(files, home), settings.repeats)
                 if held["pv"].quantity != "pv":
                     raise InputError("is weather; give the recorded output of the home's panels")
         load, lent = load_of(held, settings, totals=self._reference is not None), None
@@ -115,7 +124,7 @@ class HomeReader:
         if address := settings.solar:
             with located(address, SolarError):
                 own = any(home in part.homes for part in self._beside(address, home, settings))
-                solar = self._solar(address, home if own else None, settings)
+                solar = self._solar(address, home if own else None, _of_solar(settings))
         elif recorded := held.get("pv") or held.get("irradiance"):
             solar = yield_per_kw([recorded], settings)
         elif lent:
@@ -126,7 +135,7 @@ class HomeReader:
         lenders = partial(self._spare_sun, entry, held) if is_measured else None
         return replace(checked_trace(entry, load, solar, lenders), generation_kw=generation_kw)
 
-    def _spare_sun(self, entry: Entry, held: dict[Quantity, Series]) -> list[Series]:
+    def _spare_sun(self, entry: Entry, held: Held) -> list[Series]:
         """The weather that was given for it, or else that in its own file, or else other homes."""
         settings = entry.settings.model_copy(update={"array_kw": None})
         if address := settings.spare_solar:
@@ -165,7 +174,7 @@ class HomeReader:
         self, address: str, settings: ReadSettings, quantity: Quantity | None = None
     ) -> Contents:
         kept = self._others if quantity else self._meters
-        found = kept(address, settings.model_copy(update=_AFTER_READING), quantity)
+        found = kept(address, _for_reading(settings), quantity)
         if isinstance(found, str):
             raise InputError(found)
         return found
@@ -210,6 +219,8 @@ def read_trace(
     """
     reader, settings = HomeReader(), settings or ReadSettings()
     paths = list_files([path] if isinstance(path, str | Path) else path)
+    if settings.homes:
+        return reader.trace(_customer(Path(settings.homes), settings, home, paths))
     held = {file: reader.homes_in(file, settings) for file in map(str, paths)}
     ids = list(dict.fromkeys(part for some in held.values() for part in some))
     if home is None and max(map(len, held.values()), default=0) == 1:
@@ -219,22 +230,20 @@ def read_trace(
     return reader.trace(Entry(home, tuple(file for file in held if home in held[file]), settings))
 
 
-def _held(home: str, files: Iterable[Contents]) -> dict[Quantity, Series]:
-    """The home's series, each joined across the files."""
-    parts = defaultdict(list)
-    for file in files:
-        if home not in file.homes and len(file.homes) > 1:
-            raise InputError(Note("no_such_home", home=home, homes=", ".join(list(file.homes)[:3])))
-        for series in (file.homes.get(home) or next(iter(file.homes.values())))():
-            parts[series.quantity].append(noted(series, *file.repairs))
-    return {quantity: _joined(stretches) for quantity, stretches in parts.items()}
+@lru_cache(_KEPT_YIELDS)
+def _for_reading(settings: ReadSettings) -> ReadSettings:
+    return settings.model_copy(update=_AFTER_READING)
 
 
-def _joined(stretches: Sequence[Series]) -> Series:
-    if len(stretches) == 1:
-        return stretches[0]
-    if len({part.utc_offset_minutes is None for part in stretches}) > 1:
-        raise InputError(Note("some_files_zoned"))
-    # Summer's files alone cannot tell standard time from summer time.
-    standard_first = sorted(stretches, key=lambda part: part.utc_offset_minutes or 0)
-    return end_to_end(standard_first, "several files with this home's id hold different")
+@lru_cache(_KEPT_YIELDS)
+def _of_solar(settings: ReadSettings) -> ReadSettings:
+    """Homes that differ in their other files alone share one modelling of their weather."""
+    others = {"spare_solar": None, "generation": None, "import_as_load": False}
+    return settings.model_copy(update=others)
+
+
+def _customer(table: Path, settings: ReadSettings, home: str | None, files: list[Path]) -> Entry:
+    entries = read_customers(table, settings, lambda name: str(table.parent / name))
+    if len(chosen := [entry for entry in entries if home in (None, entry.home)]) != 1:
+        raise InputError(Note("choose_home", place=table, ids=[e.home for e in entries[:10]]))
+    return replace(chosen[0], files=tuple(map(str, files)))

@@ -14,11 +14,7 @@ from firmsun.readers.registers import climbs
 
 def joined(channels: Sequence[Channel]) -> list[Channel]:
     """Those that are left with one name are numbered."""
-    if (
-        len({channel.stamps for channel in channels})
-        == 1
-        == len({c.meaning.summary for c in channels})
-    ):
+    if len({channel.stamps for channel in channels}) <= 1:
         return list(channels)
     groups: list[list[Channel]] = []
     for channel in channels:
@@ -30,13 +26,13 @@ def joined(channels: Sequence[Channel]) -> list[Channel]:
         else:
             groups.append([channel])
     whole = [_concatenate(group) if len(group) > 1 else group[0] for group in groups]
-    counts = Counter(part.meaning.name for part in whole if not part.meaning.summary)
+    counts = Counter(part.meaning.name for part in whole)
     found, seen = list[Channel](), Counter[str]()
     for part in whole:
-        if counts[name := part.meaning.name] > 1 and not part.meaning.summary:
+        if counts[name := part.meaning.name] > 1:
             seen[name] += 1
-            if part.meaning.stated:  # it is to be added, but once
-                part = replace(part, meaning=replace(part.meaning, stated=False, form="part"))
+            if part.meaning.is_stated:  # it is to be added, but once
+                part = replace(part, meaning=replace(part.meaning.unstated(), form="part"))
             found += filter(None, [repeats.numbered(part, seen[name] - 1)])
         else:
             found.append(part)
@@ -46,7 +42,7 @@ def joined(channels: Sequence[Channel]) -> list[Channel]:
 def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
     def kind(part: Channel) -> tuple[object, ...]:
         meaning = part.meaning
-        return meaning.quantity, meaning.unit, meaning.summary, part.stamps.kind, list(part.weather)
+        return meaning.quantity, meaning.unit, part.stamps.kind, list(part.weather)
 
     first = group[0]
     if channel.stamps is first.stamps or kind(channel) != kind(first):

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
 from firmsun.readers import advice, limits
-from firmsun.readers.channels import Channel, Meaning
+from firmsun.readers.channels import Channel, Meaning, Standing
 from firmsun.readers.layouts.roles import Role
 from firmsun.readers.regular import Steps, written
 from firmsun.readers.units import unit_name
@@ -25,7 +25,7 @@ def running_totals(channels: Sequence[Channel]) -> list[Channel]:
     verdicts = {channel: _verdict(channel) for channel in channels}
     sure = [channel for channel in channels if verdicts[channel] == "running"]
     for channel in channels:
-        if verdicts[channel] == "unclear" and not sure and not channel.meaning.stranger:
+        if verdicts[channel] == "unclear" and not sure and not channel.meaning.is_stranger:
             raise _running_or_not(channels, verdicts)
     return [channel for channel in channels if sure and verdicts[channel] != "interval"]
 
@@ -36,8 +36,8 @@ def climbs(channel: Channel) -> bool:
 
 def _verdict(channel: Channel) -> _Verdict:
     meaning, unit = channel.meaning, channel.meaning.unit
-    if meaning.running is not None:
-        return "running" if meaning.running else "interval"
+    if meaning.role.running is not None:
+        return "running" if meaning.role.running else "interval"
     if unit and unit.of not in ("power", "yield"):
         return "interval"
     minutes, values = channel.stamps.minutes, channel.values
@@ -66,7 +66,7 @@ def _by_climb(meaning: Meaning, minutes: Ints, values: Floats) -> _Verdict:
         dips = np.count_nonzero((steps < 0) & (values[1:] >= values[:-1] / 2))
         rests = dips <= len(rises) / 2 and values[-1] >= level
         is_net = meaning.quantity == "net"  # which turns both ways
-        if is_net and meaning.register and _stands_high(steps, 10 * float(np.ptp(values))):
+        if is_net and meaning.is_register and _stands_high(steps, 10 * float(np.ptp(values))):
             return "running"
         if too_much and _stands_high(steps, level):
             return "running" if rests or is_net else "unclear"
@@ -74,11 +74,15 @@ def _by_climb(meaning: Meaning, minutes: Ints, values: Floats) -> _Verdict:
     if len(rises) < _RISES_A_DAY * restarts.sum():  # a heater on a timer also stops at one hour
         return "unclear" if np.mean(values > 0) > 1 / 3 and uneven else "interval"
     high = len(rises) > 0 and level > 50 * np.median(rises)
-    if long or (high and len(rises) + meaning.register >= 2) or (too_much and unit and not falls):
+    if (
+        long
+        or (high and len(rises) + meaning.is_register >= 2)
+        or (too_much and unit and not falls)
+    ):
         return "running"
-    if meaning.register and meaning.form != "whole" and len(values) > 3 and not falls:
+    if meaning.is_register and meaning.form != "whole" and len(values) > 3 and not falls:
         return "running"
-    if uneven and len(rises) + meaning.register >= 4:
+    if uneven and len(rises) + meaning.is_register >= 4:
         return "unclear"
     return "interval" if falls else "never falls"
 
@@ -118,16 +122,16 @@ def _running_or_not(channels: Sequence[Channel], verdicts: dict[Channel, _Verdic
         """Only the reading of the doubtful is new, but all have to be named as they were."""
         return {
             name: Role(
-                channel.meaning.quantity or "value" if channel.meaning.stated else "value",
+                channel.meaning.quantity or "value" if channel.meaning.is_stated else "value",
                 unit_name(channel.meaning.unit)
-                if channel.meaning.chosen and channel.meaning.trusted
+                if channel.meaning.standing is Standing.CHOSEN and channel.meaning.has_sure_unit
                 else "",
-                running if verdicts[channel] == "unclear" else channel.meaning.running,
-                channel.meaning.reversed,
+                running if verdicts[channel] == "unclear" else channel.meaning.role.running,
+                channel.meaning.role.reversed,
             )
             for channel in channels
             for name in (channel.meaning.name, *channel.meaning.others)
-            if not channel.meaning.stranger
+            if not channel.meaning.is_stranger
         }
 
     return advice.asked(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsun.model import MINUTES_PER_DAY, Floats, InputError, Ints, Note
+from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
 from firmsun.readers import limits
 from firmsun.readers.clocks import Placed
 from firmsun.readers.intervals import Intervals, commonest
@@ -106,6 +106,11 @@ def written(minute: int) -> str:
     return str(np.datetime64(minute, "m")).replace("T", " ")
 
 
+def in_small_hours(minutes: Ints) -> Bools:
+    """From 22:00 on a Saturday to 04:00, when clocks change."""
+    return (minutes - _SUNDAY * MINUTES_PER_DAY + 120) % (7 * MINUTES_PER_DAY) < 360
+
+
 def _held(binning: Binning, until_next: Ints, kw: Floats, notes: list[str]) -> Steps:
     """A state history's powers, each of which holds until the next row."""
     first = int(binning.placed.starts.min())
@@ -162,8 +167,7 @@ def _put(means: Floats, index: Ints, values: Floats, binning: Binning, notes: li
         raise InputError(Note("periods_overlap", first=first[:10]))
     if len(clashes) > _CONFLICTS * len(index) and len(clashes) * binning.step_minutes > 120:
         raise InputError(Note("times_clash", count=len(clashes), first=first))
-    small_hours = (minutes - _SUNDAY * MINUTES_PER_DAY + 120) % (7 * MINUTES_PER_DAY) < 360
-    if small_hours.any():
+    if (small_hours := in_small_hours(minutes)).any():
         raise InputError(Note("hour_twice", minutes=written(int(minutes[small_hours][0]))))
     means[clashes] = np.nan
     notes.append(Note("clashes_are_gaps", count=len(clashes), first=first))

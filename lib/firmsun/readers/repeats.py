@@ -1,4 +1,4 @@
-"""Rows that share their times with the intervals: totals among them, and whole twin blocks."""
+"""Rows that share their times: totals among the intervals, twin blocks, and corrections."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -6,28 +6,89 @@ from typing import cast
 
 import numpy as np
 
-from firmsun.model import MINUTES_PER_DAY, Bools, Floats, Ints, Note
-from firmsun.readers.channels import MOST_TWINS, Channel, Stamps
+from firmsun.model import MINUTES_PER_DAY, Bools, Floats, InputError, Ints, Note
+from firmsun.readers.channels import MOST_TWINS, Channel, Owner, Stamps, Standing
 from firmsun.readers.intervals import commonest
 from firmsun.readers.layouts.roles import IGNORE, QUANTITIES
+from firmsun.readers.regular import in_small_hours, written
 from firmsun.readers.units import find_unit
 from firmsun.readers.words import Measured
+from firmsun.settings.reading import Repeats
 
 _AGREE = 0.01
 _LEAST_SUMMED = 6
 _NEAR = 12
+_SETBACK_MONTHS = (3, 4, 10, 11)
 
 
-def separated(channel: Channel, notes: list[str]) -> list[Channel]:
-    """The channel's intervals, each twin of them by its number, and any totals as a `summary`."""
-    summaries = []
+def separated(
+    channel: Channel, on_repeat: Repeats | None, notes: list[str]
+) -> tuple[list[Channel], list[Channel]]:
+    """The channel's intervals with each twin of them by its number, and any totals among them.
+
+    With a rule `on_repeat`, a time that comes again is a correction and never a twin.
+    """
+    totals = []
     if (covering := _covering(channel.stamps)) is not None:
-        totals, channel = channel.take(covering), channel.take(~covering)
-        summaries = [replace(totals, meaning=replace(totals.meaning, summary=True))]
+        totals, channel = [channel.take(covering)], channel.take(~covering)
     if (sums := _sums(channel)) is not None:
         notes.append(Note("total_rows", count=sums.sum(), name=channel.meaning.name))
         channel = channel.take(~sums)
-    return [*_twins(channel), *summaries]
+    if on_repeat and not channel.stamps.crowded:
+        return [_corrected(channel, on_repeat, notes)], totals
+    return _twins(channel), totals
+
+
+def _corrected(channel: Channel, on_repeat: Repeats, notes: list[str]) -> Channel:
+    """In the order of time, with one row for each. A blank corrects nothing."""
+    if _is_in_order(channel.stamps):
+        return channel
+    instants = _instants(channel.stamps)
+    order = np.lexsort([~np.isnan(channel.values), instants])
+    firsts = np.flatnonzero(np.diff(instants[order], prepend=instants.min() - 1))
+    values, lasts = channel.values[order], np.append(firsts[1:], len(order)) - 1
+    clashes = np.fmax.reduceat(values, firsts) - np.fmin.reduceat(values, firsts) > 1e-9
+    kept, count = channel.take(order[lasts]), int(clashes.sum())
+    if not count:
+        again = len(order) - len(lasts)
+        notes += [Note("repeats_dropped", repeats=again)] * bool(again)
+        return kept
+    first = written(int(kept.stamps.minutes[clashes.argmax()]))
+    if count > len(lasts) / 2:
+        raise InputError(Note("times_mostly_clash", count=count, first=first))
+    if on_repeat == "refuse":
+        raise InputError(Note("times_clash", count=count, first=first))
+    if on_repeat == "last":
+        notes.append(Note("last_repeat_taken", count=count, first=first))
+        return kept
+    notes.append(Note("clashes_are_gaps", count=count, first=first))
+    return replace(kept, values=np.where(clashes, np.nan, kept.values))
+
+
+@lru_cache(4)
+def _is_in_order(stamps: Stamps) -> bool:
+    return bool((np.diff(_instants(stamps)) > 0).all())
+
+
+def _instants(stamps: Stamps) -> Ints:
+    """Numbers that put rows in the order of time, and are equal only for the same time.
+
+    A clock without offsets shows an hour twice when it goes back, in the small hours of a Sunday in
+    spring or autumn. Such times come twice as often as those two hours away, and take turns.
+    """
+    if stamps.offsets is not None:
+        return stamps.minutes - stamps.offsets
+    minutes, is_second = stamps.minutes, np.zeros(len(stamps.minutes), bool)
+    if repeats := _occurrences(stamps):
+        before, in_all = repeats
+        rows = np.flatnonzero((in_all % 2 == 0) & in_small_hours(minutes))
+        month = minutes[rows].astype("datetime64[m]").astype("datetime64[M]").astype(int) % 12 + 1
+        ordered = np.sort(minutes)
+        for away in (minutes[rows] - 120, minutes[rows] + 120):
+            count = np.searchsorted(ordered, away, "right") - np.searchsorted(ordered, away)
+            is_second[rows] |= np.isin(month, _SETBACK_MONTHS) & (2 * count == in_all[rows])
+        is_second &= before % 2 == 1
+    return np.asarray(minutes // 60 * 120 + 60 * is_second + minutes % 60)
 
 
 @lru_cache(4)  # the homes of a long table mostly share their stamps
@@ -137,22 +198,18 @@ def _same_rows(first: Channel, second: Channel) -> bool:
 def numbered(channel: Channel, index: int) -> Channel | None:
     """As one of several under one name, with any role that is stated for it."""
     meaning = replace(
-        channel.meaning, name=f"{channel.meaning.name} #{index + 1}", others=(), apart=False
+        channel.meaning.unstated(), name=f"{channel.meaning.name} #{index + 1}", others=()
     )
+    if meaning.owner is Owner.NONE:
+        meaning = replace(meaning, owner=Owner.ID)
     if role := next(iter(meaning.twins[index:]), None):
         if role == IGNORE:
             return None
-        stated = role.kind in QUANTITIES
         meaning = replace(
             meaning,
-            quantity=cast("Measured", role.kind) if stated else meaning.quantity,
+            quantity=cast("Measured", role.kind) if role.kind in QUANTITIES else meaning.quantity,
             unit=find_unit(role.unit) or meaning.unit,
-            stated=stated,
-            chosen=True,
-            trusted=meaning.trusted or bool(role.unit),
-            running=meaning.running if role.running is None else role.running,
-            reversed=role.reversed,
+            role=role.over(meaning.role._replace(reversed=False)),
+            standing=Standing.CHOSEN,
         )
-    elif meaning.stated:  # what is stated of a name cannot tell them apart
-        meaning = replace(meaning, stated=False)
     return replace(channel, meaning=meaning)

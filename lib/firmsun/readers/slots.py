@@ -66,9 +66,9 @@ def read_side(
     contents = open_file(path, reading, quantity=quantity)
     found: list[Series | Fault] = []
     notes, others = list(contents.repairs), set[str]()
-    for name, load in contents.homes.items():
+    for name, rows in contents.homes.items():
         try:
-            held: dict[str, Series] = {part.quantity: part for part in load()}
+            held: dict[str, Series] = {part.quantity: part for part in rows.series()}
             others |= held.keys()
             if series := held.get(quantity) or held.get(_METERED[quantity]):
                 found.append(screened := _screened(series, reading))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from firmsun.model import InputError, Note, Series, located, noted, typed
@@ -40,6 +41,7 @@ def read_yield(paths: Iterable[str | Path], settings: ReadSettings | None = None
         return yield_per_kw(solar_series(files), settings)
 
 
+@lru_cache(64)
 def for_solar(settings: ReadSettings) -> ReadSettings:
     """The settings less the columns that were named for the load's file."""
     return settings.model_copy(update={"column": (), "several": None})
@@ -51,7 +53,7 @@ def solar_series(files: Sequence[Contents], home: str | None = None) -> list[Ser
     for file in [file for file in files if home in file.homes] or files:
         ids = [home] if home and home in file.homes else list(file.homes)
         for name in ids:  # an archive may hold a site's weather in a file for each year
-            held = {part.quantity: part for part in file.homes[name]()}
+            held = {part.quantity: part for part in file.homes[name].series()}
             if len(ids) > 1 and "irradiance" not in held:
                 count = f"{len(ids):,} series ({', '.join(ids[:3])}...)"
                 raise InputError(Note("several_solar_series", count=count))

@@ -22,7 +22,7 @@ _CENTRAL_EUROPEAN = re.compile(rb"[a-z][\xb3\xb9\xbf\x9f][a-z]|[a-z]\x9c\xe6")
 
 def blocks(member: Member, encoding: str | None, notes: list[str]) -> Iterator[bytes]:
     """A few megabytes at a time, cut at line ends that are outside quotes."""
-    wide = _wide_encoding(member.head)
+    wide = wide_encoding(member.head)
     decoder = codecs.getincrementaldecoder(wide)("replace") if wide else None
     rest = b""
     line_bytes = len(member.head) // (member.head.count(b"\n") + member.head.count(b"\r") + 1)
@@ -42,17 +42,17 @@ def blocks(member: Member, encoding: str | None, notes: list[str]) -> Iterator[b
 
 def preview(head: bytes) -> str:
     """The start of a file, well enough decoded to tell its format."""
-    return head.decode(_wide_encoding(head) or "utf-8-sig", "replace")
+    return head.decode(wide_encoding(head) or "utf-8-sig", "replace")
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """A whole file's text."""
-    if wide := _wide_encoding(data[:64]):
+    if wide := wide_encoding(data[:64]):
         return data.decode(wide, "replace")
     return _as_utf8(data, encoding, notes).decode()
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     for mark, name in _MARKS.items():
         if head.startswith(mark):
             return name

@@ -1,5 +1,6 @@
 """Stretches of load in another unit, told from seasons, holidays and new appliances."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -28,13 +29,16 @@ def off_level(hours: Floats) -> Bools:
 
 def _steps(level: Floats, width: int) -> Floats:
     """At each day, the mean of the `width` days from it less that of those before it."""
-    sums, steps = np.append(0, np.cumsum(level)), np.zeros(len(level) + 1)
+    sums, steps = np.zeros((2, len(level) + 1))
+    level.cumsum(out=sums[1:])
     if len(level) >= 2 * width:
         steps[width:-width] = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
     return steps / width
 
 
 def _peaks(steps: Floats, least: float) -> list[int]:
+    if steps.max() < least:
+        return []
     found = zip(*runs(steps >= least), strict=True)
     return [int(first + np.argmax(steps[first:stop])) for first, stop in found]
 
@@ -42,7 +46,7 @@ def _peaks(steps: Floats, least: float) -> list[int]:
 def _jumps(levels: Floats, level: Floats, width: int, factor: float) -> Iterator[tuple[int, float]]:
     """Each day on which base, middle and peak load change alike, with the log of the factor."""
     steps = _steps(level, width)
-    for day in _peaks(np.abs(steps), np.log(factor)):
+    for day in _peaks(np.abs(steps), math.log(factor)):
         part = levels[day : day + width].mean(axis=0) - levels[day - width : day].mean(axis=0)
         overnight = np.median(level[day : day + WEEK]) - np.median(level[day - WEEK : day])
         if overnight / steps[day] > 0.75 and np.ptp(part) <= AGREEMENT * abs(steps[day]):

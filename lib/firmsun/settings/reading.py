@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 
 from firmsun.model import FileName, Settings, zone_named
 
+Repeats = Literal["refuse", "last", "gap"]
+
 
 class Conventions(Settings):
     """What a table leaves unsaid, which an option or a layout file can say."""
@@ -55,6 +57,11 @@ class FileSettings(Conventions):
     layout: FileName = Field(
         None, description="File that says what each column holds, as inspect can write it."
     )
+    repeats: Repeats | None = Field(
+        None,
+        description="What settles a time with two values: refuse the home, take the last, or leave "
+        "a gap. Else it is refused, but a few within one file are gaps.",
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -93,6 +100,9 @@ class StepSettings(ScreenSettings):
 class ReadSettings(StepSettings):
     """How meter files become traces: what they cannot say, their solar, and the step."""
 
+    homes: FileName = Field(
+        None, description="Table of the homes to take, with each one's meters and own options."
+    )
     solar: FileName = Field(None, description="PV series or weather file for the homes' yield.")
     spare_solar: FileName = Field(
         None, description="PV series or weather file for the weeks that a home's own PV has lost."

@@ -30,7 +30,7 @@ def account(entries: Sequence[Entry], *, added: bool) -> None:
         if entry.quantity in ("export", "pv") and flows.is_below_zero(entry.series):
             entry.reverse(Note("sign_flipped", name=entry.quantity))
     quantities = {entry.quantity for entry in entries if not twins.is_demand(entry)} - {None}
-    if len(quantities) == len(entries) or all(entry.meaning.stated for entry in entries):
+    if len(quantities) == len(entries) or all(entry.meaning.is_stated for entry in entries):
         return
     rows = dict(zip(entries, relations.rows_of([entry.series for entry in entries]), strict=True))
     _idle(entries)
@@ -53,14 +53,14 @@ def _idle(entries: Sequence[Entry]) -> None:
     for entry in [entry for entry in reversed(entries) if entry.is_idle]:
         kin = (None, *CONSUMED) if entry.quantity in (None, "load") else (entry.quantity,)
         others = (other for other in entries if other is not entry and other.why is None)
-        stood_for = any(other.quantity in kin and not other.meaning.stranger for other in others)
-        if stood_for or entry.meaning.stranger:
+        stood_for = any(other.quantity in kin and not other.meaning.is_stranger for other in others)
+        if stood_for or entry.meaning.is_stranger:
             entry.explain(Note("all_zero"))
 
 
 def _net_of_blocks(rows: Rows) -> None:
     """Of three that no word tells apart, one may be the second less the third."""
-    same = [e for e in used(rows) if e.quantity in (None, "load") and not e.meaning.stated]
+    same = [e for e in used(rows) if e.quantity in (None, "load") and not e.meaning.is_stated]
     for net, first, second in permutations(same if len(same) <= _MOST_BLOCKS else (), 3):
         if not _is_difference(rows[net], rows[first], rows[second]):
             continue
@@ -84,7 +84,7 @@ def _is_difference(net: Row, first: Row, second: Row) -> bool:
 
 
 def _steady(rows: Rows, *, added: bool) -> None:
-    varied = {e.quantity for e in used(rows) if not (rows[e].is_steady or e.meaning.stranger)}
+    varied = {e.quantity for e in used(rows) if not (rows[e].is_steady or e.meaning.is_stranger)}
     for entry in used(rows):
         beside = varied & {None, entry.quantity} if entry.quantity else varied
         if beside and rows[entry].is_steady and not (entry.is_idle or entry.meaning.adds or added):

@@ -10,7 +10,7 @@ import numpy as np
 
 from firmsun.model import MINUTES_PER_DAY, Note, Series, noted
 from firmsun.readers import advice
-from firmsun.readers.channels import Meaning
+from firmsun.readers.channels import Meaning, Standing
 from firmsun.readers.layouts.roles import IGNORE, Role
 from firmsun.readers.units import Unit, unit_name
 from firmsun.readers.words import Measured
@@ -75,27 +75,31 @@ class Entry:
 
     def explain(self, why: str) -> None:
         """One whose quantity is stated is used all the same."""
-        self.why = None if self.meaning.stated else why
+        self.why = None if self.meaning.is_stated else why
 
     def reverse(self, why: str) -> None:
         self.series = noted(replace(self.series, values=0 - self.series.values), why)
-        self.meaning = replace(self.meaning, reversed=not self.meaning.reversed)
+        self.meaning = replace(
+            self.meaning, role=self.meaning.role._replace(reversed=not self.meaning.role.reversed)
+        )
         self.__dict__.pop("mean_kw", None)
 
     def role(self, quantity: str | None = None, unit: str | None = None) -> Role:
         """What states that it is taken so."""
         unit = unit_name(self.meaning.unit) if unit is None else unit
         kind = quantity or self.quantity or "load"
-        return Role(kind, unit, self.running or self.meaning.running, self.meaning.reversed)
+        return Role(
+            kind, unit, self.running or self.meaning.role.running, self.meaning.role.reversed
+        )
 
     def stated(self, quantity: str | None = None) -> Role:
         """The role that reads it as a quantity, with a unit only if the file may not give it."""
-        given = self.meaning.chosen and self.meaning.trusted
-        return self.role(quantity, None if self.meaning.stranger or given else "")
+        given = self.meaning.standing is Standing.CHOSEN and self.meaning.has_sure_unit
+        return self.role(quantity, None if self.meaning.is_stranger or given else "")
 
     def with_unit(self, unit: str) -> Role:
         """The role that changes only its unit. A "load" that is not stated may yet be import."""
-        is_open = self.quantity in (None, "load") and not self.meaning.stated
+        is_open = self.quantity in (None, "load") and not self.meaning.is_stated
         return self.role("value" if is_open else None, unit)
 
 
@@ -144,9 +148,13 @@ def offer(meaning: str, entries: Sequence[Entry], changes: Changes) -> Note:
     Naming a column leaves out those that are not named, so the others are named too, as values
     whose quantity is still to be found.
     """
-    roles = {entry: Role() for entry in used(entries) if not entry.meaning.chosen}
+    roles = {
+        entry: Role() for entry in used(entries) if entry.meaning.standing is not Standing.CHOSEN
+    }
     for entry, role in changes.items():
         roles.pop(entry, None)
-        roles |= {entry: role or IGNORE} if role or entry.meaning.chosen else {}
+        roles |= (
+            {entry: role or IGNORE} if role or entry.meaning.standing is Standing.CHOSEN else {}
+        )
     named = {name: roles[entry] for entry in roles for name in (entry.name, *entry.meaning.others)}
     return advice.reading(meaning, *advice.columns(named))

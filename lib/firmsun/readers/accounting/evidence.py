@@ -15,6 +15,7 @@ from firmsun.readers.accounting.entries import (
     offer,
     used,
 )
+from firmsun.readers.channels import Owner
 from firmsun.readers.layouts.roles import IGNORE
 
 SAME_TOTAL, LEAST_LOAD = 0.03, 0.8  # of the import
@@ -29,7 +30,11 @@ def name_the_rest(entries: Sequence[Entry], notes: list[str]) -> None:
     taken = {entry.quantity for entry in used(entries)}
     if quantity in ("pv", "export") and quantity not in taken:
         sunny = {entry.is_sunny for entry in unnamed if not entry.is_idle}
-        if sunny == {None} and source == Note("after_title") and not first.meaning.owned:
+        if (
+            sunny == {None}
+            and source == Note("after_title")
+            and first.meaning.owner is not Owner.COLUMN
+        ):
             raise _which_quantity(Note("title_or_not", name=first.name), unnamed, entries, quantity)
         taken |= {quantity} if False in sunny else set()
     if quantity in taken:
@@ -37,7 +42,7 @@ def name_the_rest(entries: Sequence[Entry], notes: list[str]) -> None:
     for entry in unnamed:
         entry.quantity = quantity
     if not source or quantity != "load":
-        own = len(unnamed) == 1 and not first.meaning.owned
+        own = len(unnamed) == 1 and first.meaning.owner is not Owner.COLUMN
         subject = f"{first.name!r}" if own else "the values"
         notes.append(_assumed(subject, quantity, source))
 
@@ -76,7 +81,7 @@ def check_sun(entries: Sequence[Entry]) -> None:
 
 
 def _is_guessed(entry: Entry) -> bool:
-    return not (entry.meaning.stated or entry.meaning.expected)
+    return not (entry.meaning.is_stated or entry.meaning.expected)
 
 
 def _is_plain_power(entry: Entry) -> bool:
@@ -117,7 +122,7 @@ def check_net(entries: Sequence[Entry]) -> None:
     groups = by_quantity(entries)
     nets, given = groups.get("net", []), groups.get("export", [])
     taken = groups.get("import") or ([] if "pv" in groups else groups.get("load", []))
-    if not (nets and taken and given) or any(entry.meaning.stated for entry in nets):
+    if not (nets and taken and given) or any(entry.meaning.is_stated for entry in nets):
         return
     rows = relations.rows_of([entry.series for entry in (*nets, *taken, *given)])
     signs = [1] * len(taken) + [1 if entry.mean_kw < 0 else -1 for entry in given]
@@ -140,7 +145,7 @@ def check_net(entries: Sequence[Entry]) -> None:
 def check_load(entries: Sequence[Entry]) -> None:
     """A home's load is no less than its import, and is more if it has panels."""
     groups = by_quantity(entries)
-    if not groups.keys() >= {"load", "import"} or groups["load"][0].meaning.stated:
+    if not groups.keys() >= {"load", "import"} or groups["load"][0].meaning.is_stated:
         return
     flows = [groups.get(name, []) for name in ("load", "import", "export")]
     rows = iter(relations.rows_of([entry.series for group in flows for entry in group]))

@@ -6,6 +6,7 @@ from firmsun.model import InputError, Note
 from firmsun.readers import advice
 from firmsun.readers.accounting import relations
 from firmsun.readers.accounting.entries import Changes, Entry, by_quantity, offer, used
+from firmsun.readers.channels import Owner
 from firmsun.readers.layouts.roles import IGNORE
 from firmsun.readers.words import Measured
 
@@ -46,7 +47,7 @@ def left_over(
             *(note for suggested, note in given if not suggested),
         ]
     one_meter = base and len(found.get("export", [])) == 1  # whose export would be a home too
-    if all(entry.meaning.apart for entry in group) and not one_meter:
+    if all(entry.meaning.owner is not Owner.ID for entry in group) and not one_meter:
         readings.append(advice.reading(Note("are_homes"), Note("with_several", value="homes")))
     beside = advice.listed(entry.name for entry in base)
     fault = Note("left_over", names=names, beside=beside) if base else Note("which_of", names=names)
@@ -85,7 +86,13 @@ def _one_given(
                 meaning = Note("is_quantity", name=entry.name, quantity=given)
                 if rest:
                     others = advice.listed(other.name for other in rest)
-                    meaning = Note("is_quantity_beside", **meaning.data, others=others, drawn=drawn)
+                    meaning = Note(
+                        "is_quantity_beside",
+                        name=entry.name,
+                        quantity=given,
+                        others=others,
+                        drawn=drawn,
+                    )
                 else:  # a net flow stays as it is
                     roles |= {e: e.stated("net") for e in group if e is not entry}
                 yield bool(sunny), offer(meaning, entries, nothing | roles)

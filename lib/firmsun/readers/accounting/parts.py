@@ -24,7 +24,7 @@ def settle(group: list[Entry], rows: Rows, quantity: Measured | None, *, added: 
     if added or (len(group) > 1 and relations.in_succession([rows[entry] for entry in group])):
         base, left = group, []
     elif quantity in ("price", "carbon", "irradiance"):
-        base = group if len(group) == 1 else [entry for entry in group if entry.meaning.stated]
+        base = group if len(group) == 1 else [entry for entry in group if entry.meaning.is_stated]
         left = [entry for entry in group if entry not in base]
         if any(entry.quantity in CONSUMED and not entry.meaning.expected for entry in rows):
             for entry in left:  # they cannot change what the meter read
@@ -54,11 +54,11 @@ def _sums(group: list[Entry], rows: Rows) -> None:
         found = relations.summands(rows[whole], [rows[entry] for entry in others], likely)
         if not (parts := [others[index] for index in found]):
             continue
-        stated = any(part.meaning.stated for part in parts) and not whole.meaning.stated
+        stated = any(part.meaning.is_stated for part in parts) and not whole.meaning.is_stated
         forms = {part.meaning.form for part in parts}
         rest = {entry.meaning.form for entry in others if entry not in parts}
-        subtotal = forms == {"leg"} <= rest and not whole.meaning.stated
-        if stated or subtotal or whole.meaning.stranger or not whole.meaning.unit:
+        subtotal = forms == {"leg"} <= rest and not whole.meaning.is_stated
+        if stated or subtotal or whole.meaning.is_stranger or not whole.meaning.unit:
             whole.explain(Note("sum_of", names=advice.listed(part.name for part in parts)))
             for part in parts:
                 part.meaning = replace(part.meaning, form="leg")
@@ -72,7 +72,7 @@ def _rank(entry: Entry) -> int:
     """How surely it covers the home: the least is surest."""
     meaning = entry.meaning
     tests = (
-        meaning.stated,
+        meaning.is_stated,
         entry.is_sum or meaning.form == "whole",
         meaning.form == "leg",
         meaning.form == "plain" and entry.quantity is not None,
@@ -85,10 +85,10 @@ def _rank(entry: Entry) -> int:
 
 def _base(group: list[Entry], rows: Rows) -> list[Entry]:
     """The entries that surely make up the quantity, or none."""
-    named = [entry for entry in group if not entry.meaning.stranger]
+    named = [entry for entry in group if not entry.meaning.is_stranger]
     surest = min(map(_rank, named), default=None)
     found = [entry for entry in named if _rank(entry) == surest]
-    if len(found) <= 1 or found[0].meaning.stated:
+    if len(found) <= 1 or found[0].meaning.is_stated:
         return found
     if all(entry.meaning.adds for entry in found) and _are_alike(found):
         return found
@@ -100,7 +100,7 @@ def _base(group: list[Entry], rows: Rows) -> list[Entry]:
 def _has_its_place(entry: Entry, base: list[Entry], rows: Rows) -> bool:
     """Whether an entry is explained beside the base, or is surely to be added to it."""
     row, meaning = rows[entry], entry.meaning
-    if meaning.stranger and not _may_be_a_flow(entry, row):
+    if meaning.is_stranger and not _may_be_a_flow(entry, row):
         entry.explain(Note("no_flow"))
     elif base:
         whole = relations.total([rows[part] for part in base])

@@ -14,6 +14,7 @@ from firmsun.readers.flows import aligned
 _SHARE, _MOSTLY = 0.02, 0.95
 _NOISE_KW = 0.002
 _MOST_COMBINED = 10
+_GLANCE = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +55,14 @@ class Row:
     def equals(self, other: Self, *, shifted: bool = False) -> bool:
         """`shifted` also allows one step between them, as between a register and its intervals."""
         for shift in (0, 1, -1) if shifted else (0,):
-            here, there = _shared(self.values, np.roll(other.values, shift))
-            noise, active = self.noise + other.noise, (here != 0) | (there != 0)
-            close = np.abs(here - there) <= _SHARE * np.abs(here) + noise
-            in_all = abs(here.sum() - there.sum()) <= 1.5 * _SHARE * np.abs(here).sum() + 2 * noise
-            if (
-                active.any()
-                and close[active].mean() >= _MOSTLY - 1 / len(close) * shifted
-                and in_all
-            ):
+            here, there = _shared(
+                self.values, np.roll(other.values, shift) if shift else other.values
+            )
+            noise, size = self.noise + other.noise, np.abs(here)
+            if abs(here.sum() - there.sum()) > 1.5 * _SHARE * size.sum() + 2 * noise:
+                continue
+            close = (np.abs(here - there) <= _SHARE * size + noise)[(here != 0) | (there != 0)]
+            if len(close) and close.mean() >= _MOSTLY - 1 / len(here) * shifted:
                 return True
         return False
 
@@ -168,12 +168,15 @@ def _combinations(rows: Sequence[Row]) -> Iterator[tuple[tuple[int, ...], Row]]:
 
 def _shared(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     both = ~np.isnan(first + second)
-    return first[both], second[both]
+    return (first, second) if both.all() else (first[both], second[both])
 
 
 def _grain(values: Floats) -> float:
     """Half the least difference between two values, unless they are too few to show it."""
-    seen = np.unique(values[~np.isnan(values)].round(6))
+    for some in (values[:_GLANCE], values):  # the first few mostly show that it is below the noise
+        seen = np.unique(some[~np.isnan(some)].round(6))
+        if len(seen) > 1 and 0.75 * np.diff(seen).min() <= _NOISE_KW:
+            return _NOISE_KW
     if len(seen) < 2:
         return _NOISE_KW
     return float(max(min(np.diff(seen).min(), np.abs(seen).max() / 4) * 0.75, _NOISE_KW))

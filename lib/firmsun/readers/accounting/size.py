@@ -25,7 +25,7 @@ _PER_MWH = "EUR/MWh"
 def check_units(entries: Sequence[Entry]) -> None:
     """Ask for a unit that is missing, with each that would give a home's size."""
     bare = [entry for entry in entries if not entry.meaning.unit]
-    if not (named := [entry for entry in bare if not entry.meaning.stranger] or bare):
+    if not (named := [entry for entry in bare if not entry.meaning.is_stranger] or bare):
         return
     entry = max(named, key=lambda e: (not (e.running or e.is_idle), _level(e.series)))
     readings = [_all_in_unit(entry, unit, named, entries) for unit in _fitting_units(entry)]
@@ -141,7 +141,7 @@ def check_size(entries: Sequence[Entry]) -> None:
         unit = entry.meaning.unit
         if entry.quantity == "price":
             check_price(entry.series, entry.name)
-        elif entry.quantity in CONSUMED and unit and not entry.meaning.trusted:
+        elif entry.quantity in CONSUMED and unit and not entry.meaning.has_sure_unit:
             kw = _level(entry.series) if entry.is_signed else abs(entry.mean_kw)
             large, small = unit.scale == 1 and kw > MOST_KW, unit.scale < 1 and 0 < kw < LEAST_KW
             if large or (small and not (entry.meaning.adds or entry.is_signed)):
@@ -165,7 +165,7 @@ def check_totals(entries: Sequence[Entry], summaries: Sequence[Entry], notes: li
         if ratio is not None and abs(ratio - 1) > TOTALS_AGREE:
             for other in map(named_unit, _POWER_UNITS):
                 mended = ratio * _mean_kw(entry, other) / (_level(entry.series) or np.inf)
-                if abs(mended - 1) <= TOTALS_AGREE and not entry.meaning.trusted:
+                if abs(mended - 1) <= TOTALS_AGREE and not entry.meaning.has_sure_unit:
                     fault = Note("totals_disagree", name=entry.name, ratio=ratio)
                     raise _which_unit(fault, entry, other, entries)
             notes.append(Note("totals_disagree", name=entry.name, ratio=ratio))

@@ -16,7 +16,7 @@ def explain_twins(rows: Mapping[Entry, Row], *, added: bool) -> None:
 
     def rank(entry: Entry) -> tuple[object, ...]:
         meaning = entry.meaning
-        known = (not meaning.stated, meaning.stranger, not meaning.unit, not entry.quantity)
+        known = (not meaning.is_stated, meaning.is_stranger, not meaning.unit, not entry.quantity)
         held = (_minutes_held(entry) < 0.8 * longest, entry.series.step_minutes)
         return *known, *held, not entry.is_energy, entry.running
 
@@ -39,13 +39,13 @@ def _is_twin(entry: Entry, other: Entry, rows: Mapping[Entry, Row], added: bool)
         return is_demand(entry) and other.quantity in CONSUMED and other.is_energy
     resampled = entry.series.step_minutes != other.series.step_minutes
     recounted = entry.running != other.running
-    recast = resampled or recounted or own.unit != their.unit or own.stranger
+    recast = resampled or recounted or own.unit != their.unit or own.is_stranger
     if not recast and (own.adds or their.adds or added):  # phases may well be equal
         return False
     shifted = entry.running or other.running
     if row.equals(kept, shifted=shifted):
         return True
-    if own.stranger or not (own.unit and their.unit):
+    if own.is_stranger or not (own.unit and their.unit):
         return row.is_multiple(kept, shifted=shifted)
     same_name = _stem(own.name) == _stem(their.name)
     if ((resampled and same_name) or (recounted and own.form == their.form)) and row.tracks(kept):

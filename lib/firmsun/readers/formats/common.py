@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,12 @@ _NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 def begins_with(member: Member, pattern: str) -> bool:
     """Whether a line near the top matches. In the pattern, `,` is any separator and quotes."""
     between = pattern.replace(",", r"""["' ]*[,;\t|]["' ]*""")
-    head = unicodedata.normalize("NFKC", text.preview(member.head)).replace("\r", "\n")
-    return re.search(rf"""(?im)^["' ]*{between}""", head) is not None
+    return re.search(rf"""(?im)^["' ]*{between}""", _top(member.head)) is not None
+
+
+@lru_cache(1)  # each format asks in turn
+def _top(head: bytes) -> str:
+    return unicodedata.normalize("NFKC", text.preview(head)).replace("\r", "\n")
 
 
 def rows_of(member: Member, settings: ReadSettings, notes: list[str]) -> Rows:

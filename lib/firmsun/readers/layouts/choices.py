@@ -1,11 +1,11 @@
 """The roles that hold for one table: the options', over those of a layout."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
-from firmsun.model import InputError, Note
+from firmsun.model import InputError, Note, Quantity
 from firmsun.readers.layouts.layout import TABLE, Layout, provider_of, read_layout
 from firmsun.readers.layouts.roles import KINDS, TIMES, VALUES, Role, key
 from firmsun.readers.record_words import stated_role
@@ -14,13 +14,12 @@ from firmsun.settings.reading import Conventions, FileSettings
 
 @dataclass(frozen=True)
 class Choices:
-    """`named` holds the options by their keys, and `met` the keys that the file has shown."""
+    """`named` holds the options by their keys, and `own` is the user's layout."""
 
     settings: FileSettings
     named: dict[str, Role]
     own: Layout | None
     layout: Layout = TABLE
-    met: set[str] = field(default_factory=set)
 
     @classmethod
     def of_settings(cls, settings: FileSettings) -> Self:
@@ -60,7 +59,6 @@ class Choices:
     def of(self, *names: str, header: bool = False) -> Role | None:
         """The role of a thing with these names. Only a `header` is matched by its beginning."""
         keys, roles = [key(name) for name in names if name], self.layout.roles
-        self.met.update(keys)
         given = next((self.named[name] for name in keys if name in self.named), None)
         usual = next((roles[name] for name in keys if name in roles), None)
         if usual is None and header and keys:
@@ -68,17 +66,27 @@ class Choices:
             usual = roles.get(next(begins, ""))
         return given.over(usual) if given else usual
 
-    def unmet(self) -> tuple[list[str], list[str]]:
-        """The options, and the names in the user's layout, that the file does not have."""
+    def unmet(self, names: Iterable[str]) -> tuple[list[str], list[str]]:
+        """The options, and the names in the user's layout, that are not among a file's names."""
         own = (self.own.columns | self.own.labels) if self.own else {}
+        met = set(map(key, names)) if own or self.settings.column else set()
         return (
-            [given for given in self.settings.column if _option(given)[0] not in self.met],
-            [name for name in own if not name.endswith("*") and key(name) not in self.met],
+            [given for given in self.settings.column if _option(given)[0] not in met],
+            [name for name in own if not name.endswith("*") and key(name) not in met],
         )
 
     @cached_property
     def _patterns(self) -> list[str]:
         return sorted((name for name in self.layout.roles if name[-1:] == "*"), key=len)[::-1]
+
+
+class Source(NamedTuple):
+    """What is known beside a table's cells: what was stated and expected, and its names."""
+
+    choices: Choices
+    expected: Quantity | None = None
+    file: str = ""
+    sheet: str = ""
 
 
 def _is_for_records(option: str) -> bool:

@@ -11,7 +11,8 @@ VALUES = ("value", *QUANTITIES)
 TIMES = ("time", "start", "end", "year", "month", "day", "day_of_year", "hour", "minute", "period")
 BESIDE_TIMES = ("zone", "duration")
 WEATHER = ("dni", "dhi", "poa_global", "temp_air", "wind_speed")
-KINDS = (*VALUES, *TIMES, *BESIDE_TIMES, *WEATHER, "home", "label", "array_kw", "ignore")
+KEYS = ("home", "label", "quality", "array_kw")
+KINDS = (*VALUES, *TIMES, *BESIDE_TIMES, *WEATHER, *KEYS, "ignore")
 
 
 class Role(NamedTuple):

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from firmsun.model import Note, Quantity
 from firmsun.readers import advice, words
-from firmsun.readers.layouts.choices import Choices
+from firmsun.readers.layouts.choices import Source
 from firmsun.readers.layouts.roles import BESIDE_TIMES, TIMES, VALUES, WEATHER, Role
 from firmsun.readers.table import keys
 from firmsun.readers.table.grids import Block, as_text
@@ -42,9 +42,9 @@ _WEATHER = {
 class Columns:
     """Columns by number. `texts` are the headers with any legend, and `stated` the roles given.
 
-    `labels` say what a row holds, and `cell_units` are written in the cells of `values`. Those of
-    the values that are `strangers` have nothing in their names to say what they are. `left` has
-    the reason for each column that is not read.
+    `labels` say what a row holds, and `quality` how far to trust it. `cell_units` are written in
+    the cells of `values`. Those of the values that are `strangers` have nothing in their names to
+    say what they are. `left` has the reason for each column that is not read.
     """
 
     headers: Mapping[int, str]
@@ -53,6 +53,7 @@ class Columns:
     timing: Timing
     home: int | None
     labels: Sequence[int]
+    quality: int | None
     array: int | None
     values: Sequence[int]
     strangers: frozenset[int]
@@ -61,14 +62,18 @@ class Columns:
     left: Mapping[int, str]
 
 
-def find_columns(
-    heading: Heading, block: Block, choices: Choices, expected: Quantity | None, notes: list[str]
-) -> Columns:
-    """`expected` is the quantity that the caller wants, if any."""
-    sample = {
+def sample_of(block: Block) -> keys.Sample:
+    return {
         index: _cells(column, 60 if index < _LEADING_COLUMNS else 8)
         for index, column in enumerate(block)
     }
+
+
+def find_columns(
+    heading: Heading, block: Block, sample: keys.Sample, source: Source, notes: list[str]
+) -> Columns:
+    """`block` is the table's first rows, and `sample` some of their cells."""
+    choices, expected = source.choices, source.expected
     headers = dict(enumerate(heading.headers(max(len(block), len(heading.names)))))
     texts = {index: _text(heading, index) for index in sample}
     roles = {i: choices.of(headers[i], *heading.aliases(i), header=True) for i in sample}
@@ -129,6 +134,7 @@ def find_columns(
         timing=timing,
         home=home,
         labels=labels,
+        quality=next(iter(given("quality")), None),
         array=array,
         values=values,
         strangers=frozenset(strangers),
@@ -141,7 +147,9 @@ def find_columns(
 @remembered
 def _cells(column: pa.Array, most: int) -> list[str]:
     """Distinct cells from the top and from all the way down, which are not blank."""
-    cells = as_text(column.take(_sampled_rows(len(column)))).unique()[:most].to_pylist()
+    some = column.take(_sampled_rows(len(column)))
+    some = some.unique()[:most] if pa.types.is_temporal(some.type) else some  # slow to spell
+    cells = as_text(some).unique()[:most].to_pylist()
     return [cell for cell in map(words.tidy, cells) if not is_blank(cell)]
 
 

@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 
 from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note, fixed_offset
 from firmsun.readers import words
+from firmsun.readers.table.grids import as_text
 from firmsun.readers.table.remembered import remembered
-from firmsun.readers.zones import ABBREVIATIONS
+from firmsun.readers.zones import ABBREVIATIONS, zone_over
 
 NO_OFFSET = 9999
 _MONTHS = (
@@ -68,6 +69,8 @@ _EPOCH = dt.date(1970, 1, 1).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
 _EXCEL_EPOCH = 25569
 _YEARS = range(1950, 2101)
+_LAST_MINUTE = (_YEARS.stop - 1970) * 366 * MINUTES_PER_DAY
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class Times(NamedTuple):
@@ -88,10 +91,10 @@ class Order(NamedTuple):
 
 def parse(cells: pa.Array, order: Order) -> Times:
     """A date, with or without a time and a zone, in each cell."""
-    times = _iso(cells) or _counted(cells) or _spelt(cells, order)
+    times = _typed(cells) or _iso(cells) or _counted(cells) or _spelt(cells, order)
     years = times.minutes.astype("datetime64[m]").astype("datetime64[Y]").astype(int) + 1970
     if (wrong := (years < _YEARS.start) | (years >= _YEARS.stop)).any():
-        raise _not_a_time(cells[int(np.argmax(wrong))].as_py())
+        raise _not_a_time(as_text(cells[int(np.argmax(wrong)) :][:1])[0].as_py())
     return times
 
 
@@ -186,6 +189,31 @@ def each_distinct(cells: pa.Array, convert: Callable[[list[str]], Sequence[objec
 
 def _not_a_time(cell: str) -> InputError:
     return InputError(Note("not_a_time", cell=cell[:60]))
+
+
+def _typed(cells: pa.Array) -> Times | None:
+    """Parquet's own timestamps, which are instants if they have a zone."""
+    if not pa.types.is_timestamp(cells.type):
+        return None
+    if cells.null_count:
+        raise _not_a_time("")
+
+    def minutes(times: pa.Array) -> Ints:
+        per_minute = 60 * _PER_SECOND[times.type.unit]
+        return np.asarray((times.cast(pa.int64()).to_numpy() + per_minute // 2) // per_minute)
+
+    instants = minutes(cells)
+    if cells.type.tz is None:
+        return Times(instants)
+    offsets = _offsets(cells.type.tz, instants)
+    return Times(instants + offsets, offsets)
+
+
+def _offsets(zone: str, instants: Ints) -> Ints:
+    try:
+        return zone_over(zone, instants.clip(0, _LAST_MINUTE)).offset_at(instants)
+    except (KeyError, ValueError, OSError):
+        raise InputError(Note("unknown_stored_zone", zone=zone[:60])) from None
 
 
 @remembered

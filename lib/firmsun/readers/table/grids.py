@@ -54,7 +54,7 @@ def grids(
 
 def text_rows(content: str) -> list[list[str]]:
     """The trimmed cells of each line, for formats that are not one table."""
-    separator = _separator(content[:_SAMPLE_BYTES])
+    separator = separator_of(content[:_SAMPLE_BYTES])
     return [[cell.strip() for cell in row] for row in _split(content, separator)]
 
 
@@ -79,7 +79,7 @@ def _delimited(blocks: Iterator[bytes], hint: Hint) -> Iterator[Block]:
         first, blocks = _unquote_rows(first), map(_unquote_rows, blocks)
     if spaces := _spaces_between(first[:_SAMPLE_BYTES]):
         first, blocks = spaces(first), map(spaces, blocks)
-    separator = _separator(first[:_SAMPLE_BYTES].decode(errors="ignore"))
+    separator = separator_of(first[:_SAMPLE_BYTES].decode(errors="ignore"))
     if first:
         yield _parse(first, separator, None)
     with ThreadPoolExecutor(_AHEAD) as pool:  # pyarrow parses without Python's lock
@@ -120,7 +120,7 @@ def _spaces_between(sample: bytes) -> Callable[[bytes], bytes] | None:
     return lambda block: between.sub(b"\t", block)
 
 
-def _separator(sample: str) -> str:
+def separator_of(sample: str) -> str:
     """The first that splits most lines and leaves no commas that could be separators."""
     lines = [*filter(str.strip, re.sub(r'"[^"]*"', "x", sample).splitlines()[:200])]
     if len(present := [part for part in _SEPARATORS if part in sample]) == 1 and lines:

@@ -20,6 +20,7 @@ _BLANK = re.compile(
     r"\W*(|n\W?[aed]|nan|null|none|nil|missing|unknown|unavailable|no data)\W*", re.I
 )
 _PLAIN = r"^-?\d*[.,]?\d+$"
+_TYPED = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -37,6 +38,12 @@ def unit_in(cell: str) -> str:
     return found["unit"] or "" if found else ""
 
 
+def typed_numbers(column: pa.Array) -> Floats:
+    """With NaN for nulls. The cast of a decimal may be a last digit out, which rounding mends."""
+    values: Floats = column.cast(pa.float64(), safe=False).to_numpy(False)
+    return values.round(column.type.scale) if pa.types.is_decimal(column.type) else values
+
+
 class Numbers:
     """Reads one table's values. The first cells that show the decimal mark settle it."""
 
@@ -48,13 +55,12 @@ class Numbers:
 
     def read(self, column: pa.Array, name: str, lines: range | Ints, unit: str) -> Floats:
         """NaN for blanks and for text. `unit` is the only one that cells may carry."""
-        if column.type == pa.float64():
-            return np.asarray(column.to_numpy(False))
-        if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
-            column = as_text(column)
-            self.mark = self.mark or self._find_mark(column, name)
-            if self.mark == ",":
-                return self._read_distinct(column, name, lines, unit)
+        if any(is_kind(column.type) for is_kind in _TYPED):
+            return typed_numbers(column)
+        column = as_text(column)
+        self.mark = self.mark or self._find_mark(column, name)
+        if self.mark == ",":
+            return self._read_distinct(column, name, lines, unit)
         try:
             values: Floats = pc.cast(column, pa.float64(), safe=False).to_numpy(False)
         except pa.ArrowInvalid:

@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from firmsun.model import Note
 from firmsun.readers import advice, words
-from firmsun.readers.channels import Meaning
+from firmsun.readers.channels import Meaning, Owner
+from firmsun.readers.layouts.choices import Source
+from firmsun.readers.layouts.description import Description, Taken
 from firmsun.readers.layouts.roles import IGNORE
-from firmsun.readers.table.meanings import Context
 
 _SHARED = ("yield", "irradiance", "price", "carbon")  # one such column may serve every home
 _MANY = 8  # more than a home has phases or registers
@@ -17,48 +19,56 @@ _PLAIN = re.compile(r"\w+_(load|pv)_kw(_per_kw)?")
 _SERIAL = re.compile(r"[^\W\d]{0,6} ?\d{3,}\w*")
 
 
-def owned(
-    found: Mapping[int, Meaning], context: Context, labels: str
-) -> list[tuple[int, str, Meaning]]:
-    """Each column with its owner, which is "" in a table of one home.
+class Owned(NamedTuple):
+    """Each column with its owner, which is "" in a table of one home, and what that decided."""
 
-    Where their names do not show that columns are homes, they are one home's, and `accounts`
-    asks if their numbers do not bear that out.
+    columns: list[tuple[int, str, Meaning]]
+    description: Description = Description()
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def by_one(cls, found: Mapping[int, Meaning]) -> "Owned":
+        return cls([(index, "", meaning) for index, meaning in found.items()])
+
+
+def owned(found: Mapping[int, Meaning], source: Source, labels: str) -> Owned:
+    """Where their names do not show that columns are homes, they are one home's.
+
+    `accounts` then asks, if their numbers do not bear that out.
     """
-    owners = _owners(found, context, labels)
+    owners = _owners(found, source, labels)
     beside = [index for index in found if not owners.get(index)]
-    left = [index for index in beside if found[index].stranger or found[index].form == "whole"]
+    left = [index for index in beside if found[index].is_stranger or found[index].form == "whole"]
     shared = [index for index in beside if index not in left]
     units = (found[index].unit for index in shared)
     if not any(owners.values()) or any(not unit or unit.of not in _SHARED for unit in units):
-        return [(index, "", meaning) for index, meaning in found.items()]
+        return Owned.by_one(found)
     own = [
-        (i, owner, replace(found[i], form="plain", owned=True))
+        (i, owner, replace(found[i], form="plain", owner=Owner.COLUMN))
         for i, owner in owners.items()
         if owner
     ]
     why = Note("no_one_homes")
-    context.notes.extend(
-        Note("explained", name=found[index].name, why=why) for index in left[:_MANY]
-    )
-    if context.ledger:
-        for index in left:
-            context.ledger.enter(found[index].name, IGNORE, why)
-        context.ledger.conventions["several"] = "homes"
-    if not (context.expected or context.choices.stated.several):
+    notes = [Note("explained", name=found[index].name, why=why) for index in left[:_MANY]]
+    if not (source.expected or source.choices.stated.several):
         headers = advice.listed(meaning.name for _, _, meaning in own)
-        context.notes.append(Note("columns_are_series", headers=headers))
+        notes.append(Note("columns_are_series", headers=headers))
     homes = dict.fromkeys(owner for _, owner, _ in own)
-    return own + [(index, home, found[index]) for home in homes for index in shared]
+    decisions = tuple(Taken(found[index].name, IGNORE, why) for index in left)
+    return Owned(
+        own + [(index, home, found[index]) for home in homes for index in shared],
+        Description(conventions={"several": "homes"}, decisions=decisions),
+        tuple(notes),
+    )
 
 
-def _owners(found: Mapping[int, Meaning], context: Context, labels: str) -> dict[int, str]:
-    several, expected = context.choices.stated.several, context.expected
+def _owners(found: Mapping[int, Meaning], source: Source, labels: str) -> dict[int, str]:
+    several, expected = source.choices.stated.several, source.expected
     if several == "parts" or not found:
         return {}
     if several and len(found) == 1 and words.owner(labels):
         return dict.fromkeys(found, words.owner(labels))
-    found = {index: part for index, part in found.items() if several or not part.stranger}
+    found = {index: part for index, part in found.items() if several or not part.is_stranger}
     named = {part.quantity for part in found.values()}
     unnamed = "import" if "import" in named and "load" not in named else "load"
     counts = Counter(part.quantity or unnamed for part in found.values())
@@ -95,7 +105,7 @@ def _are_homes(alike: Sequence[Meaning], by_name: bool) -> bool:
         return False
     if by_name or all(words.is_home(name) or _PLAIN.fullmatch(name) for name in names):
         return True
-    if all(part.stated for part in alike) or 4 * forms["plain"] <= 3 * len(alike):
+    if all(part.is_stated for part in alike) or 4 * forms["plain"] <= 3 * len(alike):
         return False
     owners = (words.fold(words.owner(name)) for name in names)
     numbered = any(words.CIRCUIT.search(words.fold(name)) for name in names)

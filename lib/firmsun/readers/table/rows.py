@@ -1,119 +1,125 @@
-"""One table's rows: one pass puts them aside by home, and each home is fetched when asked."""
+"""Apply a layout to blocks of rows. One pass puts them aside by home, to be fetched when asked."""
 
 import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import pyarrow.compute as pc
 
 from firmsun.model import Floats, InputError, Ints, Note
-from firmsun.readers import advice, words
+from firmsun.readers import words
 from firmsun.readers.channels import Channel, Meaning, Stamps
 from firmsun.readers.intervals import commonest, distinct
-from firmsun.readers.layouts.layout import TABLE
-from firmsun.readers.layouts.ledger import Taken
-from firmsun.readers.layouts.roles import IGNORE, Role
-from firmsun.readers.table import dates, keys, periods
-from firmsun.readers.table.columns import find_columns
+from firmsun.readers.layouts.description import Description
+from firmsun.readers.layouts.roles import Role
+from firmsun.readers.table import keys
 from firmsun.readers.table.grids import Block, as_text, widened
 from firmsun.readers.table.heading import Row, cell_at
-from firmsun.readers.table.meanings import Context, find_meanings
+from firmsun.readers.table.inference import Labelled, TableLayout
 from firmsun.readers.table.numbers import Numbers, is_number
-from firmsun.readers.table.owners import owned
-from firmsun.readers.table.sections import Piece
+from firmsun.readers.table.quality import Flags
 from firmsun.readers.table.spool import Codebook, Scratch, Spool
-from firmsun.readers.table.stamps import read_stamps
 from firmsun.readers.units import find_unit, in_si
 from firmsun.readers.words import Measured
-from firmsun.readers.zones import find_zone, may_be_fixed
 
 _TOTALS_AGREE = 0.01
+Lines = range | Ints  # the rows' numbers in their file
 
 
-def _is_doubtful(why: str) -> bool:
-    """Whether a column of numbers was left out for its name."""
-    return isinstance(why, Note) and why.code in ("not_electricity", "holds_codes", "not_asked_for")
+def read_values(
+    layout: TableLayout, numbers: Numbers, block: Block, index: int, lines: Lines
+) -> Floats:
+    """A column of values as numbers. Repairs go into the notes of `numbers`."""
+    columns = layout.columns
+    name, unit = columns.headers[index], columns.cell_units.get(index, "")
+    if index in columns.strangers:
+        return numbers.read_leniently(block[index], lines, unit)
+    values = numbers.read(block[index], name, lines, unit)
+    if status := layout.stated.zero_status:
+        marked = [pc.match_substring(as_text(column), status).to_numpy(False) for column in block]
+        if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
+            numbers.notes.append(Note("blanks_are_zero", status=status))
+            return np.where(zero, 0, values)
+    return values
 
 
 class Table:
-    """One table's rows. After `finish`, `homes` lists its homes; "" is one with no id."""
+    """One table's rows, from a `file` with that name.
 
-    def __init__(self, first: Piece, context: Context, scratch: Scratch) -> None:
-        self.heading = heading = first.heading
-        names = [name for index in range(len(heading.names)) for name in heading.aliases(index)]
-        self.choices = context.choices.for_table([*heading.headers(len(first.columns)), *names])
-        self.context = context = replace(context, choices=self.choices)
-        self.layout = self.choices.layout
-        self._enter_headers(first)
-        self.columns = columns = find_columns(
-            heading, first.columns, self.choices, context.expected, context.notes
-        )
-        self.key_columns = [index for index in (columns.home, columns.array) if index is not None]
-        self.key_columns += columns.labels
-        self.given_once = {i: "" for i in self.key_columns if keys.are_given_once(first.columns[i])}
-        self.value_columns = sorted(
-            dict.fromkeys([*columns.values, *columns.weather.values()]),
-            key=columns.strangers.__contains__,  # the others settle the decimal mark
-        )
-        self.keys, self.times, self.spool = Codebook(), Codebook(), Spool(scratch)
-        self.numbers = Numbers(self.choices.stated.decimal, context.notes)
+    After `finish`, `homes` lists its homes, of which "" is one with no id, and `notes` its repairs.
+    """
+
+    def __init__(self, layout: TableLayout, file: str, scratch: Scratch) -> None:
+        self.layout, self.file, self.notes = layout, file, list(layout.notes)
+        self.heading, self.columns = layout.heading, layout.columns
+        self.numbers = Numbers(layout.source.choices.stated.decimal, self.notes)
         self.homes: dict[str, list[tuple[int, int, Meaning]]] = defaultdict(list)
-        self.last: tuple[Ints, Stamps, int] | None = None  # the times of the key last fetched
-        self._enter_columns()
+        self._keys, self._times, self._flag_codes = Codebook(), Codebook(), Codebook()
+        self._spool, self._labels = Spool(scratch), dict[Row, Labelled]()
+        self._given_once: dict[int, str] = {}  # with the last cell of each
+        self._last: tuple[Ints, Stamps, int] | None = None  # the times of the key last fetched
 
-    def add(self, piece: Piece) -> None:
-        timing, count = self.columns.timing, len(piece.columns[0])
-        block = widened(piece.columns, len(self.columns.headers))
-        self._check_width(block, piece.lines)
-        times = self.times.encode([block[index] for index in timing.roles.values()])
-        for index, before in self.given_once.items():
+    def repeat_keys(self, first: Block) -> None:
+        """Ids and labels that stand only on the first of their rows hold for those below."""
+        once = (index for index in self.layout.key_columns if keys.are_given_once(first[index]))
+        self._given_once = dict.fromkeys(once, "")
+
+    def add(self, block: Block, lines: Lines) -> None:
+        layout, timing = self.layout, self.columns.timing
+        block = widened(block, len(self.columns.headers))
+        self._check_width(block, lines)
+        times = self._times.encode([block[index] for index in timing.roles.values()])
+        for index, before in self._given_once.items():
             block[index] = keys.repeated(block[index], before)
-            self.given_once[index] = block[index][-1].as_py()
-        codes: Ints = np.zeros(count, np.int32)
-        if self.key_columns:
-            codes = self.keys.encode([block[index] for index in self.key_columns])
-        values = [self._numbers(block, index, piece.lines) for index in self.value_columns]
+            self._given_once[index] = block[index][-1].as_py()
+        codes: Ints = np.zeros(len(lines), np.int32)
+        if layout.key_columns:
+            codes = self._keys.encode([block[index] for index in layout.key_columns])
+        values = [read_values(layout, self.numbers, block, i, lines) for i in layout.value_columns]
+        quality = self.columns.quality
+        flags = [] if quality is None else [self._flag_codes.encode([block[quality]])]
         if width := len(timing.across):
             within: Ints = np.arange(width, dtype=np.int32)
-            times = (times[:, None] * width + within).ravel()
-            codes, values = np.repeat(codes, width), [np.column_stack(values).ravel()]
-        self.spool.add(codes, [times.astype(np.int32, copy=False), *values])
+            times, values = (
+                (times[:, None] * width + within).ravel(),
+                [np.column_stack(values).ravel()],
+            )
+            codes, *flags = (np.repeat(by_row, width) for by_row in (codes, *flags))
+        self._spool.add(codes, [times.astype(np.int32, copy=False), *values, *flags])
 
     def finish(self) -> None:
-        columns = self.columns
-        self.spool.end_run()
+        layout, columns = self.layout, self.columns
+        self._spool.end_run()
         self.numbers.report()
-        self.stamps = self._read_stamps()
-        meanings = cache(self._meanings)
-        place = {index: number for number, index in enumerate(self.value_columns, 1)}
-        cells = [array.to_pylist() for array in self.keys.columns()] if self.key_columns else []
+        times = dict(zip(columns.timing.roles, self._times.columns(), strict=True))
+        self.stamps = layout.stamps(times, self.notes)
+        place = {index: number for number, index in enumerate(layout.value_columns, 1)}
+        cells = [as_text(array).to_pylist() for array in self._keys.columns()]
         for key, row in enumerate(zip(*cells, strict=True) if cells else [()]):
-            by_column = dict(zip(self.key_columns, map(words.tidy, row), strict=True))
-            home, array = (
-                by_column.get(index, "") if index is not None else ""
-                for index in (columns.home, columns.array)
+            by_column: dict[int | None, str] = dict(
+                zip(layout.key_columns, map(words.tidy, row), strict=True)
             )
-            for index, owner, meaning in meanings(tuple(map(by_column.get, columns.labels))):
-                if meaning.quantity == "pv" and re.fullmatch(r"\d+([.,]\d+)?", array):
-                    meaning = replace(meaning, array_kw=float(array.replace(",", ".")) or None)
-                elif meaning.quantity in ("pv", "irradiance") and self.heading.site:
-                    meaning = replace(meaning, site=self.heading.site)
-                self.homes[home or owner].append((key, place[index], meaning))
+            home, array = by_column.get(columns.home, ""), by_column.get(columns.array, "")
+            labels = tuple(by_column[index] for index in columns.labels)
+            for index, owner, meaning in self._labelled(labels).columns:
+                self.homes[home or owner].append((key, place[index], self._sited(meaning, array)))
         if "" in self.homes and columns.home is not None and len(self.homes) > 1:
-            self.context.notes.append(Note("rows_without_id"))
-        del self.keys, self.times
-        unread = [
-            columns.headers[index] for index, why in columns.left.items() if _is_doubtful(why)
-        ]
-        if (unread := [name for name in unread if name in self.heading.names]) and self.is_guessed:
-            self.context.notes.append(Note("columns_unread", unused=advice.listed(unread)))
+            self.notes.append(Note("rows_without_id"))
+        del self._keys, self._times
+        self.notes += layout.unread_notes
+
+    def description(self) -> Description:
+        by_labels = (part.description for part in self._labels.values())
+        return Description.joined([self.layout.description, *by_labels])
 
     @property
-    def is_guessed(self) -> bool:
-        return self.layout.name.endswith(TABLE.name) and not self.choices.is_own
+    def names(self) -> list[str]:
+        """All by which an option or a layout could have asked for its columns and rows."""
+        labels = (name for part in self._labels.values() for name in part.names)
+        return [*self.layout.names, *labels, *self._flag_names]
 
     @property
     def quantities(self) -> set[Measured]:
@@ -129,47 +135,37 @@ class Table:
     def channels(self, home: str) -> list[Channel]:
         found = []
         for key, column, meaning in self.homes[home]:
-            if self.last is None or key != self.last[2]:
-                codes = self.spool.column(key, 0)
-                same = self.last is not None and np.array_equal(codes, self.last[0])
-                self.last = (
-                    codes,
-                    self.last[1] if self.last and same else self.stamps.take(codes),
-                    key,
-                )
             weather = self.columns.weather if meaning.quantity == "irradiance" else {}
             beside = {name: self._weather(key, name, meaning) for name in weather}
-            found.append(Channel(meaning, self.last[1], self.spool.column(key, column), beside))
+            values, notes = self._spool.column(key, column), list[str]()
+            if self._flags:
+                values, notes = self._flags.applied(self._spool.column(key, -1), values)
+            own = replace(meaning, notes=(*meaning.notes, *notes)) if notes else meaning
+            found.append(Channel(own, self._stamps_of(key), values, beside))
         return found
 
     def check_totals(self, row: Row) -> None:
         """A row of totals shows whether rows are missing, or their numbers were misread."""
-        if self.key_columns or self.columns.timing.across:
+        if self.layout.key_columns or self.columns.timing.across:
             return
         for _, column, meaning in self.homes.get("", []):
-            cell = cell_at(row, self.value_columns[column - 1])
+            cell = cell_at(row, self.layout.value_columns[column - 1])
             if (
                 not is_number(cell)
-                or meaning.register
+                or meaning.is_register
                 or not (meaning.unit and meaning.unit.energy)
             ):
                 continue
             with suppress(InputError):
                 total = self.numbers.one(cell, meaning.name, meaning.name)
-                read = float(np.nansum(self.spool.column(0, column)))
+                read = float(np.nansum(self._spool.column(0, column)))
                 if abs(read - total) > _TOTALS_AGREE * abs(total) + 0.5:
                     note = Note("sum_differs", name=meaning.name, total=total, read=read)
-                    self.context.notes.append(note)
-
-    def _meanings(self, labels: Row) -> list[tuple[int, str, Meaning]]:
-        found = find_meanings(self.columns, self.heading, labels, self.context)
-        if self.columns.home is not None or (self.columns.timing.across and not labels):
-            return [(index, "", meaning) for index, meaning in found.items()]
-        return owned(found, self.context, " ".join(labels))
+                    self.notes.append(note)
 
     def _weather(self, key: int, name: str, light: Meaning) -> Floats:
         index = self.columns.weather[name]
-        values = self.spool.column(key, self.value_columns.index(index) + 1)
+        values = self._spool.column(key, self.layout.value_columns.index(index) + 1)
         if name in ("temp_air", "wind_speed"):
             return in_si(name, self.columns.texts[index], values)
         own = find_unit(self.columns.stated.get(index, Role()).unit or self.columns.texts[index])
@@ -178,75 +174,42 @@ class Table:
             return np.asarray(values * hours * own.scale / light.unit.scale)
         return values
 
-    def _check_width(self, block: Block, lines: range | Ints) -> None:
+    def _check_width(self, block: Block, lines: Lines) -> None:
         """Decimal commas between commas would otherwise be read as whole numbers."""
         for column in block[len(self.heading.names) :]:
             numbers = pc.match_substring_regex(as_text(column), r"^\d+$")
             if pc.any(numbers).as_py():
                 raise InputError(Note("long_row", lines=lines[pc.index(numbers, True).as_py()]))
 
-    def _numbers(self, block: Block, index: int, lines: range | Ints) -> Floats:
-        name, unit = self.columns.headers[index], self.columns.cell_units.get(index, "")
-        if index in self.columns.strangers:
-            return self.numbers.read_leniently(block[index], lines, unit)
-        values = self.numbers.read(block[index], name, lines, unit)
-        if status := self.layout.zero_status:
-            marked = [
-                pc.match_substring(as_text(column), status).to_numpy(False) for column in block
-            ]
-            if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
-                self.context.notes.append(Note("blanks_are_zero", status=status))
-                return np.where(zero, 0, values)
-        return values
+    def _labelled(self, labels: Row) -> Labelled:
+        if labels not in self._labels:
+            self._labels[labels] = self.layout.labelled(labels)
+            self.notes += self._labels[labels].notes
+        return self._labels[labels]
 
-    def _read_stamps(self) -> Stamps:
-        timing, layout, stated = self.columns.timing, self.layout, self.choices.stated
-        usual = dates.order_named(self.heading.names) or layout.date_order
-        order = dates.Order(stated.date_order, self.context.notes, usual)
-        cells = dict(zip(timing.roles, self.times.columns(), strict=True))
-        stamps = periods.in_one_year(read_stamps(timing, cells, order, layout.time_format))
-        title = "\n".join(" ".join(row) for row in self.heading.title)
-        state = re.search(r"\b([A-Z]{2}) +\d{5}", title)
-        zones = layout.zone_by_title.items()
-        by_title = (zone for zone, states in zones if state and state[1] in states.split())
-        in_cells = cells["zone"][0].as_py() if "zone" in cells else ""
-        named = next(filter(find_zone, (timing.zone_text, in_cells, self.heading.zone_text)), "")
-        named = "" if layout.zone and self.choices.is_own else named
-        times = distinct(stamps.minutes)
-        finer = layout.subhourly_stamp and len(times) > 1 and commonest(np.diff(times)) < 60
-        usual_mark = layout.subhourly_stamp if finer else layout.stamp
-        return replace(
-            stamps,
-            zone=find_zone(named) or layout.zone,
-            may_be_fixed=may_be_fixed(named),
-            usual_zone=next(by_title, None),
-            usual_mark=usual_mark
-            if self.choices.is_own and usual_mark
-            else self.heading.marks or usual_mark,
-            sampled=layout.sampled,
-            crowded=stamps.crowded
-            or (3 * len(times) < 2 * len(stamps.minutes) and dates.has_seconds(cells)),
-        )
+    def _sited(self, meaning: Meaning, array: str) -> Meaning:
+        """With the size of the array that its row gives, or else the site in the title."""
+        if meaning.quantity == "pv" and re.fullmatch(r"\d+([.,]\d+)?", array):
+            return replace(meaning, array_kw=float(array.replace(",", ".")) or None)
+        if meaning.quantity in ("pv", "irradiance") and self.heading.site:
+            return replace(meaning, site=self.heading.site)
+        return meaning
 
-    def _enter_headers(self, first: Piece) -> None:
-        """Before anything can go wrong, so that a refused table can be described by hand."""
-        if ledger := self.context.ledger:
-            ledger.layout = self.layout
-            ledger.conventions |= self.choices.settings.only({"stamp", "date_order", "decimal"})
-            for name in self.heading.headers(len(first.columns)):
-                ledger.taken.setdefault(name, Taken(name, IGNORE, Note("undecided")))
+    def _stamps_of(self, key: int) -> Stamps:
+        """Keys with the same times get the same object, by which later steps know them."""
+        if self._last is None or key != self._last[2]:
+            codes, last = self._spool.column(key, 0), self._last
+            is_same = last is not None and np.array_equal(codes, last[0])
+            self._last = codes, last[1] if last and is_same else self.stamps.take(codes), key
+        return self._last[1]
 
-    def _enter_columns(self) -> None:
-        if not (ledger := self.context.ledger):
-            return
-        columns = self.columns
-        kinds = {index: name for name, index in columns.weather.items()}
-        kinds |= dict.fromkeys(columns.values, "value") | dict.fromkeys(columns.labels, "label")
-        kinds |= {
-            i: kind
-            for i, kind in ((columns.home, "home"), (columns.array, "array_kw"))
-            if i is not None
-        }
-        kinds |= columns.timing.kinds
-        for index, name in columns.headers.items():
-            ledger.enter(name, Role(kinds.get(index, "ignore")), columns.left.get(index, ""))
+    @cached_property
+    def _flag_names(self) -> list[str]:
+        cells = (as_text(column).to_pylist() for column in self._flag_codes.columns())
+        return [words.tidy(cell) for column in cells for cell in column]
+
+    @cached_property
+    def _flags(self) -> Flags | None:
+        if (index := self.columns.quality) is None:
+            return None
+        return Flags(self.columns.headers[index], self._flag_names, self.layout.source.choices)

@@ -2,8 +2,9 @@
 
 import tempfile
 import weakref
-from functools import reduce
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,6 @@ from firmsun.readers.table.remembered import remembered
 
 RUN_BYTES = 2**25
 _LONG_RUN = 64
-_JOINT = "\x1f"
 
 
 @remembered
@@ -26,30 +26,58 @@ def _coded(cells: pa.Array) -> pa.Array:
 
 
 class Codebook:
-    """Numbers the distinct rows of some columns as they first appear, so each is parsed once."""
+    """Numbers the distinct rows of some columns as they first appear, so each is parsed once.
+
+    Each column's cells are numbered, and then each pair of a row's number so far and its next
+    cell's.
+    """
 
     def __init__(self) -> None:
-        self.known: pa.Array | None = None
-        self.width = 0
+        self._cells: list[_Cells] = []
+        self._pairs: list[_Cells] = []
 
     def encode(self, columns: list[pa.Array]) -> Ints:
-        """Long tables run through their times for each home, or their homes for each time."""
-        self.width = len(columns)
-        if (firsts := _run_starts(columns)) is not None:
-            codes = self._look_up(self._joined([column.take(firsts) for column in columns]))
-            return np.repeat(codes, np.diff(firsts, append=len(columns[0])))
-        cells = self._joined(columns)
-        cycle = self._cycle(cells)
-        return self._look_up(cells) if cycle is None else cycle
+        if not self._cells:
+            self._cells, self._pairs = [_Cells() for _ in columns], [_Cells() for _ in columns[1:]]
+        codes, *others = (c.encode(column) for c, column in zip(self._cells, columns, strict=True))
+        for pairs, other in zip(self._pairs, others, strict=True):
+            codes = pairs.encode(pa.array(codes.astype(np.int64) << 32 | other))
+        return codes
 
-    def _joined(self, columns: list[pa.Array]) -> pa.Array:
-        if len(columns) > 1:
-            return pc.binary_join_element_wise(*map(as_text, columns), _JOINT)
-        return columns[0] if pa.types.is_timestamp(columns[0].type) else as_text(columns[0])
+    def columns(self) -> list[pa.Array]:
+        """The distinct rows, in the order of their codes. Times and whole numbers stay typed."""
+        if not self._pairs:
+            return [cells.known for cells in self._cells]
+        found, rows = [], slice(None)
+        for cells, pairs in zip(self._cells[:0:-1], self._pairs[::-1], strict=True):
+            both = pairs.known.to_numpy()[rows]
+            found.append(cells.known.take(both & 0xFFFF_FFFF))
+            rows = both >> 32
+        return [self._cells[0].known.take(rows), *found[::-1]]
+
+
+class _Cells:
+    """The distinct cells of one column."""
+
+    def __init__(self) -> None:
+        self.known: pa.Array = pa.nulls(0)
+
+    def encode(self, column: pa.Array) -> Ints:
+        """Long tables run through their times for each home, or their homes for each time."""
+        is_coded = pa.types.is_dictionary(column.type)
+        if (firsts := _run_starts(column.indices if is_coded else column)) is not None:
+            codes = self._look_up(_coded(_plain(column.take(firsts))))
+            return np.repeat(codes, np.diff(firsts, append=len(column)))
+        if is_coded:  # its dictionary may have cells that no row uses
+            used = _coded(column.indices)
+            cells = _plain(column.dictionary.take(used.dictionary))
+            return np.asarray(self._look_up(_coded(cells)).take(used.indices.to_numpy()))
+        cycle = self._cycle(cells := _plain(column))
+        return self._look_up(_coded(cells)) if cycle is None else cycle
 
     def _cycle(self, cells: pa.Array) -> Ints | None:
         """The codes, if the cells are the known ones in order, over and over."""
-        if self.known is None or (size := len(self.known)) < _LONG_RUN:
+        if (size := len(self.known)) < _LONG_RUN:
             return None
         index = pc.index(self.known, cells[0]).as_py()
         once = pa.concat_arrays([self.known[index:], self.known[:index]])[: len(cells)]
@@ -58,10 +86,9 @@ class Codebook:
             return None
         return np.resize(np.roll(np.arange(size, dtype=np.int32), -index), len(cells))
 
-    def _look_up(self, cells: pa.Array) -> Ints:
-        coded = _coded(cells)
+    def _look_up(self, coded: pa.DictionaryArray) -> Ints:
         codes: Ints = coded.indices.to_numpy()
-        if self.known is None:
+        if not len(self.known):
             self.known = coded.dictionary
             return codes
         found = pc.index_in(coded.dictionary, self.known).fill_null(-1)
@@ -72,47 +99,51 @@ class Codebook:
             limits.check(len(self.known), limits.STEPS, "distinct times or homes")
         return np.asarray(found.take(codes))
 
-    def columns(self) -> list[pa.Array]:
-        """The distinct rows as text, in the order of their codes."""
-        if self.width == 1:
-            return [as_text(self.known)]
-        cells = pc.split_pattern(self.known, _JOINT)
-        return [pc.list_element(cells, index) for index in range(self.width)]
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Times and whole numbers as they are, and anything else as text."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    is_typed = pa.types.is_temporal(column.type) or pa.types.is_integer(column.type)
+    return column if is_typed else as_text(column)
 
 
-def _run_starts(columns: list[pa.Array]) -> Ints | None:
+def _run_starts(column: pa.Array) -> Ints | None:
     """The rows that differ from the one before, if they are few."""
 
-    def changes(count: int) -> Bools:
-        cells = (
-            as_text(c[:count]) if pa.types.is_dictionary(c.type) else c[:count] for c in columns
-        )
-        differ = reduce(pc.or_, (pc.not_equal(cell[1:], cell[:-1]) for cell in cells))
+    def changes(cells: pa.Array) -> Bools:
+        differ = pc.not_equal(cells[1:], cells[:-1])
         return np.asarray((differ.fill_null(True) if differ.null_count else differ).to_numpy(False))
 
-    if len(columns[0]) <= _LONG_RUN or changes(_LONG_RUN).mean() > 0.25:
+    if len(column) <= _LONG_RUN or changes(column[:_LONG_RUN]).mean() > 0.25:
         return None
-    return np.append(0, np.flatnonzero(changes(len(columns[0]))) + 1)
+    return np.append(0, np.flatnonzero(changes(column)) + 1)
 
 
 class Scratch:
-    """Arrays put aside: in memory at first, and past a few megabytes in a temporary file."""
+    """Arrays put aside: in memory up to `held_bytes`, and after that in a temporary file."""
 
-    def __init__(self) -> None:
-        self.file = tempfile.SpooledTemporaryFile(RUN_BYTES, prefix="firmsun-")  # noqa: SIM115
-        self.size = 0
-        weakref.finalize(self, self.file.close)
+    def __init__(self, held_bytes: int | None = None) -> None:
+        self._room_bytes, self._size = RUN_BYTES if held_bytes is None else held_bytes, 0
 
-    def put(self, array: NDArray[Any]) -> int:
-        """Where it begins."""
-        self.file.seek(self.size)
-        self.file.write(np.ascontiguousarray(array).data.cast("B"))
-        self.size += array.nbytes
-        return self.size - array.nbytes
+    def put(self, array: NDArray[Any]) -> Callable[[int, int], NDArray[Any]]:
+        """What gives back its rows from a first to a stop."""
+        if array.nbytes <= self._room_bytes:
+            self._room_bytes -= array.nbytes
+            return lambda first, stop: array[first:stop]
+        self._file.seek(place := self._size)
+        self._file.write(array.data.cast("B"))
+        self._size += array.nbytes
+        return partial(self._rows, place, array.dtype)
 
-    def fill(self, array: NDArray[Any], place: int) -> None:
-        self.file.seek(place)
-        self.file.readinto(array.data.cast("B"))
+    def _rows(self, place: int, dtype: np.dtype[Any], first: int, stop: int) -> NDArray[Any]:
+        self._file.seek(place + first * dtype.itemsize)
+        return np.frombuffer(self._file.read((stop - first) * dtype.itemsize), dtype)
+
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile(prefix="firmsun-")  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        return file
 
 
 class Spool:
@@ -122,11 +153,10 @@ class Spool:
         self.scratch = scratch
         self.waiting: list[list[NDArray[Any]]] = []
         self.waiting_bytes = 0
-        self.types: list[np.dtype[Any]] = []
-        self.runs: list[tuple[int, Ints, list[int]]] = []  # least key, its rows on, column places
+        # For each run: its least key, where each key's rows begin, and what gives each column's.
+        self.runs: list[tuple[int, Ints, list[Callable[[int, int], NDArray[Any]]]]] = []
 
     def add(self, keys: Ints, columns: list[NDArray[Any]]) -> None:
-        self.types = [column.dtype for column in columns]
         self.waiting.append([keys, *columns])
         self.waiting_bytes += sum(column.nbytes for column in self.waiting[-1])
         if self.waiting_bytes > RUN_BYTES:
@@ -146,23 +176,16 @@ class Spool:
             places = [self.scratch.put(np.concatenate(parts).take(order)) for parts in columns]
             bounds = np.append(0, np.cumsum(np.bincount(keys)))
         else:
-            places = [min([self.scratch.put(part) for part in parts]) for parts in columns]
+            places = [self.scratch.put(np.concatenate(parts)) for parts in columns]
             bounds = np.searchsorted(keys, np.arange(keys[-1] + 2, dtype=keys.dtype))
         self.runs.append((least, bounds, places))
 
     def column(self, key: int, column: int) -> NDArray[Any]:
         """One key's rows, in the file's order."""
-        spans = [
-            (places[column], *bounds[key - least : key - least + 2].tolist())
-            for least, bounds, places in self.runs
-            if 0 <= key - least < len(bounds) - 1
-        ]
-        rows = np.empty(sum(stop - first for _, first, stop in spans), self.types[column])
-        filled = 0
-        for place, first, stop in spans:
-            if stop > first:
-                self.scratch.fill(
-                    rows[filled : filled + stop - first], place + first * rows.itemsize
-                )
-                filled += stop - first
-        return rows
+        return np.concatenate(
+            [
+                places[column](*bounds[key - least : key - least + 2].tolist())
+                for least, bounds, places in self.runs
+                if 0 <= key - least < len(bounds) - 1
+            ]
+        )

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from firmsun.model import MINUTES_PER_DAY, InputError, Ints, Note
 from firmsun.readers.channels import Stamps
 from firmsun.readers.table import dates, periods
+from firmsun.readers.table.grids import as_text
 from firmsun.readers.table.remembered import remembered
 from firmsun.readers.table.timing import Timing
 from firmsun.readers.zones import stated_offset
@@ -30,7 +31,16 @@ def read_stamps(
     timing: Timing, cells: Mapping[str, pa.Array], order: dates.Order, time_format: str | None
 ) -> Stamps:
     """The stamps of the distinct rows of the time columns, which `cells` has by role."""
-    cells = {role: _trimmed(column) for role, column in cells.items()}
+    is_typed = all(pa.types.is_timestamp(column.type) for column in cells.values())
+    if (
+        is_typed
+        and cells.keys() <= {"date", "end date", "local"}
+        and not (timing.across or timing.changes)
+    ):
+        minutes, offsets, _ = dates.parse(cells["date"], order)
+        stamps = _midnight_ends_day(Stamps(minutes=minutes, offsets=offsets, marks=timing.marks))
+        return _with_ends(_with_local(stamps, cells, order), cells, order)
+    cells = {role: _trimmed(as_text(column)) for role, column in cells.items()}
     if timing.slots:
         order.notes.append(Note("slots_assumed", name=timing.slots))
     if time_format and "date" in cells:
@@ -156,7 +166,8 @@ def _with_local(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Orde
 def _with_ends(stamps: Stamps, cells: Mapping[str, pa.Array], order: dates.Order) -> Stamps:
     starts = stamps.minutes
     spans: Ints | None
-    if "end date" in cells and re.match(dates.DATED + r"|\d{5}", cells["end date"][0].as_py()):
+    end = as_text(cells["end date"][:1])[0].as_py() if "end date" in cells else ""
+    if re.match(dates.DATED + r"|\d{5}", end):
         ends = dates.parse(_text(cells, "end date", "end clock", ""), order)
         spans = ends.minutes - starts
         if stamps.offsets is not None and ends.offsets is not None:

@@ -17,6 +17,7 @@ _CLOCK = r"\d\d?(?:[:h]\d\d[:.\d]*(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
 _IS_CLOCK = re.compile(rf"(?i)(1899-12-3\d |1900-01-01 )?{_CLOCK}")
 _LOOSE_CLOCK = re.compile(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d(00)?|0?\.\d+")
 _PARTS = {"zone": ".", "day": r"([0-2]?\d|3[01])(\.0)?$", "month": r"\d\d?(\.0)?$|[^\W\d]+\.?$"}
+_MIDNIGHT = re.compile(r"(?<![:\d])0?0:00(:00)?.*|12:00(:00)? AM")
 _OF_A_DATE = ("year", "month", "day", "day of year")
 
 
@@ -72,10 +73,10 @@ def find_timing(
     sides = {index: _side(name) for index, name in names.items()}
     for index, (name, kind) in stated.items():
         sides[index] = "start" if kind == "start" else "end" if kind == "end" else _side(name)
-    timed = _has_clock(sample[anchor]) or any(
+    timed = has_clock(sample[anchor]) or any(
         re.match(_IS_CLOCK, c) for c in sample.get(anchor + 1, [])[:1]
     )
-    clocked = _has_clock(sample[anchor])
+    clocked = has_clock(sample[anchor])
     across = {} if timed else periods.columns_across(names)
     dated = [index for index, (_, kind) in stated.items() if kind in ("time", "start", "end")]
     anchor = dated[0] if dated and anchor not in stated else anchor
@@ -85,7 +86,7 @@ def find_timing(
         if index not in across and index not in chosen
     }
     if anchor in stated:  # a date that is stated may still have its hour beside it
-        whole = formatted or _has_clock(sample[anchor])
+        whole = formatted or has_clock(sample[anchor])
         kinds = {index: kind for index, kind in kinds.items() if not whole and kind != "date"}
     for index, (name, kind) in stated.items():
         kinds[index] = kind.replace("_", " ")
@@ -104,7 +105,7 @@ def find_timing(
         roles |= _sides("date", found["date"], names, sides, sample)
     elif not ({"month", "day"} <= roles.keys() or "day of year" in roles):
         raise InputError(Note("no_date_column"))
-    if "date" in roles and _has_clock(sample[roles["date"]]):
+    if "date" in roles and has_clock(sample[roles["date"]]):
         roles = {k: index for k, index in roles.items() if k not in ("hour", "period", "minute")}
         if ends := [index for index in found.get("clock", []) if sides[index] == "end"]:
             roles["end clock"] = ends[0]
@@ -192,12 +193,9 @@ def _side(name: str) -> Mark | None:
     return None if bool(start) == bool(end) else "start" if start else "end"
 
 
-def _has_clock(cells: Sequence[str]) -> bool:
+def has_clock(cells: Sequence[str]) -> bool:
     """Whether dates come with times other than the midnight that a spreadsheet adds."""
-    return any(
-        re.search(r"\d:\d\d|^\d{9}|^\d{5}\.\d", re.sub(r"\b0?0:00(:00)?.*|12:00(:00)? AM", "", c))
-        for c in cells
-    )
+    return any(re.search(r"\d:\d\d|^\d{9}|^\d{5}\.\d", _MIDNIGHT.sub("", cell)) for cell in cells)
 
 
 def _sides(
@@ -214,7 +212,7 @@ def _sides(
 
     def rank(index: int) -> tuple[bool, ...]:
         aside = bool(words.NOT_THE_TIME.search(words.fold(names[index]))) or len(sample[index]) == 1
-        untimed = kind == "date" and not _has_clock(sample[index])
+        untimed = kind == "date" and not has_clock(sample[index])
         return aside, untimed, sides[index] == "end", not in_utc(index)
 
     first, *others = sorted(columns, key=rank)

@@ -1,6 +1,9 @@
-"""How each column of a file was taken, and the layout file that says the same."""
+"""How each column of a file is taken, and the layout file that says the same."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from firmsun.readers.layouts.layout import TABLE, Layout
@@ -30,25 +33,40 @@ class Taken(NamedTuple):
     is_label: bool = False
 
 
-@dataclass
-class Ledger:
-    """It is filled as a file is read, so that it also shows how far a refused one got."""
+@dataclass(frozen=True)
+class Description:
+    """The layout that a table was read under, and each decision on its columns, in order."""
 
-    taken: dict[str, Taken] = field(default_factory=dict)
     layout: Layout = TABLE
-    conventions: dict[str, Any] = field(default_factory=dict)
-    _used: dict[str, set[Role]] = field(default_factory=dict)
+    conventions: Mapping[str, Any] = field(default_factory=dict)
+    decisions: tuple[Taken, ...] = ()
 
-    def enter(self, name: str, role: Role, why: str = "", *, is_label: bool = False) -> None:
-        """Homes and tables may differ: what any uses is used, as a `value` if they disagree."""
-        old = self.taken.get(name, Taken(name, role, why, is_label))
-        if role.kind in QUANTITIES:
-            self._used.setdefault(name, set()).add(role)
-        if len(used := self._used.get(name, set())) > 1:
-            role, why = _shared(used), ""
-        elif used and role not in used:
-            return
-        self.taken[name] = Taken(name, role, why, is_label or old.is_label)
+    @classmethod
+    def joined(cls, parts: Iterable["Description"]) -> "Description":
+        """Of several tables or homes."""
+        layout, conventions, decisions = TABLE, dict[str, Any](), list[Taken]()
+        for part in parts:
+            layout = layout if part.layout is TABLE else part.layout
+            conventions |= part.conventions
+            decisions += part.decisions
+        return cls(layout, conventions, tuple(decisions))
+
+    @cached_property
+    def taken(self) -> list[Taken]:
+        """The last decision on each column.
+
+        Homes and tables may differ: what any of them uses is used, as a `value` if they disagree.
+        """
+        last, used = dict[str, Taken](), defaultdict[str, set[Role]](set)
+        for name, role, why, is_label in self.decisions:
+            if role.kind in QUANTITIES:
+                used[name].add(role)
+            is_label |= name in last and last[name].is_label
+            if len(used[name]) > 1:
+                last[name] = Taken(name, _shared(used[name]), "", is_label)
+            elif not used[name] or role in used[name]:
+                last[name] = Taken(name, role, why, is_label)
+        return list(last.values())
 
     def as_toml(self) -> str:
         import tomlkit
@@ -75,7 +93,7 @@ class Ledger:
 
     def _rows(self, is_label: bool) -> list[Taken]:
         """A column for each of a thousand homes takes one line."""
-        rows = [row for row in self.taken.values() if row.is_label == is_label]
+        rows = [row for row in self.taken if row.is_label == is_label]
         roles = [row.role for row in rows if row.role.kind in VALUES]
         if is_label or len(roles) <= _MOST_ALIKE or len(set(roles)) > 1:
             return rows
