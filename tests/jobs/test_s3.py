@@ -5,14 +5,16 @@ import subprocess
 import time
 from dataclasses import asdict, replace
 
+import numpy as np
 import pytest
 
 from firmsun_cluster.machine import environment
 from firmsun_schemas import Store, StoreError, lock
 from firmsun_schemas.claim import claim_store
 from firmsun_schemas.opening import open_backend
-from firmsun_schemas.sizing import SIZES
+from firmsun_schemas.sizing import SIZES, TRACES
 from tests.clusters import LOOPBACK, PATIENCE_S, free_port, running, s3_server
+from tests.lakes import ZONE, loads, long_table, write_lake, write_sun
 from tests.studies import SIZING, no_report  # noqa: F401
 
 pytestmark = pytest.mark.slow
@@ -68,6 +70,23 @@ def test_a_study_from_s3_to_s3_equals_a_local_one_and_keeps_no_credential(
     open_backend(f"{prefix}/meters").put("simulated-01.csv", changed)
     refused = cli(*command, "--workers", 0)
     assert (refused.code, "input" in refused.data["error"]) == (2, True)
+
+
+def test_workers_sort_a_lake_on_s3_through_a_store_on_s3(prefix, cli, tmp_path):
+    lake = write_lake(tmp_path / "lake", long_table(expected := loads(3)))
+    (lake / "_SUCCESS").touch()
+    open_backend(f"{prefix}/lake").copy_from(open_backend(lake), "")
+    reading = "--solar", write_sun(tmp_path), "--timezone", ZONE
+    ran = cli(
+        "ingest", f"{prefix}/lake", *reading, "--out", out := f"{prefix}/s.zarr", "--workers", 1
+    )
+    assert [home["home"] for home in ran.data["homes"]] == list(expected)
+    stored = Store(out).column(TRACES, "load_kw")
+    np.testing.assert_allclose(stored, list(expected.values()), rtol=1e-6)
+
+    open_backend(f"{prefix}/lake").put("month=5/part-0.parquet", b"PAR1")
+    refused = cli("ingest", f"{prefix}/lake", *reading, "--workers", 0)
+    assert f"{prefix}/lake/month=5/part-0.parquet: is damaged" in refused.data["error"]
 
 
 def test_overwrite_replaces_a_store_on_s3(prefix, cli, fleet_folder):
