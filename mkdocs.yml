@@ -63,6 +63,7 @@ nav:
   - Data:
       - Files: files.md
       - Meters: meters.md
+      - Lakes: lakes.md
       - Sites: sites.md
       - Tariffs: tariffs.md
   - Jobs:
