@@ -6,7 +6,7 @@ core, within one process that has imported all it needs.
 
 import argparse
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -93,9 +93,8 @@ def compare_lakes(folder: Path, years: Sequence[Trace], homes: int, settings: Re
     for key in ("month", "date"):
         lake = write_lake(folder / key, years, homes, key)
         works = [partial(read_and_screen, lake, settings, is_stored=way) for way in (False, True)]
-        runs = [
-            [cpu_seconds(work) for work in (partial(plain_read, lake), *works)] for _ in range(3)
-        ]
+        plain: Callable[[], object] = partial(plain_read, lake)
+        runs = [[cpu_seconds(plain), *map(cpu_seconds, works)] for _ in range(3)]
         plain_ms, read_ms, stored_ms = 1000 * np.min(runs, axis=0) / homes
         report(
             by=key,

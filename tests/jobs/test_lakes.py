@@ -1,6 +1,7 @@
 """A lake gives each home the readings that were written into it."""
 
 import os
+import re
 from decimal import Decimal
 from functools import partial
 
@@ -161,8 +162,10 @@ def test_python_and_inspect_read_a_lake(cli, tmp_path):
         "quality": "quality",
         "month": "ignore",
     }
-    again = read_file(lake, ReadSettings(layout=layout)).series
-    assert [one.values.sum() for one in again] == pytest.approx([kw.sum() for kw in LOADS.values()])
+    series = read_file(lake, ReadSettings(layout=layout)).series
+    assert [one.values.sum() for one in series] == pytest.approx(
+        [kw.sum() for kw in LOADS.values()]
+    )
 
 
 def test_channels_rebuild_the_load_and_a_column_may_come_later(ingest, tmp_path):
@@ -201,9 +204,9 @@ def test_a_later_partition_corrects_only_by_a_rule(ingest, tmp_path, clock):
     """November, with the hour that the clocks repeat, comes again, and one of its days differs."""
     changed = (HOURS.month == 11) & (HOURS.day == 5)
     right = LOADS | {"9": LOADS["9"] + 0.25 * changed}
-    again = long_table(right).query("month == 11").assign(month=12)
+    revised = long_table(right).query("month == 11").assign(month=12)
     write_lake(lake := tmp_path / "lake", clock(long_table(LOADS)))
-    write_lake(lake, clock(again), name="revised")
+    write_lake(lake, clock(revised), name="revised")
     homes = ingest(lake, code=0)
     assert "25 times occur more than once" in homes["9"]["reason"]
     assert "--repeats last" in homes.pop("9")["reason"]
@@ -371,3 +374,129 @@ def test_an_import_file_and_an_export_file_are_one_home(ingest, tmp_path, names,
     homes = ingest(folder, "--generation", inverter)
     assert_loads(homes, {home: LOADS["8"]})
     assert "were read as one home's" in notes(homes[home])
+
+
+def test_files_that_only_look_like_halves_stay_two_homes(ingest, tmp_path):
+    (folder := tmp_path / "city=austin").mkdir()
+    pd.DataFrame({"time": HOURS, "kwh": LOADS["8"]}).to_csv(folder / "alice.csv", index=False)
+    short = pd.DataFrame({"time": HOURS, "kwh": LOADS["9"]})[:2000]
+    short.to_csv(folder / "bob_export.csv", index=False)
+    homes = ingest(folder)
+    assert homes.pop("bob_export")["status"] == "bad_data"
+    assert_loads(homes, {"alice": LOADS["8"]})
+
+
+def again(rows, when, **changes):
+    """Meter 9's rows of some hours, as a later partition has them."""
+    return rows[(rows.meter_id == "9") & when.repeat(5)].assign(**{"month": 13} | changes)
+
+
+ONE_HOUR = np.arange(8760) == 3000
+SETBACK = (HOURS.month == 11) & (HOURS.day == 5)
+
+
+@pytest.mark.parametrize(
+    ("clock", "when", "change"),
+    [
+        (lambda rows: rows, ONE_HOUR, lambda rows: rows.assign(quality="A")),
+        (lambda rows: rows, MARCH, lambda rows: rows.rename(columns={"kwh": "usage_kwh"})),
+        (local_clock, SETBACK, lambda rows: rows),
+    ],
+    ids=["one hour with a new column", "under another name", "the day of the setback"],
+)
+def test_a_correction_is_found_however_it_comes(ingest, tmp_path, clock, when, change):
+    right = LOADS | {"9": LOADS["9"] + 0.25 * when}
+    lake = write_lake(tmp_path / "lake", clock(long_table(LOADS)))
+    write_lake(lake, change(clock(again(long_table(right), when))))
+    assert "more than once" in ingest(lake)["9"]["reason"]
+    assert_loads(ingest(lake, "--repeats", "last"), right)
+
+
+def test_a_version_outranks_the_order_of_files(ingest, tmp_path):
+    right = LOADS | {"9": LOADS["9"] + 0.25 * MARCH}
+    lake = write_lake(tmp_path / "lake", long_table(LOADS, version=1), name="part-f3a1")
+    write_lake(lake, again(long_table(right), MARCH, month=3, version=2), name="part-b7c2")
+    assert_loads(ingest(lake, "--repeats", "last"), right)
+
+
+def test_a_later_partition_can_withdraw_a_reading(ingest, tmp_path):
+    rows = long_table(LOADS | {"9": LOADS["9"] + 5 * MARCH}, status="NO_ERROR", outage_flag="N")
+    lake = write_lake(tmp_path / "lake", pd.concat([rows, again(rows, MARCH, status="DELETED")]))
+    assert "more than once" in ingest(lake)["9"]["reason"]
+    homes = ingest(lake, "--repeats", "last")
+    day_before = LOADS["9"][np.roll(MARCH, -24)]
+    assert_loads(homes, LOADS | {"9": filled(LOADS["9"], MARCH, day_before)})
+
+
+def filled(values, where, by):
+    values = values.copy()
+    values[where] = by
+    return values
+
+
+def test_a_days_numbered_hours_may_be_25(ingest, tmp_path):
+    rows = long_table(LOADS, date=HOURS.date.repeat(5))
+    rows["hour_ending"] = rows.groupby(["date", "meter_id"]).cumcount() + 1
+    assert_loads(ingest(write_lake(tmp_path / "lake", rows.drop(columns="time"))), LOADS)
+
+
+def test_a_multiplier_is_asked_about_and_then_applied(ingest, tmp_path):
+    rows = long_table(LOADS | {"9": LOADS["9"] / 10}, multiplier=np.tile([1, 10, 1, 1, 1], 8760))
+    assert "--column multiplier=multiplier" in ingest(write_lake(tmp_path / "lake", rows), code=2)
+    assert_loads(ingest(tmp_path / "lake", "--column", "multiplier=multiplier"), LOADS)
+
+
+def test_times_that_lose_their_zone_are_refused(ingest, tmp_path):
+    rows = long_table(LOADS)
+    write_lake(lake := tmp_path / "lake", rows[rows.month < 7])
+    write_lake(lake, rows[rows.month >= 7].assign(time=lambda r: r.time.dt.tz_localize(None)))
+    assert "differ in whether they have a zone" in ingest(lake, code=2)
+    (layout := tmp_path / "utc.toml").write_text('timezone = "UTC"')
+    assert_loads(ingest(lake, "--layout", layout), LOADS)
+
+
+@pytest.mark.parametrize("content", [b"", b"<html><body>503</body></html>"])
+def test_a_csv_partition_that_holds_no_table_is_damaged(ingest, tmp_path, content):
+    lake = write_lake(tmp_path / "lake", long_table(LOADS), kind="csv")
+    (lake / "month=2/part-1.csv").touch()
+    (lake / "month=6/part-0.csv").write_bytes(content)
+    assert ingest(lake, code=2).startswith(f"{lake / 'month=6/part-0.csv'}: is damaged")
+
+
+def test_a_channel_that_the_sample_lacks_is_named_before_any_rule(ingest, tmp_path):
+    rows = long_table(LOADS, code="D")
+    lake = write_lake(
+        tmp_path / "lake", pd.concat([rows, again(rows, MARCH, month=3, code="R", kwh=0.1)])
+    )
+    assert "as with --column code=label" in ingest(lake)["9"]["reason"]
+
+
+@pytest.mark.parametrize("codes", [("DEL", "REC", "GEN"), (1, 2, 3)])
+def test_three_channels_by_their_codes(ingest, tmp_path, codes):
+    pv_kw = {meter: 3 * sun() * (meter != "12") for meter in LOADS}
+    net_kw = {meter: LOADS[meter] - pv_kw[meter] for meter in LOADS}
+    flows = [{meter: (sign * kw).clip(0) for meter, kw in net_kw.items()} for sign in (1, -1)]
+    rows = (long_table(kw, channel=code) for kw, code in zip([*flows, pv_kw], codes, strict=True))
+    homes = ingest(lake := write_lake(tmp_path / "lake", pd.concat(rows)))
+    if codes[0] == 1:
+        first_offer = re.findall(r"--column (\S+=\w+)", homes["8"]["reason"])[:3]
+        homes = ingest(lake, *(word for role in first_offer for word in ("--column", role)))
+    assert_loads(homes, LOADS)
+
+
+def test_numbered_files_keep_a_few_clashes_within_one_as_gaps(ingest, tmp_path):
+    rows = long_table(LOADS)
+    rows = pd.concat([rows, again(rows, ONE_HOUR, month=5, kwh=3.0)])
+    (flat := tmp_path / "flat").mkdir()
+    for month, part in rows.groupby("month"):
+        part.drop(columns="month").to_parquet(flat / f"part_{month}.parquet", index=False)
+    between = (LOADS["9"][2999] + LOADS["9"][3001]) / 2
+    assert_loads(ingest(flat), LOADS | {"9": filled(LOADS["9"], ONE_HOUR, between)})
+
+
+def test_one_customers_bad_option_fails_that_home_alone(ingest, tmp_path):
+    rows = long_table(LOADS).rename(columns={"kwh": "value"})
+    (table := tmp_path / "homes.csv").write_text("home,unit\n8,kWh\n9,furlongs\n")
+    homes = ingest(write_lake(tmp_path / "lake", rows), "--homes", table)
+    assert "furlongs" in homes.pop("9")["reason"]
+    assert_loads(homes, {"8": LOADS["8"]})

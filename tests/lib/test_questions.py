@@ -38,6 +38,10 @@ BARE_FEED = "<feed><IntervalBlock>{}</IntervalBlock></feed>".format(
 # Each table, with its series by quantity, or by id and quantity.
 QUESTIONS = {
     "no unit": (table("time,Usage", 1000 * LOAD), HOME),
+    "three flows without names": (
+        table("time,a (kWh),b (kWh),c (kWh)", IMPORT, EXPORT, PV),
+        METER | {"pv": PV},
+    ),
     "prices without a unit": (table("time,Value", PRICE), {"price": PRICE}),
     "prices in cents": (table("time,Price", PRICE / 10), {"price": PRICE}),
     "watts beside a register": (

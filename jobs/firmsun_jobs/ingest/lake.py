@@ -14,11 +14,12 @@ from firmsun.model import InputError, located
 from firmsun.readers.contents import Contents
 from firmsun.readers.lake.batches import read_batches
 from firmsun.readers.lake.layouts import (
+    Batches,
     lake_description,
     lake_layout,
     lake_tables,
     sampled_files,
-    samples_by_schema,
+    samples_of,
 )
 from firmsun.readers.layouts.description import Description
 from firmsun.readers.partitions import (
@@ -59,10 +60,14 @@ class Partition(NamedTuple):
 
 
 class Lake(NamedTuple):
-    """Its folder, and its files in the order in which later ones correct earlier ones."""
+    """Its folder, and its files in the order in which later ones correct earlier ones.
+
+    `listed` has them as they were given, if they were plain files and no lake's folder.
+    """
 
     name: str
     files: list[Partition]
+    listed: Sequence[str] = ()
 
 
 def lake_at(name: str) -> Lake | None:
@@ -75,7 +80,7 @@ def lake_at(name: str) -> Lake | None:
     if backend.is_object() or not any(map(is_key, backend.children())):
         return None
     objects, files = backend.objects(), []
-    for file in data_files(address, objects):
+    for file in data_files(address, {name: size for name, (_, size) in objects.items()}):
         tag, size = objects[file]
         files.append(Partition(f"{address}/{file}", file, size, tag, tag))
     return Lake(address, files)
@@ -84,21 +89,22 @@ def lake_at(name: str) -> Lake | None:
 def lake_among(files: Sequence[str]) -> Lake | None:
     """Files that were listed one by one, if they are parts of one long table.
 
-    Those are in folders named `key=value`, or are Parquet files whose names differ in their numbers
-    alone, and which hold the same meters.
+    Those are in folders named `key=value` and have meters' ids. Or they are Parquet files whose
+    names differ in their numbers alone, and which hold the same meters.
     """
-    listed = [Partition(file, PurePath(file).name) for file in sorted(files, key=natural_order)]
-    if len(files) < 2:
-        return None
-    folder = str(PurePath(os.path.commonpath([file.removeprefix(S3) for file in files])))
-    lake = Lake(S3 * is_s3(files[0]) + folder, listed)
-    if all(map(path_keys, files)):
-        return lake
-    names = {re.sub(r"\d+|^part-.*", "0", part.name) for part in listed}
+    names = {re.sub(r"\d+|^part-.*", "0", PurePath(file).name) for file in files}
     is_numbered = (
         len(names) == 1 and len(files) >= _LEAST_NUMBERED and files[0].endswith(".parquet")
     )
-    return lake if is_numbered and len(_meters_in(listed[0]) & _meters_in(listed[-1])) > 1 else None
+    is_keyed = len({PurePath(file).parent for file in files}) > 1 and all(map(path_keys, files))
+    if not (is_numbered or is_keyed):
+        return None
+    parts = [Partition(file, PurePath(file).name) for file in sorted(files, key=natural_order)]
+    first, last = _meters_in(parts[0]), _meters_in(parts[-1])
+    if not (first and last if is_keyed else len(first & last) > 1):
+        return None
+    folder = os.path.commonpath([file.removeprefix(S3) for file in files])
+    return Lake(S3 * is_s3(files[0]) + folder, parts, files)
 
 
 def with_digests(lake: Sequence[Partition], known: Digests) -> list[Partition]:
@@ -127,6 +133,10 @@ def batches_of(
         yield from read_batches(path, path_keys(part.address), encoding, is_sample=is_sample)
 
 
+def readers_of(files: Sequence[Partition], encoding: str | None) -> list[tuple[str, Batches]]:
+    return [(part.address, partial(batches_of, part, encoding)) for part in files]
+
+
 def _meters_in(part: Partition) -> set[str]:
     """Those in a sample of it."""
     with suppress(InputError):
@@ -140,7 +150,7 @@ def _meters_in(part: Partition) -> set[str]:
 def lake_sample(lake: Lake, settings: ReadSettings) -> Contents:
     """The lake's first rows, for a look at how all of it is taken."""
     source = source_of(settings)
-    files = [(part.address, partial(batches_of, part, settings.encoding)) for part in lake.files]
+    files = readers_of(lake.files, settings.encoding)
     return lake_contents(lake.name, lake_tables(lake.name, files, source, _SAMPLED_ROWS), source)
 
 
@@ -148,7 +158,6 @@ def describe_lake(lake: Lake, settings: ReadSettings) -> Description:
     """What inference makes of each schema in a sample, as far as it gets."""
     source, parts = source_of(settings), list[Description]()
     with suppress(InputError):
-        some = sampled_files(lake.files)
-        batches = (b for part in some for b in batches_of(part, settings.encoding, is_sample=True))
-        parts.extend(lake_description(rows, source) for rows in samples_by_schema(batches).values())
+        samples = samples_of(readers_of(sampled_files(lake.files), settings.encoding))
+        parts.extend(lake_description(sample, source) for _, sample in samples)
     return Description.joined(parts)

@@ -9,13 +9,12 @@ from itertools import count, islice
 from pathlib import PurePath
 from typing import NamedTuple, cast
 
-from firmsun.model import Note, Quantity, Series, message, noted
+from firmsun.model import InputError, Note, Quantity, Series, message, noted
 from firmsun.readers.advice import is_question, listed
 from firmsun.readers.containers import home_of
 from firmsun.readers.contents import Contents
 from firmsun.readers.homes import HomeReader, SolarError
 from firmsun.readers.manifest import Entry
-from firmsun.readers.meters import less_flow
 from firmsun.readers.traces import LostSunError
 from firmsun.scenarios.bills import Reference
 from firmsun.settings.reading import ReadSettings
@@ -42,8 +41,8 @@ Piece = str | list[Entry] | Span
 class Parked(NamedTuple):
     """Where a home's row waits. `unusable` is the fault of a whole file that it needs, if any.
 
-    A home that has `lost_sun` was refused only for the days that its PV lacks. One that
-    `only_exports` has no load or import, or has a file whose name says export.
+    A home that has `lost_sun` was refused only for the days that its PV lacks. `fault_kind` is
+    the kind of any refusal, or `only_export` for a home that has nothing else.
     """
 
     home: str
@@ -52,14 +51,14 @@ class Parked(NamedTuple):
     piece: int
     unusable: str
     lost_sun: bool = False
-    only_exports: bool = False
+    fault_kind: str = ""
 
 
 class _Found(NamedTuple):
     row: Row
     unusable: str = ""
     lost_sun: bool = False
-    only_exports: bool = False
+    fault_kind: str = ""
 
 
 class AnyAddressReader(HomeReader):
@@ -134,7 +133,10 @@ def _rows(this_pass: Pass, piece: Piece) -> Iterator[_Found]:
     reader, settings = this_pass.reader(), this_pass.settings
     if isinstance(piece, Span):
         for entry, opened in homes_of_span(this_pass.store, piece, settings):
-            yield _found(reader, entry, opened)
+            if isinstance(opened, InputError):
+                yield _Found(failure_row("read", entry.home, opened), message(opened))
+            else:
+                yield _found(reader, entry, opened)
         return
     try:
         if isinstance(piece, str):
@@ -167,15 +169,18 @@ def _found(
             row,
             fault if of_file else "",
             isinstance(error, LostSunError),
-            _only_exports(entry, fault),
+            _fault_kind(fault),
         )
 
 
-def _only_exports(entry: Entry, fault: str) -> bool:
-    while isinstance(fault, Note) and fault.code == "placed":
+def _fault_kind(fault: str) -> str:
+    while isinstance(fault, Note) and "fault" in fault.data:
         fault = fault.data["fault"]
-    is_held = isinstance(fault, Note) and fault.code == "no_load" and "export" in fault.data["held"]
-    return is_held or any(less_flow(file)[1] == "export" for file in entry.files[:1])
+    if not isinstance(fault, Note):
+        return ""
+    return (
+        "only_export" if fault.code == "no_load" and "export" in fault.data["held"] else fault.code
+    )
 
 
 def _park_crashed(this_pass: Pass, index: int, piece: Piece, error: BaseException) -> list[Parked]:

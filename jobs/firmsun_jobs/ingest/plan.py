@@ -90,9 +90,9 @@ def plan_reading(
     every = [*files, *manifests, *used]
     mark = dict(zip(every, file_marks(every), strict=True))
     lake = lake and lake._replace(files=with_digests(lake.files, known))
-    digest = digest_of(
-        [*(part.mark for part in (lake.files if lake else ())), *map(mark.__getitem__, every)]
-    )
+    parts = {part.address: part.mark for part in (lake.files if lake else ())}
+    in_order = [*(lake.listed if lake and lake.listed else parts), *every]
+    digest = digest_of(map((mark | parts).__getitem__, in_order))
     if lake or customers:
         return Plan(files, [], settings, digest, [], lake, customers)
     common = _mark(settings, [reference_sha256.encode(), *(mark[file] for file in shared)])

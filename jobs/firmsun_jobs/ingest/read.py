@@ -8,7 +8,7 @@ from functools import partial
 from math import gcd
 from pathlib import PurePath
 
-from firmsun.model import InputError
+from firmsun.model import InputError, Note, placed
 from firmsun.readers.containers import home_of
 from firmsun.readers.contents import Contents
 from firmsun.readers.lake.sorting import home_order
@@ -83,23 +83,26 @@ def _read_files(run: Run, plan: Plan, a_pass: Callable[[str], Pass]) -> _Fleet:
 def _pairs(homes: Mapping[str, Parked], files: Mapping[str, list[str]]) -> dict[str, list[str]]:
     """The homes that are really one, as their files give its flows apart, by that home's id.
 
-    Their names differ in a word like `import`, or they are the only two. One of them has only
-    export, or by their names none is a whole home.
+    Their names differ only in a word like `import`, and they cannot all be read alone. Or they are
+    the only two, and one holds nothing but export.
     """
-    alike = defaultdict[str, list[str]](list)
+    alike = defaultdict[str, dict[str, str]](dict)
     for home in (home for home in homes if home == home_of(files[home][0])):
-        name, _ = less_flow(files[home][0])
-        alike[name or PurePath(files[home][0]).parent.name].append(home)
-    exporting = [home for home, part in homes.items() if part.only_exports]
+        name, flow = less_flow(files[home][0])
+        alike[name or PurePath(files[home][0]).parent.name][home] = flow
+    exporting = [home for home, part in homes.items() if part.fault_kind == "only_export"]
     if len(files) == len(alike) == 2 and len(exporting) == 1:
         return {home: [home, *exporting] for home in homes if home not in exporting}
 
-    def are_halves(some: list[str]) -> bool:
-        parts = [homes[home] for home in some]
-        return any(part.only_exports for part in parts) or not any(part.steps for part in parts)
+    def are_halves(flows: dict[str, str]) -> bool:
+        usable, said = sum(bool(homes[home].steps) for home in flows), set(flows.values())
+        if len(said) < max(len(flows), 2) or usable == len(flows):
+            return False
+        is_named = said >= {"import", "export"} or not (usable or "" in said)
+        return is_named or any(homes[home].fault_kind == "only_export" for home in flows)
 
     free = {name: some for name, some in alike.items() if name in some or name not in files}
-    return {name: some for name, some in free.items() if len(some) > 1 and are_halves(some)}
+    return {name: list(some) for name, some in free.items() if are_halves(some)}
 
 
 def _with_files(run: Run, plan: Plan) -> list[Entry]:
@@ -134,7 +137,7 @@ def _homes_in(settings: ReadSettings, file: str) -> list[str]:
 
 def _read_lake(run: Run, plan: Plan, a_pass: Callable[[str], Pass]) -> _Fleet:
     assert plan.lake
-    (name, files), settings = plan.lake, plan.settings
+    (name, files, listed), settings = plan.lake, plan.settings
     check_customers(settings.homes or "", plan.customers, settings)
     homes = {meter: entry.home for entry in plan.customers for meter in entry.meters}
     shuffled = shuffle(run, name, files, source_of(settings), homes)
@@ -145,6 +148,17 @@ def _read_lake(run: Run, plan: Plan, a_pass: Callable[[str], Pass]) -> _Fleet:
     if plan.customers:
         parked.sort(key=lambda part: home_order(part.home))
     fleet, customers = {part.home: part for part in parked}, {e.home: e for e in plan.customers}
+
+    if not fleet:
+        raise InputError(placed(name, Note("nothing_to_read", notes=[])))
+    if listed and not (settings.repeats or customers):
+        # Among plain files, a few clashes within one file are gaps, which only that file shows.
+        clashing = (home for home, part in fleet.items() if part.fault_kind == "times_clash")
+        entries = [Entry(home, tuple(listed), settings, meters=(home,)) for home in clashing]
+        fleet |= {
+            p.home: p._replace(piece=fleet[p.home].piece)
+            for p in park_all(run, a_pass("home"), _sharing_files(entries))
+        }
 
     def pieces_of(some: Sequence[str]) -> list[Piece]:
         by_span = defaultdict(list)

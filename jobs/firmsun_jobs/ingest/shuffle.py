@@ -22,11 +22,11 @@ from pydantic import BaseModel
 
 from firmsun.model import InputError, located, message
 from firmsun.readers.lake.batches import Schema, schema_of
-from firmsun.readers.lake.layouts import LakeLayout, lake_layout, sampled_files, samples_by_schema
+from firmsun.readers.lake.layouts import LakeLayout, lake_layout, sampled_files, samples_of
 from firmsun.readers.lake.sorting import HomesOf, Sorter, packed, unpacked
 from firmsun.readers.layouts.choices import Source
 from firmsun.readers.partitions import path_keys
-from firmsun_jobs.ingest.lake import Digests, Partition, batches_of
+from firmsun_jobs.ingest.lake import Digests, Partition, batches_of, readers_of
 from firmsun_jobs.runtime import staging
 from firmsun_jobs.runtime.group_stages import ONLY_STORAGE, GroupStage, run_groups
 from firmsun_jobs.runtime.inputs import data_digest, digest_of
@@ -144,14 +144,15 @@ class _Layouts:
     def restore(self, schemas: set[str]) -> None:
         for name in self._store.backend.children(_SAMPLES):
             if name.partition("-")[2] in schemas:
-                self._add(unpacked(self._store.backend.get(f"{_SAMPLES}/{name}") or b""))
+                self._add(
+                    self._name, unpacked(self._store.backend.get(f"{_SAMPLES}/{name}") or b"")
+                )
 
     def infer_from(self, files: Sequence[Partition]) -> None:
         encoding, backend = self._source.choices.settings.encoding, self._store.backend
-        batches = (batch for part in files for batch in batches_of(part, encoding, is_sample=True))
-        for schema, sample in samples_by_schema(batches).items():
-            if (key := _schema_key(schema)) not in self.by_schema:
-                self._add(sample)
+        for address, sample in samples_of(readers_of(files, encoding)):
+            if (key := _schema_key(schema_of(sample))) not in self.by_schema:
+                self._add(address, sample)
                 for stale in (name for name in backend.children(_SAMPLES) if name.endswith(key)):
                     backend.delete(f"{_SAMPLES}/{stale}")
                 backend.put(f"{_SAMPLES}/{len(self.by_schema):04}-{key}", packed(sample))
@@ -163,8 +164,8 @@ class _Layouts:
             for schema, applied in index.applied.items()
         )
 
-    def _add(self, sample: pa.RecordBatch) -> None:
-        with located(self._name):
+    def _add(self, place: str, sample: pa.RecordBatch) -> None:
+        with located(place):
             layout = lake_layout(sample, self._source, [*self.by_schema.values()], self._meters)
         self.by_schema[_schema_key(schema_of(sample))] = layout
 
@@ -181,7 +182,8 @@ def _applied(layout: LakeLayout) -> str:
         [*table.columns.timing.roles.values()],
     )
     read_as = choices.stated.decimal, choices.settings.encoding, choices.layout.zero_status
-    return json.dumps([layout.places, layout.id_place, roles, read_as])
+    places = layout.places, table.used_columns, layout.id_place, layout.multiplier
+    return json.dumps([places, roles, table.columns.beside, read_as])
 
 
 def _stored_indexes(store: Store) -> dict[str, Index]:

@@ -93,7 +93,7 @@ def _sources(plan: Plan, parked: list[Parked]) -> Sources | None:
     for part in parked:
         kind = "home-" if part.home in listed else "file-"  # what `read_fleet` first read it as
         # A refused home may be mended by another file: one with sun to lend, or its other half.
-        is_half = not part.steps and (part.only_exports or less_flow(part.home)[1])
+        is_half = not part.steps and (part.fault_kind == "only_export" or less_flow(part.home)[1])
         if not part.part.startswith(kind) or part.lost_sun or is_half:
             return None
         if part.home not in listed:

@@ -77,8 +77,8 @@ def check_customers(table: str, customers: Sequence[Entry], settings: ReadSettin
 
 def homes_of_span(
     store: Store, span: Span, settings: ReadSettings
-) -> Iterator[tuple[Entry, dict[str, Contents]]]:
-    """Each home with the rows that it is read from."""
+) -> Iterator[tuple[Entry, dict[str, Contents] | InputError]]:
+    """Each home with the rows that it is read from, or with the fault of its own options."""
     if span.entries is None:
         opened = _opened(store, span, settings)
         homes = [home for contents in opened.values() for home in contents.homes]
@@ -89,11 +89,15 @@ def homes_of_span(
     alike = defaultdict(list)
     for entry in span.entries:
         alike[tuple(getattr(entry.settings, name) for name in _OWN)].append(entry)
-    for entries in alike.values():
-        opened = _opened(
-            store, span, settings.model_copy(update=entries[0].settings.only(set(_OWN)))
-        )
-        yield from ((entry, opened) for entry in entries)
+    for own, entries in alike.items():
+        found: dict[str, Contents] | InputError
+        try:
+            found = _opened(
+                store, span, settings.model_copy(update=dict(zip(_OWN, own, strict=True)))
+            )
+        except InputError as error:
+            found = error
+        yield from ((entry, found) for entry in entries)
 
 
 def _is_within(span: Span, opened: Mapping[str, Contents], home: str) -> bool:
@@ -117,6 +121,7 @@ def _opened(store: Store, span: Span, settings: ReadSettings) -> dict[str, Conte
         for fetch in span.fetches:
             yield layouts[fetch.layout], unpacked(store.backend.get_range(*fetch[:3]))
 
-    if not (tables := tables_of(batches(), span.name)):
+    tables, is_all = tables_of(batches(), span.name), (span.first, span.stop) == ("", _AFTER_ALL)
+    if not any(table.homes for table in tables) and not (is_all and tables):
         return {}
     return {span.name: lake_contents(span.name, tables, tables[0].layout.source)}

@@ -45,7 +45,8 @@ class Assembly:
     """A home's channels, each as a series. `series` says which are used, and as what.
 
     `summaries` are from tables of totals by day or month, which only serve as a check. `on_repeat`
-    settles a time that has two values; without it, a few such times become gaps.
+    settles a time that has two values; without it, a few such times become gaps. A lake has no
+    rows of sums, and no blocks that share a name.
     """
 
     def __init__(
@@ -55,13 +56,15 @@ class Assembly:
         summaries: Sequence[Channel],
         stated: Conventions,
         on_repeat: Repeats | None,
+        *,
+        is_lake: bool = False,
     ) -> None:
         notes, self._several = list[str](), stated.several
         whole, totals = (
-            joined([_without_sentinels(rows, notes) for rows in some])
+            joined([_without_sentinels(rows, notes) for rows in some], by_name=is_lake)
             for some in (channels, summaries)
         )
-        parts = [repeats.separated(rows, on_repeat, notes) for rows in whole]
+        parts = [repeats.separated(rows, on_repeat, notes, has_sums=not is_lake) for rows in whole]
         self._channels, daily = _less_daily([twin for twins, _ in parts for twin in twins])
         self._totals = [*(total for _, among in parts for total in among), *daily, *totals]
         self._entries = _entries(home, self._channels, stated, notes)

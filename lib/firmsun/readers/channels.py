@@ -145,15 +145,25 @@ class Meaning:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """`weather` holds the columns that go with irradiance: light in its unit, the rest in SI."""
+    """`weather` holds the columns that go with irradiance: light in its unit, the rest in SI.
+
+    A row that `is_void` withdraws its time's reading, where a blank says nothing of it. Of rows for
+    one time, that with the highest of the `versions` is the last.
+    """
 
     meaning: Meaning
     stamps: Stamps
     values: Floats
     weather: Mapping[str, Floats] = field(default_factory=dict)
+    is_void: Bools | None = None
+    versions: Floats | None = None
 
     def take(self, rows: Ints | Bools) -> Self:
-        weather = {name: values[rows] for name, values in self.weather.items()}
         return replace(
-            self, stamps=self.stamps.take(rows), values=self.values[rows], weather=weather
+            self,
+            stamps=self.stamps.take(rows),
+            values=self.values[rows],
+            weather={name: values[rows] for name, values in self.weather.items()},
+            is_void=None if self.is_void is None else self.is_void[rows],
+            versions=None if self.versions is None else self.versions[rows],
         )

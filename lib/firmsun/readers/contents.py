@@ -3,15 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
 from firmsun.model import InputError, Note, Series, kind_of, located, message, placed
 from firmsun.readers import advice, flows
 from firmsun.readers.assembly import Assembly
+from firmsun.readers.channels import Channel, Meaning
 from firmsun.readers.containers import DAMAGE
 from firmsun.readers.layouts.description import Description
+from firmsun.readers.layouts.roles import Role, as_option
 from firmsun.readers.table.rows import Table
 from firmsun.settings.reading import FileSettings, Repeats
 
@@ -45,6 +47,7 @@ class HomeRows:
     name: str
     place: str
     is_among_others: bool = False
+    is_lake: bool = False
     on_repeat: Repeats | None = None
     tables: list[tuple[Table, str]] = field(default_factory=list)
     summaries: list[tuple[Table, str]] = field(default_factory=list)
@@ -81,6 +84,9 @@ class HomeRows:
             ids, few = table.columns.home, 1 < len(table.homes) <= advice.MOST_OFFERED
             if ids is not None and few and kind_of(message(error)) == "flows_by_day":
                 raise advice.or_by_label(error, table.columns.headers[ids]) from None
+            if (unused := table.layout.unused) and kind_of(message(error)) == "times_clash":
+                names, key = advice.listed(unused), as_option(unused[0], Role("label"))
+                raise InputError(Note("or_by_unused", names=names, key=key, fault=error)) from None
             raise
 
     def _assembly(self, own: FileSettings | None) -> Assembly:
@@ -92,11 +98,26 @@ class HomeRows:
                 stated if is_same else stated.model_copy(update=clock),
                 own.repeats or on_repeat,
             )
-        channels, summaries = (
-            [channel for table, key in tables for channel in table.channels(key)]
-            for tables in (self.tables, self.summaries)
+        channels = (
+            self._under_first_names()
+            if self.is_lake and self.tables[1:]
+            else _channels(self.tables)
         )
-        return Assembly(self.name, channels, summaries, stated, on_repeat)
+        summaries = _channels(self.summaries)
+        return Assembly(self.name, channels, summaries, stated, on_repeat, is_lake=self.is_lake)
+
+    def _under_first_names(self) -> list[Channel]:
+        """A lake's one column of values may get another name, and goes on under the first."""
+        headers = [[t.columns.headers[i] for i in t.columns.values] for t, _ in self.tables]
+        channels, firsts = [], dict[tuple[object, ...], Meaning]()
+        for (table, key), own in zip(self.tables, headers, strict=True):
+            for channel in table.channels(key):
+                meaning = channel.meaning
+                kind = meaning.name.removeprefix(own[0]), meaning.quantity or "load", meaning.unit
+                first = firsts.setdefault(kind, meaning) if len(own) == 1 else meaning
+                renamed = replace(meaning, name=first.name, quantity=first.quantity)
+                channels.append(replace(channel, meaning=renamed))
+        return channels
 
 
 @dataclass(frozen=True)
@@ -130,3 +151,7 @@ def faults_of(place: str) -> Iterator[None]:
         raise InputError(Note("unreadable_cells", place=place, error=error)) from None
     except DAMAGE as error:
         raise InputError(Note("damaged_archive", place=place, error=error)) from None
+
+
+def _channels(tables: Sequence[tuple[Table, str]]) -> list[Channel]:
+    return [channel for table, key in tables for channel in table.channels(key)]

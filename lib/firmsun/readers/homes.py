@@ -7,6 +7,8 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from firmsun.model import (
     InputError,
     Note,
@@ -114,6 +116,8 @@ class HomeReader:
                 held["pv"] = joined_files(solar_series(files, home), settings.repeats)
                 if held["pv"].quantity != "pv":
                     raise InputError("is weather; give the recorded output of the home's panels")
+        if (pv := held.get("pv")) and "export" in held and not np.nan_to_num(pv.values).any():
+            del held["pv"]  # a channel that a home without panels has too
         load, lent = load_of(held, settings, totals=self._reference is not None), None
         generation_kw = own_array_kw(held, load, settings)
         if self._reference and load.step_minutes > 60:

@@ -12,8 +12,8 @@ from firmsun.readers.intervals import commonest, distinct
 from firmsun.readers.registers import climbs
 
 
-def joined(channels: Sequence[Channel]) -> list[Channel]:
-    """Those that are left with one name are numbered."""
+def joined(channels: Sequence[Channel], *, by_name: bool = False) -> list[Channel]:
+    """Those that are left with one name are numbered. `by_name`, one name is always one channel."""
     if len({channel.stamps for channel in channels}) <= 1:
         return list(channels)
     groups: list[list[Channel]] = []
@@ -21,7 +21,9 @@ def joined(channels: Sequence[Channel]) -> list[Channel]:
         named_first = sorted(
             groups, key=lambda group: group[0].meaning.name != channel.meaning.name
         )
-        if group := next((group for group in named_first if _continues(channel, group)), None):
+        if group := next(
+            (group for group in named_first if _continues(channel, group, by_name)), None
+        ):
             group.append(channel)
         else:
             groups.append([channel])
@@ -39,7 +41,7 @@ def joined(channels: Sequence[Channel]) -> list[Channel]:
     return found
 
 
-def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
+def _continues(channel: Channel, group: Sequence[Channel], by_name: bool) -> bool:
     def kind(part: Channel) -> tuple[object, ...]:
         meaning = part.meaning
         return meaning.quantity, meaning.unit, part.stamps.kind, list(part.weather)
@@ -49,7 +51,7 @@ def _continues(channel: Channel, group: Sequence[Channel]) -> bool:
         return False
     shared = any(np.isin(channel.stamps.minutes, part.stamps.minutes).any() for part in group)
     if any(part.meaning.name == channel.meaning.name for part in group):
-        return not shared or _step(channel) == _step(first)
+        return by_name or not shared or _step(channel) == _step(first)
     if shared:
         return False
     if not any(_overlap(channel, part) for part in group):
@@ -72,6 +74,8 @@ def _step(channel: Channel) -> int:
 def _concatenate(group: Sequence[Channel]) -> Channel:
     first = group[0]
     names = dict.fromkeys(part.meaning.name for part in group)
+    voids = [np.zeros(len(c.values), bool) if c.is_void is None else c.is_void for c in group]
+    versions = [part.versions for part in group if part.versions is not None]
     return Channel(
         replace(first.meaning, others=tuple(names)[1:]),
         first.stamps.join([channel.stamps for channel in group[1:]]),
@@ -80,4 +84,6 @@ def _concatenate(group: Sequence[Channel]) -> Channel:
             name: np.concatenate([channel.weather[name] for channel in group])
             for name in first.weather
         },
+        np.concatenate(voids) if any(part.is_void is not None for part in group) else None,
+        np.concatenate(versions) if len(versions) == len(group) else None,
     )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from itertools import takewhile
 from pathlib import Path, PurePath
 from urllib.parse import unquote
@@ -33,14 +33,15 @@ def path_keys(address: str) -> dict[str, str]:
     return {key: "" if value in _NO_VALUE else value for key, value in pairs}
 
 
-def data_files(place: str, names: Iterable[str]) -> list[str]:
+def data_files(place: str, sizes: Mapping[str, int]) -> list[str]:
     """Of all the files below a lake, those with its rows, in order. Numbers sort by their value.
 
     Writers leave markers, checksums and unfinished work under names that begin with `_` or `.`.
-    Files beside the partitions, such as a table of customers, are not part of the table.
+    Files beside the partitions, such as a table of customers, are not part of the table. Spark
+    leaves an empty CSV file for a task that had no rows, beside those of the others.
     """
     found = []
-    for name in names:
+    for name in sizes:
         *folders, file = parts = PurePath(name).parts
         if log := next((_LOGS[part] for part in parts if part in _LOGS), None):
             raise InputError(Note("logged_table", place=place, kind=log))
@@ -53,6 +54,8 @@ def data_files(place: str, names: Iterable[str]) -> list[str]:
             found.append(name)
         elif not file.lower().endswith((".crc", ".md")):
             raise InputError(Note("foreign_partition", place=f"{place}/{name}"))
+    filled = {PurePath(name).parent for name in found if sizes[name]}
+    found = [n for n in found if sizes[n] or ".par" in n or PurePath(n).parent not in filled]
     if not found:
         raise InputError(Note("empty_lake", place=place))
     return sorted(found, key=natural_order)
@@ -66,10 +69,9 @@ def local_files(folder: Path) -> list[str]:
         raise InputError(placed(error.filename, fault))
 
     walk = os.walk(folder, onerror=unreadable, followlinks=True)
-    names = (
-        Path(top, file).relative_to(folder).as_posix() for top, _, files in walk for file in files
-    )
-    return data_files(str(folder), names)
+    paths = (Path(top, file) for top, _, files in walk for file in files)
+    sizes = {path.relative_to(folder).as_posix(): path.lstat().st_size for path in paths}
+    return data_files(str(folder), sizes)
 
 
 def natural_order(name: str) -> list[str]:

@@ -71,18 +71,26 @@ def open_file(
 
 
 def lake_contents(place: str, tables: Sequence[Table], source: Source) -> Contents:
-    """Of a lake's tables, in which a time with two values is refused unless a rule is given."""
-    settings = source.choices.settings
-    strict = settings.model_copy(update={"repeats": settings.repeats or "refuse"})
+    """Of a lake's tables, in which a time with two values is refused unless a rule is given.
+
+    They may be a part of the lake, and so lack a label or a flag that an option names.
+    """
+    homes, on_repeat = dict[str, HomeRows](), source.choices.settings.repeats or "refuse"
     notes = [note for table in tables for note in table.notes]
+    for table in tables:
+        for home in table.homes:
+            name = home or home_of(place)
+            rows = homes.setdefault(
+                name, HomeRows(name, place, is_among_others=True, is_lake=True, on_repeat=on_repeat)
+            )
+            rows.tables.append((table, home))
     with faults_of(place):
-        return _contents(
-            place,
-            [],
-            tables,
-            notes,
-            source._replace(choices=replace(source.choices, settings=strict)),
-        )
+        absent = _name_notes(source, tables)
+        if not homes:
+            raise InputError(Note("nothing_to_read", notes=list(dict.fromkeys(notes))))
+    if not any(table.columns.labels or "quality" in table.columns.beside for table in tables):
+        notes += absent
+    return Contents("lake", tuple(dict.fromkeys(notes)), homes, tables)
 
 
 def describe_file(path: Path, settings: ReadSettings) -> Description:

@@ -87,7 +87,11 @@ PRODUCTS = {
     "cycle_life": Column(("cycles|zyklen",), "number"),
 }
 _OF_A_HOME = {
-    **{name: Column() for name in ReadSettings.model_fields if name != "step_minutes"},
+    **{
+        name: Column()
+        for name in ReadSettings.model_fields
+        if name not in ("step_minutes", "homes")
+    },
     "timezone": Column(("time zone|tz|zeitzone|tijdzone|fuseau( horaire)?",)),
     "latitude": Column(("lat|breitengrad|latitud|latitudine",), "degrees"),
     "longitude": Column(("lon|long|lng|langengrad|longitud|longitudine",), "degrees"),

@@ -22,7 +22,7 @@ _SETBACK_MONTHS = (3, 4, 10, 11)
 
 
 def separated(
-    channel: Channel, on_repeat: Repeats | None, notes: list[str]
+    channel: Channel, on_repeat: Repeats | None, notes: list[str], *, has_sums: bool
 ) -> tuple[list[Channel], list[Channel]]:
     """The channel's intervals with each twin of them by its number, and any totals among them.
 
@@ -31,7 +31,7 @@ def separated(
     totals = []
     if (covering := _covering(channel.stamps)) is not None:
         totals, channel = [channel.take(covering)], channel.take(~covering)
-    if (sums := _sums(channel)) is not None:
+    if has_sums and (sums := _sums(channel)) is not None:
         notes.append(Note("total_rows", count=sums.sum(), name=channel.meaning.name))
         channel = channel.take(~sums)
     if on_repeat and not channel.stamps.crowded:
@@ -44,10 +44,14 @@ def _corrected(channel: Channel, on_repeat: Repeats, notes: list[str]) -> Channe
     if _is_in_order(channel.stamps):
         return channel
     instants = _instants(channel.stamps)
-    order = np.lexsort([~np.isnan(channel.values), instants])
+    is_void = np.zeros(len(instants), bool) if channel.is_void is None else channel.is_void
+    by_version = [] if channel.versions is None else [channel.versions]
+    order = np.lexsort([*by_version, is_void | ~np.isnan(channel.values), instants])
     firsts = np.flatnonzero(np.diff(instants[order], prepend=instants.min() - 1))
     values, lasts = channel.values[order], np.append(firsts[1:], len(order)) - 1
-    clashes = np.fmax.reduceat(values, firsts) - np.fmin.reduceat(values, firsts) > 1e-9
+    highest = np.fmax.reduceat(values, firsts)
+    is_withdrawn = is_void[order[lasts]] & ~np.isnan(highest)
+    clashes = (highest - np.fmin.reduceat(values, firsts) > 1e-9) | is_withdrawn
     kept, count = channel.take(order[lasts]), int(clashes.sum())
     if not count:
         again = len(order) - len(lasts)
@@ -84,11 +88,15 @@ def _instants(stamps: Stamps) -> Ints:
         rows = np.flatnonzero((in_all % 2 == 0) & in_small_hours(minutes))
         month = minutes[rows].astype("datetime64[m]").astype("datetime64[M]").astype(int) % 12 + 1
         ordered = np.sort(minutes)
-        for away in (minutes[rows] - 120, minutes[rows] + 120):
-            count = np.searchsorted(ordered, away, "right") - np.searchsorted(ordered, away)
-            is_second[rows] |= np.isin(month, _SETBACK_MONTHS) & (2 * count == in_all[rows])
+        away = minutes[rows] + np.array([[-120], [120]])
+        usual = (np.searchsorted(ordered, away, "right") - np.searchsorted(ordered, away)).max(
+            axis=0
+        )
+        is_second[rows] = np.isin(month, _SETBACK_MONTHS) & (2 * usual == in_all[rows])
         is_second &= before % 2 == 1
-    return np.asarray(minutes // 60 * 120 + 60 * is_second + minutes % 60)
+    # A day's numbered periods may run past its 24 hours, and are not the next day's first.
+    days_apart = 0 if stamps.elapsed is None else minutes - stamps.elapsed
+    return np.asarray(minutes // 60 * 120 + 60 * is_second + minutes % 60 + days_apart)
 
 
 @lru_cache(4)  # the homes of a long table mostly share their stamps

@@ -89,6 +89,15 @@ _QUANTITIES: tuple[tuple[Measured, re.Pattern[str]], ...] = (
         _any("<pv\\d*> solar <solaire photovolt fotovolt inverter wechselrichter <ac_power"),
     ),
 )
+# As utilities abbreviate their channels, with nothing else but a unit.
+_SHORT_FLOWS: dict[str, Measured] = {
+    "del": "import",
+    "dlvd": "import",
+    "rec": "export",
+    "rcvd": "export",
+    "gen": "pv",
+}
+_SHORT = re.compile(rf"(?:k?wh? )?({'|'.join(_SHORT_FLOWS)})(?: k?wh?)?")
 _BATTERY = _any("batter bateri powerwall <akku <accu> speicher <storage(?!_heat) <b?ess>")
 # What a battery holds or is, and the batteries of cars.
 _NO_FLOW = _any(
@@ -283,6 +292,8 @@ def battery_flow(text: str) -> BatteryFlow | None:
 def quantity(text: str) -> Measured | None:
     if flow := battery_flow(text):
         return flow
+    if short := _SHORT.fullmatch(fold(text)):
+        return _SHORT_FLOWS[short[1]]
     folded = _QUALIFIER.sub("", fold(text))  # "usage excluding solar" is usage
     found = next((name for name, words in _QUANTITIES if words.search(folded)), None)
     if found in ("carbon", "price", "irradiance"):

@@ -74,6 +74,17 @@ def _one_given(
     found = by_quantity(entries)
     exports = [] if "pv" in found else found.get("export", [])
     sunny = [e for e in unnamed if e.is_sunny or (e.is_sunny is None and _covers(e, exports))]
+    drawn_too = [entry for entry in group if entry not in sunny]
+    if len(sunny) == 2 and drawn_too and not found.keys() & {"export", "pv"}:
+        export, pv = sorted(sunny, key=lambda entry: abs(entry.mean_kw))
+        for drawn in _drawn_as(drawn_too, [export], [pv]):
+            flows_given: Changes = {export: export.stated("export"), pv: pv.stated("pv")}
+            meaning = Note("are_export_and_pv", export=export.name, pv=pv.name, drawn=drawn)
+            yield (
+                True,
+                offer(meaning, entries, flows_given | {e: e.stated(drawn) for e in drawn_too}),
+            )
+        return
     for entry in sunny or [entry for entry in unnamed[-1:] if entry.is_sunny is None]:
         rest = [other for other in group if other is not entry and not other.is_signed]
         for given in ("export", "pv"):

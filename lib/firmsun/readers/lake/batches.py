@@ -143,8 +143,8 @@ def _csv(path: Path, encoding: str | None, is_sample: bool) -> Iterator[pa.Recor
     """Every row must have as many cells as the first, which shows a file that was cut short."""
     with pa.input_stream(path) as stream:
         head = text.preview(start := stream.read(_HEAD_BYTES))
-    if not head.strip():
-        return
+    if not head.strip() or head.lstrip().startswith(("<", "{")):  # as a failed download leaves
+        raise InputError(Note("damaged_partition", error="it holds no table"))
     first, *rows = text_rows(head)
     has_header = not any(is_number(cell) or re.match(DATED, cell) for cell in first)
     if has_header and not any(map(any, rows)):

@@ -1,8 +1,8 @@
 """A lake's layout, inferred once for each schema from a sample, and applied to its batches."""
 
 import re
-from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -15,19 +15,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmsun.model import InputError, Note, kind_of, located, message, placed
-from firmsun.readers import words
+from firmsun.readers import advice, words
 from firmsun.readers.lake.batches import Schema, read_batches, schema_of
 from firmsun.readers.layouts.choices import Source
 from firmsun.readers.layouts.description import Description, Taken
 from firmsun.readers.layouts.roles import IGNORE, Role, key
 from firmsun.readers.partitions import local_files, path_keys
+from firmsun.readers.record_tables import option_name
 from firmsun.readers.table import keys
 from firmsun.readers.table.columns import sample_of
 from firmsun.readers.table.dates import DATED
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.inference import TableLayout, infer_layout
 from firmsun.readers.table.numbers import Numbers
-from firmsun.readers.table.quality import is_quality
+from firmsun.readers.table.quality import is_quality, versions_of
 from firmsun.readers.table.reader import description_of
 from firmsun.readers.table.rows import Lines, Table, read_values
 from firmsun.readers.table.sections import Piece, Sections
@@ -44,17 +45,37 @@ _BOOKKEEPING = re.compile(
     r"revis|creat|updat|modif|publish|version|insert|ingest|\bloaded|\bload (ts|date|time|id)"
     r"|\bbatch|\betl\b|source file|file ?name|received (at|on|ts|date|time)|arrival|processed"
 )
+# What orders a time's corrections, the surest first.
+_VERSIONS = tuple(
+    map(
+        re.compile,
+        (
+            r"^(row |record |read(ing)? |data )?(version|revision)",
+            "updat|modif|revised",
+            "ingest|insert|loaded|load ts",
+        ),
+    )
+)
+_MULTIPLIER = re.compile(
+    r"multipl|\bmult\b|\bct ratio|meter constant|scal(e|ing) factor|wandlerfaktor"
+)
 _PARTS_OF_A_DATE = re.compile(r"\b(year|month|day|week|quarter|yyyymm|ym)\b")
 _PARTS_OF_A_TIME = re.compile(rf"{_PARTS_OF_A_DATE.pattern}|\b(date|dt|ds|hour|period)\b")
 
 
 @dataclass(frozen=True)
 class LakeLayout:
-    """`places` has, for each column that `table` uses, its place in the lake's batches."""
+    """`places` has the place in the lake's batches of each of the `table`'s columns.
+
+    `multiplier` is that of a column named so, of which nobody has said whether to apply it.
+    `is_zoned` says whether the times are instants.
+    """
 
     table: TableLayout
     places: tuple[int, ...]
     schema: Schema
+    multiplier: int | None
+    is_zoned: bool
 
     @property
     def id_place(self) -> int | None:
@@ -79,11 +100,17 @@ class LakeLayout:
 
     def _applied(self, batch: pa.RecordBatch, numbers: Numbers, lines: Lines) -> pa.RecordBatch:
         """The used columns, with the values as numbers. A row without a time is left out."""
-        table, batch = self.table, batch.select(self.places)
-        block = self.block_of(batch)
+        table, block = self.table, [batch[place] for place in self.places]
+        if self.multiplier is not None:
+            name = batch.schema.names[self.multiplier]
+            factors = numbers.read_leniently(batch[self.multiplier], lines, "")
+            if len(others := factors[(factors != 1) & ~np.isnan(factors)]):
+                raise InputError(
+                    Note("multiplier_unsaid", name=name, factor=others[0], key=option_name(name))
+                )
         for index in table.value_columns:
             block[index] = pa.array(read_values(table, numbers, block, index, lines))
-        batch = pa.record_batch([block[index] for index in table.used_columns], batch.schema.names)
+        batch = pa.record_batch({str(index): block[index] for index in table.used_columns})
         for index in table.columns.timing.roles.values():
             if blank := _blank_rows(batch[table.used_columns.index(index)]):
                 numbers.notes.append(Note("rows_without_time", name=table.columns.headers[index]))
@@ -115,17 +142,25 @@ class LakeLayout:
         return replace(self, table=replace(self.table, source=source))
 
 
+class Batches(Protocol):
+    """What reads one file of a lake, or a sample of it."""
+
+    def __call__(self, *, is_sample: bool = False) -> Iterator[pa.RecordBatch]: ...
+
+
 def sampled_files(files: Sequence[Item]) -> list[Item]:
     """A few, from the first to the last."""
     places = np.linspace(0, len(files) - 1, _SAMPLED_FILES).round().astype(int)
     return [files[place] for place in dict.fromkeys(places.tolist())]
 
 
-def samples_by_schema(batches: Iterable[pa.RecordBatch]) -> dict[Schema, pa.RecordBatch]:
-    found = defaultdict(list)
-    for batch in batches:
-        found[schema_of(batch)].append(batch)
-    return {schema: pa.concat_batches(parts) for schema, parts in found.items()}
+def samples_of(files: Iterable[tuple[str, Batches]]) -> list[tuple[str, pa.RecordBatch]]:
+    """A sample of each schema in some files, with the first file that has it."""
+    found = dict[Schema, tuple[str, list[pa.RecordBatch]]]()
+    for address, read in files:
+        for batch in read(is_sample=True):
+            found.setdefault(schema_of(batch), (address, []))[1].append(batch)
+    return [(address, pa.concat_batches(parts)) for address, parts in found.values()]
 
 
 def lake_layout(
@@ -137,9 +172,26 @@ def lake_layout(
     """The ids are in the same column as in `earlier` schemas, or else in that with `meters`."""
     piece, source, places, left = _prepared(sample, source, earlier, meters)
     table = replace(infer_layout(piece.heading, piece.columns, source), unseen=left.decisions)
-    return LakeLayout(
-        table, tuple(places[index] for index in table.used_columns), schema_of(sample)
+    if unused := table.unused:
+        table = replace(
+            table, notes=(*table.notes, Note("lake_columns_unused", names=advice.listed(unused)))
+        )
+    unsaid = (taken.name for taken in left.decisions if kind_of(taken.why) == "is_multiplier")
+    multiplier = next(map(sample.schema.names.index, unsaid), None)
+    layout = LakeLayout(
+        table, tuple(places), schema_of(sample), multiplier, _is_zoned(table, piece)
     )
+    if earlier and layout.is_zoned != earlier[0].is_zoned:
+        raise InputError(Note("lake_zones_differ"))
+    return layout
+
+
+def _is_zoned(table: TableLayout, piece: Piece) -> bool:
+    cells = {role: piece.columns[index] for role, index in table.columns.timing.roles.items()}
+    with suppress(InputError):  # which is raised once more of the times are known
+        stamps = table.stamps(cells, [])
+        return stamps.offsets is not None or stamps.zone is not None
+    return False
 
 
 def lake_description(sample: pa.RecordBatch, source: Source) -> Description:
@@ -161,23 +213,16 @@ def tables_of(batches: Iterable[tuple[LakeLayout, pa.RecordBatch]], name: str) -
     return tables
 
 
-class Batches(Protocol):
-    """What reads one file of a lake, or a sample of it."""
-
-    def __call__(self, *, is_sample: bool = False) -> Iterator[pa.RecordBatch]: ...
-
-
 def lake_tables(
     name: str, files: Sequence[tuple[str, Batches]], source: Source, most_rows: float = inf
 ) -> list[Table]:
     """A lake that this process reads itself: all of it, or its files up to so many rows."""
     layouts, notes = dict[Schema, LakeLayout](), list[str]()
 
-    def infer_from(some: Iterable[Batches]) -> None:
-        samples = samples_by_schema(batch for read in some for batch in read(is_sample=True))
-        with located(name):
-            for schema in (schema for schema in samples if schema not in layouts):
-                layouts[schema] = lake_layout(samples[schema], source, [*layouts.values()])
+    def infer_from(some: Iterable[tuple[str, Batches]]) -> None:
+        for address, sample in samples_of(some):
+            with located(address):
+                layouts[schema_of(sample)] = lake_layout(sample, source, [*layouts.values()])
 
     def applied() -> Iterator[tuple[LakeLayout, pa.RecordBatch]]:
         rows = 0
@@ -185,13 +230,13 @@ def lake_tables(
             if (first := next(batches := read(), None)) is None:
                 continue
             if (schema := schema_of(first)) not in layouts:
-                infer_from([read])
+                infer_from([(address, read)])
             for used in layouts[schema].applied_to(address, chain([first], batches), notes):
                 yield layouts[schema], used
                 if (rows := rows + used.num_rows) >= most_rows:
                     return
 
-    infer_from(read for _, read in sampled_files(files))
+    infer_from(sampled_files(files))
     if not (tables := tables_of(applied(), name)):
         raise InputError(Note("empty_lake", place=name))
     tables[0].notes += notes
@@ -216,6 +261,13 @@ def _prepared(
     left = _bookkeeping({index: names[index] for index in free}, cells)
     left |= {i: "" for i, name in enumerate(names) if choices.of(name, header=True) == IGNORE}
     free, stated = [index for index in free if index not in left], {}
+    dropped = {index: words.fold(names[index]) for index in left if left[index]}
+    revisions = (i for said in _VERSIONS for i in dropped if said.search(dropped[i]))
+    if (
+        version := next((i for i in revisions if versions_of(sample[i]) is not None), None)
+    ) is not None:
+        del left[version]
+        stated[key(names[version])] = Role("version")
     if flags := [index for index in free if is_quality(names[index], cells[index])]:
         best = max(flags, key=lambda index: ("qual" in names[index].lower(), len(cells[index]) > 1))
         stated[key(names[best])] = Role("quality")
@@ -243,6 +295,7 @@ def _bookkeeping(names: Mapping[int, str], cells: keys.Sample) -> dict[int, str]
     left: dict[int, str] = {
         i: Note("is_bookkeeping") for i in folded if _BOOKKEEPING.search(folded[i])
     }
+    left |= {i: Note("is_multiplier") for i in folded if _MULTIPLIER.search(folded[i])}
     dated = [i for i in cells if i not in left and any(re.match(DATED, c) for c in cells[i][:1])]
     if not dated:
         return left

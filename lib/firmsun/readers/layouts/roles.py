@@ -11,8 +11,9 @@ VALUES = ("value", *QUANTITIES)
 TIMES = ("time", "start", "end", "year", "month", "day", "day_of_year", "hour", "minute", "period")
 BESIDE_TIMES = ("zone", "duration")
 WEATHER = ("dni", "dhi", "poa_global", "temp_air", "wind_speed")
-KEYS = ("home", "label", "quality", "array_kw")
-KINDS = (*VALUES, *TIMES, *BESIDE_TIMES, *WEATHER, *KEYS, "ignore")
+KEYS = ("home", "label", "array_kw")
+BESIDE_VALUES = ("quality", "version", "multiplier")
+KINDS = (*VALUES, *TIMES, *BESIDE_TIMES, *WEATHER, *KEYS, *BESIDE_VALUES, "ignore")
 
 
 class Role(NamedTuple):

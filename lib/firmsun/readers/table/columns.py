@@ -15,7 +15,7 @@ import pyarrow as pa
 from firmsun.model import Note, Quantity
 from firmsun.readers import advice, words
 from firmsun.readers.layouts.choices import Source
-from firmsun.readers.layouts.roles import BESIDE_TIMES, TIMES, VALUES, WEATHER, Role
+from firmsun.readers.layouts.roles import BESIDE_TIMES, BESIDE_VALUES, TIMES, VALUES, WEATHER, Role
 from firmsun.readers.table import keys
 from firmsun.readers.table.grids import Block, as_text
 from firmsun.readers.table.heading import Heading
@@ -42,9 +42,9 @@ _WEATHER = {
 class Columns:
     """Columns by number. `texts` are the headers with any legend, and `stated` the roles given.
 
-    `labels` say what a row holds, and `quality` how far to trust it. `cell_units` are written in
-    the cells of `values`. Those of the values that are `strangers` have nothing in their names to
-    say what they are. `left` has the reason for each column that is not read.
+    `labels` say what a row holds, and `beside` has any of its flag, version and multiplier.
+    `cell_units` are written in the cells of `values`. Those of the values that are `strangers` have
+    nothing in their names to say what they are. `left` has the reason for each column not read.
     """
 
     headers: Mapping[int, str]
@@ -53,7 +53,7 @@ class Columns:
     timing: Timing
     home: int | None
     labels: Sequence[int]
-    quality: int | None
+    beside: Mapping[str, int]
     array: int | None
     values: Sequence[int]
     strangers: frozenset[int]
@@ -134,7 +134,7 @@ def find_columns(
         timing=timing,
         home=home,
         labels=labels,
-        quality=next(iter(given("quality")), None),
+        beside={stated[index].kind: index for index in given(*BESIDE_VALUES)},
         array=array,
         values=values,
         strangers=frozenset(strangers),

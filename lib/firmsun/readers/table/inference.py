@@ -39,6 +39,7 @@ _FRACTION = re.compile(r"[.,]\d*[1-9]\d*$")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 # The reasons for which a column of numbers is left out by its name alone.
 _DOUBTFUL = ("not_electricity", "holds_codes", "not_asked_for")
+_UNEXPLAINED = ("holds_text", "holds_codes")
 
 
 class Labelled(NamedTuple):
@@ -86,10 +87,11 @@ class TableLayout:
 
     @cached_property
     def used_columns(self) -> list[int]:
+        """Those that are still needed once the values are numbers."""
         columns = self.columns
-        flags = [] if columns.quality is None else [columns.quality]
+        beside = [index for role, index in columns.beside.items() if role != "multiplier"]
         times = columns.timing.roles.values()
-        return sorted({*times, *self.key_columns, *self.value_columns, *flags})
+        return sorted({*times, *self.key_columns, *self.value_columns, *beside})
 
     @cached_property
     def names(self) -> list[str]:
@@ -103,7 +105,7 @@ class TableLayout:
         columns, choices = self.columns, self.source.choices
         kinds = {index: name for name, index in columns.weather.items()}
         kinds |= dict.fromkeys(columns.values, "value") | dict.fromkeys(columns.labels, "label")
-        single = {"home": columns.home, "array_kw": columns.array, "quality": columns.quality}
+        single = {"home": columns.home, "array_kw": columns.array, **columns.beside}
         kinds |= {index: kind for kind, index in single.items() if index is not None}
         kinds |= columns.timing.kinds
         decisions = (
@@ -111,6 +113,12 @@ class TableLayout:
             for index, name in columns.headers.items()
         )
         return Description(choices.layout, _conventions(choices), (*decisions, *self.unseen))
+
+    @cached_property
+    def unused(self) -> list[str]:
+        """The columns of words or codes that nothing gave a role. One might tell channels apart."""
+        left = self.columns.left.items()
+        return [self.columns.headers[i] for i, why in left if kind_of(why) in _UNEXPLAINED]
 
     @cached_property
     def unread_notes(self) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmsun.model import Floats, InputError, Ints, Note
@@ -20,7 +21,7 @@ from firmsun.readers.table.grids import Block, as_text, widened
 from firmsun.readers.table.heading import Row, cell_at
 from firmsun.readers.table.inference import Labelled, TableLayout
 from firmsun.readers.table.numbers import Numbers, is_number
-from firmsun.readers.table.quality import Flags
+from firmsun.readers.table.quality import Flags, versions_of
 from firmsun.readers.table.spool import Codebook, Scratch, Spool
 from firmsun.readers.units import find_unit, in_si
 from firmsun.readers.words import Measured
@@ -38,6 +39,9 @@ def read_values(
     if index in columns.strangers:
         return numbers.read_leniently(block[index], lines, unit)
     values = numbers.read(block[index], name, lines, unit)
+    # A lake's sorted rows have had their multiplier, and come without it.
+    if (by := columns.beside.get("multiplier")) is not None and block[by].type != pa.null():
+        values = values * numbers.read(block[by], columns.headers[by], lines, "")
     if status := layout.stated.zero_status:
         marked = [pc.match_substring(as_text(column), status).to_numpy(False) for column in block]
         if (zero := np.isnan(values) & np.any(marked, axis=0)).any():
@@ -79,16 +83,15 @@ class Table:
         if layout.key_columns:
             codes = self._keys.encode([block[index] for index in layout.key_columns])
         values = [read_values(layout, self.numbers, block, i, lines) for i in layout.value_columns]
-        quality = self.columns.quality
-        flags = [] if quality is None else [self._flag_codes.encode([block[quality]])]
+        beside = [self._beside(role, block) for role in self._roles_beside]
         if width := len(timing.across):
             within: Ints = np.arange(width, dtype=np.int32)
             times, values = (
                 (times[:, None] * width + within).ravel(),
                 [np.column_stack(values).ravel()],
             )
-            codes, *flags = (np.repeat(by_row, width) for by_row in (codes, *flags))
-        self._spool.add(codes, [times.astype(np.int32, copy=False), *values, *flags])
+            codes, beside = codes.repeat(width), [by_row.repeat(width) for by_row in beside]
+        self._spool.add(codes, [times.astype(np.int32, copy=False), *values, *beside])
 
     def finish(self) -> None:
         layout, columns = self.layout, self.columns
@@ -137,11 +140,16 @@ class Table:
         for key, column, meaning in self.homes[home]:
             weather = self.columns.weather if meaning.quantity == "irradiance" else {}
             beside = {name: self._weather(key, name, meaning) for name in weather}
-            values, notes = self._spool.column(key, column), list[str]()
-            if self._flags:
-                values, notes = self._flags.applied(self._spool.column(key, -1), values)
-            own = replace(meaning, notes=(*meaning.notes, *notes)) if notes else meaning
-            found.append(Channel(own, self._stamps_of(key), values, beside))
+            channel = Channel(
+                meaning, self._stamps_of(key), self._spool.column(key, column), beside
+            )
+            for place, role in enumerate(self._roles_beside, -len(self._roles_beside)):
+                by_row = self._spool.column(key, place)
+                if role == "version":
+                    channel = replace(channel, versions=by_row)
+                else:
+                    channel = self._flags.applied(by_row, channel)
+            found.append(channel)
         return found
 
     def check_totals(self, row: Row) -> None:
@@ -209,7 +217,18 @@ class Table:
         return [words.tidy(cell) for column in cells for cell in column]
 
     @cached_property
-    def _flags(self) -> Flags | None:
-        if (index := self.columns.quality) is None:
-            return None
-        return Flags(self.columns.headers[index], self._flag_names, self.layout.source.choices)
+    def _flags(self) -> Flags:
+        name = self.columns.headers[self.columns.beside["quality"]]
+        return Flags(name, self._flag_names, self.layout.source.choices)
+
+    @cached_property
+    def _roles_beside(self) -> list[str]:
+        return [role for role in ("quality", "version") if role in self.columns.beside]
+
+    def _beside(self, role: str, block: Block) -> Ints | Floats:
+        column = block[index := self.columns.beside[role]]
+        if role == "quality":
+            return self._flag_codes.encode([column])
+        if (versions := versions_of(column)) is None:
+            raise InputError(Note("not_versions", name=self.columns.headers[index]))
+        return versions
