@@ -43,11 +43,15 @@ _SHOWN_FAULTS = 10
 
 
 class SortedRun(BaseModel):
-    """For each block: the first and the last of its homes, its rows, and where its bytes end."""
+    """For each block: the first and the last of its homes, its rows, and where its bytes end.
+
+    `meters` is how many its group had shown by then.
+    """
 
     key: str
     layout: str
     blocks: list[tuple[str, str, int, int]]
+    meters: int
 
 
 class Index(BaseModel):
@@ -325,4 +329,5 @@ class _RunWriter:
             self._store.backend.put(key, b"".join(block.data for block in blocks))
             ends = accumulate(len(block.data) for block in blocks)
             listed = [(b.first, b.last, b.rows, end) for b, end in zip(blocks, ends, strict=True)]
-            self.runs.append(SortedRun(key=key, layout=_schema_key(self._schema), blocks=listed))
+            meters, layout = len(self.sorters[self._schema].meters), _schema_key(self._schema)
+            self.runs.append(SortedRun(key=key, layout=layout, blocks=listed, meters=meters))

@@ -22,6 +22,7 @@ from firmsun_schemas import Store
 
 # The least that is worth a task, and about half a minute's work. A task keeps its rows on disk.
 _SPAN_ROWS = (2**21, 2**25)
+_SPAN_METERS = 100_000
 _FETCHED_BLOCKS = 16
 _AFTER_ALL = "\U0010ffff"
 # A home of a lake may have its own of these, but the lake's columns are the same for all.
@@ -55,7 +56,9 @@ def spans_of(name: str, shuffled: Shuffled, customers: Sequence[Entry], tasks: i
     if not (blocks or customers):
         raise InputError(Note("empty_lake", place=name))
     rows = np.cumsum([0, *(rows for _, rows in blocks)])
-    size = max(int(np.clip(rows[-1] / tasks + 1, *_SPAN_ROWS)), BLOCK_ROWS * len(shuffled.runs))
+    meters = max((run.meters for run in shuffled.runs), default=1)
+    size = min(np.clip(rows[-1] / tasks + 1, *_SPAN_ROWS), rows[-1] * _SPAN_METERS / meters)
+    size = max(int(size), BLOCK_ROWS * len(shuffled.runs), 1)
     places = np.searchsorted(rows, np.arange(size, rows[-1], size))
     edges = {blocks[place][0] for place in places if place < len(blocks)} - {
         b[0] for b in blocks[:1]

@@ -47,6 +47,8 @@ class Days:
 
     def hours(self) -> Floats:
         """Hourly means, as `(day, hour)`."""
+        if self.per_hour == 1:
+            return self.values.copy()
         return block_means(self.per_hour, self.flat).reshape(-1, 24)
 
     def remove(self, faulty: Bools, cause: str) -> None:

@@ -72,8 +72,11 @@ def _remove_zeros(days: Days) -> None:
 
 def _remove_other_units(days: Days) -> None:
     hours = days.hours()
-    known = np.count_nonzero(~np.isnan(hours), axis=1)
-    means = np.fmax(hours, 0) @ np.ones(24) / np.where(known, known, np.nan)
+    known, sums = np.full(len(hours), 24), hours @ np.ones(24)
+    if len(holed := np.flatnonzero(np.isnan(sums))):
+        known[holed] = np.count_nonzero(~np.isnan(hours[holed]), axis=1)
+        sums[holed] = np.nansum(hours[holed], axis=1)
+    means = sums / np.where(known, known, np.nan)
     usual = _usual(means, DOMESTIC_KW)
     stray = (means > STRAY_DAY_TIMES * usual) | (means < usual / STRAY_DAY_TIMES)
     kept = ~stray & (known == 24)

@@ -21,6 +21,7 @@ _BATCH_ROWS = 2**18
 _BUFFER_BYTES = 2**22  # so that a row group of any size is streamed
 _HEAD_BYTES = 2**16
 _SAMPLED_RUNS, _RUN_ROWS = 4, 512
+_CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 Schema = tuple[tuple[str, str], ...]
 
 
@@ -33,22 +34,26 @@ def read_batches(
     path: Path, keys: Mapping[str, str], encoding: str | None, *, is_sample: bool = False
 ) -> Iterator[pa.RecordBatch]:
     """A file's rows, in bounded memory. A sample is runs of them from its beginning and its end."""
-    with _damage():
-        with path.open("rb") as file:
-            is_parquet = file.read(4) == b"PAR1" or ".par" in path.name.lower()
-        batches = _parquet(path, is_sample) if is_parquet else _csv(path, encoding, is_sample)
+    with _damage(), pa.OSFile(str(path)) as file:
+        is_parquet = file.read(4) == b"PAR1" or ".par" in path.name.lower()
+        batches = _parquet(file, is_sample) if is_parquet else _csv(path, encoding, is_sample)
         for batch in batches:
             if rows := batch.num_rows:
                 batch.validate(full=True)
                 own = set(map(words.fold, batch.schema.names))
                 for key in (key for key in keys if words.fold(key) not in own):
-                    cells = pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [keys[key]])
+                    cells = pa.DictionaryArray.from_arrays(
+                        np.zeros(rows, np.int32), [keys[key]], safe=False
+                    )
                     batch = batch.append_column(key, cells)
                 yield _runs_of(batch) if is_sample else batch
 
 
 def decoded(batch: pa.RecordBatch) -> pa.RecordBatch:
-    return batch.cast(pa.schema([part.with_type(_cell_type(part.type)) for part in batch.schema]))
+    for index, column in enumerate(batch.columns):
+        if pa.types.is_dictionary(column.type):
+            batch = batch.set_column(index, batch.schema.names[index], column.dictionary_decode())
+    return batch
 
 
 @contextmanager
@@ -76,15 +81,15 @@ def _runs_of(batch: pa.RecordBatch) -> pa.RecordBatch:
     return decoded(batch.take(rows))
 
 
-def _parquet(path: Path, is_sample: bool) -> Iterator[pa.RecordBatch]:
-    metadata = pq.read_metadata(path)
+def _parquet(source: pa.NativeFile, is_sample: bool) -> Iterator[pa.RecordBatch]:
+    metadata = pq.read_metadata(source)
     limits.check(metadata.num_columns, limits.COLUMNS, "columns")
     fields = [
         part for part in metadata.schema.to_arrow_schema() if not pa.types.is_nested(part.type)
     ]
     names = [part.name for part in fields if not part.name.startswith("__index_level_")]
     file = pq.ParquetFile(
-        path,
+        source,
         metadata=metadata,
         read_dictionary=[part.name for part in fields if _is_text(part.type)],
         buffer_size=_BUFFER_BYTES,
@@ -124,7 +129,7 @@ def _plain(column: pa.Array, zone: str | None) -> pa.Array:
     if pa.types.is_dictionary(kind):
         if not _is_text(kind):
             return _plain(column.dictionary_decode(), zone)
-        return column.cast(pa.dictionary(pa.int32(), pa.string()))
+        return column if kind == _CODED_TEXT else column.cast(_CODED_TEXT)
     if pa.types.is_timestamp(kind):
         return column.cast(pa.timestamp("s", kind.tz), safe=False).view(
             pa.timestamp("s", zone or kind.tz)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from firmsun.model import Ints
 from firmsun.readers import words
@@ -69,7 +70,7 @@ class Sorter:
         order = order[: np.count_nonzero(ranks < taken)]
         for first in range(0, len(order), BLOCK_ROWS):
             some = order[first : first + BLOCK_ROWS]
-            yield self._block(rows.take(some), ranks.take(some).astype(np.int32))
+            yield self._block(pc.take(rows, some, boundscheck=False), ranks.take(some))
 
     def _rank_new_meters(self) -> None:
         [ids] = self._ids.columns()
@@ -80,15 +81,15 @@ class Sorter:
             self._by_rank = np.array(sorted(keys, key=keys.__getitem__), int)
 
     def _block(self, rows: pa.RecordBatch, ranks: Ints) -> SortedBlock:
-        is_new = np.diff(ranks, prepend=-1) > 0
-        codes = self._by_rank[ranks[is_new]].tolist()
+        firsts = np.append(0, np.flatnonzero(ranks[1:] != ranks[:-1]) + 1)
+        codes = self._by_rank[ranks[firsts]].tolist()
         if self._id_place is not None:
             places, meters = (
-                is_new.cumsum(dtype=np.int32) - 1,
+                np.arange(len(codes), dtype=np.int32).repeat(np.diff(firsts, append=len(ranks))),
                 [self.meters[code] for code in codes],
             )
             rows = rows.add_column(
-                self._id_place, "meter", pa.DictionaryArray.from_arrays(places, meters)
+                self._id_place, "meter", pa.DictionaryArray.from_arrays(places, meters, safe=False)
             )
         first, last = (self._homes[code] or "" for code in (codes[0], codes[-1]))
         return SortedBlock(first, last, rows.num_rows, packed(rows))
@@ -96,7 +97,7 @@ class Sorter:
 
 def packed(batch: pa.RecordBatch) -> bytes:
     """Each time is kept as its step from the one before, which compresses to nothing."""
-    batch = _with_times(batch, lambda times: np.diff(times, prepend=0))
+    batch = _with_times(batch, lambda times: np.ediff1d(times, to_begin=times[:1]))
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, batch.schema, options=_COMPRESSED) as stream:
         stream.write_batch(batch)

@@ -66,14 +66,25 @@ class _Cells:
         """Long tables run through their times for each home, or their homes for each time."""
         is_coded = pa.types.is_dictionary(column.type)
         if (firsts := _run_starts(column.indices if is_coded else column)) is not None:
-            codes = self._look_up(_coded(_plain(column.take(firsts))))
-            return np.repeat(codes, np.diff(firsts, append=len(column)))
+            of_runs = self._look_up(_coded(_plain(column.take(firsts))))
+            return np.repeat(of_runs, np.diff(firsts, append=len(column)))
+        if is_coded and not column.null_count and (codes := self._known_codes(column)) is not None:
+            return np.asarray(codes.take(column.indices.to_numpy()))
         if is_coded:  # its dictionary may have cells that no row uses
             used = _coded(column.indices)
             cells = _plain(column.dictionary.take(used.dictionary))
             return np.asarray(self._look_up(_coded(cells)).take(used.indices.to_numpy()))
         cycle = self._cycle(cells := _plain(column))
         return self._look_up(_coded(cells)) if cycle is None else cycle
+
+    def _known_codes(self, column: pa.DictionaryArray) -> Ints | None:
+        """Those of its dictionary, if it has nothing new, as a lake's files mostly have not."""
+        if not len(self.known):
+            return None
+        if (cells := _plain(column.dictionary)).equals(self.known):
+            return np.arange(len(cells), dtype=np.int32)
+        found = pc.index_in(cells, self.known)
+        return None if found.null_count else np.asarray(found.to_numpy())
 
     def _cycle(self, cells: pa.Array) -> Ints | None:
         """The codes, if the cells are the known ones in order, over and over."""
